@@ -1,0 +1,50 @@
+cmake_minimum_required(VERSION 3.25)
+project(framefs VERSION 0.1.0 LANGUAGES CXX)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_EXTENSIONS OFF)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+endif()
+
+option(FRAMEFS_WERROR "Treat warnings as errors" OFF)
+set(FRAMEFS_SANITIZE "" CACHE STRING "A list for -fsanitize=, such as address,undefined")
+
+# Designated initialisers leave members at their defaults on purpose.
+add_compile_options(-Wall -Wextra -Wconversion -Wno-missing-field-initializers
+                    $<$<BOOL:${FRAMEFS_WERROR}>:-Werror>)
+if(FRAMEFS_SANITIZE)
+  add_compile_options(-fsanitize=${FRAMEFS_SANITIZE} -fno-sanitize-recover=all
+                      -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS)
+  add_link_options(-fsanitize=${FRAMEFS_SANITIZE})
+endif()
+add_compile_definitions(_FILE_OFFSET_BITS=64)
+include_directories(${PROJECT_SOURCE_DIR})
+
+find_package(Threads REQUIRED)
+find_package(absl REQUIRED)
+find_package(PkgConfig REQUIRED)
+pkg_check_modules(CODECS REQUIRED IMPORTED_TARGET
+                  libzstd liblz4 blosc libdeflate libxxhash libcrypto simdjson libhwy)
+pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3>=3.12)
+
+# One library per layer, so that the linker holds them to fs -> cache -> formats.
+function(framefs_layer name)
+  file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${name}/*.cc)
+  list(FILTER sources EXCLUDE REGEX "/main\\.cc$")
+  add_library(framefs_${name} STATIC ${sources})
+  target_link_libraries(framefs_${name} PUBLIC ${ARGN})
+endfunction()
+
+framefs_layer(formats PkgConfig::CODECS absl::statusor absl::strings absl::str_format absl::time
+              absl::flat_hash_map absl::flat_hash_set absl::int128)
+framefs_layer(cache framefs_formats Threads::Threads)
+framefs_layer(fs framefs_cache PkgConfig::FUSE)
+target_compile_definitions(framefs_fs PUBLIC FUSE_USE_VERSION=312 FRAMEFS_VERSION="${PROJECT_VERSION}")
+
+add_executable(framefs fs/main.cc)
+target_link_libraries(framefs PRIVATE framefs_fs)

@@ -1,0 +1,105 @@
+#include "formats/automerge/automerge_format.h"
+
+#include <algorithm>
+
+#include "absl/strings/match.h"
+#include "formats/automerge/json_streams.h"
+
+namespace framefs {
+namespace automerge {
+namespace {
+
+constexpr char kOpsFile[] = "ops.jsonl";
+
+// The value depends on every chunk, so the whole file is one frame.
+class DocumentRenderer final : public Renderer {
+ public:
+  using Streamer = FrameStreamPtr (*)(Document, Supervisor&);
+
+  DocumentRenderer(SourcePtr source, LayoutPtr layout, std::string name, Streamer streamer)
+      : Renderer(std::move(source), std::move(layout),
+                 {.name = std::move(name), .frame_noun = "frame"}),
+        streamer_(streamer) {}
+
+  StatusOr<Measurement> Measure(size_t index, Workspace work) const override {
+    ASSIGN_OR_RETURN(Measurement measurement, Renderer::Measure(index, work));
+    measurement.slow = true;  // a short value may have a long history
+    return measurement;
+  }
+
+  StatusOr<FrameStreamPtr> Stream(size_t, Workspace work) const override {
+    ASSIGN_OR_RETURN(History history, ReadHistory(source(), work.supervisor));
+    ASSIGN_OR_RETURN(Document document, Document::Build(std::move(history)));
+    return streamer_(std::move(document), work.supervisor);
+  }
+
+ private:
+  Streamer streamer_;
+};
+
+class Automerge final : public Format {
+ public:
+  Automerge() : Format({.name = "automerge"}) {}
+
+  std::optional<std::string> ViewName(absl::string_view file_name) const override {
+    const std::optional<std::string> stem = WithoutExtension(file_name, ".automerge");
+    if (!stem) return std::nullopt;
+    return *stem + ".json";
+  }
+
+  StatusOr<Verdict> Probe(ByteSpan head, const Source&) const override {
+    return absl::StartsWith(AsText(head), kMagic) ? Verdict::kClosed : Verdict::kOther;
+  }
+
+  StatusOr<Layout> Scan(const Source& source, const Layout*, Supervisor&) const override {
+    return Layout{.frames = {{0, source.size()}}};
+  }
+
+  StatusOr<RendererPtr> MakeView(SourcePtr source, LayoutPtr layout) const override {
+    return std::make_shared<DocumentRenderer>(std::move(source), std::move(layout), "",
+                                              StreamValue);
+  }
+
+  Status Describe(Container& container, JsonWriter& json) const override {
+    return container.ForEach(1, [&](size_t, Workspace work) {
+      ASSIGN_OR_RETURN(const ChunkFile file, ReadChunks(*container.source(), work.supervisor));
+      const auto documents = std::ranges::count_if(file.chunks, &Chunk::is_document);
+      json.Key("document_chunk_count").Number(documents);
+      json.Key("change_chunk_count").Number(std::ssize(file.chunks) - documents);
+      json.Key("actor_count").Number(file.actors.size());
+      return OkStatus();
+    });
+  }
+
+  Status Verify(Container& container, Findings& findings) const override {
+    findings.AddCheck("chunk checksums");
+    return CheckFrames(container, findings).status();
+  }
+
+  StatusOr<ExtraKind> ClassifyExtra(ExtraPath path) const override {
+    if (path.size() != 1 || path[0] != kOpsFile) return NoSuchName();
+    return ExtraKind::kFile;
+  }
+
+  StatusOr<ExtraListing> ListExtras(Container&, ExtraPath) const override {
+    return ExtraListing{.named = {{kOpsFile, ExtraKind::kFile}}};
+  }
+
+  StatusOr<Content> OpenExtra(Container& container, ExtraPath) const override {
+    ASSIGN_OR_RETURN(LayoutPtr layout, container.GetLayout());
+    ASSIGN_OR_RETURN(const SeekIndexPtr index,
+                     container.GetIndex(std::make_shared<DocumentRenderer>(
+                         container.source(), std::move(layout), kOpsFile, StreamOps)));
+    return Content(index);
+  }
+};
+
+}  // namespace
+}  // namespace automerge
+
+const Format& AutomergeFormat() {
+  static const automerge::Automerge kFormat;
+  return kFormat;
+}
+
+}  // namespace framefs

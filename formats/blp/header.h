@@ -1,0 +1,40 @@
+// What precedes the chunks of a Bloscpack file. Thread-safe.
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "formats/core/digest.h"
+#include "formats/core/source.h"
+
+namespace framefs::blp {
+
+inline constexpr absl::string_view kMagic = "blpk";
+
+struct MetadataSection {
+  uint64_t offset;  // of the payload
+  uint32_t stored_size;
+  uint32_t room;  // the payload and its padding
+  bool deflated;
+  DigestKind checksum;
+};
+
+// What the file leaves unknown is absent.
+struct Header {
+  uint8_t version = 0;
+  DigestKind checksum = DigestKind::kNone;
+  uint8_t type_size = 0;
+  std::optional<uint64_t> chunk_size;
+  std::optional<uint64_t> last_chunk_size;
+  std::optional<uint64_t> chunk_count;
+  std::optional<MetadataSection> metadata;
+  std::optional<uint64_t> offsets_start;
+  uint64_t chunks_start = 0;
+};
+
+StatusOr<Header> ReadHeader(const Source& source);
+
+// The metadata's JSON text, checked against its digest.
+StatusOr<std::string> ReadMetadata(const Source& source, const MetadataSection& section);
+
+}  // namespace framefs::blp

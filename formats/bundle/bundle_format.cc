@@ -1,0 +1,98 @@
+#include "formats/bundle/bundle_format.h"
+
+#include "formats/bundle/lines.h"
+#include "formats/bundle/metadata.h"
+#include "formats/bundle/scan.h"
+#include "formats/bundle/verify.h"
+#include "formats/bundle/zstd_renderer.h"
+#include "formats/core/json_reader.h"
+#include "formats/core/zstd_codec.h"
+
+namespace framefs {
+namespace bundle {
+namespace {
+
+constexpr char kOpsFolder[] = "ops";
+
+StatusOr<ItemRange> ParseOps(absl::string_view name) {
+  return ParseItemRange(name, ".json", ".jsonl");
+}
+
+class Bundle final : public Format {
+ public:
+  Bundle() : Format({.name = "bundle"}) {}
+
+  std::optional<std::string> ViewName(absl::string_view file_name) const override {
+    return WithoutExtension(file_name, ".zst");
+  }
+
+  StatusOr<Verdict> Probe(ByteSpan head, const Source&) const override {
+    if (StartsWithMetadata(head)) return Verdict::kClosed;
+    const auto magic = ByteReader(head).Le<uint32_t>();
+    return magic == kZstdMagic || IsSkippableMagic(magic) ? Verdict::kAppendable : Verdict::kOther;
+  }
+
+  StatusOr<Layout> Scan(const Source& source, const Layout* earlier,
+                        Supervisor& supervisor) const override {
+    return ScanZstd(source, earlier, supervisor);
+  }
+
+  StatusOr<RendererPtr> MakeView(SourcePtr source, LayoutPtr layout) const override {
+    return std::make_shared<ZstdRenderer>(std::move(source), std::move(layout));
+  }
+
+  const char* Label(Container& container) const override {
+    return BundleNumberOf(container.name()) || ReadMetadata(*container.source()).ok() ? name()
+                                                                                      : "zstd";
+  }
+
+  Status Describe(Container& container, JsonWriter& json) const override {
+    const StatusOr<Metadata> metadata = ReadMetadata(*container.source());
+    if (absl::IsNotFound(metadata.status())) return OkStatus();
+    if (IsLasting(metadata.status())) {
+      json.Key("metadata_error").String(metadata.status().message());
+      return OkStatus();
+    }
+    RETURN_IF_ERROR(metadata.status());
+    JsonReader reader;
+    ASSIGN_OR_RETURN(const JsonValue root, reader.Parse(metadata->json));
+    CopyJson(root, json.Key("metadata"));
+    return OkStatus();
+  }
+
+  Status Verify(Container& container, Findings& findings) const override {
+    return VerifyBundle(container, Scope::kEverything, findings);
+  }
+
+  Status VerifyForOpen(Container& container, ExtraPath, Findings& findings) const override {
+    return VerifyBundle(container, Scope::kWholeFileHashes, findings);
+  }
+
+  StatusOr<ExtraKind> ClassifyExtra(ExtraPath path) const override {
+    if (path[0] != kOpsFolder || path.size() > 2) return NoSuchName();
+    if (path.size() == 1) return ExtraKind::kFolder;
+    RETURN_IF_ERROR(ParseOps(path[1]).status());
+    return ExtraKind::kFile;
+  }
+
+  StatusOr<ExtraListing> ListExtras(Container& container, ExtraPath path) const override {
+    if (path.empty()) return ExtraListing{.named = {{kOpsFolder, ExtraKind::kFolder}}};
+    ASSIGN_OR_RETURN(const uint64_t count, CountLines(container));
+    return ListItems(count, ".json");
+  }
+
+  StatusOr<Content> OpenExtra(Container& container, ExtraPath path) const override {
+    ASSIGN_OR_RETURN(const ItemRange lines, ParseOps(path[1]));
+    return OpenLines(container, lines);
+  }
+};
+
+}  // namespace
+}  // namespace bundle
+
+const Format& BundleFormat() {
+  static const bundle::Bundle kFormat;
+  return kFormat;
+}
+
+}  // namespace framefs

@@ -1,0 +1,118 @@
+#include "formats/bundle/catalog_format.h"
+
+#include <algorithm>
+
+#include "formats/bundle/metadata.h"
+#include "formats/core/digest.h"
+#include "formats/core/json_reader.h"
+
+namespace framefs {
+namespace bundle {
+namespace {
+
+// Layout::details holds the entries by ascending number, so that the JSON is parsed only once.
+void AppendEntry(std::string& details, const CatalogEntry& entry) {
+  AppendLe(details, entry.number);
+  AppendSized(details, entry.hash);
+  AppendSized(details, entry.parent);
+  AppendSized(details, entry.content_hash);
+  AppendSized(details, entry.compressed_hash);
+}
+
+CatalogEntry TakeEntry(ByteReader& details) {
+  return {details.Le<uint64_t>(), std::string(details.Sized()), std::string(details.Sized()),
+          std::string(details.Sized()), std::string(details.Sized())};
+}
+
+void CheckLink(const CatalogEntry* previous, const CatalogEntry& entry, Findings& findings) {
+  const std::string name = BundleFileName(entry.number);
+  if (previous != nullptr && previous->number + 1 != entry.number) {
+    findings.AddProblem(
+        Damage("the chain is broken: ", name, " follows ", BundleFileName(previous->number)));
+  } else if (previous != nullptr && entry.parent != previous->hash) {
+    findings.AddProblem(Damage("the chain is broken: the parent of ", name, " is not the hash of ",
+                               BundleFileName(previous->number)));
+  }
+  Digest link(DigestKind::kSha256);
+  link.Add(AsBytes(absl::StrCat(entry.parent.empty() ? "plcbundle:genesis" : entry.parent, ":",
+                                entry.content_hash)));
+  if (link.FinishAsHex() != entry.hash) {
+    findings.AddProblem(Damage("the chain is broken: the hash of ", name,
+                               " does not follow from its parent and its content_hash"));
+  }
+}
+
+class Catalog final : public Format {
+ public:
+  Catalog() : Format({.name = "bundle_catalog", .role = Role::kCatalog}) {}
+
+  std::optional<std::string> ViewName(absl::string_view file_name) const override {
+    if (file_name != kCatalogName) return std::nullopt;
+    return kCatalogName;
+  }
+
+  StatusOr<Verdict> Probe(ByteSpan, const Source&) const override { return Verdict::kClosed; }
+
+  StatusOr<Layout> Scan(const Source& source, const Layout*,
+                        Supervisor& supervisor) const override {
+    constexpr uint64_t kParserOverhead = 4;
+    RETURN_IF_ERROR(kCatalogLimit.Check(source.size()));
+    RETURN_IF_ERROR(supervisor.Claim(kParserOverhead * source.size()));
+    ASSIGN_OR_RETURN(const std::string text, source.ReadString(0, source.size()));
+    JsonReader json;
+    ASSIGN_OR_RETURN(const JsonValue root, json.Parse(text));
+    simdjson::dom::array bundles;
+    if (root["bundles"].get(bundles) != simdjson::SUCCESS)
+      return Damage("it has no list of bundles");
+    std::vector<CatalogEntry> entries;
+    for (const JsonValue item : bundles) {
+      const std::optional<uint64_t> number = NumberMember(item, "bundle_number");
+      if (!number) return Damage("one of its bundles has no bundle_number");
+      const auto hash = [&](const char* key) { return StringMember(item, key).value_or(""); };
+      entries.push_back(
+          {*number, hash("hash"), hash("parent"), hash("content_hash"), hash("compressed_hash")});
+    }
+    std::ranges::sort(entries, {}, &CatalogEntry::number);
+    Layout layout;
+    for (const CatalogEntry& entry : entries) AppendEntry(layout.details, entry);
+    return layout;
+  }
+
+  Status Verify(Container& container, Findings& findings) const override {
+    ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
+    findings.AddCheck("hash chain");
+    findings.AddCheck("no bundle missing");
+    std::optional<CatalogEntry> previous;
+    for (ByteReader details(layout->details); !details.empty();) {
+      CatalogEntry entry = TakeEntry(details);
+      CheckLink(previous ? &*previous : nullptr, entry, findings);
+      const std::string name = BundleFileName(entry.number);
+      const Status opened = container.OpenSibling(name).status();
+      findings.AddProblem(absl::IsNotFound(opened) ? Damage(name, " is missing or is no bundle")
+                                                   : At(opened, name));
+      previous = std::move(entry);
+    }
+    return OkStatus();
+  }
+};
+
+}  // namespace
+
+StatusOr<CatalogEntry> FindCatalogEntry(Container& bundle, uint64_t number) {
+  ASSIGN_OR_RETURN(const std::unique_ptr<Container> catalog, bundle.OpenSibling(kCatalogName));
+  ASSIGN_OR_RETURN(const LayoutPtr layout, catalog->GetLayout());
+  for (ByteReader details(layout->details); !details.empty();) {
+    CatalogEntry entry = TakeEntry(details);
+    if (entry.number == number) return entry;
+  }
+  return NoSuchName();
+}
+
+}  // namespace bundle
+
+const Format& CatalogFormat() {
+  static const bundle::Catalog kFormat;
+  return kFormat;
+}
+
+}  // namespace framefs

@@ -1,0 +1,30 @@
+// plc_bundles.json, the catalog of a bundle repository. It passes through a mount; verification
+// holds it against itself and against the bundles beside it.
+#pragma once
+
+#include <string>
+
+#include "formats/core/format.h"
+
+namespace framefs {
+
+const Format& CatalogFormat();
+
+namespace bundle {
+
+inline constexpr char kCatalogName[] = "plc_bundles.json";
+
+// Hashes are hex, and empty where the catalog has none.
+struct CatalogEntry {
+  uint64_t number = 0;
+  std::string hash;
+  std::string parent;
+  std::string content_hash;
+  std::string compressed_hash;
+};
+
+// What the catalog beside `bundle` says of bundle `number`. NotFound if it says nothing.
+StatusOr<CatalogEntry> FindCatalogEntry(Container& bundle, uint64_t number);
+
+}  // namespace bundle
+}  // namespace framefs

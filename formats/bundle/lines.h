@@ -1,0 +1,15 @@
+// Finds lines of a view by number, for ops/.
+#pragma once
+
+#include "formats/core/container.h"
+#include "formats/core/numbered_items.h"
+
+namespace framefs::bundle {
+
+// A last line without a newline counts. With metadata, nothing is decoded.
+StatusOr<uint64_t> CountLines(Container& container);
+
+// With metadata, only the frames at the two ends of the range are decoded.
+StatusOr<Content> OpenLines(Container& container, ItemRange lines);
+
+}  // namespace framefs::bundle

@@ -1,0 +1,34 @@
+// The JSON that a PLC bundle carries in its first, skippable frame. Thread-safe.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "formats/core/source.h"
+
+namespace framefs::bundle {
+
+struct Metadata {
+  std::string json;
+  uint64_t end = 0;  // of the metadata frame
+  std::optional<uint64_t> bundle_number;
+  std::optional<std::string> content_hash;
+  std::optional<std::string> parent_hash;
+  uint64_t uncompressed_size = 0;       // 0 where it is not stated
+  uint64_t operation_count = 0;         // likewise
+  uint64_t lines_per_frame = 0;         // likewise
+  std::vector<uint64_t> frame_offsets;  // from `end`; ascending from 0, or else empty
+};
+
+bool StartsWithMetadata(ByteSpan head);
+
+// NotFound for an ordinary zstd file. Metadata that is damaged or over a limit gives a lasting
+// error, and the file can still be read as ordinary zstd.
+StatusOr<Metadata> ReadMetadata(const Source& source);
+
+// N, for a file named NNNNNN.jsonl.zst.
+std::optional<uint64_t> BundleNumberOf(absl::string_view file_name);
+std::string BundleFileName(uint64_t number);
+
+}  // namespace framefs::bundle

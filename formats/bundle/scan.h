@@ -1,0 +1,24 @@
+// Finds the frames of a zstd file: from a bundle's metadata, from a seek table, or by walking.
+#pragma once
+
+#include "formats/core/layout.h"
+#include "formats/core/source.h"
+#include "formats/core/workspace.h"
+
+namespace framefs::bundle {
+
+// Bits of Frame::tag.
+inline constexpr uint64_t kHasFrameChecksum = uint64_t{1} << 32;
+inline constexpr uint64_t kHasTableChecksum = uint64_t{1} << 33;  // in the tag's low half
+
+// How a bundle's metadata says that its lines are spread over its frames.
+struct LinePlan {
+  uint64_t line_count = 0;
+  uint64_t lines_per_frame = 0;  // 0 if there is no plan
+
+  static LinePlan Of(const Layout& layout);
+};
+
+StatusOr<Layout> ScanZstd(const Source& source, const Layout* earlier, Supervisor& supervisor);
+
+}  // namespace framefs::bundle

@@ -1,0 +1,86 @@
+#include "formats/bundle/verify.h"
+
+#include "formats/bundle/catalog_format.h"
+#include "formats/bundle/metadata.h"
+#include "formats/bundle/scan.h"
+#include "formats/core/zstd_codec.h"
+
+namespace framefs::bundle {
+namespace {
+
+// What cannot be used is noted and taken as absent.
+template <typename T>
+StatusOr<T> OrEmpty(StatusOr<T> result, const char* what, Findings& findings) {
+  if (result.ok()) return result;
+  if (absl::IsNotFound(result.status())) return T();
+  if (!IsLasting(result.status())) return result;
+  findings.notes.push_back(absl::StrCat(what, " was not used: ", result.status().message()));
+  return T();
+}
+
+Status NoteFrameChecksums(const Source& source, const Layout& layout, Findings& findings) {
+  HeaderReader reader(source);
+  size_t unchecked = 0;
+  for (const Frame& frame : layout.frames) {
+    if ((frame.tag & (kHasFrameChecksum | kHasTableChecksum)) != 0) continue;
+    // A seek table spared the scan this header.
+    const StatusOr<ZstdHeader> header = ReadZstdHeader(reader, frame.source_offset);
+    if (!header.ok() && !IsLasting(header.status())) return header.status();
+    if (!header.ok() || !header->has_checksum) ++unchecked;
+  }
+  if (unchecked == layout.frames.size()) return OkStatus();
+  findings.AddCheck("frame checksums");
+  if (unchecked > 0) {
+    findings.notes.push_back(
+        absl::StrCat(unchecked, " of ", layout.frames.size(), " frames have no checksum"));
+  }
+  return OkStatus();
+}
+
+Status CheckFileHash(const Source& source, const CatalogEntry& listed, Findings& findings) {
+  Digest digest(DigestKind::kSha256);
+  RETURN_IF_ERROR(source.ReadInSteps(0, source.size(), [&](ByteSpan bytes) {
+    digest.Add(bytes);
+    return OkStatus();
+  }));
+  findings.Compare("compressed_hash in plc_bundles.json", listed.compressed_hash,
+                   digest.FinishAsHex());
+  return OkStatus();
+}
+
+}  // namespace
+
+Status VerifyBundle(Container& container, Scope scope, Findings& findings) {
+  const SourcePtr source = container.source();
+  ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
+  const std::optional<uint64_t> number = BundleNumberOf(container.name());
+  StatusOr<Metadata> read = ReadMetadata(*source);
+  // Any zstd file may start with a frame of its own making, but a bundle's must be JSON.
+  if (number && absl::IsDataLoss(read.status())) findings.AddProblem(At(read.status(), "metadata"));
+  ASSIGN_OR_RETURN(const Metadata metadata, OrEmpty(std::move(read), "the metadata", findings));
+  ASSIGN_OR_RETURN(const CatalogEntry listed,
+                   OrEmpty(number ? FindCatalogEntry(container, *number) : NoSuchName(),
+                           kCatalogName, findings));
+  const std::string content_hash = metadata.content_hash.value_or("");
+  const bool has_content_hash = !content_hash.empty() || !listed.content_hash.empty();
+
+  if (has_content_hash || scope == Scope::kEverything) {
+    RETURN_IF_ERROR(NoteFrameChecksums(*source, *layout, findings));
+    Digest digest(has_content_hash ? DigestKind::kSha256 : DigestKind::kNone);
+    ASSIGN_OR_RETURN(
+        const bool intact,
+        CheckFrames(container, findings, [&](size_t, ByteSpan bytes) { digest.Add(bytes); }));
+    const std::string actual = digest.FinishAsHex();
+    if (intact && !content_hash.empty()) findings.Compare("content_hash", content_hash, actual);
+    if (intact && !listed.content_hash.empty()) {
+      findings.Compare("content_hash in plc_bundles.json", listed.content_hash, actual);
+    }
+  }
+  if (!listed.compressed_hash.empty()) RETURN_IF_ERROR(CheckFileHash(*source, listed, findings));
+  if (!listed.hash.empty() && metadata.parent_hash) {
+    findings.Compare("parent in plc_bundles.json", listed.parent, *metadata.parent_hash);
+  }
+  return OkStatus();
+}
+
+}  // namespace framefs::bundle

@@ -1,0 +1,15 @@
+// Holds a zstd file against its frame checksums, its metadata and its repository's catalog.
+#pragma once
+
+#include "formats/core/findings.h"
+
+namespace framefs::bundle {
+
+enum class Scope {
+  kEverything,
+  kWholeFileHashes,  // reads nothing if the file has none
+};
+
+Status VerifyBundle(Container& container, Scope scope, Findings& findings);
+
+}  // namespace framefs::bundle

@@ -1,0 +1,50 @@
+#include "formats/core/findings.h"
+
+#include <algorithm>
+
+namespace framefs {
+
+void Findings::AddCheck(absl::string_view what) {
+  if (std::find(checks.begin(), checks.end(), what) == checks.end()) checks.emplace_back(what);
+}
+
+void Findings::AddProblem(const Status& status) {
+  if (!status.ok()) problems.push_back({std::string(status.message()), std::nullopt});
+}
+
+void Findings::AddProblem(const Status& status, const SeekIndex& view, size_t frame) {
+  if (status.ok()) return;
+  problems.push_back(
+      {std::string(status.message()), Place{frame, view.offsets[frame], view.offsets[frame + 1]}});
+}
+
+void Findings::Compare(absl::string_view what, absl::string_view stated, absl::string_view actual) {
+  AddCheck(what);
+  if (stated != actual) AddProblem(Damage(what, " is ", stated, ", but the data gives ", actual));
+}
+
+StatusOr<bool> CheckFrames(Container& container, Findings& findings, FrameSink sink) {
+  ASSIGN_OR_RETURN(const SeekIndexPtr view, container.GetView());
+  const Content content(view);
+  bool intact = true;
+  for (uint64_t position = 0; position < view->size();) {
+    const Status status = container.Read(content, position, view->size(), [&](ByteSpan bytes) {
+      sink(view->FrameAt(position), bytes);
+      position += bytes.size();
+      return OkStatus();
+    });
+    if (status.ok()) break;
+    if (!IsLasting(status)) return status;
+    const size_t frame = view->FrameAt(position);
+    findings.AddProblem(status, *view, frame);
+    position = view->offsets[frame + 1];
+    intact = false;
+  }
+  return intact;
+}
+
+StatusOr<bool> CheckFrames(Container& container, Findings& findings) {
+  return CheckFrames(container, findings, [](size_t, ByteSpan) {});
+}
+
+}  // namespace framefs

@@ -1,0 +1,43 @@
+// The result of verifying one container.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "formats/core/container.h"
+
+namespace framefs {
+
+// Not thread-safe.
+struct Findings {
+  struct Place {
+    size_t frame;
+    uint64_t begin;  // in the view
+    uint64_t end;
+  };
+  struct Problem {
+    std::string message;
+    std::optional<Place> place;
+  };
+
+  std::vector<std::string> checks;  // what the data was held against
+  std::vector<Problem> problems;
+  std::vector<std::string> notes;
+
+  void AddCheck(absl::string_view what);
+  // Records a failure; does nothing for success.
+  void AddProblem(const Status& status);
+  void AddProblem(const Status& status, const SeekIndex& view, size_t frame);
+  // Records the check `what`, and a problem if the two differ.
+  void Compare(absl::string_view what, absl::string_view stated, absl::string_view actual);
+};
+
+using FrameSink = absl::FunctionRef<void(size_t frame, ByteSpan bytes)>;
+
+// Reads the whole view into `sink` and records each damaged frame. A frame of up to
+// kLargestWholeFrame that is not slow arrives in one call. Returns whether every frame was intact.
+StatusOr<bool> CheckFrames(Container& container, Findings& findings, FrameSink sink);
+StatusOr<bool> CheckFrames(Container& container, Findings& findings);
+
+}  // namespace framefs

@@ -1,0 +1,36 @@
+#include "formats/core/format.h"
+
+#include "absl/strings/match.h"
+
+namespace framefs {
+
+std::optional<std::string> Format::ContentKey(absl::string_view) const { return std::nullopt; }
+
+StatusOr<RendererPtr> Format::MakeView(SourcePtr, LayoutPtr) const { return NoSuchName(); }
+
+const char* Format::Label(Container&) const { return name(); }
+
+Status Format::Describe(Container&, JsonWriter&) const { return OkStatus(); }
+
+Status Format::VerifyForOpen(Container&, ExtraPath, Findings&) const { return OkStatus(); }
+
+StatusOr<ExtraKind> Format::ClassifyExtra(ExtraPath) const { return NoSuchName(); }
+
+Status Format::FindExtraFolder(Container&, ExtraPath) const { return OkStatus(); }
+
+StatusOr<ExtraListing> Format::ListExtras(Container&, ExtraPath) const { return ExtraListing(); }
+
+StatusOr<Content> Format::OpenExtra(Container&, ExtraPath) const { return NoSuchName(); }
+
+StatusOr<uint64_t> Format::SizeExtra(Container& container, ExtraPath path) const {
+  ASSIGN_OR_RETURN(const Content content, OpenExtra(container, path));
+  return content.size();
+}
+
+std::optional<std::string> WithoutExtension(absl::string_view file_name,
+                                            absl::string_view extension) {
+  if (!absl::EndsWithIgnoreCase(file_name, extension)) return std::nullopt;
+  return std::string(file_name.substr(0, file_name.size() - extension.size()));
+}
+
+}  // namespace framefs

@@ -1,0 +1,34 @@
+#include "formats/core/inflate.h"
+
+#include <libdeflate.h>
+
+#include <algorithm>
+#include <memory>
+
+#include "formats/core/buffer.h"
+
+namespace framefs {
+
+StatusOr<std::string> Inflate(ByteSpan packed, DeflateWrapping wrapping, const Limit& limit,
+                              uint64_t used) {
+  RETURN_IF_ERROR(limit.Check(used));
+  const std::unique_ptr<libdeflate_decompressor, decltype(&libdeflate_free_decompressor)> context(
+      libdeflate_alloc_decompressor(), libdeflate_free_decompressor);
+  if (context == nullptr) return OutOfMemory();
+  const auto unpack = wrapping == DeflateWrapping::kRaw ? libdeflate_deflate_decompress
+                                                        : libdeflate_zlib_decompress;
+  const uint64_t most = limit.most - used;
+  Buffer buffer;
+  // libdeflate cannot resume, so a guess that proves too small starts over.
+  for (uint64_t guess = 8 * packed.size() + kKiB;; guess *= 4) {
+    const MutableBytes out = buffer.Reset(std::min(guess, most));
+    size_t size = 0;
+    const libdeflate_result result =
+        unpack(context.get(), packed.data(), packed.size(), out.data(), out.size(), &size);
+    if (result == LIBDEFLATE_SUCCESS) return std::string(AsText(out.first(size)));
+    if (result != LIBDEFLATE_INSUFFICIENT_SPACE) return Damage("invalid DEFLATE data");
+    if (guess >= most) return limit.Check(limit.most + 1);
+  }
+}
+
+}  // namespace framefs

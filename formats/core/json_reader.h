@@ -1,0 +1,32 @@
+// Untrusted JSON, through simdjson.
+#pragma once
+
+#include <simdjson.h>
+
+#include <optional>
+#include <string>
+
+#include "formats/core/json_writer.h"
+#include "formats/core/status.h"
+
+namespace framefs {
+
+using JsonValue = simdjson::dom::element;
+
+// Owns the values that it parses, until the next Parse. Not thread-safe.
+class JsonReader {
+ public:
+  // Refuses nesting past kJsonDepthLimit, so that callers may recurse.
+  StatusOr<JsonValue> Parse(absl::string_view text);
+
+ private:
+  simdjson::dom::parser parser_;
+};
+
+// A member of an object; nothing if `object` is none, or the member is absent or of another type.
+std::optional<std::string> StringMember(JsonValue object, const char* key);
+std::optional<uint64_t> NumberMember(JsonValue object, const char* key);
+
+void CopyJson(JsonValue value, JsonWriter& json);
+
+}  // namespace framefs

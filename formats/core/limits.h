@@ -1,0 +1,35 @@
+// What framefs refuses, whatever a file claims. docs/limits.md lists the same figures.
+#pragma once
+
+#include <cstdint>
+
+#include "formats/core/bytes.h"
+#include "formats/core/status.h"
+
+namespace framefs {
+
+struct Limit {
+  const char* what;
+  uint64_t most;
+
+  Status Check(uint64_t value) const {
+    if (value <= most) return OkStatus();
+    return absl::ResourceExhaustedError(
+        absl::StrCat(what, " is ", value, ", over the limit of ", most));
+  }
+};
+
+inline constexpr Limit kFrameCountLimit{"the frame count", uint64_t{1} << 21};
+inline constexpr Limit kFrameSizeLimit{"a frame's decoded size", uint64_t{1} << 40};
+inline constexpr Limit kWindowLimit{"the decoder window size", 256 * kMiB};
+inline constexpr Limit kMetadataLimit{"the metadata size", 4 * kMiB};
+inline constexpr Limit kJsonDepthLimit{"the JSON depth", 128};
+inline constexpr Limit kCatalogLimit{"the size of plc_bundles.json", 64 * kMiB};
+inline constexpr Limit kLogEntryLimit{"a log entry's size", 64 * kMiB};
+inline constexpr Limit kTermCountLimit{"a shard file's term count", uint64_t{1} << 20};
+inline constexpr Limit kDocumentSizeLimit{"the document's unpacked size", 128 * kMiB};
+inline constexpr Limit kOperationLimit{"the operation count", uint64_t{1} << 22};
+inline constexpr Limit kDocumentDepthLimit{"the document's depth", 100'000};
+inline constexpr Limit kDocumentTextLimit{"the document's size as JSON", kGiB};
+
+}  // namespace framefs

@@ -1,0 +1,56 @@
+#include "formats/core/numbered_items.h"
+
+#include <charconv>
+
+#include "absl/strings/strip.h"
+
+namespace framefs {
+
+std::optional<uint64_t> ParseNumber(absl::string_view text) {
+  uint64_t value = 0;
+  const auto [end, error] = std::from_chars(text.begin(), text.end(), value);
+  if (error != std::errc() || end != text.end()) return std::nullopt;
+  return value;
+}
+
+StatusOr<ItemRange> ParseItemRange(absl::string_view name, absl::string_view one_suffix,
+                                   absl::string_view many_suffix) {
+  const size_t dots = name.find("..");
+  if (!absl::ConsumeSuffix(&name, dots == absl::string_view::npos ? one_suffix : many_suffix)) {
+    return NoSuchName();
+  }
+  const std::optional<uint64_t> first = ParseNumber(name.substr(0, dots));
+  if (!first) return NoSuchName();
+  const std::optional<uint64_t> end = dots == absl::string_view::npos
+                                          ? *first + 1
+                                          : ParseNumber(absl::ClippedSubstr(name, dots + 2));
+  if (!end || *end < *first) return NoSuchName();
+  return ItemRange{*first, *end};
+}
+
+ExtraListing ListItems(uint64_t count, const char* suffix) {
+  return {{}, count, [suffix](uint64_t i) { return absl::StrCat(i, suffix); }};
+}
+
+StatusOr<ExtraKind> ClassifyChunks(ExtraPath path) {
+  if (path[0] != kChunksFolder || path.size() > 2) return NoSuchName();
+  if (path.size() == 1) return ExtraKind::kFolder;
+  RETURN_IF_ERROR(ParseItemRange(path[1], "", "").status());
+  return ExtraKind::kFile;
+}
+
+StatusOr<ExtraListing> ListChunks(Container& container) {
+  ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
+  return ListItems(layout->frames.size(), "");
+}
+
+StatusOr<Content> OpenChunks(Container& container, absl::string_view name) {
+  ASSIGN_OR_RETURN(const ItemRange range, ParseItemRange(name, "", ""));
+  ASSIGN_OR_RETURN(const SeekIndexPtr view, container.GetView());
+  if (range.end > view->frame_count()) return NoSuchName();
+  Content content;
+  content.Append(view, view->offsets[range.begin], view->offsets[range.end]);
+  return content;
+}
+
+}  // namespace framefs

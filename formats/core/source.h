@@ -1,0 +1,77 @@
+// The stored bytes of a container.
+#pragma once
+
+#include <array>
+#include <memory>
+#include <string>
+
+#include "absl/functional/function_ref.h"
+#include "formats/core/buffer.h"
+#include "formats/core/bytes.h"
+#include "formats/core/status.h"
+
+namespace framefs {
+
+using ByteSink = absl::FunctionRef<Status(ByteSpan)>;
+
+// Bytes that never change: a read gives those of one version or fails. Thread-safe.
+class Source {
+ public:
+  virtual ~Source() = default;
+
+  virtual uint64_t size() const = 0;
+  // For messages.
+  virtual const std::string& path() const = 0;
+
+  // Fills `out`. A range that leaves the source is damage: the file is cut short.
+  Status Read(uint64_t offset, MutableBytes out) const;
+  // These check the range before they allocate.
+  StatusOr<ByteSpan> Read(uint64_t offset, uint64_t size, Buffer& buffer) const;
+  StatusOr<std::string> ReadString(uint64_t offset, uint64_t size) const;
+  // Hands a range to `sink` in order, in bounded memory.
+  Status ReadInSteps(uint64_t offset, uint64_t size, ByteSink sink) const;
+
+  Status CheckRange(uint64_t offset, uint64_t size) const;
+
+ private:
+  virtual Status ReadInRange(uint64_t offset, MutableBytes out) const = 0;
+};
+
+using SourcePtr = std::shared_ptr<const Source>;
+
+// Bytes in memory.
+class StringSource final : public Source {
+ public:
+  explicit StringSource(std::string bytes) : bytes_(std::move(bytes)) {}
+
+  uint64_t size() const override { return bytes_.size(); }
+  const std::string& path() const override { return path_; }
+
+ private:
+  Status ReadInRange(uint64_t offset, MutableBytes out) const override;
+
+  std::string bytes_;
+  std::string path_ = "(memory)";
+};
+
+// Reads the headers along a walk through a source. Headers that lie close together share a read,
+// and those far apart cost a small one each. Not thread-safe.
+class HeaderReader {
+ public:
+  explicit HeaderReader(const Source& source) : source_(source) {}
+
+  const Source& source() const { return source_; }
+
+  // Up to `size` bytes, fewer at the end of the source. They are valid until the next call.
+  StatusOr<ByteSpan> Peek(uint64_t offset, size_t size);
+  // Exactly `size` bytes.
+  StatusOr<ByteReader> Fields(uint64_t offset, size_t size);
+
+ private:
+  const Source& source_;
+  Buffer buffer_;
+  ByteSpan held_;
+  uint64_t held_offset_ = 0;
+};
+
+}  // namespace framefs

@@ -1,0 +1,75 @@
+// The one way to report errors. A status code says what the caller may conclude:
+//
+//   DataLoss           the file is damaged; this holds for as long as the file does not change
+//   ResourceExhausted  the file is past a limit; this holds too
+//   NotFound           no such name
+//   InvalidArgument    a malformed name or option
+//   Aborted            the source changed under the reader
+//   anything else      a passing failure, which is never remembered
+#pragma once
+
+#include <new>
+#include <utility>
+
+#include "absl/status/status.h"
+#include "absl/status/statusor.h"
+#include "absl/strings/str_cat.h"
+
+namespace framefs {
+
+using absl::OkStatus;
+using absl::Status;
+using absl::StatusOr;
+
+template <typename... Parts>
+Status Damage(const Parts&... parts) {
+  return absl::DataLossError(absl::StrCat(parts...));
+}
+
+template <typename... Parts>
+Status Malformed(const Parts&... parts) {
+  return absl::InvalidArgumentError(absl::StrCat(parts...));
+}
+
+inline Status NoSuchName() { return absl::NotFoundError("no such file or folder"); }
+inline Status OutOfMemory() { return absl::UnavailableError("out of memory"); }
+
+// Whether trying again on the same bytes would fail in the same way.
+inline bool IsLasting(const Status& status) {
+  return absl::IsDataLoss(status) || absl::IsResourceExhausted(status);
+}
+
+// Puts "where: " before a failure's message.
+template <typename... Parts>
+Status At(const Status& status, const Parts&... where) {
+  if (status.ok()) return status;
+  return {status.code(), absl::StrCat(where..., ": ", status.message())};
+}
+
+// Runs `work`, which returns a Status or StatusOr, and reports a failed allocation as its result.
+template <typename Work>
+auto CatchingOutOfMemory(Work&& work) -> decltype(work()) {
+  try {
+    return std::forward<Work>(work)();
+  } catch (const std::bad_alloc&) {
+    return OutOfMemory();
+  }
+}
+
+}  // namespace framefs
+
+#define RETURN_IF_ERROR(expression)                                         \
+  do {                                                                      \
+    if (absl::Status failure = (expression); !failure.ok()) return failure; \
+  } while (false)
+
+#define FRAMEFS_JOIN_TOKENS(a, b) a##b
+#define FRAMEFS_JOIN(a, b) FRAMEFS_JOIN_TOKENS(a, b)
+// NOLINTBEGIN(bugprone-macro-parentheses): `target` may be a declaration.
+#define FRAMEFS_ASSIGN_OR_RETURN(result, target, expression) \
+  auto result = (expression);                                \
+  if (!result.ok()) return result.status();                  \
+  target = *std::move(result)
+// NOLINTEND(bugprone-macro-parentheses)
+#define ASSIGN_OR_RETURN(target, expression) \
+  FRAMEFS_ASSIGN_OR_RETURN(FRAMEFS_JOIN(result_, __LINE__), target, expression)

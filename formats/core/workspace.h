@@ -1,0 +1,54 @@
+// What one decoder works with: reused buffers and codec contexts, and its line to whoever runs it.
+#pragma once
+
+#include <memory>
+#include <typeindex>
+#include <utility>
+#include <vector>
+
+#include "formats/core/buffer.h"
+#include "formats/core/status.h"
+
+namespace framefs {
+
+// Watches over one decoder. This base class allows everything.
+class Supervisor {
+ public:
+  virtual ~Supervisor() = default;
+
+  // Announces the decoder's whole need of working memory, before it is allocated. May wait.
+  virtual Status Claim(uint64_t /*bytes*/) { return OkStatus(); }
+  // Reports bytes processed. Long loops call it often and stop when it fails.
+  virtual Status Advance(uint64_t /*bytes*/) { return OkStatus(); }
+};
+
+// What outlives a decode, to be used by the next one. Not thread-safe.
+class Scratch {
+ public:
+  Buffer packed;
+  Buffer unpacked;
+  Buffer marks;
+
+  size_t capacity() const { return packed.capacity() + unpacked.capacity() + marks.capacity(); }
+
+  // The scratch's one Context, made on first use.
+  template <typename Context>
+  Context& Reused() {
+    for (const auto& [type, context] : contexts_) {
+      if (type == typeid(Context)) return *std::static_pointer_cast<Context>(context);
+    }
+    const auto context = std::make_shared<Context>();
+    contexts_.emplace_back(typeid(Context), context);
+    return *context;
+  }
+
+ private:
+  std::vector<std::pair<std::type_index, std::shared_ptr<void>>> contexts_;
+};
+
+struct Workspace {
+  Scratch& scratch;
+  Supervisor& supervisor;
+};
+
+}  // namespace framefs

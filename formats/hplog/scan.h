@@ -1,0 +1,10 @@
+// Finds the blocks of an hplog: from its index, or by walking where there is none to rely on.
+#pragma once
+
+#include "formats/hplog/structure.h"
+
+namespace framefs::hplog {
+
+StatusOr<Layout> ScanLog(const Source& source, const Layout* earlier, Supervisor& supervisor);
+
+}  // namespace framefs::hplog

@@ -1,0 +1,108 @@
+#include "formats/hplog/structure.h"
+
+#include "formats/core/zstd_codec.h"
+
+namespace framefs::hplog {
+namespace {
+
+constexpr size_t kFooterSize = 24;
+constexpr size_t kIndexHeaderSize = 16;
+constexpr size_t kIndexEntrySize = 28;
+constexpr uint32_t kMostFields = 1U << 16;
+
+}  // namespace
+
+BlockHeader ParseBlockHeader(ByteSpan bytes, uint32_t header_size) {
+  ByteReader fields(bytes);
+  BlockHeader header{fields.Le<uint32_t>(), fields.Le<uint64_t>(), fields.Le<uint64_t>(),
+                     fields.Le<uint32_t>(), fields.Le<uint32_t>(), fields.Le<uint32_t>(),
+                     fields.Le<uint32_t>()};
+  if (header_size == kLongBlockHeader) header.bloom = fields.Le<BloomFilter>();
+  return header;
+}
+
+std::string Details::Serialize() const {
+  std::string bytes;
+  AppendLe(bytes, header_size);
+  AppendLe(bytes, recovered);
+  AppendLe(bytes, names.has_value());
+  if (names) {
+    for (const std::string& name : *names) AppendSized(bytes, name);
+  }
+  return bytes;
+}
+
+StatusOr<Details> Details::Parse(const Layout& layout) {
+  ByteReader fields(layout.details);
+  Details details{fields.Le<uint32_t>(), fields.Le<uint8_t>() != 0};
+  if (fields.Le<uint8_t>() != 0) {
+    std::vector<std::string> names;
+    while (!fields.empty() && names.size() < kMostFields) names.emplace_back(fields.Sized());
+    details.names = std::move(names);
+  }
+  if (!fields.ok() ||
+      (details.header_size != kShortBlockHeader && details.header_size != kLongBlockHeader)) {
+    return Damage("its saved index is invalid");
+  }
+  return details;
+}
+
+StatusOr<std::optional<uint64_t>> ReadFooter(const Source& source) {
+  if (source.size() < kFileHeaderSize + kFooterSize) return std::nullopt;
+  std::array<uint8_t, kFooterSize> bytes{};
+  RETURN_IF_ERROR(source.Read(source.size() - kFooterSize, bytes));
+  ByteReader fields(bytes);
+  if (fields.Text(8) != "HPLG_END") return std::nullopt;
+  return fields.Le<uint64_t>();
+}
+
+StatusOr<Index> ReadIndex(const Source& source, uint64_t offset) {
+  HeaderReader reader(source);
+  ASSIGN_OR_RETURN(ByteReader head, reader.Fields(offset, kIndexHeaderSize));
+  if (head.Text(8) != "HPLG_IDX") return Damage("its footer points at no index");
+  const auto count = head.Le<uint64_t>();
+  RETURN_IF_ERROR(kFrameCountLimit.Check(count));
+  if (offset + kIndexHeaderSize + count * kIndexEntrySize + kFooterSize != source.size()) {
+    return Damage("its index does not end at the footer");
+  }
+  Index index{offset, {}};
+  for (uint64_t i = 0; i < count; ++i) {
+    ASSIGN_OR_RETURN(
+        ByteReader entry,
+        reader.Fields(offset + kIndexHeaderSize + i * kIndexEntrySize, kIndexEntrySize));
+    index.entries.push_back(
+        {entry.Le<uint64_t>(), entry.Le<uint64_t>(), entry.Le<uint64_t>(), entry.Le<uint32_t>()});
+  }
+  return index;
+}
+
+StatusOr<std::vector<std::string>> ReadDictionary(const Source& source, uint64_t offset,
+                                                  Supervisor& supervisor) {
+  ASSIGN_OR_RETURN(const std::string length, source.ReadString(offset, 4));
+  const uint64_t packed_size = ByteReader(length).Le<uint32_t>();
+  RETURN_IF_ERROR(kMetadataLimit.Check(packed_size));
+  Scratch scratch;
+  ASSIGN_OR_RETURN(const ByteSpan packed, source.Read(offset + 4, packed_size, scratch.packed));
+  uint64_t size = kUnknownSize;
+  for (uint64_t room = 64 * kKiB; size == kUnknownSize; room *= 8) {
+    if (room > kMetadataLimit.most) return kMetadataLimit.Check(kMetadataLimit.most + 1);
+    RETURN_IF_ERROR(supervisor.Claim(room));
+    ASSIGN_OR_RETURN(size, DecodeZstd(packed, scratch.unpacked.Reset(room), scratch));
+  }
+
+  ByteReader fields(scratch.unpacked.bytes().first(size));
+  const auto count = fields.Le<uint32_t>();
+  if (count > std::min<uint64_t>(kMostFields, size / 4)) return Damage("invalid field count");
+  std::vector<std::string> names(count);
+  std::vector<bool> named(count);
+  for (uint32_t i = 0; i < count; ++i) {
+    const auto id = fields.Le<uint16_t>();
+    if (id >= count || named[id]) return Damage("invalid field id ", id);
+    named[id] = true;
+    names[id] = std::string(fields.Text(fields.Le<uint16_t>()));
+  }
+  if (!fields.ok() || !fields.empty()) return Damage("its names do not fill it exactly");
+  return names;
+}
+
+}  // namespace framefs::hplog

@@ -1,0 +1,113 @@
+#include "formats/shard/file_table.h"
+
+#include <algorithm>
+
+#include "absl/strings/match.h"
+#include "formats/xorb/xet_hash.h"
+
+namespace framefs::shard {
+namespace {
+
+constexpr absl::string_view kTag(
+    "HFRepoMetaData\0\x55\x69\x67\x45\x6a\x7b\x81\x57\x83\xa5\xbd\xd9\x5c\xcd\xd1\x4a\xa9", 32);
+constexpr uint64_t kVersion = 2;
+constexpr size_t kRecordSize = 48;
+constexpr uint32_t kHasVerification = 1U << 31;
+constexpr uint32_t kHasSha256 = 1U << 30;
+
+struct FileHeader {
+  Hash256 hash{};
+  uint32_t flags = 0;
+  uint64_t term_count = 0;
+
+  bool ends_section() const { return std::ranges::count(hash, 0xff) == xet::kHashSize; }
+  uint64_t record_count() const {
+    return 1 + term_count * ((flags & kHasVerification) != 0 ? 2 : 1) +
+           ((flags & kHasSha256) != 0 ? 1 : 0);
+  }
+};
+
+StatusOr<FileHeader> ReadFileHeader(HeaderReader& reader, uint64_t offset) {
+  ASSIGN_OR_RETURN(ByteReader fields, reader.Fields(offset, kRecordSize));
+  const FileHeader header{fields.Le<Hash256>(), fields.Le<uint32_t>(), fields.Le<uint32_t>()};
+  if (header.ends_section()) return header;
+  RETURN_IF_ERROR(kTermCountLimit.Check(header.term_count));
+  RETURN_IF_ERROR(reader.source().CheckRange(offset, header.record_count() * kRecordSize));
+  return header;
+}
+
+StatusOr<std::vector<Term>> ReadTerms(HeaderReader& reader, uint64_t offset, uint64_t count) {
+  std::vector<Term> terms;
+  for (uint64_t i = 1; i <= count; ++i) {
+    ASSIGN_OR_RETURN(ByteReader fields, reader.Fields(offset + i * kRecordSize, kRecordSize));
+    std::string xorb = xet::Spell(fields.Take(xet::kHashSize));
+    fields.Take(4);  // flags
+    terms.push_back(
+        {std::move(xorb), fields.Le<uint32_t>(), fields.Le<uint32_t>(), fields.Le<uint32_t>()});
+  }
+  return terms;
+}
+
+}  // namespace
+
+bool HasShardTag(ByteSpan head) { return absl::StartsWith(AsText(head), kTag); }
+
+StatusOr<Layout> ScanShard(const Source& source, Supervisor& supervisor) {
+  HeaderReader reader(source);
+  ASSIGN_OR_RETURN(ByteReader head, reader.Fields(kTag.size(), sizeof kVersion));
+  if (const auto version = head.Le<uint64_t>(); version != kVersion) {
+    return Damage("shard version ", version, " is not supported");
+  }
+  std::vector<std::pair<Hash256, Frame>> files;
+  for (uint64_t offset = kRecordSize;;) {
+    RETURN_IF_ERROR(supervisor.Advance(0));
+    ASSIGN_OR_RETURN(const FileHeader header, ReadFileHeader(reader, offset));
+    if (header.ends_section()) break;
+    RETURN_IF_ERROR(kFrameCountLimit.Check(files.size() + 1));
+    ASSIGN_OR_RETURN(const std::vector<Term> terms, ReadTerms(reader, offset, header.term_count));
+    Frame file{offset, header.record_count() * kRecordSize, 0};
+    for (const Term& term : terms) file.size += term.size;
+    files.emplace_back(header.hash, file);
+    offset += file.source_size;
+  }
+  std::ranges::stable_sort(files, {}, &std::pair<Hash256, Frame>::first);
+  Layout layout;
+  for (size_t i = 0; i < files.size(); ++i) {
+    if (i > 0 && files[i].first == files[i - 1].first) continue;
+    RETURN_IF_ERROR(layout.Add(files[i].second));
+    AppendLe(layout.details, files[i].first);
+  }
+  return layout;
+}
+
+size_t FileCount(const Layout& layout) {
+  return std::min(layout.frames.size(), layout.details.size() / xet::kHashSize);
+}
+
+ByteSpan FileHashAt(const Layout& layout, size_t file) {
+  return AsBytes(layout.details).subspan(file * xet::kHashSize, xet::kHashSize);
+}
+
+std::optional<size_t> FindFile(const Layout& layout, const Hash256& hash) {
+  const std::span hashes(reinterpret_cast<const Hash256*>(layout.details.data()),
+                         FileCount(layout));
+  const auto found = std::ranges::lower_bound(hashes, hash);
+  if (found == hashes.end() || *found != hash) return std::nullopt;
+  return static_cast<size_t>(found - hashes.begin());
+}
+
+StatusOr<FileRecipe> ReadRecipe(const Source& source, const Frame& file) {
+  HeaderReader reader(source);
+  ASSIGN_OR_RETURN(const FileHeader header, ReadFileHeader(reader, file.source_offset));
+  if (header.ends_section()) return Damage("the index points at no file record");
+  FileRecipe recipe;
+  ASSIGN_OR_RETURN(recipe.terms, ReadTerms(reader, file.source_offset, header.term_count));
+  if ((header.flags & kHasSha256) != 0) {
+    const uint64_t last_record = file.source_offset + (header.record_count() - 1) * kRecordSize;
+    ASSIGN_OR_RETURN(const ByteReader fields, reader.Fields(last_record, xet::kHashSize));
+    recipe.sha256 = xet::Spell(fields.rest());
+  }
+  return recipe;
+}
+
+}  // namespace framefs::shard

@@ -1,0 +1,39 @@
+// The files that a shard describes.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "formats/core/layout.h"
+#include "formats/core/source.h"
+#include "formats/core/workspace.h"
+#include "formats/simd/blake3.h"
+
+namespace framefs::shard {
+
+bool HasShardTag(ByteSpan head);
+
+// A shard has no frames of its own, so its layout lists its files instead, ordered by hash: each
+// Frame spans a file's records and has the file's size, and `details` holds the hashes.
+StatusOr<Layout> ScanShard(const Source& source, Supervisor& supervisor);
+
+size_t FileCount(const Layout& layout);
+ByteSpan FileHashAt(const Layout& layout, size_t file);
+std::optional<size_t> FindFile(const Layout& layout, const Hash256& hash);
+
+// A run of chunks in a xorb.
+struct Term {
+  std::string xorb;  // its spelled hash
+  uint32_t size;
+  uint32_t first_chunk;
+  uint32_t end_chunk;
+};
+
+struct FileRecipe {
+  std::vector<Term> terms;
+  std::optional<std::string> sha256;  // hex
+};
+
+StatusOr<FileRecipe> ReadRecipe(const Source& source, const Frame& file);
+
+}  // namespace framefs::shard

@@ -1,0 +1,176 @@
+#include "formats/xorb/xorb_format.h"
+
+#include <array>
+
+#include "absl/strings/strip.h"
+#include "formats/core/numbered_items.h"
+#include "formats/xorb/chunk.h"
+#include "formats/xorb/scan.h"
+#include "formats/xorb/xet_hash.h"
+
+namespace framefs {
+namespace xorb {
+namespace {
+
+constexpr char kExtension[] = ".xorb";
+
+// The hash in `<hash>`, `default.<hash>` or `<hash>.xorb`.
+std::optional<Hash256> HashInName(absl::string_view file_name) {
+  const std::optional<std::string> stem = WithoutExtension(file_name, kExtension);
+  return xet::ParseHash(stem ? *stem : absl::StripPrefix(file_name, "default."));
+}
+
+class ChunkRenderer final : public Renderer {
+ public:
+  ChunkRenderer(SourcePtr source, LayoutPtr layout)
+      : Renderer(std::move(source), std::move(layout), {.name = "", .frame_noun = "chunk"}),
+        hashes_(FooterHashes::Of(this->layout()).chunks) {}
+
+  Status Decode(size_t index, MutableBytes out, Workspace work) const override {
+    const Frame& stored = frame(index);
+    ASSIGN_OR_RETURN(const ByteSpan chunk,
+                     source().Read(stored.source_offset, stored.source_size, work.scratch.packed));
+    RETURN_IF_ERROR(UnpackChunk(chunk, out, work.scratch));
+    if (hashes_.empty() ||
+        std::ranges::equal(xet::ChunkHash(out),
+                           hashes_.subspan(index * xet::kHashSize, xet::kHashSize))) {
+      return OkStatus();
+    }
+    return Damage("it does not match its hash in the footer");
+  }
+
+  // Every chunk that a scan accepts is small and states its size.
+  StatusOr<FrameStreamPtr> Stream(size_t, Workspace) const override {
+    return Damage("the index gives it a size that no chunk has");
+  }
+
+ private:
+  ByteSpan hashes_;
+};
+
+Status DescribeSchemes(const Source& source, const Layout& layout, JsonWriter& json) {
+  std::array<uint64_t, 3> counts{};
+  HeaderReader reader(source);
+  Status damage;
+  for (size_t i = 0; i < layout.frames.size(); ++i) {
+    ASSIGN_OR_RETURN(const ByteSpan bytes,
+                     reader.Peek(layout.frames[i].source_offset, kChunkHeaderSize));
+    const StatusOr<ChunkHeader> header = ParseChunkHeader(bytes);
+    if (header.ok()) ++counts.at(static_cast<size_t>(header->scheme));
+    damage.Update(At(header.status(), "chunk ", i));
+  }
+  json.Key("chunks_by_scheme").BeginObject();
+  json.Key("stored").Number(counts[0]).Key("lz4").Number(counts[1]);
+  json.Key("grouped_lz4").Number(counts[2]).EndObject();
+  return damage;
+}
+
+// The xorb's hash as its data gives it, or nothing if a chunk is damaged.
+StatusOr<std::optional<std::string>> HashChunks(Container& container, Findings& findings) {
+  std::vector<xet::SizedHash> chunks;
+  ASSIGN_OR_RETURN(const bool intact, CheckFrames(container, findings, [&](size_t, ByteSpan bytes) {
+                     chunks.push_back({xet::ChunkHash(bytes), bytes.size()});
+                   }));
+  if (!intact) return std::nullopt;
+  return xet::Spell(xet::XorbHash(std::move(chunks)));
+}
+
+StatusOr<std::string> HashWithoutFooter(Container& container) {
+  if (const std::optional<Hash256> in_name = HashInName(container.name()))
+    return xet::Spell(*in_name);
+  const auto compute = [&]() -> StatusOr<std::string> {
+    Findings findings;
+    ASSIGN_OR_RETURN(const std::optional<std::string> hash, HashChunks(container, findings));
+    if (!hash) return Damage(findings.problems[0].message);
+    return *hash;
+  };
+  ASSIGN_OR_RETURN(const Container::Bytes hash, container.GetTable("hash", compute));
+  return *hash;
+}
+
+class Xorb final : public Format {
+ public:
+  Xorb() : Format({.name = "xorb"}) {}
+
+  std::optional<std::string> ViewName(absl::string_view file_name) const override {
+    if (const auto stem = WithoutExtension(file_name, kExtension)) return *stem + ".bin";
+    if (HashInName(file_name)) return absl::StrCat(file_name, ".bin");
+    return std::nullopt;
+  }
+
+  std::optional<std::string> ContentKey(absl::string_view file_name) const override {
+    const std::optional<Hash256> hash = HashInName(file_name);
+    if (!hash) return std::nullopt;
+    return xet::Spell(*hash);
+  }
+
+  // There is no magic, and download caches name ordinary files by 64 hex digits too.
+  StatusOr<Verdict> Probe(ByteSpan head, const Source&) const override {
+    const StatusOr<ChunkHeader> header = ParseChunkHeader(head);
+    const bool confirmed =
+        header.ok() && (header->scheme == Scheme::kStored ||
+                        ByteReader(head.subspan(kChunkHeaderSize)).Le<uint32_t>() == kLz4Magic);
+    return confirmed ? Verdict::kClosed : Verdict::kOther;
+  }
+
+  StatusOr<Layout> Scan(const Source& source, const Layout*,
+                        Supervisor& supervisor) const override {
+    return ScanXorb(source, supervisor);
+  }
+
+  StatusOr<RendererPtr> MakeView(SourcePtr source, LayoutPtr layout) const override {
+    return std::make_shared<ChunkRenderer>(std::move(source), std::move(layout));
+  }
+
+  Status Describe(Container& container, JsonWriter& json) const override {
+    ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
+    const ByteSpan in_footer = FooterHashes::Of(*layout).xorb;
+    json.Key("has_footer").Bool(!in_footer.empty());
+    RETURN_IF_ERROR(DescribeSchemes(*container.source(), *layout, json));
+    const StatusOr<std::string> hash =
+        in_footer.empty() ? HashWithoutFooter(container) : xet::Spell(in_footer);
+    json.Key("hash");
+    hash.ok() ? json.String(*hash) : json.Null();
+    return hash.status();
+  }
+
+  Status Verify(Container& container, Findings& findings) const override {
+    ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
+    const ByteSpan in_footer = FooterHashes::Of(*layout).xorb;
+    if (!in_footer.empty()) findings.AddCheck("chunk hashes");
+    ASSIGN_OR_RETURN(const std::optional<std::string> actual, HashChunks(container, findings));
+    if (!actual) return OkStatus();
+    if (!in_footer.empty()) findings.Compare("hash in the footer", xet::Spell(in_footer), *actual);
+    if (const auto in_name = ContentKey(container.name())) {
+      findings.Compare("hash in the name", *in_name, *actual);
+    }
+    return OkStatus();
+  }
+
+  Status VerifyForOpen(Container& container, ExtraPath, Findings& findings) const override {
+    ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
+    if (layout->details.empty() && !HashInName(container.name())) return OkStatus();
+    return Verify(container, findings);
+  }
+
+  StatusOr<ExtraKind> ClassifyExtra(ExtraPath path) const override { return ClassifyChunks(path); }
+
+  StatusOr<ExtraListing> ListExtras(Container& container, ExtraPath path) const override {
+    if (path.empty()) return ExtraListing{.named = {{kChunksFolder, ExtraKind::kFolder}}};
+    return ListChunks(container);
+  }
+
+  StatusOr<Content> OpenExtra(Container& container, ExtraPath path) const override {
+    return OpenChunks(container, path[1]);
+  }
+};
+
+}  // namespace
+}  // namespace xorb
+
+const Format& XorbFormat() {
+  static const xorb::Xorb kFormat;
+  return kFormat;
+}
+
+}  // namespace framefs
