@@ -1,0 +1,80 @@
+// From an offset in a virtual file to its bytes: the middle of every read.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "cache/job_pool.h"
+#include "cache/stream_decoder.h"
+
+namespace framefs {
+
+// The bytes of one read, mostly as spans of pinned pieces. Reusing one saves all allocation.
+// Not thread-safe.
+class ReadResult {
+ public:
+  std::span<const ByteSpan> spans() const { return spans_; }
+  // Unpins everything.
+  void Clear();
+
+ private:
+  friend class FrameReader;
+
+  // The place in copy_ for the next `size` bytes of the read.
+  MutableBytes Own(size_t size);
+  void Add(ByteSpan span);
+  void CopyAndUnpin();
+
+  std::vector<ByteSpan> spans_;
+  std::vector<FrameCache::Pin> pins_;
+  Buffer copy_;
+  size_t size_ = 0;
+  size_t wanted_ = 0;
+};
+
+struct ReadRequest {
+  uint64_t offset;
+  uint64_t size;
+  bool continues = false;  // see Use
+};
+
+// Thread-safe.
+class FrameReader {
+ public:
+  FrameReader(FrameCache& cache, WorkingMemory& memory, Stats& stats)
+      : cache_(cache), memory_(memory), stats_(stats), streams_(cache, memory, stats) {}
+
+  // Fills the whole request, up to the end of the content, or fails.
+  Status Read(const Content& content, ReadRequest request, ReadResult& result);
+
+  // Like Read, unless a streamed frame would have to be decoded, which may take long. It then
+  // returns the lane on which to call Read.
+  StatusOr<std::optional<JobPool::Lane>> ReadIfQuick(const Content& content, ReadRequest request,
+                                                     ReadResult& result);
+
+  // Decodes a piece for a later read; a streamed one belongs on its lane.
+  void Prefetch(const SeekIndexPtr& index, const Piece& piece);
+  // Caches a frame that was decoded to learn its size.
+  void Offer(const PieceKey& first, ByteSpan frame, bool streamed);
+
+  static JobPool::Lane LaneOf(const Piece& piece) { return {piece.key.index, piece.key.frame}; }
+
+ private:
+  StatusOr<std::optional<JobPool::Lane>> Gather(const Content& content, ReadRequest request,
+                                                bool patient, ReadResult& result);
+  // Nothing if the piece is streamed, absent and not to be waited for.
+  StatusOr<std::optional<FrameCache::Pin>> GetPiece(const SeekIndexPtr& index, const Piece& piece,
+                                                    Use use, bool patient, ReadResult& result);
+  Status DecodeWhole(const SeekIndex& index, size_t frame, MutableBytes out);
+
+  FrameCache& cache_;
+  WorkingMemory& memory_;
+  Stats& stats_;
+  StreamDecoder streams_;
+};
+
+// Puts "frame N: " before a failure's message.
+Status AtFrame(const Status& status, const Renderer& renderer, size_t frame);
+Status FirstDamageIn(const SeekIndex& index);
+
+}  // namespace framefs

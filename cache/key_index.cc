@@ -1,0 +1,74 @@
+#include "cache/key_index.h"
+
+#include <dirent.h>
+
+#include <algorithm>
+
+#include "cache/stable_hash.h"
+#include "formats/table.h"
+
+namespace framefs {
+
+std::vector<std::string> KeyIndex::Find(absl::string_view key) {
+  const std::lock_guard lock(mutex_);
+  std::vector<std::string> paths;
+  for (const File& file :
+       std::ranges::equal_range(files_, StableHash(key).Bits64(), {}, &File::key_hash)) {
+    paths.push_back(JoinPath(folders_[file.folder].path, file.name));
+  }
+  return paths;
+}
+
+void KeyIndex::Refresh() {
+  const std::lock_guard lock(mutex_);
+  const Clock::time_point start = Clock::now();
+  if (start < next_check_) return;
+  if (!SeemsCurrent()) Walk();
+  // Checking takes a small share of the time, yet a new file is seen within a second.
+  const Clock::time_point end = Clock::now();
+  next_check_ = end + std::min<Clock::duration>(10 * (end - start), std::chrono::seconds(1));
+}
+
+bool KeyIndex::SeemsCurrent() const {
+  // Object stores have no times for folders, so nothing is trusted for long.
+  const std::chrono::seconds trusted(doubtful_ ? 1 : 30);
+  return !folders_.empty() && Clock::now() - walked_at_ < trusted &&
+         std::ranges::all_of(folders_, [this](const Folder& folder) {
+           const StatusOr<FileStat> now = tree_.Stat(folder.path);
+           return now.ok() && now->SameVersion(folder.stat);
+         });
+}
+
+void KeyIndex::Walk() {
+  folders_.clear();
+  files_.clear();
+  doubtful_ = false;
+  const auto add_if_folder = [this](std::string path) {
+    const StatusOr<FileStat> stat = tree_.Stat(path);
+    doubtful_ = doubtful_ || absl::IsUnavailable(stat.status());
+    if (!stat.ok() || !stat->is_folder()) return false;
+    doubtful_ = doubtful_ || stat->changed.IsWithinSecondsOfNow(2);
+    folders_.push_back({std::move(path), *stat});
+    return true;
+  };
+  add_if_folder(top_);
+  for (uint32_t folder = 0; folder < folders_.size(); ++folder) {
+    StatusOr<std::vector<FolderEntry>> entries = tree_.List(folders_[folder].path);
+    doubtful_ = doubtful_ || absl::IsUnavailable(entries.status());
+    if (!entries.ok()) continue;
+    for (FolderEntry& entry : *entries) {
+      if ((entry.type == DT_DIR || entry.type == DT_UNKNOWN) &&
+          add_if_folder(JoinPath(folders_[folder].path, entry.name))) {
+        continue;
+      }
+      const std::optional<Candidate> candidate = CandidateFor(entry.name);
+      if (const auto key = candidate ? candidate->format->ContentKey(entry.name) : std::nullopt) {
+        files_.push_back({StableHash(*key).Bits64(), folder, std::move(entry.name)});
+      }
+    }
+  }
+  std::ranges::stable_sort(files_, {}, &File::key_hash);
+  walked_at_ = Clock::now();
+}
+
+}  // namespace framefs

@@ -1,0 +1,53 @@
+// The folder of sources. Paths are relative to its root, which is "". No symlink is ever followed,
+// so no path leaves the tree, and nothing in it is written.
+#pragma once
+
+#include <atomic>
+#include <string>
+#include <vector>
+
+#include "cache/posix.h"
+
+namespace framefs {
+
+// Thread-safe.
+class SourceTree {
+ public:
+  explicit SourceTree(Fd root) : root_(std::move(root)) {}
+
+  // Hides the mount itself, wherever it turns up in its own source.
+  void Hide(dev_t device) { hidden_device_ = device; }
+
+  int root() const { return root_.get(); }
+
+  StatusOr<FileStat> Stat(absl::string_view path) const;
+  // Aborted unless `path` still is the regular file that `expected` describes.
+  StatusOr<Fd> OpenFile(absl::string_view path, const FileStat& expected) const;
+  StatusOr<std::vector<FolderEntry>> List(absl::string_view path) const;
+  StatusOr<std::string> ReadLink(absl::string_view path) const;
+  // NotFound if it has no such attribute.
+  StatusOr<std::string> GetAttribute(absl::string_view path, const char* attribute) const;
+  StatusOr<std::vector<std::string>> ListAttributes(absl::string_view path) const;
+
+ private:
+  // A name in an open folder.
+  struct Place {
+    Fd owned;
+    int folder;
+    std::string name;
+
+    // For calls that have no *at form.
+    std::string ThroughProc() const;
+  };
+
+  StatusOr<Place> Locate(absl::string_view path) const;
+  Status Enter(Place& place) const;
+  Status CheckNotHidden(int folder, const char* name) const;
+
+  const Fd root_;
+  std::atomic<dev_t> hidden_device_ = 0;
+};
+
+inline Status SourceChanged() { return absl::AbortedError("the file changed while it was in use"); }
+
+}  // namespace framefs
