@@ -1,0 +1,24 @@
+// What `framefs verify` prints for one container. Thread-safe.
+#pragma once
+
+#include <string>
+
+#include "cache/open_container.h"
+
+namespace framefs {
+
+struct Verification {
+  std::string path;
+  const char* format = nullptr;  // null if the file could not be opened
+  Findings findings;
+  bool unreadable = false;  // a passing failure stopped it
+
+  bool passed() const { return findings.problems.empty(); }
+  std::string AsText() const;
+  std::string AsJson() const;
+};
+
+Verification VerifyContainer(OpenContainer& container, std::string path);
+Verification Unreadable(std::string path, const Status& cause);
+
+}  // namespace framefs

@@ -1,0 +1,63 @@
+// The sizes and contents of the mount's regular files, kept true while their sources change.
+#pragma once
+
+#include <memory>
+#include <mutex>
+
+#include "fs/mount/mount_state.h"
+
+namespace framefs {
+
+// One open(2). Thread-safe.
+class OpenFile {
+ public:
+  // With `own_content`, it is independent of the node. Otherwise it takes over a handle that has
+  // been added to the node's FileState.
+  OpenFile(MountState& mount, NodePtr node, ContentPtr own_content, bool keeps_pages,
+           std::function<void()> near_end = nullptr);
+  ~OpenFile();
+
+  const Node& node() const { return *node_; }
+  bool keeps_pages() const { return keeps_pages_; }
+  ContentPtr content() const {
+    return own_content_ != nullptr ? own_content_ : node_->file->content();
+  }
+  ReadAhead& read_ahead() { return read_ahead_; }
+
+ private:
+  MountState& mount_;
+  const NodePtr node_;
+  const ContentPtr own_content_;
+  const bool keeps_pages_;
+  ReadAhead read_ahead_;
+};
+
+// Thread-safe. Calls answer NeedsJob rather than index for a caller that may not block.
+class Files {
+ public:
+  explicit Files(MountState& mount) : mount_(mount) {}
+
+  struct Sized {
+    FileStat source;
+    uint64_t size;
+  };
+  // A file that cannot be indexed has its source's size, so that tar does not skip it as empty.
+  StatusOr<Sized> Size(const Node& node, const Caller& caller);
+
+  StatusOr<std::shared_ptr<OpenFile>> Open(const NodePtr& node, const Caller& caller);
+
+ private:
+  StatusOr<VersionPtr> Bind(const Node& node, const Caller& caller);
+  Status CheckCurrent(const Node& node, const FileState::View& file, const Caller& caller);
+  StatusOr<ContentPtr> ContentOf(const Target& target, const VersionPtr& version,
+                                 const Caller& caller);
+  Status FollowGrowth(const Node& node, const VersionPtr& version, const Caller& caller);
+  void OnReadThrough(const std::string& source);
+
+  MountState& mount_;
+  std::mutex mutex_;
+  // The view that was last read to its end, by a hash of its folder.
+  std::array<std::string, 64> last_read_through_ ABSL_GUARDED_BY(mutex_);
+};
+
+}  // namespace framefs

@@ -1,0 +1,69 @@
+// The names in source folders. A lookup needs them too: nothing else tells which file, in whatever
+// letter case, a view's name comes from.
+#pragma once
+
+#include <list>
+#include <memory>
+#include <mutex>
+#include <string>
+#include <vector>
+
+#include "absl/base/thread_annotations.h"
+#include "absl/container/flat_hash_map.h"
+#include "cache/clock.h"
+#include "cache/source_tree.h"
+
+namespace framefs {
+
+// Immutable.
+class Listing {
+ public:
+  explicit Listing(std::vector<FolderEntry> entries);
+
+  // Sorted by name.
+  const std::vector<FolderEntry>& entries() const { return entries_; }
+  // The files whose names would give them this view.
+  std::vector<absl::string_view> Claimants(absl::string_view view_name) const;
+  uint64_t memory() const { return memory_; }
+
+ private:
+  struct Claim {
+    uint64_t view_hash;
+    uint32_t entry;
+  };
+
+  std::vector<FolderEntry> entries_;
+  std::vector<Claim> claims_;  // by view_hash
+  uint64_t memory_ = 0;
+};
+
+using ListingPtr = std::shared_ptr<const Listing>;
+
+// Thread-safe. Its mutex is never held across I/O.
+class ListingCache {
+ public:
+  explicit ListingCache(const SourceTree& tree) : tree_(tree) {}
+
+  // At most half a second behind a change that shows in the folder's times.
+  StatusOr<ListingPtr> Get(const std::string& folder);
+  StatusOr<ListingPtr> GetFresh(const std::string& folder);
+
+ private:
+  struct Entry {
+    std::string folder;
+    ListingPtr listing;
+    FileStat stat;
+    Clock::time_point good_until;            // whatever the folder's times say
+    Clock::time_point good_unchanged_until;  // if they are the same
+  };
+
+  void Keep(Entry entry);
+
+  const SourceTree& tree_;
+  std::mutex mutex_;
+  std::list<Entry> entries_ ABSL_GUARDED_BY(mutex_);  // least recently used first
+  absl::flat_hash_map<std::string, std::list<Entry>::iterator> by_folder_ ABSL_GUARDED_BY(mutex_);
+  uint64_t memory_ ABSL_GUARDED_BY(mutex_) = 0;
+};
+
+}  // namespace framefs

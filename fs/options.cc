@@ -1,0 +1,205 @@
+#include "fs/options.h"
+
+#include <sched.h>
+
+#include <algorithm>
+#include <array>
+#include <cstdlib>
+#include <filesystem>
+#include <numeric>
+
+#include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_split.h"
+#include "formats/core/numbered_items.h"
+
+namespace framefs {
+namespace {
+
+constexpr size_t kMostThreads = 256;
+
+constexpr auto kOwn = std::to_array<absl::string_view>(
+    {"cache_size", "index_dir", "threads", "direct_io", "list_extras", "verify", "allow_other"});
+
+constexpr auto kForFuse =
+    std::to_array<absl::string_view>({"allow_other", "allow_root", "auto_unmount", "exec", "noexec",
+                                      "context", "fscontext", "defcontext", "rootcontext"});
+
+// A mount is always ro,nosuid,nodev, and has no access times.
+constexpr auto kWithoutEffect = std::to_array<absl::string_view>({"defaults",
+                                                                  "ro",
+                                                                  "rw",
+                                                                  "suid",
+                                                                  "nosuid",
+                                                                  "dev",
+                                                                  "nodev",
+                                                                  "atime",
+                                                                  "noatime",
+                                                                  "diratime",
+                                                                  "nodiratime",
+                                                                  "relatime",
+                                                                  "norelatime",
+                                                                  "strictatime",
+                                                                  "nostrictatime",
+                                                                  "lazytime",
+                                                                  "nolazytime",
+                                                                  "sync",
+                                                                  "async",
+                                                                  "dirsync",
+                                                                  "mand",
+                                                                  "nomand",
+                                                                  "iversion",
+                                                                  "noiversion",
+                                                                  "silent",
+                                                                  "loud",
+                                                                  "auto",
+                                                                  "noauto",
+                                                                  "user",
+                                                                  "nouser",
+                                                                  "users",
+                                                                  "owner",
+                                                                  "group",
+                                                                  "nofail",
+                                                                  "_netdev",
+                                                                  "comment",
+                                                                  "nonempty",
+                                                                  "default_permissions"});
+
+bool Contains(std::span<const absl::string_view> names, absl::string_view name) {
+  return std::ranges::find(names, name) != names.end();
+}
+
+size_t EditDistance(absl::string_view a, absl::string_view b) {
+  std::vector<size_t> row(b.size() + 1);
+  std::iota(row.begin(), row.end(), 0);
+  for (const char letter : a) {
+    size_t diagonal = row[0]++;
+    for (size_t j = 1; j <= b.size(); ++j) {
+      const size_t replaced = diagonal + (letter == b[j - 1] ? 0 : 1);
+      diagonal = std::exchange(row[j], std::min({replaced, row[j] + 1, row[j - 1] + 1}));
+    }
+  }
+  return row.back();
+}
+
+// Commas in double quotes do not split either: SELinux contexts are written that way.
+std::vector<std::string> SplitList(absl::string_view list) {
+  std::vector<std::string> options(1);
+  bool quoted = false;
+  for (size_t i = 0; i < list.size(); ++i) {
+    if (list[i] == ',' && !quoted) {
+      options.emplace_back();
+    } else if (list[i] == '"') {
+      quoted = !quoted;
+    } else {
+      options.back() += list[list[i] == '\\' && i + 1 < list.size() ? ++i : i];
+    }
+  }
+  std::erase(options, "");
+  return options;
+}
+
+size_t UsableCores() {
+  cpu_set_t cores;
+  if (sched_getaffinity(0, sizeof cores, &cores) != 0) return 1;
+  return static_cast<size_t>(CPU_COUNT(&cores));
+}
+
+std::string DefaultIndexDir() {
+  const auto absolute = [](const char* variable) {
+    const char* const value = secure_getenv(variable);
+    return value != nullptr && value[0] == '/' ? std::string(value) : "";
+  };
+  if (const std::string cache = absolute("XDG_CACHE_HOME"); !cache.empty())
+    return cache + "/framefs";
+  if (const std::string home = absolute("HOME"); !home.empty()) return home + "/.cache/framefs";
+  return "/var/cache/framefs";
+}
+
+Status SetValue(absl::string_view name, absl::string_view value, EngineOptions& engine) {
+  if (name == "cache_size") {
+    ASSIGN_OR_RETURN(engine.cache_size, ParseSize(value));
+  } else if (name == "threads") {
+    engine.threads = ParseNumber(value).value_or(0);
+    if (engine.threads - 1 >= kMostThreads)
+      return Malformed("give a number from 1 to ", kMostThreads);
+  } else {
+    // The daemon leaves its working directory.
+    std::error_code error;
+    engine.index_dir = std::filesystem::absolute(std::string(value), error);
+    if (error) return Malformed("give a folder, as in index_dir=/var/cache/framefs");
+  }
+  return OkStatus();
+}
+
+// NotFound for an unknown option.
+Status Apply(const std::string& option, Options& options) {
+  const std::pair<absl::string_view, absl::string_view> parts =
+      absl::StrSplit(option, absl::MaxSplits('=', 1));
+  const auto [name, value] = parts;
+  if (name == "cache_size" || name == "threads" || name == "index_dir") {
+    return SetValue(name, value, options.engine);
+  }
+  if (Contains(kOwn, name) && name != option) return Malformed("it takes no value; write ", name);
+  if (name == "direct_io") {
+    options.direct_io = true;
+  } else if (name == "list_extras") {
+    options.list_extras = true;
+  } else if (name == "verify") {
+    options.verify = true;
+  } else if (Contains(kForFuse, name)) {
+    options.for_fuse.push_back(value.empty() ? option : absl::StrCat(name, "=\"", value, "\""));
+  } else if (name == "remount") {
+    return Malformed("options cannot be changed; unmount and mount again");
+  } else if (!Contains(kWithoutEffect, name) && !absl::StartsWithIgnoreCase(name, "x-")) {
+    const std::string hint = Suggestion(name, kOwn);
+    return absl::NotFoundError(absl::StrCat("unknown option '", option, "'",
+                                            hint.empty() ? "; see framefs --help" : hint));
+  }
+  return OkStatus();
+}
+
+}  // namespace
+
+StatusOr<uint64_t> ParseSize(absl::string_view text) {
+  constexpr std::array<absl::string_view, 5> kPrefixes = {"", "k", "m", "g", "t"};
+  const size_t digits = std::min(text.find_first_not_of("0123456789."), text.size());
+  const std::string unit = absl::AsciiStrToLower(text.substr(digits));
+  double size = 0;
+  if (absl::SimpleAtod(text.substr(0, digits), &size)) {
+    for (const absl::string_view prefix : kPrefixes) {
+      const bool matches =
+          unit == prefix || unit == absl::StrCat(prefix, "b") || unit == absl::StrCat(prefix, "ib");
+      if (matches && size >= 1 && size < 0x1p60) return static_cast<uint64_t>(size);
+      size *= 1024;
+    }
+  }
+  return Malformed("give a size such as 64M or 1GiB");
+}
+
+std::string Suggestion(absl::string_view word, std::span<const absl::string_view> known) {
+  const auto distance = [&](absl::string_view name) { return EditDistance(word, name); };
+  const absl::string_view best = std::ranges::min(known, {}, distance);
+  return 3 * distance(best) <= best.size() ? absl::StrCat("; did you mean '", best, "'?") : "";
+}
+
+StatusOr<Options> ParseOptions(const std::vector<std::string>& lists, bool sloppy) {
+  // Beyond this, one reader is limited by the kernel's copy and not by decoding.
+  constexpr size_t kMostThreadsByDefault = 16;
+  Options options{.engine = {.threads = std::min(UsableCores(), kMostThreadsByDefault),
+                             .index_dir = DefaultIndexDir()}};
+  for (const std::string& list : lists) {
+    for (const std::string& option : SplitList(list)) {
+      const Status status = Apply(option, options);
+      if (!absl::IsNotFound(status)) {
+        RETURN_IF_ERROR(At(status, "option '", option, "'"));
+      } else if (!sloppy) {
+        return Malformed(status.message());
+      }
+    }
+  }
+  return options;
+}
+
+}  // namespace framefs

@@ -1,0 +1,29 @@
+// The options given with -o.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "cache/engine.h"
+
+namespace framefs {
+
+struct Options {
+  EngineOptions engine;
+  bool direct_io = false;
+  bool list_extras = false;
+  bool verify = false;
+  std::vector<std::string> for_fuse;  // generic options that libfuse takes
+};
+
+// Each of `lists` is comma-separated; a backslash escapes the next character. Options that only
+// mount(8) or systemd act on are dropped, and with `sloppy` so are unknown ones.
+StatusOr<Options> ParseOptions(const std::vector<std::string>& lists, bool sloppy = false);
+
+// 64M, 64m, 1GiB, 1.5G or a plain number of bytes. Every unit is a power of 1024.
+StatusOr<uint64_t> ParseSize(absl::string_view text);
+
+// "; did you mean 'x'?" if one of `known` is close to `word`, else "".
+std::string Suggestion(absl::string_view word, std::span<const absl::string_view> known);
+
+}  // namespace framefs
