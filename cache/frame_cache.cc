@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "cache/heap.h"
+
 namespace framefs {
 
 FrameCache::Pin& FrameCache::Pin::operator=(Pin&& other) noexcept {
@@ -56,6 +58,7 @@ StatusOr<FrameCache::Pin> FrameCache::Load(std::unique_lock<std::mutex>& lock, c
   lock.unlock();
   Pin pin(this, entry);
   dropped.clear();
+  AdviseHeap();
   const Status status = CatchingOutOfMemory([&] { return load(entry->buffer.Reset(size)); });
   if (!status.ok()) entry->buffer = Buffer();
   lock.lock();

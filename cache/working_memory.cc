@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "cache/heap.h"
+
 namespace framefs {
 namespace {
 
@@ -40,7 +42,7 @@ Status WorkingMemory::Acquire(uint64_t bytes, bool may_wait, Lease& lease) {
   cache_.SetWorkingMemory(leased_ += bytes);
   lock.unlock();
   // A block this large is mapped anew, so what was evicted for it must go back to the system.
-  if (bytes >= kSmallestShare / 2) malloc_trim(0);
+  if (bytes >= kSmallestShare) malloc_trim(0);
   return OkStatus();
 }
 
@@ -57,6 +59,7 @@ void WorkingMemory::Release(Lease& lease) {
 }
 
 std::unique_ptr<Scratch> WorkingMemory::TakeScratch() {
+  AdviseHeap();
   const std::lock_guard lock(mutex_);
   if (spare_.empty()) return std::make_unique<Scratch>();
   std::unique_ptr<Scratch> scratch = std::move(spare_.back());
@@ -93,6 +96,7 @@ Status Workbench::Claim(uint64_t bytes) {
 }
 
 Status Workbench::Advance(uint64_t bytes) {
+  AdviseHeap();
   RETURN_IF_ERROR(memory_.CheckRunning());
   return effort_ == nullptr ? OkStatus() : effort_->Spend(bytes);
 }
