@@ -12,6 +12,7 @@ if(NOT CMAKE_BUILD_TYPE)
 endif()
 
 option(FRAMEFS_WERROR "Treat warnings as errors" OFF)
+option(FRAMEFS_FUZZ "Build for libFuzzer; needs clang" OFF)
 set(FRAMEFS_SANITIZE "" CACHE STRING "A list for -fsanitize=, such as address,undefined")
 
 # Designated initialisers leave members at their defaults on purpose.
@@ -21,6 +22,9 @@ if(FRAMEFS_SANITIZE)
   add_compile_options(-fsanitize=${FRAMEFS_SANITIZE} -fno-sanitize-recover=all
                       -fno-omit-frame-pointer -D_GLIBCXX_ASSERTIONS)
   add_link_options(-fsanitize=${FRAMEFS_SANITIZE})
+endif()
+if(FRAMEFS_FUZZ)
+  add_compile_options(-fsanitize=fuzzer-no-link)
 endif()
 add_compile_definitions(_FILE_OFFSET_BITS=64)
 include_directories(${PROJECT_SOURCE_DIR})
@@ -32,7 +36,7 @@ pkg_check_modules(CODECS REQUIRED IMPORTED_TARGET
                   libzstd liblz4 blosc libdeflate libxxhash libcrypto simdjson libhwy)
 pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3>=3.12)
 
-# One library per layer, so that the linker holds them to fs -> cache -> formats.
+# One library per layer. scripts/lint holds their includes to fs -> cache -> formats.
 function(framefs_layer name)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${name}/*.cc)
   list(FILTER sources EXCLUDE REGEX "/main\\.cc$")
@@ -48,3 +52,7 @@ target_compile_definitions(framefs_fs PUBLIC FUSE_USE_VERSION=312 FRAMEFS_VERSIO
 
 add_executable(framefs fs/main.cc)
 target_link_libraries(framefs PRIVATE framefs_fs)
+
+enable_testing()
+add_subdirectory(tests)
+add_subdirectory(packaging)

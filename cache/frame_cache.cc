@@ -64,8 +64,9 @@ StatusOr<FrameCache::Pin> FrameCache::Load(std::unique_lock<std::mutex>& lock, c
   lock.lock();
   entry->failure = status;
   entry->loading = false;
+  const bool awaited = entry->pins > 1;
   lock.unlock();
-  loaded_.notify_all();
+  if (awaited) loaded_.notify_all();
   RETURN_IF_ERROR(status);
   return pin;
 }
@@ -139,14 +140,14 @@ void FrameCache::Record(Entries::iterator entry, Use use) {
   if (came_back || entry->segment == Segment::kProtected) {
     Move(entry, Segment::kProtected);
   } else {
-    Move(entry,
-         use.continues && entry->served == entry->size ? Segment::kSpent : Segment::kProbation);
+    const Segment when_spent = use.wanted_once ? Segment::kDuplicate : Segment::kSpent;
+    Move(entry, use.continues && entry->served == entry->size ? when_spent : Segment::kProbation);
   }
 }
 
 void FrameCache::Move(Entries::iterator entry, Segment segment) {
-  if (entry->segment == Segment::kProtected) protected_ -= ChargeOf(entry->size);
-  if (segment == Segment::kProtected) protected_ += ChargeOf(entry->size);
+  BytesIn(entry->segment) -= ChargeOf(entry->size);
+  BytesIn(segment) += ChargeOf(entry->size);
   EntriesIn(segment).splice(EntriesIn(segment).end(), EntriesIn(entry->segment), entry);
   entry->segment = segment;
 }
@@ -158,6 +159,7 @@ FrameCache::Entries::iterator FrameCache::Add(const PieceKey& key, uint64_t size
   const auto entry = added.insert(added.end(), Entry{key, size});
   by_key_.emplace(key, entry);
   EntriesIn(Segment::kProbation).splice(EntriesIn(Segment::kProbation).end(), added);
+  BytesIn(Segment::kProbation) += ChargeOf(size);
   used_ += ChargeOf(size);
   AddPin(*entry);
   return entry;
@@ -165,19 +167,26 @@ FrameCache::Entries::iterator FrameCache::Add(const PieceKey& key, uint64_t size
 
 void FrameCache::Evict(uint64_t needed, Entries& dropped) {
   // Read-ahead needs the other quarter, or it would evict what it has just decoded.
-  while (protected_ > room() / 4 * 3) Move(EntriesIn(Segment::kProtected).begin(), Segment::kSpent);
-  for (Entries& entries : segments_) {
-    for (auto next = entries.begin(); next != entries.end() && used_ + needed > room();) {
+  while (BytesIn(Segment::kProtected) > room() / 4 * 3) {
+    Move(EntriesIn(Segment::kProtected).begin(), Segment::kSpent);
+  }
+  const auto evict_while = [&](Entries& entries, auto condition) {
+    for (auto next = entries.begin(); next != entries.end() && condition();) {
       const auto entry = next++;
       if (entry->pins > 0) continue;
       Drop(entry, dropped);
       stats_.evictions.Add();
     }
-  }
+  };
+  // Reusing these few buffers is much faster than filling fresh memory with a second copy.
+  constexpr uint64_t kMostDuplicated = 16 * kMiB;
+  evict_while(EntriesIn(Segment::kDuplicate),
+              [&] { return BytesIn(Segment::kDuplicate) > kMostDuplicated; });
+  for (Entries& entries : segments_) evict_while(entries, [&] { return used_ + needed > room(); });
 }
 
 void FrameCache::Drop(Entries::iterator entry, Entries& dropped) {
-  if (entry->segment == Segment::kProtected) protected_ -= ChargeOf(entry->size);
+  BytesIn(entry->segment) -= ChargeOf(entry->size);
   used_ -= ChargeOf(entry->size);
   by_key_.erase(entry->key);
   dropped.splice(dropped.end(), EntriesIn(entry->segment), entry);

@@ -31,12 +31,13 @@ struct PieceKey {
 // How a reader uses a piece.
 struct Use {
   uint64_t bytes = 0;
-  bool continues = false;  // it carries on from where the same reader just was
+  bool continues = false;    // it carries on from where the same reader just was
+  bool wanted_once = false;  // it goes to the page cache or a pipe, and will not be asked for again
 };
 
-// Least recently used, in three segments that are evicted in this order: pieces that were read
-// through once, pieces on probation, and pieces that readers came back to. So a scan recycles its
-// own pieces and leaves the others alone.
+// Least recently used, in four segments that are evicted in this order: pieces that were read
+// through into the page cache, other pieces that were read through once, pieces on probation, and
+// pieces that readers came back to. So a scan recycles its own pieces and leaves the others alone.
 //
 // Thread-safe. Its mutex is never held while decoding, and no other lock is taken under it.
 class FrameCache {
@@ -88,7 +89,7 @@ class FrameCache {
   uint64_t bytes_cached() const { return used_; }
 
  private:
-  enum class Segment : uint8_t { kSpent, kProbation, kProtected };
+  enum class Segment : uint8_t { kDuplicate, kSpent, kProbation, kProtected };
 
   struct Entry {
     PieceKey key;
@@ -103,6 +104,7 @@ class FrameCache {
 
   static uint64_t ChargeOf(uint64_t size);
   Entries& EntriesIn(Segment segment) { return segments_.at(static_cast<size_t>(segment)); }
+  uint64_t& BytesIn(Segment segment) { return segment_bytes_.at(static_cast<size_t>(segment)); }
   bool MayPin(uint64_t size) const;
   void AddPin(Entry& entry);
   void Unpin(Entries::iterator entry);
@@ -121,9 +123,9 @@ class FrameCache {
   std::condition_variable loaded_;
   std::condition_variable unpinned_;
   absl::flat_hash_map<PieceKey, Entries::iterator> by_key_ ABSL_GUARDED_BY(mutex_);
-  std::array<Entries, 3> segments_ ABSL_GUARDED_BY(mutex_);  // oldest first
+  std::array<Entries, 4> segments_ ABSL_GUARDED_BY(mutex_);  // oldest first
   uint64_t pinned_ ABSL_GUARDED_BY(mutex_) = 0;
-  uint64_t protected_ ABSL_GUARDED_BY(mutex_) = 0;
+  std::array<uint64_t, 4> segment_bytes_ ABSL_GUARDED_BY(mutex_){};
   std::atomic<uint64_t> used_ = 0;     // written under mutex_
   std::atomic<uint64_t> working_ = 0;  // likewise
 };

@@ -76,7 +76,8 @@ StatusOr<std::optional<JobPool::Lane>> FrameReader::Gather(const Content& conten
     size = std::min(size, piece.end() - offset);
     if (result.pins_.size() >= kMostPins) result.CopyAndUnpin();
     // A short piece that one request takes whole has been read through, whatever came before.
-    const Use use{size, request.continues || result.size_ > 0 || size == piece.size};
+    const Use use{size, request.continues || result.size_ > 0 || size == piece.size,
+                  request.wanted_once};
     StatusOr<std::optional<FrameCache::Pin>> found =
         GetPiece(slice.index, piece, use, patient, result);
     if (!found.ok()) {

@@ -36,6 +36,7 @@ struct ReadRequest {
   uint64_t offset;
   uint64_t size;
   bool continues = false;  // see Use
+  bool wanted_once = false;
 };
 
 // Thread-safe.

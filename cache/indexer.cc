@@ -10,6 +10,18 @@ namespace {
 // The range that an unmeasurable frame gets. It holds a whole page wherever it starts.
 constexpr uint64_t kDamagedFrameSize = 8 * kKiB;
 
+// Gives up on a scan that takes more than a few steps, or any memory to speak of.
+class BriefScan final : public Supervisor {
+ public:
+  Status Claim(uint64_t bytes) override {
+    return bytes <= 256 * kKiB ? OkStatus() : Effort::TooMuch();
+  }
+  Status Advance(uint64_t) override { return ++steps_ <= 128 ? OkStatus() : Effort::TooMuch(); }
+
+ private:
+  int steps_ = 0;
+};
+
 bool IsStreamed(const Frame& frame, FrameSize size) {
   return size.slow || size.size > kLargestWholeFrame || frame.source_size > kLargestWholeFrame;
 }
@@ -70,8 +82,10 @@ StatusOr<LayoutPtr> Indexer::BuildLayout() {
   const Snapshot& source = *version_.snapshot();
   const uint64_t cost_before = source.read_cost();
   Workbench bench(engine_.memory, Workbench::Pace::kPatient);
-  ASSIGN_OR_RETURN(Layout layout,
-                   version_.format()->Scan(source, version_.inheritance().layout.get(), bench));
+  BriefScan brief;
+  Supervisor& supervisor = effort_.is_instant() ? static_cast<Supervisor&>(brief) : bench;
+  ASSIGN_OR_RETURN(Layout layout, version_.format()->Scan(
+                                      source, version_.inheritance().layout.get(), supervisor));
   if (IsWorthSaving(source.read_cost() - cost_before)) {
     engine_.stats.indexes_built.Add();
     engine_.store.Save(key, EncodeLayout(layout));
@@ -139,7 +153,8 @@ Status Indexer::Measure(SeekIndex& index, std::vector<FrameSize>& sizes) {
     frames.push_back(i);
     stored_bytes += renderer.frame(i).source_size;
   }
-  if (stored_bytes > effort_.allowance() / 4) return Effort::TooMuch();
+  if (frames.empty()) return OkStatus();
+  if (stored_bytes >= effort_.allowance() / 4) return Effort::TooMuch();
 
   std::mutex mutex;
   std::atomic<uint64_t> offered = 0;

@@ -22,7 +22,8 @@ StatusOr<std::unique_ptr<OpenContainer>> OpenContainer::Open(Engine& engine,
 }
 
 StatusOr<LayoutPtr> OpenContainer::GetLayout() {
-  return version_->layout.Get([&] { return Indexer(engine_, *version_, effort_).BuildLayout(); });
+  return version_->layout.Get([&] { return Indexer(engine_, *version_, effort_).BuildLayout(); },
+                              !effort_.is_instant());
 }
 
 StatusOr<SeekIndexPtr> OpenContainer::GetView() {
@@ -63,8 +64,9 @@ Status OpenContainer::Read(const Content& content, uint64_t begin, uint64_t end,
     const uint64_t size = std::min({step, end - position, slice.position + slice.size - position});
     RETURN_IF_ERROR(engine_.memory.CheckRunning());
     RETURN_IF_ERROR(effort_.Spend(size));
-    const ReadRequest request = shared == nullptr ? ReadRequest{position, size}
-                                                  : read_ahead.Observe(shared, position, size);
+    ReadRequest request = shared == nullptr ? ReadRequest{position, size}
+                                            : read_ahead.Observe(shared, position, size);
+    request.wanted_once = shared != nullptr;
     RETURN_IF_ERROR(ReadStep(content, request, result));
     RETURN_IF_ERROR(sink(result.spans()[0]));
     position += size;

@@ -10,12 +10,18 @@ constexpr uint64_t kSequentialRun = 256 * kKiB;
 constexpr uint64_t kUsualWindow = 4 * kMiB;
 constexpr uint64_t kLargestWindow = 64 * kMiB;
 
+bool HasSmallFrames(const Content& content) {
+  const SeekIndexPtr& index = content.slices().back().index;
+  return index == nullptr || index->size() / index->frame_count() <= 256 * kKiB;
+}
+
 }  // namespace
 
 // The stretch ahead of one stream. Workers take pieces from it in order.
 class Prefetcher::Plan : public std::enable_shared_from_this<Plan> {
  public:
-  Plan(Prefetcher& owner, ContentPtr content) : owner_(owner), content_(std::move(content)) {
+  Plan(Prefetcher& owner, ContentPtr content)
+      : owner_(owner), content_(std::move(content)), light_(HasSmallFrames(*content_)) {
     ++owner_.live_plans_;
   }
   ~Plan() { --owner_.live_plans_; }
@@ -28,10 +34,10 @@ class Prefetcher::Plan : public std::enable_shared_from_this<Plan> {
     next_ = std::max(next_, reader);
     limit_ = std::min(reader + window, content_->size());
     if (next_ >= limit_) return;
-    // Waking a worker costs as much as a small frame, so it gets half a window at a time. More
+    // Waking a worker costs as much as a small frame, so it gets a stretch at a time. More
     // are woken only while the reader is catching up.
     const uint64_t lead = next_ - reader;
-    const size_t wanted = lead < window / 4 ? owner_.threads_ : lead < window / 2 ? 1 : 0;
+    const size_t wanted = lead < window / 2 ? owner_.threads_ : lead < window / 4 * 3 ? 1 : 0;
     const size_t added = std::max(wanted, workers_) - workers_;
     workers_ += added;
     lock.unlock();
@@ -40,7 +46,9 @@ class Prefetcher::Plan : public std::enable_shared_from_this<Plan> {
 
  private:
   void PostWorker() {
-    owner_.workers_.Post([plan = shared_from_this()] { plan->Work(); });
+    (light_ ? owner_.light_workers_ : owner_.workers_).Post([plan = shared_from_this()] {
+      plan->Work();
+    });
   }
 
   void Work() {
@@ -76,6 +84,7 @@ class Prefetcher::Plan : public std::enable_shared_from_this<Plan> {
 
   Prefetcher& owner_;
   const ContentPtr content_;
+  const bool light_;
   std::atomic<bool> cancelled_ = false;
   std::mutex mutex_;
   uint64_t next_ ABSL_GUARDED_BY(mutex_) = 0;

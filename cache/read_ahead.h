@@ -16,11 +16,19 @@ class Prefetcher {
  public:
   // `lanes` is where streamed frames are decoded.
   Prefetcher(FrameCache& cache, FrameReader& reader, JobPool& lanes, size_t threads)
-      : cache_(cache), reader_(reader), lanes_(lanes), threads_(threads), workers_(threads) {}
+      : cache_(cache),
+        reader_(reader),
+        lanes_(lanes),
+        threads_(threads),
+        workers_(threads),
+        light_workers_(std::max<size_t>(threads - 1, 1)) {}
 
   // Decodes the start of a file that is expected to be read next.
   void Warm(ContentPtr content);
-  void Stop() { workers_.Stop(); }
+  void Stop() {
+    workers_.Stop();
+    light_workers_.Stop();
+  }
 
  private:
   friend class ReadAhead;
@@ -36,6 +44,9 @@ class Prefetcher {
   const size_t threads_;
   std::atomic<size_t> live_plans_ = 0;
   JobPool workers_;
+  // Small frames decode about as fast as the kernel copies them, so the reader needs a core of its
+  // own; when it catches up, it decodes the next frame itself.
+  JobPool light_workers_;
 };
 
 // Follows the streams of one open file. Requests may arrive out of order. Thread-safe; lock order:

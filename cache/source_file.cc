@@ -1,5 +1,6 @@
 #include "cache/source_file.h"
 
+#include <fcntl.h>
 #include <sys/resource.h>
 
 #include <algorithm>
@@ -10,6 +11,11 @@ size_t DescriptorPool::CapacityForProcess() {
   rlimit limit{};
   getrlimit(RLIMIT_NOFILE, &limit);
   return std::clamp<size_t>(limit.rlim_cur / 2, 8, 8192);
+}
+
+void DescriptorPool::ReserveTable() const {
+  const Fd high(
+      fcntl(tree_.root(), F_DUPFD_CLOEXEC, std::min<int>(static_cast<int>(capacity_), 1000)));
 }
 
 void DescriptorPool::CloseIdle() {

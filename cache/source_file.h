@@ -21,6 +21,10 @@ class DescriptorPool {
   // A share of RLIMIT_NOFILE that leaves room for everything else.
   static size_t CapacityForProcess();
 
+  // To be called while the process has one thread. With more, each doubling of its descriptor
+  // table stalls it for an RCU grace period, which is several milliseconds.
+  void ReserveTable() const;
+
   // Lets go of files that no one holds, so that deleting one frees its space.
   void CloseIdle();
 

@@ -2,8 +2,13 @@
 
 #include <fcntl.h>
 #include <linux/limits.h>
+#include <linux/magic.h>
+#include <sys/vfs.h>
 #include <sys/xattr.h>
 #include <unistd.h>
+
+#include <algorithm>
+#include <array>
 
 #include "absl/functional/function_ref.h"
 #include "absl/strings/str_split.h"
@@ -31,18 +36,31 @@ std::string SourceTree::Place::ThroughProc() const {
   return absl::StrCat("/proc/self/fd/", folder, "/", name.empty() ? "." : name);
 }
 
-Status SourceTree::CheckNotHidden(int folder, const char* name) const {
-  if (hidden_device_ == 0) return OkStatus();
-  // Without the flag, the kernel would ask this very process for the attributes.
+SourceTree::SourceTree(Fd root) : root_(std::move(root)) {
+  constexpr uint32_t kZfsMagic = 0x2fc12fc1;
+  constexpr auto kLocalTypes =
+      std::to_array<uint32_t>({EXT4_SUPER_MAGIC, XFS_SUPER_MAGIC, BTRFS_SUPER_MAGIC,
+                               F2FS_SUPER_MAGIC, TMPFS_MAGIC, OVERLAYFS_SUPER_MAGIC, kZfsMagic});
+  struct statfs filesystem {};
+  const StatusOr<FileStat> stat = StatAt(root_.get(), "");
+  if (stat.ok() && fstatfs(root_.get(), &filesystem) == 0 &&
+      std::ranges::count(kLocalTypes, static_cast<uint32_t>(filesystem.f_type)) > 0) {
+    local_device_ = stat->device;
+  }
+}
+
+// Without the flag, the kernel might ask this very process for the attributes.
+StatusOr<FileStat> SourceTree::StatUnlessHidden(int folder, const char* name) const {
   ASSIGN_OR_RETURN(const FileStat stat, StatAt(folder, name, AT_STATX_DONT_SYNC));
-  return stat.device == hidden_device_ ? NoSuchName() : OkStatus();
+  if (stat.device == hidden_device_) return NoSuchName();
+  return stat;
 }
 
 Status SourceTree::Enter(Place& place) const {
   if (place.name.empty()) return OkStatus();
   Fd child(openat(place.folder, place.name.c_str(), O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC));
   if (!child) return FromErrno();
-  RETURN_IF_ERROR(CheckNotHidden(child.get(), ""));
+  RETURN_IF_ERROR(StatUnlessHidden(child.get(), "").status());
   place.folder = child.get();
   place.owned = std::move(child);
   place.name.clear();
@@ -61,16 +79,15 @@ StatusOr<SourceTree::Place> SourceTree::Locate(absl::string_view path) const {
 
 StatusOr<FileStat> SourceTree::Stat(absl::string_view path) const {
   ASSIGN_OR_RETURN(const Place place, Locate(path));
-  RETURN_IF_ERROR(CheckNotHidden(place.folder, place.name.c_str()));
-  return StatAt(place.folder, place.name.c_str());
+  ASSIGN_OR_RETURN(const FileStat cached, StatUnlessHidden(place.folder, place.name.c_str()));
+  return IsLocal(cached) ? cached : StatAt(place.folder, place.name.c_str());
 }
 
 StatusOr<Fd> SourceTree::OpenFile(absl::string_view path, const FileStat& expected) const {
   const auto open = [&]() -> StatusOr<Fd> {
     ASSIGN_OR_RETURN(const Place place, Locate(path));
     // Opening a FIFO or a device has effects of its own, so look first.
-    ASSIGN_OR_RETURN(const FileStat before,
-                     StatAt(place.folder, place.name.c_str(), AT_STATX_DONT_SYNC));
+    ASSIGN_OR_RETURN(const FileStat before, StatUnlessHidden(place.folder, place.name.c_str()));
     if (!before.is_file()) return SourceChanged();
     constexpr int kFlags = O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY | O_CLOEXEC;
     Fd fd(openat(place.folder, place.name.c_str(), kFlags | O_NOATIME));

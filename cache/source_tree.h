@@ -3,6 +3,7 @@
 #pragma once
 
 #include <atomic>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -13,12 +14,14 @@ namespace framefs {
 // Thread-safe.
 class SourceTree {
  public:
-  explicit SourceTree(Fd root) : root_(std::move(root)) {}
+  explicit SourceTree(Fd root);
 
   // Hides the mount itself, wherever it turns up in its own source.
   void Hide(dev_t device) { hidden_device_ = device; }
 
   int root() const { return root_.get(); }
+  // Whether the file is on the root's filesystem, and that is on a disk or in memory.
+  bool IsLocal(const FileStat& stat) const { return stat.device == local_device_; }
 
   StatusOr<FileStat> Stat(absl::string_view path) const;
   // Aborted unless `path` still is the regular file that `expected` describes.
@@ -42,9 +45,10 @@ class SourceTree {
 
   StatusOr<Place> Locate(absl::string_view path) const;
   Status Enter(Place& place) const;
-  Status CheckNotHidden(int folder, const char* name) const;
+  StatusOr<FileStat> StatUnlessHidden(int folder, const char* name) const;
 
   const Fd root_;
+  std::optional<dev_t> local_device_;
   std::atomic<dev_t> hidden_device_ = 0;
 };
 

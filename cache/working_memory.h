@@ -58,9 +58,13 @@ class Effort {
  public:
   static constexpr uint64_t kUnlimited = ~uint64_t{0};
 
+  // Enough to load a saved index or to walk a small file's headers, but not to decode.
+  static constexpr uint64_t kInstant = 0;
+
   explicit Effort(uint64_t allowance = kUnlimited) : allowance_(allowance) {}
 
   uint64_t allowance() const { return allowance_; }
+  bool is_instant() const { return allowance_ == kInstant; }
   uint64_t spent() const { return spent_; }
   // Cancelled once the allowance is used up.
   Status Spend(uint64_t bytes) { return (spent_ += bytes) <= allowance_ ? OkStatus() : TooMuch(); }

@@ -76,9 +76,11 @@ StatusOr<Layout> ReadSeekTable(HeaderReader& reader) {
 }
 
 // The layout at a bundle's frame_offsets. A frame whose header is damaged has an unknown size.
-StatusOr<Layout> FollowOffsets(HeaderReader& reader, const Metadata& metadata) {
+StatusOr<Layout> FollowOffsets(HeaderReader& reader, const Metadata& metadata,
+                               Supervisor& supervisor) {
   Layout layout;
   for (size_t i = 0; i + 1 < metadata.frame_offsets.size(); ++i) {
+    RETURN_IF_ERROR(supervisor.Advance(0));
     const uint64_t offset = metadata.end + metadata.frame_offsets[i];
     const uint64_t end = metadata.end + metadata.frame_offsets[i + 1];
     StatusOr<ZstdHeader> header = ReadZstdHeader(reader, offset);
@@ -119,7 +121,7 @@ StatusOr<Layout> ScanBundle(HeaderReader& reader, const Metadata& metadata,
     return Damage("the file is cut short: its metadata promises ", data_size,
                   " bytes of frames, and there are ", reader.source().size() - metadata.end);
   }
-  ASSIGN_OR_RETURN(Layout layout, FollowOffsets(reader, metadata));
+  ASSIGN_OR_RETURN(Layout layout, FollowOffsets(reader, metadata, supervisor));
   const bool whole_file = metadata.end + data_size == reader.source().size();
   if (!layout.flaw.empty() || !whole_file) {
     // The offsets may be what is wrong, or something was appended: the frames themselves decide.

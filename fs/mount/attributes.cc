@@ -53,8 +53,8 @@ bool IsPassedOn(const Target& target, absl::string_view attribute) {
 
 }  // namespace
 
-StatusOr<LookedUp> LookUp(MountState& mount, const Node& folder, const std::string& name,
-                          const Caller& caller) {
+StatusOr<LookedUp> LookUp(MountState& mount, Files& files, const Node& folder,
+                          const std::string& name, const Caller& caller) {
   ASSIGN_OR_RETURN(Resolved resolved, mount.names.Resolve(folder.target, name));
   VersionPtr version;
   if (resolved.target.is_versioned() && mount.retries.IsRetrying(caller.thread) &&
@@ -69,7 +69,7 @@ StatusOr<LookedUp> LookUp(MountState& mount, const Node& folder, const std::stri
   std::optional<uint64_t> size;
   if (node->file != nullptr) {
     if (version != nullptr) node->file->Bind(version);
-    size = node->file->Look().size;
+    size = files.SizeIfAtHand(*node);
   } else if (!MayNotExist(node->target)) {
     size = SizeOfUnversioned(mount, node->target, source);
   }
@@ -101,6 +101,8 @@ StatusOr<Attributes> GetAttributes(MountState& mount, Files& files, const Node& 
 }
 
 StatusOr<std::string> GetExtendedAttribute(MountState& mount, const Node& node, const char* name) {
+  // Told this once, ls stops asking every file for its security label.
+  if (absl::StartsWith(name, "security.")) return absl::UnimplementedError("not passed on");
   if (!IsPassedOn(node.target, name)) return NoSuchName();
   ASSIGN_OR_RETURN(std::string value, mount.engine.tree.GetAttribute(node.target.source, name));
   return node.target.role == Role::kExtraFolder ? FolderAclFor(value) : value;

@@ -22,10 +22,10 @@ struct LookedUp {
   Attributes attributes;
 };
 
-// Never indexes: lookups in one folder run one at a time. Where a size or an extra's existence is
+// Never decodes: lookups in one folder run one at a time. Where a size or an extra's existence is
 // still open, the attributes are valid for no time, so the kernel asks GetAttributes before use.
-StatusOr<LookedUp> LookUp(MountState& mount, const Node& folder, const std::string& name,
-                          const Caller& caller);
+StatusOr<LookedUp> LookUp(MountState& mount, Files& files, const Node& folder,
+                          const std::string& name, const Caller& caller);
 
 StatusOr<Attributes> GetAttributes(MountState& mount, Files& files, const Node& node,
                                    const Caller& caller);

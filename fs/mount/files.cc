@@ -77,6 +77,22 @@ Status Files::FollowGrowth(const Node& node, const VersionPtr& version, const Ca
   return OkStatus();
 }
 
+// Loading a saved index from a local disk costs less than one more request and a job.
+std::optional<uint64_t> Files::SizeIfAtHand(const Node& node) {
+  const FileState::View file = node.file->Look();
+  const FileStat& stat = file.identity.stat;
+  if (file.size || node.target.role != Role::kView || !mount_.engine.tree.IsLocal(stat))
+    return file.size;
+  const StatusOr<VersionPtr> version =
+      mount_.engine.library.Open(node.target.source, stat, file.identity.format);
+  if (!version.ok() || !(*version)->stat().SameVersion(stat)) return std::nullopt;
+  node.file->Bind(*version);
+  const StatusOr<SeekIndexPtr> view =
+      OpenContainer(mount_.engine, *version, {.allowance = Effort::kInstant}).GetView();
+  if (view.ok()) node.file->SetSize(**version, (*view)->size());
+  return node.file->Look().size;
+}
+
 StatusOr<Files::Sized> Files::Size(const Node& node, const Caller& caller) {
   const Target& target = node.target;
   FileState::View file = node.file->Look();
@@ -95,6 +111,7 @@ StatusOr<Files::Sized> Files::Size(const Node& node, const Caller& caller) {
   ASSIGN_OR_RETURN(const VersionPtr version, Bind(node, caller));
   OpenContainer container(mount_.engine, version, mount_.RequesterFor(caller));
   StatusOr<uint64_t> size = SizeOfFile(container, target.extra);
+
   if (absl::IsAborted(size.status())) return Stale();
   if (IsLasting(size.status())) size = std::max<uint64_t>(version->stat().size, 1);
   RETURN_IF_ERROR(size.status());

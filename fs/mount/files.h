@@ -37,6 +37,9 @@ class Files {
  public:
   explicit Files(MountState& mount) : mount_(mount) {}
 
+  // The size, if it is known or can be had without decoding or waiting.
+  std::optional<uint64_t> SizeIfAtHand(const Node& node);
+
   struct Sized {
     FileStat source;
     uint64_t size;

@@ -2,6 +2,7 @@
 // letter case, a view's name comes from.
 #pragma once
 
+#include <algorithm>
 #include <list>
 #include <memory>
 #include <mutex>
@@ -22,6 +23,9 @@ class Listing {
 
   // Sorted by name.
   const std::vector<FolderEntry>& entries() const { return entries_; }
+  bool Contains(const std::string& name) const {
+    return std::ranges::binary_search(entries_, name, {}, &FolderEntry::name);
+  }
   // The files whose names would give them this view.
   std::vector<absl::string_view> Claimants(absl::string_view view_name) const;
   uint64_t memory() const { return memory_; }

@@ -49,10 +49,9 @@ StatusOr<std::optional<Identity>> Names::Identify(const std::string& folder,
   return *identity;
 }
 
-StatusOr<bool> Names::IsClaimed(const std::string& folder, absl::string_view view_name,
-                                absl::string_view except_by) {
-  ASSIGN_OR_RETURN(const ListingPtr listing, RecentListing(folder));
-  for (const absl::string_view claimant : listing->Claimants(view_name)) {
+StatusOr<bool> Names::IsClaimed(const std::string& folder, const Listing& listing,
+                                absl::string_view view_name, absl::string_view except_by) {
+  for (const absl::string_view claimant : listing.Claimants(view_name)) {
     if (claimant == except_by) continue;
     ASSIGN_OR_RETURN(const std::optional<Identity> rival, Identify(folder, claimant));
     if (rival && rival->has_view()) return true;
@@ -65,19 +64,23 @@ StatusOr<bool> Names::IsClaimed(const std::string& folder, absl::string_view vie
 StatusOr<std::string> Names::NameOfView(const std::string& folder, absl::string_view file_name,
                                         const Format& format) {
   const std::string natural = format.ViewName(file_name).value_or("");
-  const StatusOr<bool> claimed = IsClaimed(folder, natural, file_name);
+  const StatusOr<ListingPtr> listing = RecentListing(folder);
   // In a folder that may be entered but not listed, no view's name could be traced to its file.
-  const bool listable = !absl::IsPermissionDenied(claimed.status());
-  if (listable) RETURN_IF_ERROR(claimed.status());
-  if (listable && !*claimed && IsUsable(natural)) {
+  const bool listable = !absl::IsPermissionDenied(listing.status());
+  if (listable) RETURN_IF_ERROR(listing.status());
+  ASSIGN_OR_RETURN(const bool claimed,
+                   listable ? IsClaimed(folder, **listing, natural, file_name) : true);
+  if (!claimed && IsUsable(natural)) {
     // A container of that name gives it up for its own view. Each step drops an extension.
-    const StatusOr<Shown> holder = Show(folder, natural);
+    const StatusOr<Shown> holder =
+        (*listing)->Contains(natural) ? Show(folder, natural) : NoSuchName();
     if (!absl::IsNotFound(holder.status())) RETURN_IF_ERROR(holder.status());
     if (!holder.ok() || holder->name != natural) return natural;
   }
   std::string fallback = absl::StrCat(file_name, kFallbackSuffix);
   ASSIGN_OR_RETURN(const std::optional<Identity> holder, Identify(folder, fallback));
-  ASSIGN_OR_RETURN(const bool fallback_claimed, listable ? IsClaimed(folder, fallback, "") : false);
+  ASSIGN_OR_RETURN(const bool fallback_claimed,
+                   listable ? IsClaimed(folder, **listing, fallback, "") : false);
   return IsUsable(fallback) && !holder && !fallback_claimed ? fallback : std::string(file_name);
 }
 

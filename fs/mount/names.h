@@ -38,8 +38,8 @@ class Names {
   StatusOr<Resolved> ResolveExtra(const Target& folder, const std::string& name);
   StatusOr<std::string> NameOfView(const std::string& folder, absl::string_view file_name,
                                    const Format& format);
-  StatusOr<bool> IsClaimed(const std::string& folder, absl::string_view view_name,
-                           absl::string_view except_by);
+  StatusOr<bool> IsClaimed(const std::string& folder, const Listing& listing,
+                           absl::string_view view_name, absl::string_view except_by);
 
   Prober& prober_;
   ListingCache listings_;

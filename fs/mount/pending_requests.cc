@@ -7,7 +7,7 @@
 namespace framefs {
 
 PendingRequests::PendingRequests(std::function<void()> chore) : chore_(std::move(chore)) {
-  // libfuse's loop notices SIGTERM only if it reaches the main thread.
+  // The request loop notices SIGTERM only if it reaches the main thread.
   sigset_t all;
   sigset_t before;
   sigfillset(&all);

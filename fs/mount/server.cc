@@ -43,6 +43,7 @@ void Initialize(fuse_conn_info& connection) {
 }  // namespace
 
 void Server::Start() {
+  mount_.engine.descriptors.ReserveTable();
   pending_ = std::make_unique<PendingRequests>([this] { mount_.engine.descriptors.CloseIdle(); });
 }
 
@@ -104,7 +105,8 @@ void Server::ReplyFailure(fuse_req_t request, const Node& node, const Status& fa
 }
 
 void Server::LookUp(fuse_req_t request, const NodePtr& folder, const char* name) {
-  const StatusOr<LookedUp> found = framefs::LookUp(mount_, *folder, name, CallerOf(request));
+  const StatusOr<LookedUp> found =
+      framefs::LookUp(mount_, files_, *folder, name, CallerOf(request));
   if (absl::IsInvalidArgument(found.status())) {
     mount_.errors.Add(JoinPath(folder->target.Describe(), name), 0, found.status());
     return ReplyFailure(request, *folder, NoSuchName());
@@ -158,6 +160,7 @@ void Server::Read(fuse_req_t request, uint64_t handle, uint64_t offset, size_t s
   ReadRequest read{};
   const StatusOr<std::optional<JobPool::Lane>> lane = CatchingOutOfMemory([&] {
     read = file->read_ahead().Observe(content, offset, size);
+    read.wanted_once = !mount_.options.direct_io;
     return reader.ReadIfQuick(*content, read, result);
   });
   const std::optional<JobPool::Lane> slow = lane.value_or(std::nullopt);
@@ -237,6 +240,8 @@ void Server::ReplyAttribute(fuse_req_t request, const Node& node,
                             const StatusOr<std::string>& value, size_t room) {
   if (absl::IsNotFound(value.status())) {
     fuse_reply_err(request, ENODATA);
+  } else if (absl::IsUnimplemented(value.status())) {
+    fuse_reply_err(request, EOPNOTSUPP);
   } else if (!value.ok()) {
     ReplyFailure(request, node, value.status());
   } else if (room == 0) {

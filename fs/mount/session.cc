@@ -9,14 +9,12 @@
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
 #include "fs/mount/preflight.h"
+#include "fs/mount/request_loop.h"
 #include "fs/mount/server.h"
 #include "fs/report.h"
 
 namespace framefs {
 namespace {
-
-// Handlers block only on the source and on small frames, so a few more than the cores will do.
-constexpr unsigned kSpareFuseThreads = 14;
 
 using Session = std::unique_ptr<fuse_session, decltype(&fuse_session_destroy)>;
 
@@ -65,15 +63,10 @@ StatusOr<Session> Mount(Server& server, const Options& options, const MountPaths
   return session;
 }
 
-Status Loop(fuse_session* session, const Options& options) {
-  const std::unique_ptr<fuse_loop_config, decltype(&fuse_loop_cfg_destroy)> config(
-      fuse_loop_cfg_create(), fuse_loop_cfg_destroy);
-  if (config == nullptr) return OutOfMemory();
-  fuse_loop_cfg_set_max_threads(config.get(),
-                                static_cast<unsigned>(options.engine.threads) + kSpareFuseThreads);
-  // A positive result is the signal that ended the loop.
-  const int result = fuse_session_loop_mt(session, config.get());
-  return result >= 0 ? OkStatus() : At(FromErrno(-result), "the connection to the kernel failed");
+// Over a network, handlers mostly wait, and each one more is another request in flight.
+Receivers ReceiversFor(const Engine& engine, const FileStat& root) {
+  const size_t threads = std::max<size_t>(engine.options.threads, 2);
+  return {.usual = engine.tree.IsLocal(root) ? threads : threads + 14, .most = threads + 62};
 }
 
 }  // namespace
@@ -97,7 +90,7 @@ Status RunMount(const std::string& source, const std::string& mount_point, const
   if (status.ok()) {
     if (!foreground) ReportToSyslog();
     server.Start();
-    status = Loop(session.get(), options);
+    status = RunRequestLoop(session.get(), ReceiversFor(engine, root.stat));
     server.Stop();
   }
   fuse_session_unmount(session.get());

@@ -1,0 +1,24 @@
+// The threads that take requests from the kernel.
+#pragma once
+
+#include <fuse_lowlevel.h>
+
+#include <cstddef>
+
+#include "formats/core/status.h"
+
+namespace framefs {
+
+struct Receivers {
+  size_t usual;
+  size_t most;  // while the others are stuck
+};
+
+// Serves the session until it is unmounted or a signal ends it.
+//
+// libfuse's own loop wakes another thread for every request that arrives while one is being
+// served. A few threads that take queued requests without sleeping are faster, and leave the cores
+// to the decoders. So this starts more only when all have been busy for a while.
+Status RunRequestLoop(fuse_session* session, Receivers receivers);
+
+}  // namespace framefs

@@ -1,0 +1,20 @@
+# bash completion for framefs(1)
+# shellcheck shell=bash
+
+_framefs() {
+  local word=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]}
+  COMPREPLY=()
+  if [[ $previous == -o ]]; then
+    local options='cache_size= index_dir= threads= direct_io list_extras verify allow_other'
+    mapfile -t COMPREPLY < <(compgen -P "${word%"${word##*,}"}" -W "$options" -- "${word##*,}")
+    compopt -o nospace 2>/dev/null
+  elif [[ $word == -* ]]; then
+    mapfile -t COMPREPLY < <(compgen -W '-f -o --foreground --json --help --version' -- "$word")
+  elif ((COMP_CWORD == 1)); then
+    mapfile -t COMPREPLY < <(compgen -W 'mount cat info index verify' -- "$word"; compgen -f -- "$word")
+    compopt -o filenames 2>/dev/null
+  fi
+  return 0
+}
+
+complete -o default -F _framefs framefs

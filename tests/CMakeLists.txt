@@ -1,0 +1,51 @@
+# What is here is optional: framefs builds and installs without the test libraries.
+find_package(GTest)
+find_package(benchmark QUIET)
+
+file(GLOB fixture_sources CONFIGURE_DEPENDS fixtures/*.cc)
+add_library(framefs_fixtures STATIC EXCLUDE_FROM_ALL ${fixture_sources} support/folder.cc)
+target_link_libraries(framefs_fixtures PUBLIC framefs_cache)
+
+add_executable(make_samples EXCLUDE_FROM_ALL tools/make_samples.cc)
+target_link_libraries(make_samples PRIVATE framefs_fixtures)
+
+if(FRAMEFS_FUZZ)
+  # One program holds every target; scripts/fuzz picks one by name.
+  add_executable(framefs_fuzz fuzz/targets.cc support/shelf.cc)
+  target_link_options(framefs_fuzz PRIVATE -fsanitize=fuzzer)
+  target_link_libraries(framefs_fuzz PRIVATE framefs_fixtures framefs_fs)
+else()
+  # Compiled without libFuzzer too, so that it is linted and does not rot.
+  add_library(framefs_fuzz OBJECT EXCLUDE_FROM_ALL fuzz/targets.cc)
+  target_link_libraries(framefs_fuzz PRIVATE framefs_fs)
+endif()
+
+if(benchmark_FOUND)
+  add_executable(framefs_bench EXCLUDE_FROM_ALL bench/inner_loops.cc support/shelf.cc)
+  target_link_libraries(framefs_bench PRIVATE framefs_fixtures framefs_fs benchmark::benchmark_main)
+endif()
+
+if(NOT GTest_FOUND)
+  return()
+endif()
+include(GoogleTest)
+
+add_library(framefs_test_support STATIC EXCLUDE_FROM_ALL support/process.cc support/shelf.cc)
+target_compile_definitions(framefs_test_support PRIVATE FRAMEFS_BINARY_DIR="${PROJECT_BINARY_DIR}")
+target_link_libraries(framefs_test_support PUBLIC framefs_fixtures framefs_fs GTest::gtest)
+
+file(GLOB unit_sources CONFIGURE_DEPENDS formats/*.cc cache/*.cc fs/*.cc)
+add_executable(unit_tests EXCLUDE_FROM_ALL ${unit_sources})
+target_link_libraries(unit_tests PRIVATE framefs_test_support GTest::gtest_main)
+
+file(GLOB mount_sources CONFIGURE_DEPENDS mount/*.cc)
+add_executable(mount_tests EXCLUDE_FROM_ALL ${mount_sources})
+target_link_libraries(mount_tests PRIVATE framefs_test_support)
+
+add_custom_target(tests DEPENDS framefs unit_tests mount_tests)
+foreach(program unit_tests mount_tests)
+  # Optimising the tests' own code would take longer than it saves.
+  target_compile_options(${program} PRIVATE -O0)
+  gtest_discover_tests(${program} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
+                       NO_PRETTY_VALUES PROPERTIES TIMEOUT 600)
+endforeach()

@@ -1,0 +1,160 @@
+"""The measurements of scripts/bench. Every figure is a median of ratios taken within one round."""
+import collections
+import contextlib
+import json
+import os
+import pathlib
+import random
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+
+from chart import draw
+
+MIB = 1 << 20
+
+
+def seconds(command, folder):
+    start = time.perf_counter()
+    subprocess.run(["bash", "-o", "pipefail", "-c", command], cwd=folder, check=True, stdout=subprocess.DEVNULL)
+    return time.perf_counter() - start
+
+
+class Bench:
+    def __init__(self, top):
+        self.top, self.data, self.point = top, top / "data", top / "mnt"
+        self.point.mkdir()
+        subprocess.run(["make_samples", "bench", self.data], check=True)
+        seconds("zstd -dc data/bundle/* | zstd -q -1 --stream-size=$(zstd -dc data/bundle/* | wc -c) >data/one.zst;"
+                "mksquashfs - bundles.sqfs -quiet -no-progress -comp zstd -Xcompression-level 1"
+                " -p '/ d 755 0 0' -p 'all f 644 0 0 zstd -dc data/bundle/*';"
+                "mkdir tenth; ln $(ls data/bundle/* | head -n 6) tenth;"
+                "framefs index -o index_dir=indexes data", top)
+        tiny = subprocess.run(["zstd"], input=b"line\n", capture_output=True, check=True).stdout
+        for count in (10_000, 100_000):
+            (top / str(count)).mkdir()
+            # Hard links keep 110,000 files from taking a block each.
+            for i in range(count):
+                path = top / f"{count}/{i}.zst"
+                path.write_bytes(tiny) if i % 1000 == 0 else path.hardlink_to(top / f"{count}/{i - i % 1000}.zst")
+        time.sleep(2)
+        with self.mounted():
+            self.sizes = {name: sum(path.stat().st_size for path in self.point.glob(pattern))
+                          for name, pattern in [("bundle", "bundle/*"), ("xorb", "xorb/*"), ("hplog", "hplog/*"),
+                                                ("blp", "blp/*"), ("store", "store/*.bin")]}
+
+    @contextlib.contextmanager
+    def serving(self, command):
+        daemon = subprocess.Popen(command)
+        try:
+            while not os.path.ismount(self.point):
+                if daemon.poll() is not None:
+                    sys.exit(f"{command[0]} did not mount")
+                time.sleep(0.002)
+            yield daemon
+        finally:
+            daemon.terminate()
+            daemon.wait()
+
+    def mounted(self, options="", source=None, saved=True):
+        indexes = self.top / "indexes" if saved else tempfile.mkdtemp(dir=self.top)
+        return self.serving(["framefs", source or self.data, self.point, "-f", "-o", f"index_dir={indexes},{options}"])
+
+    def timed(self, command, **mount):
+        """Seconds on a fresh mount, and the daemon's peak memory in MiB."""
+        with self.mounted(**mount) as daemon:
+            elapsed = seconds(command, self.point)
+            status = pathlib.Path(f"/proc/{daemon.pid}/status").read_text()
+            return elapsed, int(status.split("VmHWM:")[1].split()[0]) / 1024
+
+    def random_read(self, paths):
+        """The median time to read one page at random, from at most 200 of the files."""
+        rng, times = random.Random(1), []
+        for path in rng.choices(paths, k=200):
+            with open(path, "rb", buffering=0) as file:
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
+                offset = rng.randrange(os.fstat(file.fileno()).st_size) // 4096 * 4096
+                start = time.perf_counter()
+                os.pread(file.fileno(), 4096, offset)
+                times.append(time.perf_counter() - start)
+        return statistics.median(times)
+
+    def hot_hit_rate(self):
+        """The share of reads of 12 MB of bundles that decode nothing, while 400 MB of xorbs are scanned."""
+        def decoded():
+            return json.loads((self.point / "@/stats.json").read_text())["bytes_decoded"]
+
+        with self.mounted("cache_size=64M,direct_io"), contextlib.ExitStack() as stack:
+            files = [stack.enter_context(path.open("rb")) for path in sorted(self.point.glob("bundle/*"))[:2]]
+            size, rng = min(os.fstat(file.fileno()).st_size for file in files), random.Random(1)
+
+            def touch():
+                os.pread(rng.choice(files).fileno(), 100, rng.randrange(size))
+
+            for _ in range(3000):
+                touch()
+            before, reads = decoded(), 0
+            with subprocess.Popen("cat xorb/*", shell=True, cwd=self.point, stdout=subprocess.DEVNULL) as scan:
+                while scan.poll() is None:
+                    touch()
+                    reads += 1
+                    time.sleep(0.001)  # slowly enough that plain LRU would lose the set
+            return 100 * (1 - (decoded() - before - self.sizes["xorb"]) / (size / 100) / reads)
+
+    def speeds(self):
+        """Multiples of the speed of zstd -dc on as many bytes of bundles."""
+        unpack = seconds("zstd -dc bundle/*", self.data)
+        with self.serving(["squashfuse", "-f", self.top / "bundles.sqfs", self.point]):
+            yield "squashfuse, the same bytes", unpack / seconds("cat all", self.point)
+        for label, name, pattern in [("bundles", "bundle", "*"), ("xorbs", "xorb", "*"), ("xorbs with footer hashes", "store", "*.bin"),
+                                     ("hplog", "hplog", "*"), ("Bloscpack", "blp", "*")]:
+            yield label, unpack * self.sizes[name] / self.sizes["bundle"] / self.timed(f"cat {name}/{pattern}")[0]
+        yield "one frame of 10x the cache", seconds("zstd -dc one.zst", self.data) / self.timed("cat one", options="cache_size=40M")[0]
+        with self.mounted():
+            seconds("cat bundle/*", self.point)
+            yield "bundles, second read", unpack / seconds("cat bundle/*", self.point)
+
+    def others(self):
+        unpack = seconds("zstd -dc bundle/*", self.data)
+        one_reader = self.timed("cat bundle/*")[0]
+        yield "`ls -lR`, no index: time / `zstd -dc`", self.timed("ls -lR bundle hplog xorb", saved=False)[0] / unpack
+        yield "`ls -lR`, saved indexes: time / `zstd -dc`", self.timed("ls -lR bundle hplog xorb")[0] / unpack
+        yield "five-minute query, no index: time / `zstd -dc`", self.timed("cat hplog/0.jsonl@/find/10:05..10:09,level=error.jsonl", saved=False)[0] / unpack
+        yield "8 readers: time / one reader", self.timed("ls bundle/* | xargs -P 8 -n 8 cat")[0] / one_reader
+        yield "shard file: time / its xorbs", self.timed("cat store/model.mdb@/files/*")[0] / self.timed("cat store/*.bin")[0]
+        elapsed, peak = self.timed("cat trace.json", saved=False)
+        yield "Automerge, 259,778 edits: time / `zstd -dc`", elapsed / unpack
+        yield "Automerge, 259,778 edits: peak MiB", peak
+        yield "one frame of 10x a 40 MiB cache: peak MiB", self.timed("cat one", options="cache_size=40M")[1]
+        yield "hot set beside a scan: hit rate, %", self.hot_hit_rate()
+        for label, small, large, scale in [("40 to 400 MB", self.top / "tenth", self.data / "bundle", 64 / 6),
+                                           ("10,000 to 100,000 files", self.top / "10000", self.top / "100000", 10)]:
+            totals, reads = [], []
+            for source in (small, large):
+                totals.append(self.timed("find -type f -exec cat {} +", source=source)[0])
+                with self.mounted(source=source):
+                    reads.append(self.random_read([self.point / name[:-4] for name in os.listdir(source)]))
+            yield f"{label}: growth of time per file", totals[1] / totals[0] / scale
+            yield f"{label}: growth of one random read", reads[1] / reads[0]
+
+
+def main():
+    rounds, chart = int(sys.argv[1]), pathlib.Path(sys.argv[2])
+    speeds, others = collections.defaultdict(list), collections.defaultdict(list)
+    with tempfile.TemporaryDirectory() as top:
+        bench = Bench(pathlib.Path(top))
+        for _ in range(rounds):
+            for table, rows in ((speeds, bench.speeds()), (others, bench.others())):
+                for label, value in rows:
+                    table[label].append(value)
+    for heading, table in (("Read | Speed / `zstd -dc`", speeds), ("Measure | Value", others)):
+        print(f"| {heading} |\n|---|---:|")
+        for label, values in table.items():
+            print(f"| {label} | {statistics.median(values):.2f} |")
+        print()
+    chart.write_text(draw({label: statistics.median(values) for label, values in speeds.items()}))
+
+
+main()

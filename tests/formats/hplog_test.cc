@@ -1,0 +1,239 @@
+#include <bit>
+#include <cmath>
+#include <random>
+
+#include "absl/strings/str_join.h"
+#include "formats/hplog/values.h"
+#include "tests/fixtures/fixtures.h"
+#include "tests/support/expect.h"
+#include "tests/support/shelf.h"
+
+namespace framefs::test {
+namespace {
+
+using namespace fixtures;
+
+constexpr uint64_t kMinute = 60 * kNanosPerSecond;
+
+std::string FloatText(double value) {
+  std::array<char, hplog::kNumberRoom> room{};
+  return {room.data(), hplog::WriteFloat(value, room.data())};
+}
+
+size_t Count(const std::string& lines) {
+  return static_cast<size_t>(std::ranges::count(lines, '\n'));
+}
+
+TEST(Hplog, PrintsEveryTypeWithKeysSortedAndTheStampInPlace) {
+  Shelf shelf;
+  shelf.Put("a.hplog", Hplog({{kLogStart + 400'000,
+                               {{"z", nullptr},
+                                {"s\n", std::string("a\"\\\x01/\x7f\t")},
+                                {"i", INT64_MIN},
+                                {"f", 2.5},
+                                {"b", true},
+                                {"j", JsonText{"[1]"}}}},
+                              {kLogStart + kNanosPerSecond, {}},
+                              {kLogStart + kNanosPerSecond, {{"timestamp", int64_t{7}}}}})
+                           .file);
+  EXPECT_EQ(shelf.Text("a.hplog"),
+            R"({"b":true,"f":2.5,"i":-9223372036854775808,"j":[1],"s\n":"a\"\\\u0001/)"
+            "\x7f"
+            R"(\t","timestamp":"2026-01-05T10:00:00.000Z","z":null})"
+            "\n"
+            R"({"timestamp":"2026-01-05T10:00:01Z"})"
+            "\n"
+            R"({"timestamp":7})"
+            "\n");
+  EXPECT_EQ(shelf.Text("a.hplog@/text.log"),
+            "2026-01-05T10:00:00.000Z z=null s\n=a\"\\\x01/\x7f\t i=-9223372036854775808 "
+            "f=2.500000 b=true j=[1]\n"
+            "2026-01-05T10:00:01Z\n2026-01-05T10:00:01Z timestamp=7\n");
+}
+
+TEST(Hplog, FloatsAreSpelledAsTheWriterSpellsThem) {
+  for (const auto& [value, text] : {std::pair(1.0, "1.0"),
+                                    {-0.0, "-0.0"},
+                                    {1e-5, "0.00001"},
+                                    {1e-6, "1e-6"},
+                                    {2.5e-7, "2.5e-7"},
+                                    {1e15, "1000000000000000.0"},
+                                    {1e16, "1e+16"},
+                                    {0x1p64, "1.8446744073709552e+19"},
+                                    {0.1 + 0.2, "0.30000000000000004"},
+                                    {-1234.05, "-1234.05"},
+                                    {99999999.999999, "99999999.999999"},
+                                    {5e-324, "5e-324"}}) {
+    EXPECT_EQ(FloatText(value), text);
+  }
+}
+
+TEST(Hplog, NumbersReadBackAsTheyWere) {
+  std::mt19937_64 random(1);
+  for (int i = 0; i < 100'000; ++i) {
+    const auto integer = static_cast<int64_t>(random()) >> random() % 64;
+    std::array<char, hplog::kNumberRoom> room{};
+    ASSERT_EQ(std::string(room.data(), hplog::WriteInteger(integer, room.data())),
+              std::to_string(integer));
+    for (const double real :
+         {static_cast<double>(integer) / 1000, std::bit_cast<double>(uint64_t{random()})}) {
+      ASSERT_TRUE(!std::isfinite(real) || std::strtod(FloatText(real).c_str(), nullptr) == real)
+          << real;
+    }
+  }
+}
+
+TEST(Hplog, OneHugeBlockWithAHugeEntryReadsInASmallCache) {
+  std::vector<LogEntry> entries = ServerLog(50'000, 0);
+  entries[777].fields.emplace_back("dump", RandomBytes(3 * kMiB, 1));
+  const Fixture log = Hplog(entries);
+  EXPECT_BYTES(Shelf({.cache_size = 2 * kMiB}).TextOf("a.hplog", log.file), log.view);
+}
+
+TEST(Hplog, LogWithoutFooterShowsEveryCompleteBlock) {
+  Shelf shelf;
+  std::vector<LogEntry> entries = ServerLog(100, kNanosPerSecond);
+  for (int i = 0; i < 12; ++i) entries[0].fields.emplace_back(std::to_string(i), true);
+  for (const bool bloom : {false, true}) {
+    const Fixture log = Hplog(entries, {bloom, false});
+    const std::string three_blocks =
+        Hplog({entries.begin(), entries.begin() + 90}, {bloom, false}).view;
+    for (const uint64_t cut :
+         {log.frame_offsets[3], log.frame_offsets[3] + 20, log.file.size() - 1}) {
+      EXPECT_BYTES(shelf.TextOf("a.hplog", log.file.substr(0, cut)), three_blocks);
+    }
+    EXPECT_BYTES(shelf.TextOf("a.hplog", log.file + std::string(4096, '\0')), log.view);
+    EXPECT_HAS(shelf.Text("a.hplog@/info.json"), R"("recovered":true,"entry_count":100)");
+  }
+}
+
+TEST(Hplog, DamagedSizeInALogWithoutFooterIsNoSilentEnd) {
+  const Fixture log = Hplog(ServerLog(100, kNanosPerSecond), {.closed = false});
+  for (size_t byte = 24; byte < 28; ++byte) {
+    EXPECT_HAS(Shelf().TextOf("a.hplog", Flipped(log.file, log.frame_offsets[1] + byte)),
+               "block 1: ");
+  }
+}
+
+TEST(Hplog, DamagedIndexOrFooterCostsNothing) {
+  const Fixture log = Hplog(ServerLog(100, kNanosPerSecond));
+  for (const size_t from_end : {24U, 16U, 36U}) {
+    EXPECT_BYTES(Shelf().TextOf("a.hplog", Flipped(log.file, log.file.size() - from_end)),
+                 log.view);
+  }
+}
+
+TEST(Hplog, DamagedBlockFailsOnlyWhatNeedsIt) {
+  Shelf shelf;
+  const Fixture log = Hplog(ServerLog(300, kNanosPerSecond));
+  shelf.Put("a.hplog", Flipped(log.file, log.frame_offsets[4] + 150));
+  EXPECT_HAS(shelf.Text("a.hplog"), "block 4: its payload does not match its CRC");
+  const Content view = *shelf.ContentOf("a.hplog");
+  EXPECT_BYTES(*shelf.Read(view, view.size() - 9000, 9000),
+               log.view.substr(log.view.size() - 9000));
+  EXPECT_EQ(Count(shelf.Text("a.hplog@/find/10:03...jsonl")), 120);
+  EXPECT_HAS(shelf.Text("a.hplog@/find/10:02..10:02.jsonl"), "block 4");
+  EXPECT_HAS(shelf.Text("a.hplog@/info.json"), R"("error":"block 4)");
+  EXPECT_HAS(shelf.Verify("a.hplog").AsJson(), R"("frame":4,)");
+}
+
+TEST(Hplog, VerifyHoldsIndexAndBloomFiltersAgainstTheBlocks) {
+  Shelf shelf;
+  Fixture log = Hplog(ServerLog(100, kNanosPerSecond));
+  shelf.Put("a.hplog", Flipped(log.file, log.file.size() - 24 - 20));
+  EXPECT_HAS(shelf.Verify("a.hplog").AsText(), "block 3: its header and the index differ");
+  shelf.Put("a.hplog", log.file.replace(log.frame_offsets[1] + 36, 64, 64, '\0'));
+  EXPECT_HAS(shelf.Verify("a.hplog").AsText(), "block 1: its bloom filter");
+}
+
+TEST(Find, TakesTimesAsPeopleTypeThem) {
+  Shelf shelf;
+  shelf.Put("a.hplog", Hplog(ServerLog(600, kNanosPerSecond)).file);
+  for (const auto& [terms, count] : {std::pair<std::string, size_t>("10:02..10:03", 120),
+                                     {"10:02:00..10:03:00", 61},
+                                     {"..10:00", 60},
+                                     {"10:09:58.5..", 1},
+                                     {"..", 600},
+                                     {"2026-01-05..2026-01-05", 600},
+                                     {"..2026-01-04", 0},
+                                     {"2026-01-05 10:01..2026-01-05t10:01z", 60},
+                                     {"2026-01-05T11:00+01:00..2026-01-05T04:30-0530", 60},
+                                     {"9:00..10:00:00.000000001", 1},
+                                     {"1900-01-01..9999-12-31", 600},
+                                     {"10:05..10:01", 0},
+                                     {"10:01..10:05,10:04..10:08", 120}}) {
+    const StatusOr<std::string> found = shelf.Read("a.hplog@/find/" + terms + ".jsonl");
+    ASSERT_TRUE(found.ok()) << terms << found.status();
+    EXPECT_EQ(Count(*found), count) << terms;
+  }
+  for (const std::string terms : {"", "level", "=x", "a=%2", "25:00..", "10:60..", "2026-02-30..",
+                                  "10..11", "a=b,", "10:00:00.x.."}) {
+    EXPECT_HAS(shelf.Text("a.hplog@/find/" + terms + ".jsonl"), "INVALID_ARGUMENT: malformed term");
+  }
+}
+
+TEST(Find, ComparesWholeDisplayFormsIgnoringCase) {
+  Shelf shelf;
+  shelf.Put(
+      "a.hplog",
+      Hplog({{kLogStart, {{"path", std::string("/A,b=100%")}, {"v", 1.0}, {"ok", true}}}}).file);
+  for (const auto& [terms, count] : {std::pair<std::string, size_t>("path=%2fa%2Cb=100%25", 1),
+                                     {"v=1.000000,ok=TRUE", 1},
+                                     {"v=1.0", 0},
+                                     {"OK=true", 0},
+                                     {"nothing=1", 0},
+                                     {"ok=tru", 0}}) {
+    EXPECT_EQ(Count(*shelf.Read("a.hplog@/find/" + terms + ".jsonl")), count) << terms;
+  }
+}
+
+TEST(Find, MeetsEntriesThatTheHeadersEndTimeHides) {
+  Shelf shelf;
+  shelf.Put("a.hplog", Hplog({{kLogStart, {}},
+                              {kLogStart + 20 * kNanosPerSecond, {}},
+                              {kLogStart - kMinute, {}},
+                              {kLogStart + kMinute, {}}})
+                           .file);
+  EXPECT_EQ(shelf.Text("a.hplog@/find/10:00:10..10:00:30.jsonl"),
+            "{\"timestamp\":\"2026-01-05T10:00:20Z\"}\n");
+}
+
+TEST(Find, ReadsOnlyTheBlocksThatCanMatch) {
+  Shelf shelf;
+  std::vector<LogEntry> entries = ServerLog(20'000, kNanosPerSecond);
+  entries[12'345].fields.emplace_back("rare", true);
+  const Fixture log = Hplog(entries);
+  shelf.Put("a.hplog", log.file);
+  EXPECT_EQ(Count(shelf.Text("a.hplog@/find/12:00..12:01.jsonl")), 120);
+  EXPECT_LT(shelf.engine().stats.bytes_read.value(), log.file.size() / 10);
+  EXPECT_EQ(Count(shelf.Text("a.hplog@/find/rare=true.jsonl")), 1);
+  EXPECT_LT(shelf.engine().stats.bytes_read.value(), log.file.size() / 2);
+}
+
+TEST(Time, ListsOnlyWhatExistsAndHoldsEachEntryOnce) {
+  Shelf shelf;
+  const uint64_t midnight = kLogStart + 840 * kMinute;
+  const Fixture log = Hplog({{kLogStart, {}},
+                             {kLogStart + 5 * kMinute - 1, {}},
+                             {kLogStart + 5 * kMinute, {}},
+                             {midnight - 1, {}},
+                             {midnight, {}},
+                             {midnight + 3000 * kMinute, {}}});
+  shelf.Put("a.hplog", log.file);
+  std::vector<std::string> paths = {"a.hplog@/time"};
+  for (int depth = 0; depth < 3; ++depth) {
+    for (const std::string& folder : std::exchange(paths, {})) {
+      const std::vector<std::string> names = *shelf.List(folder);
+      for (const std::string& name : names) paths.push_back(JoinPath(folder, name));
+    }
+  }
+  std::string all;
+  for (const std::string& path : paths) all += shelf.Text(path);
+  EXPECT_EQ(all, log.view);
+  EXPECT_EQ(paths.size(), 6);
+  EXPECT_EQ(absl::StrJoin(*shelf.List("a.hplog@/time"), " "), "2026-01-05 2026-01-06 2026-01-08");
+  EXPECT_HAS(shelf.Text("a.hplog@/time/2026-01-05/10/01.jsonl"), "NOT_FOUND");
+}
+
+}  // namespace
+}  // namespace framefs::test

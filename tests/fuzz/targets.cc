@@ -1,0 +1,144 @@
+// libFuzzer targets; FRAMEFS_FUZZ_TARGET picks one. An input's first byte chooses among a target's
+// modes, some of which wrap the rest in valid checksums so that the inner parsers are reached.
+
+#include <cstdlib>
+#include <functional>
+#include <map>
+
+#include "absl/strings/str_split.h"
+#include "fs/extras.h"
+#include "tests/fixtures/automerge.h"
+#include "tests/fixtures/samples.h"
+#include "tests/support/shelf.h"
+
+namespace framefs::test {
+namespace {
+
+using namespace fixtures;
+
+// A small input may stand for a terabyte, which is valid but would take all day.
+constexpr uint64_t kAllowance = 6 * kMiB;
+
+Shelf& TheShelf() {
+  static const TempFolder kIndexes;
+  static Shelf shelf({.cache_size = 16 * kMiB, .index_dir = kIndexes.path()});
+  return shelf;
+}
+
+StatusOr<std::unique_ptr<OpenContainer>> Open(const std::string& name) {
+  Engine& engine = TheShelf().engine();
+  return OpenContainer::Open(engine, name,
+                             {{std::make_shared<KeyIndex>(engine.tree, "")}, {}, kAllowance});
+}
+
+void ReadSome(OpenContainer& container, ExtraPath path) {
+  const StatusOr<Content> content = ContentOfFile(container, path);
+  if (!content.ok()) return;
+  const uint64_t wanted = std::min(content->size(), kAllowance / 4);
+  const StatusOr<std::string> bytes = TheShelf().Read(*content, 0, wanted);
+  if (bytes.ok() && bytes->size() != wanted) std::abort();
+}
+
+// Goes down the first and last entries of every folder.
+void Explore(OpenContainer& container, const std::vector<std::string>& path) {
+  const StatusOr<ExtraListing> listing = ListExtras(container, path);
+  for (uint64_t i = 0; listing.ok() && i < listing->size();
+       i = i < 4 ? i + 1 : std::max(i + 1, listing->size() - 1)) {
+    std::vector<std::string> child = path;
+    child.push_back((*listing)[i].name);
+    if (!ClassifyExtra(container.format(), child).ok()) std::abort();
+    (*listing)[i].kind == ExtraKind::kFolder ? Explore(container, child)
+                                             : ReadSome(container, child);
+  }
+}
+
+void Exercise(const std::string& name) {
+  const auto container = Open(name);
+  if (!container.ok()) return;
+  ReadSome(**container, {});
+  Explore(**container, {});
+  VerifyContainer(**container, name).AsJson();
+}
+
+void Exercise(const std::string& name, const std::string& file) {
+  TheShelf().Put(name, file);
+  Exercise(name);
+}
+
+std::string LogOfOneBlock(const std::string& entries, uint32_t count) {
+  const std::string payload = ZstdFrame(entries, {.content_size = false});
+  std::string file = Hplog({}, {.closed = false}).file + std::string(20, '\0');
+  AppendLe(file, std::array<uint32_t, 3>{count, static_cast<uint32_t>(payload.size()),
+                                         static_cast<uint32_t>(entries.size())});
+  return file + Digest::Of(DigestKind::kCrc32, AsBytes(payload)) + payload;
+}
+
+void FuzzSavedIndex(uint8_t mode, const std::string& payload) {
+  IndexStore::Unseal({}, payload);
+  const Sample& sample = Samples()[mode / 2 % Samples().size()];
+  TheShelf().Put(sample.name, sample.fixture.file);
+  const VersionPtr version = (*Open(sample.name))->version();
+  for (const char* part :
+       mode % 2 == 0 ? std::vector{"layout"} : std::vector{"sizes:", "table:lines"}) {
+    TheShelf().engine().store.Save(version->KeyOf(part), payload);
+  }
+  Exercise(sample.name);
+}
+
+void FuzzQuery(uint8_t, const std::string& path) {
+  static const bool kPrepared = [] {
+    TheShelf().Put("a.hplog", Hplog(ServerLog(20, 9 * kNanosPerSecond)).file);
+    TheShelf().Put("a.zst", Bundle(1, 5).file);
+    return true;
+  }();
+  for (const std::string owner : {"a.hplog@/", "a.zst@/"}) {
+    const auto container = Open(owner.substr(0, owner.size() - 2));
+    const std::vector<std::string> extra = absl::StrSplit(path, '/', absl::SkipEmpty());
+    const StatusOr<ExtraKind> kind = ClassifyExtra((*container)->format(), extra);
+    if (kPrepared && kind.ok())
+      *kind == ExtraKind::kFile ? ReadSome(**container, extra) : Explore(**container, extra);
+  }
+}
+
+using Target = std::function<void(uint8_t mode, const std::string& input)>;
+
+const Target& ChosenTarget() {
+  static const std::map<std::string, Target> kTargets = {
+      {"bundle",
+       [](uint8_t mode, const std::string& input) {
+         Exercise(mode == 1 ? "plc_bundles.json" : "000001.jsonl.zst", input);
+       }},
+      {"hplog",
+       [](uint8_t mode, const std::string& input) {
+         Exercise("a.hplog", mode == 0 ? input : LogOfOneBlock(input, mode));
+       }},
+      {"xorb", [](uint8_t, const std::string& input) { Exercise("a.xorb", input); }},
+      {"shard",
+       [](uint8_t, const std::string& input) {
+         static const XorbFixture kXorb = Xorb({"one", "two"});
+         TheShelf().Put(kXorb.hash, kXorb.file);
+         Exercise("a.mdb", input);
+       }},
+      {"blp",
+       [](uint8_t mode, const std::string& input) {
+         Exercise("a.blp", mode == 1 ? Blp("data", {.metadata = input}).file : input);
+       }},
+      {"automerge",
+       [](uint8_t mode, const std::string& input) {
+         Exercise("a.automerge", mode == 0 ? input : am::RawChunk((mode - 1) % 2, input));
+       }},
+      {"saved_index", FuzzSavedIndex},
+      {"query", FuzzQuery},
+  };
+  const char* const name = secure_getenv("FRAMEFS_FUZZ_TARGET");
+  return kTargets.at(name == nullptr ? "" : name);
+}
+
+}  // namespace
+}  // namespace framefs::test
+
+extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
+  if (size > 0)
+    framefs::test::ChosenTarget()(data[0], std::string(framefs::AsText({data + 1, size - 1})));
+  return 0;
+}

@@ -1,0 +1,165 @@
+#include <fcntl.h>
+#include <unistd.h>
+
+#include <atomic>
+#include <csignal>
+#include <cstdlib>
+#include <thread>
+
+#include "cache/posix.h"
+#include "tests/mount/mount_test.h"
+
+namespace framefs::test {
+namespace {
+
+using namespace fixtures;
+using Changes = MountTest;
+
+StatusOr<std::string> ReadFrom(const Fd& fd, uint64_t offset, size_t size) {
+  std::string bytes(size, '\0');
+  ASSIGN_OR_RETURN(const size_t got, ReadAt(fd.get(), offset, AsMutableBytes(bytes)));
+  return bytes.substr(0, got);
+}
+
+TEST_F(Changes, NewRenamedReplacedAndDeletedFilesShowWithoutARemount) {
+  Mount();
+  EXPECT_EQ(ErrorOf("a"), ENOENT);
+  Put("a.zst", ZstdFrame("one"));
+  EXPECT_TRUE(Eventually([&] { return Get("a") == "one"; }));
+  const ino_t first = StatOf("a").st_ino;
+  Put("a.zst", ZstdFrame("two"));
+  EXPECT_TRUE(Eventually([&] { return Get("a") == "two"; }));
+  EXPECT_NE(StatOf("a").st_ino, first);
+  WriteFile(InSource("a.zst"), ZstdFrame("six"));
+  EXPECT_TRUE(Eventually([&] { return Get("a") == "six"; }));
+  Output("mv src/a.zst src/b.zst");
+  EXPECT_TRUE(Eventually([&] { return Get("b") == "six" && ErrorOf("a") == ENOENT; }));
+  Output("rm src/b.zst");
+  EXPECT_TRUE(Eventually([&] { return ErrorOf("b") == ENOENT; }));
+}
+
+TEST_F(Changes, CopyThatWasHalfDoneReadsOnceItIsWhole) {
+  const Fixture bundle = Bundle(1, 500);
+  Put("a.zst", "");
+  Mount();
+  EXPECT_EQ(Get("a.zst"), "");
+  AppendToFile(InSource("a.zst"), bundle.file.substr(0, 30'000));
+  EXPECT_TRUE(Eventually([&] { return ErrorOf("a") == EIO; }));
+  AppendToFile(InSource("a.zst"), bundle.file.substr(30'000));
+  EXPECT_TRUE(Eventually([&] { return Get("a") == bundle.view; }));
+}
+
+TEST_F(Changes, TailFollowsALogFromItsHeaderThroughItsClosing) {
+  const std::vector<LogEntry> entries = ServerLog(120, kNanosPerSecond);
+  const Fixture open = Hplog(entries, {.closed = false});
+  const Fixture closed = Hplog(entries);
+  Put("a.hplog", open.file.substr(0, 64));
+  Mount();
+  const Process tail("exec tail -F -n +1 -s 0.05 " + InMount("a.jsonl") + " >" + top_ / "out" +
+                     " 2>/dev/null");
+  ASSERT_TRUE(Eventually([&] {
+    return Has(Run("ls -l /proc/" + std::to_string(tail.id()) + "/fd").output, "a.jsonl");
+  }));
+  size_t written = 64;
+  for (const auto& [end, lines] :
+       {std::pair<size_t, int>(open.frame_offsets[1] + 50, 30), {open.file.size(), 120}}) {
+    AppendToFile(InSource("a.hplog"), open.file.substr(written, end - written));
+    written = end;
+    const int wanted = lines;
+    ASSERT_TRUE(
+        Eventually([&] { return std::ranges::count(ReadFile(top_ / "out"), '\n') >= wanted; }));
+  }
+  EXPECT_BYTES(ReadFile(top_ / "out"), open.view);
+  AppendToFile(InSource("a.hplog"), closed.file.substr(written));
+  EXPECT_TRUE(Eventually([&] { return ReadFile(top_ / "out") == open.view + closed.view; }));
+}
+
+TEST_F(Changes, OpenHandleFollowsGrowthEvenAfterARename) {
+  Put("a.zst", ZstdFrame("one"));
+  Put("plain", "one");
+  Mount();
+  const Fd view(open(InMount("a").c_str(), O_RDONLY | O_CLOEXEC));
+  const Fd plain(open(InMount("plain").c_str(), O_RDONLY | O_CLOEXEC));
+  Output("mv src/a.zst src/b.zst");
+  AppendToFile(InSource("b.zst"), ZstdFrame("two"));
+  AppendToFile(InSource("plain"), "two");
+  EXPECT_TRUE(Eventually(
+      [&] { return *ReadFrom(view, 0, 99) == "onetwo" && *ReadFrom(plain, 0, 99) == "onetwo"; }));
+}
+
+TEST_F(Changes, OpenHandleKeepsItsVersionOrFails) {
+  const Fixture first = Bundle(1, 3000);
+  for (const char* name : {"replaced.zst", "truncated.zst", "rewritten"}) Put(name, first.file);
+  Mount();
+  const Fd replaced(open(InMount("replaced").c_str(), O_RDONLY | O_CLOEXEC));
+  const Fd truncated(open(InMount("truncated").c_str(), O_RDONLY | O_CLOEXEC));
+  const Fd rewritten(open(InMount("rewritten").c_str(), O_RDONLY | O_CLOEXEC));
+  Put("replaced.zst", Bundle(2, 3000).file);
+  Output(
+      "truncate -s 9000 src/truncated.zst; printf x | dd of=src/rewritten bs=1 seek=77777 "
+      "conv=notrunc");
+  EXPECT_BYTES(*ReadFrom(replaced, 0, 9 * kMiB), first.view);
+  EXPECT_EQ(ReadFrom(truncated, kMiB, 99).status(), FromErrno(EIO));
+  EXPECT_EQ(ReadFrom(rewritten, 77777, 99).status(), FromErrno(EIO));
+}
+
+TEST_F(Changes, ConcurrentReadersSeeNoWrongByteWhileFilesAreReplaced) {
+  const char* const given = secure_getenv("FRAMEFS_CHURN_SECONDS");
+  const auto end = std::chrono::steady_clock::now() +
+                   std::chrono::seconds(std::stoi(given != nullptr ? given : "60"));
+  const std::array versions = {Bundle(1, 900, BundleWriter::kGo), Bundle(2, 900, BundleWriter::kGo),
+                               Bundle(3, 500, BundleWriter::kGo)};
+  const std::array<std::string, 3> names = {"renamed.zst", "overwritten.zst", "plain"};
+  for (const std::string& name : names) Put(name, versions[0].file);
+  Mount("cache_size=2M");
+  std::atomic<int> whole_reads = 0;
+  std::vector<std::jthread> readers;
+  for (size_t i = 0; i < 16; ++i) {
+    readers.emplace_back([&, name = names.at(i % 3).substr(0, names.at(i % 3).find('.'))](
+                             const std::stop_token& stop) {
+      while (!stop.stop_requested()) {
+        const ReadOutcome read = TryRead(InMount(name));
+        EXPECT_TRUE(std::ranges::any_of(versions,
+                                        [&](const Fixture& version) {
+                                          const std::string& whole =
+                                              name == "plain" ? version.file : version.view;
+                                          return read.error == 0 ? whole == read.bytes
+                                                                 : whole.starts_with(read.bytes);
+                                        }))
+            << name << ": " << read.bytes.size() << " bytes, errno " << read.error;
+        if (read.error == 0) ++whole_reads;
+      }
+    });
+  }
+  for (size_t round = 0; std::chrono::steady_clock::now() < end; ++round) {
+    const std::string& file = versions.at(round % 3).file;
+    Put(names[0], file);
+    WriteFile(InSource(names[1]), file);
+    Put(names[2], file);
+    std::this_thread::sleep_for(std::chrono::milliseconds(round % 50));
+  }
+  readers.clear();
+  EXPECT_GT(whole_reads, 16);
+}
+
+// Decoding a terabyte outlasts the test, so whatever finishes did not wait for it.
+TEST_F(Changes, ConcurrentCallersOfOneHugeFileHoldUpNoOneAndCanBeInterrupted) {
+  Put("huge.zst", ZstdZeros(1000 * kGiB, false));
+  Put("sized.zst", ZstdZeros(1000 * kGiB, true));
+  PutSamples();
+  Mount();
+  std::vector<std::unique_ptr<Process>> callers;
+  for (int i = 0; i < 150; ++i) {
+    callers.push_back(std::make_unique<Process>(
+        i % 5 == 0 ? "exec tail -c " + std::to_string(i * 999'999 + 1) + " " + InMount("sized")
+                   : "exec stat " + InMount("huge")));
+  }
+  EXPECT_HAS(Output("ls mnt mnt/huge@"), "huge\n");
+  EXPECT_HAS(Get("huge@/info.json"), R"("size":null)");
+  for (const Sample& sample : Samples()) EXPECT_BYTES(Get(sample.view_name), sample.fixture.view);
+  for (const auto& caller : callers) kill(caller->id(), SIGINT);
+  for (const auto& caller : callers) EXPECT_EQ(caller->Wait(), 128 + SIGINT);
+}
+
+}  // namespace
+}  // namespace framefs::test

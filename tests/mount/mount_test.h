@@ -1,0 +1,60 @@
+// The base of the tests on real mounts.
+#pragma once
+
+#include <sys/stat.h>
+
+#include <memory>
+
+#include "tests/fixtures/samples.h"
+#include "tests/support/expect.h"
+#include "tests/support/folder.h"
+#include "tests/support/process.h"
+
+namespace framefs::test {
+
+// Has the folders src, mnt and idx. A daemon that fails to mount, or to exit with 0, fails the
+// test.
+class MountTest : public testing::Test {
+ protected:
+  MountTest();
+  void TearDown() override { Unmount(); }
+
+  // `before` is shell text, such as a ulimit. The daemon's messages go to the file log.
+  void Mount(const std::string& options = "", const std::string& source = "src",
+             const std::string& before = "");
+  void Unmount();
+  void KillDaemon();
+  bool IsMounted() const;
+
+  // In the folder that holds src and mnt.
+  Ran Run(const std::string& command) const { return Shell("cd " + top_.path() + "\n" + command); }
+  // The output of a command that must succeed.
+  std::string Output(const std::string& command) const;
+
+  std::string InSource(const std::string& name) const { return top_ / ("src/" + name); }
+  std::string InMount(const std::string& name) const { return top_ / ("mnt/" + name); }
+  void Put(const std::string& name, const std::string& bytes) const {
+    ReplaceFile(InSource(name), bytes);
+  }
+  void PutSamples() const;
+  std::string Get(const std::string& name) const { return ReadFile(InMount(name)); }
+  int ErrorOf(const std::string& name) const { return TryRead(InMount(name)).error; }
+  struct stat StatOf(const std::string& name) const;
+  // A number from @/stats.json.
+  uint64_t Counted(const std::string& key) const;
+  // A number from the daemon's /proc/PID/status.
+  uint64_t DaemonStatus(const std::string& key) const;
+
+  const TempFolder top_;
+  std::unique_ptr<Process> daemon_;
+};
+
+// Sanitizers reserve terabytes of address space and keep freed memory, so bounds on either say
+// nothing.
+#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
+inline constexpr bool kMemoryIsMeasurable = false;
+#else
+inline constexpr bool kMemoryIsMeasurable = true;
+#endif
+
+}  // namespace framefs::test

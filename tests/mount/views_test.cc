@@ -1,0 +1,203 @@
+#include <fcntl.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include <thread>
+
+#include "cache/posix.h"
+#include "tests/mount/mount_test.h"
+
+namespace framefs::test {
+namespace {
+
+using namespace fixtures;
+using Views = MountTest;
+
+TEST_F(Views, EveryFormatReadsExactlyWithItsSizeKnownFirst) {
+  PutSamples();
+  for (const char* options : {"", "direct_io,cache_size=64K,threads=1"}) {
+    Mount(options);
+    for (const Sample& sample : Samples()) {
+      EXPECT_EQ(StatOf(sample.view_name).st_size, sample.fixture.view.size()) << sample.name;
+      EXPECT_BYTES(Get(sample.view_name), sample.fixture.view);
+      EXPECT_EQ(ErrorOf(sample.name), ENOENT);
+    }
+    Unmount();
+  }
+}
+
+TEST_F(Views, MountingReadsNothingAndListingIndexesNothing) {
+  PutSamples();
+  Mount();
+  EXPECT_EQ(Counted("bytes_read"), 0);
+  EXPECT_HAS(Output("ls mnt"), "app.jsonl\n");
+  EXPECT_LT(Counted("bytes_read"), 200 * Samples().size());
+}
+
+TEST_F(Views, NoSourceFileIsUnreachableWhenNamesCollide) {
+  const std::string longest(251, 'n');
+  for (const char* name :
+       {"a.zst", "b.zst", ".zst", "c.zst", "d.zst", "d.zst.zst", "e.zst", "E.ZST", "\xff\n.zst"})
+    Put(name, ZstdFrame(name));
+  for (const char* name : {"a", "c", "c.zst.decoded", "a.zst.decoded@", "misnamed.hplog"})
+    Put(name, "plain");
+  Put("b.blp", Blp("b.blp").file);
+  Put("e/inner.zst", ZstdFrame("inner"));
+  WriteFile(InSource(longest + ".zst"), ZstdFrame("long"));
+  Mount();
+  for (const auto& [name, text] : {std::pair<std::string, std::string>("a", "plain"),
+                                   {"a.zst.decoded", "a.zst"},
+                                   {"b.zst.decoded", "b.zst"},
+                                   {"b.blp.decoded", "b.blp"},
+                                   {".zst.decoded", ".zst"},
+                                   {"c.zst", ZstdFrame("c.zst")},
+                                   {"d", "d.zst"},
+                                   {"d.zst", "d.zst.zst"},
+                                   {"e/inner", "inner"},
+                                   {"e.zst.decoded", "e.zst"},
+                                   {"E", "E.ZST"},
+                                   {"\xff\n", "\xff\n.zst"},
+                                   {"a.zst.decoded@", "plain"},
+                                   {"misnamed.hplog", "plain"},
+                                   {longest, "long"}}) {
+    EXPECT_EQ(Get(name), text);
+  }
+  EXPECT_EQ(ErrorOf("b"), ENOENT);
+  EXPECT_EQ(Output("find mnt -printf x"), Output("find src -printf x"));
+}
+
+TEST_F(Views, SymlinksAndFifosAreShownAndNeverOpened) {
+  Put("real.zst", ZstdFrame("text"));
+  Output("cd src; ln -s real.zst link.zst; ln -s / root; mkfifo pipe.zst");
+  Mount();
+  EXPECT_EQ(Output("cd mnt; stat -c '%F %N' *"),
+            "symbolic link 'link.zst' -> 'real.zst'\nfifo 'pipe.zst'\nregular file "
+            "'real'\nsymbolic link 'root' -> '/'\n");
+}
+
+TEST_F(Views, SourceMayBeOneFile) {
+  PutSamples();
+  Mount("", "src/app.hplog");
+  EXPECT_EQ(Output("ls mnt; wc -l <mnt/app.jsonl"), "app.jsonl\n900\n");
+  EXPECT_EQ(ErrorOf("piped"), ENOENT);
+}
+
+TEST_F(Views, WritesFailAsReadOnly) {
+  PutSamples();
+  Mount("rw");
+  for (const char* command :
+       {"touch mnt/new", "echo >>mnt/piped", "rm mnt/piped", "mkdir mnt/d", "chmod 0 mnt/piped"}) {
+    EXPECT_HAS(Run(command).output, "Read-only file system");
+  }
+}
+
+TEST_F(Views, ReadsPastFourGibibytes) {
+  std::string file;
+  for (int i = 0; i < 2500; ++i) file += ZstdZeros(2 * kMiB, true);
+  Put("big.zst", file + ZstdFrame("the end"));
+  Mount();
+  EXPECT_EQ(Output("stat -c %s mnt/big; tail -c 7 mnt/big"), "5242880007\nthe end");
+}
+
+TEST_F(Views, DamageFailsItsOwnRangeAndIsLoggedOnce) {
+  const Fixture bundle = Bundle(1, 1000);
+  Put("flipped\n.zst", Flipped(bundle.file, bundle.frame_offsets[5] + 999));
+  Put("cut.zst", bundle.file.substr(0, 9999));
+  Mount();
+  for (int i = 0; i < 2; ++i) {
+    const ReadOutcome read = TryRead(InMount("flipped\n"));
+    EXPECT_EQ(read.error, EIO);
+    EXPECT_TRUE(bundle.view.starts_with(read.bytes) &&
+                read.bytes.size() > bundle.view.size() * 4 / 10);
+    EXPECT_EQ(ErrorOf("cut"), EIO);
+  }
+  EXPECT_BYTES(Output("tail -c 200000 mnt/fl*"), bundle.view.substr(bundle.view.size() - 200000));
+  EXPECT_GT(StatOf("cut").st_size, 0);
+  EXPECT_HAS(Get("@/errors.log"), R"(flipped\x0a.zst: frame 5: zstd: )");
+  EXPECT_EQ(Output("wc -l <mnt/@/errors.log; wc -l <log"), "2\n2\n");
+  EXPECT_HAS(Get("cut@/info.json"), R"("error":"the file is cut short)");
+}
+
+TEST_F(Views, VerifyOptionFailsTheOpenOfAFileWithAWrongHash) {
+  const XorbFixture xorb = Xorb({"one", "two"});
+  Put(xorb.hash, Flipped(xorb.file, 9));
+  Put("good.zst", Bundle(1, 10).file);
+  Mount("verify");
+  EXPECT_EQ(ErrorOf(xorb.hash + ".bin"), EIO);
+  EXPECT_EQ(ErrorOf(xorb.hash + ".bin@/chunks/1"), EIO);
+  EXPECT_EQ(ErrorOf(xorb.hash + ".bin@/source"), 0);
+  EXPECT_EQ(ErrorOf("good"), 0);
+}
+
+TEST_F(Views, ExtrasAreUnlistedButCanBeEntered) {
+  PutSamples();
+  Mount();
+  EXPECT_FALSE(Has(Output("ls -a mnt"), "@"));
+  EXPECT_EQ(Output("cd mnt/app.jsonl@; ls . time/*/*; wc -l <find/10:01..10:01.jsonl"),
+            ".:\nfind\ninfo.json\nsource\ntext.log\ntime\n\ntime/2026-01-05/"
+            "10:\n00.jsonl\n01.jsonl\n02.jsonl\n03.jsonl\n240\n");
+  for (const char* path : {"app.jsonl@/time/2026-01-06", "000001.jsonl@/ops/450.json",
+                           "app.jsonl@/find/25:00...jsonl"}) {
+    EXPECT_EQ(ErrorOf(path), ENOENT) << path;
+  }
+  EXPECT_HAS(Get("@/errors.log"), "'25:00' is no time");
+  Unmount();
+  Mount("list_extras");
+  EXPECT_EQ(Output("ls mnt | grep -c '@$'"), std::to_string(Samples().size() + 1) + "\n");
+}
+
+TEST_F(Views, ReadAheadRunsOnIntoTheNextFile) {
+  const Fixture bundle = Bundle(1, 1000);
+  for (const char* name : {"a.zst", "b.zst", "c.zst"}) Put(name, bundle.file);
+  Mount();
+  Output("cat mnt/a mnt/b >/dev/null");
+  EXPECT_TRUE(Eventually([&] { return Counted("bytes_decoded") == 3 * bundle.view.size(); }));
+}
+
+TEST_F(Views, NumpyDecodesOnlyTheChunksThatItTouches) {
+  std::string numbers;
+  for (uint32_t i = 0; i < 8'000'000; ++i) AppendLe(numbers, i);
+  Put("a.blp",
+      Blp(numbers,
+          {.chunk_size = kMiB,
+           .metadata = R"({"dtype":"'<u4'","shape":[8000,1000],"order":"C","container":"numpy"})"})
+          .file);
+  Mount("cache_size=8M");
+  EXPECT_EQ(
+      Output(
+          R"(/usr/bin/python3 -c 'import numpy; print(numpy.load("mnt/a@/array.npy", mmap_mode="r")[5100][7])')"),
+      "5100007\n");
+  EXPECT_LE(Counted("bytes_decoded"), 2 * kMiB);
+}
+
+TEST_F(Views, ConcurrentThreadsShareAMappingOfAShardFileOnceItsXorbArrives) {
+  const XorbFixture xorb = Xorb(Cut(Weights(3 * kMiB, 1), 60'001), XorbFooter::kVersion1);
+  const ShardFixture shard = Shard({{{&xorb, 20, 50}, {&xorb, 0, 30}}});
+  const std::string path = "s.mdb@/files/" + shard.hashes[0];
+  const std::string& expected = shard.contents[0];
+  Put("s.mdb", shard.file);
+  Mount();
+  EXPECT_EQ(Get("s.mdb"), shard.file);
+  EXPECT_EQ(StatOf(path).st_size, expected.size());
+  EXPECT_EQ(ErrorOf(path), EIO);
+  EXPECT_HAS(Get("@/errors.log"), xorb.hash + " is missing");
+  Put("far/away/" + xorb.hash, xorb.file);
+  Fd fd;
+  ASSERT_TRUE(Eventually([&] {
+    return static_cast<bool>(fd = Fd(open(InMount(path).c_str(), O_RDONLY | O_CLOEXEC)));
+  }));
+  char* const mapped =
+      static_cast<char*>(mmap(nullptr, expected.size(), PROT_READ, MAP_SHARED, fd.get(), 0));
+  ASSERT_NE(mapped, MAP_FAILED);
+  std::vector<std::jthread> readers;
+  for (size_t start = 0; start < expected.size(); start += expected.size() / 8 + 1) {
+    readers.emplace_back([&, start] {
+      EXPECT_BYTES(std::string(mapped + start, expected.size() - start), expected.substr(start));
+    });
+  }
+  readers.clear();
+  munmap(mapped, expected.size());
+}
+
+}  // namespace
+}  // namespace framefs::test

@@ -1,0 +1,83 @@
+#include "tests/support/shelf.h"
+
+#include <fcntl.h>
+
+#include "absl/strings/str_split.h"
+#include "fs/extras.h"
+
+namespace framefs::test {
+namespace {
+
+std::string OwnerOf(const std::string& path) { return path.substr(0, path.find("@/")); }
+
+std::vector<std::string> ExtraOf(const std::string& path) {
+  return absl::StrSplit(absl::ClippedSubstr(path, OwnerOf(path).size() + 2), '/',
+                        absl::SkipEmpty());
+}
+
+}  // namespace
+
+Shelf::Shelf(EngineOptions options) : options_(std::move(options)) { Restart(); }
+
+void Shelf::Restart() {
+  engine_.reset();
+  engine_ = std::make_unique<Engine>(
+      Fd(open(folder_.path().c_str(), O_PATH | O_CLOEXEC)), options_,
+      [this](const std::string& warning) { warnings_.push_back(warning); });
+}
+
+StatusOr<std::unique_ptr<OpenContainer>> Shelf::Open(const std::string& name) {
+  return OpenContainer::Open(*engine_, name,
+                             {.scopes = {std::make_shared<KeyIndex>(engine_->tree, "")}});
+}
+
+StatusOr<Content> Shelf::ContentOf(const std::string& path) {
+  ASSIGN_OR_RETURN(const auto container, Open(OwnerOf(path)));
+  RETURN_IF_ERROR(ClassifyExtra(container->format(), ExtraOf(path)).status());
+  return ContentOfFile(*container, ExtraOf(path));
+}
+
+StatusOr<std::string> Shelf::Read(const std::string& path) {
+  ASSIGN_OR_RETURN(const Content content, ContentOf(path));
+  ASSIGN_OR_RETURN(const auto container, Open(OwnerOf(path)));
+  std::string text;
+  RETURN_IF_ERROR(container->Read(content, 0, content.size(), [&](ByteSpan bytes) {
+    absl::StrAppend(&text, AsText(bytes));
+    return OkStatus();
+  }));
+  return text;
+}
+
+StatusOr<std::string> Shelf::Read(const Content& content, uint64_t offset, uint64_t size) {
+  ReadResult result;
+  RETURN_IF_ERROR(engine_->reader.Read(content, {offset, size}, result));
+  std::string text;
+  for (const ByteSpan bytes : result.spans()) absl::StrAppend(&text, AsText(bytes));
+  return text;
+}
+
+std::string Shelf::Text(const std::string& path) {
+  StatusOr<std::string> text = Read(path);
+  return text.ok() ? *std::move(text) : absl::StrCat("[", text.status().ToString(), "]");
+}
+
+std::string Shelf::TextOf(const std::string& name, const std::string& bytes) {
+  Put(name, bytes);
+  return Text(name);
+}
+
+StatusOr<std::vector<std::string>> Shelf::List(const std::string& path) {
+  ASSIGN_OR_RETURN(const auto container, Open(OwnerOf(path)));
+  RETURN_IF_ERROR(ClassifyExtra(container->format(), ExtraOf(path)).status());
+  ASSIGN_OR_RETURN(const ExtraListing listing, ListExtras(*container, ExtraOf(path)));
+  std::vector<std::string> names;
+  for (uint64_t i = 0; i < listing.size(); ++i) names.push_back(listing[i].name);
+  return names;
+}
+
+Verification Shelf::Verify(const std::string& name) {
+  const auto container = Open(name);
+  return container.ok() ? VerifyContainer(**container, name) : Unreadable(name, container.status());
+}
+
+}  // namespace framefs::test

@@ -1,0 +1,46 @@
+// An engine over a scratch folder: all of framefs but FUSE.
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "cache/open_container.h"
+#include "fs/commands/verify_report.h"
+#include "tests/support/folder.h"
+
+namespace framefs::test {
+
+// Paths are relative to the folder, and may go on with `@/EXTRA`. Reads are thread-safe.
+class Shelf {
+ public:
+  explicit Shelf(EngineOptions options = {.threads = 2});
+
+  void Put(const std::string& name, const std::string& bytes) const {
+    ReplaceFile(folder_ / name, bytes);
+  }
+  const TempFolder& folder() const { return folder_; }
+  Engine& engine() { return *engine_; }
+  const std::vector<std::string>& warnings() const { return warnings_; }
+  // As after a remount.
+  void Restart();
+
+  StatusOr<std::unique_ptr<OpenContainer>> Open(const std::string& name);
+  StatusOr<Content> ContentOf(const std::string& path);
+  StatusOr<std::string> Read(const std::string& path);
+  StatusOr<std::string> Read(const Content& content, uint64_t offset, uint64_t size);
+  // A failure comes back as its status in brackets.
+  std::string Text(const std::string& path);
+  // Puts the file there first.
+  std::string TextOf(const std::string& name, const std::string& bytes);
+  StatusOr<std::vector<std::string>> List(const std::string& path);
+  Verification Verify(const std::string& name);
+
+ private:
+  TempFolder folder_;
+  EngineOptions options_;
+  std::vector<std::string> warnings_;
+  std::unique_ptr<Engine> engine_;
+};
+
+}  // namespace framefs::test

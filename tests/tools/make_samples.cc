@@ -1,0 +1,132 @@
+// Writes the data for scripts/demo, scripts/bench and scripts/fuzz.
+
+#include <iostream>
+
+#include "absl/strings/str_cat.h"
+#include "cache/index_codec.h"
+#include "formats/table.h"
+#include "tests/fixtures/automerge.h"
+#include "tests/fixtures/samples.h"
+#include "tests/support/folder.h"
+
+namespace framefs::fixtures {
+namespace {
+
+using test::WriteFile;
+
+std::string BundleName(size_t number) {
+  return absl::StrCat(absl::Dec(number, absl::kZeroPad6), ".jsonl.zst");
+}
+
+void WriteDemo(const std::string& folder) {
+  const std::vector<Fixture> bundles = {Bundle(1, 10'000), Bundle(2, 10'000, BundleWriter::kGo)};
+  for (size_t i = 0; i < bundles.size(); ++i)
+    WriteFile(folder + "/plc/" + BundleName(i + 1), bundles[i].file);
+  WriteFile(folder + "/plc/plc_bundles.json", Catalog(bundles));
+  WriteFile(folder + "/app.hplog", Hplog(ServerLog(100'000, kNanosPerSecond / 5)).file);
+  WriteFile(folder + "/weights.xorb",
+            Xorb(Cut(Weights(4 * kMiB, 1), 65'000), XorbFooter::kVersion1, {2}).file);
+}
+
+// About 400 MB of decoded data per format.
+void WriteBench(const std::string& folder) {
+  constexpr size_t kXorbSize = 63 * kMiB;
+  for (size_t number = 1; number <= 64; ++number)
+    WriteFile(folder + "/bundle/" + BundleName(number), Bundle(number, 10'000).file);
+  for (uint64_t i = 0; i < 4; ++i) {
+    WriteFile(absl::StrCat(folder, "/hplog/", i, ".hplog"),
+              Hplog(ServerLog(600'000, 2'000'000, i)).file);
+  }
+  std::vector<XorbFixture> xorbs;
+  std::vector<ShardTerm> terms;
+  xorbs.reserve(6);
+  for (uint64_t i = 0; i < 6; ++i) {
+    const std::string weights = Weights(kXorbSize, i);
+    WriteFile(absl::StrCat(folder, "/blp/", i, ".blp"),
+              Blp(weights, {.chunk_size = kMiB, .level = 7}).file);
+    WriteFile(absl::StrCat(folder, "/xorb/", i, ".xorb"),
+              Xorb(Cut(weights, 65'000), XorbFooter::kNone, {2}).file);
+    const XorbFixture& xorb =
+        xorbs.emplace_back(Xorb(Cut(weights, 65'000), XorbFooter::kVersion1, {2}));
+    WriteFile(folder + "/store/" + xorb.hash, xorb.file);
+    terms.push_back({&xorb, 0, static_cast<uint32_t>(xorb.chunks.size())});
+  }
+  WriteFile(folder + "/store/model.mdb", Shard({terms}).file);
+  WriteFile(folder + "/trace.automerge", am::EditingTrace(259'778).file);
+}
+
+// One folder per fuzz target. See tests/fuzz/targets.cc for what the first byte means.
+void WriteSeeds(const std::string& folder) {
+  size_t count = 0;
+  const auto add = [&](const char* target, char mode, const std::string& bytes) {
+    WriteFile(absl::StrCat(folder, "/", target, "/seed-", ++count), mode + bytes);
+  };
+  const std::string text = TextLines(900, 1);
+  const std::vector<std::string> pieces = Cut(text, 301);
+  for (const Fixture& file : {Bundle(1, 2), Zstd(pieces), SeekableZstd(pieces), Pzstd(pieces)})
+    add("bundle", 0, file.file);
+  add("bundle", 1, Catalog({Bundle(1, 2), Bundle(2, 2)}));
+  for (const LogOptions options : {LogOptions{true, true}, {false, true}, {true, false}}) {
+    add("hplog", 0, Hplog(ServerLog(6, 11 * kNanosPerSecond), options).file);
+  }
+  add("hplog", 1,
+      std::string("\5\3\0\0\0\2a\n\1\0\2\x08"
+                  "12345678\x0a\0\4\0",
+                  24));
+  for (const XorbFooter footer : {XorbFooter::kNone, XorbFooter::kVersion0, XorbFooter::kVersion1})
+    add("xorb", 0, Xorb(pieces, footer).file);
+  const XorbFixture xorb = Xorb({"one", "two"});
+  add("shard", 0, Shard({{{&xorb, 0, 2}}, {{&xorb, 1, 2}, {&xorb, 0, 1}}}).file);
+  const std::string array =
+      R"({"dtype":[["a","<i4",[2]]],"shape":[3],"order":"F","container":"numpy"})";
+  for (const int version : {1, 2, 3}) {
+    add("blp", 0,
+        Blp(text, {.version = version,
+                   .chunk_size = 400,
+                   .checksum = DigestKind::kNone,
+                   .metadata = version == 3 ? array : ""})
+            .file);
+  }
+  add("blp", 1, array);
+  add("blp", 0,
+      Blp(std::string(5 * kMiB, 'x'),
+          {.chunk_size = 5 * kMiB, .checksum = DigestKind::kNone, .codec = "zstd"})
+          .file);
+  const std::string document = am::EditingTrace(12).file;
+  std::vector<am::Op> ops(1);
+  ops[0].id = {1, "a"};
+  ops[0].key = "k";
+  ops[0].value = am::Signed(1, 8);
+  const std::string change = am::ChangeChunk(ops).chunk;
+  add("automerge", 0, document + change);
+  add("automerge", 1, document.substr(AsBytes(document)[9] < 0x80 ? 10 : 11));
+  add("automerge", 2, change.substr(10));
+  for (size_t i = 0; i < Samples().size(); ++i) {
+    Supervisor lenient;
+    const Format* const format = CandidateFor(Samples()[i].name).value_or(Candidate()).format;
+    add("saved_index", static_cast<char>(2 * i),
+        EncodeLayout(*format->Scan(StringSource(Samples()[i].fixture.file), nullptr, lenient)));
+  }
+  add("saved_index", 11, EncodeSizes(std::vector<FrameSize>(8, {100})));
+  for (const char* path : {"find/2026-01-05 10:00:01.5+01:00..10:02,level=%45rror.jsonl",
+                           "time/2026-01-05/10/01.jsonl", "ops/1..2.jsonl"}) {
+    add("query", 0, path);
+  }
+}
+
+}  // namespace
+}  // namespace framefs::fixtures
+
+int main(int argc, char** argv) {
+  const std::string kind = argc == 3 ? argv[1] : "";
+  const auto write = kind == "demo"    ? framefs::fixtures::WriteDemo
+                     : kind == "bench" ? framefs::fixtures::WriteBench
+                     : kind == "seeds" ? framefs::fixtures::WriteSeeds
+                                       : nullptr;
+  if (write == nullptr) {
+    std::cerr << "usage: make_samples demo|bench|seeds FOLDER\n";
+    return 2;
+  }
+  write(argv[2]);
+  return 0;
+}
