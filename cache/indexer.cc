@@ -1,8 +1,12 @@
 #include "cache/indexer.h"
 
+#include <sched.h>
+
 #include <algorithm>
 #include <system_error>
 #include <thread>
+
+#include "cache/placement.h"
 
 namespace framefs {
 namespace {
@@ -50,11 +54,16 @@ Status RunInParallel(Engine& engine, Effort& effort, size_t count, WorkspaceTask
   std::vector<std::jthread> helpers;
   try {
     while (helpers.size() + 1 < std::min(count, threads) && engine.helper_threads < 4 * threads) {
+      // The lock makes a helper wait until it has been sent elsewhere.
+      const std::lock_guard placing(mutex);
       helpers.emplace_back([&] {
         ++engine.helper_threads;
+        { const std::lock_guard placed(mutex); }
+        AllowEveryCore(pthread_self());
         work();
         --engine.helper_threads;
       });
+      KeepOffCore(helpers.back().native_handle(), sched_getcpu());
     }
   } catch (const std::system_error&) {
     // Those that did start, or this thread alone, will do.

@@ -12,9 +12,10 @@ namespace framefs {
 std::vector<std::string> KeyIndex::Find(absl::string_view key) {
   const std::lock_guard lock(mutex_);
   std::vector<std::string> paths;
-  for (const File& file :
-       std::ranges::equal_range(files_, StableHash(key).Bits64(), {}, &File::key_hash)) {
-    paths.push_back(JoinPath(folders_[file.folder].path, file.name));
+  const uint64_t hash = StableHash(key).Bits64();
+  for (auto file = std::ranges::lower_bound(files_, hash, {}, &File::key_hash);
+       file != files_.end() && file->key_hash == hash; ++file) {
+    paths.push_back(JoinPath(folders_[file->folder].path, file->name));
   }
   return paths;
 }

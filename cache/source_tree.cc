@@ -62,18 +62,38 @@ Status SourceTree::Enter(Place& place) const {
   if (!child) return FromErrno();
   RETURN_IF_ERROR(StatUnlessHidden(child.get(), "").status());
   place.folder = child.get();
-  place.owned = std::move(child);
+  place.owned = std::make_shared<const Fd>(std::move(child));
   place.name.clear();
   return OkStatus();
 }
 
+void SourceTree::CloseIdle() {
+  RecentFolder closed;
+  const std::lock_guard lock(mutex_);
+  std::swap(recent_, closed);
+}
+
 StatusOr<SourceTree::Place> SourceTree::Locate(absl::string_view path) const {
-  Place place{Fd(), root_.get(), ""};
-  for (const absl::string_view name : absl::StrSplit(path, '/', absl::SkipEmpty())) {
-    if (name == "..") return NoSuchName();
-    RETURN_IF_ERROR(Enter(place));
-    place.name = std::string(name);
+  const absl::string_view folder = FolderOf(path);
+  if (NameOf(path) == "..") return NoSuchName();
+  if (folder.empty()) return Place{nullptr, root_.get(), std::string(NameOf(path))};
+  const Clock::time_point now = Clock::now();
+  {
+    const std::lock_guard lock(mutex_);
+    if (now < recent_.good_until && recent_.path == folder) {
+      return Place{recent_.fd, recent_.fd->get(), std::string(NameOf(path))};
+    }
   }
+  Place place{nullptr, root_.get(), ""};
+  for (const absl::string_view name : absl::StrSplit(folder, '/', absl::SkipEmpty())) {
+    if (name == "..") return NoSuchName();
+    place.name = std::string(name);
+    RETURN_IF_ERROR(Enter(place));
+  }
+  place.name = std::string(NameOf(path));
+  RecentFolder replaced{std::string(folder), place.owned, now + std::chrono::milliseconds(2)};
+  const std::lock_guard lock(mutex_);
+  if (place.owned != nullptr) std::swap(recent_, replaced);
   return place;
 }
 

@@ -3,10 +3,14 @@
 #pragma once
 
 #include <atomic>
+#include <memory>
+#include <mutex>
 #include <optional>
 #include <string>
 #include <vector>
 
+#include "absl/base/thread_annotations.h"
+#include "cache/clock.h"
 #include "cache/posix.h"
 
 namespace framefs {
@@ -23,6 +27,9 @@ class SourceTree {
   // Whether the file is on the root's filesystem, and that is on a disk or in memory.
   bool IsLocal(const FileStat& stat) const { return stat.device == local_device_; }
 
+  // Lets go of the folder that was used last, so that its filesystem can be unmounted.
+  void CloseIdle();
+
   StatusOr<FileStat> Stat(absl::string_view path) const;
   // Aborted unless `path` still is the regular file that `expected` describes.
   StatusOr<Fd> OpenFile(absl::string_view path, const FileStat& expected) const;
@@ -35,12 +42,19 @@ class SourceTree {
  private:
   // A name in an open folder.
   struct Place {
-    Fd owned;
+    std::shared_ptr<const Fd> owned;
     int folder;
     std::string name;
 
     // For calls that have no *at form.
     std::string ThroughProc() const;
+  };
+
+  // A request asks about several names in one folder, and opening that is half the work.
+  struct RecentFolder {
+    std::string path;
+    std::shared_ptr<const Fd> fd;
+    Clock::time_point good_until;
   };
 
   StatusOr<Place> Locate(absl::string_view path) const;
@@ -50,6 +64,8 @@ class SourceTree {
   const Fd root_;
   std::optional<dev_t> local_device_;
   std::atomic<dev_t> hidden_device_ = 0;
+  mutable std::mutex mutex_;
+  mutable RecentFolder recent_ ABSL_GUARDED_BY(mutex_);
 };
 
 inline Status SourceChanged() { return absl::AbortedError("the file changed while it was in use"); }

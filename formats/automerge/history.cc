@@ -167,8 +167,9 @@ Status Reserve(History& history, Supervisor& supervisor) {
 
 void SortOps(std::vector<Op>& ops) {
   if (!std::ranges::is_sorted(ops, {}, &Op::id)) std::ranges::sort(ops, {}, &Op::id);
-  const auto repeats = std::ranges::unique(ops, {}, &Op::id);
-  ops.erase(repeats.begin(), repeats.end());
+  ops.erase(
+      std::unique(ops.begin(), ops.end(), [](const Op& a, const Op& b) { return a.id == b.id; }),
+      ops.end());
 }
 
 // A document stores a delete only as a successor that matches no operation.
@@ -218,9 +219,9 @@ StatusOr<History> ReadHistory(const Source& source, Supervisor& supervisor) {
     RETURN_IF_ERROR(OpReader(chunk, ranks).ReadInto(history));
   }
   SortOps(history.ops);
-  std::ranges::sort(history.successions);
-  const auto repeats = std::ranges::unique(history.successions);
-  history.successions.erase(repeats.begin(), repeats.end());
+  std::vector<Succession>& links = history.successions;
+  std::ranges::sort(links);
+  links.erase(std::unique(links.begin(), links.end()), links.end());
   RETURN_IF_ERROR(RestoreDeletes(history));
   return history;
 }

@@ -130,7 +130,9 @@ void SortFields(Entry& entry, const Names::Key* keys) {
   std::ranges::sort(fields, [&](const Field& a, const Field& b) {
     return rank(a) != rank(b) ? rank(a) < rank(b) : a.value > b.value;
   });
-  entry.field_count -= std::ranges::unique(fields, {}, rank).size();
+  const auto same_name = [&](const Field& a, const Field& b) { return rank(a) == rank(b); };
+  entry.field_count =
+      static_cast<size_t>(std::unique(fields.begin(), fields.end(), same_name) - fields.begin());
 }
 
 }  // namespace

@@ -44,7 +44,10 @@ void Initialize(fuse_conn_info& connection) {
 
 void Server::Start() {
   mount_.engine.descriptors.ReserveTable();
-  pending_ = std::make_unique<PendingRequests>([this] { mount_.engine.descriptors.CloseIdle(); });
+  pending_ = std::make_unique<PendingRequests>([this] {
+    mount_.engine.descriptors.CloseIdle();
+    mount_.engine.tree.CloseIdle();
+  });
 }
 
 void Server::Stop() {

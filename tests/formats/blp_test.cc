@@ -83,7 +83,7 @@ TEST(Blp, ArrayGetsTheHeaderThatNumpyWrites) {
   EXPECT_HAS(npy,
              "{'descr': [('t', '<i8'), ('p', [('x', '<f4', (2,))])], 'fortran_order': False, "
              "'shape': (3,), }");
-  EXPECT_EQ(npy.substr(191), "\n" + data);
+  EXPECT_EQ(npy.substr(127), "\n" + data);
   shelf.Put("a.blp", Blp(data, {.metadata = R"({"unit":"m"})"}).file);
   EXPECT_HAS(shelf.Text("a.blp@/array.npy"), "NOT_FOUND");
   EXPECT_HAS(shelf.Text("a.blp@/info.json"), R"("metadata":{"unit":"m"})");

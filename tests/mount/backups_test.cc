@@ -44,7 +44,8 @@ INSTANTIATE_TEST_SUITE_P(
         Tool{"cp", "cp -a mnt out", "true", nullptr},
         Tool{"rsync", "rsync -aS mnt/ out", "true", "test -z \"$(rsync -aSi mnt/ out)\""},
         Tool{"restic", "restic init && cd mnt && restic backup .", "restic restore latest -t out",
-             "cd mnt; restic backup . | grep -Ec '0 new, +0 changed' | grep -x 2"},
+             // Its count of changed folders follows the device number, which the kernel picks.
+             "cd mnt; restic backup . | grep -E '^Files: +0 new, +0 changed'"},
         Tool{"borg", "borg init -e none && cd mnt && borg create ::1 .",
              "mkdir out; cd out; borg extract ::1",
              "cd mnt; test \"$(borg create --list --filter AME ::2 . 2>&1 | wc -l)\" -le 1"}),
