@@ -49,7 +49,12 @@ IndexStore::IndexStore(std::string folder, Warner warn, uint64_t capacity)
       capacity_(capacity),
       written_since_pruning_(capacity) {
   // A folder that cannot be made matters only once there is something to save.
-  if (!path_.empty()) OpenFolder().IgnoreError();
+  if (!path_.empty()) opened_ = OpenFolder();
+}
+
+void IndexStore::CheckWritable() {
+  if (!opened_.ok()) return WarnOnce(opened_);
+  if (faccessat(folder()->get(), ".", W_OK, AT_EACCESS) != 0) WarnOnce(FromErrno());
 }
 
 Status IndexStore::OpenFolder() {

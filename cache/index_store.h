@@ -28,6 +28,9 @@ class IndexStore {
   // `folder`, nothing is saved or loaded.
   IndexStore(std::string folder, Warner warn, uint64_t capacity = kDefaultCapacity);
 
+  // Gives the one warning now, rather than at the first Save, if the folder is of no use.
+  void CheckWritable();
+
   std::optional<std::string> Load(const Key& key) const;
   void Save(const Key& key, absl::string_view payload);
   uint64_t failed_saves() const { return failed_saves_; }
@@ -46,6 +49,7 @@ class IndexStore {
   const std::string path_;
   const Warner warn_;
   const uint64_t capacity_;
+  Status opened_;  // by the constructor
   std::atomic<bool> warned_ = false;
   std::atomic<uint64_t> failed_saves_ = 0;
   std::atomic<uint64_t> written_since_pruning_;

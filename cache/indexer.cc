@@ -102,7 +102,7 @@ StatusOr<LayoutPtr> Indexer::BuildLayout() {
   return std::make_shared<const Layout>(std::move(layout));
 }
 
-StatusOr<SeekIndexPtr> Indexer::BuildIndex(RendererPtr renderer) {
+StatusOr<SeekIndexPtr> Indexer::BuildIndex(const RendererPtr& renderer) {
   const Renderer::Traits& traits = renderer->traits();
   const std::string name = absl::StrCat("sizes:", traits.name);
   auto index = std::make_shared<SeekIndex>(SeekIndex{version_.IdOf(name), renderer});

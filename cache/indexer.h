@@ -18,7 +18,7 @@ class Indexer {
       : engine_(engine), version_(version), effort_(effort) {}
 
   StatusOr<LayoutPtr> BuildLayout();
-  StatusOr<SeekIndexPtr> BuildIndex(RendererPtr renderer);
+  StatusOr<SeekIndexPtr> BuildIndex(const RendererPtr& renderer);
   StatusOr<Container::Bytes> BuildTable(absl::string_view name,
                                         absl::FunctionRef<StatusOr<std::string>()> build);
 

@@ -29,8 +29,8 @@ StatusOr<LayoutPtr> OpenContainer::GetLayout() {
 StatusOr<SeekIndexPtr> OpenContainer::GetView() {
   ASSIGN_OR_RETURN(const LayoutPtr layout, GetLayout());
   const auto build = [&]() -> StatusOr<SeekIndexPtr> {
-    ASSIGN_OR_RETURN(RendererPtr renderer, format().MakeView(source(), layout));
-    return Indexer(engine_, *version_, effort_).BuildIndex(std::move(renderer));
+    ASSIGN_OR_RETURN(const RendererPtr renderer, format().MakeView(source(), layout));
+    return Indexer(engine_, *version_, effort_).BuildIndex(renderer);
   };
   return version_->view.Get(build, may_wait());
 }

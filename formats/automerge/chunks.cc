@@ -69,7 +69,7 @@ class ChunkParser {
   StatusOr<ByteSpan> Unpack(ByteSpan deflated) {
     ASSIGN_OR_RETURN(std::string bytes,
                      Inflate(deflated, DeflateWrapping::kRaw, kDocumentSizeLimit, file_.memory));
-    RETURN_IF_ERROR(Spend(bytes.size() + sizeof bytes));
+    RETURN_IF_ERROR(Spend(bytes.size() + kBookkeepingPerChunk));
     return AsBytes(file_.storage.emplace_back(std::move(bytes)));
   }
 

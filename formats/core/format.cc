@@ -6,6 +6,7 @@ namespace framefs {
 
 std::optional<std::string> Format::ContentKey(absl::string_view) const { return std::nullopt; }
 
+// NOLINTNEXTLINE(performance-unnecessary-value-param): the overrides keep both.
 StatusOr<RendererPtr> Format::MakeView(SourcePtr, LayoutPtr) const { return NoSuchName(); }
 
 const char* Format::Label(Container&) const { return name(); }

@@ -188,7 +188,10 @@ template <typename Output>
 bool Printer::PrintBatch(Output& result) {
   Output out = result;
   for (Entry entry; reader_.Next(entry);) {
-    if (filter_ != nullptr && !filter_->Matches(entry)) continue;
+    if (filter_ != nullptr) {
+      if (!filter_->Matches(entry)) continue;
+      MarkEscapesOf(entry);
+    }
     const Output before = out;
     const bool printed = style_ == Style::kJson ? PrintJson(entry, out) : PrintText(entry, out);
     if (!printed || !out.Fits(1)) {
@@ -205,9 +208,24 @@ bool Printer::PrintBatch(Output& result) {
 StatusOr<bool> Printer::NextBatch() {
   ASSIGN_OR_RETURN(const bool more, reader_.NextBatch());
   if (more && style_ == Style::kJson) {
-    MarkJsonEscapes(reader_.batch(), marks_.Reset(reader_.batch().size() / 8 + 8));
+    const MutableBytes marks = marks_.Reset(reader_.batch().size() / 8 + 8);
+    // A filter lets few entries through, and those are marked one by one.
+    if (filter_ == nullptr) MarkJsonEscapes(reader_.batch(), marks);
   }
   return more;
+}
+
+void Printer::MarkEscapesOf(const Entry& entry) {
+  constexpr size_t kVector = 64;
+  if (style_ != Style::kJson || entry.field_count == 0) return;
+  const ByteSpan batch = reader_.batch();
+  const Field& last = entry.fields().back();
+  const size_t begin =
+      static_cast<size_t>(entry.fields()[0].value - batch.data()) / kVector * kVector;
+  const size_t end = static_cast<size_t>(last.value - batch.data()) + last.size;
+  const size_t size =
+      std::min((end - begin + kVector - 1) / kVector * kVector, batch.size() - begin);
+  MarkJsonEscapes(batch.subspan(begin, size), marks_.bytes().subspan(begin / 8));
 }
 
 uint64_t Printer::Count() {

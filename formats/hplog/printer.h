@@ -29,6 +29,7 @@ class Printer {
   Progress Print(MutableBytes out);
 
  private:
+  void MarkEscapesOf(const Entry& entry);
   template <typename Output>
   bool PrintBatch(Output& result);
   template <typename Output>

@@ -81,6 +81,7 @@ Status RunMount(const std::string& source, const std::string& mount_point, const
   Server server(state);
   ASSIGN_OR_RETURN(const Session session, Mount(server, options, paths));
 
+  engine.store.CheckWritable();  // while there still is a terminal to warn on
   // Nothing answers yet, so only what the kernel knows by itself may be asked.
   const StatusOr<FileStat> own = StatAt(AT_FDCWD, paths.mount_point.c_str(), AT_STATX_DONT_SYNC);
   if (own.ok() && own->device != root.stat.device) engine.tree.Hide(own->device);

@@ -26,7 +26,7 @@ void ExpectValue(const std::vector<Op>& ops, const std::string& json) {
   const std::string history = shelf.Text("a.automerge@/ops.jsonl");
   EXPECT_EQ(static_cast<size_t>(std::ranges::count(history, '\n')), ops.size());
   for (const std::string& file : {backwards, DocumentChunk({ops[0]}) + backwards,
-                                  backwards + DocumentChunk(ops) + backwards}) {
+                                  absl::StrCat(backwards, DocumentChunk(ops), backwards)}) {
     EXPECT_EQ(shelf.TextOf("a.automerge", file), json + "\n");
     EXPECT_EQ(shelf.Text("a.automerge@/ops.jsonl"), history);
   }

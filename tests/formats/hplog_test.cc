@@ -131,7 +131,9 @@ TEST(Hplog, DamagedBlockFailsOnlyWhatNeedsIt) {
   const Content view = *shelf.ContentOf("a.hplog");
   EXPECT_BYTES(*shelf.Read(view, view.size() - 9000, 9000),
                log.view.substr(log.view.size() - 9000));
-  EXPECT_EQ(Count(shelf.Text("a.hplog@/find/10:03...jsonl")), 120);
+  const std::string later = shelf.Text("a.hplog@/find/10:03...jsonl");
+  EXPECT_EQ(Count(later), 120);
+  EXPECT_TRUE(log.view.ends_with(later));
   EXPECT_HAS(shelf.Text("a.hplog@/find/10:02..10:02.jsonl"), "block 4");
   EXPECT_HAS(shelf.Text("a.hplog@/info.json"), R"("error":"block 4)");
   EXPECT_HAS(shelf.Verify("a.hplog").AsJson(), R"("frame":4,)");

@@ -149,6 +149,7 @@ TEST_F(Changes, ConcurrentCallersOfOneHugeFileHoldUpNoOneAndCanBeInterrupted) {
   PutSamples();
   Mount();
   std::vector<std::unique_ptr<Process>> callers;
+  callers.reserve(150);
   for (int i = 0; i < 150; ++i) {
     callers.push_back(std::make_unique<Process>(
         i % 5 == 0 ? "exec tail -c " + std::to_string(i * 999'999 + 1) + " " + InMount("sized")
