@@ -74,10 +74,11 @@ Status RunInParallel(Engine& engine, Effort& effort, size_t count, WorkspaceTask
 }
 
 // A file that is still growing would leave an index behind at every size.
-bool Indexer::IsWorthSaving(uint64_t cost) const {
+bool Indexer::IsWorthSaving(uint64_t cost, const Layout& layout) const {
   constexpr uint64_t kCostOfLoading = 48 * kKiB;
-  return engine_.options.saves_cheap_indexes ||
-         (cost >= kCostOfLoading && version_.inheritance().layout == nullptr);
+  const LayoutPtr& earlier = version_.inheritance().layout;
+  const bool growing = earlier != nullptr && !earlier->frames.empty() && layout.Extends(*earlier);
+  return engine_.options.saves_cheap_indexes || (cost >= kCostOfLoading && !growing);
 }
 
 StatusOr<LayoutPtr> Indexer::BuildLayout() {
@@ -95,7 +96,7 @@ StatusOr<LayoutPtr> Indexer::BuildLayout() {
   Supervisor& supervisor = effort_.is_instant() ? static_cast<Supervisor&>(brief) : bench;
   ASSIGN_OR_RETURN(Layout layout, version_.format()->Scan(
                                       source, version_.inheritance().layout.get(), supervisor));
-  if (IsWorthSaving(source.read_cost() - cost_before)) {
+  if (IsWorthSaving(source.read_cost() - cost_before, layout)) {
     engine_.stats.indexes_built.Add();
     engine_.store.Save(key, EncodeLayout(layout));
   }
@@ -121,7 +122,8 @@ StatusOr<SeekIndexPtr> Indexer::BuildIndex(const RendererPtr& renderer) {
     RETURN_IF_ERROR(Measure(*index, sizes));
     if (loaded) {
       engine_.stats.indexes_loaded.Add();
-    } else if (traits.saves_sizes && IsWorthSaving(effort_.spent() - spent_before)) {
+    } else if (traits.saves_sizes &&
+               IsWorthSaving(effort_.spent() - spent_before, renderer->layout())) {
       // Damaged frames are saved as unknown, so that each mount looks at them afresh.
       engine_.stats.indexes_built.Add();
       engine_.store.Save(key, EncodeSizes(sizes));
@@ -187,7 +189,7 @@ Status Indexer::Measure(SeekIndex& index, std::vector<FrameSize>& sizes) {
   });
 }
 
-StatusOr<Container::Bytes> Indexer::BuildTable(absl::string_view name,
+StatusOr<Container::Bytes> Indexer::BuildTable(absl::string_view name, const Layout& layout,
                                                absl::FunctionRef<StatusOr<std::string>()> build) {
   const IndexStore::Key key = version_.KeyOf(absl::StrCat("table:", name));
   if (std::optional<std::string> saved = engine_.store.Load(key)) {
@@ -196,7 +198,7 @@ StatusOr<Container::Bytes> Indexer::BuildTable(absl::string_view name,
   }
   const uint64_t spent_before = effort_.spent();
   ASSIGN_OR_RETURN(std::string table, build());
-  if (IsWorthSaving(effort_.spent() - spent_before)) {
+  if (IsWorthSaving(effort_.spent() - spent_before, layout)) {
     engine_.stats.indexes_built.Add();
     engine_.store.Save(key, table);
   }

@@ -19,13 +19,13 @@ class Indexer {
 
   StatusOr<LayoutPtr> BuildLayout();
   StatusOr<SeekIndexPtr> BuildIndex(const RendererPtr& renderer);
-  StatusOr<Container::Bytes> BuildTable(absl::string_view name,
+  StatusOr<Container::Bytes> BuildTable(absl::string_view name, const Layout& layout,
                                         absl::FunctionRef<StatusOr<std::string>()> build);
 
  private:
   bool Inherit(const Renderer& renderer, std::vector<FrameSize>& sizes) const;
   Status Measure(SeekIndex& index, std::vector<FrameSize>& sizes);
-  bool IsWorthSaving(uint64_t cost) const;
+  bool IsWorthSaving(uint64_t cost, const Layout& layout) const;
 
   Engine& engine_;
   const Version& version_;

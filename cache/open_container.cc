@@ -45,8 +45,9 @@ StatusOr<SeekIndexPtr> OpenContainer::GetIndex(RendererPtr renderer) {
 StatusOr<Container::Bytes> OpenContainer::GetTable(
     absl::string_view name, absl::FunctionRef<StatusOr<std::string>()> build) {
   constexpr size_t kMostTables = 4;
+  ASSIGN_OR_RETURN(const LayoutPtr layout, GetLayout());
   return version_->tables.Named(name, kMostTables)
-      ->Get([&] { return Indexer(engine_, *version_, effort_).BuildTable(name, build); },
+      ->Get([&] { return Indexer(engine_, *version_, effort_).BuildTable(name, *layout, build); },
             may_wait());
 }
 

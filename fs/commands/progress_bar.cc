@@ -96,8 +96,10 @@ void ProgressBar::AddToTotal(uint64_t size) {
 
 void ProgressBar::Interrupt(absl::FunctionRef<void()> print) {
   const std::lock_guard lock(mutex_);
+  const bool was_drawn = drawn_;
   Erase();
   print();
+  if (was_drawn) Draw();
 }
 
 void ProgressBar::Draw() {

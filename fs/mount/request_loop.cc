@@ -87,6 +87,11 @@ class RequestLoop {
     while (!ended_) {
       const int size = fuse_session_receive_buf(session_, &buffer);
       if (size == -EINTR) continue;
+      if (size == -ENOMEM) {  // no room for this thread's buffer; the watcher may try another
+        --free_;
+        eventfd_write(wake_.get(), 1);
+        break;
+      }
       if (size <= 0) {
         if (size < 0) error_ = -size;
         ended_ = true;

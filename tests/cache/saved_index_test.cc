@@ -45,6 +45,14 @@ TEST_F(SavedIndex, SurvivesARemountAndARenameButNotAChange) {
   EXPECT_TRUE(IsRebuilt("b.hplog"));
 }
 
+TEST_F(SavedIndex, LogThatIsClosedWhileInUseIsSaved) {
+  shelf_.Put("a.hplog", log_.file.substr(0, log_.frame_offsets[50]));
+  ASSERT_TRUE(shelf_.ContentOf("a.hplog").ok());
+  AppendToFile(shelf_.folder() / "a.hplog", log_.file.substr(log_.frame_offsets[50]));
+  ASSERT_TRUE(shelf_.ContentOf("a.hplog").ok());
+  EXPECT_FALSE(IsRebuilt());
+}
+
 TEST_F(SavedIndex, BadOneIsRebuilt) {
   EXPECT_TRUE(IsRebuilt());
   for (const char* harm :
