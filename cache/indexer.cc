@@ -90,6 +90,11 @@ StatusOr<LayoutPtr> Indexer::BuildLayout() {
     }
   }
   const Snapshot& source = *version_.snapshot();
+  // The file may have been rewritten between its probe and this snapshot.
+  ASSIGN_OR_RETURN(const std::string head,
+                   source.ReadString(0, std::min(source.size(), Format::kProbeSize)));
+  ASSIGN_OR_RETURN(const Verdict verdict, version_.format()->Probe(AsBytes(head), source));
+  if (verdict == Verdict::kOther) return SourceChanged();
   const uint64_t cost_before = source.read_cost();
   Workbench bench(engine_.memory, Workbench::Pace::kPatient);
   BriefScan brief;

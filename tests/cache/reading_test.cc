@@ -128,6 +128,15 @@ TEST(Snapshot, GivesItsOwnVersionOrAnError) {
   EXPECT_TRUE(absl::IsAborted(shelf.Read(content, 200'000, 10).status()));
 }
 
+TEST(Library, FileEmptiedAfterItsProbeIsNoEmptyView) {
+  Shelf shelf;
+  shelf.Put("a.zst", ZstdFrame("text"));
+  const Identity probed = *shelf.engine().prober.Identify("a.zst");
+  WriteFile(shelf.folder() / "a.zst", "");
+  const VersionPtr version = *shelf.engine().library.Open("a.zst", probed.stat, probed.format);
+  EXPECT_TRUE(absl::IsAborted(OpenContainer(shelf.engine(), version).GetView().status()));
+}
+
 TEST(Library, GrownLogHasOnlyItsNewBlocksIndexed) {
   Shelf shelf;
   const Fixture log = Hplog(ServerLog(6000, kNanosPerSecond), {.closed = false});
