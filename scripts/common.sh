@@ -8,6 +8,6 @@ build() {
   local folder=$1 targets
   read -ra targets <<<"$2"
   shift 2
-  cmake -S . -B "$folder" --log-level=WARNING -DCMAKE_RULE_MESSAGES=OFF "$@" >/dev/null
+  cmake -S . -B "$folder" --log-level=WARNING "$@" >/dev/null
   cmake --build "$folder" --parallel "$(nproc)" --target "${targets[@]}"
 }
