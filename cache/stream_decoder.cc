@@ -82,8 +82,9 @@ StatusOr<FrameCache::Pin> StreamDecoder::Get(const SeekIndexPtr& index, const Pi
 }
 
 void StreamDecoder::Prefetch(const SeekIndexPtr& index, const Piece& piece) {
-  constexpr uint32_t kClose = 8;
-  if (!cache_.Contains(piece.key)) Decode(index, piece, {}, kClose).IgnoreError();
+  // A part that is decoded and not kept would make its reader start over.
+  const auto close = static_cast<uint32_t>(std::min<uint64_t>(8, PartsToKeep()));
+  if (close > 0 && !cache_.Contains(piece.key)) Decode(index, piece, {}, close).IgnoreError();
 }
 
 StatusOr<FrameCache::Pin> StreamDecoder::Decode(const SeekIndexPtr& index, const Piece& piece,
@@ -100,7 +101,7 @@ StatusOr<FrameCache::Pin> StreamDecoder::Decode(const SeekIndexPtr& index, const
   std::unique_ptr<Cursor> cursor = TakeCursor(key, most_parts_away);
   Status opened;
   if (cursor == nullptr) {
-    if (key.part > most_parts_away) return Effort::TooMuch();
+    if (key.part > 0 && most_parts_away != kAnyDistance) return Effort::TooMuch();
     cursor = std::make_unique<Cursor>(index, key.frame, memory_);
     opened = cursor->Open(check_first ? frame_size : kPartSize);
   }
@@ -119,7 +120,7 @@ StatusOr<FrameCache::Pin> StreamDecoder::Decode(const SeekIndexPtr& index, const
 StatusOr<FrameCache::Pin> StreamDecoder::Advance(Cursor& cursor, const PieceKey& key, Use use,
                                                  bool check_first) {
   // A reader that jumps ahead, as `less` and `tail` do, often goes back a little next.
-  const uint64_t kept_before = cache_.room() / 4 / kPartSize;
+  const uint64_t kept_before = PartsToKeep();
   std::vector<std::pair<PieceKey, Buffer>> held;
   while (check_first ? !cursor.finished() : cursor.next().part <= key.part) {
     const PieceKey next = cursor.next();

@@ -19,7 +19,7 @@ class StreamDecoder {
 
   // Decodes up to the piece, which is streamed. This may take long.
   StatusOr<FrameCache::Pin> Get(const SeekIndexPtr& index, const Piece& piece, Use use);
-  // Does so only if a decoder is close to the piece.
+  // Does so only if the piece is the first, or a decoder is close to it.
   void Prefetch(const SeekIndexPtr& index, const Piece& piece);
 
  private:
@@ -32,6 +32,7 @@ class StreamDecoder {
     Status failure;
   };
 
+  uint64_t PartsToKeep() const { return cache_.room() / 4 / kPartSize; }
   std::unique_ptr<Cursor> TakeCursor(const PieceKey& key, uint32_t most_parts_away);
   void Park(std::unique_ptr<Cursor> cursor);
   bool ReclaimIdle(Clock::duration waited);
