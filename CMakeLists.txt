@@ -25,6 +25,9 @@ if(FRAMEFS_SANITIZE)
 endif()
 if(FRAMEFS_FUZZ)
   add_compile_options(-fsanitize=fuzzer-no-link)
+  # clang takes many minutes to instrument its unrolled rounds, which parse nothing.
+  set_source_files_properties(formats/simd/blake3.cc PROPERTIES COMPILE_OPTIONS
+                              "-fno-sanitize=all;-DHWY_COMPILE_ONLY_STATIC")
 endif()
 add_compile_definitions(_FILE_OFFSET_BITS=64)
 include_directories(${PROJECT_SOURCE_DIR})
