@@ -55,6 +55,7 @@ target_compile_definitions(framefs_fs PUBLIC FUSE_USE_VERSION=312 FRAMEFS_VERSIO
 
 add_executable(framefs fs/main.cc)
 target_link_libraries(framefs PRIVATE framefs_fs)
+target_link_options(framefs PRIVATE LINKER:-z,now)
 
 enable_testing()
 add_subdirectory(tests)

@@ -105,7 +105,9 @@ std::optional<std::string> IndexStore::Load(const Key& key) const {
   if (ReadAt(fd.get(), 0, file.bytes()).value_or(0) != file.size()) return std::nullopt;
   const std::optional<absl::string_view> payload = Unseal(key, AsText(file.bytes()));
   if (!payload) return std::nullopt;
-  futimens(fd.get(), nullptr);  // the mtime is the time of last use
+  // The mtime is the time of last use. Pruning needs it no finer than this, and each change is a
+  // write to the disk or the server.
+  if (!stat->modified.IsWithinSecondsOfNow(60)) futimens(fd.get(), nullptr);
   return std::string(*payload);
 }
 

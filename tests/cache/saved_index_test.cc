@@ -94,13 +94,13 @@ TEST(IndexStore, PrunesByLastUseAndOnlyItsOwnFiles) {
   const TempFolder folder;
   WriteFile(folder / "notes.idx", std::string(kMiB, 'x'));
   IndexStore store(folder.path(), nullptr, 64 * kKiB);
-  for (uint8_t i = 0; i < 40; ++i) {
-    store.Save({i}, "payload");
-    std::this_thread::sleep_for(std::chrono::milliseconds(5));  // a tick of the file clock
-    EXPECT_TRUE(store.Load({0}));
-  }
+  store.Save({0}, "payload");
+  store.Save({1}, "payload");
+  ASSERT_EQ(Shell("cd " + folder.path() + "; touch -d -2hours 00*; touch -d -1hour 01*").status, 0);
+  EXPECT_TRUE(store.Load({0}));
+  for (uint8_t i = 2; i < 16; ++i) store.Save({i}, "payload");
+  EXPECT_TRUE(store.Load({0}));
   EXPECT_FALSE(store.Load({1}));
-  EXPECT_TRUE(store.Load({39}));
   EXPECT_EQ(Shell("ls " + folder.path() + " | wc -l").output, "16\n");
   EXPECT_EQ(ReadFile(folder / "notes.idx").size(), kMiB);
 }
