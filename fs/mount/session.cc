@@ -63,10 +63,9 @@ StatusOr<Session> Mount(Server& server, const Options& options, const MountPaths
   return session;
 }
 
-// The reader needs a core too. Over a network, handlers mostly wait, and each one more is another
-// request in flight.
+// Over a network, handlers mostly wait, and each one more is another request in flight.
 Receivers ReceiversFor(const Engine& engine, const FileStat& root) {
-  const size_t threads = std::max<size_t>(engine.options.threads - 1, 1);
+  const size_t threads = std::max<size_t>(engine.options.threads, 2);
   return {.usual = engine.tree.IsLocal(root) ? threads : threads + 14, .most = threads + 62};
 }
 
