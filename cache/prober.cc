@@ -40,12 +40,8 @@ StatusOr<uint64_t> Prober::Probe(absl::string_view path, const FileStat& stat,
                    file.ReadString(0, std::min(stat.size, Format::kProbeSize)));
   ASSIGN_OR_RETURN(const Verdict verdict, format.Probe(AsBytes(head), file));
   if (verdict == Verdict::kOther) return 0;
-  StableHash lineage(head);
-  if (verdict == Verdict::kClosed) {
-    lineage.Add(stat.size);
-    lineage.Add(stat.modified);
-  }
-  return lineage.Bits64() | 1;
+  if (verdict == Verdict::kAppendable) return StableHash(head).Bits64() | Identity::kAppendableBit;
+  return (StableHash(head, stat.size, stat.modified).Bits64() | 1) & ~Identity::kAppendableBit;
 }
 
 StatusOr<Identity> Prober::Identify(absl::string_view path) {

@@ -17,6 +17,9 @@ struct Identity {
   // For a container: stays the same while it only grows, and changes when its view's bytes do.
   uint64_t lineage = 0;
 
+  static constexpr uint64_t kAppendableBit = 2;  // of the lineage
+
+  bool is_appendable() const { return (lineage & kAppendableBit) != 0; }
   bool has_view() const { return format != nullptr && format->role() == Format::Role::kViewed; }
 };
 

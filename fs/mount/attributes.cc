@@ -44,6 +44,22 @@ uint64_t SizeOfUnversioned(MountState& mount, const Target& target, const FileSt
   return target.role == Role::kFolder || target.role == Role::kSpecial ? source.size : 0;
 }
 
+// A lineage is taken from a file's first bytes, which a very short file does not have yet. Yet
+// `tail -F` must not take a log that grows past that length for a new file.
+uint64_t InodeNumberFor(MountState& mount, const Resolved& resolved) {
+  if (resolved.target.is_versioned() && resolved.identity.is_appendable()) {
+    for (const NodePtr& open : mount.nodes.PinnedFor(resolved.target)) {
+      const FileState::View file = open->file->Look();
+      if (file.began_short && !file.superseded && file.version != nullptr &&
+          file.identity.stat.SameFile(resolved.identity.stat) &&
+          file.version->snapshot()->Check().ok()) {
+        return open->inode_number;
+      }
+    }
+  }
+  return resolved.InodeNumber();
+}
+
 bool IsPassedOn(const Target& target, absl::string_view attribute) {
   if (target.role == Role::kStatusFolder || target.role == Role::kStatusFile) return false;
   if (attribute == kAccessAclAttribute) return true;
@@ -64,7 +80,7 @@ StatusOr<LookedUp> LookUp(MountState& mount, Files& files, const Node& folder,
                   .value_or(nullptr);
     if (version != nullptr) resolved.identity.stat = version->stat();
   }
-  const NodePtr node = mount.nodes.Intern(resolved);
+  const NodePtr node = mount.nodes.Intern(resolved, InodeNumberFor(mount, resolved));
   const FileStat& source = resolved.identity.stat;
   std::optional<uint64_t> size;
   if (node->file != nullptr) {

@@ -11,16 +11,11 @@ bool StillStandsFor(const Node& node, const Resolved& resolved) {
          file.identity.stat.SameVersion(resolved.identity.stat);
 }
 
-// A lineage is taken from a file's first bytes, which a very short file does not have yet. Yet
-// `tail -F` must not take a log that grows past that length for a new file.
-bool KeepsInodeNumber(const Node& earlier, const Resolved& resolved) {
+bool HasSameLineage(const Node& earlier, const Resolved& resolved) {
   if (earlier.file == nullptr || earlier.target != resolved.target) return false;
-  const FileState::View file = earlier.file->Look();
-  const FileStat& now = resolved.identity.stat;
-  if (!file.identity.stat.SameFile(now)) return false;
-  return file.identity.lineage == resolved.identity.lineage ||
-         (file.content != nullptr && file.began_short && !file.superseded &&
-          now.size >= file.identity.stat.size);
+  const Identity identity = earlier.file->Look().identity;
+  return identity.stat.SameFile(resolved.identity.stat) &&
+         identity.lineage == resolved.identity.lineage;
 }
 
 std::unique_ptr<FileState> FileStateFor(const Resolved& resolved) {
@@ -33,7 +28,7 @@ std::unique_ptr<FileState> FileStateFor(const Resolved& resolved) {
 }  // namespace
 
 NodeTable::NodeTable(const Resolved& root, size_t capacity) : capacity_(capacity) {
-  Pin(Intern(root));
+  Pin(Intern(root, root.InodeNumber()));
 }
 
 NodePtr NodeTable::Find(NodeId id) {
@@ -44,9 +39,8 @@ NodePtr NodeTable::Find(NodeId id) {
   return found->second.node;
 }
 
-NodePtr NodeTable::Intern(const Resolved& resolved) {
+NodePtr NodeTable::Intern(const Resolved& resolved, uint64_t inode_number) {
   const uint64_t key = resolved.target.Hash();
-  uint64_t inode_number = resolved.InodeNumber();
   const std::lock_guard lock(mutex_);
   if (const auto found = by_target_.find(key); found != by_target_.end()) {
     Entry& entry = entries_.at(found->second);
@@ -55,7 +49,7 @@ NodePtr NodeTable::Intern(const Resolved& resolved) {
       MarkUsed(entry);
       return entry.node;
     }
-    if (KeepsInodeNumber(*entry.node, resolved)) inode_number = entry.node->inode_number;
+    if (HasSameLineage(*entry.node, resolved)) inode_number = entry.node->inode_number;
   }
   while (droppable_.size() >= capacity_) Erase(droppable_.front());
   const NodeId id{++last_id_};
@@ -79,20 +73,28 @@ void NodeTable::Pin(const NodePtr& node) {
   // It may have been dropped while it was being indexed.
   Entry& entry = entries_.try_emplace(node->id, Entry{node, 1}).first->second;
   ++entry.pins;
+  pinned_.emplace(node->target.Hash(), node->id);
   MarkUsed(entry);
 }
 
 void NodeTable::Unpin(NodeId id) {
   const std::lock_guard lock(mutex_);
   Entry& entry = entries_.at(id);
-  --entry.pins;
+  if (--entry.pins == 0) pinned_.erase({entry.node->target.Hash(), id});
   MarkUsed(entry);
   if (entry.lookups == 0 && entry.pins == 0) Erase(id);
 }
 
-size_t NodeTable::size() {
+std::vector<NodePtr> NodeTable::PinnedFor(const Target& target) {
+  const uint64_t key = target.Hash();
+  std::vector<NodePtr> nodes;
   const std::lock_guard lock(mutex_);
-  return entries_.size();
+  for (auto at = pinned_.lower_bound({key, NodeId::kRoot}); at != pinned_.end() && at->first == key;
+       ++at) {
+    const NodePtr& node = entries_.at(at->second).node;
+    if (node->target == target) nodes.push_back(node);
+  }
+  return nodes;
 }
 
 void NodeTable::MarkUsed(Entry& entry) {

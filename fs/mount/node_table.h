@@ -4,6 +4,8 @@
 #include <list>
 #include <memory>
 #include <mutex>
+#include <set>
+#include <vector>
 
 #include "absl/container/flat_hash_map.h"
 #include "fs/mount/file_state.h"
@@ -36,15 +38,15 @@ class NodeTable {
 
   // Null if it has been dropped.
   NodePtr Find(NodeId id);
-  // The node for a name that has been looked up; counts the lookup.
-  NodePtr Intern(const Resolved& resolved);
+  // The node for a name that has been looked up; counts the lookup. A new node gets `inode_number`,
+  // unless it continues the name's last node.
+  NodePtr Intern(const Resolved& resolved, uint64_t inode_number);
   void Forget(NodeId id, uint64_t lookups);
 
   // A pinned node is not dropped.
   void Pin(const NodePtr& node);
   void Unpin(NodeId id);
-
-  size_t size();
+  std::vector<NodePtr> PinnedFor(const Target& target);
 
  private:
   struct Entry {
@@ -62,6 +64,7 @@ class NodeTable {
   absl::flat_hash_map<NodeId, Entry> entries_ ABSL_GUARDED_BY(mutex_);
   absl::flat_hash_map<uint64_t, NodeId> by_target_ ABSL_GUARDED_BY(mutex_);
   std::list<NodeId> droppable_ ABSL_GUARDED_BY(mutex_);  // least recently used first
+  std::set<std::pair<uint64_t, NodeId>> pinned_ ABSL_GUARDED_BY(mutex_);  // by target
   uint64_t last_id_ ABSL_GUARDED_BY(mutex_) = 0;
 };
 

@@ -74,6 +74,24 @@ TEST_F(Changes, TailFollowsALogFromItsHeaderThroughItsClosing) {
   EXPECT_TRUE(Eventually([&] { return ReadFile(top_ / "out") == open.view + closed.view; }));
 }
 
+// Each change makes the kernel look the name up, forget the answer and look it up again.
+TEST_F(Changes, FileOpenedWhileShortKeepsItsInodeNumberAsLongAsItOnlyGrows) {
+  const auto inode_number = [&] {
+    const Fd fd(open(InMount("a").c_str(), O_RDONLY | O_CLOEXEC));
+    return StatAt(fd.get(), "")->inode;
+  };
+  Put("a.zst", ZstdFrame("one"));
+  Mount();
+  const Fd held(open(InMount("a").c_str(), O_RDONLY | O_CLOEXEC));
+  const ino_t first = inode_number();
+  for (int i = 0; i < 1000; ++i) {
+    AppendToFile(InSource("a.zst"), ZstdFrame("more"));
+    ASSERT_EQ(inode_number(), first) << "after append " << i;
+  }
+  WriteFile(InSource("a.zst"), ZstdFrame("two") + ReadFile(InSource("a.zst")));
+  EXPECT_NE(inode_number(), first);
+}
+
 TEST_F(Changes, OpenHandleFollowsGrowthEvenAfterARename) {
   Put("a.zst", ZstdFrame("one"));
   Put("plain", "one");
