@@ -64,8 +64,8 @@ StatusOr<std::optional<JobPool::Lane>> FrameReader::Gather(const Content& conten
   while (result.size_ < result.wanted_) {
     const uint64_t position = request.offset + result.size_;
     const Slice& slice = content.SliceAt(position);
-    const uint64_t offset = slice.offset + (position - slice.position);
-    uint64_t size = std::min(result.wanted_ - result.size_, slice.position + slice.size - position);
+    const uint64_t offset = slice.OffsetOf(position);
+    uint64_t size = std::min(result.wanted_ - result.size_, slice.end_position() - position);
     if (slice.index == nullptr) {
       const MutableBytes out = result.Own(size);
       RETURN_IF_ERROR(slice.stored->Read(offset, out));

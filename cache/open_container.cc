@@ -59,10 +59,10 @@ Status OpenContainer::Read(const Content& content, uint64_t begin, uint64_t end,
   for (uint64_t position = begin; position < end;) {
     // One piece at a time, so that all before a damaged one is delivered.
     const Slice& slice = content.SliceAt(position);
-    const uint64_t offset = slice.offset + (position - slice.position);
+    const uint64_t offset = slice.OffsetOf(position);
     const uint64_t step =
         slice.index == nullptr ? kPartSize : Piece::At(*slice.index, offset).end() - offset;
-    const uint64_t size = std::min({step, end - position, slice.position + slice.size - position});
+    const uint64_t size = std::min({step, end - position, slice.end_position() - position});
     RETURN_IF_ERROR(engine_.memory.CheckRunning());
     RETURN_IF_ERROR(effort_.Spend(size));
     ReadRequest request = shared == nullptr ? ReadRequest{position, size}

@@ -60,12 +60,12 @@ class Prefetcher::Plan : public std::enable_shared_from_this<Plan> {
         return;
       }
       const Slice& slice = content_->SliceAt(next_);
-      const uint64_t slice_end = slice.position + slice.size;
+      const uint64_t slice_end = slice.end_position();
       if (slice.index == nullptr) {
         next_ = slice_end;
         continue;
       }
-      const uint64_t offset = slice.offset + (next_ - slice.position);
+      const uint64_t offset = slice.OffsetOf(next_);
       const Piece piece = Piece::At(*slice.index, offset);
       next_ = std::min(next_ + (piece.end() - offset), slice_end);
       lock.unlock();
@@ -101,7 +101,7 @@ void Prefetcher::Warm(ContentPtr content) {
 uint64_t Prefetcher::WindowAt(const Content& content, uint64_t position) const {
   const Slice& slice = content.SliceAt(position);
   if (slice.index == nullptr) return 0;
-  const Piece piece = Piece::At(*slice.index, slice.offset + (position - slice.position));
+  const Piece piece = Piece::At(*slice.index, slice.OffsetOf(position));
   const uint64_t share = cache_.room() / 4 / std::max<size_t>(live_plans_, 1);
   if (piece.size > share) return 0;
   // Each worker needs a frame of its own, but nothing speeds up a single huge one.

@@ -38,6 +38,10 @@ struct Slice {
   uint64_t size = 0;
   uint64_t position = 0;  // in the content
   bool foreign = false;   // of another container, which errors must then name
+
+  uint64_t end_position() const { return position + size; }
+  // Where a position of the content lies in the index's view, or in the stored bytes.
+  uint64_t OffsetOf(uint64_t at) const { return offset + (at - position); }
 };
 
 // A run of slices.
