@@ -41,7 +41,8 @@ class Engine {
   Stats stats;
   SourceTree tree;
   DescriptorPool descriptors{tree, DescriptorPool::CapacityForProcess()};
-  Prober prober{tree, stats};
+  FileNotes notes;
+  Prober prober{tree, notes, stats};
   Library library{descriptors, stats};
   IndexStore store;
   FrameCache cache;

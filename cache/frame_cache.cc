@@ -179,7 +179,7 @@ void FrameCache::Evict(uint64_t needed, Entries& dropped) {
     }
   };
   // Reusing these few buffers is much faster than filling fresh memory with a second copy.
-  constexpr uint64_t kMostDuplicated = 16 * kMiB;
+  constexpr uint64_t kMostDuplicated = 4 * kMiB;
   evict_while(EntriesIn(Segment::kDuplicate),
               [&] { return BytesIn(Segment::kDuplicate) > kMostDuplicated; });
   for (Entries& entries : segments_) evict_while(entries, [&] { return used_ + needed > room(); });

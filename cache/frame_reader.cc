@@ -8,6 +8,24 @@ constexpr size_t kMostPins = 32;
 
 }  // namespace
 
+FrameRun FrameRun::From(const SeekIndex& index, uint32_t first, uint64_t limit) {
+  constexpr uint64_t kBatch = 2 * kLightFrameSize;
+  const std::vector<Frame>& frames = index.renderer->layout().frames;
+  uint64_t stored = 0;
+  uint32_t end = first;
+  for (; end < frames.size() && index.offsets[end] < limit; ++end) {
+    if (index.streamed[end] || index.FrameSize(end) == 0 ||
+        index.FrameSize(end) > kLightFrameSize || index.damage.contains(end) ||
+        index.offsets[end + 1] - index.offsets[first] > kBatch ||
+        frames[end].source_offset != frames[first].source_offset + stored ||
+        stored + frames[end].source_size > kLightFrameSize) {
+      break;
+    }
+    stored += frames[end].source_size;
+  }
+  return {first, end};
+}
+
 void ReadResult::Clear() {
   spans_.clear();
   pins_.clear();
@@ -116,6 +134,33 @@ void FrameReader::Prefetch(const SeekIndexPtr& index, const Piece& piece) {
   } else {
     cache_.Prefetch(piece.key, piece.size,
                     [&](MutableBytes out) { return DecodeWhole(*index, piece.key.frame, out); });
+  }
+}
+
+void FrameReader::PrefetchRun(const SeekIndex& index, FrameRun run) {
+  thread_local Buffer stored_room;
+  thread_local Buffer decoded_room;
+  while (run.first < run.end && cache_.Contains({index.id, run.first, 0})) ++run.first;
+  if (run.first == run.end) return;
+  const Renderer& renderer = *index.renderer;
+  const uint64_t start = renderer.frame(run.first).source_offset;
+  const Frame& last = renderer.frame(run.end - 1);
+  const StatusOr<ByteSpan> stored =
+      renderer.source().Read(start, last.source_offset + last.source_size - start, stored_room);
+  if (!stored.ok()) return;  // the reader will meet the cause, frame by frame
+  Workbench bench(memory_, Workbench::Pace::kQuick);
+  Workspace work = bench.workspace();
+  for (uint32_t frame = run.first; frame < run.end; ++frame) {
+    work.stored = stored->subspan(renderer.frame(frame).source_offset - start,
+                                  renderer.frame(frame).source_size);
+    cache_.Prefetch({index.id, frame, 0}, index.FrameSize(frame), [&](MutableBytes out) {
+      // `out` was last used by the reader's core. A decoder's small writes would stall on it.
+      const MutableBytes near = decoded_room.Reset(out.size());
+      RETURN_IF_ERROR(renderer.Decode(frame, near, work));
+      std::memcpy(out.data(), near.data(), out.size());
+      stats_.bytes_decoded.Add(out.size());
+      return OkStatus();
+    });
   }
 }
 

@@ -32,6 +32,15 @@ class ReadResult {
   size_t wanted_ = 0;
 };
 
+struct FrameRun {
+  uint32_t first;
+  uint32_t end;
+
+  // The light frames from `first` on that start before `limit` in the view and are stored back to
+  // back, as far as they make a batch. Empty if the first one is not light.
+  static FrameRun From(const SeekIndex& index, uint32_t first, uint64_t limit);
+};
+
 struct ReadRequest {
   uint64_t offset;
   uint64_t size;
@@ -55,6 +64,8 @@ class FrameReader {
 
   // Decodes a piece for a later read; a streamed one belongs on its lane.
   void Prefetch(const SeekIndexPtr& index, const Piece& piece);
+  // The same for a run of light frames, whose stored bytes are read in one go.
+  void PrefetchRun(const SeekIndex& index, FrameRun run);
   // Caches a frame that was decoded to learn its size.
   void Offer(const PieceKey& first, ByteSpan frame, bool streamed);
 

@@ -44,4 +44,13 @@ void AdviseHeap() {
   madvise(heap_start, static_cast<size_t>(end - heap_start), MADV_HUGEPAGE);
 }
 
+void PrefaultHeap() {
+  constexpr size_t kHugePage = size_t{2} * kMebibyte;
+  constexpr size_t kForFirstDecoders = 5 * kHugePage;
+  // In steps, since no thread can start during one.
+  for (size_t done = 0; heap_start != nullptr && done < kForFirstDecoders; done += kHugePage) {
+    madvise(heap_start + done, kHugePage, MADV_POPULATE_WRITE);
+  }
+}
+
 }  // namespace framefs

@@ -10,4 +10,7 @@ void TuneHeap();
 // decoding into them, and in a virtual machine several times that. Cheap, and thread-safe.
 void AdviseHeap();
 
+// Has the kernel back the start of the heap now, so that the first request need not wait for that.
+void PrefaultHeap();
+
 }  // namespace framefs

@@ -11,6 +11,10 @@ namespace framefs {
 // The size of the parts of a streamed frame.
 inline constexpr uint64_t kPartSize = kMiB;
 
+// A frame of up to this size fits in a core's own cache, and is decoded in less time than it takes
+// to hand it to another thread.
+inline constexpr uint64_t kLightFrameSize = 256 * kKiB;
+
 struct Piece {
   PieceKey key;
   uint64_t offset;  // in the view

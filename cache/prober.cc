@@ -50,19 +50,18 @@ StatusOr<Identity> Prober::Identify(absl::string_view path) {
   for (int tries = 1;; ++tries) {
     ASSIGN_OR_RETURN(const FileStat stat, tree_.Stat(path));
     if (!candidate || !stat.is_file()) return Identity{stat};
-    const uint64_t version =
-        StableHash(path, stat.device, stat.inode, stat.size, stat.modified, stat.changed).Bits64();
-    std::unique_lock lock(mutex_);
-    Memo& slot = memos_[version % memos_.size()];
-    if (slot.version != version) {
-      lock.unlock();
+    std::optional<FileNotes::Note> note = notes_.Find(path, stat);
+    if (!note) {
+      // Two changes within one tick of the clock leave the same times.
+      const bool reliable = tree_.IsLocal(stat) && !stat.changed.IsWithinSecondsOfNow(2);
       const StatusOr<uint64_t> lineage = Probe(path, stat, *candidate->format);
       if (absl::IsAborted(lineage.status()) && tries < kTries) continue;
       RETURN_IF_ERROR(lineage.status());
-      lock.lock();
-      slot = {version, *lineage};
+      notes_.Add(path, stat, *lineage, reliable);
+      note = {*lineage};
     }
-    return Identity{stat, slot.lineage == 0 ? nullptr : candidate->format, slot.lineage};
+    return Identity{stat, note->lineage == 0 ? nullptr : candidate->format, note->lineage,
+                    note->view_size};
   }
 }
 

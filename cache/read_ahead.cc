@@ -12,7 +12,7 @@ constexpr uint64_t kLargestWindow = 64 * kMiB;
 
 bool HasSmallFrames(const Content& content) {
   const SeekIndexPtr& index = content.slices().back().index;
-  return index == nullptr || index->size() / index->frame_count() <= 256 * kKiB;
+  return index == nullptr || index->size() / index->frame_count() <= kLightFrameSize;
 }
 
 }  // namespace
@@ -67,10 +67,14 @@ class Prefetcher::Plan : public std::enable_shared_from_this<Plan> {
       }
       const uint64_t offset = slice.OffsetOf(next_);
       const Piece piece = Piece::At(*slice.index, offset);
-      next_ = std::min(next_ + (piece.end() - offset), slice_end);
+      const FrameRun run = FrameRun::From(*slice.index, piece.key.frame,
+                                          slice.OffsetOf(std::min(limit_, slice_end)));
+      const bool light = run.end > run.first;
+      const uint64_t step = (light ? slice.index->offsets[run.end] : piece.end()) - offset;
+      next_ = std::min(next_ + step, slice_end);
       lock.unlock();
-      Decode(slice.index, piece);
-      done += piece.size;
+      light ? owner_.reader_.PrefetchRun(*slice.index, run) : Decode(slice.index, piece);
+      done += step;
     }
     PostWorker();
   }

@@ -125,9 +125,8 @@ StatusOr<ChunkHeader> ChunkHeader::Parse(ByteSpan bytes) {
 
 Status ChunkRenderer::Decode(size_t index, MutableBytes out, Workspace work) const {
   const Frame& stored = frame(index);
-  RETURN_IF_ERROR(work.supervisor.Claim(stored.source_size));
-  ASSIGN_OR_RETURN(const ByteSpan bytes,
-                   source().Read(stored.source_offset, stored.source_size, work.scratch.packed));
+
+  ASSIGN_OR_RETURN(const ByteSpan bytes, ReadStored(index, work));
   ASSIGN_OR_RETURN(const ChunkHeader header, HeaderOf(stored, bytes));
   const ByteSpan chunk = bytes.first(header.stored_size);
   const DigestKind kind = ChecksumOf(stored);

@@ -38,9 +38,8 @@ class TableCheckedStream final : public FrameStream {
 
 StatusOr<uint64_t> ZstdRenderer::DecodeInto(size_t index, MutableBytes out, Workspace work) const {
   const Frame& stored = frame(index);
-  RETURN_IF_ERROR(work.supervisor.Claim(stored.source_size));
-  ASSIGN_OR_RETURN(const ByteSpan packed,
-                   source().Read(stored.source_offset, stored.source_size, work.scratch.packed));
+
+  ASSIGN_OR_RETURN(const ByteSpan packed, ReadStored(index, work));
   ASSIGN_OR_RETURN(const uint64_t size, DecodeZstd(packed, out, work.scratch));
   if (size != kUnknownSize && (stored.tag & kHasTableChecksum) != 0) {
     RETURN_IF_ERROR(CheckTableChecksum(stored.tag, XXH64(out.data(), size, 0)));

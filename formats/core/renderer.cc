@@ -13,6 +13,13 @@ void Accumulate(ByteSpan bytes, Measurement& measurement) {
   if (measurement.output) absl::StrAppend(&*measurement.output, AsText(bytes));
 }
 
+StatusOr<ByteSpan> Renderer::ReadStored(size_t index, Workspace work) const {
+  if (!work.stored.empty()) return work.stored;
+  const Frame& stored = frame(index);
+  RETURN_IF_ERROR(work.supervisor.Claim(stored.source_size));
+  return source().Read(stored.source_offset, stored.source_size, work.scratch.packed);
+}
+
 StatusOr<Measurement> Renderer::Measure(size_t index, Workspace work) const {
   ASSIGN_OR_RETURN(const FrameStreamPtr stream, Stream(index, work));
   Measurement measurement;

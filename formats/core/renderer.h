@@ -64,6 +64,10 @@ class Renderer {
   // The stream refers to this renderer and to `work`, which must outlive it.
   virtual StatusOr<FrameStreamPtr> Stream(size_t index, Workspace work) const = 0;
 
+ protected:
+  // All of a small frame's stored bytes, valid until the scratch is used again.
+  StatusOr<ByteSpan> ReadStored(size_t index, Workspace work) const;
+
  private:
   SourcePtr source_;
   LayoutPtr layout_;

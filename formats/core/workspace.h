@@ -49,6 +49,7 @@ class Scratch {
 struct Workspace {
   Scratch& scratch;
   Supervisor& supervisor;
+  ByteSpan stored;  // the frame's stored bytes, if they were read along with its neighbours'
 };
 
 }  // namespace framefs

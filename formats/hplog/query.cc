@@ -49,6 +49,13 @@ Status AddTerm(absl::string_view term, Query& query) {
   return AddBound(term.substr(dots + 2), query.not_after);
 }
 
+bool Displays(const Field& field, absl::string_view text) {
+  // Most strings can be turned down by their length, without a call.
+  if (field.type == Type::kString && field.size != text.size()) return false;
+  DisplayRoom room;
+  return absl::EqualsIgnoreCase(DisplayForm(field, room), text);
+}
+
 }  // namespace
 
 StatusOr<Query> Query::Parse(absl::string_view terms) {
@@ -83,13 +90,13 @@ bool Filter::MayMatch(const BlockHeader& header) const {
 }
 
 bool Filter::Matches(const Entry& entry) const {
-  return span_.Holds(entry.time) && std::ranges::all_of(conditions_, [&](const Condition& wanted) {
-           return std::ranges::any_of(entry.fields(), [&](const Field& field) {
-             DisplayRoom room;
-             return field.id == wanted.id &&
-                    absl::EqualsIgnoreCase(DisplayForm(field, room), wanted.value);
-           });
-         });
+  if (!span_.Holds(entry.time)) return false;
+  return std::ranges::all_of(conditions_, [&](const Condition& wanted) {
+    for (const Field& field : entry.fields()) {
+      if (field.id == wanted.id && Displays(field, wanted.value)) return true;
+    }
+    return false;
+  });
 }
 
 bool BloomMayHold(const BloomFilter& bloom, uint16_t id, absl::string_view display_form) {

@@ -27,9 +27,7 @@ class ChunkRenderer final : public Renderer {
         hashes_(FooterHashes::Of(this->layout()).chunks) {}
 
   Status Decode(size_t index, MutableBytes out, Workspace work) const override {
-    const Frame& stored = frame(index);
-    ASSIGN_OR_RETURN(const ByteSpan chunk,
-                     source().Read(stored.source_offset, stored.source_size, work.scratch.packed));
+    ASSIGN_OR_RETURN(const ByteSpan chunk, ReadStored(index, work));
     RETURN_IF_ERROR(UnpackChunk(chunk, out, work.scratch));
     if (hashes_.empty() ||
         std::ranges::equal(xet::ChunkHash(out),

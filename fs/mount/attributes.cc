@@ -78,7 +78,10 @@ StatusOr<LookedUp> LookUp(MountState& mount, Files& files, const Node& folder,
     version = mount.engine.library
                   .Open(resolved.target.source, resolved.identity.stat, resolved.identity.format)
                   .value_or(nullptr);
-    if (version != nullptr) resolved.identity.stat = version->stat();
+    if (version != nullptr) {
+      resolved.identity.stat = version->stat();
+      resolved.identity.view_size.reset();
+    }
   }
   const NodePtr node = mount.nodes.Intern(resolved, InodeNumberFor(mount, resolved));
   const FileStat& source = resolved.identity.stat;

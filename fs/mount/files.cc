@@ -1,6 +1,5 @@
 #include "fs/mount/files.h"
 
-#include "absl/hash/hash.h"
 #include "fs/extras.h"
 #include "fs/mount/status_files.h"
 
@@ -50,10 +49,28 @@ StatusOr<VersionPtr> Files::Bind(const Node& node, const Caller& caller) {
   return version;
 }
 
+// Loading a saved index from a local disk costs less than a job.
+SeekIndexPtr Files::ViewIfAtHand(const VersionPtr& version) {
+  if (SeekIndexPtr view = version->view.Peek()) return view;
+  if (!mount_.engine.tree.IsLocal(version->stat())) return nullptr;
+  return OpenContainer(mount_.engine, version, {.allowance = Effort::kInstant})
+      .GetView()
+      .value_or(nullptr);
+}
+
+// A damaged view's size may be another next time, when the damage is looked at afresh.
+void Files::NoteViewSize(const Target& target, Version& version) {
+  if (target.role != Role::kView) return;
+  const SeekIndexPtr view = version.view.Peek();
+  const bool intact = view != nullptr && view->damage.empty();
+  mount_.engine.notes.SetViewSize(target.source, version.stat(),
+                                  intact ? std::optional(view->size()) : std::nullopt);
+}
+
 StatusOr<ContentPtr> Files::ContentOf(const Target& target, const VersionPtr& version,
                                       const Caller& caller) {
   if (IsStored(target)) return std::make_shared<const Content>(SourcePtr(version->snapshot()));
-  if (const SeekIndexPtr view = target.role == Role::kView ? version->view.Peek() : nullptr) {
+  if (const SeekIndexPtr view = target.role == Role::kView ? ViewIfAtHand(version) : nullptr) {
     return std::make_shared<const Content>(view);
   }
   if (!caller.may_block) return NeedsJob();
@@ -77,7 +94,6 @@ Status Files::FollowGrowth(const Node& node, const VersionPtr& version, const Ca
   return OkStatus();
 }
 
-// Loading a saved index from a local disk costs less than one more request and a job.
 std::optional<uint64_t> Files::SizeIfAtHand(const Node& node) {
   const FileState::View file = node.file->Look();
   const FileStat& stat = file.identity.stat;
@@ -87,9 +103,10 @@ std::optional<uint64_t> Files::SizeIfAtHand(const Node& node) {
       mount_.engine.library.Open(node.target.source, stat, file.identity.format);
   if (!version.ok() || !(*version)->stat().SameVersion(stat)) return std::nullopt;
   node.file->Bind(*version);
-  const StatusOr<SeekIndexPtr> view =
-      OpenContainer(mount_.engine, *version, {.allowance = Effort::kInstant}).GetView();
-  if (view.ok()) node.file->SetSize(**version, (*view)->size());
+  const SeekIndexPtr view = ViewIfAtHand(*version);
+  if (view == nullptr) return std::nullopt;
+  NoteViewSize(node.target, **version);
+  node.file->SetSize(**version, view->size());
   return node.file->Look().size;
 }
 
@@ -115,6 +132,7 @@ StatusOr<Files::Sized> Files::Size(const Node& node, const Caller& caller) {
   if (absl::IsAborted(size.status())) return Stale();
   if (IsLasting(size.status())) size = std::max<uint64_t>(version->stat().size, 1);
   RETURN_IF_ERROR(size.status());
+  NoteViewSize(target, *version);
   if (!target.is_volatile()) node.file->SetSize(*version, *size);
   return Sized{version->stat(), *size};
 }
@@ -141,6 +159,7 @@ StatusOr<std::shared_ptr<OpenFile>> Files::Open(const NodePtr& node, const Calle
   }
   if (target.is_volatile()) return std::make_shared<OpenFile>(mount_, node, *content, false);
 
+  NoteViewSize(target, *version);  // a wrong note must not mislead the lookup after Stale
   const std::optional<bool> keeps_pages = node->file->AddHandle(version, *std::move(content));
   if (!keeps_pages) {
     node->file->Supersede();
@@ -148,27 +167,9 @@ StatusOr<std::shared_ptr<OpenFile>> Files::Open(const NodePtr& node, const Calle
   }
   mount_.retries.Set(caller.thread, false);
   std::function<void()> near_end;
-  if (target.role == Role::kView) near_end = [this, &target] { OnReadThrough(target.source); };
+  if (target.role == Role::kView)
+    near_end = [this, &target] { look_ahead_.OnReadThrough(target.source); };
   return std::make_shared<OpenFile>(mount_, node, nullptr, *keeps_pages, std::move(near_end));
-}
-
-// Two neighbours read through in order suggest that the third is next.
-void Files::OnReadThrough(const std::string& source) {
-  constexpr uint64_t kWorthAGuess = 32 * kMiB;
-  std::unique_lock lock(mutex_);
-  const size_t slot = absl::Hash<absl::string_view>()(FolderOf(source)) % last_read_through_.size();
-  const std::string previous = std::exchange(last_read_through_[slot], source);
-  lock.unlock();
-  if (previous.empty() || previous >= source) return;
-  mount_.jobs.Post({slot, 0}, [this, previous, source] {
-    if (mount_.names.NextCandidate(previous) != source) return;
-    const std::optional<std::string> next = mount_.names.NextCandidate(source);
-    if (!next) return;
-    const auto container = OpenContainer::Open(mount_.engine, *next, {.allowance = kWorthAGuess});
-    const StatusOr<SeekIndexPtr> view =
-        container.ok() ? (*container)->GetView() : container.status();
-    if (view.ok()) mount_.engine.prefetcher.Warm(std::make_shared<const Content>(*view));
-  });
 }
 
 }  // namespace framefs

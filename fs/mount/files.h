@@ -2,8 +2,8 @@
 #pragma once
 
 #include <memory>
-#include <mutex>
 
+#include "fs/mount/look_ahead.h"
 #include "fs/mount/mount_state.h"
 
 namespace framefs {
@@ -52,15 +52,14 @@ class Files {
  private:
   StatusOr<VersionPtr> Bind(const Node& node, const Caller& caller);
   Status CheckCurrent(const Node& node, const FileState::View& file, const Caller& caller);
+  SeekIndexPtr ViewIfAtHand(const VersionPtr& version);
+  void NoteViewSize(const Target& target, Version& version);
   StatusOr<ContentPtr> ContentOf(const Target& target, const VersionPtr& version,
                                  const Caller& caller);
   Status FollowGrowth(const Node& node, const VersionPtr& version, const Caller& caller);
-  void OnReadThrough(const std::string& source);
 
   MountState& mount_;
-  std::mutex mutex_;
-  // The view that was last read to its end, by a hash of its folder.
-  std::array<std::string, 64> last_read_through_ ABSL_GUARDED_BY(mutex_);
+  LookAhead look_ahead_{mount_};
 };
 
 }  // namespace framefs

@@ -46,19 +46,27 @@ std::vector<absl::string_view> Listing::Claimants(absl::string_view view_name) c
 }
 
 StatusOr<ListingPtr> ListingCache::Get(const std::string& folder) {
+  if (ListingPtr listing = Find(folder, std::nullopt)) return listing;
   ASSIGN_OR_RETURN(const FileStat stat, tree_.Stat(folder));
-  {
-    const std::lock_guard lock(mutex_);
-    if (const auto found = by_folder_.find(folder); found != by_folder_.end()) {
-      const Entry& entry = *found->second;
-      if (Clock::now() <
-          (stat.SameVersion(entry.stat) ? entry.good_unchanged_until : entry.good_until)) {
-        entries_.splice(entries_.end(), entries_, found->second);
-        return entry.listing;
-      }
-    }
-  }
+  if (ListingPtr listing = Find(folder, stat)) return listing;
   return GetFresh(folder);
+}
+
+ListingPtr ListingCache::Find(const std::string& folder, const std::optional<FileStat>& stat) {
+  // One request asks several times, and a walk sends the next one at once.
+  constexpr std::chrono::milliseconds kBetweenChecks(2);
+  const Clock::time_point now = Clock::now();
+  const std::lock_guard lock(mutex_);
+  const auto found = by_folder_.find(folder);
+  if (found == by_folder_.end()) return nullptr;
+  Entry& entry = *found->second;
+  if (stat && stat->SameVersion(entry.stat)) {
+    entry.good_until =
+        std::max(entry.good_until, std::min(now + kBetweenChecks, entry.good_unchanged_until));
+  }
+  if (now >= entry.good_until) return nullptr;
+  entries_.splice(entries_.end(), entries_, found->second);
+  return entry.listing;
 }
 
 StatusOr<ListingPtr> ListingCache::GetFresh(const std::string& folder) {

@@ -6,6 +6,7 @@
 #include <list>
 #include <memory>
 #include <mutex>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -61,6 +62,8 @@ class ListingCache {
     Clock::time_point good_unchanged_until;  // if they are the same
   };
 
+  // Null unless the listing is still good. `stat` is the folder's, if it has just been asked.
+  ListingPtr Find(const std::string& folder, const std::optional<FileStat>& stat);
   void Keep(Entry entry);
 
   const SourceTree& tree_;

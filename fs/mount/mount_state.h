@@ -8,6 +8,7 @@
 #include "fs/mount/error_log.h"
 #include "fs/mount/names.h"
 #include "fs/mount/node_table.h"
+#include "fs/mount/saved_notes.h"
 #include "fs/options.h"
 
 namespace framefs {
@@ -49,7 +50,8 @@ struct MountState {
       : engine(its_engine),
         options(std::move(its_options)),
         names(engine.tree, engine.prober, std::move(only_file)),
-        nodes({{Role::kFolder}, root}) {}
+        nodes({{Role::kFolder}, root}),
+        saved_notes(engine, root.stat) {}
 
   Requester RequesterFor(const Caller& caller) const { return {{keys}, caller.credentials}; }
 
@@ -57,6 +59,7 @@ struct MountState {
   const Options options;
   Names names;
   NodeTable nodes;
+  SavedNotes saved_notes;
   ErrorLog errors;
   Retries retries;
   const std::shared_ptr<KeyIndex> keys = std::make_shared<KeyIndex>(engine.tree, "");

@@ -20,9 +20,11 @@ bool HasSameLineage(const Node& earlier, const Resolved& resolved) {
 
 std::unique_ptr<FileState> FileStateFor(const Resolved& resolved) {
   if (!resolved.target.is_versioned()) return nullptr;
-  const bool plain = resolved.target.role == Role::kPlain;
-  return std::make_unique<FileState>(
-      resolved.identity, plain ? std::optional(resolved.identity.stat.size) : std::nullopt);
+  const Identity& identity = resolved.identity;
+  std::optional<uint64_t> size;
+  if (resolved.target.role == Role::kPlain) size = identity.stat.size;
+  if (resolved.target.role == Role::kView) size = identity.view_size;
+  return std::make_unique<FileState>(identity, size);
 }
 
 }  // namespace

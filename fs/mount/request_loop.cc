@@ -1,9 +1,11 @@
 #include "fs/mount/request_loop.h"
 
+#include <linux/fuse.h>
 #include <poll.h>
 #include <pthread.h>
 #include <sys/eventfd.h>
 
+#include <array>
 #include <atomic>
 #include <csignal>
 #include <cstdlib>
@@ -18,6 +20,31 @@ namespace {
 
 // Gets a receiver out of read(2). It is ignored by default, so a stray one does no harm.
 constexpr int kWakeSignal = SIGURG;
+
+// Tells callers that take turns from callers that follow one another. Thread-safe.
+class CrowdDetector {
+ public:
+  void Observe(const fuse_buf& request) {
+    const uint32_t caller = static_cast<const fuse_in_header*>(request.mem)->pid;
+    // The kernel's own requests have no caller.
+    if (caller == 0 || last_.exchange(caller) == caller) return;
+    if (seen_[caller % seen_.size()].exchange(caller) == caller) ticks_left_ = kTicksRemembered;
+  }
+
+  // For one thread, at regular intervals. Returns whether a caller has lately come back.
+  bool Tick() {
+    if (ticks_left_ == 0) return false;
+    --ticks_left_;
+    return true;
+  }
+
+ private:
+  static constexpr int kTicksRemembered = 20;
+
+  std::atomic<uint32_t> last_ = 0;
+  std::array<std::atomic<uint32_t>, 256> seen_{};
+  std::atomic<int> ticks_left_ = 0;
+};
 
 class RequestLoop {
  public:
@@ -34,7 +61,7 @@ class RequestLoop {
     sigemptyset(&ending);
     for (const int signal : {SIGTERM, SIGINT, SIGHUP}) sigaddset(&ending, signal);
     pthread_sigmask(SIG_BLOCK, &ending, &original);
-    for (size_t i = 0; i < limits_.usual; ++i) AddReceiver();
+    for (size_t i = 0; i < wanted_; ++i) AddReceiver();
     if (receivers_.empty()) error_ = EAGAIN;
     Watch(original);
     StopReceivers();
@@ -53,11 +80,13 @@ class RequestLoop {
     for (uint64_t seen = 0; error_ == 0 && !ended_ && fuse_session_exited(session_) == 0;) {
       const uint64_t taken = taken_;
       const bool stalled = std::exchange(seen, taken) == taken;
-      if (stalled && free_ == 0 && receivers_.size() < limits_.most) AddReceiver();
       receivers_.remove_if([](Receiver& receiver) {
         if (receiver.done) receiver.thread.join();
         return !receiver.thread.joinable();
       });
+      wanted_ = crowd_.Tick() ? limits_.for_several : limits_.for_one;
+      for (size_t count = receivers_.size(); count < wanted_; ++count) AddReceiver();
+      if (stalled && free_ == 0 && receivers_.size() < limits_.most) AddReceiver();
       // An idle mount does not tick. The next request after the flag is set wakes this thread.
       dozing_ = stalled;
       const bool doze = stalled && free_ > 0 && taken_ == seen;
@@ -101,9 +130,10 @@ class RequestLoop {
       --free_;
       ++taken_;
       if (dozing_ && dozing_.exchange(false)) eventfd_write(wake_.get(), 1);
+      crowd_.Observe(buffer);
       fuse_session_process_buf(session_, &buffer);
       // A spare thread leaves once enough others are free.
-      if (free_ >= limits_.usual) break;
+      if (free_ >= wanted_) break;
       ++free_;
     }
     std::free(buffer.mem);
@@ -125,6 +155,8 @@ class RequestLoop {
   const Receivers limits_;
   const Fd wake_{eventfd(0, EFD_CLOEXEC)};
   std::list<Receiver> receivers_;  // only the watching thread's
+  CrowdDetector crowd_;
+  std::atomic<size_t> wanted_ = limits_.for_one;
   std::atomic<size_t> free_ = 0;
   std::atomic<uint64_t> taken_ = 0;
   std::atomic<bool> dozing_ = false;

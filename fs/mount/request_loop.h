@@ -10,7 +10,8 @@
 namespace framefs {
 
 struct Receivers {
-  size_t usual;
+  size_t for_one;  // while one thread at a time uses the mount
+  size_t for_several;
   size_t most;  // while the others are stuck
 };
 
@@ -18,7 +19,8 @@ struct Receivers {
 //
 // libfuse's own loop wakes another thread for every request that arrives while one is being
 // served. A few threads that take queued requests without sleeping are faster, and leave the cores
-// to the decoders. So this starts more only when all have been busy for a while.
+// to the decoders. So this starts more only when callers take turns, or when all have been busy
+// for a while.
 Status RunRequestLoop(fuse_session* session, Receivers receivers);
 
 }  // namespace framefs

@@ -6,6 +6,7 @@
 #include <climits>
 #include <vector>
 
+#include "cache/heap.h"
 #include "cache/stable_hash.h"
 
 namespace framefs {
@@ -47,13 +48,16 @@ void Server::Start() {
   pending_ = std::make_unique<PendingRequests>([this] {
     mount_.engine.descriptors.CloseIdle();
     mount_.engine.tree.CloseIdle();
+    if (mount_.saved_notes.IsDue()) mount_.jobs.Post({0, 1}, [this] { mount_.saved_notes.Save(); });
   });
+  mount_.jobs.Post(PrefaultHeap);
 }
 
 void Server::Stop() {
   mount_.engine.Stop();
   mount_.jobs.Stop();
   pending_.reset();
+  mount_.saved_notes.Save();
 }
 
 Server& Server::Of(fuse_req_t request) { return *static_cast<Server*>(fuse_req_userdata(request)); }

@@ -66,7 +66,9 @@ StatusOr<Session> Mount(Server& server, const Options& options, const MountPaths
 // Over a network, handlers mostly wait, and each one more is another request in flight.
 Receivers ReceiversFor(const Engine& engine, const FileStat& root) {
   const size_t threads = std::max<size_t>(engine.options.threads, 2);
-  return {.usual = engine.tree.IsLocal(root) ? threads : threads + 14, .most = threads + 62};
+  const size_t most = threads + 62;
+  return engine.tree.IsLocal(root) ? Receivers{1, threads, most}
+                                   : Receivers{threads + 14, threads + 14, most};
 }
 
 }  // namespace
