@@ -140,8 +140,8 @@ void FrameReader::Prefetch(const SeekIndexPtr& index, const Piece& piece) {
 void FrameReader::PrefetchRun(const SeekIndex& index, FrameRun run) {
   thread_local Buffer stored_room;
   thread_local Buffer decoded_room;
-  while (run.first < run.end && cache_.Contains({index.id, run.first, 0})) ++run.first;
-  if (run.first == run.end) return;
+  while (!run.empty() && cache_.Contains({index.id, run.first, 0})) ++run.first;
+  if (run.empty()) return;
   const Renderer& renderer = *index.renderer;
   const uint64_t start = renderer.frame(run.first).source_offset;
   const Frame& last = renderer.frame(run.end - 1);

@@ -39,6 +39,8 @@ struct FrameRun {
   // The light frames from `first` on that start before `limit` in the view and are stored back to
   // back, as far as they make a batch. Empty if the first one is not light.
   static FrameRun From(const SeekIndex& index, uint32_t first, uint64_t limit);
+
+  bool empty() const { return first == end; }
 };
 
 struct ReadRequest {

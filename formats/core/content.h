@@ -42,6 +42,8 @@ struct Slice {
   uint64_t end_position() const { return position + size; }
   // Where a position of the content lies in the index's view, or in the stored bytes.
   uint64_t OffsetOf(uint64_t at) const { return offset + (at - position); }
+  // The way back, up to the slice's end.
+  uint64_t PositionOf(uint64_t at) const { return position + std::min(at - offset, size); }
 };
 
 // A run of slices.

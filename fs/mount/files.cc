@@ -18,6 +18,8 @@ OpenFile::OpenFile(MountState& mount, NodePtr node, ContentPtr own_content, bool
       node_(std::move(node)),
       own_content_(std::move(own_content)),
       keeps_pages_(keeps_pages),
+      is_local_(node_->file != nullptr &&
+                mount.engine.tree.IsLocal(node_->file->Look().identity.stat)),
       read_ahead_(mount.engine.prefetcher, std::move(near_end)) {
   mount_.nodes.Pin(node_);
 }

@@ -19,6 +19,7 @@ class OpenFile {
 
   const Node& node() const { return *node_; }
   bool keeps_pages() const { return keeps_pages_; }
+  bool is_local() const { return is_local_; }
   ContentPtr content() const {
     return own_content_ != nullptr ? own_content_ : node_->file->content();
   }
@@ -29,6 +30,7 @@ class OpenFile {
   const NodePtr node_;
   const ContentPtr own_content_;
   const bool keeps_pages_;
+  const bool is_local_;
   ReadAhead read_ahead_;
 };
 

@@ -1,5 +1,6 @@
 #include "fs/mount/server.h"
 
+#include <poll.h>
 #include <sys/statvfs.h>
 #include <unistd.h>
 
@@ -43,7 +44,8 @@ void Initialize(fuse_conn_info& connection) {
 
 }  // namespace
 
-void Server::Start() {
+void Server::Start(fuse_session* session) {
+  device_ = fuse_session_fd(session);
   mount_.engine.descriptors.ReserveTable();
   pending_ = std::make_unique<PendingRequests>([this] {
     mount_.engine.descriptors.CloseIdle();
@@ -58,6 +60,11 @@ void Server::Stop() {
   mount_.jobs.Stop();
   pending_.reset();
   mount_.saved_notes.Save();
+}
+
+bool Server::IsRequestWaiting() const {
+  pollfd device{device_, POLLIN, 0};
+  return poll(&device, 1, 0) != 0;
 }
 
 Server& Server::Of(fuse_req_t request) { return *static_cast<Server*>(fuse_req_userdata(request)); }
@@ -171,7 +178,12 @@ void Server::Read(fuse_req_t request, uint64_t handle, uint64_t offset, size_t s
     return reader.ReadIfQuick(*content, read, result);
   });
   const std::optional<JobPool::Lane> slow = lane.value_or(std::nullopt);
-  if (!slow) return ReplyRead(request, file->node(), lane.status(), result);
+  if (!slow) {
+    ReplyRead(request, file->node(), lane.status(), result);
+    // Reading from a remote source takes too long to be done on the side.
+    if (file->is_local()) file->read_ahead().Help([this] { return !IsRequestWaiting(); });
+    return;
+  }
   result.Clear();
   const auto job = [this, &reader, file, content, read, ticket = pending_->Add(request)] {
     ReadResult late_result;

@@ -20,12 +20,13 @@ class Server {
   static const fuse_lowlevel_ops& Operations();
 
   // Starts a thread, so it comes after any fork.
-  void Start();
+  void Start(fuse_session* session);
   // After the session's loop has ended: finishes all work and answers what is pending.
   void Stop();
 
  private:
   static Server& Of(fuse_req_t request);
+  bool IsRequestWaiting() const;
 
   // Each of these answers its request, now or from a job.
   void LookUp(fuse_req_t request, const NodePtr& folder, const char* name);
@@ -48,6 +49,7 @@ class Server {
   void ReplyFailure(fuse_req_t request, const Node& node, const Status& failure);
 
   MountState& mount_;
+  int device_ = -1;  // the session's
   Files files_;
   HandleTable<OpenFile> open_files_;
   HandleTable<OpenFolder> open_folders_;

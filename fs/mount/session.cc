@@ -92,7 +92,7 @@ Status RunMount(const std::string& source, const std::string& mount_point, const
                       : At(FromErrno(), "cannot start the daemon");
   if (status.ok()) {
     if (!foreground) ReportToSyslog();
-    server.Start();
+    server.Start(session.get());
     status = RunRequestLoop(session.get(), ReceiversFor(engine, root.stat));
     server.Stop();
   }
