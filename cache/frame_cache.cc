@@ -101,6 +101,12 @@ bool FrameCache::Contains(const PieceKey& key) {
   return by_key_.contains(key);
 }
 
+bool FrameCache::IsLoading(const PieceKey& key) {
+  const std::lock_guard lock(mutex_);
+  const auto found = by_key_.find(key);
+  return found != by_key_.end() && found->second->loading;
+}
+
 bool FrameCache::IsWaitingForReader(const PieceKey& key) {
   const std::lock_guard lock(mutex_);
   const auto found = by_key_.find(key);

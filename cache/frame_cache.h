@@ -78,6 +78,7 @@ class FrameCache {
   Pin Insert(const PieceKey& key, Buffer bytes, Use use = {});
 
   bool Contains(const PieceKey& key);
+  bool IsLoading(const PieceKey& key);
   bool IsWaitingForReader(const PieceKey& key);
 
   // Memory that decoders take from the budget. At least a quarter is always left for pieces.

@@ -36,9 +36,9 @@ uint64_t Prefetcher::WindowAt(const Content& content, uint64_t position) const {
   const Piece piece = Piece::At(*slice.index, slice.OffsetOf(position));
   const uint64_t share = cache_.room() / 4 / std::max<size_t>(live_plans_, 1);
   if (piece.size > share) return 0;
-  // Each worker needs a frame of its own, but nothing speeds up a single huge one.
+  // Each thread needs frames of its own, but nothing speeds up a single huge one.
   const uint64_t frame_size = slice.index->FrameSize(piece.key.frame);
-  const uint64_t for_workers = frame_size > kLargestWindow / 2 ? 0 : 2 * threads_ * frame_size;
+  const uint64_t for_workers = frame_size > kLargestWindow / 2 ? 0 : 3 * threads_ * frame_size;
   return std::min({std::max(kUsualWindow, for_workers), kLargestWindow, share});
 }
 
@@ -64,7 +64,8 @@ void Prefetcher::Plan::Extend(uint64_t reader, uint64_t window) {
 // only while the reader is catching up.
 size_t Prefetcher::Plan::WorkersFor(uint64_t lead, uint64_t window) const {
   if (is_helped()) return lead < kHelpedLead ? 1 : 0;
-  return lead < window / 2 ? owner_.threads_ : lead < window / 4 * 3 ? 1 : 0;
+  if (!light_ || lead < window / 2) return owner_.worker_count();
+  return lead < window / 4 * 3 ? 1 : 0;
 }
 
 void Prefetcher::Plan::SkipCached() {
@@ -88,9 +89,17 @@ void Prefetcher::Plan::Help(absl::FunctionRef<bool()> is_free) {
   }
 }
 
+void Prefetcher::Plan::WorkRatherThanWait(uint64_t position) {
+  const Slice& slice = content_->SliceAt(position);
+  if (slice.index == nullptr) return;
+  const Piece piece = Piece::At(*slice.index, slice.OffsetOf(position));
+  std::unique_lock lock(mutex_);
+  if (position < next_ && next_ < limit_ && !piece.streamed && owner_.cache_.IsLoading(piece.key))
+    Step(lock, kLightFrameSize);
+}
+
 void Prefetcher::Plan::PostWorker() {
-  JobPool& pool = light_ ? owner_.light_workers_ : owner_.workers_;
-  pool.Post([plan = shared_from_this()] { plan->Work(); });
+  owner_.workers_.Post([plan = shared_from_this()] { plan->Work(); });
 }
 
 void Prefetcher::Plan::Work() {

@@ -21,8 +21,7 @@ class Prefetcher {
         reader_(reader),
         lanes_(lanes),
         threads_(threads),
-        workers_(threads),
-        light_workers_(std::max<size_t>(threads - 1, 1)) {}
+        workers_(worker_count()) {}
 
   // Decodes the start of a file that is expected to be read next.
   void Warm(ContentPtr content);
@@ -31,12 +30,12 @@ class Prefetcher {
   // How far to run ahead of a reader at `position`; 0 if the cache has no room for it.
   uint64_t WindowAt(const Content& content, uint64_t position) const;
 
-  void Stop() {
-    workers_.Stop();
-    light_workers_.Stop();
-  }
+  void Stop() { workers_.Stop(); }
 
  private:
+  // The reader needs a core too. When it catches up, it joins in the decoding.
+  size_t worker_count() const { return std::max<size_t>(threads_ - 1, 1); }
+
   FrameCache& cache_;
   FrameReader& reader_;
   JobPool& lanes_;
@@ -44,9 +43,6 @@ class Prefetcher {
   std::atomic<size_t> live_plans_ = 0;
   LoadMeter load_;
   JobPool workers_;
-  // Light frames decode about as fast as the kernel copies them, so the reader needs a core of its
-  // own; when it catches up, it decodes the next frame itself.
-  JobPool light_workers_;
 };
 
 // The stretch ahead of one stream, which is decoded in order. Thread-safe.
@@ -64,6 +60,9 @@ class Prefetcher::Plan : public std::enable_shared_from_this<Plan> {
   // Decodes light frames on this thread, for as long as it `is_free`. Where a reader such as grep
   // is the slower side, that spares it a worker's competition for its core.
   void Help(absl::FunctionRef<bool()> is_free);
+
+  // If a worker is busy with the frame at `position`, decodes a later one on this thread.
+  void WorkRatherThanWait(uint64_t position);
 
  private:
   bool is_helped() const { return light_ && owner_.load_.is_light(); }

@@ -29,7 +29,7 @@ ReadAhead::Stream* ReadAhead::Match(uint64_t offset) {
 ReadRequest ReadAhead::Observe(const ContentPtr& content, uint64_t offset, uint64_t size) {
   if (offset >= content->size()) return {offset, size};
   size = std::min(size, content->size() - offset);
-  const std::lock_guard lock(mutex_);
+  std::unique_lock lock(mutex_);
   Stream* stream = Match(offset);
   const bool continues = stream != nullptr;
   if (!continues) {
@@ -47,6 +47,9 @@ ReadRequest ReadAhead::Observe(const ContentPtr& content, uint64_t offset, uint6
   const bool dense = 4 * stream->bytes >= 3 * span;
   if (dense && (span >= std::min(kSequentialRun, content->size()) || stream->expected)) {
     RunAhead(*stream, content);
+    const std::shared_ptr<Prefetcher::Plan> plan = stream->plan;
+    lock.unlock();
+    if (plan != nullptr && plan->content() == content) plan->WorkRatherThanWait(offset + size - 1);
   } else if (!dense && span > 2 * kMiB) {
     stream->bytes = 0;  // it has turned random
   }
