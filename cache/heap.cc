@@ -8,6 +8,8 @@
 #include <cstdint>
 #include <cstdlib>
 
+#include "formats/core/buffer.h"
+
 namespace framefs {
 namespace {
 
@@ -45,12 +47,13 @@ void AdviseHeap() {
 }
 
 void PrefaultHeap() {
-  constexpr size_t kHugePage = size_t{2} * kMebibyte;
-  constexpr size_t kForFirstDecoders = 5 * kHugePage;
-  // In steps, since no thread can start during one.
-  for (size_t done = 0; heap_start != nullptr && done < kForFirstDecoders; done += kHugePage) {
-    madvise(heap_start + done, kHugePage, MADV_POPULATE_WRITE);
-  }
+  constexpr size_t kForFirstDecoders = size_t{8} * kMebibyte;
+  if (heap_start == nullptr) return;
+  // A virtual machine's host backs a page only once it is touched.
+  const Buffer block(kForFirstDecoders);
+  volatile uint8_t* const bytes = block.bytes().data();
+  const auto page = static_cast<size_t>(getpagesize());
+  for (size_t at = 0; at < block.size(); at += page) bytes[at] = 0;
 }
 
 }  // namespace framefs
