@@ -14,7 +14,7 @@ def draw(speeds):
              f'<path d="M{LEFT + unit:.0f} {TOP - 6}V{height - 24}" stroke="#555" stroke-dasharray="3"/>',
              f'<text x="{LEFT + unit:.0f}" y="{height - 10}" text-anchor="middle">zstd -dc</text>']
     for row, (label, speed) in enumerate(speeds.items()):
-        y, colour = TOP + ROW * row, "#999" if "squashfuse" in label else "#2a6fb0"
+        y, colour = TOP + ROW * row, "#999" if label.startswith(("squashfuse", "unpacked")) else "#2a6fb0"
         parts += [f'<text x="{LEFT - 8}" y="{y + 14}" text-anchor="end">{escape(label)}</text>',
                   f'<rect x="{LEFT}" y="{y}" width="{speed * unit:.0f}" height="19" fill="{colour}"/>',
                   f'<text x="{LEFT + max(speed, 1) * unit + 6:.0f}" y="{y + 14}">{speed:.1f}</text>']

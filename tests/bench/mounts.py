@@ -69,6 +69,17 @@ class Bench:
             status = pathlib.Path(f"/proc/{daemon.pid}/status").read_text()
             return elapsed, int(status.split("VmHWM:")[1].split()[0]) / 1024
 
+    def read_bundles(self, readers):
+        """Seconds for the same eight processes, so many at a time."""
+        return self.timed(f"echo bundle/* | xargs -P {readers} -n 8 cat")[0]
+
+    def second_read_of_copies(self):
+        """Seconds to read unpacked bundles from memory: what the kernel alone takes."""
+        with tempfile.TemporaryDirectory(dir="/dev/shm") as copies:
+            seconds(f"zstd -dq --output-dir-flat {copies} bundle/*", self.data)
+            seconds("cat *", copies)
+            return seconds("cat *", copies)
+
     def random_read(self, paths):
         """The median time to read one page at random, from at most 200 of the files."""
         rng, times = random.Random(1), []
@@ -115,14 +126,14 @@ class Bench:
         with self.mounted():
             seconds("cat bundle/*", self.point)
             yield "bundles, second read", unpack / seconds("cat bundle/*", self.point)
+        yield "unpacked on tmpfs, second read", unpack / self.second_read_of_copies()
 
     def others(self):
         unpack = seconds("zstd -dc bundle/*", self.data)
-        one_reader = self.timed("cat bundle/*")[0]
         yield "`ls -lR`, no index: time / `zstd -dc`", self.timed("ls -lR bundle hplog xorb", saved=False)[0] / unpack
         yield "`ls -lR`, saved indexes: time / `zstd -dc`", self.timed("ls -lR bundle hplog xorb")[0] / unpack
         yield "five-minute query, no index: time / `zstd -dc`", self.timed("cat hplog/0.jsonl@/find/10:05..10:09,level=error.jsonl", saved=False)[0] / unpack
-        yield "8 readers: time / one reader", self.timed("ls bundle/* | xargs -P 8 -n 8 cat")[0] / one_reader
+        yield "8 readers: time / one reader", self.read_bundles(8) / self.read_bundles(1)
         yield "shard file: time / its xorbs", self.timed("cat store/model.mdb@/files/*")[0] / self.timed("cat store/*.bin")[0]
         elapsed, peak = self.timed("cat trace.json", saved=False)
         yield "Automerge, 259,778 edits: time / `zstd -dc`", elapsed / unpack

@@ -99,6 +99,36 @@ TEST_F(ReadAheadTest, DecodesNothingForARandomReader) {
   EXPECT_EQ(Decoded(shelf_), 0);
 }
 
+TEST_F(ReadAheadTest, ThreadOfASlowReaderDecodesWhileItIsFree) {
+  uint64_t step = 0;
+  uint64_t helped = 0;
+  EXPECT_TRUE(Eventually([&] {
+    for (int i = 0; i < 8; ++i) {
+      read_ahead_.Observe(content_, step++ % 2000 * kStep, kStep);
+      int offers = 0;
+      read_ahead_.Help([&] { return ++offers < 3; });
+      if (offers > 1) ++helped;  // it asks again only after it has decoded
+      std::this_thread::sleep_for(std::chrono::milliseconds(2));
+    }
+    return helped > 10;
+  }));
+}
+
+TEST(ReadAhead, DamagedFrameInARunFailsAlone) {
+  Shelf shelf;
+  const Fixture fixture = Zstd(Cut(TextLines(200'000, 1), 10'000));
+  shelf.Put("a.zst", Flipped(fixture.file, fixture.frame_offsets[6] - 1));
+  const Content content = *shelf.ContentOf("a.zst");
+  const SeekIndex& index = *content.slices()[0].index;
+  const FrameRun run = FrameRun::From(index, 2, 95'000);
+  ASSERT_EQ(run.end, 10);
+  shelf.engine().reader.PrefetchRun(index, run);
+  EXPECT_BYTES(*shelf.Read(content, 20'000, 30'000), fixture.view.substr(20'000, 30'000));
+  EXPECT_TRUE(absl::IsDataLoss(shelf.Read(content, 50'000, 1).status()));
+  EXPECT_BYTES(*shelf.Read(content, 60'000, 40'000), fixture.view.substr(60'000, 40'000));
+  EXPECT_EQ(shelf.engine().stats.misses.value(), 0);
+}
+
 TEST(JobPool, ConcurrentCallersOfOneLaneTakeOneThread) {
   JobPool pool(2, 8);
   std::latch finish(1);

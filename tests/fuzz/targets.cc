@@ -75,6 +75,7 @@ std::string LogOfOneBlock(const std::string& entries, uint32_t count) {
 
 void FuzzSavedIndex(uint8_t mode, const std::string& payload) {
   IndexStore::Unseal({}, payload);
+  FileNotes(8).Restore(payload);
   const Sample& sample = Samples()[mode / 2 % Samples().size()];
   TheShelf().Put(sample.name, sample.fixture.file);
   const VersionPtr version = (*Open(sample.name))->version();
