@@ -6,11 +6,6 @@
 
 namespace framefs {
 
-using WorkspaceTask = absl::FunctionRef<Status(size_t, Workspace)>;
-
-// Runs `task` for 0 to count - 1 on this thread and a few more, up to the first failure.
-Status RunInParallel(Engine& engine, Effort& effort, size_t count, WorkspaceTask task);
-
 // Serves one request on one thread.
 class Indexer {
  public:

@@ -4,6 +4,7 @@
 #include <future>
 
 #include "cache/indexer.h"
+#include "cache/parallel.h"
 
 namespace framefs {
 

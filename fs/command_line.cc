@@ -11,6 +11,7 @@
 #include "fs/commands/commands.h"
 #include "fs/mount/preflight.h"
 #include "fs/mount/session.h"
+#include "fs/suggestion.h"
 
 namespace framefs {
 namespace {

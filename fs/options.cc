@@ -6,13 +6,13 @@
 #include <array>
 #include <cstdlib>
 #include <filesystem>
-#include <numeric>
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_split.h"
 #include "formats/core/numbered_items.h"
+#include "fs/suggestion.h"
 
 namespace framefs {
 namespace {
@@ -27,60 +27,49 @@ constexpr auto kForFuse =
                                       "context", "fscontext", "defcontext", "rootcontext"});
 
 // A mount is always ro,nosuid,nodev, and has no access times.
-constexpr auto kWithoutEffect = std::to_array<absl::string_view>({"defaults",
-                                                                  "ro",
-                                                                  "rw",
-                                                                  "suid",
-                                                                  "nosuid",
-                                                                  "dev",
-                                                                  "nodev",
-                                                                  "atime",
-                                                                  "noatime",
-                                                                  "diratime",
-                                                                  "nodiratime",
-                                                                  "relatime",
-                                                                  "norelatime",
-                                                                  "strictatime",
-                                                                  "nostrictatime",
-                                                                  "lazytime",
-                                                                  "nolazytime",
-                                                                  "sync",
-                                                                  "async",
-                                                                  "dirsync",
-                                                                  "mand",
-                                                                  "nomand",
-                                                                  "iversion",
-                                                                  "noiversion",
-                                                                  "silent",
-                                                                  "loud",
-                                                                  "auto",
-                                                                  "noauto",
-                                                                  "user",
-                                                                  "nouser",
-                                                                  "users",
-                                                                  "owner",
-                                                                  "group",
-                                                                  "nofail",
-                                                                  "_netdev",
-                                                                  "comment",
-                                                                  "nonempty",
-                                                                  "default_permissions"});
+constexpr absl::string_view kWithoutEffect[] = {
+    "defaults",
+    "ro",
+    "rw",
+    "suid",
+    "nosuid",
+    "dev",
+    "nodev",
+    "atime",
+    "noatime",
+    "diratime",
+    "nodiratime",
+    "relatime",
+    "norelatime",
+    "strictatime",
+    "nostrictatime",
+    "lazytime",
+    "nolazytime",
+    "sync",
+    "async",
+    "dirsync",
+    "mand",
+    "nomand",
+    "iversion",
+    "noiversion",
+    "silent",
+    "loud",
+    "auto",
+    "noauto",
+    "user",
+    "nouser",
+    "users",
+    "owner",
+    "group",
+    "nofail",
+    "_netdev",
+    "comment",
+    "nonempty",
+    "default_permissions",
+};
 
 bool Contains(std::span<const absl::string_view> names, absl::string_view name) {
   return std::ranges::find(names, name) != names.end();
-}
-
-size_t EditDistance(absl::string_view a, absl::string_view b) {
-  std::vector<size_t> row(b.size() + 1);
-  std::iota(row.begin(), row.end(), 0);
-  for (const char letter : a) {
-    size_t diagonal = row[0]++;
-    for (size_t j = 1; j <= b.size(); ++j) {
-      const size_t replaced = diagonal + (letter == b[j - 1] ? 0 : 1);
-      diagonal = std::exchange(row[j], std::min({replaced, row[j] + 1, row[j - 1] + 1}));
-    }
-  }
-  return row.back();
 }
 
 // Commas in double quotes do not split either: SELinux contexts are written that way.
@@ -176,12 +165,6 @@ StatusOr<uint64_t> ParseSize(absl::string_view text) {
     }
   }
   return Malformed("give a size such as 64M or 1GiB");
-}
-
-std::string Suggestion(absl::string_view word, std::span<const absl::string_view> known) {
-  const auto distance = [&](absl::string_view name) { return EditDistance(word, name); };
-  const absl::string_view best = std::ranges::min(known, {}, distance);
-  return 3 * distance(best) <= best.size() ? absl::StrCat("; did you mean '", best, "'?") : "";
 }
 
 StatusOr<Options> ParseOptions(const std::vector<std::string>& lists, bool sloppy) {

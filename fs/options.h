@@ -23,7 +23,4 @@ StatusOr<Options> ParseOptions(const std::vector<std::string>& lists, bool slopp
 // 64M, 64m, 1GiB, 1.5G or a plain number of bytes. Every unit is a power of 1024.
 StatusOr<uint64_t> ParseSize(absl::string_view text);
 
-// "; did you mean 'x'?" if one of `known` is close to `word`, else "".
-std::string Suggestion(absl::string_view word, std::span<const absl::string_view> known);
-
 }  // namespace framefs

@@ -48,13 +48,10 @@ std::string Verification::AsJson() const {
   json.Key("problems").BeginArray();
   for (const auto& [message, place] : findings.problems) {
     json.BeginObject().Key("message").String(message);
-    if (place)
-      json.Key("frame")
-          .Number(place->frame)
-          .Key("start")
-          .Number(place->begin)
-          .Key("end")
-          .Number(place->end);
+    if (place) {
+      json.Key("frame").Number(place->frame);
+      json.Key("start").Number(place->begin).Key("end").Number(place->end);
+    }
     json.EndObject();
   }
   WriteStrings(findings.notes, json.EndArray().Key("notes"));

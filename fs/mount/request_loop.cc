@@ -5,7 +5,6 @@
 #include <pthread.h>
 #include <sys/eventfd.h>
 
-#include <array>
 #include <atomic>
 #include <csignal>
 #include <cstdlib>
@@ -14,37 +13,13 @@
 #include <thread>
 
 #include "cache/posix.h"
+#include "fs/mount/crowd_detector.h"
 
 namespace framefs {
 namespace {
 
 // Gets a receiver out of read(2). It is ignored by default, so a stray one does no harm.
 constexpr int kWakeSignal = SIGURG;
-
-// Tells callers that take turns from callers that follow one another. Thread-safe.
-class CrowdDetector {
- public:
-  void Observe(const fuse_buf& request) {
-    const uint32_t caller = static_cast<const fuse_in_header*>(request.mem)->pid;
-    // The kernel's own requests have no caller.
-    if (caller == 0 || last_.exchange(caller) == caller) return;
-    if (seen_[caller % seen_.size()].exchange(caller) == caller) ticks_left_ = kTicksRemembered;
-  }
-
-  // For one thread, at regular intervals. Returns whether a caller has lately come back.
-  bool Tick() {
-    if (ticks_left_ == 0) return false;
-    --ticks_left_;
-    return true;
-  }
-
- private:
-  static constexpr int kTicksRemembered = 20;
-
-  std::atomic<uint32_t> last_ = 0;
-  std::array<std::atomic<uint32_t>, 256> seen_{};
-  std::atomic<int> ticks_left_ = 0;
-};
 
 class RequestLoop {
  public:
@@ -130,7 +105,7 @@ class RequestLoop {
       --free_;
       ++taken_;
       if (dozing_ && dozing_.exchange(false)) eventfd_write(wake_.get(), 1);
-      crowd_.Observe(buffer);
+      crowd_.Observe(static_cast<const fuse_in_header*>(buffer.mem)->pid);
       fuse_session_process_buf(session_, &buffer);
       // A spare thread leaves once enough others are free.
       if (free_ >= wanted_) break;
