@@ -138,24 +138,23 @@ void FrameReader::Prefetch(const SeekIndexPtr& index, const Piece& piece) {
 }
 
 void FrameReader::PrefetchRun(const SeekIndex& index, FrameRun run) {
-  thread_local Buffer stored_room;
-  thread_local Buffer decoded_room;
   while (!run.empty() && cache_.Contains({index.id, run.first, 0})) ++run.first;
   if (run.empty()) return;
   const Renderer& renderer = *index.renderer;
   const uint64_t start = renderer.frame(run.first).source_offset;
   const Frame& last = renderer.frame(run.end - 1);
-  const StatusOr<ByteSpan> stored =
-      renderer.source().Read(start, last.source_offset + last.source_size - start, stored_room);
-  if (!stored.ok()) return;  // the reader will meet the cause, frame by frame
   Workbench bench(memory_, Workbench::Pace::kQuick);
   Workspace work = bench.workspace();
+  const StatusOr<ByteSpan> stored = renderer.source().Read(
+      start, last.source_offset + last.source_size - start, work.scratch.batch_input);
+  if (!stored.ok()) return;  // the reader will meet the cause, frame by frame
+
   for (uint32_t frame = run.first; frame < run.end; ++frame) {
     work.stored = stored->subspan(renderer.frame(frame).source_offset - start,
                                   renderer.frame(frame).source_size);
     cache_.Prefetch({index.id, frame, 0}, index.FrameSize(frame), [&](MutableBytes out) {
       // `out` was last used by the reader's core. A decoder's small writes would stall on it.
-      const MutableBytes near = decoded_room.Reset(out.size());
+      const MutableBytes near = work.scratch.batch_output.Reset(out.size());
       RETURN_IF_ERROR(renderer.Decode(frame, near, work));
       std::memcpy(out.data(), near.data(), out.size());
       stats_.bytes_decoded.Add(out.size());

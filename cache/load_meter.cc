@@ -24,9 +24,10 @@ void LoadMeter::Update() {
   read_at_ = now;
   const Clock::duration total = CpuTimeOfProcess();
   const Clock::duration spent = total - std::exchange(spent_, total);
-  const int most_percent = light_ ? 90 : 75;
+  const int most_percent = is_light() ? 90 : 75;
   // A reading that spans a pause says nothing of the work that is starting.
-  light_ = elapsed < 2 * kPeriod && spent < elapsed / 100 * most_percent;
+  const bool light = elapsed < 2 * kPeriod && spent < elapsed / 100 * most_percent;
+  light_until_ = light ? now + 2 * kPeriod : now;
 }
 
 }  // namespace framefs

@@ -14,13 +14,14 @@ class LoadMeter {
  public:
   // To be called often while there is work; it takes a reading now and then.
   void Update();
-  bool is_light() const { return light_; }
+  // False unless the last reading is recent.
+  bool is_light() const { return Clock::now() < light_until_.load(); }
 
  private:
   std::mutex mutex_;
   Clock::time_point read_at_ ABSL_GUARDED_BY(mutex_);
   Clock::duration spent_ ABSL_GUARDED_BY(mutex_){};
-  std::atomic<bool> light_ = false;
+  std::atomic<Clock::time_point> light_until_;
 };
 
 }  // namespace framefs

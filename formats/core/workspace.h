@@ -28,8 +28,14 @@ class Scratch {
   Buffer packed;
   Buffer unpacked;
   Buffer marks;
+  // Not for decoders, but for whoever runs them on a batch of frames.
+  Buffer batch_input;
+  Buffer batch_output;
 
-  size_t capacity() const { return packed.capacity() + unpacked.capacity() + marks.capacity(); }
+  size_t capacity() const {
+    return packed.capacity() + unpacked.capacity() + marks.capacity() + batch_input.capacity() +
+           batch_output.capacity();
+  }
 
   // The scratch's one Context, made on first use.
   template <typename Context>

@@ -37,7 +37,9 @@ Status BlockReader::LoadWhole() {
   own_memory_ = uint64_t{header_.packed_size} + header_.raw_size;
   RETURN_IF_ERROR(ClaimExtra(extra_memory_));
   ASSIGN_OR_RETURN(const ByteSpan packed,
-                   log_.source->Read(payload_offset_, header_.packed_size, work_.scratch.packed));
+                   work_.stored.empty() ? log_.source->Read(payload_offset_, header_.packed_size,
+                                                            work_.scratch.packed)
+                                        : work_.stored.last(header_.packed_size));
   RETURN_IF_ERROR(CheckCrc(Digest::Of(DigestKind::kCrc32, packed)));
   const MutableBytes raw = work_.scratch.unpacked.Reset(header_.raw_size);
   ASSIGN_OR_RETURN(bytes_unpacked_, DecodeZstd(packed, raw, work_.scratch));

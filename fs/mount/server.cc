@@ -59,7 +59,6 @@ void Server::Stop() {
   mount_.engine.Stop();
   mount_.jobs.Stop();
   pending_.reset();
-  mount_.saved_notes.Save();
 }
 
 bool Server::IsRequestWaiting() const {

@@ -97,6 +97,8 @@ Status RunMount(const std::string& source, const std::string& mount_point, const
     server.Stop();
   }
   fuse_session_unmount(session.get());
+  // Only now, since the way to index_dir may have led through the mount, which no longer answers.
+  state.saved_notes.Save();
   fuse_remove_signal_handlers(session.get());
   return status;
 }

@@ -129,6 +129,19 @@ TEST(ReadAhead, DamagedFrameInARunFailsAlone) {
   EXPECT_EQ(shelf.engine().stats.misses.value(), 0);
 }
 
+TEST(ReadAhead, RunOfLogBlocksIsReadFromTheSourceOnce) {
+  Shelf shelf;
+  const Fixture log = Hplog(ServerLog(600, kNanosPerSecond));
+  shelf.Put("a.hplog", log.file);
+  const Content content = *shelf.ContentOf("a.hplog");
+  const SeekIndex& index = *content.slices()[0].index;
+  const uint64_t before = shelf.engine().stats.bytes_read.value();
+  shelf.engine().reader.PrefetchRun(index, FrameRun::From(index, 0, index.size()));
+  EXPECT_BYTES(*shelf.Read(content, 0, content.size()), log.view);
+  EXPECT_EQ(shelf.engine().stats.misses.value(), 0);
+  EXPECT_LT(shelf.engine().stats.bytes_read.value() - before, log.file.size() * 3 / 2);
+}
+
 TEST(JobPool, ConcurrentCallersOfOneLaneTakeOneThread) {
   JobPool pool(2, 8);
   std::latch finish(1);
