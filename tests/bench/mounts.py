@@ -22,6 +22,17 @@ def seconds(command, folder):
     return time.perf_counter() - start
 
 
+@contextlib.contextmanager
+def one_core():
+    """A round trip between two cores takes half as long again as on one, and the scheduler may choose either."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
+
+
 class Bench:
     def __init__(self, top):
         self.top, self.data, self.point = top, top / "data", top / "mnt"
@@ -145,7 +156,7 @@ class Bench:
             totals, reads = [], []
             for source in (small, large):
                 totals.append(self.timed("find -type f -exec cat {} +", source=source)[0])
-                with self.mounted(source=source):
+                with one_core(), self.mounted(source=source):
                     reads.append(self.random_read([self.point / name[:-4] for name in os.listdir(source)]))
             yield f"{label}: growth of time per file", totals[1] / totals[0] / scale
             yield f"{label}: growth of one random read", reads[1] / reads[0]
