@@ -25,6 +25,10 @@ FileNotes::Entry* FileNotes::Use(uint64_t key) {
 
 FileNotes::Entry& FileNotes::Insert(uint64_t key, Entry entry) {
   if (newer_.size() >= capacity_ / 2) older_ = std::exchange(newer_, Entries());
+  // A large tree gets its table in one step. Doubling would leave holes in the heap all along a
+  // walk.
+  constexpr size_t kSmallTree = 3000;
+  if (newer_.size() == kSmallTree) newer_.reserve(capacity_ / 2);
   return newer_[key] = entry;
 }
 
