@@ -61,7 +61,7 @@ StatusOr<bool> BlockReader::LoadMore() {
   if (bytes_unpacked_ > header_.raw_size) return WrongDecodedSize(header_.raw_size);
 
   // An entry that the last batch ended in moves to the front.
-  const ByteSpan partial(next_, batch_.data() + batch_.size());
+  const ByteSpan partial = unread();
   RETURN_IF_ERROR(kLogEntryLimit.Check(partial.size()));
   const size_t size = partial.size() + more.size();
   if (size > window_.size()) {

@@ -11,11 +11,13 @@
 
 namespace framefs::hplog {
 
+inline constexpr size_t kMostFields = 255;
+
 // Its fields point into the reader's batch.
 struct Entry {
   uint64_t time;
   size_t field_count;
-  std::array<Field, 255> room;
+  std::array<Field, kMostFields> room;
 
   std::span<Field> fields() { return {room.data(), field_count}; }
   std::span<const Field> fields() const { return {room.data(), field_count}; }
@@ -43,6 +45,14 @@ class BlockReader {
   void Unread() {
     next_ = previous_;
     --entries_read_;
+  }
+
+  // For a caller that checks entries itself: the rest of the batch, and a step over whole entries.
+  ByteSpan unread() const { return {next_, batch_.data() + batch_.size()}; }
+  uint64_t time_start() const { return header_.time_start; }
+  void PassOver(size_t bytes, uint64_t entries) {
+    next_ += bytes;
+    entries_read_ += entries;
   }
 
   // Calls `visit(entry)` for all that remain.

@@ -189,7 +189,10 @@ bool Printer::PrintBatch(Output& result) {
   Output out = result;
   for (Entry entry; reader_.Next(entry);) {
     if (filter_ != nullptr) {
-      if (!filter_->Matches(entry)) continue;
+      if (!filter_->Matches(entry)) {
+        if (skimmer_) skimmer_->SkipEntriesLike(entry);
+        continue;
+      }
       MarkEscapesOf(entry);
     }
     const Output before = out;

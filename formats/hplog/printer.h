@@ -3,6 +3,7 @@
 
 #include "formats/hplog/block_reader.h"
 #include "formats/hplog/query.h"
+#include "formats/hplog/skimmer.h"
 
 namespace framefs::hplog {
 
@@ -18,7 +19,9 @@ class Printer {
 
   // `filter` may be null. All must outlive the printer.
   Printer(const Names& names, Style style, const Filter* filter, BlockReader& reader, Buffer& marks)
-      : names_(names), style_(style), filter_(filter), reader_(reader), marks_(marks) {}
+      : names_(names), style_(style), filter_(filter), reader_(reader), marks_(marks) {
+    if (filter != nullptr) skimmer_.emplace(*filter, reader);
+  }
 
   // Moves the reader on; false at the end of the block.
   StatusOr<bool> NextBatch();
@@ -43,6 +46,7 @@ class Printer {
   BlockReader& reader_;
   Buffer& marks_;  // one bit per byte of the batch: it needs an escape
   StampWriter stamps_;
+  std::optional<Skimmer> skimmer_;  // with a filter
 };
 
 }  // namespace framefs::hplog

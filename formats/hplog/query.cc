@@ -5,6 +5,7 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
+#include "absl/strings/numbers.h"
 #include "absl/strings/str_split.h"
 
 namespace framefs::hplog {
@@ -49,13 +50,6 @@ Status AddTerm(absl::string_view term, Query& query) {
   return AddBound(term.substr(dots + 2), query.not_after);
 }
 
-bool Displays(const Field& field, absl::string_view text) {
-  // Most strings can be turned down by their length, without a call.
-  if (field.type == Type::kString && field.size != text.size()) return false;
-  DisplayRoom room;
-  return absl::EqualsIgnoreCase(DisplayForm(field, room), text);
-}
-
 }  // namespace
 
 StatusOr<Query> Query::Parse(absl::string_view terms) {
@@ -64,6 +58,16 @@ StatusOr<Query> Query::Parse(absl::string_view terms) {
     RETURN_IF_ERROR(At(AddTerm(term, query), "malformed term '", term, "'"));
   }
   return query;
+}
+
+Filter::Condition::Condition(uint16_t id, std::string text) : id_(id), text_(std::move(text)) {
+  int64_t integer = 0;
+  if (absl::SimpleAtoi(text_, &integer) && absl::StrCat(integer) == text_) integer_ = integer;
+}
+
+bool Filter::Condition::IsDisplayedBy(Field field) const {
+  DisplayRoom room;
+  return absl::EqualsIgnoreCase(DisplayForm(field, room), text_);
 }
 
 Filter::Filter(const Query& query, const Log& log) {
@@ -79,13 +83,13 @@ Filter::Filter(const Query& query, const Log& log) {
     size_t id = 0;
     while (id < log.names->count() && log.names->name(static_cast<uint16_t>(id)) != field) ++id;
     if (id == log.names->count()) MatchNothing();
-    conditions_.push_back({static_cast<uint16_t>(id), value});
+    conditions_.emplace_back(static_cast<uint16_t>(id), value);
   }
 }
 
 bool Filter::MayMatch(const BlockHeader& header) const {
   return !header.bloom || std::ranges::all_of(conditions_, [&](const Condition& condition) {
-    return BloomMayHold(*header.bloom, condition.id, condition.value);
+    return BloomMayHold(*header.bloom, condition.id(), condition.text());
   });
 }
 
@@ -93,7 +97,7 @@ bool Filter::Matches(const Entry& entry) const {
   if (!span_.Holds(entry.time)) return false;
   return std::ranges::all_of(conditions_, [&](const Condition& wanted) {
     for (const Field& field : entry.fields()) {
-      if (field.id == wanted.id && Displays(field, wanted.value)) return true;
+      if (field.id == wanted.id() && wanted.IsMetBy(field)) return true;
     }
     return false;
   });

@@ -189,6 +189,16 @@ TEST(Find, ComparesWholeDisplayFormsIgnoringCase) {
   }
 }
 
+TEST(Find, TakesAnIntegerOnlyAsItIsDisplayed) {
+  Shelf shelf;
+  shelf.Put("a.hplog",
+            Hplog({{kLogStart, {{"n", int64_t{0}}, {"m", INT64_MIN}}}}, {.bloom = false}).file);
+  EXPECT_EQ(Count(*shelf.Read("a.hplog@/find/n=0,m=-9223372036854775808.jsonl")), 1);
+  for (const std::string spelling : {"", "00", "+0", "-0", " 0", "0.0", "zero"}) {
+    EXPECT_EQ(shelf.Text("a.hplog@/find/n=" + spelling + ".jsonl"), "") << spelling;
+  }
+}
+
 TEST(Find, MeetsEntriesThatTheHeadersEndTimeHides) {
   Shelf shelf;
   shelf.Put("a.hplog", Hplog({{kLogStart, {}},

@@ -112,6 +112,8 @@ const Target& ChosenTarget() {
       {"hplog",
        [](uint8_t mode, const std::string& input) {
          Exercise("a.hplog", mode == 0 ? input : LogOfOneBlock(input, mode));
+         if (const auto log = Open("a.hplog"); log.ok())
+           ReadSome(**log, std::vector<std::string>{"find", "field_1=error.jsonl"});
        }},
       {"xorb", [](uint8_t, const std::string& input) { Exercise("a.xorb", input); }},
       {"shard",
