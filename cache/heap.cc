@@ -2,13 +2,15 @@
 
 #include <malloc.h>
 #include <sys/mman.h>
+#include <sys/random.h>
 #include <unistd.h>
 
 #include <atomic>
 #include <cstdint>
 #include <cstdlib>
-
-#include "formats/core/buffer.h"
+#include <memory>
+#include <new>
+#include <tuple>
 
 namespace framefs {
 namespace {
@@ -46,14 +48,18 @@ void AdviseHeap() {
   madvise(heap_start, static_cast<size_t>(end - heap_start), MADV_HUGEPAGE);
 }
 
+// A virtual machine's host backs a page only once it is touched, and one that shadows the page
+// tables does so twice: for this process, and for the kernel acting on its behalf.
 void PrefaultHeap() {
-  constexpr size_t kForFirstDecoders = size_t{8} * kMebibyte;
+  constexpr size_t kForTwoDecoders = size_t{12} * kMebibyte;
   if (heap_start == nullptr) return;
-  // A virtual machine's host backs a page only once it is touched.
-  const Buffer block(kForFirstDecoders);
-  volatile uint8_t* const bytes = block.bytes().data();
+  const std::unique_ptr<uint8_t[]> block(new (std::nothrow) uint8_t[kForTwoDecoders]);
   const auto page = static_cast<size_t>(getpagesize());
-  for (size_t at = 0; at < block.size(); at += page) bytes[at] = 0;
+  for (size_t at = 0; block != nullptr && at < kForTwoDecoders; at += page) {
+    // Any call that has the kernel store a byte would do; this one needs no file.
+    std::ignore = getrandom(&block[at], 1, GRND_NONBLOCK);
+    *static_cast<volatile uint8_t*>(&block[at]) = 0;
+  }
 }
 
 }  // namespace framefs

@@ -10,7 +10,8 @@ void TuneHeap();
 // decoding into them, and in a virtual machine several times that. Cheap, and thread-safe.
 void AdviseHeap();
 
-// Has the kernel back the start of the heap now, so that the first request need not wait for that.
+// Has the start of the heap backed now, so that the first decoders need not wait for that. It takes
+// some milliseconds, and would hold up any request served meanwhile.
 void PrefaultHeap();
 
 }  // namespace framefs

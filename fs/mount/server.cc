@@ -52,7 +52,8 @@ void Server::Start(fuse_session* session) {
     mount_.engine.tree.CloseIdle();
     if (mount_.saved_notes.IsDue()) mount_.jobs.Post({0, 1}, [this] { mount_.saved_notes.Save(); });
   });
-  mount_.jobs.Post(PrefaultHeap);
+  mount_.jobs.Post([] {});  // so that the first slow request finds a thread
+  PrefaultHeap();
 }
 
 void Server::Stop() {
