@@ -1,19 +1,12 @@
 #include "fs/mount/pending_requests.h"
 
 #include <cerrno>
-#include <csignal>
 #include <vector>
 
 namespace framefs {
 
 PendingRequests::PendingRequests(std::function<void()> chore) : chore_(std::move(chore)) {
-  // The request loop notices SIGTERM only if it reaches the main thread.
-  sigset_t all;
-  sigset_t before;
-  sigfillset(&all);
-  pthread_sigmask(SIG_BLOCK, &all, &before);
   watcher_ = std::thread([this] { Watch(); });
-  pthread_sigmask(SIG_SETMASK, &before, nullptr);
 }
 
 PendingRequests::~PendingRequests() {

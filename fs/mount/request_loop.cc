@@ -25,7 +25,7 @@ class RequestLoop {
  public:
   RequestLoop(fuse_session* session, Receivers limits) : session_(session), limits_(limits) {}
 
-  Status Run() {
+  Status Run(absl::FunctionRef<void()> start) {
     struct sigaction wake {};
     wake.sa_handler = [](int) {};
     sigaction(kWakeSignal, &wake, nullptr);
@@ -36,6 +36,7 @@ class RequestLoop {
     sigemptyset(&ending);
     for (const int signal : {SIGTERM, SIGINT, SIGHUP}) sigaddset(&ending, signal);
     pthread_sigmask(SIG_BLOCK, &ending, &original);
+    start();
     for (size_t i = 0; i < wanted_; ++i) AddReceiver();
     if (receivers_.empty()) error_ = EAGAIN;
     Watch(original);
@@ -141,8 +142,8 @@ class RequestLoop {
 
 }  // namespace
 
-Status RunRequestLoop(fuse_session* session, Receivers receivers) {
-  return RequestLoop(session, receivers).Run();
+Status RunRequestLoop(fuse_session* session, Receivers receivers, absl::FunctionRef<void()> start) {
+  return RequestLoop(session, receivers).Run(start);
 }
 
 }  // namespace framefs

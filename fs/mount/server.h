@@ -19,7 +19,7 @@ class Server {
 
   static const fuse_lowlevel_ops& Operations();
 
-  // Starts a thread, so it comes after any fork.
+  // Starts threads, so it comes after any fork.
   void Start(fuse_session* session);
   // After the session's loop has ended: finishes all work and answers what is pending.
   void Stop();

@@ -92,8 +92,8 @@ Status RunMount(const std::string& source, const std::string& mount_point, const
                       : At(FromErrno(), "cannot start the daemon");
   if (status.ok()) {
     if (!foreground) ReportToSyslog();
-    server.Start(session.get());
-    status = RunRequestLoop(session.get(), ReceiversFor(engine, root.stat));
+    status = RunRequestLoop(session.get(), ReceiversFor(engine, root.stat),
+                            [&] { server.Start(session.get()); });
     server.Stop();
   }
   fuse_session_unmount(session.get());

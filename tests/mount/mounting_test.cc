@@ -1,4 +1,5 @@
 #include <csignal>
+#include <sstream>
 
 #include "cache/posix.h"
 #include "tests/mount/mount_test.h"
@@ -87,6 +88,22 @@ TEST_F(Mounting, SigtermUnmountsUnderConcurrentReaders) {
   EXPECT_TRUE(Eventually([&] { return Counted("bytes_decoded") > 20 * kMiB; }));
   Unmount();
   EXPECT_EQ(readers.Wait(), 1) << "a reader gets an error, not an early end";
+}
+
+// Taken by another thread, the signal would not wake an idle main thread.
+TEST_F(Mounting, OnlyTheMainThreadTakesTheSignalsThatUnmount) {
+  constexpr uint64_t kEnding = 1 << (SIGHUP - 1) | 1 << (SIGINT - 1) | 1 << (SIGTERM - 1);
+  PutSamples();
+  Mount();
+  Output("cat mnt/*.jsonl >/dev/null");
+  // A thread that has just ended is gone, or shows no threads and no mask.
+  const std::string masks = Output(absl::StrCat("main=", daemon_->id(), R"sh(
+    for thread in $(ls /proc/$main/task | grep -vx $main); do
+      cat /proc/$main/task/$thread/status 2>/dev/null || true
+    done | awk '/^Threads:/ { live = $2 } /^SigBlk:/ && live { print $2 }')sh"));
+  ASSERT_NE(masks, "");
+  std::istringstream lines(masks);
+  for (uint64_t mask = 0; lines >> std::hex >> mask;) EXPECT_EQ(mask & kEnding, kEnding) << masks;
 }
 
 TEST_F(Mounting, MountPointMayLieInsideOrOnTopOfItsSource) {
