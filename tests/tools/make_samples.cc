@@ -66,7 +66,7 @@ void WriteSeeds(const std::string& folder) {
   for (const Fixture& file : {Bundle(1, 2), Zstd(pieces), SeekableZstd(pieces), Pzstd(pieces)})
     add("bundle", 0, file.file);
   add("bundle", 1, Catalog({Bundle(1, 2), Bundle(2, 2)}));
-  for (const LogOptions options : {LogOptions{true, true}, {false, true}, {true, false}}) {
+  for (const LogOptions& options : {LogOptions{true, true}, {false, true}, {true, false}}) {
     add("hplog", 0, Hplog(ServerLog(6, 11 * kNanosPerSecond), options).file);
   }
   add("hplog", 1,
