@@ -43,6 +43,13 @@ add_executable(mount_tests EXCLUDE_FROM_ALL ${mount_sources})
 target_link_libraries(mount_tests PRIVATE framefs_test_support)
 
 add_custom_target(tests DEPENDS framefs unit_tests mount_tests)
+# No test runs these, so only building them holds them to the warnings.
+if(NOT FRAMEFS_SANITIZE)
+  add_dependencies(tests make_samples framefs_fuzz)
+  if(benchmark_FOUND)
+    add_dependencies(tests framefs_bench)
+  endif()
+endif()
 foreach(program unit_tests mount_tests)
   # Optimising the tests' own code would take longer than it saves.
   target_compile_options(${program} PRIVATE -O0)

@@ -128,7 +128,7 @@ const Target& ChosenTarget() {
        }},
       {"automerge",
        [](uint8_t mode, const std::string& input) {
-         Exercise("a.automerge", mode == 0 ? input : am::RawChunk((mode - 1) % 2, input));
+         Exercise("a.automerge", mode == 0 ? input : am::RawChunk(mode % 2 == 0 ? 1 : 0, input));
        }},
       {"saved_index", FuzzSavedIndex},
       {"query", FuzzQuery},
