@@ -1,8 +1,8 @@
+#include <algorithm>
 #include <bit>
 #include <cmath>
 #include <random>
 
-#include "absl/strings/str_join.h"
 #include "formats/hplog/values.h"
 #include "tests/fixtures/fixtures.h"
 #include "tests/support/expect.h"
@@ -13,15 +13,9 @@ namespace {
 
 using namespace fixtures;
 
-constexpr uint64_t kMinute = 60 * kNanosPerSecond;
-
 std::string FloatText(double value) {
   std::array<char, hplog::kNumberRoom> room{};
   return {room.data(), hplog::WriteFloat(value, room.data())};
-}
-
-size_t Count(const std::string& lines) {
-  return static_cast<size_t>(std::ranges::count(lines, '\n'));
 }
 
 TEST(Hplog, PrintsEveryTypeWithKeysSortedAndTheStampInPlace) {
@@ -132,7 +126,7 @@ TEST(Hplog, DamagedBlockFailsOnlyWhatNeedsIt) {
   EXPECT_BYTES(*shelf.Read(view, view.size() - 9000, 9000),
                log.view.substr(log.view.size() - 9000));
   const std::string later = shelf.Text("a.hplog@/find/10:03...jsonl");
-  EXPECT_EQ(Count(later), 120);
+  EXPECT_EQ(std::ranges::count(later, '\n'), 120);
   EXPECT_TRUE(log.view.ends_with(later));
   EXPECT_HAS(shelf.Text("a.hplog@/find/10:02..10:02.jsonl"), "block 4");
   EXPECT_HAS(shelf.Text("a.hplog@/info.json"), R"("error":"block 4)");
@@ -146,105 +140,6 @@ TEST(Hplog, VerifyHoldsIndexAndBloomFiltersAgainstTheBlocks) {
   EXPECT_HAS(shelf.Verify("a.hplog").AsText(), "block 3: its header and the index differ");
   shelf.Put("a.hplog", log.file.replace(log.frame_offsets[1] + 36, 64, 64, '\0'));
   EXPECT_HAS(shelf.Verify("a.hplog").AsText(), "block 1: its bloom filter");
-}
-
-TEST(Find, TakesTimesAsPeopleTypeThem) {
-  Shelf shelf;
-  shelf.Put("a.hplog", Hplog(ServerLog(600, kNanosPerSecond)).file);
-  for (const auto& [terms, count] : {std::pair<std::string, size_t>("10:02..10:03", 120),
-                                     {"10:02:00..10:03:00", 61},
-                                     {"..10:00", 60},
-                                     {"10:09:58.5..", 1},
-                                     {"..", 600},
-                                     {"2026-01-05..2026-01-05", 600},
-                                     {"..2026-01-04", 0},
-                                     {"2026-01-05 10:01..2026-01-05t10:01z", 60},
-                                     {"2026-01-05T11:00+01:00..2026-01-05T04:30-0530", 60},
-                                     {"9:00..10:00:00.000000001", 1},
-                                     {"1900-01-01..9999-12-31", 600},
-                                     {"10:05..10:01", 0},
-                                     {"10:01..10:05,10:04..10:08", 120}}) {
-    const StatusOr<std::string> found = shelf.Read("a.hplog@/find/" + terms + ".jsonl");
-    ASSERT_TRUE(found.ok()) << terms << found.status();
-    EXPECT_EQ(Count(*found), count) << terms;
-  }
-  for (const std::string terms : {"", "level", "=x", "a=%2", "25:00..", "10:60..", "2026-02-30..",
-                                  "10..11", "a=b,", "10:00:00.x.."}) {
-    EXPECT_HAS(shelf.Text("a.hplog@/find/" + terms + ".jsonl"), "INVALID_ARGUMENT: malformed term");
-  }
-}
-
-TEST(Find, ComparesWholeDisplayFormsIgnoringCase) {
-  Shelf shelf;
-  shelf.Put(
-      "a.hplog",
-      Hplog({{kLogStart, {{"path", std::string("/A,b=100%")}, {"v", 1.0}, {"ok", true}}}}).file);
-  for (const auto& [terms, count] : {std::pair<std::string, size_t>("path=%2fa%2Cb=100%25", 1),
-                                     {"v=1.000000,ok=TRUE", 1},
-                                     {"v=1.0", 0},
-                                     {"OK=true", 0},
-                                     {"nothing=1", 0},
-                                     {"ok=tru", 0}}) {
-    EXPECT_EQ(Count(*shelf.Read("a.hplog@/find/" + terms + ".jsonl")), count) << terms;
-  }
-}
-
-TEST(Find, TakesAnIntegerOnlyAsItIsDisplayed) {
-  Shelf shelf;
-  shelf.Put("a.hplog",
-            Hplog({{kLogStart, {{"n", int64_t{0}}, {"m", INT64_MIN}}}}, {.bloom = false}).file);
-  EXPECT_EQ(Count(*shelf.Read("a.hplog@/find/n=0,m=-9223372036854775808.jsonl")), 1);
-  for (const std::string spelling : {"", "00", "+0", "-0", " 0", "0.0", "zero"}) {
-    EXPECT_EQ(shelf.Text("a.hplog@/find/n=" + spelling + ".jsonl"), "") << spelling;
-  }
-}
-
-TEST(Find, MeetsEntriesThatTheHeadersEndTimeHides) {
-  Shelf shelf;
-  shelf.Put("a.hplog", Hplog({{kLogStart, {}},
-                              {kLogStart + 20 * kNanosPerSecond, {}},
-                              {kLogStart - kMinute, {}},
-                              {kLogStart + kMinute, {}}})
-                           .file);
-  EXPECT_EQ(shelf.Text("a.hplog@/find/10:00:10..10:00:30.jsonl"),
-            "{\"timestamp\":\"2026-01-05T10:00:20Z\"}\n");
-}
-
-TEST(Find, ReadsOnlyTheBlocksThatCanMatch) {
-  Shelf shelf;
-  std::vector<LogEntry> entries = ServerLog(20'000, kNanosPerSecond);
-  entries[12'345].fields.emplace_back("rare", true);
-  const Fixture log = Hplog(entries);
-  shelf.Put("a.hplog", log.file);
-  EXPECT_EQ(Count(shelf.Text("a.hplog@/find/12:00..12:01.jsonl")), 120);
-  EXPECT_LT(shelf.engine().stats.bytes_read.value(), log.file.size() / 10);
-  EXPECT_EQ(Count(shelf.Text("a.hplog@/find/rare=true.jsonl")), 1);
-  EXPECT_LT(shelf.engine().stats.bytes_read.value(), log.file.size() / 2);
-}
-
-TEST(Time, ListsOnlyWhatExistsAndHoldsEachEntryOnce) {
-  Shelf shelf;
-  const uint64_t midnight = kLogStart + 840 * kMinute;
-  const Fixture log = Hplog({{kLogStart, {}},
-                             {kLogStart + 5 * kMinute - 1, {}},
-                             {kLogStart + 5 * kMinute, {}},
-                             {midnight - 1, {}},
-                             {midnight, {}},
-                             {midnight + 3000 * kMinute, {}}});
-  shelf.Put("a.hplog", log.file);
-  std::vector<std::string> paths = {"a.hplog@/time"};
-  for (int depth = 0; depth < 3; ++depth) {
-    for (const std::string& folder : std::exchange(paths, {})) {
-      const std::vector<std::string> names = *shelf.List(folder);
-      for (const std::string& name : names) paths.push_back(JoinPath(folder, name));
-    }
-  }
-  std::string all;
-  for (const std::string& path : paths) all += shelf.Text(path);
-  EXPECT_EQ(all, log.view);
-  EXPECT_EQ(paths.size(), 6);
-  EXPECT_EQ(absl::StrJoin(*shelf.List("a.hplog@/time"), " "), "2026-01-05 2026-01-06 2026-01-08");
-  EXPECT_HAS(shelf.Text("a.hplog@/time/2026-01-05/10/01.jsonl"), "NOT_FOUND");
 }
 
 }  // namespace

@@ -3,13 +3,15 @@
 #include <sys/mount.h>
 
 #include <csignal>
+#include <stdexcept>
 
 namespace framefs::test {
 namespace {
 
 uint64_t NumberAfter(const std::string& text, const std::string& label) {
-  return std::stoull(text.substr(
-      text.find(label) == std::string::npos ? text.size() : text.find(label) + label.size()));
+  const size_t start = text.find(label);
+  if (start == std::string::npos) throw std::runtime_error("no " + label + " in " + text);
+  return std::stoull(text.substr(start + label.size()));
 }
 
 }  // namespace

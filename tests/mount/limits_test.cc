@@ -1,0 +1,55 @@
+#include <csignal>
+
+#include "tests/mount/mount_test.h"
+
+namespace framefs::test {
+namespace {
+
+using namespace fixtures;
+using Limits = MountTest;
+
+TEST_F(Limits, WhatFilesClaimFitsUnderAMemoryCap) {
+  Put("window.zst", ZstdFrame(TextLines(5 * kMiB, 1), {.content_size = false, .window_log = 31}));
+  Put("size.zst", Flipped(ZstdZeros(1000, true), 12));
+  Put("chunks.blp", Flipped(Blp("data", {.offsets = false}).file, 22));
+  const Fixture log = Hplog(ServerLog(10, 1));
+  Put("raw.hplog", Flipped(log.file, 64 + 31, 7));
+  Put("zeros.zst", ZstdZeros(2 * kGiB, true));
+  Mount("cache_size=16M", "src", kMemoryIsMeasurable ? "ulimit -v 1000000" : "");
+  for (const char* name : {"window", "size", "chunks", "raw.jsonl"})
+    EXPECT_EQ(ErrorOf(name), EIO) << name;
+  EXPECT_EQ(Output("grep -c 'over the limit' mnt/@/errors.log; cat mnt/zeros | wc -c"),
+            "3\n2147483648\n");
+}
+
+TEST_F(Limits, FullOrReadOnlyIndexDirCostsOneWarning) {
+  PutSamples();
+  for (const std::string state :
+       {"dd if=/dev/zero of=idx/filler || true", "mount -o remount,ro idx"}) {
+    Output("rm -f log; mount -t tmpfs -o size=4k tmpfs idx; " + state);
+    Mount();
+    for (const Sample& sample : Samples()) EXPECT_BYTES(Get(sample.view_name), sample.fixture.view);
+    Unmount();
+    EXPECT_EQ(
+        Output(
+            "grep -c 'cannot save seek indexes' log; ls idx | grep -v filler || true; umount idx"),
+        "1\n");
+  }
+}
+
+TEST_F(Limits, KillDuringAnIndexWriteLosesNothing) {
+  const Fixture log = Hplog(ServerLog(3000, kNanosPerSecond));
+  Put("a.hplog", log.file);
+  for (const std::string call : {"write", "renameat,renameat2"}) {
+    EXPECT_EQ(Run("strace -f -o /dev/null -e inject=" + call +
+                  ":signal=KILL framefs index -o index_dir=idx src")
+                  .status,
+              128 + SIGKILL);
+  }
+  EXPECT_HAS(Output("ls idx"), ".tmp");
+  Mount();
+  EXPECT_BYTES(Get("a.jsonl"), log.view);
+}
+
+}  // namespace
+}  // namespace framefs::test
