@@ -144,7 +144,9 @@ class Bench:
         yield "`ls -lR`, no index: time / `zstd -dc`", self.timed("ls -lR bundle hplog xorb", saved=False)[0] / unpack
         yield "`ls -lR`, saved indexes: time / `zstd -dc`", self.timed("ls -lR bundle hplog xorb")[0] / unpack
         yield "five-minute query, no index: time / `zstd -dc`", self.timed("cat hplog/0.jsonl@/find/10:05..10:09,level=error.jsonl", saved=False)[0] / unpack
-        yield "8 readers: time / one reader", self.read_bundles(8) / self.read_bundles(1)
+        together = self.read_bundles(8)
+        yield "8 readers: time / one reader", together / self.timed("cat bundle/*")[0]
+        yield "8 readers: time / the same 8 in turn", together / self.read_bundles(1)
         yield "shard file: time / its xorbs", self.timed("cat store/model.mdb@/files/*")[0] / self.timed("cat store/*.bin")[0]
         elapsed, peak = self.timed("cat trace.json", saved=False)
         yield "Automerge, 259,778 edits: time / `zstd -dc`", elapsed / unpack
