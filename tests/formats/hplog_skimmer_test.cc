@@ -5,6 +5,7 @@
 #include "absl/strings/str_split.h"
 #include "tests/fixtures/fixtures.h"
 #include "tests/support/expect.h"
+#include "tests/support/folder.h"
 #include "tests/support/shelf.h"
 
 namespace framefs::test {
@@ -110,8 +111,8 @@ TEST(Skimming, RefusesExactlyTheBlocksThatTheViewRefuses) {
     if (!valid) ++refused;
   };
   for (size_t back = 1; back <= kSpoiledTail; ++back) {
-    for (const char bit : {'\x01', '\x08', '\x80'}) {
-      check([&](std::string& raw) { raw[raw.size() - back] ^= bit; });
+    for (const int bit : {0, 3, 7}) {
+      check([&](std::string& raw) { raw = Flipped(raw, raw.size() - back, bit); });
     }
     check([&](std::string& raw) { raw.resize(raw.size() - back); });
   }
