@@ -36,7 +36,9 @@ find_package(Threads REQUIRED)
 find_package(absl REQUIRED)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(CODECS REQUIRED IMPORTED_TARGET
-                  libzstd liblz4 blosc libdeflate libxxhash libcrypto simdjson libhwy)
+                  libzstd liblz4 blosc libdeflate libxxhash libcrypto simdjson libhwy
+                  zlib libisal liblzma)
+find_package(BZip2 REQUIRED)
 pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3>=3.12)
 
 # One library per layer. scripts/lint holds their includes to fs -> cache -> formats.
@@ -47,7 +49,7 @@ function(framefs_layer name)
   target_link_libraries(framefs_${name} PUBLIC ${ARGN})
 endfunction()
 
-framefs_layer(formats PkgConfig::CODECS absl::statusor absl::strings absl::str_format absl::time
+framefs_layer(formats PkgConfig::CODECS BZip2::BZip2 absl::statusor absl::strings absl::str_format absl::time
               absl::flat_hash_map absl::flat_hash_set absl::int128)
 framefs_layer(cache framefs_formats Threads::Threads)
 framefs_layer(fs framefs_cache PkgConfig::FUSE)

@@ -4,10 +4,8 @@
 #include <atomic>
 #include <string>
 
-#include "cache/index_store.h"
-#include "cache/library.h"
-#include "cache/prober.h"
-#include "cache/read_ahead.h"
+#include "cache/index/version_cache.h"
+#include "cache/read/read_ahead.h"
 
 namespace framefs {
 
@@ -15,42 +13,45 @@ struct EngineOptions {
   uint64_t cache_size = 256 * kMiB;
   size_t threads = 1;
   std::string index_dir;  // empty: indexes are neither saved nor loaded
+  uint64_t index_size = IndexStore::kDefaultCapacity;
   bool saves_cheap_indexes = false;
+  bool watches_writers = false;  // for an engine that meets its sources again
+  DecoderSettings decoders;
 };
 
 // Thread-safe, as each of its parts is. It starts no thread until it is used, so a process may
 // fork after making one.
 class Engine {
  public:
-  Engine(Fd root, const EngineOptions& engine_options, IndexStore::Warner warn)
-      : options(engine_options),
-        tree(std::move(root)),
-        store(options.index_dir, std::move(warn)),
-        cache(options.cache_size, stats),
-        prefetcher(cache, reader, stream_lanes, options.threads) {}
+  // `path` is that of `root`: absolute, with no symlink.
+  Engine(Fd root, std::string path, EngineOptions engine_options, IndexStore::Warner warn)
+      : options(std::move(engine_options)),
+        tree(std::move(root), std::move(path)),
+        store(options.index_dir, std::move(warn), options.index_size) {}
   ~Engine() { Stop(); }
 
   // Ends all background work.
   void Stop() {
+    tree.Stop();
     memory.Stop();
-    prefetcher.Stop();
+    read_ahead.Stop();
     stream_lanes.Stop();
   }
 
   const EngineOptions options;
   Stats stats;
   SourceTree tree;
-  DescriptorPool descriptors{tree, DescriptorPool::CapacityForProcess()};
-  FileNotes notes;
-  Prober prober{tree, notes, stats};
-  Library library{descriptors, stats};
   IndexStore store;
-  FrameCache cache;
-  WorkingMemory memory{cache};
+  CloseWatcher watcher;
+  DescriptorPool descriptors{tree, DescriptorPool::CapacityForProcess()};
+  FormatDetector detector{tree, stats};
+  VersionCache versions{descriptors, store, options.watches_writers ? &watcher : nullptr, stats};
+  FrameCache cache{options.cache_size, stats};
+  WorkingMemory memory{cache, options.decoders};
   FrameReader reader{cache, memory, stats};
   JobPool stream_lanes{64, 8};
-  Prefetcher prefetcher;
-  std::atomic<size_t> helper_threads = 0;  // running for OpenContainer::ForEach
+  ReadAhead read_ahead{cache, reader, stream_lanes, options.threads};
+  std::atomic<size_t> helper_threads = 0;  // running for RunInParallel
 };
 
 }  // namespace framefs

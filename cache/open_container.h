@@ -1,13 +1,13 @@
 // The Container that formats are handed: one version of a file, opened for one request.
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <optional>
 #include <vector>
 
-#include "cache/access.h"
 #include "cache/engine.h"
-#include "cache/key_index.h"
+#include "cache/source/key_index.h"
 
 namespace framefs {
 
@@ -15,7 +15,9 @@ namespace framefs {
 struct Requester {
   std::vector<std::shared_ptr<KeyIndex>> scopes;  // where OpenByKey looks, in order
   std::optional<Credentials> credentials;         // if the process's own rights are too wide
-  uint64_t allowance = Effort::kUnlimited;        // bytes that may be decoded before Cancelled
+  Allowance allowance = Allowance::Unlimited();
+  std::function<void(const std::string&)> remark;   // may be null
+  std::function<Status()> check_wanted = OkStatus;  // a failure ends a query
 };
 
 // Not thread-safe.
@@ -25,8 +27,8 @@ class OpenContainer final : public Container {
       : engine_(engine),
         version_(std::move(version)),
         requester_(std::move(requester)),
-        effort_(requester_.allowance) {}
-  ~OpenContainer() override { engine_.library.Recharge(*version_); }
+        work_(requester_.allowance) {}
+  ~OpenContainer() override { engine_.versions.Recharge(*version_); }
 
   // NotFound if the file is no container.
   static StatusOr<std::unique_ptr<OpenContainer>> Open(Engine& engine, const std::string& path,
@@ -34,29 +36,64 @@ class OpenContainer final : public Container {
 
   Engine& engine() const { return engine_; }
   const VersionPtr& version() const { return version_; }
-  const Format& format() const { return *version_->format(); }
+  const Format& format() const { return version_->format(); }
+  const Requester& requester() const { return requester_; }
+  bool has_view() const { return format().shown() == Format::Shown::kAsView; }
+  WorkCounter& work() { return work_; }
+  // The containers that OpenByKey has given out.
+  const SourceSet& other_sources() const { return other_sources_; }
 
-  absl::string_view name() const override { return NameOf(version_->snapshot()->path()); }
-  SourcePtr source() const override { return version_->snapshot(); }
+  // The view, or the stored bytes of a file that has none.
+  StatusOr<Content> GetContent();
+  // Up to `size` of its first bytes, with no index where the format allows.
+  StatusOr<std::string> ReadHead(size_t size);
+  // All that decodes, whatever the checks say.
+  StatusOr<SeekIndexPtr> GetPartial();
+  // The table of an archive's members; null if the content is no archive.
+  StatusOr<SourcePtr> GetMembers();
+  // From now on, OpenByKey gives only what these may read.
+  void ActFor(Credentials credentials) { requester_.credentials = std::move(credentials); }
+  void set_remark(std::function<void(const std::string&)> remark) {
+    requester_.remark = std::move(remark);
+  }
+  // Decodes each of the view's streamed frames that no pass has covered.
+  Status MakeCheckpoints();
+  // Saves the checkpoints that reads have left.
+  void SaveRecords();
+
+  // A reader whose neighbours keep the other cores busy gains nothing by it.
+  void set_reads_ahead(bool reads_ahead) { reads_ahead_ = reads_ahead; }
+
+  absl::string_view name() const override { return NameOf(version_->path()); }
+  SourcePtr source() const override { return version_->source(); }
   StatusOr<LayoutPtr> GetLayout() override;
   StatusOr<SeekIndexPtr> GetView() override;
   StatusOr<SeekIndexPtr> GetIndex(RendererPtr renderer) override;
   StatusOr<Bytes> GetTable(absl::string_view name,
                            absl::FunctionRef<StatusOr<std::string>()> build) override;
-  Status Read(const Content& content, uint64_t begin, uint64_t end, ByteSink sink) override;
-  Status ForEach(size_t count, absl::FunctionRef<Status(size_t, Workspace)> task) override;
+  std::optional<Learnt> LoadLearnt(absl::string_view name) override;
+  void SaveLearnt(absl::string_view name, absl::string_view bytes) override;
+  void Remark(std::string message) override;
+  Status ReadWhileWanted(const Content& content, uint64_t begin, uint64_t end,
+                         ChoosySink sink) override;
+  Status ForEach(size_t count, WorkspaceTask task) override;
   StatusOr<std::unique_ptr<Container>> OpenSibling(absl::string_view name) override;
   StatusOr<std::unique_ptr<Container>> OpenByKey(absl::string_view key) override;
 
  private:
-  bool may_wait() const { return requester_.allowance == Effort::kUnlimited; }
   Status ReadStep(const Content& content, ReadRequest request, ReadResult& result);
-  StatusOr<std::unique_ptr<Container>> OpenOther(const std::string& path);
+  StatusOr<SourcePtr> BuildMembers();
+  StatusOr<std::unique_ptr<OpenContainer>> OpenReadable(const std::string& path);
 
   Engine& engine_;
   const VersionPtr version_;
-  const Requester requester_;
-  Effort effort_;
+  Requester requester_;
+  WorkCounter work_;
+  SourceSet other_sources_;
+  bool reads_ahead_ = true;
 };
+
+// Saves the checkpoints that reads have left in any file. Thread-safe.
+void SaveAllRecords(Engine& engine);
 
 }  // namespace framefs

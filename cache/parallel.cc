@@ -1,30 +1,26 @@
 #include "cache/parallel.h"
 
-#include <sched.h>
-
 #include <algorithm>
 #include <system_error>
 #include <thread>
 
-#include "cache/placement.h"
-
 namespace framefs {
 
 // Helpers are threads of their own, since an item can take minutes and would hold up a pool.
-Status RunInParallel(Engine& engine, Effort& effort, size_t count, WorkspaceTask task) {
+Status RunInParallel(Engine& engine, WorkCounter& work, size_t count, WorkspaceTask task) {
   std::atomic<size_t> next = 0;
-  std::mutex mutex;
+  Mutex mutex;
   Status failure;
-  const auto work = [&] {
+  const auto run = [&] {
     for (size_t item = next++; item < count; item = next++) {
-      const Status status = CatchingOutOfMemory([&] {
-        Workbench bench(engine.memory, Workbench::Pace::kPatient, &effort);
-        RETURN_IF_ERROR(bench.Advance(0));
-        return task(item, bench.workspace());
+      const Status status = Catching([&] {
+        DecoderResources resources(engine.memory, work);
+        RETURN_IF_ERROR(resources.Advance(0));
+        return task(item, resources.workspace());
       });
       if (status.ok()) continue;
       next = count;
-      const std::lock_guard lock(mutex);
+      const MutexLock lock(mutex);
       failure.Update(status);
     }
   };
@@ -32,21 +28,16 @@ Status RunInParallel(Engine& engine, Effort& effort, size_t count, WorkspaceTask
   std::vector<std::jthread> helpers;
   try {
     while (helpers.size() + 1 < std::min(count, threads) && engine.helper_threads < 4 * threads) {
-      // The lock makes a helper wait until it has been sent elsewhere.
-      const std::lock_guard placing(mutex);
       helpers.emplace_back([&] {
         ++engine.helper_threads;
-        { const std::lock_guard placed(mutex); }
-        AllowEveryCore(pthread_self());
-        work();
+        run();
         --engine.helper_threads;
       });
-      KeepOffCore(helpers.back().native_handle(), sched_getcpu());
     }
   } catch (const std::system_error&) {
     // Those that did start, or this thread alone, will do.
   }
-  work();
+  run();
   helpers.clear();
   return failure;
 }

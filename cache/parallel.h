@@ -5,9 +5,7 @@
 
 namespace framefs {
 
-using WorkspaceTask = absl::FunctionRef<Status(size_t, Workspace)>;
-
 // Runs `task` for 0 to count - 1 on this thread and a few more, up to the first failure.
-Status RunInParallel(Engine& engine, Effort& effort, size_t count, WorkspaceTask task);
+Status RunInParallel(Engine& engine, WorkCounter& work, size_t count, WorkspaceTask task);
 
 }  // namespace framefs

@@ -4,8 +4,11 @@
 #include <optional>
 #include <span>
 #include <string>
+#include <vector>
 
+#include "formats/core/archive.h"
 #include "formats/core/format.h"
+#include "formats/core/store.h"
 
 namespace framefs {
 
@@ -13,10 +16,21 @@ std::span<const Format* const> AllFormats();
 
 struct Candidate {
   const Format* format;
-  std::string view_name;
+  ViewName view;
 };
 
-// The format that a file's name suggests. Format::Probe has the last word.
-std::optional<Candidate> CandidateFor(absl::string_view file_name);
+// The formats that a file's name suggests, in the order in which to try them. Format::Probe has
+// the last word.
+std::vector<Candidate> CandidatesFor(absl::string_view file_name);
+// The format with this usual suffix, or null.
+const Format* FormatWithSuffix(absl::string_view suffix);
+
+// For a file that passes through, but has extras.
+const Format& PlainFormat();
+const ArchiveFormat& Archives();
+const StoreFormat& Stores();
+
+// The id in a zstd dictionary file; 0 if it is none.
+uint32_t ZstdDictionaryId(ByteSpan file);
 
 }  // namespace framefs

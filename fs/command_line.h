@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "fs/report.h"
+#include "fs/base/report.h"
 
 namespace framefs {
 

@@ -3,15 +3,16 @@ find_package(GTest)
 find_package(benchmark QUIET)
 
 file(GLOB fixture_sources CONFIGURE_DEPENDS fixtures/*.cc)
-add_library(framefs_fixtures STATIC EXCLUDE_FROM_ALL ${fixture_sources} support/folder.cc)
-target_link_libraries(framefs_fixtures PUBLIC framefs_cache)
+add_library(framefs_fixtures STATIC EXCLUDE_FROM_ALL ${fixture_sources} support/folder.cc
+            support/shelf.cc)
+target_link_libraries(framefs_fixtures PUBLIC framefs_fs)
 
 add_executable(make_samples EXCLUDE_FROM_ALL tools/make_samples.cc)
 target_link_libraries(make_samples PRIVATE framefs_fixtures)
 
 if(FRAMEFS_FUZZ)
   # One program holds every target; scripts/fuzz picks one by name.
-  add_executable(framefs_fuzz fuzz/targets.cc support/shelf.cc)
+  add_executable(framefs_fuzz fuzz/targets.cc)
   target_link_options(framefs_fuzz PRIVATE -fsanitize=fuzzer)
   target_link_libraries(framefs_fuzz PRIVATE framefs_fixtures framefs_fs)
 else()
@@ -21,7 +22,7 @@ else()
 endif()
 
 if(benchmark_FOUND)
-  add_executable(framefs_bench EXCLUDE_FROM_ALL bench/inner_loops.cc support/shelf.cc)
+  add_executable(framefs_bench EXCLUDE_FROM_ALL bench/inner_loops.cc)
   target_link_libraries(framefs_bench PRIVATE framefs_fixtures framefs_fs benchmark::benchmark_main)
 endif()
 
@@ -30,11 +31,11 @@ if(NOT GTest_FOUND)
 endif()
 include(GoogleTest)
 
-add_library(framefs_test_support STATIC EXCLUDE_FROM_ALL support/process.cc support/shelf.cc)
+add_library(framefs_test_support STATIC EXCLUDE_FROM_ALL support/process.cc)
 target_compile_definitions(framefs_test_support PRIVATE FRAMEFS_BINARY_DIR="${PROJECT_BINARY_DIR}")
 target_link_libraries(framefs_test_support PUBLIC framefs_fixtures framefs_fs GTest::gtest)
 
-file(GLOB unit_sources CONFIGURE_DEPENDS formats/*.cc cache/*.cc fs/*.cc)
+file(GLOB_RECURSE unit_sources CONFIGURE_DEPENDS formats/*.cc cache/*.cc fs/*.cc)
 add_executable(unit_tests EXCLUDE_FROM_ALL ${unit_sources})
 target_link_libraries(unit_tests PRIVATE framefs_test_support GTest::gtest_main)
 

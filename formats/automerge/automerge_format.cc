@@ -4,6 +4,7 @@
 
 #include "absl/strings/match.h"
 #include "formats/automerge/json_streams.h"
+#include "formats/automerge/waiting_changes.h"
 
 namespace framefs {
 namespace automerge {
@@ -14,23 +15,25 @@ constexpr char kOpsFile[] = "ops.jsonl";
 // The value depends on every chunk, so the whole file is one frame.
 class DocumentRenderer final : public Renderer {
  public:
-  using Streamer = FrameStreamPtr (*)(Document, Supervisor&);
+  using Streamer = FrameStreamPtr (*)(Document, DecoderLimits&);
 
   DocumentRenderer(SourcePtr source, LayoutPtr layout, std::string name, Streamer streamer)
       : Renderer(std::move(source), std::move(layout),
                  {.name = std::move(name), .frame_noun = "frame"}),
         streamer_(streamer) {}
 
-  StatusOr<Measurement> Measure(size_t index, Workspace work) const override {
-    ASSIGN_OR_RETURN(Measurement measurement, Renderer::Measure(index, work));
-    measurement.slow = true;  // a short value may have a long history
-    return measurement;
+  // Version 1 applied the changes that wait for a dependency.
+  StatusOr<bool> MeasuresAsVersion1(Workspace work) const override {
+    ASSIGN_OR_RETURN(ChunkFile file, ReadChunks(source(), work.limits));
+    const size_t count = file.chunks.size();
+    RETURN_IF_ERROR(DropWaitingChanges(file, work.limits));
+    return file.chunks.size() == count;
   }
 
-  StatusOr<FrameStreamPtr> Stream(size_t, Workspace work) const override {
-    ASSIGN_OR_RETURN(History history, ReadHistory(source(), work.supervisor));
+  StatusOr<FrameStreamPtr> Stream(size_t, StreamStart, Workspace work) const override {
+    ASSIGN_OR_RETURN(History history, ReadHistory(source(), work.limits));
     ASSIGN_OR_RETURN(Document document, Document::Build(std::move(history)));
-    return streamer_(std::move(document), work.supervisor);
+    return streamer_(std::move(document), work.limits);
   }
 
  private:
@@ -39,19 +42,17 @@ class DocumentRenderer final : public Renderer {
 
 class Automerge final : public Format {
  public:
-  Automerge() : Format({.name = "automerge"}) {}
-
-  std::optional<std::string> ViewName(absl::string_view file_name) const override {
-    const std::optional<std::string> stem = WithoutExtension(file_name, ".automerge");
-    if (!stem) return std::nullopt;
-    return *stem + ".json";
-  }
+  Automerge()
+      : Format({.name = "automerge",
+                .suffixes = {{".automerge", ".json"},
+                             {".am", ".json", Generation::kSecond},
+                             {".amrg", ".json", Generation::kSecond}}}) {}
 
   StatusOr<Verdict> Probe(ByteSpan head, const Source&) const override {
     return absl::StartsWith(AsText(head), kMagic) ? Verdict::kClosed : Verdict::kOther;
   }
 
-  StatusOr<Layout> Scan(const Source& source, const Layout*, Supervisor&) const override {
+  StatusOr<Layout> Scan(const Source& source, ScanContext&) const override {
     return Layout{.frames = {{0, source.size()}}};
   }
 
@@ -62,7 +63,7 @@ class Automerge final : public Format {
 
   Status Describe(Container& container, JsonWriter& json) const override {
     return container.ForEach(1, [&](size_t, Workspace work) {
-      ASSIGN_OR_RETURN(const ChunkFile file, ReadChunks(*container.source(), work.supervisor));
+      ASSIGN_OR_RETURN(const ChunkFile file, ReadChunks(*container.source(), work.limits));
       const auto documents = std::ranges::count_if(file.chunks, &Chunk::is_document);
       json.Key("document_chunk_count").Number(documents);
       json.Key("change_chunk_count").Number(std::ssize(file.chunks) - documents);

@@ -3,7 +3,8 @@
 #include <algorithm>
 
 #include "absl/container/flat_hash_set.h"
-#include "absl/strings/escaping.h"
+
+#include "formats/automerge/column_writers.h"
 #include "formats/core/digest.h"
 #include "formats/core/inflate.h"
 
@@ -12,10 +13,9 @@ namespace {
 
 enum class ChunkType : uint8_t { kDocument, kChange, kDeflatedChange };
 
-constexpr size_t kHashSize = 32;
 constexpr size_t kChecksumSize = 4;
 constexpr uint64_t kDeflatedColumn = 8;
-constexpr uint64_t kBookkeepingPerChunk = 192;
+constexpr uint64_t kBookkeepingPerChunk = 64;
 
 struct ColumnEntry {
   uint64_t spec;
@@ -24,9 +24,7 @@ struct ColumnEntry {
 
 std::string HashOf(ChunkType type, ByteSpan body) {
   std::string head(1, static_cast<char>(type));
-  uint64_t size = body.size();
-  for (; size >= 0x80; size >>= 7) head += static_cast<char>(size | 0x80);
-  head += static_cast<char>(size);
+  AppendValue(head, uint64_t{body.size()});
   Digest digest(DigestKind::kSha256);
   digest.Add(AsBytes(head));
   digest.Add(body);
@@ -35,22 +33,15 @@ std::string HashOf(ChunkType type, ByteSpan body) {
 
 class ChunkParser {
  public:
-  explicit ChunkParser(Supervisor& supervisor) : supervisor_(supervisor) {}
+  explicit ChunkParser(DecoderLimits& limits) : limits_(limits) {}
 
   StatusOr<ChunkFile> Parse(const Source& source) {
     RETURN_IF_ERROR(Spend(source.size()));
-    ASSIGN_OR_RETURN(file_.storage.emplace_back(), source.ReadString(0, source.size()));
+    ASSIGN_OR_RETURN(const ByteSpan bytes,
+                     source.Read(0, source.size(), file_.storage.emplace_back()));
     size_t number = 0;
-    for (ByteReader reader(file_.storage.front()); !reader.empty(); ++number) {
+    for (ByteReader reader(bytes); !reader.empty(); ++number) {
       RETURN_IF_ERROR(At(ParseChunk(reader), "chunk ", number));
-    }
-    // A document does not store the hashes of the changes in it, so any dependency may be there.
-    if (std::ranges::none_of(file_.chunks, &Chunk::is_document)) {
-      for (const absl::string_view hash : dependencies_) {
-        if (hashes_.contains(hash)) continue;
-        return Damage("it lacks change ", absl::BytesToHexString(hash),
-                      ", which another depends on");
-      }
     }
     file_.actors.assign(actors_.begin(), actors_.end());
     std::ranges::sort(file_.actors);
@@ -61,16 +52,21 @@ class ChunkParser {
   Status Spend(uint64_t bytes) {
     file_.memory += bytes;
     RETURN_IF_ERROR(kDocumentSizeLimit.Check(file_.memory));
-    if (file_.memory <= claimed_) return OkStatus();
-    claimed_ = 2 * file_.memory;
-    return supervisor_.Claim(claimed_);
+    return Claim(0);
+  }
+
+  // A chunk also takes room in vectors and sets, here and while its dependencies are followed.
+  Status Claim(uint64_t besides) {
+    constexpr uint64_t kPerChunk = 1024;
+    return limits_.Claim((file_.memory + file_.chunks.size() * kPerChunk + besides) / kMiB * kMiB);
   }
 
   StatusOr<ByteSpan> Unpack(ByteSpan deflated) {
-    ASSIGN_OR_RETURN(std::string bytes,
-                     Inflate(deflated, DeflateWrapping::kRaw, kDocumentSizeLimit, file_.memory));
+    ASSIGN_OR_RETURN(Buffer bytes,
+                     Inflate(deflated, DeflateWrapping::kRaw, kDocumentSizeLimit, file_.memory,
+                             [this](uint64_t needed) { return Claim(needed); }));
     RETURN_IF_ERROR(Spend(bytes.size() + kBookkeepingPerChunk));
-    return AsBytes(file_.storage.emplace_back(std::move(bytes)));
+    return ByteSpan(file_.storage.emplace_back(std::move(bytes)).bytes());
   }
 
   Status ParseChunk(ByteReader& reader) {
@@ -80,19 +76,20 @@ class ChunkParser {
     ByteSpan body = reader.Take(reader.Varint());
     if (!reader.ok()) return Damage("the file is cut short");
     if (type > ChunkType::kDeflatedChange) {
-      return Damage("chunk type ", static_cast<int>(type), " is not supported");
+      return Unsupported("chunk type ", static_cast<int>(type), " is not supported");
     }
     if (type == ChunkType::kDeflatedChange) {
       ASSIGN_OR_RETURN(body, Unpack(body));
       type = ChunkType::kChange;
     }
-    RETURN_IF_ERROR(supervisor_.Advance(body.size()));
+    RETURN_IF_ERROR(limits_.Advance(body.size()));
     std::string hash = HashOf(type, body);
     if (hash.substr(0, kChecksumSize) != checksum) return Damage("it does not match its checksum");
-    if (!hashes_.insert(std::move(hash)).second) return OkStatus();
+    if (!hashes_.insert(hash).second) return OkStatus();
 
     RETURN_IF_ERROR(Spend(kBookkeepingPerChunk));
     Chunk& chunk = file_.chunks.emplace_back();
+    chunk.own_hash = std::move(hash);
     chunk.is_document = type == ChunkType::kDocument;
     ByteReader fields(body);
     RETURN_IF_ERROR(chunk.is_document ? ParseDocument(fields, chunk) : ParseChange(fields, chunk));
@@ -102,26 +99,28 @@ class ChunkParser {
 
   Status ParseDocument(ByteReader& fields, Chunk& chunk) {
     RETURN_IF_ERROR(TakeActors(fields, chunk));
-    for (uint64_t heads = fields.Varint(); heads > 0 && fields.ok(); --heads)
-      fields.Take(kHashSize);
+    TakeHashes(fields, chunk);
     ASSIGN_OR_RETURN(const std::vector<ColumnEntry> change_columns, TakeColumnTable(fields));
     ASSIGN_OR_RETURN(const std::vector<ColumnEntry> op_columns, TakeColumnTable(fields));
-    for (const ColumnEntry& entry : change_columns) fields.Take(entry.size);
-    return TakeColumns(fields, op_columns, chunk);
+    RETURN_IF_ERROR(TakeColumns(fields, change_columns, chunk.change_columns));
+    return TakeColumns(fields, op_columns, chunk.columns);
   }
 
   Status ParseChange(ByteReader& fields, Chunk& chunk) {
-    for (uint64_t count = fields.Varint(); count > 0 && fields.ok(); --count) {
-      dependencies_.push_back(fields.Text(kHashSize));
-    }
+    TakeHashes(fields, chunk);
     chunk.actors.push_back(fields.Text(fields.Varint()));
-    fields.Varint();  // sequence number
+    chunk.sequence = fields.Varint();
     chunk.first_counter = fields.Varint();
     fields.SignedVarint();         // time
     fields.Take(fields.Varint());  // message
     RETURN_IF_ERROR(TakeActors(fields, chunk));
     ASSIGN_OR_RETURN(const std::vector<ColumnEntry> op_columns, TakeColumnTable(fields));
-    return TakeColumns(fields, op_columns, chunk);
+    return TakeColumns(fields, op_columns, chunk.columns);
+  }
+
+  static void TakeHashes(ByteReader& fields, Chunk& chunk) {
+    for (uint64_t count = fields.Varint(); count > 0 && fields.ok(); --count)
+      chunk.hashes.push_back(fields.Text(kHashSize));
   }
 
   Status TakeActors(ByteReader& fields, Chunk& chunk) {
@@ -141,35 +140,49 @@ class ChunkParser {
     return table;
   }
 
-  Status TakeColumns(ByteReader& fields, const std::vector<ColumnEntry>& table, Chunk& chunk) {
-    chunk.columns.reserve(table.size());
+  Status TakeColumns(ByteReader& fields, const std::vector<ColumnEntry>& table,
+                     std::vector<Chunk::Column>& columns) {
+    columns.reserve(table.size());
     for (const ColumnEntry& entry : table) {
       ByteSpan bytes = fields.Take(entry.size);
       if ((entry.spec & kDeflatedColumn) != 0) {
         ASSIGN_OR_RETURN(bytes, Unpack(bytes));
       }
-      chunk.columns.push_back({entry.spec & ~kDeflatedColumn, bytes});
+      columns.push_back({entry.spec & ~kDeflatedColumn, bytes});
     }
     return OkStatus();
   }
 
-  Supervisor& supervisor_;
+  DecoderLimits& limits_;
   ChunkFile file_;
-  uint64_t claimed_ = 0;
+
   absl::flat_hash_set<std::string> hashes_;
   absl::flat_hash_set<absl::string_view> actors_;
-  std::vector<absl::string_view> dependencies_;
 };
 
-}  // namespace
-
-ByteSpan Chunk::column(uint64_t spec) const {
-  const auto found = std::ranges::find(columns, spec, &Column::spec);
+ByteSpan ColumnIn(const std::vector<Chunk::Column>& columns, uint64_t spec) {
+  const auto found = std::ranges::find(columns, spec, &Chunk::Column::spec);
   return found == columns.end() ? ByteSpan() : found->bytes;
 }
 
-StatusOr<ChunkFile> ReadChunks(const Source& source, Supervisor& supervisor) {
-  return ChunkParser(supervisor).Parse(source);
+}  // namespace
+
+ByteSpan Chunk::column(uint64_t spec) const { return ColumnIn(columns, spec); }
+
+ByteSpan Chunk::change_column(uint64_t spec) const { return ColumnIn(change_columns, spec); }
+
+std::vector<uint32_t> ChunkFile::RanksOf(const Chunk& chunk) const {
+  std::vector<uint32_t> ranks(chunk.actors.size());
+  std::ranges::transform(chunk.actors, ranks.begin(), [this](absl::string_view actor) {
+    return static_cast<uint32_t>(std::ranges::lower_bound(actors, actor) - actors.begin());
+  });
+  return ranks;
+}
+
+std::string HashOfChange(ByteSpan body) { return HashOf(ChunkType::kChange, body); }
+
+StatusOr<ChunkFile> ReadChunks(const Source& source, DecoderLimits& limits) {
+  return ChunkParser(limits).Parse(source);
 }
 
 }  // namespace framefs::automerge

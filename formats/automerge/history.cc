@@ -3,22 +3,12 @@
 #include <algorithm>
 
 #include "formats/automerge/columns.h"
+#include "formats/automerge/specs.h"
+#include "formats/automerge/waiting_changes.h"
 #include "formats/core/limits.h"
 
 namespace framefs::automerge {
 namespace {
-
-// Column specs. An id's counter column is its actor column's plus 1 (plain) or 2 (delta).
-constexpr uint64_t kObjectActor = 1;
-constexpr uint64_t kElementActor = 17;
-constexpr uint64_t kKey = 21;
-constexpr uint64_t kIdActor = 33;
-constexpr uint64_t kInsert = 52;
-constexpr uint64_t kAction = 66;
-constexpr uint64_t kValueInfo = 86;
-constexpr uint64_t kValue = 87;
-constexpr uint64_t kPredecessorCount = 112;
-constexpr uint64_t kSuccessorCount = 128;
 
 // An Op, a Succession, and what Document adds.
 constexpr uint64_t kMemoryPerOp = sizeof(Op) + sizeof(Succession) + 24;
@@ -88,7 +78,7 @@ class OpReader {
     return chunk.is_document ? kSuccessorCount : kPredecessorCount;
   }
 
-  Status ReadInto(History& history) {
+  Status ReadInto(Operations& history) {
     const uint64_t count = IntegerColumn(chunk_.column(kAction)).CountRows();
     for (uint64_t row = 0; row < count; ++row) {
       ASSIGN_OR_RETURN(const Op op, NextOp(row));
@@ -147,7 +137,8 @@ class OpReader {
 };
 
 // Counts what the runs claim, and makes room only once that is within the limits.
-Status Reserve(History& history, Supervisor& supervisor) {
+Status Reserve(Operations& history, std::span<const Chunk> chunks, uint64_t besides,
+               DecoderLimits& limits) {
   uint64_t ops = 0;
   uint64_t links = 0;
   const auto add_rows = [](ByteSpan column, uint64_t& total) {
@@ -155,25 +146,38 @@ Status Reserve(History& history, Supervisor& supervisor) {
     RETURN_IF_ERROR(kOperationLimit.Check(rows));
     return kOperationLimit.Check(total += rows);
   };
-  for (const Chunk& chunk : history.file.chunks) {
+  for (const Chunk& chunk : chunks) {
     RETURN_IF_ERROR(add_rows(chunk.column(kAction), ops));
     RETURN_IF_ERROR(add_rows(chunk.column(OpReader::LinkSpec(chunk) + 1), links));
   }
-  RETURN_IF_ERROR(supervisor.Claim(history.file.memory + (ops + links) * kMemoryPerOp));
+  RETURN_IF_ERROR(limits.Claim(besides + (ops + links) * kMemoryPerOp));
   history.ops.reserve(ops + links);
   history.successions.reserve(links);
-  return supervisor.Advance((ops + links) * kMemoryPerOp);
+  return limits.Advance((ops + links) * kMemoryPerOp);
 }
 
-void SortOps(std::vector<Op>& ops) {
+bool IsSame(const Op& a, const Op& b) {
+  const auto all_of = [](const Op& op) {
+    return std::tuple(op.object, op.element, op.in_map(), op.key(), op.value(), op.action, op.type,
+                      op.insert);
+  };
+  return all_of(a) == all_of(b);
+}
+
+// Returns whether the operations that had one id were the same.
+bool SortOps(std::vector<Op>& ops) {
   if (!std::ranges::is_sorted(ops, {}, &Op::id)) std::ranges::sort(ops, {}, &Op::id);
-  ops.erase(
-      std::unique(ops.begin(), ops.end(), [](const Op& a, const Op& b) { return a.id == b.id; }),
-      ops.end());
+  bool agree = true;
+  const auto same_id = [&](const Op& a, const Op& b) {
+    agree = agree && (a.id != b.id || IsSame(a, b));
+    return a.id == b.id;
+  };
+  ops.erase(std::unique(ops.begin(), ops.end(), same_id), ops.end());
+  return agree;
 }
 
 // A document stores a delete only as a successor that matches no operation.
-Status RestoreDeletes(History& history) {
+Status RestoreDeletes(Operations& history) {
   std::vector<Op> deletes;
   size_t earlier = 0;
   for (const Succession& link : history.successions) {
@@ -196,34 +200,33 @@ Status RestoreDeletes(History& history) {
 
 }  // namespace
 
-size_t History::Find(OpId id, size_t hint) const {
+size_t Operations::Find(OpId id, size_t hint) const {
   if (hint < ops.size() && ops[hint].id == id) return hint;
   const auto found = std::ranges::lower_bound(ops, id, {}, &Op::id);
   return found != ops.end() && found->id == id ? static_cast<size_t>(found - ops.begin())
                                                : ops.size();
 }
 
-StatusOr<History> ReadHistory(const Source& source, Supervisor& supervisor) {
+StatusOr<Operations> ReadOperations(const ChunkFile& file, std::span<const Chunk> chunks,
+                                    uint64_t besides, DecoderLimits& limits) {
   static_assert(kDocumentSizeLimit.most / sizeof(absl::string_view) < 1U << OpId::kActorBits);
-  History history;
-  ASSIGN_OR_RETURN(history.file, ReadChunks(source, supervisor));
-  RETURN_IF_ERROR(Reserve(history, supervisor));
-  const std::vector<absl::string_view>& actors = history.file.actors;
-  std::vector<uint32_t> ranks;
-  for (const Chunk& chunk : history.file.chunks) {
-    ranks.clear();
-    for (const absl::string_view actor : chunk.actors) {
-      ranks.push_back(
-          static_cast<uint32_t>(std::ranges::lower_bound(actors, actor) - actors.begin()));
-    }
-    RETURN_IF_ERROR(OpReader(chunk, ranks).ReadInto(history));
-  }
-  SortOps(history.ops);
+  Operations history;
+  RETURN_IF_ERROR(Reserve(history, chunks, file.memory + besides, limits));
+  for (const Chunk& chunk : chunks)
+    RETURN_IF_ERROR(OpReader(chunk, file.RanksOf(chunk)).ReadInto(history));
+  if (!SortOps(history.ops)) return Damage("it has two different operations with one id");
   std::vector<Succession>& links = history.successions;
   std::ranges::sort(links);
   links.erase(std::unique(links.begin(), links.end()), links.end());
   RETURN_IF_ERROR(RestoreDeletes(history));
   return history;
+}
+
+StatusOr<History> ReadHistory(const Source& source, DecoderLimits& limits) {
+  ASSIGN_OR_RETURN(ChunkFile file, ReadChunks(source, limits));
+  RETURN_IF_ERROR(DropWaitingChanges(file, limits));
+  ASSIGN_OR_RETURN(Operations operations, ReadOperations(file, file.chunks, 0, limits));
+  return History{std::move(operations), std::move(file)};
 }
 
 }  // namespace framefs::automerge

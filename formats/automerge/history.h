@@ -76,9 +76,7 @@ struct Succession {
   auto operator<=>(const Succession&) const = default;
 };
 
-// Immutable once read.
-struct History {
-  ChunkFile file;                       // what the operations point into
+struct Operations {
   std::vector<Op> ops;                  // by id; with the deletes that a document only implies
   std::vector<Succession> successions;  // sorted, each once
 
@@ -86,6 +84,16 @@ struct History {
   size_t Find(OpId id, size_t hint = 0) const;
 };
 
-StatusOr<History> ReadHistory(const Source& source, Supervisor& supervisor);
+// Those of some of a file's chunks. `besides` is memory to claim along with theirs.
+StatusOr<Operations> ReadOperations(const ChunkFile& file, std::span<const Chunk> chunks,
+                                    uint64_t besides, DecoderLimits& limits);
+
+// Immutable once read.
+struct History : Operations {
+  ChunkFile file;  // what the operations point into
+};
+
+// Leaves out the changes that wait for a dependency.
+StatusOr<History> ReadHistory(const Source& source, DecoderLimits& limits);
 
 }  // namespace framefs::automerge

@@ -53,14 +53,14 @@ void WriteScalar(const Op& op, uint64_t added, JsonWriter& json) {
 
 class JsonStream : public FrameStream {
  public:
-  JsonStream(Document document, Supervisor& supervisor)
-      : document_(std::move(document)), supervisor_(supervisor) {}
+  JsonStream(Document document, DecoderLimits& limits)
+      : document_(std::move(document)), limits_(limits) {}
 
   StatusOr<ByteSpan> Next() final {
     json_.ClearText();
     while (json_.text().size() < 64 * kKiB && !done()) RETURN_IF_ERROR(Step(json_));
     RETURN_IF_ERROR(kDocumentTextLimit.Check(total_ += json_.text().size()));
-    RETURN_IF_ERROR(supervisor_.Advance(json_.text().size()));
+    RETURN_IF_ERROR(limits_.Advance(json_.text().size()));
     return AsBytes(json_.text());
   }
 
@@ -73,7 +73,7 @@ class JsonStream : public FrameStream {
   virtual Status Step(JsonWriter& json) = 0;
 
   const Document document_;
-  Supervisor& supervisor_;
+  DecoderLimits& limits_;
   JsonWriter json_;
   uint64_t total_ = 0;
 };
@@ -161,12 +161,12 @@ class OpsStream final : public JsonStream {
 
 }  // namespace
 
-FrameStreamPtr StreamValue(Document document, Supervisor& supervisor) {
-  return std::make_unique<ValueStream>(std::move(document), supervisor);
+FrameStreamPtr StreamValue(Document document, DecoderLimits& limits) {
+  return std::make_unique<ValueStream>(std::move(document), limits);
 }
 
-FrameStreamPtr StreamOps(Document document, Supervisor& supervisor) {
-  return std::make_unique<OpsStream>(std::move(document), supervisor);
+FrameStreamPtr StreamOps(Document document, DecoderLimits& limits) {
+  return std::make_unique<OpsStream>(std::move(document), limits);
 }
 
 }  // namespace framefs::automerge

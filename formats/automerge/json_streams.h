@@ -7,9 +7,9 @@
 namespace framefs::automerge {
 
 // The current value, on one line.
-FrameStreamPtr StreamValue(Document document, Supervisor& supervisor);
+FrameStreamPtr StreamValue(Document document, DecoderLimits& limits);
 
 // One line per operation, by ascending id.
-FrameStreamPtr StreamOps(Document document, Supervisor& supervisor);
+FrameStreamPtr StreamOps(Document document, DecoderLimits& limits);
 
 }  // namespace framefs::automerge

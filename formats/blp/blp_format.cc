@@ -13,32 +13,39 @@ namespace {
 
 constexpr char kArrayFile[] = "array.npy";
 
-StatusOr<std::string> ArrayHeader(const Source& source) {
-  ASSIGN_OR_RETURN(const Header header, ReadHeader(source));
-  if (!header.metadata) return NoSuchName();
-  ASSIGN_OR_RETURN(const std::string text, ReadMetadata(source, *header.metadata));
-  JsonReader reader;
-  const StatusOr<JsonValue> metadata = reader.Parse(text);
-  if (absl::IsDataLoss(metadata.status())) return NoSuchName();
-  RETURN_IF_ERROR(metadata.status());
-  return NpyHeader(*metadata);
+// Hands `use` the parsed metadata, if there is any, while the memory for it is claimed.
+Status WithMetadata(Container& container,
+                    absl::FunctionRef<Status(const StatusOr<JsonValue>&)> use) {
+  ASSIGN_OR_RETURN(const Header header, ReadHeader(*container.source()));
+  const std::optional<MetadataSection> section = header.metadata;
+  return container.ForEach(1, [&](size_t, Workspace work) {
+    if (!section) return OkStatus();
+    ASSIGN_OR_RETURN(const Buffer text, ReadMetadata(*container.source(), *section, work.limits));
+    RETURN_IF_ERROR(work.limits.Claim(JsonReader::MemoryFor(text.size())));
+    JsonReader reader;
+    return use(reader.Parse(AsText(text.bytes())));
+  });
+}
+
+StatusOr<std::string> ArrayHeader(Container& container) {
+  StatusOr<std::string> header = NoSuchName();
+  RETURN_IF_ERROR(WithMetadata(container, [&](const StatusOr<JsonValue>& metadata) {
+    if (metadata.ok()) header = NpyHeader(*metadata);
+    return absl::IsDataLoss(metadata.status()) ? OkStatus() : metadata.status();
+  }));
+  return header;
 }
 
 class Blp final : public Format {
  public:
-  Blp() : Format({.name = "blp"}) {}
-
-  std::optional<std::string> ViewName(absl::string_view file_name) const override {
-    return WithoutExtension(file_name, ".blp");
-  }
+  Blp() : Format({.name = "blp", .suffixes = {{".blp", ""}}}) {}
 
   StatusOr<Verdict> Probe(ByteSpan head, const Source&) const override {
     return absl::StartsWith(AsText(head), kMagic) ? Verdict::kClosed : Verdict::kOther;
   }
 
-  StatusOr<Layout> Scan(const Source& source, const Layout*,
-                        Supervisor& supervisor) const override {
-    return ScanBlp(source, supervisor);
+  StatusOr<Layout> Scan(const Source& source, ScanContext& context) const override {
+    return ScanBlp(source, context);
   }
 
   StatusOr<RendererPtr> MakeView(SourcePtr source, LayoutPtr layout) const override {
@@ -51,16 +58,15 @@ class Blp final : public Format {
     json.Key("has_offsets").Bool(header.offsets_start.has_value());
     if (header.version > 1) json.Key("type_size").Number(header.type_size);
     if (header.chunk_size) json.Key("chunk_size").Number(*header.chunk_size);
-    if (!header.metadata) return OkStatus();
-    ASSIGN_OR_RETURN(const std::string text, ReadMetadata(*container.source(), *header.metadata));
-    JsonReader reader;
     // Python writes NaN and huge integers, which are no damage and yet no JSON to copy.
-    if (const StatusOr<JsonValue> metadata = reader.Parse(text); metadata.ok()) {
-      CopyJson(*metadata, json.Key("metadata"));
-    } else {
-      json.Key("metadata_error").String(metadata.status().message());
-    }
-    return OkStatus();
+    return WithMetadata(container, [&](const StatusOr<JsonValue>& metadata) {
+      if (metadata.ok()) {
+        CopyJson(*metadata, json.Key("metadata"));
+      } else {
+        json.Key("metadata_error").String(metadata.status().message());
+      }
+      return OkStatus();
+    });
   }
 
   Status Verify(Container& container, Findings& findings) const override {
@@ -68,9 +74,8 @@ class Blp final : public Format {
     if (header.checksum != DigestKind::kNone) {
       findings.AddCheck(absl::StrCat("chunk checksums (", DigestName(header.checksum), ")"));
     }
-    if (header.metadata) {
-      findings.AddProblem(ReadMetadata(*container.source(), *header.metadata).status());
-    }
+    findings.AddProblem(
+        WithMetadata(container, [](const StatusOr<JsonValue>&) { return OkStatus(); }));
     return CheckFrames(container, findings).status();
   }
 
@@ -82,17 +87,17 @@ class Blp final : public Format {
   StatusOr<ExtraListing> ListExtras(Container& container, ExtraPath path) const override {
     if (!path.empty()) return ListChunks(container);
     ExtraListing listing{.named = {{kChunksFolder, ExtraKind::kFolder}}};
-    if (ArrayHeader(*container.source()).ok())
-      listing.named.push_back({kArrayFile, ExtraKind::kFile});
+    if (ArrayHeader(container).ok()) listing.named.push_back({kArrayFile, ExtraKind::kFile});
     return listing;
   }
 
   StatusOr<Content> OpenExtra(Container& container, ExtraPath path) const override {
     if (path[0] == kChunksFolder) return OpenChunks(container, path[1]);
-    ASSIGN_OR_RETURN(std::string header, ArrayHeader(*container.source()));
+    ASSIGN_OR_RETURN(std::string header, ArrayHeader(container));
     ASSIGN_OR_RETURN(const SeekIndexPtr view, container.GetView());
     Content content = Content::OfText(std::move(header));
     content.Append(view, 0, view->size());
+    content.EndWith(view->stop);
     return content;
   }
 };

@@ -52,12 +52,12 @@ class BlockStream final : public FrameStream {
       return WrongDecodedSize(header_.size);
     }
     if (header_.block_size == 0) return Damage("its block size is 0");
-    RETURN_IF_ERROR(kWindowLimit.Check(header_.block_size));
+    RETURN_IF_ERROR(kBloscBlockLimit.Check(header_.block_size));
     const uint64_t count = (uint64_t{header_.size} + header_.block_size - 1) / header_.block_size;
     RETURN_IF_ERROR(kFrameCountLimit.Check(count));
     if (ChunkHeader::kSize + 4 * count > header_.stored_size)
       return Damage("its block table is cut");
-    RETURN_IF_ERROR(work_.supervisor.Claim(4 * uint64_t{header_.block_size} + 8 * count));
+    RETURN_IF_ERROR(work_.limits.Claim(4 * uint64_t{header_.block_size} + 8 * count));
     starts_.resize(count);
     RETURN_IF_ERROR(source_.Read(offset_ + ChunkHeader::kSize,
                                  {reinterpret_cast<uint8_t*>(starts_.data()), 4 * count}));
@@ -72,7 +72,7 @@ class BlockStream final : public FrameStream {
   StatusOr<ByteSpan> Next() override {
     const uint32_t size = std::min(header_.block_size, header_.size - done_);
     if (size == 0) return ByteSpan();
-    RETURN_IF_ERROR(work_.supervisor.Advance(size));
+    RETURN_IF_ERROR(work_.limits.Advance(size));
     const MutableBytes out = work_.scratch.unpacked.Reset(size);
     RETURN_IF_ERROR(is_stored() ? source_.Read(offset_ + ChunkHeader::kSize + done_, out)
                                 : DecodeBlock(starts_[done_ / header_.block_size], out));
@@ -135,7 +135,7 @@ Status ChunkRenderer::Decode(size_t index, MutableBytes out, Workspace work) con
   return Decompress(chunk, out);
 }
 
-StatusOr<FrameStreamPtr> ChunkRenderer::Stream(size_t index, Workspace work) const {
+StatusOr<FrameStreamPtr> ChunkRenderer::Stream(size_t index, StreamStart, Workspace work) const {
   const Frame& stored = frame(index);
   HeaderReader reader(source());
   ASSIGN_OR_RETURN(const ByteSpan start, reader.Peek(stored.source_offset, ChunkHeader::kSize));
@@ -145,7 +145,7 @@ StatusOr<FrameStreamPtr> ChunkRenderer::Stream(size_t index, Workspace work) con
     RETURN_IF_ERROR(
         source().ReadInSteps(stored.source_offset, header.stored_size, [&](ByteSpan step) {
           digest.Add(step);
-          return work.supervisor.Advance(0);
+          return work.limits.Advance(0);
         }));
     ASSIGN_OR_RETURN(
         const std::string stated,

@@ -28,7 +28,7 @@ class ChunkRenderer final : public Renderer {
       : Renderer(std::move(source), std::move(layout), {.name = "", .frame_noun = "chunk"}) {}
 
   Status Decode(size_t index, MutableBytes out, Workspace work) const override;
-  StatusOr<FrameStreamPtr> Stream(size_t index, Workspace work) const override;
+  StatusOr<FrameStreamPtr> Stream(size_t index, StreamStart start, Workspace work) const override;
 };
 
 }  // namespace framefs::blp

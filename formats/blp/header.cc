@@ -43,7 +43,7 @@ StatusOr<Header> ReadHeader(const Source& source) {
                    reader.Fields(kMagic.size(), kVersion1HeaderSize - kMagic.size()));
   Header header{.version = start.Le<uint8_t>()};
   if (header.version < 1 || header.version > 3) {
-    return Damage("Bloscpack format ", header.version, " is not supported");
+    return Unsupported("Bloscpack format ", header.version, " is not supported");
   }
   if (header.version == 1) {
     start.Take(3);
@@ -79,16 +79,20 @@ StatusOr<Header> ReadHeader(const Source& source) {
   return header;
 }
 
-StatusOr<std::string> ReadMetadata(const Source& source, const MetadataSection& section) {
+StatusOr<Buffer> ReadMetadata(const Source& source, const MetadataSection& section,
+                              DecoderLimits& limits) {
   RETURN_IF_ERROR(kMetadataLimit.Check(section.stored_size));
-  ASSIGN_OR_RETURN(std::string stored, source.ReadString(section.offset, section.stored_size));
+  RETURN_IF_ERROR(limits.Claim(section.stored_size));
+  Buffer buffer;
+  ASSIGN_OR_RETURN(const ByteSpan stored, source.Read(section.offset, section.stored_size, buffer));
   ASSIGN_OR_RETURN(const std::string digest,
                    source.ReadString(section.offset + section.room, DigestSize(section.checksum)));
-  if (digest != Digest::Of(section.checksum, AsBytes(stored))) {
+  if (digest != Digest::Of(section.checksum, stored)) {
     return Damage("its metadata does not match its ", DigestName(section.checksum));
   }
-  if (!section.deflated) return stored;
-  return Inflate(AsBytes(stored), DeflateWrapping::kZlib, kMetadataLimit);
+  if (!section.deflated) return buffer;
+  return Inflate(stored, DeflateWrapping::kZlib, kMetadataLimit, 0,
+                 [&](uint64_t bytes) { return limits.Claim(stored.size() + bytes); });
 }
 
 }  // namespace framefs::blp

@@ -6,6 +6,7 @@
 
 #include "formats/core/digest.h"
 #include "formats/core/source.h"
+#include "formats/core/workspace.h"
 
 namespace framefs::blp {
 
@@ -35,6 +36,7 @@ struct Header {
 StatusOr<Header> ReadHeader(const Source& source);
 
 // The metadata's JSON text, checked against its digest.
-StatusOr<std::string> ReadMetadata(const Source& source, const MetadataSection& section);
+StatusOr<Buffer> ReadMetadata(const Source& source, const MetadataSection& section,
+                              DecoderLimits& limits);
 
 }  // namespace framefs::blp

@@ -15,15 +15,19 @@ StatusOr<Frame> ChunkAt(HeaderReader& reader, const Header& file, uint64_t offse
   return Frame{offset, stored_size, header.size, static_cast<uint64_t>(file.checksum)};
 }
 
-// Only the chunks know the view's size, so all of them must be there.
-StatusOr<Layout> ScanUnsized(const Source& source, const Header& file, Supervisor& supervisor) {
+// Only the chunks know their sizes, so the view stops at the first that cannot be found.
+StatusOr<Layout> ScanUnsized(const Source& source, const Header& file, DecoderLimits& limits) {
   HeaderReader reader(source);
   Layout layout;
   uint64_t offset = file.chunks_start;
   while (file.chunk_count ? layout.frames.size() < *file.chunk_count : offset < source.size()) {
-    RETURN_IF_ERROR(supervisor.Advance(0));
+    RETURN_IF_ERROR(limits.Advance(0));
     const StatusOr<Frame> chunk = ChunkAt(reader, file, offset);
-    RETURN_IF_ERROR(At(chunk.status(), "chunk ", layout.frames.size()));
+    if (absl::IsDataLoss(chunk.status())) {
+      layout.StopHere(At(chunk.status(), "chunk ", layout.frames.size()));
+      return layout;
+    }
+    RETURN_IF_ERROR(chunk.status());
     RETURN_IF_ERROR(layout.Add(*chunk));
     offset += chunk->source_size;
   }
@@ -44,14 +48,14 @@ class SizedScan {
         size_(size),
         last_size_(last_size) {}
 
-  StatusOr<Layout> Run(Supervisor& supervisor) {
+  StatusOr<Layout> Run(DecoderLimits& limits) {
     // Missing chunks beyond this many are merged, as nothing but the header says that they exist.
     constexpr uint64_t kMostMissing = 4096;
     Layout layout;
     uint64_t missing = 0;
     uint64_t offset = file_.chunks_start;
     for (uint64_t i = 0; i < count_; ++i) {
-      RETURN_IF_ERROR(supervisor.Advance(0));
+      RETURN_IF_ERROR(limits.Advance(0));
       const uint64_t size = i + 1 < count_ ? size_ : last_size_;
       if (offset == kLost) {
         ASSIGN_OR_RETURN(offset, ListedOffset(i, file_.chunks_start));
@@ -109,15 +113,15 @@ class SizedScan {
 
 }  // namespace
 
-StatusOr<Layout> ScanBlp(const Source& source, Supervisor& supervisor) {
+StatusOr<Layout> ScanBlp(const Source& source, DecoderLimits& limits) {
   ASSIGN_OR_RETURN(const Header file, ReadHeader(source));
   if (!file.chunk_count || !file.chunk_size || !file.last_chunk_size) {
-    return ScanUnsized(source, file, supervisor);
+    return ScanUnsized(source, file, limits);
   }
   if (*file.chunk_count == 0 && *file.last_chunk_size > 0)
     return Damage("its header has no chunks");
   return SizedScan(source, file, *file.chunk_count, *file.chunk_size, *file.last_chunk_size)
-      .Run(supervisor);
+      .Run(limits);
 }
 
 }  // namespace framefs::blp

@@ -7,6 +7,6 @@
 
 namespace framefs::blp {
 
-StatusOr<Layout> ScanBlp(const Source& source, Supervisor& supervisor);
+StatusOr<Layout> ScanBlp(const Source& source, DecoderLimits& limits);
 
 }  // namespace framefs::blp

@@ -4,9 +4,10 @@
 #include "formats/bundle/metadata.h"
 #include "formats/bundle/scan.h"
 #include "formats/bundle/verify.h"
-#include "formats/bundle/zstd_renderer.h"
+
 #include "formats/core/json_reader.h"
-#include "formats/core/zstd_codec.h"
+#include "formats/stream/stream_format.h"
+#include "formats/zstd/zstd_codec.h"
 
 namespace framefs {
 namespace bundle {
@@ -18,46 +19,37 @@ StatusOr<ItemRange> ParseOps(absl::string_view name) {
   return ParseItemRange(name, ".json", ".jsonl");
 }
 
-class Bundle final : public Format {
+class Bundle final : public stream::StreamFormat {
  public:
-  Bundle() : Format({.name = "bundle"}) {}
-
-  std::optional<std::string> ViewName(absl::string_view file_name) const override {
-    return WithoutExtension(file_name, ".zst");
-  }
+  Bundle()
+      : StreamFormat({.name = "bundle",
+                      .suffixes = {{".zst", ""},
+                                   {".zstd", "", Generation::kSecond},
+                                   {".tzst", ".tar", Generation::kSecond}}}) {}
 
   StatusOr<Verdict> Probe(ByteSpan head, const Source&) const override {
     if (StartsWithMetadata(head)) return Verdict::kClosed;
     const auto magic = ByteReader(head).Le<uint32_t>();
-    return magic == kZstdMagic || IsSkippableMagic(magic) ? Verdict::kAppendable : Verdict::kOther;
+    return magic == zstd::kMagic || stream::IsSkippableMagic(magic) ? Verdict::kAppendable
+                                                                    : Verdict::kOther;
   }
 
-  StatusOr<Layout> Scan(const Source& source, const Layout* earlier,
-                        Supervisor& supervisor) const override {
-    return ScanZstd(source, earlier, supervisor);
-  }
-
-  StatusOr<RendererPtr> MakeView(SourcePtr source, LayoutPtr layout) const override {
-    return std::make_shared<ZstdRenderer>(std::move(source), std::move(layout));
+  StatusOr<Layout> Scan(const Source&, ScanContext& context) const override {
+    return ScanZstd(context);
   }
 
   const char* Label(Container& container) const override {
-    return BundleNumberOf(container.name()) || ReadMetadata(*container.source()).ok() ? name()
-                                                                                      : "zstd";
+    return BundleNumberOf(container.name()) || ReadMetadata(container).ok() ? name() : "zstd";
   }
 
   Status Describe(Container& container, JsonWriter& json) const override {
-    const StatusOr<Metadata> metadata = ReadMetadata(*container.source());
+    const StatusOr<Metadata> metadata = ReadMetadata(container, &json);
     if (absl::IsNotFound(metadata.status())) return OkStatus();
     if (IsLasting(metadata.status())) {
       json.Key("metadata_error").String(metadata.status().message());
       return OkStatus();
     }
-    RETURN_IF_ERROR(metadata.status());
-    JsonReader reader;
-    ASSIGN_OR_RETURN(const JsonValue root, reader.Parse(metadata->json));
-    CopyJson(root, json.Key("metadata"));
-    return OkStatus();
+    return metadata.status();
   }
 
   Status Verify(Container& container, Findings& findings) const override {
@@ -84,6 +76,11 @@ class Bundle final : public Format {
   StatusOr<Content> OpenExtra(Container& container, ExtraPath path) const override {
     ASSIGN_OR_RETURN(const ItemRange lines, ParseOps(path[1]));
     return OpenLines(container, lines);
+  }
+
+ private:
+  stream::CodecPtr CodecFor(const SourcePtr& source) const override {
+    return zstd::MakeCodec(source);
   }
 };
 

@@ -44,20 +44,18 @@ void CheckLink(const CatalogEntry* previous, const CatalogEntry& entry, Findings
 
 class Catalog final : public Format {
  public:
-  Catalog() : Format({.name = "bundle_catalog", .role = Role::kCatalog}) {}
+  Catalog() : Format({.name = "bundle_catalog", .shown = Shown::kAsItIs}) {}
 
-  std::optional<std::string> ViewName(absl::string_view file_name) const override {
+  std::optional<ViewName> NameFor(absl::string_view file_name) const override {
     if (file_name != kCatalogName) return std::nullopt;
-    return kCatalogName;
+    return ViewName{kCatalogName};
   }
 
   StatusOr<Verdict> Probe(ByteSpan, const Source&) const override { return Verdict::kClosed; }
 
-  StatusOr<Layout> Scan(const Source& source, const Layout*,
-                        Supervisor& supervisor) const override {
-    constexpr uint64_t kParserOverhead = 4;
+  StatusOr<Layout> Scan(const Source& source, ScanContext& context) const override {
     RETURN_IF_ERROR(kCatalogLimit.Check(source.size()));
-    RETURN_IF_ERROR(supervisor.Claim(kParserOverhead * source.size()));
+    RETURN_IF_ERROR(context.Claim(JsonReader::MemoryFor(source.size())));
     ASSIGN_OR_RETURN(const std::string text, source.ReadString(0, source.size()));
     JsonReader json;
     ASSIGN_OR_RETURN(const JsonValue root, json.Parse(text));

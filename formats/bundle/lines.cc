@@ -18,15 +18,15 @@ struct Search {
 StatusOr<Search> SearchRange(Container& container, const SeekIndexPtr& view, uint64_t begin,
                              uint64_t end, uint64_t wanted, bool count_all) {
   Search search{.position = begin};
-  const Status status = container.Read(Content(view), begin, end, [&](ByteSpan bytes) {
+  RETURN_IF_ERROR(container.ReadWhileWanted(Content(view), begin, end, [&](ByteSpan bytes) {
     if (search.newlines < wanted) {
       search.position += FindNewlines(bytes, wanted - search.newlines).end;
     }
     search.newlines += FindNewlines(bytes).found;
     search.ends_line = bytes.back() == '\n';
-    return count_all || search.newlines < wanted ? OkStatus() : absl::OutOfRangeError("found");
-  });
-  if (!absl::IsOutOfRange(status)) RETURN_IF_ERROR(status);
+    return count_all || search.newlines < wanted ? Container::Appetite::kMore
+                                                 : Container::Appetite::kEnough;
+  }));
   return search;
 }
 
@@ -73,7 +73,9 @@ class LineTable {
     const uint64_t wanted = line - NewlinesBefore(step);
     ASSIGN_OR_RETURN(const Search search,
                      SearchRange(container, view_, step * kStep, view_->size(), wanted, false));
-    if (search.newlines + (search.ends_line ? 0 : 1) < wanted) return NoSuchName();
+    if (search.newlines < wanted) RETURN_IF_ERROR(view_->stop);
+    const uint64_t found = search.newlines + (search.ends_line ? 0 : 1);
+    if (found < wanted) return PastTheLast("lines", NewlinesBefore(step) + found);
     return search.position;
   }
 
@@ -121,8 +123,9 @@ StatusOr<Content> OpenLines(Container& container, ItemRange lines) {
   Content content;
   std::optional<uint64_t> begin;
   std::optional<uint64_t> end;
-  if (const LinePlan plan = LinePlan::Of(view->renderer->layout()); plan.line_count > 0) {
-    if (lines.end > plan.line_count) return NoSuchName();
+  if (const LinePlan plan = LinePlan::Of(view->renderer->layout());
+      plan.line_count > 0 && view->stop.ok()) {
+    if (lines.end > plan.line_count) return PastTheLast("lines", plan.line_count);
     if (lines.begin == lines.end) return content;
     ASSIGN_OR_RETURN(begin, LocateByPlan(container, view, plan, lines.begin, false));
     ASSIGN_OR_RETURN(end, LocateByPlan(container, view, plan, lines.end, true));

@@ -32,7 +32,7 @@ bool StartsWithMetadata(ByteSpan head) {
          fields.Text(1) == "{";
 }
 
-StatusOr<Metadata> ReadMetadata(const Source& source) {
+StatusOr<Metadata> ReadMetadata(const Source& source, DecoderLimits& limits, JsonWriter* copy) {
   HeaderReader reader(source);
   ASSIGN_OR_RETURN(const ByteSpan head, reader.Peek(0, 9));
   if (!StartsWithMetadata(head)) return NoSuchName();
@@ -41,9 +41,10 @@ StatusOr<Metadata> ReadMetadata(const Source& source) {
 
   Metadata metadata;
   metadata.end = uint64_t{8} + size;
-  ASSIGN_OR_RETURN(metadata.json, source.ReadString(8, size));
+  RETURN_IF_ERROR(limits.Claim(JsonReader::MemoryFor(size)));
+  ASSIGN_OR_RETURN(const std::string text, source.ReadString(8, size));
   JsonReader json;
-  ASSIGN_OR_RETURN(const JsonValue root, json.Parse(metadata.json));
+  ASSIGN_OR_RETURN(const JsonValue root, json.Parse(text));
   metadata.bundle_number = NumberMember(root, "bundle_number");
   if (!metadata.bundle_number &&
       !absl::StartsWith(StringMember(root, "format").value_or(""), "plcbundle")) {
@@ -55,6 +56,16 @@ StatusOr<Metadata> ReadMetadata(const Source& source) {
   metadata.operation_count = NumberMember(root, "operation_count").value_or(0);
   metadata.lines_per_frame = NumberMember(root, "frame_size").value_or(0);
   metadata.frame_offsets = ReadFrameOffsets(root);
+  if (copy != nullptr) CopyJson(root, copy->Key("metadata"));
+  return metadata;
+}
+
+StatusOr<Metadata> ReadMetadata(Container& container, JsonWriter* copy) {
+  Metadata metadata;
+  RETURN_IF_ERROR(container.ForEach(1, [&](size_t, Workspace work) {
+    ASSIGN_OR_RETURN(metadata, ReadMetadata(*container.source(), work.limits, copy));
+    return OkStatus();
+  }));
   return metadata;
 }
 

@@ -5,12 +5,13 @@
 #include <string>
 #include <vector>
 
+#include "formats/core/container.h"
+#include "formats/core/json_writer.h"
 #include "formats/core/source.h"
 
 namespace framefs::bundle {
 
 struct Metadata {
-  std::string json;
   uint64_t end = 0;  // of the metadata frame
   std::optional<uint64_t> bundle_number;
   std::optional<std::string> content_hash;
@@ -25,7 +26,10 @@ bool StartsWithMetadata(ByteSpan head);
 
 // NotFound for an ordinary zstd file. Metadata that is damaged or over a limit gives a lasting
 // error, and the file can still be read as ordinary zstd.
-StatusOr<Metadata> ReadMetadata(const Source& source);
+// `copy`, if not null, gets the key `metadata` and the JSON.
+StatusOr<Metadata> ReadMetadata(const Source& source, DecoderLimits& limits,
+                                JsonWriter* copy = nullptr);
+StatusOr<Metadata> ReadMetadata(Container& container, JsonWriter* copy = nullptr);
 
 // N, for a file named NNNNNN.jsonl.zst.
 std::optional<uint64_t> BundleNumberOf(absl::string_view file_name);

@@ -2,14 +2,11 @@
 #pragma once
 
 #include "formats/core/layout.h"
+#include "formats/core/scan_context.h"
 #include "formats/core/source.h"
 #include "formats/core/workspace.h"
 
 namespace framefs::bundle {
-
-// Bits of Frame::tag.
-inline constexpr uint64_t kHasFrameChecksum = uint64_t{1} << 32;
-inline constexpr uint64_t kHasTableChecksum = uint64_t{1} << 33;  // in the tag's low half
 
 // How a bundle's metadata says that its lines are spread over its frames.
 struct LinePlan {
@@ -19,6 +16,6 @@ struct LinePlan {
   static LinePlan Of(const Layout& layout);
 };
 
-StatusOr<Layout> ScanZstd(const Source& source, const Layout* earlier, Supervisor& supervisor);
+StatusOr<Layout> ScanZstd(ScanContext& context);
 
 }  // namespace framefs::bundle

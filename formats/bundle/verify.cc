@@ -3,7 +3,8 @@
 #include "formats/bundle/catalog_format.h"
 #include "formats/bundle/metadata.h"
 #include "formats/bundle/scan.h"
-#include "formats/core/zstd_codec.h"
+#include "formats/core/digest.h"
+#include "formats/zstd/structure.h"
 
 namespace framefs::bundle {
 namespace {
@@ -22,9 +23,9 @@ Status NoteFrameChecksums(const Source& source, const Layout& layout, Findings& 
   HeaderReader reader(source);
   size_t unchecked = 0;
   for (const Frame& frame : layout.frames) {
-    if ((frame.tag & (kHasFrameChecksum | kHasTableChecksum)) != 0) continue;
-    // A seek table spared the scan this header.
-    const StatusOr<ZstdHeader> header = ReadZstdHeader(reader, frame.source_offset);
+    if ((frame.tag & (zstd::kHasFrameChecksum | zstd::kHasTableChecksum)) != 0) continue;
+    // The scan may have found the frame by decoding it.
+    const StatusOr<zstd::Header> header = zstd::ReadHeader(reader, frame.source_offset);
     if (!header.ok() && !IsLasting(header.status())) return header.status();
     if (!header.ok() || !header->has_checksum) ++unchecked;
   }
@@ -54,7 +55,7 @@ Status VerifyBundle(Container& container, Scope scope, Findings& findings) {
   const SourcePtr source = container.source();
   ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
   const std::optional<uint64_t> number = BundleNumberOf(container.name());
-  StatusOr<Metadata> read = ReadMetadata(*source);
+  StatusOr<Metadata> read = ReadMetadata(container);
   // Any zstd file may start with a frame of its own making, but a bundle's must be JSON.
   if (number && absl::IsDataLoss(read.status())) findings.AddProblem(At(read.status(), "metadata"));
   ASSIGN_OR_RETURN(const Metadata metadata, OrEmpty(std::move(read), "the metadata", findings));

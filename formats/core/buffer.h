@@ -1,6 +1,7 @@
 // Uninitialised bytes on the heap. Not thread-safe.
 #pragma once
 
+#include <algorithm>
 #include <memory>
 
 #include "formats/core/bytes.h"
@@ -15,6 +16,12 @@ class Buffer {
  public:
   Buffer() = default;
   explicit Buffer(size_t size) { Reset(size); }
+
+  static Buffer CopyOf(ByteSpan bytes) {
+    Buffer copy(bytes.size());
+    std::ranges::copy(bytes, copy.data_.get());
+    return copy;
+  }
 
   // Makes the buffer `size` bytes long. Its content is lost.
   MutableBytes Reset(size_t size) {

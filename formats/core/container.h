@@ -7,6 +7,7 @@
 
 #include "absl/functional/function_ref.h"
 #include "formats/core/content.h"
+#include "formats/core/scan_context.h"
 
 namespace framefs {
 
@@ -31,17 +32,39 @@ class Container {
   virtual StatusOr<Bytes> GetTable(absl::string_view name,
                                    absl::FunctionRef<StatusOr<std::string>()> build) = 0;
 
-  // Hands `sink` the bytes from `begin` up to `end`, in order, through the frame cache. On a
-  // failure, it has been given everything before the failing frame.
-  virtual Status Read(const Content& content, uint64_t begin, uint64_t end, ByteSink sink) = 0;
+  // What queries have learnt about the file, or about a shorter version of it. It is untrusted.
+  struct Learnt {
+    std::string bytes;
+    bool file_has_grown;
+  };
+  virtual std::optional<Learnt> LoadLearnt(absl::string_view name) = 0;
+  virtual void SaveLearnt(absl::string_view name, absl::string_view bytes) = 0;
+
+  // Tells the user something about the file that is being opened, which is no failure.
+  virtual void Remark(std::string message) = 0;
+
+  // Hands `sink` the bytes from `begin` up to `end`, in order, through the frame cache. It stops
+  // early when the sink has had enough. On a failure, the sink has had all before the failing
+  // frame.
+  enum class Appetite { kMore, kEnough };
+  using ChoosySink = absl::FunctionRef<StatusOr<Appetite>(ByteSpan)>;
+  virtual Status ReadWhileWanted(const Content& content, uint64_t begin, uint64_t end,
+                                 ChoosySink sink) = 0;
+  Status Read(const Content& content, uint64_t begin, uint64_t end, ByteSink sink) {
+    return ReadWhileWanted(content, begin, end, [&](ByteSpan bytes) -> StatusOr<Appetite> {
+      RETURN_IF_ERROR(sink(bytes));
+      return Appetite::kMore;
+    });
+  }
 
   // Runs `task` for 0 to count - 1, on several threads at once, up to the first failure.
-  virtual Status ForEach(size_t count, absl::FunctionRef<Status(size_t, Workspace)> task) = 0;
+  virtual Status ForEach(size_t count, WorkspaceTask task) = 0;
 
   // The container of that name in the same folder. NotFound if there is none.
   virtual StatusOr<std::unique_ptr<Container>> OpenSibling(absl::string_view name) = 0;
   // A container anywhere in the tree whose Format::ContentKey is `key`. NotFound if there is none,
-  // and PermissionDenied if the caller may not read it.
+  // and PermissionDenied if the caller may not read it. It becomes one of the sources of the file
+  // that is being opened.
   virtual StatusOr<std::unique_ptr<Container>> OpenByKey(absl::string_view key) = 0;
 };
 

@@ -2,11 +2,16 @@
 
 #include <libdeflate.h>
 #include <openssl/evp.h>
+#include <xxhash.h>
+#if defined(__x86_64__) && __has_include(<xxh_x86dispatch.h>)
+#include <xxh_x86dispatch.h>
+#endif
 
 #include <array>
 #include <new>
 
 #include "absl/strings/escaping.h"
+#include "formats/core/status.h"
 
 namespace framefs {
 namespace {
@@ -33,6 +38,8 @@ const Algorithm& AlgorithmOf(DigestKind kind) { return kAlgorithms.at(static_cas
 
 }  // namespace
 
+uint64_t QuickHash(ByteSpan bytes) { return XXH3_64bits(bytes.data(), bytes.size()); }
+
 size_t DigestSize(DigestKind kind) { return AlgorithmOf(kind).size; }
 
 const char* DigestName(DigestKind kind) { return AlgorithmOf(kind).name; }
@@ -42,8 +49,11 @@ Digest::Digest(DigestKind kind)
   const auto method = AlgorithmOf(kind).method;
   if (method == nullptr) return;
   context_.reset(EVP_MD_CTX_new());
-  if (context_ == nullptr || EVP_DigestInit_ex(context_.get(), method(), nullptr) != 1) {
-    throw std::bad_alloc();
+  if (context_ == nullptr) throw std::bad_alloc();
+  if (EVP_DigestInit_ex(context_.get(), method(), nullptr) != 1) {
+    throw LibraryRefusal(
+        absl::StrCat("OpenSSL refuses to compute ", DigestName(kind),
+                     "; allow it in openssl.cnf, or run with OPENSSL_CONF=/dev/null"));
   }
 }
 

@@ -26,7 +26,10 @@ enum class DigestKind : uint8_t {
 size_t DigestSize(DigestKind kind);
 const char* DigestName(DigestKind kind);
 
-// Not thread-safe.
+// XXH3, with the widest vectors that the CPU has.
+uint64_t QuickHash(ByteSpan bytes);
+
+// Throws LibraryRefusal if OpenSSL's configuration forbids the digest. Not thread-safe.
 class Digest {
  public:
   explicit Digest(DigestKind kind);

@@ -9,13 +9,16 @@ void Findings::AddCheck(absl::string_view what) {
 }
 
 void Findings::AddProblem(const Status& status) {
-  if (!status.ok()) problems.push_back({std::string(status.message()), std::nullopt});
+  const auto same = [&](const Problem& other) { return other.message == status.message(); };
+  if (status.ok() || (!problems.empty() && same(problems.back()))) return;
+  problems.push_back({std::string(status.message()), std::nullopt,
+                      absl::IsDataLoss(status) || !IsLasting(status)});
 }
 
 void Findings::AddProblem(const Status& status, const SeekIndex& view, size_t frame) {
   if (status.ok()) return;
-  problems.push_back(
-      {std::string(status.message()), Place{frame, view.offsets[frame], view.offsets[frame + 1]}});
+  AddProblem(status);
+  problems.back().place = Place{frame, view.offsets[frame], view.offsets[frame + 1]};
 }
 
 void Findings::Compare(absl::string_view what, absl::string_view stated, absl::string_view actual) {
@@ -40,7 +43,8 @@ StatusOr<bool> CheckFrames(Container& container, Findings& findings, FrameSink s
     position = view->offsets[frame + 1];
     intact = false;
   }
-  return intact;
+  findings.AddProblem(view->stop);
+  return intact && view->stop.ok();
 }
 
 StatusOr<bool> CheckFrames(Container& container, Findings& findings) {

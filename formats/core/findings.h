@@ -19,6 +19,7 @@ struct Findings {
   struct Problem {
     std::string message;
     std::optional<Place> place;
+    bool is_damage = true;  // else the file is past a limit, or not supported
   };
 
   std::vector<std::string> checks;  // what the data was held against

@@ -4,6 +4,22 @@
 
 namespace framefs {
 
+std::optional<ViewName> Format::NameFor(absl::string_view file_name) const {
+  for (const Suffix& suffix : traits_.suffixes) {
+    if (const std::optional<std::string> stem = WithoutExtension(file_name, suffix.of_source)) {
+      return ViewName{shown() == Shown::kAsView ? *stem + suffix.of_view : std::string(file_name),
+                      suffix.generation};
+    }
+  }
+  return std::nullopt;
+}
+
+StatusOr<std::optional<std::string>> Format::ReadHead(const SourcePtr&, size_t, Workspace) const {
+  return std::nullopt;
+}
+
+StatusOr<std::optional<LineDialect>> Format::DialectOf(Container&) const { return std::nullopt; }
+
 std::optional<std::string> Format::ContentKey(absl::string_view) const { return std::nullopt; }
 
 // NOLINTNEXTLINE(performance-unnecessary-value-param): the overrides keep both.

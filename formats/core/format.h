@@ -10,6 +10,7 @@
 #include "formats/core/container.h"
 #include "formats/core/findings.h"
 #include "formats/core/json_writer.h"
+#include "formats/core/scan_context.h"
 
 namespace framefs {
 
@@ -20,23 +21,49 @@ enum class Verdict {
   kClosed,
 };
 
-enum class ExtraKind { kFile, kFolder };
+enum class ExtraKind : uint8_t { kFile, kFolder, kLink };
 
-// A folder among the extras. Numbered files are named on demand, since there may be millions.
+// A folder among the extras. Numbered entries are made on demand, since there may be millions.
 struct ExtraListing {
   struct Entry {
     std::string name;
     ExtraKind kind;
+    std::optional<uint32_t> member_number;  // see Member
   };
 
   std::vector<Entry> named;
   uint64_t numbered_count = 0;
-  std::function<std::string(uint64_t)> numbered_name;
+  std::function<StatusOr<Entry>(uint64_t)> numbered;
 
   uint64_t size() const { return named.size() + numbered_count; }
-  Entry operator[](uint64_t i) const {
-    return i < named.size() ? named[i] : Entry{numbered_name(i - named.size()), ExtraKind::kFile};
+  StatusOr<Entry> At(uint64_t i) const {
+    return i < named.size() ? named[i] : numbered(i - named.size());
   }
+};
+
+// How a name came to suggest a format. A name that an earlier generation gave out keeps its owner.
+enum class Generation : uint8_t {
+  kFirst,
+  kSecond,
+  kOnRequest,  // the view is listed only with all_formats
+};
+
+struct ViewName {
+  std::string name;
+  Generation generation = Generation::kFirst;
+};
+
+// One line of a format's naming rules.
+struct Suffix {
+  const char* of_source;  // matches in any letter case
+  const char* of_view;
+  Generation generation = Generation::kFirst;
+};
+
+// How the lines of a view differ from other JSON lines when a query compares them.
+struct LineDialect {
+  bool has_six_decimals = false;  // a float also equals its spelling with six decimals
+  bool lacks_names = false;       // its fields are called field_N
 };
 
 // The components of a path below `V@`.
@@ -45,25 +72,31 @@ using ExtraPath = std::span<const std::string>;
 // Stateless, and so thread-safe.
 class Format {
  public:
-  enum class Role {
-    kViewed,   // replaced by its view
-    kAnnexed,  // passes through, and has extras
-    kCatalog,  // passes through, and matters to verification alone
+  enum class Shown {
+    kAsView,      // replaced by its view
+    kWithExtras,  // passes through, and has extras
+    kAsItIs,      // passes through, and matters to verification alone
   };
 
   struct Traits {
     const char* name;
-    Role role = Role::kViewed;
+    std::vector<Suffix> suffixes;
+    Shown shown = Shown::kAsView;
   };
 
-  explicit Format(Traits traits) : traits_(traits) {}
+  explicit Format(Traits traits) : traits_(std::move(traits)) {}
   virtual ~Format() = default;
 
   const char* name() const { return traits_.name; }
-  Role role() const { return traits_.role; }
+  Shown shown() const { return traits_.shown; }
+  // The usual one, or "".
+  const char* suffix() const {
+    return traits_.suffixes.empty() ? "" : traits_.suffixes[0].of_source;
+  }
 
-  // If a file of this name may be of this format, the name that it would have in a mount.
-  virtual std::optional<std::string> ViewName(absl::string_view file_name) const = 0;
+  // If a file of this name may be of this format, the name that it would have in a mount. By
+  // default, the suffixes decide.
+  virtual std::optional<ViewName> NameFor(absl::string_view file_name) const;
   // What other containers call a file of this name; see Container::OpenByKey.
   virtual std::optional<std::string> ContentKey(absl::string_view file_name) const;
 
@@ -71,15 +104,18 @@ class Format {
   static constexpr size_t kProbeSize = 128;
   virtual StatusOr<Verdict> Probe(ByteSpan head, const Source& source) const = 0;
 
-  // Finds the frames. `earlier`, if not null, is the layout from before the file grew.
-  virtual StatusOr<Layout> Scan(const Source& source, const Layout* earlier,
-                                Supervisor& supervisor) const = 0;
+  virtual StatusOr<Layout> Scan(const Source& source, ScanContext& context) const = 0;
+  // The view's first `size` bytes or as many as decode, if the format can give them with no index.
+  virtual StatusOr<std::optional<std::string>> ReadHead(const SourcePtr& source, size_t size,
+                                                        Workspace work) const;
+  // Nothing unless every view of the format is JSON lines.
+  virtual StatusOr<std::optional<LineDialect>> DialectOf(Container& container) const;
 
-  // Only for Role::kViewed.
+  // Only for Shown::kAsView.
   virtual StatusOr<RendererPtr> MakeView(SourcePtr source, LayoutPtr layout) const;
 
   // The `format` of info.json, and the format's own keys there. In a mount, the container
-  // answers Cancelled rather than decode much for them.
+  // fails rather than decode much for them.
   virtual const char* Label(Container& container) const;
   virtual Status Describe(Container& container, JsonWriter& json) const;
 

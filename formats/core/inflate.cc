@@ -9,8 +9,8 @@
 
 namespace framefs {
 
-StatusOr<std::string> Inflate(ByteSpan packed, DeflateWrapping wrapping, const Limit& limit,
-                              uint64_t used) {
+StatusOr<Buffer> Inflate(ByteSpan packed, DeflateWrapping wrapping, const Limit& limit,
+                         uint64_t used, absl::FunctionRef<Status(uint64_t)> claim) {
   RETURN_IF_ERROR(limit.Check(used));
   const std::unique_ptr<libdeflate_decompressor, decltype(&libdeflate_free_decompressor)> context(
       libdeflate_alloc_decompressor(), libdeflate_free_decompressor);
@@ -21,11 +21,12 @@ StatusOr<std::string> Inflate(ByteSpan packed, DeflateWrapping wrapping, const L
   Buffer buffer;
   // libdeflate cannot resume, so a guess that proves too small starts over.
   for (uint64_t guess = 8 * packed.size() + kKiB;; guess *= 4) {
+    RETURN_IF_ERROR(claim(2 * std::min(guess, most)));
     const MutableBytes out = buffer.Reset(std::min(guess, most));
     size_t size = 0;
     const libdeflate_result result =
         unpack(context.get(), packed.data(), packed.size(), out.data(), out.size(), &size);
-    if (result == LIBDEFLATE_SUCCESS) return std::string(AsText(out.first(size)));
+    if (result == LIBDEFLATE_SUCCESS) return Buffer::CopyOf(out.first(size));
     if (result != LIBDEFLATE_INSUFFICIENT_SPACE) return Damage("invalid DEFLATE data");
     if (guess >= most) return limit.Check(limit.most + 1);
   }

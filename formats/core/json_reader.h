@@ -16,6 +16,9 @@ using JsonValue = simdjson::dom::element;
 // Owns the values that it parses, until the next Parse. Not thread-safe.
 class JsonReader {
  public:
+  // What parsing text of this size can take, with the text and a copy of its values.
+  static uint64_t MemoryFor(uint64_t text_size) { return 18 * text_size; }
+
   // Refuses nesting past kJsonDepthLimit, so that callers may recurse.
   StatusOr<JsonValue> Parse(absl::string_view text);
 

@@ -1,8 +1,8 @@
-// Where a container's frames are: what a format learns from headers and tables, without decoding.
+// Where a container's frames are: what a format learns from its headers and tables.
 #pragma once
 
-#include <algorithm>
 #include <memory>
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -16,18 +16,33 @@ inline constexpr uint64_t kUnknownSize = ~uint64_t{0};
 struct Frame {
   uint64_t source_offset = 0;
   uint64_t source_size = 0;
-  uint64_t size = kUnknownSize;  // decoded, where the file states it
+  uint64_t size = kUnknownSize;  // decoded, where the file states it or the scan has learnt it
   uint64_t tag = 0;              // the format's own
 
+  uint64_t source_end() const { return source_offset + source_size; }
   bool operator==(const Frame&) const = default;
 };
 
 // Plain data, immutable once shared. It may come back from a saved index, so a format trusts
 // `details` and the tags no more than it trusts the file.
 struct Layout {
+  // Where the view ends with an error. Any frames from there on are only in `partial`.
+  struct Stop {
+    uint64_t frame = 0;
+    std::string cause;
+    bool cut = false;      // the file ends too early, so a writer may yet finish it
+    bool flushed = false;  // it ends just where a writer would pause
+  };
+  struct Gap {
+    uint64_t begin;
+    uint64_t end;
+  };
+
   std::vector<Frame> frames;
   std::string details;  // the format's own
   std::string flaw;     // damage that does not stop the frames from being found
+  std::optional<Stop> stop;
+  std::vector<Gap> skipped;  // stored bytes that give nothing
 
   Status Add(const Frame& frame) {
     RETURN_IF_ERROR(kFrameCountLimit.Check(frames.size() + 1));
@@ -36,11 +51,16 @@ struct Layout {
     return OkStatus();
   }
 
-  // Whether everything that `earlier` decodes to is still decoded the same, and comes first.
-  bool Extends(const Layout& earlier) const {
-    return earlier.frames.empty() ||
-           (details == earlier.details && frames.size() >= earlier.frames.size() &&
-            std::equal(earlier.frames.begin(), earlier.frames.end(), frames.begin()));
+  // Ends the view after the frames so far, unless it has ended before.
+  void StopHere(const Status& cause, bool cut = false, bool flushed = false) {
+    if (!stop) stop = {frames.size(), std::string(cause.message()), cut, flushed};
+  }
+
+  size_t frames_in_view() const { return stop ? stop->frame : frames.size(); }
+
+  Status damage() const {
+    if (stop) return Damage(stop->cause);
+    return flaw.empty() ? OkStatus() : Damage(flaw);
   }
 };
 

@@ -21,15 +21,24 @@ struct Limit {
 
 inline constexpr Limit kFrameCountLimit{"the frame count", uint64_t{1} << 21};
 inline constexpr Limit kFrameSizeLimit{"a frame's decoded size", uint64_t{1} << 40};
-inline constexpr Limit kWindowLimit{"the decoder window size", 256 * kMiB};
+inline constexpr Limit kBloscBlockLimit{"the Blosc block size", 256 * kMiB};
+inline constexpr Limit kDictionaryLimit{"the size of the zstd dictionaries", 16 * kMiB};
 inline constexpr Limit kMetadataLimit{"the metadata size", 4 * kMiB};
 inline constexpr Limit kJsonDepthLimit{"the JSON depth", 128};
 inline constexpr Limit kCatalogLimit{"the size of plc_bundles.json", 64 * kMiB};
 inline constexpr Limit kLogEntryLimit{"a log entry's size", 64 * kMiB};
 inline constexpr Limit kTermCountLimit{"a shard file's term count", uint64_t{1} << 20};
 inline constexpr Limit kDocumentSizeLimit{"the document's unpacked size", 128 * kMiB};
-inline constexpr Limit kOperationLimit{"the operation count", uint64_t{1} << 22};
+inline constexpr Limit kOperationLimit{"the operation count", uint64_t{1} << 24};
 inline constexpr Limit kDocumentDepthLimit{"the document's depth", 100'000};
-inline constexpr Limit kDocumentTextLimit{"the document's size as JSON", kGiB};
+inline constexpr Limit kDocumentTextLimit{"the document's size as JSON", 4 * kGiB};
+inline constexpr Limit kLineLimit{"a line's length", 16 * kMiB};
+inline constexpr Limit kLineDepthLimit{"a line's depth", 1000};
+inline constexpr Limit kMemberCountLimit{"the member count", uint64_t{1} << 23};
+inline constexpr Limit kMemberPathLimit{"the length of a member's path", 4095};
+inline constexpr Limit kMemberNameLimit{"the length of a member's name", 255};
+inline constexpr Limit kMemberDepthLimit{"the depth of a member's path", 256};
+inline constexpr Limit kMemberPartLimit{"the number of parts of a sparse member",
+                                        uint64_t{1} << 18};
 
 }  // namespace framefs

@@ -24,12 +24,20 @@ StatusOr<ItemRange> ParseItemRange(absl::string_view name, absl::string_view one
   const std::optional<uint64_t> end = dots == absl::string_view::npos
                                           ? *first + 1
                                           : ParseNumber(absl::ClippedSubstr(name, dots + 2));
-  if (!end || *end < *first) return NoSuchName();
+  if (!end) return NoSuchName();
+  if (*end < *first) return NoSuchName("the range ends before it starts");
   return ItemRange{*first, *end};
 }
 
+Status PastTheLast(const char* items, uint64_t count) {
+  return NoSuchName("the file has ", count, " ", items, ", counted from 0; the widest range is 0..",
+                    count);
+}
+
 ExtraListing ListItems(uint64_t count, const char* suffix) {
-  return {{}, count, [suffix](uint64_t i) { return absl::StrCat(i, suffix); }};
+  return {{}, count, [suffix](uint64_t i) {
+            return ExtraListing::Entry{absl::StrCat(i, suffix), ExtraKind::kFile};
+          }};
 }
 
 StatusOr<ExtraKind> ClassifyChunks(ExtraPath path) {
@@ -47,7 +55,10 @@ StatusOr<ExtraListing> ListChunks(Container& container) {
 StatusOr<Content> OpenChunks(Container& container, absl::string_view name) {
   ASSIGN_OR_RETURN(const ItemRange range, ParseItemRange(name, "", ""));
   ASSIGN_OR_RETURN(const SeekIndexPtr view, container.GetView());
-  if (range.end > view->frame_count()) return NoSuchName();
+  if (range.end > view->frame_count()) {
+    RETURN_IF_ERROR(view->stop);
+    return PastTheLast("chunks", view->frame_count());
+  }
   Content content;
   content.Append(view, view->offsets[range.begin], view->offsets[range.end]);
   return content;

@@ -19,6 +19,8 @@ std::optional<uint64_t> ParseNumber(absl::string_view text);
 StatusOr<ItemRange> ParseItemRange(absl::string_view name, absl::string_view one_suffix,
                                    absl::string_view many_suffix);
 
+Status PastTheLast(const char* items, uint64_t count);
+
 ExtraListing ListItems(uint64_t count, const char* suffix);
 
 // The chunks/ folder, in which every frame of the view is an item.

@@ -6,25 +6,13 @@
 #include <optional>
 #include <string>
 
+#include "formats/core/frame_stream.h"
 #include "formats/core/layout.h"
-#include "formats/core/source.h"
-#include "formats/core/workspace.h"
 
 namespace framefs {
 
 // A frame that is larger than this, stored or decoded, is streamed instead of decoded whole.
 inline constexpr uint64_t kLargestWholeFrame = 4 * kMiB;
-
-// One frame's bytes, from the start. Not thread-safe.
-class FrameStream {
- public:
-  virtual ~FrameStream() = default;
-
-  // The next bytes, valid until the next call. Empty at the end, once every check has passed.
-  virtual StatusOr<ByteSpan> Next() = 0;
-};
-
-using FrameStreamPtr = std::unique_ptr<FrameStream>;
 
 struct Measurement {
   uint64_t size = 0;
@@ -40,6 +28,7 @@ class Renderer {
     const char* frame_noun;     // for messages: "frame", "block" or "chunk"
     bool saves_sizes = true;    // false where there is no end of names, as with queries
     bool skips_damage = false;  // an unmeasurable frame gets a range that fails; the rest reads
+    bool resumes = false;       // its streams are ResumableStreams
   };
 
   Renderer(SourcePtr source, LayoutPtr layout, Traits traits)
@@ -50,19 +39,32 @@ class Renderer {
   const Layout& layout() const { return *layout_; }
   const Traits& traits() const { return traits_; }
   const Frame& frame(size_t index) const { return layout_->frames[index]; }
+  StoredRange RangeOf(size_t index) const {
+    return {source_, frame(index).source_offset, frame(index).source_end(), IsUnfinished(index)};
+  }
+
+  // Whether the frame lacks its end, and gives what decodes of it.
+  virtual bool IsUnfinished(size_t /*index*/) const { return false; }
+  // What it holds besides the layout.
+  virtual uint64_t memory() const { return 0; }
 
   // The frame's size if it is known without decoding, else kUnknownSize.
   virtual uint64_t StatedSize(size_t index) const { return frame(index).size; }
-
-  // Learns a size that is not stated. By default, streams the frame and counts.
-  virtual StatusOr<Measurement> Measure(size_t index, Workspace work) const;
+  // Learns a size that is not stated. Nothing, as by default, has the caller stream the frame.
+  virtual StatusOr<std::optional<Measurement>> Measure(size_t index, Workspace work) const;
+  // Whether the sizes in an index of format version 1 are those that Measure gives.
+  virtual StatusOr<bool> MeasuresAsVersion1(Workspace /*work*/) const { return true; }
 
   // Decodes a small frame and checks it. `out` is a Buffer's, of the size that the index has for
   // the frame; any other size is damage. By default, streams the frame.
   virtual Status Decode(size_t index, MutableBytes out, Workspace work) const;
 
-  // The stream refers to this renderer and to `work`, which must outlive it.
-  virtual StatusOr<FrameStreamPtr> Stream(size_t index, Workspace work) const = 0;
+  // The stream may refer to this renderer and to `work`, which must outlive it.
+  virtual StatusOr<FrameStreamPtr> Stream(size_t index, StreamStart start,
+                                          Workspace work) const = 0;
+
+  // Hands `sink` all that decodes of a small frame, whatever its checks say.
+  StatusOr<StreamEnd> Salvage(size_t index, Workspace work, ByteSink sink) const;
 
  protected:
   // All of a small frame's stored bytes, valid until the scratch is used again.

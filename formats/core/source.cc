@@ -60,6 +60,17 @@ StatusOr<ByteSpan> HeaderReader::Peek(uint64_t offset, size_t size) {
   return held_.subspan(offset - held_offset_, size);
 }
 
+StatusOr<uint64_t> HeaderReader::SkipZeros(uint64_t offset, uint64_t most) {
+  const uint64_t end = offset + std::min(most, source_.size() - offset);
+  for (size_t step = 256; offset < end; step = std::min(4 * step, 64 * kKiB)) {
+    ASSIGN_OR_RETURN(const ByteSpan bytes, Peek(offset, std::min(step, end - offset)));
+    const size_t other = AsText(bytes).find_first_not_of('\0');
+    if (other != absl::string_view::npos) return offset + other;
+    offset = std::min(source_.NextData(offset + bytes.size()), end);
+  }
+  return end;
+}
+
 StatusOr<ByteReader> HeaderReader::Fields(uint64_t offset, size_t size) {
   RETURN_IF_ERROR(source_.CheckRange(offset, size));
   ASSIGN_OR_RETURN(const ByteSpan bytes, Peek(offset, size));

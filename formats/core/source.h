@@ -33,6 +33,12 @@ class Source {
 
   Status CheckRange(uint64_t offset, uint64_t size) const;
 
+  // As lseek(2) finds them; size() if there is none.
+  virtual uint64_t NextData(uint64_t offset) const { return offset; }
+  virtual uint64_t NextHole(uint64_t /*offset*/) const { return size(); }
+  // Whether it is known to start with all the bytes of `earlier`.
+  virtual bool Extends(const Source& earlier) const { return this == &earlier; }
+
  private:
   virtual Status ReadInRange(uint64_t offset, MutableBytes out) const = 0;
 };
@@ -61,6 +67,8 @@ class HeaderReader {
   explicit HeaderReader(const Source& source) : source_(source) {}
 
   const Source& source() const { return source_; }
+  // The first offset from `offset` that holds no zero, looking at no more than `most` bytes.
+  StatusOr<uint64_t> SkipZeros(uint64_t offset, uint64_t most);
 
   // Up to `size` bytes, fewer at the end of the source. They are valid until the next call.
   StatusOr<ByteSpan> Peek(uint64_t offset, size_t size);

@@ -1,18 +1,23 @@
-// The one way to report errors. A status code says what the caller may conclude:
+// The one way to report errors. A Status that is not OK is always a failure, never a
+// signal. Its code says what the caller may conclude:
 //
 //   DataLoss           the file is damaged; this holds for as long as the file does not change
 //   ResourceExhausted  the file is past a limit; this holds too
-//   NotFound           no such name
+//   Unimplemented      the file uses something that framefs cannot read; this holds too
+//   NotFound            no such name
 //   InvalidArgument    a malformed name or option
 //   Aborted            the source changed under the reader
-//   anything else      a passing failure, which is never remembered
+//   Cancelled          framefs is stopping
+//   anything else       a passing failure, which is never remembered
 #pragma once
 
 #include <new>
+#include <stdexcept>
 #include <utility>
 
 #include "absl/status/status.h"
 #include "absl/status/statusor.h"
+#include "absl/strings/match.h"
 #include "absl/strings/str_cat.h"
 
 namespace framefs {
@@ -27,16 +32,36 @@ Status Damage(const Parts&... parts) {
 }
 
 template <typename... Parts>
+Status Unsupported(const Parts&... parts) {
+  return absl::UnimplementedError(absl::StrCat(parts...));
+}
+
+template <typename... Parts>
 Status Malformed(const Parts&... parts) {
   return absl::InvalidArgumentError(absl::StrCat(parts...));
 }
 
 inline Status NoSuchName() { return absl::NotFoundError("no such file or folder"); }
+template <typename... Parts>
+Status NoSuchName(const Parts&... reason) {
+  return absl::NotFoundError(absl::StrCat("no such file or folder: ", reason...));
+}
+inline bool HasReason(const Status& not_found) {
+  return absl::StartsWith(not_found.message(), NoSuchName("").message());
+}
+
 inline Status OutOfMemory() { return absl::UnavailableError("out of memory"); }
 
 // Whether trying again on the same bytes would fail in the same way.
 inline bool IsLasting(const Status& status) {
-  return absl::IsDataLoss(status) || absl::IsResourceExhausted(status);
+  return absl::IsDataLoss(status) || absl::IsResourceExhausted(status) ||
+         absl::IsUnimplemented(status);
+}
+
+inline const Status& StatusOf(const Status& status) { return status; }
+template <typename T>
+const Status& StatusOf(const StatusOr<T>& result) {
+  return result.status();
 }
 
 // Puts "where: " before a failure's message.
@@ -46,13 +71,20 @@ Status At(const Status& status, const Parts&... where) {
   return {status.code(), absl::StrCat(where..., ": ", status.message())};
 }
 
-// Runs `work`, which returns a Status or StatusOr, and reports a failed allocation as its result.
+// A library will not do what it is asked, in a place that returns no Status.
+class LibraryRefusal : public std::runtime_error {
+  using std::runtime_error::runtime_error;
+};
+
+// Runs `work`, which returns a Status or StatusOr, and reports what it may throw as its result.
 template <typename Work>
-auto CatchingOutOfMemory(Work&& work) -> decltype(work()) {
+auto Catching(Work&& work) -> decltype(work()) {
   try {
     return std::forward<Work>(work)();
   } catch (const std::bad_alloc&) {
     return OutOfMemory();
+  } catch (const LibraryRefusal& refusal) {
+    return Unsupported(refusal.what());
   }
 }
 

@@ -1,7 +1,9 @@
 // What one decoder works with: reused buffers and codec contexts, and its line to whoever runs it.
 #pragma once
 
+#include <map>
 #include <memory>
+#include <string>
 #include <typeindex>
 #include <utility>
 #include <vector>
@@ -11,15 +13,34 @@
 
 namespace framefs {
 
-// Watches over one decoder. This base class allows everything.
-class Supervisor {
+// What the user's options say to decoders. Immutable.
+struct DecoderSettings {
+  uint64_t window_limit = 256 * kMiB;
+  std::map<uint32_t, std::string> zstd_dictionaries;  // by id
+
+  // Refuses a decoder that must hold `held` bytes of a window that can reach `whole`.
+  Status CheckWindow(uint64_t held, uint64_t whole) const {
+    if (held <= window_limit) return OkStatus();
+    return absl::ResourceExhaustedError(
+        absl::StrCat("its window of ", whole, " bytes is over the limit of ", window_limit,
+                     "; give -o cache_size=", (whole + kMiB - 1) / kMiB, "M"));
+  }
+};
+
+// Bounds one decoder's memory and time. This base class allows everything.
+class DecoderLimits {
  public:
-  virtual ~Supervisor() = default;
+  virtual ~DecoderLimits() = default;
 
   // Announces the decoder's whole need of working memory, before it is allocated. May wait.
   virtual Status Claim(uint64_t /*bytes*/) { return OkStatus(); }
   // Reports bytes processed. Long loops call it often and stop when it fails.
   virtual Status Advance(uint64_t /*bytes*/) { return OkStatus(); }
+
+  virtual const DecoderSettings& settings() const {
+    static const DecoderSettings kDefault;
+    return kDefault;
+  }
 };
 
 // What outlives a decode, to be used by the next one. Not thread-safe.
@@ -54,7 +75,7 @@ class Scratch {
 
 struct Workspace {
   Scratch& scratch;
-  Supervisor& supervisor;
+  DecoderLimits& limits;
   ByteSpan stored;  // the frame's stored bytes, if they were read along with its neighbours'
 };
 

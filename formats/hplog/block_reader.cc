@@ -1,5 +1,7 @@
 #include "formats/hplog/block_reader.h"
 
+#include "formats/zstd/decoder.h"
+
 namespace framefs::hplog {
 
 BlockReader::BlockReader(const Log& log, size_t block, const BlockHeader& header, Workspace work)
@@ -30,7 +32,7 @@ StatusOr<bool> BlockReader::NextBatch() {
 
 Status BlockReader::ClaimExtra(uint64_t bytes) {
   extra_memory_ = bytes;
-  return work_.supervisor.Claim(own_memory_ + extra_memory_);
+  return work_.limits.Claim(own_memory_ + extra_memory_);
 }
 
 Status BlockReader::LoadWhole() {
@@ -42,18 +44,21 @@ Status BlockReader::LoadWhole() {
                                         : work_.stored.last(header_.packed_size));
   RETURN_IF_ERROR(CheckCrc(Digest::Of(DigestKind::kCrc32, packed)));
   const MutableBytes raw = work_.scratch.unpacked.Reset(header_.raw_size);
-  ASSIGN_OR_RETURN(bytes_unpacked_, DecodeZstd(packed, raw, work_.scratch));
+  ASSIGN_OR_RETURN(const std::optional<uint64_t> size,
+                   work_.scratch.Reused<zstd::Decoder>().DecodeWhole(packed, raw));
+  bytes_unpacked_ = size.value_or(kUnknownSize);
   if (bytes_unpacked_ != raw.size()) return WrongDecodedSize(raw.size());
   batch_ = raw;
   next_ = raw.data();
-  return work_.supervisor.Advance(raw.size());
+  return work_.limits.Advance(raw.size());
 }
 
 StatusOr<bool> BlockReader::LoadMore() {
   if (stream_ == nullptr) {
-    ASSIGN_OR_RETURN(stream_, ZstdStream::Open(*log_.source, payload_offset_, header_.packed_size,
-                                               work_.supervisor, &crc_));
-    own_memory_ = stream_->memory();
+    ASSIGN_OR_RETURN(stream_, zstd::OpenStream({log_.source, payload_offset_,
+                                                payload_offset_ + header_.packed_size},
+                                               nullptr, 0, {}, work_));
+    stream_->DigestStoredBytes(crc_);
   }
   ASSIGN_OR_RETURN(const ByteSpan more, stream_->Next());
   if (more.empty()) return false;

@@ -5,9 +5,10 @@
 #include <memory>
 
 #include "formats/core/digest.h"
-#include "formats/core/zstd_codec.h"
+#include "formats/core/renderer.h"
 #include "formats/hplog/log.h"
 #include "formats/hplog/values.h"
+#include "formats/zstd/zstd_stream.h"
 
 namespace framefs::hplog {
 
@@ -47,14 +48,6 @@ class BlockReader {
     --entries_read_;
   }
 
-  // For a caller that checks entries itself: the rest of the batch, and a step over whole entries.
-  ByteSpan unread() const { return {next_, batch_.data() + batch_.size()}; }
-  uint64_t time_start() const { return header_.time_start; }
-  void PassOver(size_t bytes, uint64_t entries) {
-    next_ += bytes;
-    entries_read_ += entries;
-  }
-
   // Calls `visit(entry)` for all that remain.
   template <typename Visit>
   Status ForEach(Visit visit) {
@@ -69,6 +62,7 @@ class BlockReader {
   Status ClaimExtra(uint64_t bytes);
 
  private:
+  ByteSpan unread() const { return {next_, batch_.data() + batch_.size()}; }
   Status LoadWhole();
   StatusOr<bool> LoadMore();
   Status CheckCrc(const std::string& actual) const;
@@ -91,7 +85,7 @@ class BlockReader {
   uint64_t extra_memory_ = 0;
 
   Digest crc_{DigestKind::kCrc32};
-  std::unique_ptr<ZstdStream> stream_;  // for a block that is not small
+  std::unique_ptr<stream::CodecStream> stream_;  // for a block that is not small
   Buffer window_;
 };
 

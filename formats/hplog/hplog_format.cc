@@ -4,6 +4,7 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/strip.h"
+#include "formats/hplog/find.h"
 #include "formats/hplog/inspect.h"
 #include "formats/hplog/log_renderer.h"
 #include "formats/hplog/scan.h"
@@ -17,30 +18,12 @@ constexpr char kTextFile[] = "text.log";
 constexpr char kFindFolder[] = "find";
 constexpr char kTimeFolder[] = "time";
 
-StatusOr<Query> ParseQueryName(absl::string_view name) {
-  if (absl::ConsumeSuffix(&name, ".jsonl")) return Query::Parse(name);
-  // Shells and editors probe for names of their own, which deserve no line in the error log.
-  if (!absl::StrContains(name, '=') && !absl::StrContains(name, "..")) return NoSuchName();
-  return Malformed("a query's name must end in .jsonl");
-}
-
-StatusOr<std::optional<Filter>> FilterFor(ExtraPath path, const Log& log) {
-  if (path[0] == kFindFolder) {
-    ASSIGN_OR_RETURN(const Query query, ParseQueryName(path[1]));
-    return Filter(query, log);
-  }
-  if (path[0] == kTimeFolder) {
-    ASSIGN_OR_RETURN(const TimeSpan minute, PeriodOf(path.subspan(1)));
-    return Filter(minute);
-  }
-  return std::nullopt;
-}
-
 class Hplog final : public Format {
  public:
-  Hplog() : Format({.name = "hplog"}) {}
+  Hplog() : Format({.name = "hplog", .suffixes = {{".hplog", ".jsonl"}}}) {}
 
-  std::optional<std::string> ViewName(absl::string_view file_name) const override {
+  // A rotated log has a further suffix.
+  std::optional<ViewName> NameFor(absl::string_view file_name) const override {
     constexpr absl::string_view kExtension = ".hplog";
     const std::string lower = absl::AsciiStrToLower(file_name);
     for (size_t at = lower.size(); at > 0;) {
@@ -48,7 +31,7 @@ class Hplog final : public Format {
       if (at == std::string::npos) break;
       const absl::string_view suffix = file_name.substr(at + kExtension.size());
       if (suffix.empty() || suffix[0] == '.' || suffix[0] == '-') {
-        return absl::StrCat(file_name.substr(0, at), ".jsonl", suffix);
+        return ViewName{absl::StrCat(file_name.substr(0, at), ".jsonl", suffix)};
       }
     }
     return std::nullopt;
@@ -60,9 +43,13 @@ class Hplog final : public Format {
     return footer ? Verdict::kClosed : Verdict::kAppendable;
   }
 
-  StatusOr<Layout> Scan(const Source& source, const Layout* earlier,
-                        Supervisor& supervisor) const override {
-    return ScanLog(source, earlier, supervisor);
+  StatusOr<Layout> Scan(const Source& source, ScanContext& context) const override {
+    return ScanLog(source, context.earlier(), context);
+  }
+
+  StatusOr<std::optional<LineDialect>> DialectOf(Container& container) const override {
+    ASSIGN_OR_RETURN(const Log log, Log::Open(container));
+    return LineDialect{.has_six_decimals = true, .lacks_names = !log.has_dictionary};
   }
 
   StatusOr<RendererPtr> MakeView(SourcePtr source, LayoutPtr layout) const override {
@@ -86,7 +73,7 @@ class Hplog final : public Format {
     }
     if (path[0] != kFindFolder || path.size() > 2) return NoSuchName();
     if (path.size() == 1) return ExtraKind::kFolder;
-    RETURN_IF_ERROR(ParseQueryName(path[1]).status());
+    RETURN_IF_ERROR(query::Query::ParseName(path[1]).status());
     return ExtraKind::kFile;
   }
 
@@ -105,8 +92,16 @@ class Hplog final : public Format {
   }
 
   StatusOr<Content> OpenExtra(Container& container, ExtraPath path) const override {
+    if (path[0] == kFindFolder) {
+      ASSIGN_OR_RETURN(const query::Query query, query::Query::ParseName(path[1]));
+      return Find(container, query, absl::StrJoin(path, "/"));
+    }
     ASSIGN_OR_RETURN(Log log, Log::Open(container));
-    ASSIGN_OR_RETURN(std::optional<Filter> filter, FilterFor(path, log));
+    std::optional<Selection> filter;
+    if (path[0] == kTimeFolder) {
+      ASSIGN_OR_RETURN(const TimeSpan minute, PeriodOf(path.subspan(1)));
+      filter.emplace(Selection{Filter(minute)});
+    }
     const Style style = filter ? Style::kJson : Style::kText;
     ASSIGN_OR_RETURN(const SeekIndexPtr index,
                      container.GetIndex(std::make_shared<LogRenderer>(

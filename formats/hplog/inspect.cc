@@ -1,7 +1,7 @@
 #include "formats/hplog/inspect.h"
 
 #include "formats/core/text.h"
-#include "formats/hplog/query.h"
+#include "formats/hplog/filter.h"
 
 namespace framefs::hplog {
 namespace {
@@ -65,7 +65,7 @@ Status DescribeLog(Container& container, JsonWriter& json) {
   if (log.block_count() > 0) {
     const size_t last = log.block_count() - 1;
     const Status status = TakeCensus(container, log, last, census);
-    if (!absl::IsCancelled(status)) damage.Update(At(status, "block ", last));
+    if (IsLasting(status)) damage.Update(At(status, "block ", last));
   }
 
   json.Key("recovered").Bool(log.recovered).Key("entry_count").Number(entry_count);

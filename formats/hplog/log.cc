@@ -8,19 +8,19 @@
 namespace framefs::hplog {
 namespace {
 
-std::shared_ptr<const Names> NumberedNames() {
+std::shared_ptr<const FieldNames> NumberedNames() {
   static const auto kNames = [] {
     std::vector<std::string> names;
     names.reserve(1U << 16);
     for (uint32_t id = 0; id < 1U << 16; ++id) names.push_back(absl::StrCat("field_", id));
-    return std::make_shared<const Names>(std::move(names));
+    return std::make_shared<const FieldNames>(std::move(names));
   }();
   return kNames;
 }
 
 }  // namespace
 
-Names::Names(std::vector<std::string> names) : names_(std::move(names)) {
+FieldNames::FieldNames(std::vector<std::string> names) : names_(std::move(names)) {
   names_.emplace_back("timestamp");
   for (const std::string& name : names_) {
     const size_t offset = json_keys_.size();
@@ -46,14 +46,14 @@ Names::Names(std::vector<std::string> names) : names_(std::move(names)) {
 StatusOr<Log> Log::Open(SourcePtr source, LayoutPtr layout) {
   ASSIGN_OR_RETURN(Details details, Details::Parse(*layout));
   const bool ordered = std::ranges::is_sorted(layout->frames, {}, &Frame::tag);
-  return Log{
-      std::move(source),
-      std::move(layout),
-      details.header_size,
-      details.recovered,
-      details.names.has_value(),
-      ordered,
-      details.names ? std::make_shared<const Names>(*std::move(details.names)) : NumberedNames()};
+  return Log{std::move(source),
+             std::move(layout),
+             details.header_size,
+             details.recovered,
+             details.names.has_value(),
+             ordered,
+             details.names ? std::make_shared<const FieldNames>(*std::move(details.names))
+                           : NumberedNames()};
 }
 
 StatusOr<Log> Log::Open(Container& container) {

@@ -22,7 +22,7 @@ struct TimeSpan {
 };
 
 // Field names, prepared for printing.
-class Names {
+class FieldNames {
  public:
   struct Key {
     uint32_t offset;  // in json_keys()
@@ -30,7 +30,7 @@ class Names {
     uint32_t rank;  // in sorted order; equal names have equal ranks
   };
 
-  explicit Names(std::vector<std::string> names);
+  explicit FieldNames(std::vector<std::string> names);
 
   size_t count() const { return names_.size(); }
   const std::string& name(uint16_t id) const { return names_[id]; }
@@ -53,8 +53,8 @@ struct Log {
   uint32_t header_size = 0;
   bool recovered = false;
   bool has_dictionary = false;
-  bool ordered = false;                // no block starts earlier than the one before it
-  std::shared_ptr<const Names> names;  // field_<id> without a dictionary
+  bool ordered = false;                     // no block starts earlier than the one before it
+  std::shared_ptr<const FieldNames> names;  // field_<id> without a dictionary
 
   static StatusOr<Log> Open(SourcePtr source, LayoutPtr layout);
   static StatusOr<Log> Open(Container& container);

@@ -122,7 +122,7 @@ template <typename Output>
 }
 
 // Sorts by name. Of fields with one name the last wins, as when they are put into a map.
-void SortFields(Entry& entry, const Names::Key* keys) {
+void SortFields(Entry& entry, const FieldNames::Key* keys) {
   const auto rank = [keys](const Field& field) { return keys[field.id].rank; };
   const std::span<Field> fields = entry.fields();
   // The writer stores them sorted, so only a log without its dictionary gets past this.
@@ -139,9 +139,9 @@ void SortFields(Entry& entry, const Names::Key* keys) {
 
 template <typename Output>
 [[gnu::always_inline]] inline bool Printer::PrintJson(Entry& entry, Output& out) {
-  const Names::Key* const keys = names_.keys().data();
+  const FieldNames::Key* const keys = names_.keys().data();
   const uint8_t* const key_text = names_.json_keys();
-  const Names::Key stamp_key = names_.stamp_key();
+  const FieldNames::Key stamp_key = names_.stamp_key();
   const EscapeMarks marks(reader_.batch().data(), marks_.bytes().data());
   const auto put_stamp = [&](Output to) {
     to.PutPadded(key_text + stamp_key.offset, stamp_key.size);
@@ -155,7 +155,7 @@ template <typename Output>
   Output start = out;
   uint32_t previous_rank = 0;
   for (const Field& field : entry.fields()) {
-    const Names::Key key = keys[field.id];
+    const FieldNames::Key key = keys[field.id];
     if (key.rank > stamp_key.rank && previous_rank < stamp_key.rank) out = put_stamp(out);
     previous_rank = key.rank;
     if (!out.Fits(key.size)) return false;
@@ -189,10 +189,8 @@ bool Printer::PrintBatch(Output& result) {
   Output out = result;
   for (Entry entry; reader_.Next(entry);) {
     if (filter_ != nullptr) {
-      if (!filter_->Matches(entry)) {
-        if (skimmer_) skimmer_->SkipEntriesLike(entry);
-        continue;
-      }
+      if (observer_) observer_(entry);
+      if (!filter_->Matches(entry)) continue;
       MarkEscapesOf(entry);
     }
     const Output before = out;

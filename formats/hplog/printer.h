@@ -1,9 +1,10 @@
 // Prints entries as the hplog program does, or only counts the bytes that this would take.
 #pragma once
 
+#include <functional>
+
 #include "formats/hplog/block_reader.h"
-#include "formats/hplog/query.h"
-#include "formats/hplog/skimmer.h"
+#include "formats/hplog/filter.h"
 
 namespace framefs::hplog {
 
@@ -18,10 +19,12 @@ class Printer {
   };
 
   // `filter` may be null. All must outlive the printer.
-  Printer(const Names& names, Style style, const Filter* filter, BlockReader& reader, Buffer& marks)
-      : names_(names), style_(style), filter_(filter), reader_(reader), marks_(marks) {
-    if (filter != nullptr) skimmer_.emplace(*filter, reader);
-  }
+  Printer(const FieldNames& names, Style style, const Filter* filter, BlockReader& reader,
+          Buffer& marks)
+      : names_(names), style_(style), filter_(filter), reader_(reader), marks_(marks) {}
+
+  // `observer` gets each entry that is held against the filter.
+  void Observe(std::function<void(const Entry&)> observer) { observer_ = std::move(observer); }
 
   // Moves the reader on; false at the end of the block.
   StatusOr<bool> NextBatch();
@@ -40,13 +43,13 @@ class Printer {
   template <typename Output>
   bool PrintText(const Entry& entry, Output& out);
 
-  const Names& names_;
+  const FieldNames& names_;
   const Style style_;
   const Filter* const filter_;
   BlockReader& reader_;
   Buffer& marks_;  // one bit per byte of the batch: it needs an escape
   StampWriter stamps_;
-  std::optional<Skimmer> skimmer_;  // with a filter
+  std::function<void(const Entry&)> observer_;
 };
 
 }  // namespace framefs::hplog

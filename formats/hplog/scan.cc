@@ -2,13 +2,15 @@
 
 #include <algorithm>
 
-#include "formats/core/zstd_codec.h"
+#include "formats/core/digest.h"
+#include "formats/zstd/decoder.h"
+#include "formats/zstd/structure.h"
 
 namespace framefs::hplog {
 namespace {
 
 bool HasZstdMagicAt(ByteSpan bytes, size_t offset) {
-  return bytes.size() >= offset + 4 && LoadLe<uint32_t>(&bytes[offset]) == kZstdMagic;
+  return bytes.size() >= offset + 4 && LoadLe<uint32_t>(&bytes[offset]) == zstd::kMagic;
 }
 
 // The header size with which the index's blocks and the dictionary fill the file without a gap.
@@ -62,8 +64,8 @@ class Walker {
  public:
   enum class Stop { kDictionary, kCutOff, kGarbage };
 
-  Walker(const Source& source, uint32_t header_size, Layout& layout, Supervisor& supervisor)
-      : reader_(source), header_size_(header_size), layout_(layout), supervisor_(supervisor) {}
+  Walker(const Source& source, uint32_t header_size, Layout& layout, DecoderLimits& limits)
+      : reader_(source), header_size_(header_size), layout_(layout), limits_(limits) {}
 
   uint64_t end() const {
     return layout_.frames.empty()
@@ -73,7 +75,7 @@ class Walker {
 
   StatusOr<Stop> Run() {
     while (true) {
-      RETURN_IF_ERROR(supervisor_.Advance(0));
+      RETURN_IF_ERROR(limits_.Advance(0));
       ASSIGN_OR_RETURN(const std::optional<Stop> stop, AddBlock());
       if (!stop) continue;
       if (*stop == Stop::kDictionary || layout_.frames.empty()) return *stop;
@@ -105,43 +107,34 @@ class Walker {
 
   StatusOr<std::optional<uint64_t>> SizeByPayload(uint64_t block) {
     const uint64_t payload = block + header_size_;
-    const StatusOr<ZstdHeader> header = ReadZstdHeader(reader_, payload);
-    const StatusOr<uint64_t> end =
-        header.ok() ? FindZstdFrameEnd(reader_, payload, *header, supervisor_) : header.status();
-    if (IsLasting(end.status())) return std::nullopt;
-    RETURN_IF_ERROR(end.status());
-    return *end - block;
+    const StatusOr<zstd::Header> header = zstd::ReadHeader(reader_, payload);
+    const StatusOr<zstd::Extent> extent =
+        header.ok() ? zstd::FindExtent(reader_, payload, *header, limits_) : header.status();
+    if (IsLasting(extent.status())) return std::nullopt;
+    RETURN_IF_ERROR(extent.status());
+    return extent->end - block;
   }
 
   HeaderReader reader_;
   uint32_t header_size_;
   Layout& layout_;
-  Supervisor& supervisor_;
+  DecoderLimits& limits_;
 };
-
-// After a power cut, a file can be longer than what reached the disk.
-StatusOr<bool> IsZeroFrom(const Source& source, uint64_t offset) {
-  const Status status = source.ReadInSteps(offset, source.size() - offset, [](ByteSpan step) {
-    return std::ranges::all_of(step, [](uint8_t byte) { return byte == 0; }) ? OkStatus()
-                                                                             : Damage();
-  });
-  if (!IsLasting(status)) RETURN_IF_ERROR(status);
-  return status.ok();
-}
 
 // Returns where the dictionary is, if the walk reached one.
 StatusOr<std::optional<uint64_t>> Recover(const Source& source, Layout& layout, Details& details,
-                                          Supervisor& supervisor) {
+                                          DecoderLimits& limits) {
   HeaderReader reader(source);
   ASSIGN_OR_RETURN(details.header_size, GuessHeaderSize(reader));
-  Walker walker(source, details.header_size, layout, supervisor);
+  Walker walker(source, details.header_size, layout, limits);
   ASSIGN_OR_RETURN(const Walker::Stop stop, walker.Run());
   const uint64_t end = walker.end();
   if (stop == Walker::Stop::kDictionary) return end;
   if (!details.recovered) return Damage("neither its index nor its blocks lead to its dictionary");
   if (stop == Walker::Stop::kCutOff) return std::nullopt;
-  ASSIGN_OR_RETURN(const bool zeros, IsZeroFrom(source, end));
-  if (zeros) return std::nullopt;
+  // After a power cut, a file can be longer than what reached the disk.
+  ASSIGN_OR_RETURN(const uint64_t data, reader.SkipZeros(end, kUnknownSize));
+  if (data == source.size()) return std::nullopt;
   // The rest becomes one block that fails, so that the view does not end as if all were well.
   layout.flaw = absl::StrCat("no block starts at byte ", end);
   RETURN_IF_ERROR(layout.Add({end, source.size() - end, kUnknownSize,
@@ -151,11 +144,11 @@ StatusOr<std::optional<uint64_t>> Recover(const Source& source, Layout& layout, 
 
 }  // namespace
 
-StatusOr<Layout> ScanLog(const Source& source, const Layout* earlier, Supervisor& supervisor) {
+StatusOr<Layout> ScanLog(const Source& source, const Layout* earlier, DecoderLimits& limits) {
   ASSIGN_OR_RETURN(const std::string start,
                    source.ReadString(0, std::min<uint64_t>(source.size(), 6)));
   if (start.size() == 6 && start.substr(4) != std::string("\1\0", 2)) {
-    return Damage("hplog version ", LoadLe<uint16_t>(&AsBytes(start)[4]), " is not supported");
+    return Unsupported("hplog version ", LoadLe<uint16_t>(&AsBytes(start)[4]), " is not supported");
   }
   ASSIGN_OR_RETURN(const std::optional<uint64_t> index_offset, ReadFooter(source));
   Layout layout;
@@ -171,10 +164,10 @@ StatusOr<Layout> ScanLog(const Source& source, const Layout* earlier, Supervisor
     layout.frames = earlier->frames;
   }
   if (!dictionary) {
-    ASSIGN_OR_RETURN(dictionary, Recover(source, layout, details, supervisor));
+    ASSIGN_OR_RETURN(dictionary, Recover(source, layout, details, limits));
   }
   if (dictionary) {
-    StatusOr<std::vector<std::string>> names = ReadDictionary(source, *dictionary, supervisor);
+    StatusOr<std::vector<std::string>> names = ReadDictionary(source, *dictionary, limits);
     if (names.ok()) {
       details.names = *std::move(names);
     } else if (!details.recovered || !absl::IsDataLoss(names.status())) {

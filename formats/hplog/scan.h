@@ -5,6 +5,6 @@
 
 namespace framefs::hplog {
 
-StatusOr<Layout> ScanLog(const Source& source, const Layout* earlier, Supervisor& supervisor);
+StatusOr<Layout> ScanLog(const Source& source, const Layout* earlier, DecoderLimits& limits);
 
 }  // namespace framefs::hplog

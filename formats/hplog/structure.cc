@@ -1,6 +1,7 @@
 #include "formats/hplog/structure.h"
 
-#include "formats/core/zstd_codec.h"
+#include "formats/zstd/decoder.h"
+#include "formats/zstd/structure.h"
 
 namespace framefs::hplog {
 namespace {
@@ -77,22 +78,19 @@ StatusOr<Index> ReadIndex(const Source& source, uint64_t offset) {
 }
 
 StatusOr<std::vector<std::string>> ReadDictionary(const Source& source, uint64_t offset,
-                                                  Supervisor& supervisor) {
+                                                  DecoderLimits& limits) {
   ASSIGN_OR_RETURN(const std::string length, source.ReadString(offset, 4));
   const uint64_t packed_size = ByteReader(length).Le<uint32_t>();
   RETURN_IF_ERROR(kMetadataLimit.Check(packed_size));
+  RETURN_IF_ERROR(limits.Claim(packed_size));
   Scratch scratch;
   ASSIGN_OR_RETURN(const ByteSpan packed, source.Read(offset + 4, packed_size, scratch.packed));
-  uint64_t size = kUnknownSize;
-  for (uint64_t room = 64 * kKiB; size == kUnknownSize; room *= 8) {
-    if (room > kMetadataLimit.most) return kMetadataLimit.Check(kMetadataLimit.most + 1);
-    RETURN_IF_ERROR(supervisor.Claim(room));
-    ASSIGN_OR_RETURN(size, DecodeZstd(packed, scratch.unpacked.Reset(room), scratch));
-  }
-
-  ByteReader fields(scratch.unpacked.bytes().first(size));
+  ASSIGN_OR_RETURN(const ByteSpan plain, zstd::DecodeUnsized(packed, kMetadataLimit,
+                                                             scratch.unpacked, {scratch, limits}));
+  ByteReader fields(plain);
   const auto count = fields.Le<uint32_t>();
-  if (count > std::min<uint64_t>(kMostFields, size / 4)) return Damage("invalid field count");
+  if (count > std::min<uint64_t>(kMostFields, plain.size() / 4))
+    return Damage("invalid field count");
   std::vector<std::string> names(count);
   std::vector<bool> named(count);
   for (uint32_t i = 0; i < count; ++i) {

@@ -59,6 +59,6 @@ struct Index {
 StatusOr<std::optional<uint64_t>> ReadFooter(const Source& source);
 StatusOr<Index> ReadIndex(const Source& source, uint64_t offset);
 StatusOr<std::vector<std::string>> ReadDictionary(const Source& source, uint64_t offset,
-                                                  Supervisor& supervisor);
+                                                  DecoderLimits& limits);
 
 }  // namespace framefs::hplog

@@ -4,10 +4,15 @@
 
 #include "formats/core/text.h"
 #include "formats/hplog/block_reader.h"
-#include "formats/hplog/typed_time.h"
+#include "formats/query/typed_time.h"
 
 namespace framefs::hplog {
 namespace {
+
+using query::kDay;
+using query::kHour;
+using query::kMinute;
+using query::TypedTime;
 
 struct Level {
   uint64_t length;

@@ -1,6 +1,7 @@
 #include "formats/shard/file_table.h"
 
 #include <algorithm>
+#include <bit>
 
 #include "absl/strings/match.h"
 #include "formats/xorb/xet_hash.h"
@@ -52,21 +53,22 @@ StatusOr<std::vector<Term>> ReadTerms(HeaderReader& reader, uint64_t offset, uin
 
 bool HasShardTag(ByteSpan head) { return absl::StartsWith(AsText(head), kTag); }
 
-StatusOr<Layout> ScanShard(const Source& source, Supervisor& supervisor) {
+StatusOr<Layout> ScanShard(const Source& source, DecoderLimits& limits) {
   HeaderReader reader(source);
   ASSIGN_OR_RETURN(ByteReader head, reader.Fields(kTag.size(), sizeof kVersion));
   if (const auto version = head.Le<uint64_t>(); version != kVersion) {
-    return Damage("shard version ", version, " is not supported");
+    return Unsupported("shard version ", version, " is not supported");
   }
   std::vector<std::pair<Hash256, Frame>> files;
   for (uint64_t offset = kRecordSize;;) {
-    RETURN_IF_ERROR(supervisor.Advance(0));
+    RETURN_IF_ERROR(limits.Advance(0));
     ASSIGN_OR_RETURN(const FileHeader header, ReadFileHeader(reader, offset));
     if (header.ends_section()) break;
     RETURN_IF_ERROR(kFrameCountLimit.Check(files.size() + 1));
     ASSIGN_OR_RETURN(const std::vector<Term> terms, ReadTerms(reader, offset, header.term_count));
     Frame file{offset, header.record_count() * kRecordSize, 0};
     for (const Term& term : terms) file.size += term.size;
+    RETURN_IF_ERROR(limits.Claim(std::bit_ceil(files.size() + 1) * 4 * sizeof(files[0])));
     files.emplace_back(header.hash, file);
     offset += file.source_size;
   }
@@ -78,6 +80,30 @@ StatusOr<Layout> ScanShard(const Source& source, Supervisor& supervisor) {
     AppendLe(layout.details, files[i].first);
   }
   return layout;
+}
+
+Status CheckEnd(const Source& source) {
+  HeaderReader reader(source);
+  ASSIGN_OR_RETURN(ByteReader head, reader.Fields(kTag.size() + sizeof kVersion, 8));
+  const auto footer_size = head.Le<uint64_t>();
+  uint64_t offset = kRecordSize;
+  for (const bool of_files : {true, false}) {
+    for (bool ended = false; !ended;) {
+      ASSIGN_OR_RETURN(ByteReader fields, reader.Fields(offset, kRecordSize));
+      const FileHeader header{fields.Le<Hash256>(), fields.Le<uint32_t>(), fields.Le<uint32_t>()};
+      ended = header.ends_section();
+      offset += kRecordSize * (ended      ? 1
+                               : of_files ? header.record_count()
+                                          : 1 + header.term_count);
+    }
+  }
+  if (footer_size == 0) return OkStatus();
+  // A footer ends with its own offset.
+  ASSIGN_OR_RETURN(ByteReader last, reader.Fields(source.size() - 8, 8));
+  if (footer_size <= source.size() - offset && last.Le<uint64_t>() == source.size() - footer_size) {
+    return OkStatus();
+  }
+  return Damage("it lacks the footer of ", footer_size, " bytes that its header promises");
 }
 
 size_t FileCount(const Layout& layout) {
@@ -105,7 +131,9 @@ StatusOr<FileRecipe> ReadRecipe(const Source& source, const Frame& file) {
   if ((header.flags & kHasSha256) != 0) {
     const uint64_t last_record = file.source_offset + (header.record_count() - 1) * kRecordSize;
     ASSIGN_OR_RETURN(const ByteReader fields, reader.Fields(last_record, xet::kHashSize));
-    recipe.sha256 = xet::Spell(fields.rest());
+    // All zeros means that none was computed.
+    if (std::ranges::count(fields.rest(), 0) < std::ssize(fields.rest()))
+      recipe.sha256 = xet::Spell(fields.rest());
   }
   return recipe;
 }

@@ -15,7 +15,10 @@ bool HasShardTag(ByteSpan head);
 
 // A shard has no frames of its own, so its layout lists its files instead, ordered by hash: each
 // Frame spans a file's records and has the file's size, and `details` holds the hashes.
-StatusOr<Layout> ScanShard(const Source& source, Supervisor& supervisor);
+StatusOr<Layout> ScanShard(const Source& source, DecoderLimits& limits);
+
+// Checks what no read needs: that the xorb section ends, and that a promised footer is there.
+Status CheckEnd(const Source& source);
 
 size_t FileCount(const Layout& layout);
 ByteSpan FileHashAt(const Layout& layout, size_t file);

@@ -79,20 +79,17 @@ Status VerifyFile(Container& shard, const ListedFile& file, Findings& findings) 
 
 class Shard final : public Format {
  public:
-  Shard() : Format({.name = "shard", .role = Role::kAnnexed}) {}
-
-  std::optional<std::string> ViewName(absl::string_view file_name) const override {
-    if (!WithoutExtension(file_name, ".mdb")) return std::nullopt;
-    return std::string(file_name);
-  }
+  Shard()
+      : Format({.name = "shard",
+                .suffixes = {{".mdb", ""}, {".shard", "", Generation::kSecond}},
+                .shown = Shown::kWithExtras}) {}
 
   StatusOr<Verdict> Probe(ByteSpan head, const Source&) const override {
     return HasShardTag(head) ? Verdict::kAppendable : Verdict::kOther;
   }
 
-  StatusOr<Layout> Scan(const Source& source, const Layout*,
-                        Supervisor& supervisor) const override {
-    return ScanShard(source, supervisor);
+  StatusOr<Layout> Scan(const Source& source, ScanContext& context) const override {
+    return ScanShard(source, context);
   }
 
   Status Describe(Container& container, JsonWriter& json) const override {
@@ -105,6 +102,7 @@ class Shard final : public Format {
 
   Status Verify(Container& container, Findings& findings) const override {
     ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
+    findings.AddProblem(CheckEnd(*container.source()));
     for (size_t i = 0; i < FileCount(*layout); ++i) {
       const ListedFile file{xet::Spell(FileHashAt(*layout, i)), layout->frames[i]};
       findings.AddProblem(At(VerifyFile(container, file, findings), "file ", file.hash));
@@ -127,9 +125,10 @@ class Shard final : public Format {
   StatusOr<ExtraListing> ListExtras(Container& container, ExtraPath path) const override {
     if (path.empty()) return ExtraListing{.named = {{kFilesFolder, ExtraKind::kFolder}}};
     ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
-    return ExtraListing{{}, FileCount(*layout), [layout](uint64_t file) {
-                          return xet::Spell(FileHashAt(*layout, file));
-                        }};
+    return ExtraListing{
+        {}, FileCount(*layout), [layout](uint64_t file) {
+          return ExtraListing::Entry{xet::Spell(FileHashAt(*layout, file)), ExtraKind::kFile};
+        }};
   }
 
   StatusOr<uint64_t> SizeExtra(Container& container, ExtraPath path) const override {

@@ -1,5 +1,7 @@
 #include "formats/simd/bytes_simd.h"
 
+#include "absl/strings/match.h"
+
 #undef HWY_TARGET_INCLUDE
 #define HWY_TARGET_INCLUDE "formats/simd/bytes_simd.cc"
 #include <hwy/foreach_target.h>
@@ -43,6 +45,29 @@ void MarkEscapes(const uint8_t* text, size_t size, uint8_t* marks) {
   }
 }
 
+// Setting this bit makes the two cases of a letter equal. It does the same to some other pairs, so
+// each place where the first and last bytes fit is compared in full.
+bool Contains(const uint8_t* text, size_t size, absl::string_view needle) {
+  const hn::CappedTag<uint8_t, 64> tag;
+  const auto lower = hn::Set(tag, 0x20);
+  const auto first = hn::Or(hn::Set(tag, static_cast<uint8_t>(needle.front())), lower);
+  const auto last = hn::Or(hn::Set(tag, static_cast<uint8_t>(needle.back())), lower);
+  for (size_t i = 0; i + needle.size() <= size; i += hn::Lanes(tag)) {
+    const auto fits =
+        hn::And(hn::Eq(hn::Or(hn::LoadU(tag, text + i), lower), first),
+                hn::Eq(hn::Or(hn::LoadU(tag, text + i + needle.size() - 1), lower), last));
+    uint8_t marks[8] = {};
+    hn::StoreMaskBits(tag, fits, marks);
+    for (auto bits = LoadLe<uint64_t>(marks); bits != 0; bits &= bits - 1) {
+      const size_t at = i + static_cast<size_t>(std::countr_zero(bits));
+      if (at + needle.size() <= size &&
+          absl::EqualsIgnoreCase(AsText({text + at, needle.size()}), needle))
+        return true;
+    }
+  }
+  return false;
+}
+
 NewlineSearch Newlines(const uint8_t* text, size_t size, uint64_t most) {
   const hn::ScalableTag<uint8_t> tag;
   const size_t lanes = hn::Lanes(tag);
@@ -65,6 +90,7 @@ namespace framefs {
 
 HWY_EXPORT(Ungroup);
 HWY_EXPORT(MarkEscapes);
+HWY_EXPORT(Contains);
 HWY_EXPORT(Newlines);
 
 void UngroupBytes(ByteSpan grouped, MutableBytes out) {
@@ -73,6 +99,10 @@ void UngroupBytes(ByteSpan grouped, MutableBytes out) {
 
 void MarkJsonEscapes(ByteSpan text, MutableBytes marks) {
   HWY_DYNAMIC_DISPATCH(MarkEscapes)(text.data(), text.size(), marks.data());
+}
+
+bool ContainsIgnoringCase(ByteSpan text, absl::string_view needle) {
+  return HWY_DYNAMIC_DISPATCH(Contains)(text.data(), text.size(), needle);
 }
 
 NewlineSearch FindNewlines(ByteSpan text, uint64_t most) {

@@ -13,6 +13,10 @@ void UngroupBytes(ByteSpan grouped, MutableBytes out);
 // it if not. `marks` holds at least text.size() / 8 + 8 bytes.
 void MarkJsonEscapes(ByteSpan text, MutableBytes marks);
 
+// Whether `text` holds `needle`, which is in lower case and not empty, in any ASCII letter case.
+// `text` is followed by 128 readable bytes.
+bool ContainsIgnoringCase(ByteSpan text, absl::string_view needle);
+
 struct NewlineSearch {
   uint64_t found;  // newlines
   size_t end;      // bytes searched

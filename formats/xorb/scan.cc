@@ -70,16 +70,20 @@ StatusOr<std::optional<Footer>> ReadFooter(HeaderReader& reader) {
 }
 
 // Returns where the chunks end.
-StatusOr<uint64_t> Walk(HeaderReader& reader, Layout& layout, Supervisor& supervisor) {
+StatusOr<uint64_t> Walk(HeaderReader& reader, Layout& layout, DecoderLimits& limits) {
   uint64_t offset = 0;
   while (offset < reader.source().size()) {
-    RETURN_IF_ERROR(supervisor.Advance(0));
+    RETURN_IF_ERROR(limits.Advance(0));
     ASSIGN_OR_RETURN(const ByteSpan bytes, reader.Peek(offset, kChunkHeaderSize));
     if (absl::StartsWith(kFooterMagic, AsText(bytes).substr(0, kFooterMagic.size()))) break;
     const StatusOr<ChunkHeader> header = ParseChunkHeader(bytes);
     const uint64_t size = kChunkHeaderSize + (header.ok() ? header->payload_size : 0);
-    RETURN_IF_ERROR(At(header.ok() ? reader.source().CheckRange(offset, size) : header.status(),
-                       "chunk ", layout.frames.size()));
+    const Status found = header.ok() ? reader.source().CheckRange(offset, size) : header.status();
+    if (!found.ok()) {
+      layout.StopHere(At(found, "chunk ", layout.frames.size()),
+                      header.ok() || bytes.size() < kChunkHeaderSize);
+      break;
+    }
     RETURN_IF_ERROR(layout.Add({offset, size, header->size}));
     offset += size;
   }
@@ -94,7 +98,7 @@ FooterHashes FooterHashes::Of(const Layout& layout) {
   return {details.first(xet::kHashSize), details.subspan(xet::kHashSize)};
 }
 
-StatusOr<Layout> ScanXorb(const Source& source, Supervisor& supervisor) {
+StatusOr<Layout> ScanXorb(const Source& source, DecoderLimits& limits) {
   HeaderReader reader(source);
   ASSIGN_OR_RETURN(std::optional<Footer> footer, ReadFooter(reader));
   Layout layout;
@@ -103,14 +107,16 @@ StatusOr<Layout> ScanXorb(const Source& source, Supervisor& supervisor) {
     layout.details = std::move(footer->hashes);
     return layout;
   }
-  ASSIGN_OR_RETURN(const uint64_t end, Walk(reader, layout, supervisor));
+  ASSIGN_OR_RETURN(const uint64_t end, Walk(reader, layout, limits));
+  // Real writers leave these four bytes after the last chunk.
+  ASSIGN_OR_RETURN(const ByteSpan rest, reader.Peek(end, kFooterMagic.size()));
   if (footer && footer->offset == end &&
       std::ranges::equal(footer->chunks, layout.frames, {}, &Frame::source_size,
                          &Frame::source_size)) {
     layout.details = std::move(footer->hashes);
   } else if (footer) {
     return Damage("its chunk headers do not match its footer");
-  } else if (end < source.size()) {
+  } else if (!layout.stop && !rest.empty() && AsText(rest) != "XETB") {
     layout.flaw = "its footer is damaged, cut short or over the metadata size limit";
   }
   return layout;

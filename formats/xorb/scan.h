@@ -15,6 +15,6 @@ struct FooterHashes {
   static FooterHashes Of(const Layout& layout);
 };
 
-StatusOr<Layout> ScanXorb(const Source& source, Supervisor& supervisor);
+StatusOr<Layout> ScanXorb(const Source& source, DecoderLimits& limits);
 
 }  // namespace framefs::xorb

@@ -38,7 +38,7 @@ class ChunkRenderer final : public Renderer {
   }
 
   // Every chunk that a scan accepts is small and states its size.
-  StatusOr<FrameStreamPtr> Stream(size_t, Workspace) const override {
+  StatusOr<FrameStreamPtr> Stream(size_t, StreamStart, Workspace) const override {
     return Damage("the index gives it a size that no chunk has");
   }
 
@@ -88,12 +88,12 @@ StatusOr<std::string> HashWithoutFooter(Container& container) {
 
 class Xorb final : public Format {
  public:
-  Xorb() : Format({.name = "xorb"}) {}
+  Xorb() : Format({.name = "xorb", .suffixes = {{kExtension, ".bin"}}}) {}
 
-  std::optional<std::string> ViewName(absl::string_view file_name) const override {
-    if (const auto stem = WithoutExtension(file_name, kExtension)) return *stem + ".bin";
-    if (HashInName(file_name)) return absl::StrCat(file_name, ".bin");
-    return std::nullopt;
+  std::optional<ViewName> NameFor(absl::string_view file_name) const override {
+    std::optional<ViewName> name = Format::NameFor(file_name);
+    if (!name && HashInName(file_name)) return ViewName{absl::StrCat(file_name, ".bin")};
+    return name;
   }
 
   std::optional<std::string> ContentKey(absl::string_view file_name) const override {
@@ -111,9 +111,8 @@ class Xorb final : public Format {
     return confirmed ? Verdict::kClosed : Verdict::kOther;
   }
 
-  StatusOr<Layout> Scan(const Source& source, const Layout*,
-                        Supervisor& supervisor) const override {
-    return ScanXorb(source, supervisor);
+  StatusOr<Layout> Scan(const Source& source, ScanContext& context) const override {
+    return ScanXorb(source, context);
   }
 
   StatusOr<RendererPtr> MakeView(SourcePtr source, LayoutPtr layout) const override {

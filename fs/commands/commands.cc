@@ -1,20 +1,47 @@
 #include "fs/commands/commands.h"
 
+#include <absl/strings/match.h>
+#include <absl/strings/str_split.h>
 #include <fcntl.h>
 #include <unistd.h>
 
-#include <algorithm>
-#include <csignal>
 #include <numeric>
 
+#include "formats/table.h"
+#include "fs/commands/console.h"
 #include "fs/commands/inputs.h"
-#include "fs/commands/progress_bar.h"
 #include "fs/commands/verify_report.h"
-#include "fs/extras.h"
-#include "fs/info.h"
+#include "fs/extras/extras.h"
+#include "fs/extras/info.h"
 
 namespace framefs {
 namespace {
+
+// The path of what a link in an archive leads to, as long as that is in the archive too.
+StatusOr<std::vector<std::string>> WithoutLinks(OpenContainer& archive,
+                                                const std::vector<std::string>& path) {
+  constexpr int kMostLinks = 40;
+  std::vector<std::string> done = {path[0]};
+  std::vector<std::string> steps(path.rbegin(), path.rend() - 1);
+  for (int links = 0; !steps.empty();) {
+    done.push_back(std::move(steps.back()));
+    steps.pop_back();
+    if (done.back() == "." || done.back() == "..") {
+      done.resize(done.size() - done.back().size());
+      if (done.empty()) return NoSuchName("the path leaves the archive");
+      continue;
+    }
+    ASSIGN_OR_RETURN(const Member member, FindMember(archive, done));
+    if (member.kind != ExtraKind::kLink) continue;
+    if (++links > kMostLinks || absl::StartsWith(member.link_text, "/")) {
+      return NoSuchName("a link leads to ", member.link_text, ", which is no file in the archive");
+    }
+    done.pop_back();
+    const std::vector<std::string> parts = absl::StrSplit(member.link_text, '/', absl::SkipEmpty());
+    steps.insert(steps.end(), parts.rbegin(), parts.rend());
+  }
+  return done;
+}
 
 // One run of one command. Not thread-safe.
 class Run {
@@ -23,67 +50,124 @@ class Run {
       : command_(command),
         json_(json),
         verifies_(options.verify),
-        engine_(Fd(open("/", O_PATH | O_DIRECTORY | O_CLOEXEC)), options.engine,
-                [this](const std::string& warning) { Complain(warning); }),
-        inputs_(CollectInputs(engine_, paths)),
+        latest_(options.all_formats ? Generation::kOnRequest : Generation::kSecond),
+        engine_(Fd(open("/", O_PATH | O_DIRECTORY | O_CLOEXEC)), "/", options.engine,
+                [this](const std::string& warning) { console_.Complain(warning); }),
+        inputs_(CollectInputs(engine_, paths, latest_)),
         // What cat prints to the same terminal would be mixed with the bar.
-        bar_(isatty(STDERR_FILENO) != 0 && (command != Command::kCat || isatty(STDOUT_FILENO) == 0),
-             std::accumulate(inputs_.begin(), inputs_.end(), uint64_t{0},
-                             [](uint64_t sum, const Input& input) { return sum + input.size; }),
-             engine_.stats.bytes_read) {}
+        bar_(console_.StartBar(
+            command != Command::kCat || isatty(STDOUT_FILENO) == 0,
+            std::accumulate(inputs_.begin(), inputs_.end(), uint64_t{0},
+                            [](uint64_t sum, const Input& input) { return sum + input.size; }),
+            engine_.stats.bytes_read)) {}
+  ~Run() { console_.EndBar(); }
 
-  ExitCode Finish() {
+  ExitCode Finish(bool expects_containers) {
     for (const Input& input : inputs_) {
       bar_.StartPass(input.size);
-      const Status status = CatchingOutOfMemory([&] { return Handle(input); });
-      if (output_closed_) break;
+      const Status status = Catching([&] { return Handle(input); });
+      SaveAllRecords(engine_);
+      if (console_.is_closed()) break;
       if (status.ok()) continue;
-      Fail(absl::IsInvalidArgument(status) ? ExitCode::kWrongCall : ExitCode::kFailure);
+      has_met_one_ = true;
+      console_.Fail(absl::IsInvalidArgument(status) ? ExitCode::kWrongCall : ExitCode::kFailure);
       if (command_ == Command::kVerify && json_) {
-        PrintLines(Unreadable(input.shown, status).AsJson());
+        console_.PrintLines(Unreadable(input.shown, status).AsJson()).IgnoreError();
       } else {
-        Complain(absl::StrCat(input.shown, ": ", status.message()));
+        console_.Complain(absl::StrCat(input.shown, ": ", status.message()));
       }
     }
-    if (command_ == Command::kIndex && engine_.store.failed_saves() > 0) Fail(ExitCode::kFailure);
-    return exit_code_;
+    if (!has_met_one_ && expects_containers) {
+      console_.Complain(absl::StrCat(
+          "found no container", latest_ == Generation::kOnRequest
+                                    ? ""
+                                    : "; add -a to take gzip, xz, bzip2, lz4 and tar files too"));
+    }
+    if (command_ == Command::kIndex && engine_.store.failed_saves() > 0)
+      console_.Fail(ExitCode::kFailure);
+    return console_.exit_code();
   }
 
  private:
   Status Handle(const Input& input) {
     RETURN_IF_ERROR(input.failure);
-    if (!input.extra.empty() && command_ != Command::kCat)
-      return Malformed("only cat takes an extra");
-    const auto opened = OpenContainer::Open(engine_, input.path, input.requester);
-    if (!absl::IsNotFound(opened.status())) RETURN_IF_ERROR(opened.status());
-    if (opened.ok() && Takes(input, (*opened)->format().role())) return Handle(input, **opened);
-    if (input.in_folder) return OkStatus();
-    if (command_ == Command::kCat && input.extra.empty()) return CatAsItIs(input);
-    return absl::FailedPreconditionError("its name and first bytes are not those of a container");
+    const std::vector<std::string>& extra = input.target.extra;
+    if (!extra.empty() && command_ != Command::kCat) return Malformed("only cat takes an extra");
+    if (input.is_folder) return CatQuery(input);
+    ASSIGN_OR_RETURN(const std::unique_ptr<OpenContainer> container,
+                     OpenInput(engine_, input, latest_));
+    ASSIGN_OR_RETURN(const bool takes, Takes(input, *container));
+    if (takes) {
+      has_met_one_ = true;
+      return Handle(input, *container);
+    }
+    const std::string doubt = DoubtAbout(input, *container);
+    if (input.in_folder) {
+      if (!doubt.empty() && command_ == Command::kVerify)
+        console_.Complain(absl::StrCat(input.shown, ": skipped: ", doubt));
+      return OkStatus();
+    }
+    if (command_ != Command::kCat || !extra.empty()) {
+      return absl::FailedPreconditionError(
+          doubt.empty() ? "its name and first bytes are not those of a container" : doubt);
+    }
+    // As in a mount, what is no container passes through.
+    has_met_one_ = true;
+    if (NeedsAllFormats(input) && isatty(STDOUT_FILENO) != 0)
+      console_.Complain(absl::StrCat(input.shown, ": ", doubt));
+    const SourcePtr stored = container->source();
+    return stored->ReadInSteps(0, stored->size(),
+                               [this](ByteSpan bytes) { return console_.Print(bytes); });
   }
 
-  bool Takes(const Input& input, Format::Role role) const {
-    if (role == Format::Role::kAnnexed) return command_ != Command::kCat || !input.extra.empty();
-    return role == Format::Role::kViewed || command_ == Command::kVerify;
+  StatusOr<bool> Takes(const Input& input, OpenContainer& container) const {
+    const Format::Shown shown = container.format().shown();
+    if (&container.format() == &PlainFormat()) {
+      if (!input.target.extra.empty()) return HasExtras(container);
+      return command_ != Command::kCat && absl::string_view(LabelOf(container)) == "tar";
+    }
+    if (shown == Format::Shown::kWithExtras)
+      return command_ != Command::kCat || !input.target.extra.empty();
+    return shown == Format::Shown::kAsView || command_ == Command::kVerify;
+  }
+
+  bool NeedsAllFormats(const Input& input) {
+    const auto container = latest_ == Generation::kOnRequest
+                               ? NoSuchName()
+                               : OpenInput(engine_, input, Generation::kOnRequest);
+    return container.ok() && (*container)->has_view();
+  }
+
+  // Why a file whose name suggests a container is taken for none.
+  std::string DoubtAbout(const Input& input, const OpenContainer& container) {
+    const std::vector<Candidate> candidates = CandidatesFor(input.link_name);
+    // A name of hex digits alone is weak evidence.
+    if (&container.format() != &PlainFormat() || candidates.empty() ||
+        !absl::StrContains(input.link_name, '.'))
+      return "";
+    if (NeedsAllFormats(input))
+      return absl::StrCat("it is a ", candidates[0].format->name(), " file; add -a to decode it");
+    return absl::StrCat("its name and first bytes are not those of a container: a ",
+                        candidates[0].format->suffix(), " file has another magic number");
   }
 
   Status Handle(const Input& input, OpenContainer& container) {
     if (command_ == Command::kIndex) return Index(container);
     if (command_ == Command::kInfo) return PrintInfo(input, container);
-    if (input.extra.empty() && container.format().role() == Format::Role::kViewed) {
-      MeasureFirst(input, container);
-    }
+    if (input.target.extra.empty() && container.has_view()) MeasureFirst(input, container);
     if (command_ == Command::kCat) return Cat(input, container);
     const Verification result = VerifyContainer(container, input.shown);
-    if (!result.passed()) Fail(ExitCode::kFailure);
-    PrintLines(json_ ? result.AsJson() : result.AsText());
-    return OkStatus();
+    if (!result.passed()) console_.Fail(ExitCode::kFailure);
+    return console_.PrintLines(json_ ? result.AsJson() : result.AsText());
   }
 
   // Gives the sizing its own share of the bar. A failure comes up again in the pass after it.
   void MeasureFirst(const Input& input, OpenContainer& container) {
+    const uint64_t before = engine_.stats.bytes_read.value();
     const StatusOr<LayoutPtr> layout = container.GetLayout();
-    if (!layout.ok() || std::ranges::count((*layout)->frames, kUnknownSize, &Frame::size) == 0)
+    if (!layout.ok()) return;
+    const bool has_read_it = engine_.stats.bytes_read.value() - before > input.size / 2;
+    if (!has_read_it && std::ranges::count((*layout)->frames, kUnknownSize, &Frame::size) == 0)
       return;
     bar_.AddToTotal(input.size);
     container.GetView().IgnoreError();
@@ -92,82 +176,84 @@ class Run {
 
   static Status Index(OpenContainer& container) {
     ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
-    if (container.format().role() == Format::Role::kViewed) {
+    JsonWriter ignored;
+    const Status archive = DescribeArchive(container, ignored);
+    if (container.has_view()) {
       ASSIGN_OR_RETURN(const SeekIndexPtr view, container.GetView());
       RETURN_IF_ERROR(FirstDamageIn(*view));
+      RETURN_IF_ERROR(container.MakeCheckpoints());
     }
-    return layout->flaw.empty() ? OkStatus() : Damage(layout->flaw);
+    RETURN_IF_ERROR(layout->damage());
+    return container.version()->members.Peek() == nullptr ? OkStatus() : archive;
   }
 
   Status PrintInfo(const Input& input, OpenContainer& container) {
     const bool one_of_many = input.in_folder || inputs_.size() > 1;
     ASSIGN_OR_RETURN(const Info info, DescribeContainer(engine_, container.version(), Depth::kFull,
                                                         one_of_many ? input.shown : ""));
-    PrintLines(info.json);
+    ASSIGN_OR_RETURN(const std::string line, info.json->ReadString(0, info.json->size()));
+    RETURN_IF_ERROR(console_.PrintLines(line));
     return info.damage;
   }
 
+  Remarker RemarkerFor(const Input& input) {
+    return [this, &input](const std::string& remark) {
+      console_.Complain(absl::StrCat(input.shown, ": ", remark));
+    };
+  }
+
   Status Cat(const Input& input, OpenContainer& container) {
-    if (!input.extra.empty()) {
-      ASSIGN_OR_RETURN(const ExtraKind kind, ClassifyExtra(container.format(), input.extra));
-      if (kind == ExtraKind::kFolder) return Malformed("it is a folder; name a file in it");
+    container.set_remark(RemarkerFor(input));
+    std::vector<std::string> extra = input.target.extra;
+    ASSIGN_OR_RETURN(ExtraKind kind,
+                     extra.empty() ? ExtraKind::kFile : ClassifyExtra(container.format(), extra));
+    if (IsInArchive(container.format(), extra)) {
+      ASSIGN_OR_RETURN(extra, WithoutLinks(container, extra));
+      ASSIGN_OR_RETURN(const Member member, FindMember(container, extra));
+      kind = member.kind;
     }
-    ASSIGN_OR_RETURN(const Content content, ContentOfFile(container, input.extra));
-    if (verifies_) RETURN_IF_ERROR(VerifyOnce(container, input.extra));
+    if (kind == ExtraKind::kFolder) return Malformed("it is a folder; name a file in it");
+    ASSIGN_OR_RETURN(const Content content, ContentOfFile(container, extra, queries_));
+    if (verifies_) RETURN_IF_ERROR(VerifyOnce(container, extra));
     return container.Read(content, 0, content.size(),
-                          [this](ByteSpan bytes) { return Print(bytes); });
+                          [this](ByteSpan bytes) { return console_.Print(bytes); });
   }
 
-  // As in a mount, what is no container passes through.
-  Status CatAsItIs(const Input& input) {
-    ASSIGN_OR_RETURN(const FileStat stat, engine_.tree.Stat(input.path));
-    if (!stat.is_file()) return absl::FailedPreconditionError("it is not a regular file");
-    ASSIGN_OR_RETURN(const VersionPtr version, engine_.library.Open(input.path, stat, nullptr));
-    return version->snapshot()->ReadInSteps(0, version->stat().size,
-                                            [this](ByteSpan bytes) { return Print(bytes); });
-  }
-
-  Status Print(ByteSpan bytes) {
-    Status status = WriteAll(STDOUT_FILENO, bytes);
-    if (status.ok()) return status;
-    output_closed_ = true;
-    // A reader that has seen enough, such as head, is no failure.
-    if (errno != EPIPE) {
-      Report(absl::StrCat("cannot write the output: ", status.message()));
-      Fail(ExitCode::kFailure);
+  Status CatQuery(const Input& input) {
+    const std::vector<std::string>& extra = input.target.extra;
+    if (extra.size() != 2 || extra[0] != kFindFolder)
+      return NoSuchName("a folder has only @/find/TERMS.jsonl");
+    has_met_one_ = true;
+    ASSIGN_OR_RETURN(const QueryFile result, queries_.InFolder(input.target.source, extra[1],
+                                                               OkStatus, RemarkerFor(input)));
+    for (const Slice& slice : result.content->slices()) {
+      RETURN_IF_ERROR(slice.stored->ReadInSteps(
+          slice.offset, slice.size, [this](ByteSpan bytes) { return console_.Print(bytes); }));
     }
-    return status;
+    if (!result.content->failure().ok()) console_.Fail(ExitCode::kFailure);
+    return OkStatus();
   }
-
-  void PrintLines(const std::string& lines) {
-    bar_.Interrupt([&] { Print(AsBytes(lines)).IgnoreError(); });
-  }
-
-  void Complain(const std::string& message) {
-    bar_.Interrupt([&] { Report(message); });
-  }
-
-  void Fail(ExitCode code) { exit_code_ = std::max(exit_code_, code); }
 
   const Command command_;
   const bool json_;
   const bool verifies_;
+  const Generation latest_;
+  Console console_;
   Engine engine_;
+  QueryFiles queries_{engine_};
   const std::vector<Input> inputs_;
-  ProgressBar bar_;
-  ExitCode exit_code_ = ExitCode::kSuccess;
-  bool output_closed_ = false;
+  ProgressBar& bar_;
+  bool has_met_one_ = false;
 };
 
 }  // namespace
 
 ExitCode RunCommand(Command command, const std::vector<std::string>& paths, Options options,
-                    bool json) {
-  std::signal(SIGPIPE, SIG_IGN);
+                    CommandFlags flags) {
   options.engine.saves_cheap_indexes = command == Command::kIndex;
   // Verification trusts nothing but the file.
   if (command == Command::kVerify) options.engine.index_dir.clear();
-  return Run(command, paths, options, json).Finish();
+  return Run(command, paths, options, flags.json).Finish(flags.expects_containers);
 }
 
 }  // namespace framefs

@@ -4,15 +4,20 @@
 #include <string>
 #include <vector>
 
-#include "fs/options.h"
-#include "fs/report.h"
+#include "fs/base/options.h"
+#include "fs/base/report.h"
 
 namespace framefs {
 
 enum class Command { kCat, kInfo, kIndex, kVerify };
 
-// Goes on past a bad file. `json` is for kVerify.
+struct CommandFlags {
+  bool json = false;               // for kVerify
+  bool expects_containers = true;  // it says so if there is none
+};
+
+// Goes on past a bad file.
 ExitCode RunCommand(Command command, const std::vector<std::string>& paths, Options options,
-                    bool json);
+                    CommandFlags flags);
 
 }  // namespace framefs

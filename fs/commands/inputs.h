@@ -1,26 +1,37 @@
-// From the paths on a command line to the containers that they name.
+// From the paths on a command line to the files that they name. The engine's tree must have / as
+// its root.
 #pragma once
 
 #include <memory>
 #include <string>
 #include <vector>
 
-#include "cache/open_container.h"
+#include "fs/names/target.h"
 
 namespace framefs {
 
 struct Input {
-  std::string shown;               // as the user would write it
-  std::string path;                // in a tree whose root is /
-  std::vector<std::string> extra;  // after @/
+  std::string shown;  // as the user would write it
+  // Without a format, the file's own name picks one, and then `link_name`.
+  Target target;
+  std::string link_name;
   uint64_t size = 0;
+  bool is_folder = false;
   bool in_folder = false;  // found by walking, so that it is skipped if it is no container
   Requester requester;
   Status failure;  // it could not be found or listed
 };
 
-// Folders are walked in the order of their names, without following symlinks. The engine's tree
-// must have / as its root.
-std::vector<Input> CollectInputs(Engine& engine, const std::vector<std::string>& arguments);
+// A source's name or a view's, perhaps with `@/EXTRA`. A symlink is followed wherever it leads.
+Input Locate(Engine& engine, const std::string& argument);
+
+// Replaces each folder by what may be a container in it, in the order of names. There, only a
+// symlink with a container's name is followed.
+std::vector<Input> CollectInputs(Engine& engine, const std::vector<std::string>& arguments,
+                                 Generation latest);
+
+// With PlainFormat if it is no container up to that generation.
+StatusOr<std::unique_ptr<OpenContainer>> OpenInput(Engine& engine, const Input& input,
+                                                   Generation latest);
 
 }  // namespace framefs

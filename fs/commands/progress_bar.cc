@@ -7,7 +7,7 @@
 #include <cmath>
 
 #include "absl/strings/str_format.h"
-#include "cache/posix.h"
+#include "cache/base/posix.h"
 
 namespace framefs {
 namespace {
@@ -65,37 +65,40 @@ std::string DrawProgress(uint64_t done, uint64_t total, double seconds, size_t w
 ProgressBar::ProgressBar(bool visible, uint64_t total, const Counter& bytes_read)
     : bytes_read_(bytes_read), total_(total) {
   if (!visible) return;
+  const MutexLock first(mutex_);
   Draw();
   painter_ = std::thread([this] {
-    std::unique_lock lock(mutex_);
-    while (!wake_.wait_for(lock, std::chrono::milliseconds(100), [this] { return stopping_; }))
-      Draw();
+    MutexLock lock(mutex_);
+    while (!stopping_) {
+      wake_.WaitFor(lock, timing::kProgressRedraw);
+      if (!stopping_) Draw();
+    }
     Erase();
   });
 }
 
-ProgressBar::~ProgressBar() {
+void ProgressBar::Stop() {
   {
-    const std::lock_guard lock(mutex_);
+    const MutexLock lock(mutex_);
     stopping_ = true;
   }
-  wake_.notify_one();
+  wake_.NotifyOne();
   if (painter_.joinable()) painter_.join();
 }
 
 void ProgressBar::StartPass(uint64_t size) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   done_ += std::exchange(pass_size_, size);
   read_before_pass_ = bytes_read_.value();
 }
 
 void ProgressBar::AddToTotal(uint64_t size) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   total_ += size;
 }
 
 void ProgressBar::Interrupt(absl::FunctionRef<void()> print) {
-  const std::lock_guard lock(mutex_);
+  const MutexLock lock(mutex_);
   const bool was_drawn = drawn_;
   Erase();
   print();

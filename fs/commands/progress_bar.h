@@ -1,15 +1,13 @@
 // A progress bar on standard error, counted in bytes of sources.
 #pragma once
 
-#include <condition_variable>
-#include <mutex>
 #include <string>
 #include <thread>
 
-#include "absl/base/thread_annotations.h"
 #include "absl/functional/function_ref.h"
-#include "cache/clock.h"
-#include "cache/stats.h"
+#include "cache/base/mutex.h"
+#include "cache/base/stats.h"
+#include "cache/base/timing.h"
 
 namespace framefs {
 
@@ -20,8 +18,9 @@ std::string DrawProgress(uint64_t done, uint64_t total, double seconds, size_t w
 class ProgressBar {
  public:
   ProgressBar(bool visible, uint64_t total, const Counter& bytes_read);
+  ~ProgressBar() { Stop(); }
   // Leaves the line blank.
-  ~ProgressBar();
+  void Stop();
 
   // Ends the pass before.
   void StartPass(uint64_t size);
@@ -32,13 +31,13 @@ class ProgressBar {
   void Interrupt(absl::FunctionRef<void()> print);
 
  private:
-  void Draw();
-  void Erase();
+  void Draw() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void Erase() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   const Counter& bytes_read_;
   const Clock::time_point start_ = Clock::now();
-  std::mutex mutex_;
-  std::condition_variable wake_;
+  Mutex mutex_;
+  Condition wake_;
   uint64_t total_ ABSL_GUARDED_BY(mutex_);
   uint64_t done_ ABSL_GUARDED_BY(mutex_) = 0;
   uint64_t pass_size_ ABSL_GUARDED_BY(mutex_) = 0;

@@ -2,6 +2,7 @@
 
 #include "absl/strings/str_join.h"
 #include "formats/core/text.h"
+#include "fs/extras/info.h"
 
 namespace framefs {
 namespace {
@@ -25,7 +26,7 @@ std::string Verification::AsText() const {
   const auto add_line = [&](const auto&... parts) {
     absl::StrAppend(&text, Printable(absl::StrCat(path, ": ", parts...)), "\n");
   };
-  for (const auto& [message, place] : findings.problems) {
+  for (const auto& [message, place, is_damage] : findings.problems) {
     add_line(
         StatusWord(*this), ": ", message,
         place ? absl::StrCat(" (bytes ", place->begin, "..", place->end, " of the view)") : "");
@@ -46,7 +47,7 @@ std::string Verification::AsJson() const {
   json.Key("status").String(StatusWord(*this));
   WriteStrings(findings.checks, json.Key("checks"));
   json.Key("problems").BeginArray();
-  for (const auto& [message, place] : findings.problems) {
+  for (const auto& [message, place, is_damage] : findings.problems) {
     json.BeginObject().Key("message").String(message);
     if (place) {
       json.Key("frame").Number(place->frame);
@@ -59,15 +60,26 @@ std::string Verification::AsJson() const {
 }
 
 Verification VerifyContainer(OpenContainer& container, std::string path) {
-  Verification result{std::move(path), container.format().Label(container)};
+  Verification result{std::move(path), LabelOf(container)};
   const Status status =
-      CatchingOutOfMemory([&] { return container.format().Verify(container, result.findings); });
+      Catching([&] { return container.format().Verify(container, result.findings); });
   result.findings.AddProblem(status);
-  result.unreadable = !status.ok() && !absl::IsDataLoss(status);
-  if (const LayoutPtr layout = container.version()->layout.Peek();
-      layout != nullptr && !layout->flaw.empty()) {
-    result.findings.AddProblem(Damage(layout->flaw));
+  if (const LayoutPtr layout = container.version()->layout.Peek()) {
+    if (layout->stop) result.findings.AddProblem(layout->damage());
+    if (!layout->flaw.empty()) result.findings.AddProblem(Damage(layout->flaw));
   }
+  JsonWriter ignored;
+  const Status archive = Catching([&] { return DescribeArchive(container, ignored); });
+  if (container.version()->members.Peek() != nullptr) {
+    result.findings.AddCheck("tar headers");
+    result.findings.AddProblem(archive);
+  } else if (result.passed()) {
+    result.findings.AddProblem(archive);
+  }
+  const bool has_damage =
+      std::ranges::any_of(result.findings.problems, &Findings::Problem::is_damage);
+  result.unreadable =
+      (!status.ok() && !absl::IsDataLoss(status)) || (!result.passed() && !has_damage);
   return result;
 }
 

@@ -11,7 +11,7 @@ struct Verification {
   std::string path;
   const char* format = nullptr;  // null if the file could not be opened
   Findings findings;
-  bool unreadable = false;  // a passing failure stopped it
+  bool unreadable = false;  // what stopped it is no damage
 
   bool passed() const { return findings.problems.empty(); }
   std::string AsText() const;

@@ -56,7 +56,7 @@ void FirstFrame(benchmark::State& state, const char* name, Step step) {
   const Renderer& renderer = *content.slices()[0].index->renderer;
   const Buffer out(content.size());
   Scratch scratch;
-  Supervisor lenient;
+  DecoderLimits lenient;
   ReadResult result;
   Repeat(state, out.size(), [&] {
     const Status status =

@@ -1,12 +1,15 @@
 // libFuzzer targets; FRAMEFS_FUZZ_TARGET picks one. An input's first byte chooses among a target's
 // modes, some of which wrap the rest in valid checksums so that the inner parsers are reached.
 
+#include <absl/strings/str_format.h>
 #include <cstdlib>
 #include <functional>
 #include <map>
+#include <numeric>
 
 #include "absl/strings/str_split.h"
-#include "fs/extras.h"
+#include "cache/index/index_codec.h"
+#include "fs/extras/extras.h"
 #include "tests/fixtures/automerge.h"
 #include "tests/fixtures/samples.h"
 #include "tests/support/shelf.h"
@@ -26,13 +29,12 @@ Shelf& TheShelf() {
 }
 
 StatusOr<std::unique_ptr<OpenContainer>> Open(const std::string& name) {
-  Engine& engine = TheShelf().engine();
-  return OpenContainer::Open(engine, name,
-                             {{std::make_shared<KeyIndex>(engine.tree, "")}, {}, kAllowance});
+  return TheShelf().Open(name, Allowance::UpTo(kAllowance));
 }
 
 void ReadSome(OpenContainer& container, ExtraPath path) {
-  const StatusOr<Content> content = ContentOfFile(container, path);
+  QueryFiles queries(container.engine());
+  const StatusOr<Content> content = ContentOfFile(container, path, queries);
   if (!content.ok()) return;
   const uint64_t wanted = std::min(content->size(), kAllowance / 4);
   const StatusOr<std::string> bytes = TheShelf().Read(*content, 0, wanted);
@@ -45,10 +47,11 @@ void Explore(OpenContainer& container, const std::vector<std::string>& path) {
   for (uint64_t i = 0; listing.ok() && i < listing->size();
        i = i < 4 ? i + 1 : std::max(i + 1, listing->size() - 1)) {
     std::vector<std::string> child = path;
-    child.push_back((*listing)[i].name);
+    const StatusOr<ExtraListing::Entry> entry = listing->At(i);
+    if (!entry.ok()) return;
+    child.push_back(entry->name);
     if (!ClassifyExtra(container.format(), child).ok()) std::abort();
-    (*listing)[i].kind == ExtraKind::kFolder ? Explore(container, child)
-                                             : ReadSome(container, child);
+    entry->kind == ExtraKind::kFolder ? Explore(container, child) : ReadSome(container, child);
   }
 }
 
@@ -74,14 +77,15 @@ std::string LogOfOneBlock(const std::string& entries, uint32_t count) {
 }
 
 void FuzzSavedIndex(uint8_t mode, const std::string& payload) {
-  IndexStore::Unseal({}, payload);
-  FileNotes(8).Restore(payload);
+  DecodeVersion1Layout(payload);
+  DecodeVersion1Sizes(payload);
+  StreamRecords(1, nullptr).Restore(payload);
   const Sample& sample = Samples()[mode / 2 % Samples().size()];
   TheShelf().Put(sample.name, sample.fixture.file);
   const VersionPtr version = (*Open(sample.name))->version();
   for (const char* part :
-       mode % 2 == 0 ? std::vector{"layout"} : std::vector{"sizes:", "table:lines"}) {
-    TheShelf().engine().store.Save(version->KeyOf(part), payload);
+       mode % 2 == 0 ? std::vector{"layout"} : std::vector{"sizes:", "table:lines", "members"}) {
+    TheShelf().SaveAsIndex(*version, part, payload);
   }
   Exercise(sample.name);
 }
@@ -101,10 +105,30 @@ void FuzzQuery(uint8_t, const std::string& path) {
   }
 }
 
-using Target = std::function<void(uint8_t mode, const std::string& input)>;
+// Gives each block that has tar's magic the right checksum.
+std::string WithTarChecksums(std::string file) {
+  for (size_t at = 0; at + 512 <= file.size(); at += 512) {
+    if (file.compare(at + 257, 5, "ustar") != 0) continue;
+    file.replace(at + 148, 8, 8, ' ');
+    const ByteSpan header = AsBytes(file).subspan(at, 512);
+    file.replace(at + 148, 7,
+                 absl::StrFormat("%07o", std::accumulate(header.begin(), header.end(), 0U)));
+  }
+  return file;
+}
 
-const Target& ChosenTarget() {
-  static const std::map<std::string, Target> kTargets = {
+void FuzzLines(uint8_t, const std::string& lines) {
+  TheShelf().Put("a.log", lines);
+  const auto container = Open("a.log");
+  for (const char* const query : {"a.b=x.jsonl", "n>=2,a!=1.jsonl", "09:00..11:00.jsonl"}) {
+    ReadSome(**container, std::vector<std::string>{"find", query});
+  }
+}
+
+using FuzzTarget = std::function<void(uint8_t mode, const std::string& input)>;
+
+const FuzzTarget& ChosenTarget() {
+  static const std::map<std::string, FuzzTarget> kTargets = {
       {"bundle",
        [](uint8_t mode, const std::string& input) {
          Exercise(mode == 1 ? "plc_bundles.json" : "000001.jsonl.zst", input);
@@ -130,6 +154,15 @@ const Target& ChosenTarget() {
        [](uint8_t mode, const std::string& input) {
          Exercise("a.automerge", mode == 0 ? input : am::RawChunk(mode % 2 == 0 ? 1 : 0, input));
        }},
+      {"gzip", [](uint8_t, const std::string& input) { Exercise("a.gz", input); }},
+      {"xz", [](uint8_t, const std::string& input) { Exercise("a.xz", input); }},
+      {"bzip2", [](uint8_t, const std::string& input) { Exercise("a.bz2", input); }},
+      {"lz4", [](uint8_t, const std::string& input) { Exercise("a.lz4", input); }},
+      {"tar",
+       [](uint8_t mode, const std::string& input) {
+         Exercise("a.tar", mode == 0 ? input : WithTarChecksums(input));
+       }},
+      {"lines", FuzzLines},
       {"saved_index", FuzzSavedIndex},
       {"query", FuzzQuery},
   };

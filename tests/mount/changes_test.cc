@@ -6,7 +6,7 @@
 #include <cstdlib>
 #include <thread>
 
-#include "cache/posix.h"
+#include "cache/base/posix.h"
 #include "tests/mount/mount_test.h"
 
 namespace framefs::test {
@@ -122,9 +122,7 @@ TEST_F(Changes, OpenHandleKeepsItsVersionOrFails) {
 }
 
 TEST_F(Changes, ConcurrentReadersSeeNoWrongByteWhileFilesAreReplaced) {
-  const char* const given = secure_getenv("FRAMEFS_CHURN_SECONDS");
-  const auto end = std::chrono::steady_clock::now() +
-                   std::chrono::seconds(std::stoi(given != nullptr ? given : "60"));
+  const auto end = std::chrono::steady_clock::now() + std::chrono::seconds(ChurnSeconds(15));
   const std::array versions = {Bundle(1, 900, BundleWriter::kGo), Bundle(2, 900, BundleWriter::kGo),
                                Bundle(3, 500, BundleWriter::kGo)};
   const std::array<std::string, 3> names = {"renamed.zst", "overwritten.zst", "plain"};

@@ -9,7 +9,7 @@ using namespace fixtures;
 using Limits = MountTest;
 
 TEST_F(Limits, WhatFilesClaimFitsUnderAMemoryCap) {
-  Put("window.zst", ZstdFrame(TextLines(5 * kMiB, 1), {.content_size = false, .window_log = 31}));
+  Put("window.zst", ZstdZeros(kGiB, false).replace(5, 1, 1, static_cast<char>(21 << 3)));
   Put("size.zst", Flipped(ZstdZeros(1000, true), 12));
   Put("chunks.blp", Flipped(Blp("data", {.offsets = false}).file, 22));
   const Fixture log = Hplog(ServerLog(10, 1));

@@ -64,4 +64,9 @@ uint64_t MountTest::DaemonStatus(const std::string& key) const {
   return NumberAfter(ReadFile("/proc/" + std::to_string(daemon_->id()) + "/status"), key + ":");
 }
 
+int ChurnSeconds(int usual) {
+  const char* const given = secure_getenv("FRAMEFS_CHURN_SECONDS");
+  return given == nullptr ? usual : std::stoi(given);
+}
+
 }  // namespace framefs::test

@@ -31,6 +31,18 @@ class MountTest : public testing::Test {
   // The output of a command that must succeed.
   std::string Output(const std::string& command) const;
 
+  // The same for a Python program, which has the usual modules.
+  std::string Python(const std::string& program, const std::string& before = "") const {
+    return Output(before +
+                  "/usr/bin/python3 - <<'END'\nimport errno, fcntl, json, mmap, os, random, "
+                  "signal, subprocess, sys, time\n" +
+                  program + "\nEND");
+  }
+  // Until a shell command succeeds.
+  bool Soon(const std::string& command) const {
+    return Eventually([&] { return Run(command).status == 0; });
+  }
+
   std::string InSource(const std::string& name) const { return top_ / ("src/" + name); }
   std::string InMount(const std::string& name) const { return top_ / ("mnt/" + name); }
   void Put(const std::string& name, const std::string& bytes) const {
@@ -48,6 +60,11 @@ class MountTest : public testing::Test {
   const TempFolder top_;
   std::unique_ptr<Process> daemon_;
 };
+
+inline constexpr char kAsNobody[] = "setpriv --reuid 65534 --regid 65534 --clear-groups ";
+
+// How long a test of timing runs: FRAMEFS_CHURN_SECONDS, or else `usual`.
+int ChurnSeconds(int usual);
 
 // Sanitizers reserve terabytes of address space and keep freed memory, so bounds on either say
 // nothing.

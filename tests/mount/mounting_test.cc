@@ -1,7 +1,7 @@
 #include <csignal>
 #include <sstream>
 
-#include "cache/posix.h"
+#include "cache/base/posix.h"
 #include "tests/mount/mount_test.h"
 
 namespace framefs::test {
@@ -16,8 +16,6 @@ constexpr char kInstall[] =
     "mount -t overlay overlay -o lowerdir=$PWD/sbin:/usr/sbin /usr/sbin\n"
     "mount -t overlay overlay -o lowerdir=$PWD/bin:/usr/bin /usr/bin\n"
     "mount -t tmpfs tmpfs /var/cache\n";
-
-constexpr char kAsNobody[] = "setpriv --reuid 65534 --regid 65534 --clear-groups ";
 
 TEST_F(Mounting, FstabLineWorksUnderBothTypesWithNoHome) {
   Output("mkdir 'my src,1'");

@@ -1,7 +1,7 @@
 #include <fcntl.h>
 #include <unistd.h>
 
-#include "cache/posix.h"
+#include "cache/base/posix.h"
 #include "tests/mount/mount_test.h"
 
 namespace framefs::test {

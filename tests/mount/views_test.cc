@@ -4,7 +4,7 @@
 
 #include <thread>
 
-#include "cache/posix.h"
+#include "cache/base/posix.h"
 #include "tests/mount/mount_test.h"
 
 namespace framefs::test {
@@ -20,7 +20,7 @@ TEST_F(Views, EveryFormatReadsExactlyWithItsSizeKnownFirst) {
     for (const Sample& sample : Samples()) {
       EXPECT_EQ(StatOf(sample.view_name).st_size, sample.fixture.view.size()) << sample.name;
       EXPECT_BYTES(Get(sample.view_name), sample.fixture.view);
-      EXPECT_EQ(ErrorOf(sample.name), ENOENT);
+      EXPECT_BYTES(Get(sample.name), sample.fixture.file);
     }
     Unmount();
   }
@@ -71,7 +71,7 @@ TEST_F(Views, SymlinksAndFifosAreShownAndNeverOpened) {
   Output("cd src; ln -s real.zst link.zst; ln -s / root; mkfifo pipe.zst");
   Mount();
   EXPECT_EQ(Output("cd mnt; stat -c '%F %N' *"),
-            "symbolic link 'link.zst' -> 'real.zst'\nfifo 'pipe.zst'\nregular file "
+            "symbolic link 'link' -> 'real'\nfifo 'pipe.zst'\nregular file "
             "'real'\nsymbolic link 'root' -> '/'\n");
 }
 
@@ -134,7 +134,7 @@ TEST_F(Views, ExtrasAreUnlistedButCanBeEntered) {
   Mount();
   EXPECT_FALSE(Has(Output("ls -a mnt"), "@"));
   EXPECT_EQ(Output("cd mnt/app.jsonl@; ls . time/*/*; wc -l <find/10:01..10:01.jsonl"),
-            ".:\nfind\ninfo.json\nsource\ntext.log\ntime\n\ntime/2026-01-05/"
+            ".:\nfind\ninfo.json\npartial\nsource\ntext.log\ntime\n\ntime/2026-01-05/"
             "10:\n00.jsonl\n01.jsonl\n02.jsonl\n03.jsonl\n240\n");
   for (const char* path : {"app.jsonl@/time/2026-01-06", "000001.jsonl@/ops/450.json",
                            "app.jsonl@/find/25:00...jsonl"}) {
@@ -142,7 +142,7 @@ TEST_F(Views, ExtrasAreUnlistedButCanBeEntered) {
   }
   EXPECT_HAS(Get("@/errors.log"), "'25:00' is no time");
   Unmount();
-  Mount("list_extras");
+  Mount("list_extras,all_formats");
   EXPECT_EQ(Output("ls mnt | grep -c '@$'"), std::to_string(Samples().size() + 1) + "\n");
 }
 

@@ -7,7 +7,7 @@
 #include <filesystem>
 #include <fstream>
 
-#include "cache/posix.h"
+#include "cache/base/posix.h"
 
 namespace framefs::test {
 namespace {

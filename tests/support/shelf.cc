@@ -3,7 +3,8 @@
 #include <fcntl.h>
 
 #include "absl/strings/str_split.h"
-#include "fs/extras.h"
+#include "fs/commands/inputs.h"
+#include "fs/extras/extras.h"
 
 namespace framefs::test {
 namespace {
@@ -22,19 +23,24 @@ Shelf::Shelf(EngineOptions options) : options_(std::move(options)) { Restart(); 
 void Shelf::Restart() {
   engine_.reset();
   engine_ = std::make_unique<Engine>(
-      Fd(open(folder_.path().c_str(), O_PATH | O_CLOEXEC)), options_,
+      Fd(open(folder_.path().c_str(), O_PATH | O_CLOEXEC)), folder_.path(), options_,
       [this](const std::string& warning) { warnings_.push_back(warning); });
 }
 
-StatusOr<std::unique_ptr<OpenContainer>> Shelf::Open(const std::string& name) {
-  return OpenContainer::Open(*engine_, name,
-                             {.scopes = {std::make_shared<KeyIndex>(engine_->tree, "")}});
+StatusOr<std::unique_ptr<OpenContainer>> Shelf::Open(const std::string& name, Allowance allowance) {
+  Input input;
+  input.target.source = name;
+  input.requester = {.scopes = {std::make_shared<KeyIndex>(engine_->tree, "")},
+                     .allowance = allowance};
+  return OpenInput(*engine_, input, Generation::kOnRequest);
 }
 
 StatusOr<Content> Shelf::ContentOf(const std::string& path) {
   ASSIGN_OR_RETURN(const auto container, Open(OwnerOf(path)));
+  if (ExtraOf(path).empty() && !container->has_view()) return NoSuchName();
   RETURN_IF_ERROR(ClassifyExtra(container->format(), ExtraOf(path)).status());
-  return ContentOfFile(*container, ExtraOf(path));
+  QueryFiles queries(*engine_);
+  return ContentOfFile(*container, ExtraOf(path), queries);
 }
 
 StatusOr<std::string> Shelf::Read(const std::string& path) {
@@ -71,8 +77,16 @@ StatusOr<std::vector<std::string>> Shelf::List(const std::string& path) {
   RETURN_IF_ERROR(ClassifyExtra(container->format(), ExtraOf(path)).status());
   ASSIGN_OR_RETURN(const ExtraListing listing, ListExtras(*container, ExtraOf(path)));
   std::vector<std::string> names;
-  for (uint64_t i = 0; i < listing.size(); ++i) names.push_back(listing[i].name);
+  for (uint64_t i = 0; i < listing.size(); ++i) {
+    ASSIGN_OR_RETURN(const ExtraListing::Entry entry, listing.At(i));
+    names.push_back(entry.name);
+  }
   return names;
+}
+
+void Shelf::SaveAsIndex(const Version& version, const std::string& name, std::string payload) {
+  engine_->store.Save(version.KeyOf(name), {version.Stamp(), version.stat().size},
+                      StringSource(std::move(payload)));
 }
 
 Verification Shelf::Verify(const std::string& name) {

@@ -25,7 +25,8 @@ class Shelf {
   // As after a remount.
   void Restart();
 
-  StatusOr<std::unique_ptr<OpenContainer>> Open(const std::string& name);
+  StatusOr<std::unique_ptr<OpenContainer>> Open(const std::string& name,
+                                                Allowance allowance = Allowance::Unlimited());
   StatusOr<Content> ContentOf(const std::string& path);
   StatusOr<std::string> Read(const std::string& path);
   StatusOr<std::string> Read(const Content& content, uint64_t offset, uint64_t size);
@@ -35,6 +36,8 @@ class Shelf {
   std::string TextOf(const std::string& name, const std::string& bytes);
   StatusOr<std::vector<std::string>> List(const std::string& path);
   Verification Verify(const std::string& name);
+  // As if an earlier mount had saved this for the version.
+  void SaveAsIndex(const Version& version, const std::string& name, std::string payload);
 
  private:
   TempFolder folder_;

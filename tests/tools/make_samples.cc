@@ -3,11 +3,13 @@
 #include <iostream>
 
 #include "absl/strings/str_cat.h"
-#include "cache/index_codec.h"
+#include "cache/index/index_codec.h"
+#include "formats/core/text.h"
 #include "formats/table.h"
 #include "tests/fixtures/automerge.h"
 #include "tests/fixtures/samples.h"
 #include "tests/support/folder.h"
+#include "tests/support/shelf.h"
 
 namespace framefs::fixtures {
 namespace {
@@ -18,12 +20,30 @@ std::string BundleName(size_t number) {
   return absl::StrCat(absl::Dec(number, absl::kZeroPad6), ".jsonl.zst");
 }
 
+// One line a second. Each request passes through every service.
+std::string RequestLog(const std::string& service, uint64_t first, uint64_t end) {
+  std::string lines;
+  for (uint64_t i = first; i < end; ++i) {
+    const bool fails = i % 211 == 77;
+    absl::StrAppend(&lines, R"({"ts":")", FormatNanoseconds(kLogStart + i * kNanosPerSecond),
+                    R"(","service":")", service, R"(","level":")", fails ? "error" : "info",
+                    R"(","request":"r)", i % 10'000, R"(","status":)", fails ? 503 : 200, "}\n");
+  }
+  return lines;
+}
+
 void WriteDemo(const std::string& folder) {
   const std::vector<Fixture> bundles = {Bundle(1, 10'000), Bundle(2, 10'000, BundleWriter::kGo)};
   for (size_t i = 0; i < bundles.size(); ++i)
     WriteFile(folder + "/plc/" + BundleName(i + 1), bundles[i].file);
   WriteFile(folder + "/plc/plc_bundles.json", Catalog(bundles));
-  WriteFile(folder + "/app.hplog", Hplog(ServerLog(100'000, kNanosPerSecond / 5)).file);
+  WriteFile(folder + "/logs/app.hplog", Hplog(ServerLog(100'000, kNanosPerSecond / 5)).file);
+  WriteFile(folder + "/logs/api.log.2.gz", GzipMember(RequestLog("api", 0, 10'000)));
+  WriteFile(folder + "/logs/api.log.1.zst", ZstdFrame(RequestLog("api", 10'000, 20'000)));
+  WriteFile(folder + "/logs/worker.log", RequestLog("worker", 0, 20'000));
+  WriteFile(folder + "/backup.tar.zst",
+            ZstdFrame(TarMember("etc/hosts", "127.0.0.1 localhost\n") +
+                      TarMember("home/notes.txt", TextLines(kMiB, 1)) + TarEnd()));
   WriteFile(folder + "/weights.xorb",
             Xorb(Cut(Weights(4 * kMiB, 1), 65'000), XorbFooter::kVersion1, {2}).file);
 }
@@ -101,13 +121,31 @@ void WriteSeeds(const std::string& folder) {
   add("automerge", 0, document + change);
   add("automerge", 1, document.substr(AsBytes(document)[9] < 0x80 ? 10 : 11));
   add("automerge", 2, change.substr(10));
+  test::Shelf shelf;
   for (size_t i = 0; i < Samples().size(); ++i) {
-    Supervisor lenient;
-    const Format* const format = CandidateFor(Samples()[i].name).value_or(Candidate()).format;
-    add("saved_index", static_cast<char>(2 * i),
-        EncodeLayout(*format->Scan(StringSource(Samples()[i].fixture.file), nullptr, lenient)));
+    shelf.Put(Samples()[i].name, Samples()[i].fixture.file);
+    const LayoutPtr layout = *(*shelf.Open(Samples()[i].name))->GetLayout();
+    add("saved_index", static_cast<char>(2 * i), EncodeLayout(*layout));
+    add("saved_index", static_cast<char>(2 * i + 1),
+        EncodeSizes(*layout, std::vector<FrameSize>(layout->frames.size(), {100})));
   }
-  add("saved_index", 11, EncodeSizes(std::vector<FrameSize>(8, {100})));
+  add("bundle", 0, Zstd(pieces).file.substr(0, 200) + Zstd(pieces).file);
+  add("gzip", 0, Joined(GzipMember, pieces).file);
+  add("xz", 0, Joined(XzStream, pieces).file);
+  add("bzip2", 0, Joined(Bzip2Stream, pieces).file);
+  add("lz4", 0, Joined(Lz4Frame, pieces).file);
+  add("tar", 1,
+      TarMember("a/", "", '5') + TarMember("././@LongLink", "a/long", 'L') +
+          TarMember("a/b", text) + TarEnd());
+  add("tar", 1,
+      TarMember("pax",
+                "22 GNU.sparse.major=1\n22 GNU.sparse.minor=0\n28 GNU.sparse.realsize=9000\n13 "
+                "mtime=1.5\n",
+                'x') +
+          TarMember("holes", "1\n4096\n3\n" + std::string(503, '\0') + "end") + TarEnd());
+  add("lines", 0,
+      "banner\n{\"ts\":1767607200,\"a\":{\"b\":[1,\"X\"]},\"n\":2.5}\r\n{\"time\":\"2026-01-05T10:"
+      "00:00+01:00\",\"a.b\":\"\\u0078\"}");
   for (const char* path : {"find/2026-01-05 10:00:01.5+01:00..10:02,level=%45rror.jsonl",
                            "time/2026-01-05/10/01.jsonl", "ops/1..2.jsonl"}) {
     add("query", 0, path);

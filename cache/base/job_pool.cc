@@ -1,0 +1,100 @@
+#include "cache/base/job_pool.h"
+
+#include <algorithm>
+#include <system_error>
+
+namespace framefs {
+
+void JobPool::Post(Job job) {
+  {
+    const MutexLock lock(mutex_);
+    if (stopped_) return;
+    MakeReady({std::nullopt, std::move(job)});
+  }
+  has_work_.NotifyOne();
+}
+
+void JobPool::Post(Lane lane, Job job, Urgency urgency) {
+  {
+    const MutexLock lock(mutex_);
+    if (stopped_) return;
+    Group& group = groups_[lane.group];
+    if (!TryStart(group, lane.key)) {
+      group.waiting.insert(urgency == Urgency::kFirst ? group.waiting.begin() : group.waiting.end(),
+                           {lane, std::move(job)});
+      return;
+    }
+    MakeReady({lane, std::move(job)});
+  }
+  has_work_.NotifyOne();
+}
+
+void JobPool::Stop() {
+  std::vector<std::thread> threads;
+  std::deque<Entry> dropped;
+  absl::flat_hash_map<uint64_t, Group> dropped_groups;
+  {
+    const MutexLock lock(mutex_);
+    stopped_ = true;
+    threads.swap(threads_);
+    dropped.swap(ready_);
+    dropped_groups.swap(groups_);
+  }
+  has_work_.NotifyAll();
+  for (std::thread& thread : threads) thread.join();
+}
+
+bool JobPool::TryStart(Group& group, uint64_t key) const {
+  if (group.busy_keys.size() >= lanes_per_group_ || std::ranges::count(group.busy_keys, key) > 0) {
+    return false;
+  }
+  group.busy_keys.push_back(key);
+  return true;
+}
+
+void JobPool::MakeReady(Entry entry) {
+  ready_.push_back(std::move(entry));
+  if (ready_.size() <= idle_ || threads_.size() >= most_threads_) return;
+  try {
+    threads_.emplace_back([this] { Work(); });
+    ++idle_;
+  } catch (const std::system_error&) {
+    // The job stays ready for a thread that exists, or for the next one that can be started.
+  }
+}
+
+void JobPool::Finish(Lane lane) {
+  Group& group = groups_[lane.group];
+  std::erase(group.busy_keys, lane.key);
+  const auto next = std::ranges::find_if(group.waiting, [&](const Entry& entry) {
+    return entry.lane && TryStart(group, entry.lane->key);
+  });
+  if (next != group.waiting.end()) {
+    MakeReady(std::move(*next));
+    group.waiting.erase(next);
+  } else if (group.busy_keys.empty()) {
+    groups_.erase(lane.group);
+  }
+}
+
+void JobPool::Work() {
+  MutexLock lock(mutex_);
+  while (true) {
+    while (!stopped_ && ready_.empty()) has_work_.Wait(lock);
+    if (stopped_) return;
+    --idle_;
+    Entry entry = std::move(ready_.front());
+    ready_.pop_front();
+    lock.Unlock();
+    try {
+      std::exchange(entry.job, nullptr)();
+    } catch (const std::exception&) {
+      // A job that someone waits for reports this itself; read-ahead may simply fail.
+    }
+    lock.Lock();
+    ++idle_;
+    if (entry.lane && !stopped_) Finish(*entry.lane);
+  }
+}
+
+}  // namespace framefs

@@ -1,0 +1,160 @@
+#include "cache/index/version_cache.h"
+
+#include "cache/base/temp_spill.h"
+
+namespace framefs {
+
+VersionPtr VersionCache::Latest(const Key& key) {
+  const MutexLock lock(mutex_);
+  const VersionPtr* const found = versions_.Use(key);
+  return found == nullptr ? nullptr : *found;
+}
+
+// A writer that appends has no mapping, and its close says nothing.
+Change VersionCache::ChangeAt(const Version& version, const std::optional<FileStat>& at_path) {
+  if (version.history().has_grown && ChangeBetween(version.stat(), at_path) == Change::kNone)
+    return Change::kNone;
+  return version.snapshot()->ChangeAt(at_path);
+}
+
+StatusOr<VersionPtr> VersionCache::Open(const std::string& path, const FileStat& stat,
+                                        const Format& format, Allowance allowance) {
+  const VersionPtr latest = Latest({path, stat.inode, &format});
+  if (latest != nullptr && latest->stat().SameFile(stat)) {
+    if (!IsUnchanged(latest->stat(), stat))
+      RETURN_IF_ERROR(latest->snapshot()->file()->Descriptor(allowance).status());
+    const Effect effect = EffectOf(ChangeAt(*latest, stat), Holder::kPath);
+    if (effect == Effect::kKeep) return latest;
+    if (effect == Effect::kFollow) return Follow(latest);
+  }
+  ASSIGN_OR_RETURN(SnapshotPtr snapshot,
+                   Snapshot::Take(std::make_shared<SourceFile>(descriptors_, path, stat), allowance,
+                                  watcher_, stats_));
+  // Where the attributes hide a change, they would also vouch for what was saved before it.
+  if (latest != nullptr && IsUnchanged(latest->stat(), snapshot->stat())) {
+    for (const std::string& name : latest->history().NamesOnDisk())
+      store_.Remove(latest->KeyOf(name));
+  }
+  return Add(std::make_shared<Version>(std::move(snapshot), format, store_, nullptr), latest);
+}
+
+StatusOr<VersionPtr> VersionCache::Follow(const VersionPtr& shorter) {
+  // Someone else may have followed it already, and indexed more.
+  VersionPtr base = Latest(KeyOf(*shorter));
+  if (base == nullptr || &base->history() != &shorter->history() ||
+      base->stat().size < shorter->stat().size)
+    base = shorter;
+  ASSIGN_OR_RETURN(const Snapshot::Sight before, base->snapshot()->Look());
+  if (before.change == Change::kRewritten) return SourceChanged();
+  if (before.change != Change::kGrew) return base;
+  ASSIGN_OR_RETURN(SnapshotPtr snapshot, Snapshot::Take(base->snapshot()->file(),
+                                                        Allowance::Unlimited(), nullptr, stats_));
+  ASSIGN_OR_RETURN(const Snapshot::Sight after, base->snapshot()->Look());
+  if (after.change != Change::kGrew || snapshot->size() <= base->stat().size)
+    return SourceChanged();
+  return Add(std::make_shared<Version>(std::move(snapshot), base->format(), store_, base.get()),
+             base);
+}
+
+VersionPtr VersionCache::Add(const VersionPtr& version, const VersionPtr& outdated) {
+  const uint64_t charge = version->EstimateMemory();
+  Versions::Removed dropped;
+  const MutexLock lock(mutex_);
+  if (const VersionPtr* const rival = versions_.Peek(KeyOf(*version));
+      rival != nullptr && *rival != outdated) {
+    const bool same_history = &(*rival)->history() == &version->history();
+    // A handle that follows an outdated history must neither join another nor displace it.
+    if (version->history().has_grown && !same_history) return version;
+    if (version->snapshot() != nullptr && (*rival)->Stamp() == version->Stamp()) return *rival;
+  }
+  versions_.Put(KeyOf(*version), version, charge, dropped);
+  Trim(dropped);
+  return version;
+}
+
+StatusOr<VersionPtr> VersionCache::OpenStore(const std::string& folder,
+                                             const FormatDetector& detector,
+                                             const SourceTree& tree) {
+  return RetryingOnChange([&]() -> StatusOr<VersionPtr> {
+    ASSIGN_OR_RETURN(const FileStat stat, tree.Stat(folder));
+    ASSIGN_OR_RETURN(const std::vector<std::string> paths, detector.FindStoreParts(folder));
+    if (paths.empty()) return NoSuchName();
+    std::vector<std::pair<std::string, FileStat>> parts;
+    SourceSet sources;
+    for (const std::string& path : paths) {
+      ASSIGN_OR_RETURN(const std::optional<FileStat> part, tree.StatIfThere(path));
+      if (!part) return SourceChanged();
+      if (!part->is_file()) continue;
+      parts.emplace_back(path, *part);
+      sources.Add(path, *part);
+    }
+    const VersionPtr latest = Latest({folder, stat.inode, &Stores().format()});
+    if (latest != nullptr && latest->parts() != nullptr &&
+        latest->parts()->signature() == sources.signature())
+      return latest;
+    return JoinParts(folder, stat, parts, std::move(sources));
+  });
+}
+
+// The copy lets a reader go on when a compaction deletes the parts.
+StatusOr<VersionPtr> VersionCache::JoinParts(
+    const std::string& folder, const FileStat& stat,
+    const std::vector<std::pair<std::string, FileStat>>& parts, SourceSet sources) {
+  const SpillPtr joined = MakeTempSpill(folder);
+  bool is_complete = true;
+  for (const auto& [path, expected] : parts) {
+    ASSIGN_OR_RETURN(const SnapshotPtr part,
+                     Snapshot::Take(std::make_shared<SourceFile>(descriptors_, path, expected),
+                                    Allowance::Unlimited(), nullptr, stats_));
+    if (!IsUnchanged(expected, part->stat())) return SourceChanged();
+    ASSIGN_OR_RETURN(const bool whole, Stores().IsWhole(*part));
+    if (!whole && !expected.changed.IsWithin(timing::kStillWriting))
+      return Damage("its part ", path, " is cut short");
+    is_complete = is_complete && whole;
+    if (!whole) continue;
+    RETURN_IF_ERROR(kDocumentSizeLimit.Check(joined->size() + part->size()));
+    RETURN_IF_ERROR(part->ReadInSteps(
+        0, part->size(), [&](ByteSpan bytes) { return joined->Append(bytes).status(); }));
+  }
+  if (joined->size() == 0) return absl::UnavailableError("none of its parts has been written yet");
+  auto version = std::make_shared<Version>(
+      joined, stat, std::make_shared<const SourceSet>(std::move(sources)), Stores().format());
+  return is_complete ? Add(version, nullptr) : version;
+}
+
+void VersionCache::Recharge(Version& version) {
+  const uint64_t charge = version.EstimateMemory();
+  Versions::Removed dropped;
+  const MutexLock lock(mutex_);
+  const VersionPtr* const found = versions_.Peek(KeyOf(version));
+  if (found == nullptr || found->get() != &version) return;
+  versions_.Put(KeyOf(version), *found, charge, dropped);
+  Trim(dropped);
+}
+
+std::vector<VersionPtr> VersionCache::WithUnsavedRecords() {
+  std::vector<VersionPtr> unsaved;
+  const MutexLock lock(mutex_);
+  for (const auto& entry : versions_) {
+    if (entry.value->history().records->has_news()) unsaved.push_back(entry.value);
+  }
+  return unsaved;
+}
+
+void VersionCache::Trim(Versions::Removed& dropped) {
+  constexpr uint64_t kCapacity = 16 * kMiB;
+  // However large they are, a few files that are used in turn are not loaded again and again.
+  constexpr size_t kAlwaysKept = 2;
+  // A version in use would free nothing, and its next user would index it a second time.
+  constexpr size_t kMostSkipped = 8;
+  for (size_t skipped = 0; versions_.charge() > kCapacity && versions_.size() > kAlwaysKept;) {
+    const auto& oldest = versions_.oldest();
+    if (oldest.value.use_count() > 1 && skipped++ < kMostSkipped) {
+      versions_.Use(oldest.key);
+    } else {
+      versions_.Remove(oldest.key, dropped);
+    }
+  }
+}
+
+}  // namespace framefs

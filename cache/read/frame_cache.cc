@@ -1,0 +1,193 @@
+#include "cache/read/frame_cache.h"
+
+#include <algorithm>
+
+#include "cache/base/heap.h"
+
+namespace framefs {
+
+FrameCache::Pin& FrameCache::Pin::operator=(Pin&& other) noexcept {
+  std::swap(cache_, other.cache_);
+  std::swap(entry_, other.entry_);
+  return *this;
+}
+
+FrameCache::Pin::~Pin() {
+  if (cache_ != nullptr) cache_->Unpin(*entry_);
+}
+
+uint64_t FrameCache::ChargeOf(uint64_t size) {
+  constexpr uint64_t kBookkeeping = sizeof(Entries::Entry) + 96;
+  return size + kBufferSlack + kBookkeeping;
+}
+
+FrameCache::Entry* FrameCache::Peek(const PieceKey& key) {
+  for (const Segment segment :
+       {Segment::kProbation, Segment::kProtected, Segment::kSpent, Segment::kDuplicate}) {
+    if (Entry* const entry = In(segment).Peek(key)) return entry;
+  }
+  return nullptr;
+}
+
+StatusOr<FrameCache::Pin> FrameCache::Get(const PieceKey& key, Use use, bool holds_pins,
+                                          Loader load) {
+  Entries::Removed dropped;
+  MutexLock lock(mutex_);
+  Entry* entry = Peek(key);
+  // Whoever holds a pin never waits here, so those who do wait are sure to be let in.
+  for (; entry == nullptr && !holds_pins && !MayPin(key.size); entry = Peek(key))
+    unpinned_.Wait(lock);
+  if (entry == nullptr) {
+    stats_.misses.Add();
+    Entry& added = Add(key, use, dropped);
+    lock.Unlock();
+    dropped.clear();
+    return Load(added, load);
+  }
+  stats_.hits.Add();
+  AddPin(*entry, use);
+  while (entry->loading) loaded_.Wait(lock);
+  lock.Unlock();
+  Pin pin(this, entry);
+  RETURN_IF_ERROR(entry->failure);
+  return pin;
+}
+
+void FrameCache::Prefetch(const PieceKey& key, Loader load) {
+  Entries::Removed dropped;
+  MutexLock lock(mutex_);
+  if (Peek(key) != nullptr || !MayPin(key.size)) return;
+  Entry& added = Add(key, {}, dropped);
+  lock.Unlock();
+  dropped.clear();
+  Load(added, load).IgnoreError();
+}
+
+StatusOr<FrameCache::Pin> FrameCache::Load(Entry& entry, Loader load) {
+  Pin pin(this, &entry);
+  AdviseHeap();
+  const Status status = Catching([&] { return load(entry.buffer.Reset(entry.key.size)); });
+  if (!status.ok()) entry.buffer = Buffer();
+  MutexLock lock(mutex_);
+  entry.failure = status;
+  entry.loading = false;
+  const bool awaited = entry.pins > 1;
+  lock.Unlock();
+  if (awaited) loaded_.NotifyAll();
+  RETURN_IF_ERROR(status);
+  return pin;
+}
+
+std::optional<FrameCache::Pin> FrameCache::Find(const PieceKey& key, Use use) {
+  const MutexLock lock(mutex_);
+  Entry* const entry = Peek(key);
+  if (entry == nullptr) return std::nullopt;
+  stats_.hits.Add();
+  AddPin(*entry, use);
+  return Pin(this, entry);
+}
+
+FrameCache::Pin FrameCache::Insert(const PieceKey& key, Buffer bytes, Use use) {
+  Entries::Removed dropped;
+  const MutexLock lock(mutex_);
+  if (Entry* const entry = Peek(key)) {
+    AddPin(*entry, use);
+    return {this, entry};
+  }
+  Entry& added = Add(key, use, dropped);
+  added.buffer = std::move(bytes);
+  added.loading = false;
+  return {this, &added};
+}
+
+bool FrameCache::Contains(const PieceKey& key) {
+  const MutexLock lock(mutex_);
+  return Peek(key) != nullptr;
+}
+
+bool FrameCache::IsLoading(const PieceKey& key) {
+  const MutexLock lock(mutex_);
+  const Entry* const entry = Peek(key);
+  return entry != nullptr && entry->loading;
+}
+
+bool FrameCache::IsWaitingForReader(const PieceKey& key) {
+  const MutexLock lock(mutex_);
+  const Entry* const entry = Peek(key);
+  return entry != nullptr && entry->served == 0;
+}
+
+void FrameCache::SetWorkingMemory(uint64_t bytes) {
+  Entries::Removed dropped;
+  const MutexLock lock(mutex_);
+  if (working_.exchange(bytes) < bytes) Evict(0, dropped);
+}
+
+// However small the budget, a few frames can be in flight at once.
+bool FrameCache::MayPin(uint64_t size) const {
+  constexpr uint64_t kAlwaysAllowed = 16 * kMiB;
+  return pinned_ + size <= std::max(room(), kAlwaysAllowed);
+}
+
+void FrameCache::AddPin(Entry& entry, Use use) {
+  const uint64_t size = entry.key.size;
+  if (entry.pins++ == 0) pinned_ += size;
+  if (use.bytes == 0) return;
+  const bool came_back = entry.served > 0 && (!use.continues || entry.served + use.bytes > size);
+  entry.served += use.bytes;
+  if (came_back || entry.segment == Segment::kProtected) {
+    Move(entry, Segment::kProtected);
+  } else {
+    const Segment when_spent = use.wanted_once ? Segment::kDuplicate : Segment::kSpent;
+    Move(entry, use.continues && entry.served == size ? when_spent : Segment::kProbation);
+  }
+}
+
+void FrameCache::Unpin(Entry& entry) {
+  Entries::Removed dropped;
+  const MutexLock lock(mutex_);
+  if (--entry.pins > 0) return;
+  pinned_ -= entry.key.size;
+  if (!entry.failure.ok() && !IsLasting(entry.failure)) Drop(entry, dropped);
+  unpinned_.NotifyAll();
+}
+
+void FrameCache::Move(Entry& entry, Segment segment) {
+  In(std::exchange(entry.segment, segment)).MoveTo(entry.key, In(segment));
+}
+
+FrameCache::Entry& FrameCache::Add(const PieceKey& key, Use use, Entries::Removed& dropped) {
+  Evict(ChargeOf(key.size), dropped);
+  Entry& entry =
+      In(Segment::kProbation).Put(key, {.key = key, .loading = true}, ChargeOf(key.size), dropped);
+  used_ += ChargeOf(key.size);
+  AddPin(entry, use);
+  return entry;
+}
+
+void FrameCache::Evict(uint64_t needed, Entries::Removed& dropped) {
+  // Read-ahead needs the other quarter, or it would evict what it has just decoded.
+  while (In(Segment::kProtected).charge() > room() / 4 * 3)
+    Move(In(Segment::kProtected).oldest().value, Segment::kSpent);
+  // Reusing these few buffers is much faster than filling fresh memory with a second copy.
+  constexpr uint64_t kMostDuplicated = 4 * kMiB;
+  for (Entries& entries : segments_) {
+    const uint64_t most = &entries == &In(Segment::kDuplicate) ? kMostDuplicated : budget_;
+    for (auto next = entries.begin(); next != entries.end();) {
+      const bool squeezed = used_ + needed > room();
+      if (!squeezed && entries.charge() <= most) break;
+      Entry& entry = next++->value;
+      if (entry.pins > 0) continue;
+      Drop(entry, dropped);
+      stats_.evictions.Add();
+      if (squeezed) squeezes_.Add();
+    }
+  }
+}
+
+void FrameCache::Drop(Entry& entry, Entries::Removed& dropped) {
+  used_ -= ChargeOf(entry.key.size);
+  In(entry.segment).Remove(entry.key, dropped);
+}
+
+}  // namespace framefs

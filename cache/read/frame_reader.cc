@@ -1,0 +1,200 @@
+#include "cache/read/frame_reader.h"
+
+namespace framefs {
+namespace {
+
+// Beyond this many tiny pieces, copying is cheaper than pinning, and an iovec has its limits.
+constexpr size_t kMostPins = 32;
+
+}  // namespace
+
+FrameRun FrameRun::From(const SeekIndex& index, uint32_t first, uint64_t limit) {
+  constexpr uint64_t kBatch = 2 * kLightFrameSize;
+  const std::vector<Frame>& frames = index.renderer->layout().frames;
+  uint64_t stored = 0;
+  uint32_t end = first;
+  for (; end < index.frame_count() && index.offsets[end] < limit; ++end) {
+    if (index.streamed[end] || index.FrameSize(end) == 0 ||
+        index.FrameSize(end) > kLightFrameSize || index.damage.contains(end) ||
+        index.offsets[end + 1] - index.offsets[first] > kBatch ||
+        frames[end].source_offset != frames[first].source_offset + stored ||
+        stored + frames[end].source_size > kLightFrameSize) {
+      break;
+    }
+    stored += frames[end].source_size;
+  }
+  return {first, end};
+}
+
+void ReadResult::Clear() {
+  spans_.clear();
+  pins_.clear();
+  size_ = 0;
+}
+
+MutableBytes ReadResult::Own(size_t size) {
+  // Every span in copy_ belongs to a read of this size, so none is lost here.
+  if (copy_.size() < wanted_) copy_.Reset(wanted_);
+  return copy_.bytes().subspan(size_, size);
+}
+
+void ReadResult::Add(ByteSpan span) {
+  spans_.push_back(span);
+  size_ += span.size();
+}
+
+void ReadResult::CopyAndUnpin() {
+  if (pins_.empty()) return;
+  size_ = 0;
+  for (const ByteSpan span : spans_) {
+    std::memmove(Own(span.size()).data(), span.data(), span.size());
+    size_ += span.size();
+  }
+  spans_.assign(1, copy_.bytes().first(size_));
+  pins_.clear();
+}
+
+Status AtFrame(const Status& status, const Renderer& renderer, size_t frame) {
+  return At(status, renderer.traits().frame_noun, " ", frame);
+}
+
+Status FirstDamageIn(const SeekIndex& index) {
+  if (index.damage.empty()) return index.stop;
+  return AtFrame(index.damage.begin()->second, *index.renderer, index.damage.begin()->first);
+}
+
+Status FrameReader::Read(const Content& content, ReadRequest request, ReadResult& result) {
+  return Gather(content, request, Allowance::Unlimited(), result).status();
+}
+
+StatusOr<std::optional<JobPool::Lane>> FrameReader::ReadIfQuick(const Content& content,
+                                                                ReadRequest request,
+                                                                ReadResult& result) {
+  return Gather(content, request, Allowance::Instant(), result);
+}
+
+StatusOr<std::optional<JobPool::Lane>> FrameReader::Gather(const Content& content,
+                                                           ReadRequest request, Allowance allowance,
+                                                           ReadResult& result) {
+  result.Clear();
+  result.wanted_ =
+      std::min(request.size, content.size() - std::min(request.offset, content.size()));
+  while (result.size_ < result.wanted_) {
+    StatusOr<std::optional<JobPool::Lane>> lane = GatherNext(content, request, allowance, result);
+    if (!lane.ok() && request.may_be_short && result.size_ > 0) break;
+    if (!lane.ok() || *lane) return lane;
+  }
+  return std::nullopt;
+}
+
+StatusOr<std::optional<JobPool::Lane>> FrameReader::GatherNext(const Content& content,
+                                                               ReadRequest request,
+                                                               Allowance allowance,
+                                                               ReadResult& result) {
+  const uint64_t position = request.offset + result.size_;
+  if (position >= content.readable_size()) return content.failure();
+  const Slice& slice = content.SliceAt(position);
+  const uint64_t offset = slice.OffsetOf(position);
+  uint64_t size = std::min(result.wanted_ - result.size_, slice.end_position() - position);
+  if (slice.index == nullptr) {
+    const MutableBytes out = result.Own(size);
+    if (slice.is_hole()) {
+      std::ranges::fill(out, 0);
+    } else {
+      RETURN_IF_ERROR(slice.stored->Read(offset, out));
+    }
+    result.Add(out);
+    return std::nullopt;
+  }
+  const Piece piece = Piece::At(*slice.index, offset);
+  size = std::min(size, piece.end() - offset);
+  if (result.pins_.size() >= kMostPins) result.CopyAndUnpin();
+  // A short piece that one request takes whole has been read through, whatever came before.
+  const Use use{size, request.continues || result.size_ > 0 || size == piece.size(),
+                request.wanted_once};
+  StatusOr<std::optional<FrameCache::Pin>> found =
+      GetPiece(*slice.index, piece, use, allowance, result);
+  if (!found.ok()) {
+    const Renderer& renderer = *slice.index->renderer;
+    const Status status = AtFrame(found.status(), renderer, piece.frame);
+    return slice.foreign ? At(status, renderer.source().path()) : status;
+  }
+  std::optional<FrameCache::Pin>& pin = *found;
+  if (!pin) return StreamDecoder::LaneOf(*slice.index, piece);
+  result.Add(pin->bytes().subspan(offset - piece.offset, size));
+  result.pins_.push_back(*std::move(pin));
+  return std::nullopt;
+}
+
+StatusOr<std::optional<FrameCache::Pin>> FrameReader::GetPiece(const SeekIndex& index,
+                                                               const Piece& piece, Use use,
+                                                               Allowance allowance,
+                                                               ReadResult& result) {
+  if (const auto damage = index.damage.find(piece.frame); damage != index.damage.end())
+    return damage->second;
+  if (!piece.streamed) {
+    return cache_.Get(piece.key, use, !result.pins_.empty(),
+                      [&](MutableBytes out) { return DecodeWhole(index, piece.frame, out); });
+  }
+  if (allowance.is_instant()) return streams_.Find(index, piece, use);
+  if (!cache_.Contains(piece.key)) result.CopyAndUnpin();  // others may be waiting for pins to go
+  return streams_.Get(index, piece, use);
+}
+
+void FrameReader::Prefetch(const SeekIndex& index, const Piece& piece) {
+  if (index.damage.contains(piece.frame)) return;
+  if (piece.streamed) return streams_.Prefetch(index, piece);
+  cache_.Prefetch(piece.key,
+                  [&](MutableBytes out) { return DecodeWhole(index, piece.frame, out); });
+}
+
+void FrameReader::PrefetchRun(const SeekIndex& index, FrameRun run) {
+  const auto key_of = [&](uint32_t frame) { return Piece::At(index, index.offsets[frame]).key; };
+  while (!run.empty() && cache_.Contains(key_of(run.first))) ++run.first;
+  if (run.empty()) return;
+  const Renderer& renderer = *index.renderer;
+  const uint64_t start = renderer.frame(run.first).source_offset;
+  DecoderResources resources(memory_, Allowance::Instant());
+  Workspace work = resources.workspace();
+  const StatusOr<ByteSpan> stored = renderer.source().Read(
+      start, renderer.frame(run.end - 1).source_end() - start, work.scratch.batch_input);
+  if (!stored.ok()) return;  // the reader will meet the cause, frame by frame
+
+  for (uint32_t frame = run.first; frame < run.end; ++frame) {
+    work.stored = stored->subspan(renderer.frame(frame).source_offset - start,
+                                  renderer.frame(frame).source_size);
+    cache_.Prefetch(key_of(frame), [&](MutableBytes out) {
+      // `out` was last used by the reader's core. A decoder's small writes would stall on it.
+      const MutableBytes near = work.scratch.batch_output.Reset(out.size());
+      RETURN_IF_ERROR(DecodeWhole(index, frame, near, work));
+      std::memcpy(out.data(), near.data(), out.size());
+      return OkStatus();
+    });
+  }
+}
+
+Status FrameReader::DecodeWhole(const SeekIndex& index, size_t frame, MutableBytes out) {
+  DecoderResources resources(memory_, Allowance::Instant());
+  return DecodeWhole(index, frame, out, resources.workspace());
+}
+
+Status FrameReader::DecodeWhole(const SeekIndex& index, size_t frame, MutableBytes out,
+                                Workspace work) {
+  streams_.MakeRoom();
+  if (index.salvages) {
+    MutableBytes rest = out;
+    ASSIGN_OR_RETURN(const StreamEnd end, index.renderer->Salvage(frame, work, [&](ByteSpan bytes) {
+      if (bytes.size() > rest.size()) return WrongDecodedSize(out.size());
+      std::memcpy(rest.data(), bytes.data(), bytes.size());
+      rest = rest.subspan(bytes.size());
+      return OkStatus();
+    }));
+    if (!rest.empty()) return end.failure.ok() ? WrongDecodedSize(out.size()) : end.failure;
+  } else {
+    RETURN_IF_ERROR(index.renderer->Decode(frame, out, work));
+  }
+  stats_.bytes_decoded.Add(out.size());
+  return OkStatus();
+}
+
+}  // namespace framefs

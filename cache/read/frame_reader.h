@@ -1,0 +1,99 @@
+// From an offset in a virtual file to its bytes: the middle of every read.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "cache/base/job_pool.h"
+#include "cache/read/stream_decoder.h"
+
+namespace framefs {
+
+// The bytes of one read, mostly as spans of pinned pieces. Reusing one saves all allocation.
+// Not thread-safe.
+class ReadResult {
+ public:
+  std::span<const ByteSpan> spans() const { return spans_; }
+  // Unpins everything.
+  void Clear();
+
+ private:
+  friend class FrameReader;
+
+  // The place in copy_ for the next `size` bytes of the read.
+  MutableBytes Own(size_t size);
+  void Add(ByteSpan span);
+  void CopyAndUnpin();
+
+  std::vector<ByteSpan> spans_;
+  std::vector<FrameCache::Pin> pins_;
+  Buffer copy_;
+  size_t size_ = 0;
+  size_t wanted_ = 0;
+};
+
+struct FrameRun {
+  uint32_t first;
+  uint32_t end;
+
+  // The light frames from `first` on that start before `limit` in the view and are stored back to
+  // back, as far as they make a batch. Empty if the first one is not light.
+  static FrameRun From(const SeekIndex& index, uint32_t first, uint64_t limit);
+
+  bool empty() const { return first == end; }
+};
+
+struct ReadRequest {
+  uint64_t offset;
+  uint64_t size;
+  bool continues = false;  // see Use
+  bool wanted_once = false;
+  bool may_be_short = false;  // it gets the bytes before a failure, if there are any
+};
+
+// Thread-safe.
+class FrameReader {
+ public:
+  FrameReader(FrameCache& cache, WorkingMemory& memory, Stats& stats)
+      : cache_(cache), memory_(memory), stats_(stats), streams_(cache, memory, stats) {}
+
+  // Fills the whole request, up to the end of the content, or fails.
+  Status Read(const Content& content, ReadRequest request, ReadResult& result);
+
+  // Like Read, unless a streamed frame would have to be decoded, which may take long. It then
+  // returns the lane on which to call Read.
+  StatusOr<std::optional<JobPool::Lane>> ReadIfQuick(const Content& content, ReadRequest request,
+                                                     ReadResult& result);
+
+  // Decodes a piece for a later read; a streamed one belongs on its lane.
+  void Prefetch(const SeekIndex& index, const Piece& piece);
+  // The same for a run of light frames, whose stored bytes are read in one go.
+  void PrefetchRun(const SeekIndex& index, FrameRun run);
+
+  StreamDecoder& streams() { return streams_; }
+
+ private:
+  StatusOr<std::optional<JobPool::Lane>> Gather(const Content& content, ReadRequest request,
+                                                Allowance allowance, ReadResult& result);
+  // Adds the next piece, or the next part of a slice. Returns the lane if that may not be waited
+  // for.
+  StatusOr<std::optional<JobPool::Lane>> GatherNext(const Content& content, ReadRequest request,
+                                                    Allowance allowance, ReadResult& result);
+  // Nothing if the piece is streamed, absent and not to be waited for.
+  StatusOr<std::optional<FrameCache::Pin>> GetPiece(const SeekIndex& index, const Piece& piece,
+                                                    Use use, Allowance allowance,
+                                                    ReadResult& result);
+  Status DecodeWhole(const SeekIndex& index, size_t frame, MutableBytes out, Workspace work);
+  Status DecodeWhole(const SeekIndex& index, size_t frame, MutableBytes out);
+
+  FrameCache& cache_;
+  WorkingMemory& memory_;
+  Stats& stats_;
+  StreamDecoder streams_;
+};
+
+// Puts "frame N: " before a failure's message.
+Status AtFrame(const Status& status, const Renderer& renderer, size_t frame);
+Status FirstDamageIn(const SeekIndex& index);
+
+}  // namespace framefs

@@ -1,0 +1,91 @@
+// The memory that decoders work in: windows, scratch buffers and parsed documents.
+#pragma once
+
+#include <atomic>
+#include <functional>
+#include <memory>
+#include <vector>
+
+#include "cache/base/allowance.h"
+#include "cache/read/frame_cache.h"
+#include "formats/core/workspace.h"
+
+namespace framefs {
+
+// Takes that memory out of the cache's budget. One decoder at a time may have an overdraft, so
+// that a small cache still reads every file. Thread-safe; lock order: this, then the cache.
+class WorkingMemory {
+ public:
+  // Asked to free an idle decoder, for a claim that has waited so long. Returns whether it did.
+  using Reclaimer = std::function<bool(Clock::duration waited)>;
+
+  WorkingMemory(FrameCache& cache, const DecoderSettings& settings)
+      : cache_(cache), settings_(settings) {}
+
+  // To be called before any decoder runs.
+  void SetReclaimer(Reclaimer reclaimer) { reclaimer_ = std::move(reclaimer); }
+
+  // Makes every decoder give up.
+  void Stop() { stopping_ = true; }
+  Status CheckRunning() const;
+
+ private:
+  friend class DecoderResources;
+
+  struct Lease {
+    uint64_t bytes = 0;
+    bool overdraft = false;
+  };
+
+  // Raises the lease to `bytes`.
+  Status Raise(Lease& lease, uint64_t bytes, Allowance allowance);
+  void Set(Lease& lease, Lease next) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void Release(Lease& lease);
+  std::unique_ptr<Scratch> TakeScratch();
+  void ReturnScratch(std::unique_ptr<Scratch> scratch);
+
+  FrameCache& cache_;
+  const DecoderSettings& settings_;
+  Reclaimer reclaimer_;
+  std::atomic<bool> stopping_ = false;
+  Mutex mutex_;
+  Condition released_;
+  uint64_t leased_ ABSL_GUARDED_BY(mutex_) = 0;  // without the overdraft
+  uint64_t overdraft_ ABSL_GUARDED_BY(mutex_) = 0;
+  std::vector<std::unique_ptr<Scratch>> spare_ ABSL_GUARDED_BY(mutex_);
+};
+
+// One decoder's scratch and its share of working memory, for as long as this lives. Not
+// thread-safe.
+class DecoderResources final : public DecoderLimits {
+ public:
+  // With Allowance::Instant, a claim never waits. That is for small frames, whose claims are small.
+  DecoderResources(WorkingMemory& memory, Allowance allowance)
+      : memory_(memory), allowance_(allowance) {}
+  // Counts its work, and refuses a claim that is more than the request's allowance.
+  DecoderResources(WorkingMemory& memory, WorkCounter& work)
+      : memory_(memory), allowance_(work.allowance()), work_(&work) {}
+  DecoderResources(const DecoderResources&) = delete;
+  DecoderResources& operator=(const DecoderResources&) = delete;
+  ~DecoderResources() override;
+
+  Workspace workspace();
+  // Memory that the decoder's user needs besides.
+  Status ClaimForOutput(uint64_t bytes);
+  // Until the next call, its work is held against `work`, which may be null.
+  void CountWith(WorkCounter* work) { work_ = work; }
+
+  Status Claim(uint64_t bytes) override;
+  Status Advance(uint64_t bytes) override;
+  const DecoderSettings& settings() const override { return memory_.settings_; }
+
+ private:
+  WorkingMemory& memory_;
+  const Allowance allowance_;
+  WorkCounter* work_ = nullptr;
+  std::unique_ptr<Scratch> scratch_;
+  uint64_t for_output_ = 0;
+  WorkingMemory::Lease lease_;
+};
+
+}  // namespace framefs

@@ -1,0 +1,79 @@
+#include "cache/source/access.h"
+
+#include <linux/posix_acl.h>
+
+#include <algorithm>
+#include <optional>
+
+namespace framefs {
+namespace {
+
+struct AclEntry {
+  uint16_t tag;
+  uint16_t permissions;
+  uint32_t id;
+};
+
+constexpr size_t kAclHeaderSize = 4;
+
+std::vector<AclEntry> ParseAcl(absl::string_view attribute) {
+  ByteReader fields(attribute);
+  fields.Take(kAclHeaderSize);
+  std::vector<AclEntry> entries;
+  while (!fields.empty()) entries.push_back(fields.Le<AclEntry>());
+  return entries;
+}
+
+bool IsUnmapped(const AclEntry& entry) {
+  return (entry.tag == ACL_USER || entry.tag == ACL_GROUP) &&
+         entry.id == static_cast<uint32_t>(ACL_UNDEFINED_ID);
+}
+
+}  // namespace
+
+// The algorithm of acl(5). With an ACL, the group bits of the mode are its mask.
+bool Allows(const FileStat& stat, absl::string_view acl, const Credentials& caller, Right right) {
+  const auto wanted = static_cast<unsigned>(right);
+  if (caller.user == stat.owner) return (stat.mode >> 6 & wanted) != 0;
+  const unsigned mask = stat.mode >> 3 & 7;
+  std::vector<AclEntry> entries = ParseAcl(acl);
+  if (entries.empty()) entries.push_back({ACL_GROUP_OBJ, ACL_READ | ACL_EXECUTE, 0});
+  bool denied = false;
+  for (const AclEntry& entry : entries) {
+    const bool granted = (entry.permissions & mask & wanted) != 0;
+    if (entry.tag == ACL_USER && entry.id == caller.user) return granted;
+    if (entry.tag != ACL_GROUP && entry.tag != ACL_GROUP_OBJ) continue;
+    const bool member =
+        std::ranges::count(caller.groups, entry.tag == ACL_GROUP ? entry.id : stat.group) > 0;
+    if (member && granted) return true;
+    denied = denied || (!granted && (member || !caller.has_all_groups || IsUnmapped(entry)));
+  }
+  return !denied && (stat.mode & wanted) != 0;
+}
+
+mode_t FolderModeFor(mode_t file_mode) {
+  const mode_t readers = file_mode & 0444;
+  return S_IFDIR | readers | readers >> 2;
+}
+
+std::string FolderAclFor(absl::string_view file_acl) {
+  std::string acl(file_acl.substr(0, kAclHeaderSize));
+  for (AclEntry entry : ParseAcl(file_acl)) {
+    entry.permissions = (entry.permissions & ACL_READ) != 0 ? ACL_READ | ACL_EXECUTE : 0;
+    AppendLe(acl, entry);
+  }
+  return acl;
+}
+
+std::string WithoutUnmappedIds(absl::string_view acl, bool in_doubt) {
+  std::string kept(acl.substr(0, kAclHeaderSize));
+  uint16_t for_others = ACL_READ | ACL_WRITE | ACL_EXECUTE;
+  for (AclEntry entry : ParseAcl(acl)) {
+    if (IsUnmapped(entry) && entry.tag == ACL_GROUP && in_doubt) for_others &= entry.permissions;
+    if (entry.tag == ACL_OTHER) entry.permissions &= for_others;
+    if (!IsUnmapped(entry)) AppendLe(kept, entry);
+  }
+  return kept;
+}
+
+}  // namespace framefs

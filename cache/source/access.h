@@ -1,0 +1,33 @@
+// Who may read a source. The kernel decides this for every path in the mount. This is for sources
+// that a path does not name, and for rights that have changed since the kernel looked. Thread-safe.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "cache/base/posix.h"
+
+namespace framefs {
+
+inline constexpr char kAccessAclAttribute[] = "system.posix_acl_access";
+
+struct Credentials {
+  uid_t user;
+  std::vector<gid_t> groups;
+  bool has_all_groups = true;  // if not, any group that would deny does
+};
+
+enum class Right : uint8_t { kEnter = 1, kRead = 4 };
+
+// By the mode and the POSIX ACL, which is empty if there is none.
+bool Allows(const FileStat& stat, absl::string_view acl, const Credentials& caller, Right right);
+
+// For a folder that stands for a file: whoever may read the file may enter the folder.
+mode_t FolderModeFor(mode_t file_mode);
+std::string FolderAclFor(absl::string_view file_acl);
+
+// The kernel rejects an ACL with an id that our user namespace cannot name. No caller has such a
+// user, but one may have such a group. With `in_doubt`, what the group is denied is denied to all.
+std::string WithoutUnmappedIds(absl::string_view acl, bool in_doubt);
+
+}  // namespace framefs

@@ -1,0 +1,50 @@
+// Finds containers by their Format::ContentKey, anywhere below one folder.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "cache/base/mutex.h"
+#include "cache/base/timing.h"
+#include "cache/source/source_tree.h"
+
+namespace framefs {
+
+// Walks the folders once, and again only when a key is missing and a folder has changed.
+// Thread-safe; callers wait for a walk.
+class KeyIndex {
+ public:
+  KeyIndex(const SourceTree& tree, std::string top) : tree_(tree), top_(std::move(top)) {}
+
+  // Paths whose names have the key. They may be out of date.
+  std::vector<std::string> Find(absl::string_view key);
+  // To be called when those did not do. It is cheap to call often.
+  void Refresh();
+
+ private:
+  struct Folder {
+    std::string path;
+    FileStat stat;
+  };
+
+  struct File {
+    uint64_t key_hash;
+    uint32_t folder;
+    std::string name;
+  };
+
+  bool SeemsCurrent() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  bool AddIfFolder(std::string path) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void Walk() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+
+  const SourceTree& tree_;
+  const std::string top_;
+  Mutex mutex_;
+  std::vector<Folder> folders_ ABSL_GUARDED_BY(mutex_);
+  std::vector<File> files_ ABSL_GUARDED_BY(mutex_);  // by key_hash
+  bool doubtful_ ABSL_GUARDED_BY(mutex_) = true;     // the folders' times may not show a change
+  Clock::time_point walked_at_ ABSL_GUARDED_BY(mutex_);
+  Clock::time_point next_check_ ABSL_GUARDED_BY(mutex_);
+};
+
+}  // namespace framefs

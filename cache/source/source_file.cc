@@ -1,0 +1,64 @@
+#include "cache/source/source_file.h"
+
+#include <fcntl.h>
+#include <sys/resource.h>
+#include <unistd.h>
+
+#include <algorithm>
+
+namespace framefs {
+
+size_t DescriptorPool::CapacityForProcess() {
+  rlimit limit{};
+  getrlimit(RLIMIT_NOFILE, &limit);
+  return std::clamp<size_t>(limit.rlim_cur / 2, 8, 8192);
+}
+
+void DescriptorPool::ReserveTable() const {
+  const Fd high(
+      fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, std::min<int>(static_cast<int>(capacity_), 1000)));
+}
+
+void DescriptorPool::CloseIdle() {
+  const Clock::time_point cutoff = Clock::now() - timing::kDescriptorIdle;
+  Slots::Removed closed;
+  const MutexLock lock(mutex_);
+  while (!loose_.empty() && loose_.oldest().value.last_used < cutoff)
+    loose_.Remove(loose_.oldest().key, closed);
+}
+
+SourceFile::~SourceFile() {
+  DescriptorPool::Slots::Removed closed;
+  const MutexLock lock(pool_.mutex_);
+  slots().Remove(this, closed);
+}
+
+StatusOr<std::shared_ptr<const Fd>> SourceFile::Descriptor(Allowance allowance) {
+  // Files that no one holds are only kept for a request that is about to follow.
+  constexpr size_t kMostLoose = 64;
+  DescriptorPool::Slots::Removed closed;
+  MutexLock lock(pool_.mutex_);
+  if (DescriptorPool::Slot* const slot = slots().Use(this)) {
+    slot->last_used = Clock::now();
+    return slot->fd;
+  }
+  lock.Unlock();
+  ASSIGN_OR_RETURN(Fd fd, pool_.tree_.OpenFile(path_, identity_, allowance));
+  const auto opened = std::make_shared<const Fd>(std::move(fd));
+  lock.Lock();
+  if (pool_.loose_.size() >= kMostLoose ||
+      pool_.loose_.size() + pool_.held_.size() >= pool_.capacity_) {
+    DescriptorPool::Slots& crowded = pool_.loose_.empty() ? pool_.held_ : pool_.loose_;
+    crowded.Remove(crowded.oldest().key, closed);
+  }
+  return slots().Put(this, {opened, Clock::now()}, 1, closed).fd;
+}
+
+void SourceFile::ChangeHolders(int change) {
+  const MutexLock lock(pool_.mutex_);
+  DescriptorPool::Slots& before = slots();
+  holders_ += change;
+  if (before.Peek(this) != nullptr) before.MoveTo(this, slots());
+}
+
+}  // namespace framefs

@@ -1,0 +1,74 @@
+// Source files whose descriptors come and go, so that any number can be in use under any ulimit.
+#pragma once
+
+#include <memory>
+
+#include "cache/base/lru_map.h"
+#include "cache/source/source_tree.h"
+
+namespace framefs {
+
+class SourceFile;
+
+// Thread-safe. Its mutex is never held across a system call.
+class DescriptorPool {
+ public:
+  DescriptorPool(const SourceTree& tree, size_t capacity) : tree_(tree), capacity_(capacity) {}
+
+  // A share of RLIMIT_NOFILE that leaves room for everything else.
+  static size_t CapacityForProcess();
+
+  // To be called while the process has one thread. With more, each doubling of its descriptor
+  // table stalls it for an RCU grace period, which is several milliseconds.
+  void ReserveTable() const;
+
+  // Lets go of files that no one holds, so that deleting one frees its space.
+  void CloseIdle();
+
+ private:
+  friend class SourceFile;
+
+  struct Slot {
+    std::shared_ptr<const Fd> fd;
+    Clock::time_point last_used;
+  };
+  using Slots = LruMap<const SourceFile*, Slot>;
+
+  const SourceTree& tree_;
+  const size_t capacity_;
+  Mutex mutex_;
+  Slots loose_ ABSL_GUARDED_BY(mutex_);
+  Slots held_ ABSL_GUARDED_BY(mutex_);
+};
+
+// One inode. If its descriptor was closed and its path now leads elsewhere, it fails as changed.
+// Thread-safe.
+class SourceFile {
+ public:
+  SourceFile(DescriptorPool& pool, std::string path, const FileStat& identity)
+      : pool_(pool), path_(std::move(path)), identity_(identity) {}
+  SourceFile(const SourceFile&) = delete;
+  SourceFile& operator=(const SourceFile&) = delete;
+  ~SourceFile();
+
+  const std::string& path() const { return path_; }
+  const SourceTree& tree() const { return pool_.tree_; }
+  StatusOr<std::shared_ptr<const Fd>> Descriptor(Allowance allowance = Allowance::Unlimited());
+
+  // While held, the descriptor is the last to be closed, so the file outlives its name.
+  void Hold() { ChangeHolders(1); }
+  void Release() { ChangeHolders(-1); }
+
+ private:
+  DescriptorPool::Slots& slots() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(pool_.mutex_) {
+    return holders_ > 0 ? pool_.held_ : pool_.loose_;
+  }
+  void ChangeHolders(int change);
+
+  DescriptorPool& pool_;
+  const std::string path_;
+  const FileStat identity_;
+  int holders_ ABSL_GUARDED_BY(pool_.mutex_) = 0;
+};
+
+}  // namespace framefs

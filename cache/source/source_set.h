@@ -1,0 +1,44 @@
+// The sources of a virtual file that is made of several: a shard's file, a store's document, or
+// the result of a query. It tells whether the file is still fresh, and who may read it.
+#pragma once
+
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "cache/source/access.h"
+#include "cache/source/source_tree.h"
+
+namespace framefs {
+
+// Immutable once shared.
+class SourceSet {
+ public:
+  void Add(std::string path, const FileStat& stat);
+
+  bool empty() const { return members_.empty(); }
+  // Equal only for the same versions of the same files.
+  uint64_t signature() const { return signature_; }
+  // The latest mtime and ctime of any of them.
+  Timestamp modified() const { return modified_; }
+  Timestamp changed() const { return changed_; }
+
+  // Applies the present rights of each source, and of each folder that leads to it. Aborted if a
+  // path no longer leads to its file, whose rights are then unknown.
+  Status CheckMayRead(const SourceTree& tree, const Credentials& caller) const;
+
+ private:
+  struct Member {
+    std::string path;
+    uint64_t file;  // a hash of what tells one file from another
+  };
+
+  std::vector<Member> members_;
+  uint64_t signature_ = 0;
+  Timestamp modified_;
+  Timestamp changed_;
+};
+
+using SourceSetPtr = std::shared_ptr<const SourceSet>;
+
+}  // namespace framefs

@@ -1,0 +1,190 @@
+#include "cache/source/source_tree.h"
+
+#include <fcntl.h>
+#include <linux/limits.h>
+#include <sys/xattr.h>
+#include <unistd.h>
+
+#include <thread>
+
+#include "absl/strings/str_split.h"
+
+namespace framefs {
+namespace {
+
+constexpr int kReadFlags = O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_NOCTTY | O_CLOEXEC;
+
+// For the calls that fill a buffer whose size is not known beforehand. Nothing for no attribute.
+StatusOr<std::optional<std::string>> Fetch(size_t largest,
+                                           absl::FunctionRef<ssize_t(char*, size_t)> call) {
+  for (const size_t room : {size_t{256}, largest}) {
+    std::string bytes(room, '\0');
+    const ssize_t size = call(bytes.data(), room);
+    if (size >= 0 && (static_cast<size_t>(size) < room || room == largest)) {
+      bytes.resize(static_cast<size_t>(size));
+      return bytes;
+    }
+    if (size < 0 && (errno == ENODATA || errno == ENOTSUP)) return std::nullopt;
+    if (size < 0 && errno != ERANGE) return FromErrno();
+  }
+  return FromErrno(ERANGE);
+}
+
+}  // namespace
+
+StatusOr<std::optional<std::string>> AttributeOf(const Fd& file, const char* attribute) {
+  return Fetch(XATTR_SIZE_MAX,
+               [&](char* out, size_t room) { return fgetxattr(file.get(), attribute, out, room); });
+}
+
+// Without the flag, the kernel might ask this very process for the attributes.
+StatusOr<FileStat> SourceTree::StatUnlessHidden(int folder, const char* name) const {
+  ASSIGN_OR_RETURN(const FileStat stat, StatAt(folder, name, AT_STATX_DONT_SYNC));
+  if (root_.IsHidden(stat)) return NoSuchName();
+  return stat;
+}
+
+Status SourceTree::Enter(Place& place, absl::string_view path) const {
+  if (place.name.empty()) return OkStatus();
+  Fd child(openat(place.folder->get(), place.name.c_str(),
+                  O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC));
+  if (!child) return FromErrno();
+  ASSIGN_OR_RETURN(const FileStat stat, StatUnlessHidden(child.get(), ""));
+  root_.NoteFilesystem(child, stat.device, path);
+  place = {std::make_shared<const Fd>(std::move(child)), ""};
+  return OkStatus();
+}
+
+void SourceTree::CloseIdle() {
+  root_.CloseIdle();
+  RecentFolder closed;
+  const MutexLock lock(mutex_);
+  std::swap(recent_, closed);
+}
+
+StatusOr<SourceTree::Place> SourceTree::Locate(absl::string_view path) const {
+  const absl::string_view folder = FolderOf(path);
+  if (NameOf(path) == "..") return NoSuchName();
+  const Clock::time_point now = Clock::now();
+  if (!folder.empty()) {
+    const MutexLock lock(mutex_);
+    if (now < recent_.good_until && recent_.path == folder)
+      return Place{recent_.fd, std::string(NameOf(path))};
+  }
+  Place place;
+  ASSIGN_OR_RETURN(place.folder, root_.Get());
+  for (const absl::string_view name : absl::StrSplit(folder, '/', absl::SkipEmpty())) {
+    if (name == "..") return NoSuchName();
+    place.name = std::string(name);
+    RETURN_IF_ERROR(
+        Enter(place, folder.substr(0, static_cast<size_t>(name.end() - folder.begin()))));
+  }
+  place.name = std::string(NameOf(path));
+  if (folder.empty()) return place;
+  RecentFolder replaced{std::string(folder), place.folder, now + timing::kBurst};
+  const MutexLock lock(mutex_);
+  std::swap(recent_, replaced);
+  return place;
+}
+
+StatusOr<FileStat> SourceTree::Stat(absl::string_view path) const {
+  ASSIGN_OR_RETURN(const Place place, Locate(path));
+  ASSIGN_OR_RETURN(const FileStat cached,
+                   StatUnlessHidden(place.folder->get(), place.name.c_str()));
+  return IsLocal(cached) ? cached : StatAt(place.folder->get(), place.name.c_str());
+}
+
+StatusOr<std::optional<FileStat>> SourceTree::StatIfThere(absl::string_view path) const {
+  const StatusOr<FileStat> stat = Stat(path);
+  if (absl::IsNotFound(stat.status())) return std::nullopt;
+  RETURN_IF_ERROR(stat.status());
+  return *stat;
+}
+
+StatusOr<std::optional<Fd>> SourceTree::TryOpenFile(absl::string_view path,
+                                                    const FileStat& expected) const {
+  const auto open = [&]() -> StatusOr<std::optional<Fd>> {
+    ASSIGN_OR_RETURN(const Place place, Locate(path));
+    const int folder = place.folder->get();
+    // Opening a FIFO or a device has effects of its own, so look first.
+    ASSIGN_OR_RETURN(const FileStat before, StatUnlessHidden(folder, place.name.c_str()));
+    if (!before.is_file()) return SourceChanged();
+    Fd fd(openat(folder, place.name.c_str(), kReadFlags | O_NOATIME));
+    if (!fd && errno == EPERM) fd = Fd(openat(folder, place.name.c_str(), kReadFlags));
+    if (!fd && errno == EWOULDBLOCK) return std::nullopt;
+    if (!fd) return FromErrno();
+    ASSIGN_OR_RETURN(const FileStat opened, StatAt(fd.get(), ""));
+    if (!opened.SameFile(expected)) return SourceChanged();
+    return fd;
+  };
+  StatusOr<std::optional<Fd>> fd = open();
+  if (absl::IsNotFound(fd.status())) return SourceChanged();
+  return fd;
+}
+
+// An open that blocks could not be ended when framefs stops.
+StatusOr<Fd> SourceTree::OpenFile(absl::string_view path, const FileStat& expected,
+                                  Allowance allowance) const {
+  const Clock::time_point deadline = Clock::now() + timing::kLeaseBroken;
+  while (true) {
+    ASSIGN_OR_RETURN(std::optional<Fd> fd, TryOpenFile(path, expected));
+    if (fd) return *std::move(fd);
+    if (allowance.is_instant() || stopping_ || Clock::now() > deadline) {
+      return absl::UnavailableError("another process has a lease on it");
+    }
+    std::this_thread::sleep_for(timing::kLeasePoll);
+  }
+}
+
+StatusOr<std::vector<FolderEntry>> SourceTree::List(absl::string_view path) const {
+  ASSIGN_OR_RETURN(Place place, Locate(path));
+  RETURN_IF_ERROR(Enter(place, path));
+  return ListFolder(place.folder->get());
+}
+
+StatusOr<std::string> SourceTree::ReadLink(absl::string_view path) const {
+  ASSIGN_OR_RETURN(const Place place, Locate(path));
+  ASSIGN_OR_RETURN(const std::optional<std::string> text,
+                   Fetch(PATH_MAX, [&](char* out, size_t room) {
+                     return readlinkat(place.folder->get(), place.name.c_str(), out, room);
+                   }));
+  return text.value_or("");
+}
+
+StatusOr<std::optional<std::string>> SourceTree::FetchAttribute(absl::string_view path,
+                                                                AttributeCall call) const {
+  ASSIGN_OR_RETURN(const Place place, Locate(path));
+  const char* const name = place.name.empty() ? "." : place.name.c_str();
+  // These calls have no *at form.
+  const std::string through_proc = absl::StrCat(ThroughProc(place.folder->get()), "/", name);
+  StatusOr<std::optional<std::string>> value = Fetch(XATTR_SIZE_MAX, [&](char* out, size_t room) {
+    return call(through_proc.c_str(), -1, out, room);
+  });
+  if (!absl::IsNotFound(value.status())) return value;
+  ASSIGN_OR_RETURN(const FileStat stat, StatUnlessHidden(place.folder->get(), name));
+  if (S_ISLNK(stat.mode)) return std::nullopt;
+  if (!stat.is_file() && !stat.is_folder()) return FromErrno(EACCES);
+  const Fd fd(openat(place.folder->get(), name, kReadFlags));
+  if (!fd) return FromErrno();
+  return Fetch(XATTR_SIZE_MAX,
+               [&](char* out, size_t room) { return call(nullptr, fd.get(), out, room); });
+}
+
+StatusOr<std::optional<std::string>> SourceTree::GetAttribute(absl::string_view path,
+                                                              const char* attribute) const {
+  return FetchAttribute(path, [&](const char* name, int fd, char* out, size_t room) {
+    return name != nullptr ? lgetxattr(name, attribute, out, room)
+                           : fgetxattr(fd, attribute, out, room);
+  });
+}
+
+StatusOr<std::vector<std::string>> SourceTree::ListAttributes(absl::string_view path) const {
+  ASSIGN_OR_RETURN(const std::optional<std::string> names,
+                   FetchAttribute(path, [](const char* name, int fd, char* out, size_t room) {
+                     return name != nullptr ? llistxattr(name, out, room)
+                                            : flistxattr(fd, out, room);
+                   }));
+  return std::vector<std::string>(absl::StrSplit(names.value_or(""), '\0', absl::SkipEmpty()));
+}
+
+}  // namespace framefs

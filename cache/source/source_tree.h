@@ -1,0 +1,84 @@
+// The folder of sources. Paths are relative to its root, which is "". No symlink is ever followed,
+// so no path leaves the tree, and nothing in it is written.
+#pragma once
+
+#include <atomic>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "cache/base/allowance.h"
+#include "cache/source/changes.h"
+#include "cache/source/source_root.h"
+
+namespace framefs {
+
+// Thread-safe.
+class SourceTree {
+ public:
+  SourceTree(Fd root, std::string path) : root_(std::move(root), std::move(path)) {}
+
+  SourceRoot& root() { return root_; }
+  const SourceRoot& root() const { return root_; }
+  bool IsLocal(const FileStat& stat) const {
+    return root_.FilesystemOf(stat.device).value_or(Filesystem()).is_local;
+  }
+
+  // Lets go of the folders that were used last, so that their filesystems can be unmounted.
+  void CloseIdle();
+  // Ends every wait for a lease.
+  void Stop() { stopping_ = true; }
+
+  StatusOr<FileStat> Stat(absl::string_view path) const;
+  // Nothing if there is no such file.
+  StatusOr<std::optional<FileStat>> StatIfThere(absl::string_view path) const;
+
+  // Aborted unless `path` still is the regular file that `expected` describes. Nothing while
+  // another process has a lease on it, which that process is then asked to give up.
+  StatusOr<std::optional<Fd>> TryOpenFile(absl::string_view path, const FileStat& expected) const;
+  // Waits for a lease if it may.
+  StatusOr<Fd> OpenFile(absl::string_view path, const FileStat& expected,
+                        Allowance allowance) const;
+
+  StatusOr<std::vector<FolderEntry>> List(absl::string_view path) const;
+  StatusOr<std::string> ReadLink(absl::string_view path) const;
+  // Nothing if it has no such attribute.
+  StatusOr<std::optional<std::string>> GetAttribute(absl::string_view path,
+                                                    const char* attribute) const;
+  StatusOr<std::vector<std::string>> ListAttributes(absl::string_view path) const;
+
+ private:
+  // A name in an open folder.
+  struct Place {
+    SourceRoot::FdPtr folder;
+    std::string name;
+  };
+
+  // A request asks about several names in one folder, and opening that is half the work.
+  struct RecentFolder {
+    std::string path;
+    SourceRoot::FdPtr fd;
+    Clock::time_point good_until;
+  };
+
+  // Is given a path that leads to the file or, where there is no /proc, a descriptor.
+  using AttributeCall =
+      absl::FunctionRef<ssize_t(const char* path, int fd, char* out, size_t room)>;
+
+  StatusOr<Place> Locate(absl::string_view path) const;
+  Status Enter(Place& place, absl::string_view path) const;
+  StatusOr<FileStat> StatUnlessHidden(int folder, const char* name) const;
+  StatusOr<std::optional<std::string>> FetchAttribute(absl::string_view path,
+                                                      AttributeCall call) const;
+
+  SourceRoot root_;
+  std::atomic<bool> stopping_ = false;
+  mutable Mutex mutex_;
+  mutable RecentFolder recent_ ABSL_GUARDED_BY(mutex_);
+};
+
+// As SourceTree::GetAttribute, of an open file.
+StatusOr<std::optional<std::string>> AttributeOf(const Fd& file, const char* attribute);
+
+}  // namespace framefs

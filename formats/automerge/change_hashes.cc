@@ -1,0 +1,227 @@
+#include "formats/automerge/change_hashes.h"
+
+#include <algorithm>
+#include <array>
+#include <numeric>
+
+#include "absl/container/flat_hash_map.h"
+#include "formats/automerge/column_writers.h"
+#include "formats/automerge/columns.h"
+#include "formats/automerge/history.h"
+#include "formats/automerge/specs.h"
+#include "formats/core/limits.h"
+
+namespace framefs::automerge {
+namespace {
+
+using Hash = std::array<char, kHashSize>;
+
+// What only marks have.
+struct MarkColumns {
+  bool expands;
+  std::optional<absl::string_view> name;
+};
+
+class Rebuilder {
+ public:
+  Rebuilder(const ChunkFile& file, const Chunk& document, Operations operations)
+      : file_(file),
+        document_(document),
+        ranks_(file.RanksOf(document)),
+        all_(std::move(operations)),
+        by_actor_(all_.ops.size()) {
+    std::iota(by_actor_.begin(), by_actor_.end(), 0);
+    std::ranges::stable_sort(by_actor_, {},
+                             [this](uint32_t op) { return all_.ops[op].id.actor(); });
+    for (size_t i = by_actor_.size(); i > 0; --i)
+      next_of_actor_[all_.ops[by_actor_[i - 1]].id.actor()] = i - 1;
+    std::ranges::stable_sort(all_.successions, {}, &Succession::later);
+    ReadMarks();
+  }
+
+  Status Run(uint64_t rows, DecoderLimits& limits,
+             absl::FunctionRef<void(absl::string_view)> visit) {
+    hashes_.reserve(rows);
+    std::vector<bool> is_head(rows, true);
+    for (uint64_t row = 0; row < rows; ++row) {
+      std::vector<absl::string_view> dependencies;
+      for (uint64_t count = dependency_counts_.Next().value_or(0); count > 0; --count) {
+        const uint64_t earlier = dependencies_.Next().value_or(row);
+        if (earlier >= row || dependencies.size() >= row)
+          return Damage("a change depends on a later one");
+        is_head[earlier] = false;
+        dependencies.emplace_back(hashes_[earlier].data(), kHashSize);
+      }
+      ASSIGN_OR_RETURN(const std::string body, NextChange(std::move(dependencies)));
+      const std::string hash = HashOfChange(AsBytes(body));
+      std::ranges::copy(hash, hashes_.emplace_back().begin());
+      visit(hash);
+      RETURN_IF_ERROR(limits.Advance(body.size()));
+    }
+    std::vector<absl::string_view> heads;
+    for (uint64_t row = 0; row < rows; ++row) {
+      if (is_head[row]) heads.emplace_back(hashes_[row].data(), kHashSize);
+    }
+    std::vector<absl::string_view> stored = document_.hashes;
+    std::ranges::sort(heads);
+    std::ranges::sort(stored);
+    return heads == stored ? OkStatus() : Damage("a document's changes do not lead to its heads");
+  }
+
+ private:
+  void ReadMarks() {
+    if (document_.column(kMarkExpands).empty() && document_.column(kMarkName).empty()) return;
+    RunColumn<uint64_t> actors(document_.column(kIdActor));
+    DeltaColumn counters(document_.column(kIdActor + 2));
+    BooleanColumn expands(document_.column(kMarkExpands));
+    RunColumn<absl::string_view> names(document_.column(kMarkName));
+    // ReadOperations has checked the ids.
+    for (uint64_t rows = RunColumn<uint64_t>(document_.column(kAction)).CountRows(); rows > 0;
+         --rows) {
+      const OpId id(counters.Next().value_or(0), ranks_[actors.Next().value_or(0)]);
+      const MarkColumns mark{expands.Next(), names.Next()};
+      if (mark.expands || mark.name) marks_[{id.counter(), id.actor()}] = mark;
+    }
+  }
+
+  StatusOr<std::string> NextChange(std::vector<absl::string_view> dependencies) {
+    const uint64_t own = actors_.Next().value_or(ranks_.size());
+    if (own >= ranks_.size()) return Damage("a change has no valid actor");
+    const size_t actor = ranks_[own];
+    const uint64_t last_counter = last_counters_.Next().value_or(0);
+    size_t& next = next_of_actor_.try_emplace(actor, by_actor_.size()).first->second;
+    const size_t first = next;
+    while (next < by_actor_.size() && all_.ops[by_actor_[next]].id.actor() == actor &&
+           all_.ops[by_actor_[next]].id.counter() <= last_counter) {
+      ++next;
+    }
+    const auto ops = std::span(by_actor_).subspan(first, next - first);
+
+    std::string body;
+    std::ranges::sort(dependencies);
+    AppendValue(body, uint64_t{dependencies.size()});
+    for (const absl::string_view hash : dependencies) absl::StrAppend(&body, hash);
+    AppendValue(body, file_.actors[actor]);
+    AppendValue(body, sequences_.Next().value_or(0));
+    AppendValue(body, last_counter + 1 - ops.size());
+    AppendValue(body, static_cast<int64_t>(times_.Next().value_or(0)));
+    AppendValue(body, messages_.Next().value_or(""));
+    const std::vector<size_t> others = OtherActors(ops, actor);
+    AppendValue(body, uint64_t{others.size()});
+    for (const size_t other : others) AppendValue(body, file_.actors[other]);
+    AppendColumns(ops, actor, others, body);
+    absl::StrAppend(&body, extra_bytes_.Text(extra_infos_.Next().value_or(0) / 16));
+    return body;
+  }
+
+  std::span<const Succession> PredecessorsOf(const Op& op) const {
+    const auto found = std::ranges::equal_range(all_.successions, op.id, {}, &Succession::later);
+    return {found.begin(), found.end()};
+  }
+
+  std::vector<size_t> OtherActors(std::span<const uint32_t> ops, size_t own) const {
+    std::vector<size_t> others;
+    const auto add = [&](OpId id) {
+      if (id && id.actor() != own && (others.empty() || others.back() != id.actor()))
+        others.push_back(id.actor());
+    };
+    for (const uint32_t index : ops) {
+      const Op& op = all_.ops[index];
+      add(op.object);
+      add(op.element);
+      for (const Succession& link : PredecessorsOf(op)) add(link.earlier);
+    }
+    std::ranges::sort(others);
+    others.erase(std::unique(others.begin(), others.end()), others.end());
+    return others;
+  }
+
+  void AppendColumns(std::span<const uint32_t> ops, size_t own, const std::vector<size_t>& others,
+                     std::string& body) const {
+    const auto actor_of = [&](OpId id) -> std::optional<uint64_t> {
+      if (!id) return std::nullopt;
+      return id.actor() == own ? 0
+                               : std::ranges::lower_bound(others, id.actor()) - others.begin() + 1;
+    };
+    RunWriter<uint64_t> object_actors, object_counters, element_actors, actions, infos, link_counts,
+        link_actors;
+    DeltaWriter element_counters, link_counters;
+    RunWriter<absl::string_view> keys, mark_names;
+    BooleanWriter inserts, expands;
+    std::string values;
+    for (const uint32_t index : ops) {
+      const Op& op = all_.ops[index];
+      object_actors.Add(actor_of(op.object));
+      object_counters.Add(op.object ? std::optional(op.object.counter()) : std::nullopt);
+      element_actors.Add(actor_of(op.element));
+      element_counters.Add(op.in_map() ? std::nullopt : std::optional(op.element.counter()));
+      keys.Add(op.in_map() ? std::optional(op.key()) : std::nullopt);
+      inserts.Add(op.insert);
+      actions.Add(static_cast<uint64_t>(op.action));
+      infos.Add(uint64_t{op.value_size} * 16 + static_cast<uint64_t>(op.type));
+      absl::StrAppend(&values, op.value());
+      link_counts.Add(PredecessorsOf(op).size());
+      for (const Succession& link : PredecessorsOf(op)) {
+        link_actors.Add(actor_of(link.earlier));
+        link_counters.Add(link.earlier.counter());
+      }
+      const auto mark = marks_.find(std::pair(op.id.counter(), op.id.actor()));
+      expands.Add(mark != marks_.end() && mark->second.expands);
+      mark_names.Add(mark == marks_.end() ? std::nullopt : mark->second.name);
+    }
+    std::vector<std::pair<uint64_t, std::string>> columns = {
+        {kObjectActor, object_actors.Finish()},
+        {kObjectActor + 1, object_counters.Finish()},
+        {kElementActor, element_actors.Finish()},
+        {kElementActor + 2, element_counters.Finish()},
+        {kKey, keys.Finish()},
+        {kInsert, inserts.Finish()},
+        {kAction, actions.Finish()},
+        {kValueInfo, infos.Finish()},
+        {kValue, std::move(values)},
+        {kPredecessorCount, link_counts.Finish()},
+        {kPredecessorCount + 1, link_actors.Finish()},
+        {kPredecessorCount + 3, link_counters.Finish()},
+        {kMarkExpands, expands.is_all_false() ? "" : expands.Finish()},
+        {kMarkName, mark_names.Finish()}};
+    std::erase_if(columns, [](const auto& column) { return column.second.empty(); });
+    AppendValue(body, uint64_t{columns.size()});
+    for (const auto& [spec, bytes] : columns) {
+      AppendValue(body, spec);
+      AppendValue(body, uint64_t{bytes.size()});
+    }
+    for (const auto& [spec, bytes] : columns) body += bytes;
+  }
+
+  const ChunkFile& file_;
+  const Chunk& document_;
+  const std::vector<uint32_t> ranks_;
+  Operations all_;                  // with its successions sorted by the later id
+  std::vector<uint32_t> by_actor_;  // indexes of operations
+  absl::flat_hash_map<size_t, size_t> next_of_actor_;
+  absl::flat_hash_map<std::pair<uint64_t, size_t>, MarkColumns> marks_;
+  std::vector<Hash> hashes_;
+
+  RunColumn<uint64_t> actors_{document_.change_column(kChangeActor)};
+  DeltaColumn sequences_{document_.change_column(kChangeSequence)};
+  DeltaColumn last_counters_{document_.change_column(kChangeLastCounter)};
+  DeltaColumn times_{document_.change_column(kChangeTime)};
+  RunColumn<absl::string_view> messages_{document_.change_column(kChangeMessage)};
+  RunColumn<uint64_t> dependency_counts_{document_.change_column(kChangeDependencyCount)};
+  DeltaColumn dependencies_{document_.change_column(kChangeDependency)};
+  RunColumn<uint64_t> extra_infos_{document_.change_column(kValueInfo)};
+  ByteReader extra_bytes_{document_.change_column(kValue)};
+};
+
+}  // namespace
+
+Status HashChanges(const ChunkFile& file, const Chunk& document, DecoderLimits& limits,
+                   absl::FunctionRef<void(absl::string_view)> visit) {
+  const uint64_t rows = RunColumn<uint64_t>(document.change_column(kChangeActor)).CountRows();
+  RETURN_IF_ERROR(kOperationLimit.Check(rows));
+  ASSIGN_OR_RETURN(Operations operations,
+                   ReadOperations(file, {&document, 1}, rows * sizeof(Hash), limits));
+  return Rebuilder(file, document, std::move(operations)).Run(rows, limits, visit);
+}
+
+}  // namespace framefs::automerge

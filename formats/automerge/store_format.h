@@ -1,0 +1,10 @@
+// The folders in which automerge-repo, samod and automerge-repo-rs keep a document.
+#pragma once
+
+#include "formats/core/store.h"
+
+namespace framefs {
+
+const StoreFormat& AutomergeStoreFormat();
+
+}  // namespace framefs

@@ -1,0 +1,23 @@
+#include "formats/core/frame_stream.h"
+
+namespace framefs {
+
+StatusOr<StreamEnd> Drain(const StreamOpener& open, Workspace work, ByteSink sink) {
+  const StatusOr<FrameStreamPtr> stream = open({}, work);
+  StreamEnd end{.failure = stream.status()};
+  while (end.failure.ok()) {
+    const StatusOr<ByteSpan> bytes = (*stream)->Next();
+    end.failure = bytes.status();
+    if (!bytes.ok() || bytes->empty()) break;
+    end.size += bytes->size();
+    end.failure = sink(*bytes);
+  }
+  if (!IsLasting(end.failure)) RETURN_IF_ERROR(end.failure);
+  if (const ResumableStream* const codec = stream.ok() ? (*stream)->resumable() : nullptr) {
+    end.source_end = codec->source_position();
+    end.cut = codec->is_cut();
+  }
+  return end;
+}
+
+}  // namespace framefs

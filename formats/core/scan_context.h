@@ -1,0 +1,28 @@
+// What a format may ask for while it finds a file's frames.
+#pragma once
+
+#include "formats/core/frame_stream.h"
+#include "formats/core/layout.h"
+
+namespace framefs {
+
+using WorkspaceTask = absl::FunctionRef<Status(size_t, Workspace)>;
+
+// Serves one scan on one thread. A scan that has claimed memory must not call the first two.
+class ScanContext : public DecoderLimits {
+ public:
+  // Runs `task` for 0 to count - 1, on several threads at once, up to the first failure.
+  virtual Status ForEach(size_t count, WorkspaceTask task) = 0;
+  // Decodes the stream at the start of `range` as far as it goes, and keeps checkpoints. After the
+  // file has grown, it decodes only the new part. The stream comes after the frames of `so_far`.
+  virtual StatusOr<StreamEnd> DecodeThrough(const Layout& so_far, const StoredRange& range,
+                                            const StreamOpener& open) = 0;
+  // Reports the bytes of the next frame, which the scan has decoded by itself.
+  virtual void NoteDecoded(const Layout& so_far, ByteSpan bytes) = 0;
+
+  virtual SourcePtr source() const = 0;
+  // The layout from before the file grew, or null.
+  virtual const Layout* earlier() const = 0;
+};
+
+}  // namespace framefs

@@ -1,0 +1,112 @@
+#include "formats/gzip/gzip_format.h"
+
+#include <libdeflate.h>
+
+#include "formats/gzip/gzip_stream.h"
+#include "formats/stream/stream_format.h"
+
+namespace framefs {
+
+namespace gzip {
+namespace {
+
+struct WholeDecoder {
+  std::unique_ptr<libdeflate_decompressor, decltype(&libdeflate_free_decompressor)> context{
+      libdeflate_alloc_decompressor(), libdeflate_free_decompressor};
+
+  struct Progress {
+    size_t used = 0;
+    size_t written = 0;
+  };
+
+  // Decodes members for as long as they are whole, intact and fit.
+  Progress DecodeMembers(ByteSpan stored, MutableBytes out) const {
+    if (context == nullptr) throw std::bad_alloc();
+    Progress done;
+    for (Progress member; done.used < stored.size();
+         done = {done.used + member.used, done.written + member.written}) {
+      if (libdeflate_gzip_decompress_ex(context.get(), &stored[done.used],
+                                        stored.size() - done.used, out.data() + done.written,
+                                        out.size() - done.written, &member.used,
+                                        &member.written) != LIBDEFLATE_SUCCESS) {
+        break;
+      }
+    }
+    return done;
+  }
+};
+
+// A frame is one large member, or a run of small ones.
+class GzipCodec final : public stream::Codec {
+ public:
+  GzipCodec()
+      : Codec(
+            {.name = "gzip", .magic = kMagic, .flush_mark = absl::string_view("\0\0\xff\xff", 4)}) {
+  }
+
+  // Only decoding finds the end of a member.
+  StatusOr<std::optional<uint64_t>> Locate(HeaderReader& reader, uint64_t offset, Layout& layout,
+                                           ScanContext& context) const override {
+    constexpr size_t kRunSize = 256 * kKiB;
+    WholeDecoder::Progress done;
+    ASSIGN_OR_RETURN(const ByteSpan stored, reader.Peek(offset, kRunSize / 2));
+    RETURN_IF_ERROR(context.ForEach(1, [&](size_t, Workspace work) {
+      const MutableBytes out = work.scratch.unpacked.Reset(kRunSize);
+      done = work.scratch.Reused<WholeDecoder>().DecodeMembers(stored, out);
+      context.NoteDecoded(layout, out.first(done.written));
+      return work.limits.Advance(done.written);
+    }));
+    if (done.used == 0) return std::nullopt;
+    RETURN_IF_ERROR(layout.Add({offset, done.used, done.written}));
+    return offset + done.used;
+  }
+
+  StatusOr<bool> ConfirmsSize(HeaderReader& reader, const StreamEnd& end) const override {
+    if (end.failure != WrongCrc()) return false;
+    ASSIGN_OR_RETURN(ByteReader stated, reader.Fields(end.source_end - 4, 4));
+    return stated.Le<uint32_t>() == static_cast<uint32_t>(end.size);
+  }
+
+  StatusOr<FrameStreamPtr> Open(const StoredRange& range, uint64_t, StreamStart start,
+                                Workspace work) const override {
+    return OpenStream(range, start, work.limits);
+  }
+
+  bool decodes_whole() const override { return true; }
+
+  StatusOr<std::optional<uint64_t>> DecodeWhole(ByteSpan stored, uint64_t, MutableBytes out,
+                                                Workspace work) const override {
+    const auto done = work.scratch.Reused<WholeDecoder>().DecodeMembers(stored, out);
+    if (done.used < stored.size())
+      return Damage("gzip: the data is invalid, or does not match its CRC");
+    return done.written;
+  }
+};
+
+class Gzip final : public stream::StreamFormat {
+ public:
+  Gzip()
+      : StreamFormat({.name = "gzip",
+                      .suffixes = {{".gz", "", Generation::kOnRequest},
+                                   {".bgz", "", Generation::kOnRequest},
+                                   {".tgz", ".tar", Generation::kOnRequest}}}) {}
+
+  StatusOr<Verdict> Probe(ByteSpan head, const Source&) const override {
+    return absl::StartsWith(AsText(head), kMagic) ? Verdict::kAppendable : Verdict::kOther;
+  }
+
+ private:
+  stream::CodecPtr CodecFor(const SourcePtr&) const override {
+    return std::make_shared<GzipCodec>();
+  }
+};
+
+}  // namespace
+}  // namespace gzip
+
+const Format& GzipFormat() {
+  static const gzip::Gzip kFormat;
+  return kFormat;
+}
+
+}  // namespace framefs

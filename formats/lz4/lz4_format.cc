@@ -1,0 +1,99 @@
+#include "formats/lz4/lz4_format.h"
+
+#include "formats/lz4/lz4_stream.h"
+#include "formats/stream/running_hash.h"
+#include "formats/stream/stream_format.h"
+
+namespace framefs {
+
+namespace lz4 {
+namespace {
+
+class Lz4Codec final : public stream::Codec {
+ public:
+  Lz4Codec()
+      : Codec({.name = "lz4",
+               .magic = "\x04\x22\x4d\x18",
+               .has_skippable_frames = true,
+               .flush_mark = ""}) {}
+
+  bool StartsStream(ByteSpan head) const override {
+    return Codec::StartsStream(head) || ByteReader(head).Le<uint32_t>() == kLegacyMagic;
+  }
+
+  StatusOr<std::optional<uint64_t>> Locate(HeaderReader& reader, uint64_t offset, Layout& layout,
+                                           ScanContext& context) const override {
+    ASSIGN_OR_RETURN(const ByteSpan bytes, reader.Peek(offset, kLongestHeader));
+    const std::optional<Header> header = ParseHeader(bytes).value_or(std::nullopt);
+    if (!header) return std::nullopt;
+    const StatusOr<uint64_t> end = FindEnd(reader, offset + header->size, *header, context);
+    if (absl::IsDataLoss(end.status())) return std::nullopt;
+    RETURN_IF_ERROR(end.status());
+    Frame frame{offset, *end - offset,
+                header->content_size == 0 ? kUnknownSize : header->content_size};
+    if (frame.source_size == header->size + (header->has_checksum ? 8 : 4) && !header->legacy) {
+      frame.size = 0;
+      ASSIGN_OR_RETURN(ByteReader last, reader.Fields(*end - 4, 4));
+      if (header->has_checksum && last.Le<uint32_t>() != stream::RunningXxh32().value()) {
+        layout.flaw = absl::StrCat("the empty frame at byte ", offset, " has a wrong checksum");
+      }
+    }
+    RETURN_IF_ERROR(layout.Add(frame));
+    return *end;
+  }
+
+  StatusOr<FrameStreamPtr> Open(const StoredRange& range, uint64_t, StreamStart start,
+                                Workspace work) const override {
+    return OpenStream(range, start, work.limits);
+  }
+
+ private:
+  static StatusOr<uint64_t> FindEnd(HeaderReader& reader, uint64_t offset, const Header& header,
+                                    DecoderLimits& limits) {
+    for (;;) {
+      RETURN_IF_ERROR(limits.Advance(0));
+      if (header.legacy && offset == reader.source().size()) return offset;
+      ASSIGN_OR_RETURN(ByteReader fields, reader.Fields(offset, 4));
+      ASSIGN_OR_RETURN(const std::optional<Block> block, ParseBlock(fields.Le<uint32_t>(), header));
+      if (!block && header.legacy) return offset;
+      const uint64_t size = 4 + (block ? block->stored_size : header.has_checksum ? 4 : 0);
+      RETURN_IF_ERROR(reader.source().CheckRange(offset, size));
+      offset += size;
+      if (!block) return offset;
+    }
+  }
+};
+
+class Lz4 final : public stream::StreamFormat {
+ public:
+  Lz4() : StreamFormat({.name = "lz4", .suffixes = {{".lz4", "", Generation::kOnRequest}}}) {}
+
+  // The legacy format has no end mark, so growth would change its one frame.
+  StatusOr<Verdict> Probe(ByteSpan head, const Source&) const override {
+    const auto magic = ByteReader(head).Le<uint32_t>();
+    if (magic == kLegacyMagic) return Verdict::kClosed;
+    return magic == kMagic || stream::IsSkippableMagic(magic) ? Verdict::kAppendable
+                                                              : Verdict::kOther;
+  }
+
+ private:
+  stream::CodecPtr CodecFor(const SourcePtr&) const override {
+    return std::make_shared<Lz4Codec>();
+  }
+
+  StatusOr<bool> IsChecked(HeaderReader& reader, const Frame& frame) const override {
+    ASSIGN_OR_RETURN(const ByteSpan bytes, reader.Peek(frame.source_offset, kLongestHeader));
+    const Header header = ParseHeader(bytes).value_or(std::nullopt).value_or(Header());
+    return header.has_checksum || header.has_block_checksums;
+  }
+};
+
+}  // namespace
+}  // namespace lz4
+
+const Format& Lz4Format() {
+  static const lz4::Lz4 kFormat;
+  return kFormat;
+}
+
+}  // namespace framefs

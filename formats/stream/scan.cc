@@ -1,0 +1,241 @@
+#include "formats/stream/scan.h"
+
+#include <algorithm>
+
+namespace framefs::stream {
+namespace {
+
+constexpr size_t kHeadSize = 8;
+// A decoder may run this far into another stream's bytes before it notices.
+constexpr uint64_t kLookBack = kMiB;
+
+class Scan {
+ public:
+  Scan(const CodecPtr& codec, ScanContext& context)
+      : codec_(codec), context_(context), source_(context.source()), reader_(*source_) {}
+
+  StatusOr<Layout> Run(uint64_t start) {
+    for (uint64_t offset = std::max(start, Inherit()); offset < source_->size();) {
+      RETURN_IF_ERROR(context_.Advance(0));
+      ASSIGN_OR_RETURN(offset, Step(offset));
+    }
+    return std::move(layout_);
+  }
+
+ private:
+  // Keeps all that growth cannot change, and returns where that ends.
+  uint64_t Inherit() {
+    const Layout* const earlier = context_.earlier();
+    if (earlier == nullptr || !earlier->details.empty() || !codec_->CanContinue(*earlier)) return 0;
+    layout_ = *earlier;
+    std::vector<Frame>& frames = layout_.frames;
+    const bool last_is_unfinished = !frames.empty() && (frames.back().tag & kUnfinished) != 0;
+    if (last_is_unfinished) frames.pop_back();
+    if (layout_.stop && layout_.stop->frame >= frames.size()) layout_.stop.reset();
+    const uint64_t end = frames.empty() ? 0 : frames.back().source_end();
+    std::erase_if(layout_.skipped, [&](const Layout::Gap& gap) { return gap.begin >= end; });
+    return end;
+  }
+
+  // Deals with what is at `offset`, and returns where the next thing is.
+  StatusOr<uint64_t> Step(uint64_t offset) {
+    ASSIGN_OR_RETURN(const ByteSpan head, reader_.Peek(offset, kHeadSize));
+    if (head[0] == 0) return SkipPadding(offset);
+    if (StartsSkippable(head)) {
+      ByteReader fields(head);
+      fields.Take(4);
+      const uint64_t size = kHeadSize + uint64_t{fields.Le<uint32_t>()};
+      if (size <= source_->size() - offset) return offset + size;
+      layout_.StopHere(CutShort(offset), true);
+      return source_->size();
+    }
+    if (!codec_->StartsStream(head)) return SkipGarbage(offset);
+    ASSIGN_OR_RETURN(const std::optional<uint64_t> end,
+                     codec_->Locate(reader_, offset, layout_, context_));
+    last_was_located_ = end.has_value();
+    return end ? *end : DecodeStream(offset);
+  }
+
+  bool StartsSkippable(ByteSpan head) const {
+    constexpr absl::string_view kRestOfMagic = "\x2a\x4d\x18";
+    return codec_->traits().has_skippable_frames && head[0] >> 4 == 5 &&
+           absl::StartsWith(kRestOfMagic, AsText(head).substr(1, kRestOfMagic.size()));
+  }
+
+  StatusOr<uint64_t> SkipPadding(uint64_t offset) {
+    const bool pads = codec_->traits().pads_between_streams;
+    ASSIGN_OR_RETURN(const uint64_t end,
+                     reader_.SkipZeros(offset, pads ? kUnknownSize : kMostPadding + 1));
+    const bool at_the_end = end == source_->size() && end - offset <= kMostPadding;
+    return at_the_end || (pads && (end - offset) % 4 == 0) ? end : SkipGarbage(offset);
+  }
+
+  // The frame before may be what is wrong: one that was broken off can claim bytes that follow it.
+  StatusOr<uint64_t> SkipGarbage(uint64_t offset) {
+    const bool suspect = std::exchange(last_was_located_, false) && !layout_.frames.empty() &&
+                         layout_.frames.back().source_end() == offset;
+    const uint64_t last = suspect ? layout_.frames.back().source_offset : offset;
+    ASSIGN_OR_RETURN(const uint64_t data_end, EndOfData(reader_, last));
+    ASSIGN_OR_RETURN(const uint64_t later, FindLaterStart(last, offset, data_end));
+    if (suspect && (later < offset || data_end + kKiB < offset)) {
+      layout_.frames.pop_back();
+      ASSIGN_OR_RETURN(const StreamEnd end, DecodeUpTo(last, std::min(later, data_end)));
+      return AddBroken(last, end, std::min(later, data_end), later);
+    }
+    layout_.StopHere(Damage("no ", codec_->traits().name, " stream starts at byte ", offset));
+    layout_.skipped.push_back({offset, later});
+    return later;
+  }
+
+  StatusOr<uint64_t> DecodeStream(uint64_t offset) {
+    ASSIGN_OR_RETURN(const uint64_t data_end, EndOfData(reader_, offset));
+    // A whole stream may end in a few zeros of its own.
+    uint64_t bound = std::min(source_->size(), data_end + kMostPadding);
+    ASSIGN_OR_RETURN(StreamEnd end, DecodeUpTo(offset, bound));
+    ASSIGN_OR_RETURN(const bool sized,
+                     end.failure.ok() ? !end.cut : codec_->ConfirmsSize(reader_, end));
+    if (sized) {
+      if (!end.failure.ok()) layout_.flaw = std::string(AtStream(end.failure, offset).message());
+      RETURN_IF_ERROR(layout_.Add({offset, end.source_end - offset, end.size}));
+      return end.source_end;
+    }
+    if (!end.failure.ok() && !absl::IsDataLoss(end.failure)) return end.failure;
+    const uint64_t failed_at = end.cut ? bound : end.source_end;
+    ASSIGN_OR_RETURN(const uint64_t later, FindLaterStart(offset, failed_at, data_end));
+    ASSIGN_OR_RETURN(const uint64_t restart, end.cut ? bound : FindMagicAt(offset, failed_at));
+    // What was decoded from zeros or from another stream's bytes is not the writer's.
+    if (const uint64_t own_end = std::min({later, data_end, restart});
+        own_end <= failed_at && own_end < bound) {
+      bound = own_end;
+      ASSIGN_OR_RETURN(end, DecodeUpTo(offset, bound));
+    }
+    return AddBroken(offset, end, end.cut ? bound : end.source_end, later);
+  }
+
+  StatusOr<uint64_t> AddBroken(uint64_t offset, const StreamEnd& end, uint64_t bound,
+                               uint64_t later) {
+    // Nothing vouches for the bytes of a stream that has failed, so only `partial` has them.
+    if (!end.failure.ok()) layout_.StopHere(AtStream(end.failure, offset));
+    RETURN_IF_ERROR(layout_.Add({offset, std::max(bound, offset) - offset, end.size, kUnfinished}));
+    const bool at_the_end = bound == source_->size();
+    const std::optional<absl::string_view> mark = codec_->traits().flush_mark;
+    ASSIGN_OR_RETURN(const ByteSpan last, reader_.Peek(bound - std::min<uint64_t>(bound, 4), 4));
+    const bool flushed =
+        at_the_end && end.source_end == bound && mark && absl::EndsWith(AsText(last), *mark);
+    layout_.StopHere(
+        at_the_end ? CutShort(offset) : AtStream(Damage("it breaks off at byte ", bound), offset),
+        at_the_end, flushed);
+    const uint64_t unused = std::max(end.source_end, offset);
+    if (!at_the_end && unused < later) layout_.skipped.push_back({unused, later});
+    return later;
+  }
+
+  Status AtStream(const Status& failure, uint64_t offset) const {
+    return At(failure, "the ", codec_->traits().name, " stream at byte ", offset);
+  }
+
+  StreamOpener OpenerOf(const StoredRange& range) const {
+    return [codec = codec_, range](StreamStart start, Workspace work) {
+      return codec->Open(range, 0, start, work);
+    };
+  }
+
+  StatusOr<StreamEnd> DecodeUpTo(uint64_t offset, uint64_t bound) {
+    const StoredRange range{source_, offset, std::max(bound, offset), true};
+    return context_.DecodeThrough(layout_, range, OpenerOf(range));
+  }
+
+  // A writer that was stopped after a flush leaves the next stream's magic just where this one
+  // fails. The source's size if there is none.
+  StatusOr<uint64_t> FindMagicAt(uint64_t stream, uint64_t failed_at) {
+    const absl::string_view magic = codec_->traits().magic;
+    const uint64_t from = std::max(failed_at, stream + 3) - 2;
+    ASSIGN_OR_RETURN(const ByteSpan bytes, reader_.Peek(from, magic.size() + 2));
+    const size_t found = AsText(bytes).find(magic);
+    return found == absl::string_view::npos ? source_->size() : from + found;
+  }
+
+  // The first stream after `broken` that decodes to its end; the source's size if there is none.
+  StatusOr<uint64_t> FindLaterStart(uint64_t broken, uint64_t failed_at, uint64_t data_end) {
+    constexpr size_t kStep = 256 * kKiB;
+    const absl::string_view magic = codec_->traits().magic;
+    Buffer buffer;
+    uint64_t offset = std::max(broken + 1, failed_at - std::min(failed_at, kLookBack));
+    for (; offset < data_end; offset = source_->NextData(offset + kStep)) {
+      RETURN_IF_ERROR(context_.Advance(0));
+      ASSIGN_OR_RETURN(
+          const ByteSpan bytes,
+          source_->Read(offset, std::min(kStep + magic.size() - 1, source_->size() - offset),
+                        buffer));
+      const absl::string_view text = AsText(bytes);
+      for (size_t at = text.find(magic); at < kStep; at = text.find(magic, at + 1)) {
+        if (wasted_ > 4 * source_->size() + 64 * kMiB) return source_->size();
+        ASSIGN_OR_RETURN(const bool found, LeadsPast(offset + at, failed_at));
+        if (found) return offset + at;
+      }
+    }
+    return source_->size();
+  }
+
+  // A stream may hold copies of others, as an archive of compressed files does. Real ones follow
+  // each other up to where the broken one failed, and end where a stream or the data does.
+  StatusOr<bool> LeadsPast(const uint64_t start, uint64_t failed_at) {
+    uint64_t offset = start;
+    do {
+      StreamEnd end;
+      RETURN_IF_ERROR(context_.ForEach(1, [&](size_t, Workspace work) {
+        ASSIGN_OR_RETURN(end, Drain(OpenerOf({source_, offset, source_->size(), true}), work,
+                                    [](ByteSpan) { return OkStatus(); }));
+        return OkStatus();
+      }));
+      wasted_ += std::max(end.source_end, offset + 16 * kKiB) - offset;
+      if (!end.is_whole()) return false;
+      offset = end.source_end;
+    } while (offset < failed_at);
+    ASSIGN_OR_RETURN(const uint64_t next, reader_.SkipZeros(offset, kMostPadding));
+    if (next == source_->size()) return true;
+    ASSIGN_OR_RETURN(const ByteSpan head, reader_.Peek(next, kHeadSize));
+    return (next == offset || codec_->traits().pads_between_streams) &&
+           (codec_->StartsStream(head) || StartsSkippable(head));
+  }
+
+  const CodecPtr& codec_;
+  ScanContext& context_;
+  const SourcePtr source_;
+  HeaderReader reader_;
+  Layout layout_;
+  bool last_was_located_ = false;
+
+  uint64_t wasted_ = 0;  // on candidates, which a hostile file could make quadratic
+};
+
+}  // namespace
+
+Status CutShort(uint64_t offset) {
+  return Damage("the file is cut short, or still being written: what starts at byte ", offset,
+                " has no end");
+}
+
+StatusOr<Layout> ScanStreams(const CodecPtr& codec, uint64_t start, ScanContext& context) {
+  return Scan(codec, context).Run(start);
+}
+
+StatusOr<uint64_t> EndOfData(HeaderReader& reader, uint64_t from) {
+  // Longer than the runs of zeros that a codec writes.
+  constexpr uint64_t kProbe = 128 * kKiB;
+  const uint64_t size = reader.source().size();
+  if (size - from < kKiB) return size;
+  ASSIGN_OR_RETURN(const uint64_t other, reader.SkipZeros(size - kKiB, kKiB));
+  if (other < size) return size;
+  uint64_t zeros = size - kKiB;
+  while (zeros - from > kProbe) {
+    const uint64_t middle = from + (zeros - from) / 2;
+    const uint64_t length = std::min(kProbe, size - middle);
+    ASSIGN_OR_RETURN(const uint64_t data, reader.SkipZeros(middle, length));
+    (data == middle + length ? zeros : from) = middle;
+  }
+  ASSIGN_OR_RETURN(const ByteSpan bytes, reader.Peek(from, zeros - from));
+  return from + (AsText(bytes).find_last_not_of('\0') + 1);
+}
+
+}  // namespace framefs::stream

@@ -1,0 +1,121 @@
+#include "formats/stream/stream_format.h"
+
+#include "formats/stream/scan.h"
+
+namespace framefs::stream {
+namespace {
+
+class StreamRenderer final : public Renderer {
+ public:
+  StreamRenderer(SourcePtr source, LayoutPtr layout, CodecPtr codec)
+      : Renderer(std::move(source), std::move(layout),
+                 {.name = "", .frame_noun = "frame", .resumes = true}),
+        codec_(std::move(codec)) {}
+
+  bool IsUnfinished(size_t index) const override { return (frame(index).tag & kUnfinished) != 0; }
+  uint64_t memory() const override { return codec_->memory(); }
+
+  // A small frame needs no window if it is decoded in one call.
+  StatusOr<std::optional<Measurement>> Measure(size_t index, Workspace work) const override {
+    if (frame(index).source_size > kLargestWholeFrame / 4) return std::nullopt;
+    if (!codec_->decodes_whole()) return MeasureByStream(index, work);
+    RETURN_IF_ERROR(work.limits.Claim(kLargestWholeFrame / 4));
+    const bool tiny = frame(index).source_size <= kLargestWholeFrame / 32;
+    if (!tiny) RETURN_IF_ERROR(work.limits.Claim(2 * kLargestWholeFrame));
+    const MutableBytes out = work.scratch.unpacked.Reset(kLargestWholeFrame / (tiny ? 4 : 1));
+    ASSIGN_OR_RETURN(const std::optional<uint64_t> size, DecodeWhole(index, out, work));
+    if (!size) return MeasureByStream(index, work);
+    RETURN_IF_ERROR(work.limits.Advance(*size));
+    return Measurement{.size = *size, .output = std::string(AsText(out.first(*size)))};
+  }
+
+  Status Decode(size_t index, MutableBytes out, Workspace work) const override {
+    if (!codec_->decodes_whole() || IsUnfinished(index)) return Renderer::Decode(index, out, work);
+    ASSIGN_OR_RETURN(const std::optional<uint64_t> size, DecodeWhole(index, out, work));
+    return size == out.size() ? OkStatus() : WrongDecodedSize(out.size());
+  }
+
+  StatusOr<FrameStreamPtr> Stream(size_t index, StreamStart start, Workspace work) const override {
+    RETURN_IF_ERROR(source().CheckRange(frame(index).source_offset, frame(index).source_size));
+    return codec_->Open(RangeOf(index), frame(index).tag & ~kUnfinished, start, work);
+  }
+
+ private:
+  StatusOr<std::optional<uint64_t>> DecodeWhole(size_t index, MutableBytes out,
+                                                Workspace work) const {
+    ASSIGN_OR_RETURN(const ByteSpan stored, ReadStored(index, work));
+    return codec_->DecodeWhole(stored, frame(index).tag, out, work);
+  }
+
+  StatusOr<std::optional<Measurement>> MeasureByStream(size_t index, Workspace work) const {
+    ASSIGN_OR_RETURN(const FrameStreamPtr stream, Stream(index, {}, work));
+    for (Measurement measurement; measurement.size <= kLargestWholeFrame;) {
+      ASSIGN_OR_RETURN(const ByteSpan bytes, stream->Next());
+      if (bytes.empty()) return measurement;
+      Accumulate(bytes, measurement);
+    }
+    return std::nullopt;
+  }
+
+  const CodecPtr codec_;
+};
+
+}  // namespace
+
+StatusOr<Layout> StreamFormat::Scan(const Source&, ScanContext& context) const {
+  return ScanStreams(CodecFor(context.source()), 0, context);
+}
+
+StatusOr<RendererPtr> StreamFormat::MakeView(SourcePtr source, LayoutPtr layout) const {
+  CodecPtr codec = CodecFor(source);
+  return std::make_shared<StreamRenderer>(std::move(source), std::move(layout), std::move(codec));
+}
+
+StatusOr<std::optional<std::string>> StreamFormat::ReadHead(const SourcePtr& source, size_t size,
+                                                            Workspace work) const {
+  const CodecPtr codec = CodecFor(source);
+  HeaderReader reader(*source);
+  std::string head;
+  for (uint64_t offset = 0; offset < source->size() && head.size() < size;) {
+    RETURN_IF_ERROR(work.limits.Advance(0));
+    ASSIGN_OR_RETURN(const ByteSpan start, reader.Peek(offset, 8));
+    if (ByteReader fields(start); IsSkippableMagic(fields.Le<uint32_t>())) {
+      offset += 8 + uint64_t{fields.Le<uint32_t>()};
+      continue;
+    }
+    if (start[0] == 0) break;
+    ASSIGN_OR_RETURN(const FrameStreamPtr stream,
+                     codec->Open({source, offset, source->size(), true}, 0, {}, work));
+    while (head.size() < size) {
+      const StatusOr<ByteSpan> bytes = stream->Next();
+      if (IsLasting(bytes.status()) && !head.empty()) return head;
+      RETURN_IF_ERROR(bytes.status());
+      if (bytes->empty()) break;
+      absl::StrAppend(&head, AsText(*bytes).substr(0, size - head.size()));
+    }
+    if (stream->resumable()->is_cut()) break;
+    offset = stream->resumable()->source_position();
+  }
+  return head;
+}
+
+Status StreamFormat::Verify(Container& container, Findings& findings) const {
+  ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
+  const SourcePtr source = container.source();
+  HeaderReader reader(*source);
+  size_t unchecked = 0;
+  for (const Frame& frame : layout->frames) {
+    ASSIGN_OR_RETURN(const bool checked, IsChecked(reader, frame));
+    if (!checked) ++unchecked;
+  }
+  if (unchecked == 0 || unchecked < layout->frames.size()) {
+    if (!layout->frames.empty()) findings.AddCheck("frame checksums");
+    if (unchecked > 0) {
+      findings.notes.push_back(
+          absl::StrCat(unchecked, " of ", layout->frames.size(), " frames have no checksum"));
+    }
+  }
+  return CheckFrames(container, findings).status();
+}
+
+}  // namespace framefs::stream

@@ -1,0 +1,64 @@
+// The table of an archive's members. It is read in ranges, since it may have millions. In order:
+//
+//   records   per member, as the archive has them: a Record, its path, its link and its Parts
+//   nodes     the tree; node 0 is its top
+//   children  node numbers, grouped by folder, in the order of the archive
+//   slots     a hash table of node numbers, by folder and name, with linear probing; 0 is free
+//   summary   the damage, and the members that are left out
+//   Trailer
+#pragma once
+
+#include <xxhash.h>
+
+#include "formats/core/format.h"
+
+namespace framefs::tar {
+
+struct Record {
+  uint64_t size;
+  uint64_t data_offset;
+  uint64_t stored_size;
+  int64_t seconds;
+  uint32_t nanoseconds;
+  uint32_t part_count;
+  uint16_t path_size;
+  uint16_t link_size;
+  ExtraKind kind;
+  uint8_t is_hard_link;
+  uint16_t executable;
+};
+
+// A folder that is only implied has no record.
+inline constexpr uint64_t kNoRecord = ~uint64_t{0} >> 8;
+
+struct Node {
+  uint64_t name;    // its offset in the table, times 256, plus its size
+  uint64_t record;  // its offset, times 256, plus the member's ExtraKind
+  uint32_t parent;
+  uint32_t number;  // see Member
+
+  ExtraKind kind() const { return static_cast<ExtraKind>(record % 256 % 3); }
+};
+
+struct SavedNode {
+  Node node;
+  uint32_t first_child;
+  uint32_t child_count;
+  uint64_t link_count;
+};
+
+struct Trailer {
+  uint64_t nodes;  // these four are offsets
+  uint64_t children;
+  uint64_t slots;
+  uint64_t summary;
+  uint64_t member_count;
+  uint64_t left_out_count;
+  uint64_t seed;  // random, so that no archive can be made to collide
+};
+
+inline uint64_t HashOfName(uint64_t seed, uint32_t parent, absl::string_view name) {
+  return XXH3_64bits_withSeed(name.data(), name.size(), seed + parent * 0x9e3779b97f4a7c15);
+}
+
+}  // namespace framefs::tar

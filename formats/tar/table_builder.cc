@@ -1,0 +1,245 @@
+#include "formats/tar/table_builder.h"
+
+#include <deque>
+#include <numeric>
+#include <random>
+
+#include "absl/container/flat_hash_map.h"
+
+#include "absl/strings/str_split.h"
+#include "formats/tar/headers.h"
+#include "formats/tar/table.h"
+
+namespace framefs::tar {
+namespace {
+
+using Steps = std::vector<absl::string_view>;
+
+Steps StepsOf(absl::string_view path) {
+  return absl::StrSplit(path, '/',
+                        [](absl::string_view step) { return !step.empty() && step != "."; });
+}
+
+Status CheckPath(const Entry& entry) {
+  RETURN_IF_ERROR(entry.refusal);
+  RETURN_IF_ERROR(kMemberPathLimit.Check(std::max(entry.path.size(), entry.link.size())));
+  const Steps steps = StepsOf(entry.path);
+  RETURN_IF_ERROR(kMemberDepthLimit.Check(steps.size()));
+  for (const absl::string_view step : steps) {
+    if (step == "..") return Malformed("its path has ..");
+    RETURN_IF_ERROR(kMemberNameLimit.Check(step.size()));
+  }
+  if (steps.empty() && entry.kind != ExtraKind::kFolder) return Malformed("it has no name");
+  return entry.kind == ExtraKind::kLink && entry.link.empty() ? Malformed("it is an empty link")
+                                                              : OkStatus();
+}
+
+template <typename T>
+Status AppendTo(Spill& spill, const T& value) {
+  return spill.Append({reinterpret_cast<const uint8_t*>(&value), sizeof value}).status();
+}
+
+// The tree, while it is being made.
+class Tree {
+ public:
+  explicit Tree(uint64_t seed) : seed_(seed), slots_(1024) { Add(0, 0, 0); }
+
+  size_t size() const { return nodes_.size(); }
+  uint64_t memory() const { return (size() + 1024) * 52 + link_counts_.size() * 32; }
+
+  // `path` is at `path_offset` in the table. Fails if the member must be left out.
+  Status Place(const Record& record, uint64_t record_offset, absl::string_view path,
+               uint64_t path_offset, absl::string_view link) {
+    Node member{.record = record_offset << 8 | static_cast<uint64_t>(record.kind),
+                .number = ++last_number_};
+    if (record.is_hard_link != 0) {
+      const uint32_t target = Find(link);
+      if (target == 0 || nodes_[target].kind() == ExtraKind::kFolder) {
+        return Malformed("it is a hard link to no earlier file");
+      }
+      member = nodes_[target];
+      link_counts_[member.number] = 0;
+    }
+    uint32_t at = 0;
+    for (const absl::string_view step : StepsOf(path)) {
+      if (nodes_[at].kind() != ExtraKind::kFolder)
+        return Malformed("its path leads through a file or a link");
+      const uint64_t hash = HashOfName(seed_, at, step);
+      const uint32_t child = SlotOf(hash);
+      const uint64_t name =
+          (path_offset + static_cast<size_t>(step.data() - path.data())) << 8 | step.size();
+      at = child != 0 ? child : Add(at, name, hash);
+    }
+    if (nodes_[at].kind() != ExtraKind::kFolder || member.kind() != ExtraKind::kFolder)
+      nodes_[at].number = member.number;
+    nodes_[at].record = member.record;
+    return OkStatus();
+  }
+
+  Status Write(Spill& table, Trailer& trailer) {
+    hashes_ = {};
+    std::vector<uint32_t> ends(size() + 1);  // of each folder's children, once they are placed
+    for (size_t i = 1; i < size(); ++i) {
+      ++ends[nodes_[i].parent + 1];
+      if (const auto linked = link_counts_.find(nodes_[i].number); linked != link_counts_.end())
+        ++linked->second;
+    }
+    std::partial_sum(ends.begin(), ends.end(), ends.begin());
+    trailer.nodes = table.size();
+    for (size_t i = 0; i < size(); ++i) {
+      const auto linked = link_counts_.find(nodes_[i].number);
+      RETURN_IF_ERROR(
+          AppendTo(table, SavedNode{nodes_[i], ends[i], ends[i + 1] - ends[i],
+                                    linked == link_counts_.end() ? 1 : linked->second}));
+    }
+    std::vector<uint32_t> children(size() - 1);
+    for (uint32_t i = 1; i < size(); ++i) children[ends[nodes_[i].parent]++] = i;
+    const auto append = [&](const std::vector<uint32_t>& numbers) {
+      return table.Append(
+          {reinterpret_cast<const uint8_t*>(numbers.data()), numbers.size() * sizeof(uint32_t)});
+    };
+    ASSIGN_OR_RETURN(trailer.children, append(children));
+    ASSIGN_OR_RETURN(trailer.slots, append(slots_));
+    return OkStatus();
+  }
+
+ private:
+  uint32_t& SlotOf(uint64_t hash) {
+    size_t slot = hash % slots_.size();
+    while (slots_[slot] != 0 && hashes_[slots_[slot]] != hash) slot = (slot + 1) % slots_.size();
+    return slots_[slot];
+  }
+
+  uint32_t Find(absl::string_view path) {
+    uint32_t at = 0;
+    for (const absl::string_view step : StepsOf(path)) {
+      at = SlotOf(HashOfName(seed_, at, step));
+      if (at == 0) break;
+    }
+    return at;
+  }
+
+  // Adds an implied folder.
+  uint32_t Add(uint32_t parent, uint64_t name, uint64_t hash) {
+    const auto added = static_cast<uint32_t>(size());
+    nodes_.push_back(
+        {name, kNoRecord << 8 | static_cast<uint64_t>(ExtraKind::kFolder), parent, ++last_number_});
+    hashes_.push_back(hash);
+    SlotOf(hash) = added;
+    if (3 * size() > 2 * slots_.size()) {
+      slots_ = std::vector<uint32_t>(2 * slots_.size());
+      for (uint32_t i = 1; i < size(); ++i) SlotOf(hashes_[i]) = i;
+    }
+    return added;
+  }
+
+  const uint64_t seed_;
+  std::deque<Node> nodes_;
+  std::deque<uint64_t> hashes_;
+  std::vector<uint32_t> slots_;
+  absl::flat_hash_map<uint32_t, uint32_t> link_counts_;  // by number, for those with hard links
+  uint32_t last_number_ = 0;
+};
+
+// While the bytes go by, it only writes records, which takes no memory.
+class TableBuilder final : public MemberScanner {
+ public:
+  explicit TableBuilder(SpillMaker spills) : table_(spills()) {}
+
+  uint64_t wanted() const override { return parser_.wanted(); }
+  Status Feed(uint64_t offset, ByteSpan bytes) override { return parser_.Feed(offset, bytes); }
+
+  StatusOr<SourcePtr> Finish(uint64_t readable, const Status& why, DecoderLimits& limits) override {
+    if (!parser_.has_seen_header()) return NoSuchName("it is no tar archive");
+    std::random_device random;
+    trailer_.seed = uint64_t{random()} << 32 | random();
+    Tree tree(trailer_.seed);
+    RETURN_IF_ERROR(PlaceAll(tree, limits));
+    RETURN_IF_ERROR(tree.Write(*table_, trailer_));
+    Status damage = parser_.damage();
+    if (wanted() != kUnknownSize) {
+      const std::string where = wanted() > readable ? absl::StrCat("in the member ", last_path_)
+                                                    : absl::StrCat("after the member ", last_path_);
+      damage.Update(why.ok() ? Damage("the tar archive is cut short ", where)
+                             : At(why, "the tar archive breaks off ", where));
+    }
+    damage.Update(refusal_);
+    std::string summary;
+    AppendLe(summary, static_cast<uint8_t>(damage.ok() || absl::IsDataLoss(damage)));
+    AppendSized(summary, damage.message());
+    ASSIGN_OR_RETURN(trailer_.summary, table_->Append(AsBytes(summary + left_out_)));
+    RETURN_IF_ERROR(AppendTo(*table_, trailer_));
+    return table_;
+  }
+
+ private:
+  Status AddRecord(const Entry& entry) {
+    RETURN_IF_ERROR(kMemberCountLimit.Check(++trailer_.member_count));
+    last_path_ = entry.path.substr(0, kMemberNameLimit.most);
+    if (const Status usable = CheckPath(entry); !usable.ok()) {
+      LeaveOut(entry.path, usable);
+      return OkStatus();
+    }
+    Record record{entry.size,
+                  entry.data_offset,
+                  0,
+                  entry.seconds,
+                  static_cast<uint32_t>(entry.nanoseconds),
+                  static_cast<uint32_t>(entry.parts.size()),
+                  static_cast<uint16_t>(entry.path.size()),
+                  static_cast<uint16_t>(entry.link.size()),
+                  entry.kind,
+                  entry.is_hard_link,
+                  entry.executable};
+    for (const Part& part : entry.parts) record.stored_size += part.size;
+    std::string bytes;
+    AppendLe(bytes, record);
+    absl::StrAppend(&bytes, entry.path, entry.link);
+    for (const Part& part : entry.parts) AppendLe(bytes, part);
+    return table_->Append(AsBytes(bytes)).status();
+  }
+
+  Status PlaceAll(Tree& tree, DecoderLimits& limits) {
+    HeaderReader reader(*table_);
+    for (uint64_t offset = 0; offset < table_->size();) {
+      RETURN_IF_ERROR(limits.Claim((tree.memory() / kMiB + 1) * kMiB));
+      RETURN_IF_ERROR(limits.Advance(kBlockSize));
+      RETURN_IF_ERROR(kMemberCountLimit.Check(tree.size() - 1));
+      ASSIGN_OR_RETURN(ByteReader head, reader.Fields(offset, sizeof(Record)));
+      const auto record = head.Le<Record>();
+      const size_t text_size = size_t{record.path_size} + record.link_size;
+      ASSIGN_OR_RETURN(ByteReader text, reader.Fields(offset + sizeof record, text_size));
+      const absl::string_view path = text.Text(record.path_size);
+      const Status placed =
+          tree.Place(record, offset, path, offset + sizeof record, AsText(text.rest()));
+      if (!placed.ok()) LeaveOut(path, placed);
+      offset += sizeof record + text_size + record.part_count * sizeof(Part);
+    }
+    return OkStatus();
+  }
+
+  void LeaveOut(absl::string_view path, const Status& reason) {
+    constexpr uint64_t kMostNamed = 100;
+    path = path.substr(0, kMemberPathLimit.most);
+    if (IsLasting(reason))
+      refusal_.Update(At(reason, "the member ", path.substr(0, kMemberNameLimit.most)));
+    if (++trailer_.left_out_count > kMostNamed) return;
+    AppendSized(left_out_, path);
+    AppendSized(left_out_, reason.message());
+  }
+
+  const SpillPtr table_;
+  HeaderParser parser_{[this](const Entry& entry) { return AddRecord(entry); }};
+  Trailer trailer_{};
+  std::string last_path_;
+  std::string left_out_;
+  Status refusal_;  // the first member that is damaged or past a limit
+};
+
+}  // namespace
+
+std::unique_ptr<MemberScanner> MakeTableBuilder(SpillMaker spills) {
+  return std::make_unique<TableBuilder>(std::move(spills));
+}
+
+}  // namespace framefs::tar

@@ -1,0 +1,10 @@
+// Makes the table of table.h from an archive's bytes.
+#pragma once
+
+#include "formats/core/archive.h"
+
+namespace framefs::tar {
+
+std::unique_ptr<MemberScanner> MakeTableBuilder(SpillMaker spills);
+
+}  // namespace framefs::tar

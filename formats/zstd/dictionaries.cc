@@ -1,0 +1,76 @@
+#include "formats/zstd/dictionaries.h"
+
+#include <zstd.h>
+
+#include "formats/zstd/decoder.h"
+#include "formats/zstd/structure.h"
+
+namespace framefs::zstd {
+namespace {
+
+constexpr uint32_t kWarcMagic = 0x184d2a5d;
+
+StatusOr<Dictionaries::Dictionary> Prepare(ByteSpan bytes) {
+  ZSTD_DDict* const prepared = ZSTD_createDDict(bytes.data(), bytes.size());
+  if (prepared == nullptr) return Damage("its zstd dictionary is invalid");
+  return Dictionaries::Dictionary(prepared, ZSTD_freeDDict);
+}
+
+// Preparing a dictionary costs more than decoding a small frame.
+struct LastGiven {
+  const std::string* bytes = nullptr;
+  Dictionaries::Dictionary prepared;
+};
+
+}  // namespace
+
+uint32_t DictionaryId(ByteSpan dictionary) {
+  return ZSTD_getDictID_fromDict(dictionary.data(), dictionary.size());
+}
+
+StatusOr<Dictionaries::Dictionary> Dictionaries::Find(uint32_t id, Workspace work) const {
+  std::shared_ptr<const Dictionary> own = own_.load();
+  if (own == nullptr) {
+    ASSIGN_OR_RETURN(Dictionary found, ReadOwn(work));
+    own = std::make_shared<const Dictionary>(std::move(found));
+    own_ = own;
+  }
+  if (id == 0 || (*own != nullptr && ZSTD_getDictID_fromDDict(own->get()) == id)) return *own;
+  const auto& given = work.limits.settings().zstd_dictionaries;
+  const auto found = given.find(id);
+  if (found == given.end()) {
+    return Unsupported("it needs the zstd dictionary with id ", id,
+                       "; give it with -o zstd_dict=PATH");
+  }
+  auto& last = work.scratch.Reused<LastGiven>();
+  if (last.bytes != &found->second) {
+    ASSIGN_OR_RETURN(last.prepared, Prepare(AsBytes(found->second)));
+    last.bytes = &found->second;
+  }
+  return last.prepared;
+}
+
+StatusOr<Dictionaries::Dictionary> Dictionaries::ReadOwn(Workspace work) const {
+  HeaderReader reader(*source_);
+  ASSIGN_OR_RETURN(const ByteSpan head, reader.Peek(0, 12));
+  ByteReader fields(head);
+  if (fields.Le<uint32_t>() != kWarcMagic) return Dictionary();
+  const uint64_t size = fields.Le<uint32_t>();
+  const auto magic = fields.Le<uint32_t>();
+  if (size < 8 || (magic != kMagic && magic != ZSTD_MAGIC_DICTIONARY)) return Dictionary();
+  RETURN_IF_ERROR(kDictionaryLimit.Check(size));
+  RETURN_IF_ERROR(work.limits.Claim(2 * size));
+  Buffer stored;
+  Buffer unpacked;
+  ASSIGN_OR_RETURN(ByteSpan bytes, source_->Read(8, size, stored));
+  if (magic == kMagic) {
+    const StatusOr<ByteSpan> plain = DecodeUnsized(bytes, kDictionaryLimit, unpacked, work);
+    RETURN_IF_ERROR(At(plain.status(), "its dictionary"));
+    bytes = *plain;
+    if (DictionaryId(bytes) == 0) return Dictionary();
+  }
+  memory_ = bytes.size();
+  return Prepare(bytes);
+}
+
+}  // namespace framefs::zstd

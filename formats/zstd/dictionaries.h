@@ -1,0 +1,38 @@
+// Finds the dictionary that a frame needs: in its own file, as a WARC file has it, or among those
+// that the user has given.
+#pragma once
+
+#include <atomic>
+
+#include <memory>
+
+#include "formats/core/source.h"
+#include "formats/core/workspace.h"
+
+struct ZSTD_DDict_s;
+
+namespace framefs::zstd {
+
+// Belongs to one file. Thread-safe.
+class Dictionaries {
+ public:
+  using Dictionary = std::shared_ptr<const ZSTD_DDict_s>;
+
+  explicit Dictionaries(SourcePtr source) : source_(std::move(source)) {}
+
+  // Null for a frame that needs none. `id` is the frame's, and 0 if it names none.
+  StatusOr<Dictionary> Find(uint32_t id, Workspace work) const;
+  uint64_t memory() const { return memory_; }
+
+ private:
+  StatusOr<Dictionary> ReadOwn(Workspace work) const;
+
+  const SourcePtr source_;
+  mutable std::atomic<std::shared_ptr<const Dictionary>> own_;  // null until it has been looked for
+  mutable std::atomic<uint64_t> memory_ = 0;
+};
+
+// The id in a dictionary file; 0 if it is none.
+uint32_t DictionaryId(ByteSpan dictionary);
+
+}  // namespace framefs::zstd

@@ -1,0 +1,25 @@
+// `framefs find`, and the part of `framefs index` that prepares for it.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "fs/base/options.h"
+#include "fs/base/report.h"
+
+namespace framefs {
+
+struct FindFlags {
+  bool lists_files = false;
+  bool counts = false;
+  bool names_files = false;
+};
+
+// `words` has the paths and then the terms. The exit codes are grep's.
+ExitCode RunFind(const std::vector<std::string>& words, const Options& options, FindFlags flags);
+
+// Learns the fields, so that the first query on one is as quick as later ones.
+ExitCode LearnFields(const std::vector<std::string>& paths, const std::vector<std::string>& fields,
+                     Options options);
+
+}  // namespace framefs

@@ -1,0 +1,172 @@
+#include "fs/extras/extras.h"
+
+#include <absl/strings/str_join.h>
+
+#include "formats/table.h"
+#include "fs/extras/info.h"
+#include "fs/query/json_lines.h"
+
+namespace framefs {
+namespace {
+
+bool HasView(const Format& format) { return format.shown() == Format::Shown::kAsView; }
+
+bool IsSharedFile(const Format& format, ExtraPath path) {
+  return IsExtra(path, kInfoFile) || IsExtra(path, kSourceFile) ||
+         (IsExtra(path, kPartialFile) && HasView(format));
+}
+
+// A format's own folder of that name wins.
+bool IsInSharedFolder(const Format& format, ExtraPath path, const char* name) {
+  return !path.empty() && path[0] == name && (HasView(format) || &format == &PlainFormat()) &&
+         !format.ClassifyExtra(path.first(1)).ok();
+}
+
+StatusOr<bool> IsArchive(OpenContainer& container) {
+  if (container.version()->members.Peek() != nullptr) return true;
+  ASSIGN_OR_RETURN(const std::string head, container.ReadHead(ArchiveFormat::kProbeSize));
+  return Archives().Probe(AsBytes(head));
+}
+
+StatusOr<bool> HasLines(OpenContainer& container) {
+  ASSIGN_OR_RETURN(const std::optional<LineDialect> dialect, DialectOfLines(container));
+  return dialect.has_value();
+}
+
+Status RequireLines(OpenContainer& container) {
+  ASSIGN_OR_RETURN(const bool has_lines, HasLines(container));
+  return has_lines ? OkStatus() : NoSuchName("the file has no JSON lines");
+}
+
+StatusOr<SourcePtr> MembersOf(OpenContainer& container) {
+  ASSIGN_OR_RETURN(SourcePtr table, container.GetMembers());
+  if (table == nullptr) return NoSuchName("the file is no tar archive");
+  return table;
+}
+
+Status AddSharedExtras(OpenContainer& container, ExtraListing& listing) {
+  for (const char* const name : {kInfoFile, kSourceFile, kPartialFile}) {
+    if (IsSharedFile(container.format(), std::vector<std::string>{name}))
+      listing.named.push_back({name, ExtraKind::kFile});
+  }
+  for (const auto& [name, test] :
+       {std::pair(kMembersFolder, &IsArchive), std::pair(kFindFolder, &HasLines)}) {
+    if (!IsInSharedFolder(container.format(), std::vector<std::string>{name}, name)) continue;
+    const StatusOr<bool> exists = test(container);
+    if (!IsLasting(exists.status())) RETURN_IF_ERROR(exists.status());
+    if (exists.value_or(false)) listing.named.push_back({name, ExtraKind::kFolder});
+  }
+  return OkStatus();
+}
+
+StatusOr<Content> ContentOfView(OpenContainer& container) {
+  ASSIGN_OR_RETURN(Content content, container.GetContent());
+  if (IsInMidWrite(*container.version())) content.EndWith(OkStatus());
+  if (content.readable_size() == 0) RETURN_IF_ERROR(content.failure());
+  return content;
+}
+
+}  // namespace
+
+bool IsInArchive(const Format& format, ExtraPath path) {
+  return IsInSharedFolder(format, path, kMembersFolder);
+}
+
+bool IsLineQuery(const Format& format, ExtraPath path) {
+  return path.size() == 2 && IsInSharedFolder(format, path, kFindFolder);
+}
+
+StatusOr<bool> HasExtras(OpenContainer& plain) {
+  ASSIGN_OR_RETURN(const bool is_archive, IsArchive(plain));
+  return is_archive ? true : HasLines(plain);
+}
+
+StatusOr<ExtraKind> ClassifyExtra(const Format& format, ExtraPath path) {
+  if (path.empty() || IsInArchive(format, path)) return ExtraKind::kFolder;
+  if (IsSharedFile(format, path)) return ExtraKind::kFile;
+  if (!IsInSharedFolder(format, path, kFindFolder)) return format.ClassifyExtra(path);
+  if (path.size() == 1) return ExtraKind::kFolder;
+  RETURN_IF_ERROR(path.size() == 2 ? query::Query::ParseName(path[1]).status() : NoSuchName());
+  return ExtraKind::kFile;
+}
+
+Status FindExtraFolder(OpenContainer& container, ExtraPath path) {
+  if (path.empty()) return OkStatus();
+  if (IsInSharedFolder(container.format(), path, kFindFolder)) return RequireLines(container);
+  return container.format().FindExtraFolder(container, path);
+}
+
+StatusOr<Member> FindMember(OpenContainer& container, ExtraPath path) {
+  ASSIGN_OR_RETURN(const SourcePtr table, MembersOf(container));
+  return Archives().Find(*table, path.subspan(1));
+}
+
+StatusOr<ExtraListing> ListExtras(OpenContainer& container, ExtraPath path) {
+  if (IsInArchive(container.format(), path)) {
+    ASSIGN_OR_RETURN(SourcePtr table, MembersOf(container));
+    return Archives().List(std::move(table), path.subspan(1));
+  }
+  if (IsInSharedFolder(container.format(), path, kFindFolder)) return ExtraListing();
+  ASSIGN_OR_RETURN(ExtraListing listing, container.format().ListExtras(container, path));
+  if (path.empty()) RETURN_IF_ERROR(AddSharedExtras(container, listing));
+  return listing;
+}
+
+StatusOr<uint64_t> SizeOfFile(OpenContainer& container, ExtraPath path, QueryFiles& queries) {
+  const Format& format = container.format();
+  if (!path.empty() && !IsSharedFile(format, path) && !IsInArchive(format, path) &&
+      !IsLineQuery(format, path)) {
+    return format.SizeExtra(container, path);
+  }
+  ASSIGN_OR_RETURN(const Content content, ContentOfFile(container, path, queries));
+  return content.size();
+}
+
+StatusOr<Content> ContentOfFile(OpenContainer& container, ExtraPath path, QueryFiles& queries) {
+  if (path.empty()) return ContentOfView(container);
+  if (IsExtra(path, kSourceFile)) return Content(container.source());
+  if (IsExtra(path, kInfoFile)) {
+    ASSIGN_OR_RETURN(const Info info,
+                     DescribeContainer(container.engine(), container.version(), Depth::kPrompt));
+    return Content(info.json);
+  }
+  if (IsExtra(path, kPartialFile) && container.has_view()) {
+    ASSIGN_OR_RETURN(const SeekIndexPtr partial, container.GetPartial());
+    return Content(partial);
+  }
+  if (IsInArchive(container.format(), path)) {
+    ASSIGN_OR_RETURN(const SourcePtr table, MembersOf(container));
+    ASSIGN_OR_RETURN(const Content archive, container.GetContent());
+    return Archives().Open(*table, path.subspan(1), archive);
+  }
+  if (!IsLineQuery(container.format(), path)) return container.format().OpenExtra(container, path);
+  RETURN_IF_ERROR(RequireLines(container));
+  return queries.InFile(container.version(), path[1], container.requester().check_wanted,
+                        container.requester().remark);
+}
+
+bool IsInMidWrite(Version& version) {
+  const LayoutPtr layout = version.layout.Peek();
+  return layout != nullptr && layout->stop && layout->stop->cut &&
+         version.history().was_seen_whole && version.stat().changed.IsWithin(timing::kStillWriting);
+}
+
+Status VerifyOnce(OpenContainer& container, ExtraPath path) {
+  constexpr size_t kMostRemembered = 256;
+  // These are how one finds out what is wrong with a file, and what is left of it.
+  if (IsSharedFile(container.format(), path)) return OkStatus();
+  // A view's extras are cut from the same frames, so they share its verdict.
+  if (container.has_view()) path = {};
+  const auto verify = [&]() -> StatusOr<bool> {
+    Findings findings;
+    RETURN_IF_ERROR(container.format().VerifyForOpen(container, path, findings));
+    if (!findings.problems.empty()) return Damage(findings.problems[0].message);
+    return true;
+  };
+  return container.version()
+      ->verified.Named(absl::StrJoin(path, "/"), kMostRemembered)
+      ->Get(container.work(), verify)
+      .status();
+}
+
+}  // namespace framefs

@@ -1,0 +1,47 @@
+// The files of a container: its view, the extras that every format has, and the format's own.
+// The mount and the commands share this. Thread-safe, given a container per thread.
+#pragma once
+
+#include <optional>
+
+#include "cache/open_container.h"
+#include "formats/core/archive.h"
+#include "fs/query/query_files.h"
+
+namespace framefs {
+
+inline constexpr char kExtrasMark = '@';
+inline constexpr char kInfoFile[] = "info.json";
+inline constexpr char kSourceFile[] = "source";
+inline constexpr char kPartialFile[] = "partial";
+inline constexpr char kFindFolder[] = "find";
+inline constexpr char kMembersFolder[] = "files";
+
+inline bool IsExtra(ExtraPath path, const char* name) {
+  return path.size() == 1 && path[0] == name;
+}
+// Whether the path is `files`, or lies below it, in the tree of an archive.
+bool IsInArchive(const Format& format, ExtraPath path);
+// Whether the path is a query that the format does not answer by itself.
+bool IsLineQuery(const Format& format, ExtraPath path);
+// Whether a file that passes through has a folder of extras: it is an archive, or JSON lines.
+StatusOr<bool> HasExtras(OpenContainer& plain);
+
+// As Format's calls of the same names, with the shared extras added. The empty path is `V@`. The
+// kind of an archive's member does not show in its spelling: ask FindMember.
+StatusOr<ExtraKind> ClassifyExtra(const Format& format, ExtraPath path);
+Status FindExtraFolder(OpenContainer& container, ExtraPath path);
+StatusOr<ExtraListing> ListExtras(OpenContainer& container, ExtraPath path);
+// For a path that IsInArchive.
+StatusOr<Member> FindMember(OpenContainer& container, ExtraPath path);
+
+// For these, the empty path is the view.
+StatusOr<uint64_t> SizeOfFile(OpenContainer& container, ExtraPath path, QueryFiles& queries);
+StatusOr<Content> ContentOfFile(OpenContainer& container, ExtraPath path, QueryFiles& queries);
+// Whether the view ends cleanly only because its writer seems to be in the middle of a frame.
+bool IsInMidWrite(Version& version);
+
+// Checks the whole-file hashes behind a file, the first time that it is asked for.
+Status VerifyOnce(OpenContainer& container, ExtraPath path);
+
+}  // namespace framefs

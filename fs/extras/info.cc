@@ -1,0 +1,88 @@
+#include "fs/extras/info.h"
+
+#include <absl/cleanup/cleanup.h>
+#include <semaphore>
+
+#include "cache/base/temp_spill.h"
+#include "formats/table.h"
+
+namespace framefs {
+namespace {
+
+// Decoded bytes: a few hundredths of a second for the size, and one full xorb for a format's keys.
+constexpr uint64_t kPromptSizing = 32 * kMiB;
+constexpr uint64_t kPromptDescribing = 80 * kMiB;
+
+// Keeps damage for the `error` key, and hands back what is only a passing failure.
+Status Note(const Status& status, OpenContainer& container, Status& damage) {
+  if (!IsLasting(status)) return container.work().ran_out() ? OkStatus() : status;
+  damage.Update(status);
+  return OkStatus();
+}
+
+Status DescribeView(OpenContainer& container, JsonWriter& json, Status& damage) {
+  const StatusOr<SeekIndexPtr> view = container.GetView();
+  RETURN_IF_ERROR(Note(view.status(), container, damage));
+  json.Key("size");
+  view.ok() && (*view)->stop.ok() ? json.Number((*view)->size()) : json.Null();
+  const LayoutPtr layout = container.version()->layout.Peek();
+  json.Key("frame_count");
+  layout != nullptr ? json.Number(layout->frames.size()) : json.Null();
+  if (layout != nullptr && !layout->skipped.empty()) {
+    json.Key("skipped").BeginArray();
+    for (const Layout::Gap& gap : layout->skipped) {
+      json.BeginObject().Key("start").Number(gap.begin).Key("end").Number(gap.end).EndObject();
+    }
+    json.EndArray();
+  }
+  if (view.ok()) damage.Update(FirstDamageIn(**view));
+  return OkStatus();
+}
+
+}  // namespace
+
+const char* LabelOf(OpenContainer& container) {
+  if (&container.format() != &PlainFormat()) return container.format().Label(container);
+  return Archives().Probe(AsBytes(container.ReadHead(ArchiveFormat::kProbeSize).value_or("")))
+             ? "tar"
+             : "jsonl";
+}
+
+Status DescribeArchive(OpenContainer& container, JsonWriter& json) {
+  if (!container.has_view() && &container.format() != &PlainFormat()) return OkStatus();
+  ASSIGN_OR_RETURN(const SourcePtr table, container.GetMembers());
+  return table == nullptr ? OkStatus() : Archives().Describe(*table, json);
+}
+
+StatusOr<Info> DescribeContainer(Engine& engine, const VersionPtr& version, Depth depth,
+                                 absl::string_view path) {
+  const auto within = [depth](uint64_t bytes) {
+    return Requester{.allowance =
+                         depth == Depth::kFull ? Allowance::Unlimited() : Allowance::UpTo(bytes)};
+  };
+  OpenContainer container(engine, version, within(kPromptDescribing));
+  Status damage;
+  JsonWriter json;
+  json.BeginObject();
+  if (!path.empty()) json.Key("path").String(path);
+  json.Key("name").String(container.name()).Key("format").String(LabelOf(container));
+  json.Key("source_size").Number(container.source()->size());
+  OpenContainer sizing(engine, version, within(kPromptSizing));
+  if (container.has_view()) RETURN_IF_ERROR(DescribeView(sizing, json, damage));
+  // The metadata is held several times over, so only so many callers may build it at once.
+  static std::counting_semaphore<2> turns(2);
+  turns.acquire();
+  const absl::Cleanup give_back = [] { turns.release(); };
+  RETURN_IF_ERROR(Note(container.format().Describe(container, json), container, damage));
+  if (const LayoutPtr layout = version->layout.Peek()) damage.Update(layout->damage());
+  damage.Update(version->noted_damage());
+  // Only the verdict on an archive counts here; `verify` looks for damage in other files.
+  const Status archive = DescribeArchive(sizing, json);
+  if (version->members.Peek() != nullptr) RETURN_IF_ERROR(Note(archive, sizing, damage));
+  if (!damage.ok()) json.Key("error").String(damage.message());
+  const SpillPtr text = MakeTempSpill();
+  RETURN_IF_ERROR(text->Append(AsBytes(json.EndObject().EndLine().text())).status());
+  return Info{text, damage};
+}
+
+}  // namespace framefs

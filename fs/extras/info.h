@@ -1,0 +1,27 @@
+// info.json. Thread-safe.
+#pragma once
+
+#include "cache/open_container.h"
+
+namespace framefs {
+
+enum class Depth {
+  kPrompt,  // what would take long to learn is null
+  kFull,
+};
+
+struct Info {
+  SourcePtr json;  // one line
+  Status damage;   // what its `error` says
+};
+
+// Fails only for a passing reason. If `path` is not empty, it is added as a key.
+StatusOr<Info> DescribeContainer(Engine& engine, const VersionPtr& version, Depth depth,
+                                 absl::string_view path = "");
+
+// The `format` of info.json.
+const char* LabelOf(OpenContainer& container);
+// What is wrong with the archive that the file holds, if it holds one. Adds its keys to `json`.
+Status DescribeArchive(OpenContainer& container, JsonWriter& json);
+
+}  // namespace framefs

@@ -1,0 +1,64 @@
+#include "fs/mount/fuse/notifier.h"
+
+#include <utility>
+
+namespace framefs {
+
+void Notifier::Start(fuse_session* session) {
+  const MutexLock lock(mutex_);
+  session_ = session;
+}
+
+void Notifier::Stop() {
+  MutexLock lock(mutex_);
+  session_ = nullptr;
+  while (in_flight_ > 0) sent_.Wait(lock);
+}
+
+// A failure means that the kernel has forgotten the node.
+void Notifier::Send(absl::FunctionRef<void(fuse_session*)> send) {
+  MutexLock lock(mutex_);
+  fuse_session* const session = session_;
+  if (session == nullptr) return;
+  ++in_flight_;
+  lock.Unlock();
+  send(session);
+  lock.Lock();
+  if (--in_flight_ == 0) sent_.NotifyAll();
+}
+
+void Notifier::Flush() {
+  MutexLock lock(mutex_);
+  const std::vector<NodeId> nodes = std::exchange(waiting_, {});
+  lock.Unlock();
+  for (const NodeId node : nodes) DropAttributes(node);
+}
+
+void Notifier::DropAttributes(NodeId node) {
+  Send([&](fuse_session* session) {
+    fuse_lowlevel_notify_inval_inode(session, static_cast<fuse_ino_t>(node), -1, 0);
+  });
+}
+
+void Notifier::DropAttributesSoon(NodeId node) {
+  const MutexLock lock(mutex_);
+  waiting_.push_back(node);
+}
+
+void Notifier::DropPagesFrom(NodeId node, uint64_t offset) {
+  Send([&](fuse_session* session) {
+    fuse_lowlevel_notify_inval_inode(session, static_cast<fuse_ino_t>(node),
+                                     static_cast<off_t>(offset), 0);
+  });
+}
+
+// Storing no bytes past the end moves the end, and locks no page.
+void Notifier::RaiseSize(NodeId node, uint64_t size) {
+  Send([&](fuse_session* session) {
+    fuse_bufvec nothing{.count = 1};
+    fuse_lowlevel_notify_store(session, static_cast<fuse_ino_t>(node), static_cast<off_t>(size),
+                               &nothing, fuse_buf_copy_flags{});
+  });
+}
+
+}  // namespace framefs

@@ -1,0 +1,133 @@
+#include "fs/mount/fuse/session.h"
+
+#include <fcntl.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include <sys/mount.h>
+#include <memory>
+
+#include "absl/strings/str_join.h"
+#include "absl/strings/str_replace.h"
+#include "formats/table.h"
+#include "fs/base/report.h"
+#include "fs/mount/fuse/preflight.h"
+#include "fs/mount/fuse/request_loop.h"
+#include "fs/mount/fuse/server.h"
+
+namespace framefs {
+namespace {
+
+using Session = std::unique_ptr<fuse_session, decltype(&fuse_session_destroy)>;
+
+// libfuse and fusermount3 print their own complaints, in several lines and without a cure.
+class CapturedStderr {
+ public:
+  CapturedStderr() { dup2(file_.get(), STDERR_FILENO); }
+  ~CapturedStderr() { dup2(original_.get(), STDERR_FILENO); }
+
+  std::string text() const {
+    std::string text(4 * kKiB, '\0');
+    text.resize(ReadAt(file_.get(), 0, AsMutableBytes(text)).value_or(0));
+    return text;
+  }
+
+ private:
+  Fd original_{fcntl(STDERR_FILENO, F_DUPFD_CLOEXEC, 0)};
+  Fd file_{memfd_create("stderr", MFD_CLOEXEC)};
+};
+
+// Later options win, so those that make the mount safe come last.
+std::string FuseOptions(const Options& options, const std::string& source) {
+  std::vector<std::string> list = options.for_fuse;
+  list.push_back("fsname=" + source);
+  for (std::string& option : list)
+    option = absl::StrReplaceAll(option, {{"\\", "\\\\"}, {",", "\\,"}});
+  list.emplace_back("subtype=framefs,ro,nosuid,nodev,default_permissions");
+  return absl::StrJoin(list, ",");
+}
+
+StatusOr<Session> Mount(Server& server, const Options& options, const MountPaths& paths) {
+  std::string name = "framefs";
+  std::string list = "-o" + FuseOptions(options, paths.source);
+  std::array<char*, 3> words = {name.data(), list.data(), nullptr};
+  fuse_args arguments = FUSE_ARGS_INIT(2, words.data());
+  const CapturedStderr captured;
+  Session session(
+      fuse_session_new(&arguments, &Server::Operations(), sizeof(fuse_lowlevel_ops), &server),
+      fuse_session_destroy);
+  fuse_opt_free_args(&arguments);
+  if (session == nullptr || fuse_session_mount(session.get(), paths.mount_point.c_str()) != 0) {
+    return ExplainMountFailure(captured.text(), paths.mount_point, options.for_fuse);
+  }
+  return session;
+}
+
+// libfuse 3.14 does not know the flag, so it is set afterwards, which takes root.
+bool ForbidFollowingLinks(const std::string& mount_point) {
+  mount_attr change{.attr_set = MOUNT_ATTR_NOSYMFOLLOW};
+  return mount_setattr(AT_FDCWD, mount_point.c_str(), 0, &change, sizeof change) == 0;
+}
+
+// Nothing answers yet, so only what the kernel knows by itself may be asked.
+void HideFromItself(SourceRoot& root, const MountPaths& paths, dev_t source_device) {
+  const StatusOr<FileStat> own = StatAt(AT_FDCWD, paths.mount_point.c_str(), AT_STATX_DONT_SYNC);
+  const dev_t device = paths.is_mounted_already ? NewestMountDevice().value_or(source_device)
+                       : own.ok()               ? own->device
+                                                : source_device;
+  if (device != source_device) root.Hide(device);
+}
+
+StatusOr<Target> RootTarget(Engine& engine, const MountPaths& paths) {
+  if (!paths.is_on_file) return Target();
+  const std::string name = paths.only_file.value_or("");
+  ASSIGN_OR_RETURN(const Identity identity,
+                   engine.detector.Identify(name, Generation::kOnRequest, Allowance::Unlimited()));
+  if (identity.has_view()) return Target{EntryKind::kView, name, {}, identity.format};
+  return Target{EntryKind::kPlain, name, {}, &PlainFormat()};
+}
+
+Status Serve(fuse_session* session, Server& server, Notifier& notifier, bool foreground) {
+  if (fuse_daemonize(foreground ? 1 : 0) != 0) return At(FromErrno(), "cannot start the daemon");
+  if (!foreground) ReportToSyslog();
+  Status status;
+  try {
+    notifier.Start(session);
+    server.Start();
+    status = RunRequestLoop(session, [&] { notifier.Stop(); });
+  } catch (const std::system_error& error) {
+    status = absl::UnavailableError(absl::StrCat("cannot start a thread: ", error.what()));
+  }
+  server.Stop();
+  return status;
+}
+
+}  // namespace
+
+Status RunMount(const std::string& source, const std::string& mount_point, Options options,
+                bool foreground) {
+  ASSIGN_OR_RETURN(MountPaths paths, CheckMountPaths(source, mount_point));
+  if (!paths.is_mounted_already) RETURN_IF_ERROR(CheckFuseDevice());
+  options.hides_privileges = paths.is_mounted_already;
+  options.engine.watches_writers = true;
+  Engine engine(std::move(paths.root), paths.root_path, options.engine, Report);
+  ASSIGN_OR_RETURN(const FileStat root, engine.tree.Stat(""));
+  ASSIGN_OR_RETURN(Target top, RootTarget(engine, paths));
+  if (!paths.followed.empty()) engine.tree.root().Follow(paths.followed);
+  Notifier notifier;
+  MountState state(engine, options, notifier, std::move(top), paths.only_file);
+  Server server(state, notifier);
+  HoldEndingSignals();
+  ASSIGN_OR_RETURN(const Session session, Mount(server, options, paths));
+  if (options.nosymfollow && (paths.is_mounted_already || !ForbidFollowingLinks(paths.mount_point)))
+    server.RefuseLinks();
+  engine.store.CheckWritable();  // while there still is a terminal to warn on
+  HideFromItself(engine.tree.root(), paths, root.device);
+  Status status = Serve(session.get(), server, notifier, foreground);
+  fuse_session_unmount(session.get());
+  // Only now, since the way to index_dir may have led through the mount, which no longer answers.
+  SaveAllRecords(engine);
+  return status;
+}
+
+}  // namespace framefs

@@ -1,0 +1,109 @@
+// What the kernel has been told of one node, and the edition that its handles share.
+//
+// The kernel keeps one size and one set of pages per node. So while a node is open, it stays with
+// its edition or a longer one. While it is not, it stands for whatever is at its path.
+#pragma once
+
+#include <array>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "cache/base/mutex.h"
+#include "fs/mount/nodes/edition.h"
+
+namespace framefs {
+
+enum class NodeId : uint64_t { kRoot = 1 };
+
+// Thread-safe. No lock is taken under its mutex, which is never held across I/O.
+class Node {
+ public:
+  Node(NodeId its_id, Target its_target) : id(its_id), target(std::move(its_target)) {}
+
+  struct Numbering {
+    uint64_t basis = 0;  // InodeNumberOf the file
+    uint64_t number = 0;
+  };
+  struct Acl {
+    uint64_t hash = 0;
+    Timestamp checked_for;  // the source's ctime
+    bool is_unknown = false;
+  };
+  struct State {
+    EditionPtr edition;             // null unless it is open
+    std::optional<FileStat> shown;  // the last attributes that were no guess
+    Numbering numbering;
+    std::optional<Acl> acl;      // the one that the kernel may have cached
+    std::vector<uid_t> openers;  // of a query, who have been checked
+    bool superseded = false;     // it is open, and its name should get another node
+    bool frozen = false;         // its edition cannot follow its source any further
+    bool rights_have_changed = false;
+    Clock::time_point rights_in_doubt_until;
+  };
+  State Look() const;
+  template <typename Change>
+  void Update(Change change) {
+    const MutexLock lock(mutex_);
+    change(state_);
+  }
+
+  // Notes attributes that are about to be sent. An open node's size replaces theirs.
+  FileStat Tell(FileStat shown, bool is_guess);
+
+  struct Joined {
+    bool keeps_pages;
+    std::optional<uint64_t> size_to_set;  // if the kernel may have another
+  };
+  // The first handle sets the edition. Nothing if the node has one of another family. Pages that
+  // have been read before are good if `page_key` is the same as then, and not 0.
+  std::optional<Joined> AddHandle(const EditionPtr& edition, uint64_t page_key);
+  // For a handle that keeps the node busy without sharing its pages. False if it is not open.
+  bool AddBystander();
+  void RemoveHandle();
+
+  // One read of the shared edition, from its start until it has been answered.
+  class Reading {
+   public:
+    Reading(Node& node, uint64_t end);
+    Reading(const Reading&) = delete;
+    Reading& operator=(const Reading&) = delete;
+    ~Reading();
+    const ContentPtr& content() const { return content_; }
+
+   private:
+    Node& node_;
+    ContentPtr content_;
+    std::optional<size_t> tail_slot_;
+  };
+
+  // Growth takes two steps, under growth(). The first has reads served from the longer content,
+  // and waits for those that still hold the old last page. It returns whether the kernel may have
+  // that page. The second lets the new size be told.
+  Mutex& growth() { return growth_; }
+  bool ServeLonger(ContentPtr content);
+  void Announce(EditionPtr longer);
+
+  const NodeId id;
+  const Target target;
+
+ private:
+  Mutex growth_;  // comes before mutex_
+  mutable Mutex mutex_;
+  Condition tail_read_;
+  State state_ ABSL_GUARDED_BY(mutex_);
+  uint32_t handles_ ABSL_GUARDED_BY(mutex_) = 0;
+  ContentPtr served_ ABSL_GUARDED_BY(mutex_);
+  std::optional<uint64_t> told_size_ ABSL_GUARDED_BY(mutex_);
+  bool size_in_doubt_ ABSL_GUARDED_BY(mutex_) = false;
+  uint64_t page_key_ ABSL_GUARDED_BY(mutex_) = 0;
+  bool has_dropped_pages_ ABSL_GUARDED_BY(mutex_) = false;  // of other keys; a read proves it
+  bool tail_served_ ABSL_GUARDED_BY(mutex_) = false;
+  // Reads past the end that are in flight, of the present content and of the one before.
+  std::array<uint32_t, 2> tail_reads_ ABSL_GUARDED_BY(mutex_){};
+  size_t tail_slot_ ABSL_GUARDED_BY(mutex_) = 0;
+};
+
+using NodePtr = std::shared_ptr<Node>;
+
+}  // namespace framefs

@@ -1,0 +1,94 @@
+#include "fs/mount/nodes/node_ledger.h"
+
+#include <absl/strings/str_join.h>
+#include <absl/strings/str_split.h>
+#include <zstd.h>
+
+namespace framefs {
+namespace {
+
+void AppendTarget(std::string& out, const Target& target) {
+  std::string record;
+  AppendLe(record, target.kind);
+  AppendLe(record, target.is_store);
+  AppendLe(record, target.format);  // NOLINT(bugprone-sizeof-expression): the pointer is meant.
+  absl::StrAppend(&record, target.source, absl::string_view("", 1),
+                  absl::StrJoin(target.extra, "/"));
+  AppendSized(out, record);
+}
+
+Target ParseTarget(absl::string_view record) {
+  ByteReader fields(record);
+  Target target{fields.Le<EntryKind>()};
+  target.is_store = fields.Le<bool>();
+  target.format = fields.Le<const Format*>();
+  const std::pair<absl::string_view, absl::string_view> paths =
+      absl::StrSplit(AsText(fields.rest()), '\0');
+  target.source = std::string(paths.first);
+  target.extra = absl::StrSplit(paths.second, '/', absl::SkipEmpty());
+  return target;
+}
+
+}  // namespace
+
+NodeId NodeLedger::Add(const Target& target) {
+  if (const std::optional<NodeId> earlier = Find(target))
+    index_.erase(TagOf(target) | static_cast<uint64_t>(*earlier));
+  const NodeId id{next_id_};
+  Page& page = pages_[PageOf(id)];
+  AppendTarget(page.bytes, target);
+  index_.insert(TagOf(target) | next_id_++);
+  if (next_id_ % kPageSize != 0) return id;
+  std::string packed(ZSTD_compressBound(page.bytes.size()), '\0');
+  const size_t size =
+      ZSTD_compress(packed.data(), packed.size(), page.bytes.data(), page.bytes.size(), 1);
+  if (ZSTD_isError(size) != 0) return id;
+  page.full_size = static_cast<uint32_t>(page.bytes.size());
+  std::string(packed, 0, size).swap(page.bytes);
+  return id;
+}
+
+absl::string_view NodeLedger::RecordsOf(uint64_t number) {
+  const Page& page = pages_.at(number);
+  if (page.full_size == 0) return page.bytes;
+  if (std::exchange(unpacked_page_, 0) != number) {
+    unpacked_.resize(page.full_size);
+    if (ZSTD_isError(ZSTD_decompress(unpacked_.data(), unpacked_.size(), page.bytes.data(),
+                                     page.bytes.size())) != 0) {
+      throw std::bad_alloc();
+    }
+  }
+  unpacked_page_ = number;
+  return unpacked_;
+}
+
+std::optional<Target> NodeLedger::TargetOf(NodeId id) {
+  if (!pages_.contains(PageOf(id))) return std::nullopt;
+  ByteReader records(RecordsOf(PageOf(id)));
+  for (uint64_t i = 0; i < static_cast<uint64_t>(id) % kPageSize; ++i) records.Sized();
+  if (records.empty()) return std::nullopt;
+  return ParseTarget(records.Sized());
+}
+
+std::optional<NodeId> NodeLedger::Find(const Target& target) {
+  const uint64_t tag = TagOf(target);
+  const auto found = index_.find(Probe{tag, [&](NodeId id) { return TargetOf(id) == target; }});
+  return found == index_.end() ? std::nullopt : std::optional(NodeId{*found ^ tag});
+}
+
+std::vector<NodeId> NodeLedger::Forget(NodeId id, uint64_t lookups) {
+  const uint64_t number = PageOf(id);
+  const auto page = pages_.find(number);
+  std::vector<NodeId> gone;
+  if (page == pages_.end()) return gone;
+  page->second.lookups -= std::min(lookups, page->second.lookups);
+  if (page->second.lookups > 0 || number == PageOf(NodeId{next_id_})) return gone;
+  for (ByteReader records(RecordsOf(number)); !records.empty();) {
+    gone.push_back(NodeId{number * kPageSize + gone.size()});
+    index_.erase(TagOf(ParseTarget(records.Sized())) | static_cast<uint64_t>(gone.back()));
+  }
+  pages_.erase(page);
+  return gone;
+}
+
+}  // namespace framefs

@@ -1,0 +1,85 @@
+#include "fs/mount/nodes/node_table.h"
+
+#include <algorithm>
+
+namespace framefs {
+
+NodePtr NodeTable::Live(NodeId id) {
+  if (id == NodeId::kRoot) return root_;
+  if (const auto pinned = pinned_.find(id); pinned != pinned_.end()) return pinned->second.node;
+  const NodePtr* const idle = idle_.Use(id);
+  return idle == nullptr ? nullptr : *idle;
+}
+
+// A node that a request is at work on stays, or its id would have two states.
+NodePtr NodeTable::Keep(NodePtr node) {
+  Idle::Removed dropped;
+  idle_.Put(node->id, node, 1, dropped);
+  for (size_t tries = idle_.size(); idle_.size() > capacity_ && tries > 0; --tries) {
+    const NodeId oldest = idle_.oldest().key;
+    idle_.oldest().value.use_count() > 1 ? idle_.MoveTo(oldest, idle_)
+                                         : idle_.Remove(oldest, dropped);
+  }
+  return node;
+}
+
+NodePtr NodeTable::Find(NodeId id) {
+  const MutexLock lock(mutex_);
+  if (NodePtr node = Live(id)) return node;
+  std::optional<Target> target = ledger_.TargetOf(id);
+  if (!target) return nullptr;
+  auto node = std::make_shared<Node>(id, *std::move(target));
+  // What the kernel has cached of it is no longer known.
+  node->Update([](Node::State& state) {
+    state.acl = {.is_unknown = true};
+    state.rights_in_doubt_until = Clock::now() + timing::kRightsInDoubt;
+  });
+  return Keep(std::move(node));
+}
+
+NodePtr NodeTable::Intern(const Target& target, const NodePtr& superseded) {
+  const MutexLock lock(mutex_);
+  std::optional<NodeId> id = ledger_.Find(target);
+  if (!id || (superseded != nullptr && id == superseded->id)) id = ledger_.Add(target);
+  ledger_.CountLookup(*id);
+  const NodePtr node = Live(*id);
+  return node != nullptr ? node : Keep(std::make_shared<Node>(*id, target));
+}
+
+void NodeTable::Forget(NodeId id, uint64_t lookups) {
+  Idle::Removed dropped;
+  const MutexLock lock(mutex_);
+  for (const NodeId gone : ledger_.Forget(id, lookups)) idle_.Remove(gone, dropped);
+}
+
+void NodeTable::Pin(const NodePtr& node) {
+  Idle::Removed moved;
+  const MutexLock lock(mutex_);
+  Pinned& pinned = pinned_[node->id];
+  if (pinned.pins++ > 0) return;
+  pinned.node = node;
+  pinned_by_target_.emplace(node->target.Hash(), node);
+  idle_.Remove(node->id, moved);
+}
+
+void NodeTable::Unpin(const Node& node) {
+  const MutexLock lock(mutex_);
+  if (--pinned_.at(node.id).pins > 0) return;
+  NodePtr released = std::move(pinned_.extract(node.id).mapped().node);
+  const auto [first, last] = pinned_by_target_.equal_range(node.target.Hash());
+  pinned_by_target_.erase(
+      std::find_if(first, last, [&](const auto& entry) { return entry.second == released; }));
+  Keep(std::move(released));
+}
+
+std::vector<NodePtr> NodeTable::PinnedFor(const Target& target) {
+  std::vector<NodePtr> nodes;
+  const MutexLock lock(mutex_);
+  if (pinned_.empty()) return nodes;
+  for (auto [at, last] = pinned_by_target_.equal_range(target.Hash()); at != last; ++at) {
+    if (at->second->target == target) nodes.push_back(at->second);
+  }
+  return nodes;
+}
+
+}  // namespace framefs

@@ -1,0 +1,56 @@
+// The nodes that the kernel knows by id.
+#pragma once
+
+#include <absl/container/flat_hash_map.h>
+
+#include <map>
+#include <vector>
+
+#include "cache/base/lru_map.h"
+#include "fs/mount/nodes/node_ledger.h"
+
+namespace framefs {
+
+// Every node that the kernel references answers, and a name keeps its node unless that is open and
+// superseded: a bind mount or an overlay could not look it up again. Beyond a bound, the nodes that
+// were used longest ago and are not open keep only their target, and start afresh when asked for.
+//
+// Thread-safe; lock order: this, then a node.
+class NodeTable {
+ public:
+  static constexpr size_t kDefaultCapacity = 8192;
+
+  explicit NodeTable(Target root, size_t capacity = kDefaultCapacity)
+      : capacity_(capacity), root_(std::make_shared<Node>(NodeId::kRoot, std::move(root))) {}
+
+  // Null only for an id that the kernel has forgotten.
+  NodePtr Find(NodeId id);
+  // The node for a name that has been looked up; counts the lookup. It is not `superseded`.
+  NodePtr Intern(const Target& target, const NodePtr& superseded = nullptr);
+  void Forget(NodeId id, uint64_t lookups);
+
+  // A pinned node keeps its state.
+  void Pin(const NodePtr& node);
+  void Unpin(const Node& node);
+  std::vector<NodePtr> PinnedFor(const Target& target);
+
+ private:
+  struct Pinned {
+    NodePtr node;
+    size_t pins = 0;
+  };
+  using Idle = LruMap<NodeId, NodePtr>;
+
+  NodePtr Live(NodeId id) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  NodePtr Keep(NodePtr node) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+
+  const size_t capacity_;
+  const NodePtr root_;
+  Mutex mutex_;
+  NodeLedger ledger_ ABSL_GUARDED_BY(mutex_);
+  Idle idle_ ABSL_GUARDED_BY(mutex_);
+  absl::flat_hash_map<NodeId, Pinned> pinned_ ABSL_GUARDED_BY(mutex_);
+  std::multimap<uint64_t, NodePtr> pinned_by_target_ ABSL_GUARDED_BY(mutex_);
+};
+
+}  // namespace framefs

@@ -1,0 +1,71 @@
+// Opening the mount's regular files.
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "cache/read/sequence_detector.h"
+#include "fs/mount/operations/caller.h"
+#include "fs/mount/operations/mount_state.h"
+#include "fs/mount/operations/next_file_guesser.h"
+
+namespace framefs {
+
+// One open(2). Thread-safe.
+class OpenFile {
+ public:
+  enum class Sharing {
+    kShared,     // it reads the node's edition
+    kBystander,  // it has its own, while the node's pages are of another
+    kAlone,      // it has its own, and the node never has one
+  };
+
+  // Takes over a handle that has been added to the node, unless it is kAlone.
+  OpenFile(MountState& mount, NodePtr node, EditionPtr edition, Sharing sharing, bool keeps_pages,
+           std::function<void()> near_end);
+  OpenFile(const OpenFile&) = delete;
+  OpenFile& operator=(const OpenFile&) = delete;
+  ~OpenFile();
+
+  const NodePtr& node() const { return node_; }
+  Sharing sharing() const { return sharing_; }
+  bool keeps_pages() const { return keeps_pages_; }
+  bool bypasses_page_cache() const { return bypasses_page_cache_; }
+  // What it reads now.
+  EditionPtr edition() const { return own_ != nullptr ? own_ : node_->Look().edition; }
+  SequenceDetector& sequences() { return sequences_; }
+
+ private:
+  MountState& mount_;
+  const NodePtr node_;
+  const EditionPtr own_;
+  const std::shared_ptr<SourceFile> held_;  // may be null
+  const Sharing sharing_;
+  const bool keeps_pages_;
+  const bool bypasses_page_cache_;
+  SequenceDetector sequences_;
+};
+
+using OpenFilePtr = std::shared_ptr<OpenFile>;
+
+// Thread-safe.
+class Files {
+ public:
+  explicit Files(MountState& mount) : mount_(mount) {}
+
+  Outcome<OpenFilePtr> Open(const NodePtr& node, const Caller& caller);
+
+ private:
+  // Null if the node has changed hands meanwhile.
+  Outcome<OpenFilePtr> TryOpen(const NodePtr& node, const Caller& caller);
+  Outcome<OpenFilePtr> OpenBusy(const NodePtr& node, const Node::State& state,
+                                const std::optional<Identity>& now, const Caller& caller);
+  Outcome<EditionPtr> Fresh(const Node& node, const std::optional<Identity>& now,
+                            const Caller& caller);
+  Outcome<OpenFilePtr> Share(const NodePtr& node, const EditionPtr& edition, const Caller& caller);
+
+  MountState& mount_;
+  NextFileGuesser next_file_{mount_};
+};
+
+}  // namespace framefs

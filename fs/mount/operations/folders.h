@@ -1,0 +1,34 @@
+// Listings of the mount's folders.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "fs/mount/operations/caller.h"
+#include "fs/mount/operations/mount_state.h"
+
+namespace framefs {
+
+// The names as they were when the listing began, so that positions survive changes. Thread-safe.
+class FolderListing {
+ public:
+  struct Entry {
+    std::string name;
+    mode_t type;
+    uint64_t inode_number;
+  };
+
+  virtual ~FolderListing() = default;
+
+  // Without "." and "..".
+  virtual uint64_t positions() const = 0;
+  // Nothing if that position shows no name.
+  virtual StatusOr<std::optional<Entry>> At(uint64_t position) const = 0;
+};
+
+using FolderListingPtr = std::shared_ptr<const FolderListing>;
+
+Outcome<FolderListingPtr> ListFolder(MountState& mount, const Node& node, const Caller& caller);
+
+}  // namespace framefs

@@ -1,0 +1,38 @@
+// What the parts of one mount share.
+#pragma once
+
+#include <optional>
+
+#include "cache/base/job_pool.h"
+#include "fs/base/options.h"
+#include "fs/mount/nodes/node_table.h"
+#include "fs/mount/operations/error_log.h"
+#include "fs/mount/operations/kernel_cache.h"
+#include "fs/names/name_resolver.h"
+#include "fs/query/query_files.h"
+
+namespace framefs {
+
+// Thread-safe, as each of its parts is.
+struct MountState {
+  // `root` is a folder, or the one file that is mounted on another.
+  MountState(Engine& its_engine, Options its_options, KernelCache& its_kernel, Target root,
+             std::optional<std::string> only_file)
+      : engine(its_engine),
+        options(std::move(its_options)),
+        kernel(its_kernel),
+        names(engine, std::move(only_file)),
+        nodes(std::move(root)) {}
+
+  Engine& engine;
+  const Options options;
+  KernelCache& kernel;
+  NameResolver names;
+  NodeTable nodes;
+  ErrorLog errors;
+  QueryFiles queries{engine};
+  const std::shared_ptr<KeyIndex> keys = std::make_shared<KeyIndex>(engine.tree, "");
+  JobPool jobs{128, 8};  // for whatever may need an index
+};
+
+}  // namespace framefs

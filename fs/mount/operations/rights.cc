@@ -1,0 +1,131 @@
+#include "fs/mount/operations/rights.h"
+
+#include <absl/strings/match.h>
+#include <unistd.h>
+
+#include "formats/core/digest.h"
+
+namespace framefs {
+namespace {
+
+bool HasOwnRights(const Target& target) {
+  return target.kind == EntryKind::kStatusFolder || target.kind == EntryKind::kStatusFile ||
+         target.kind == EntryKind::kQueryFile || target.kind == EntryKind::kMemberLink;
+}
+
+bool IsPassedOn(const Target& target, absl::string_view attribute) {
+  if (HasOwnRights(target)) return false;
+  if (attribute == kAccessAclAttribute) return true;
+  const bool stands_for_source = target.kind != EntryKind::kExtraFolder &&
+                                 target.kind != EntryKind::kQueryFolder && !target.is_store &&
+                                 !target.is_in_archive();
+  return stands_for_source &&
+         (absl::StartsWith(attribute, "user.") || attribute == "system.posix_acl_default");
+}
+
+// An open node has those of the file that it reads, wherever that is by now.
+StatusOr<std::optional<std::string>> AttributeOfSource(MountState& mount, const Target& target,
+                                                       const EditionPtr& edition,
+                                                       const char* name) {
+  if (edition == nullptr || edition->snapshot() == nullptr)
+    return mount.engine.tree.GetAttribute(target.source, name);
+  ASSIGN_OR_RETURN(const std::shared_ptr<const Fd> fd,
+                   edition->snapshot()->file()->Descriptor(Allowance::Instant()));
+  return AttributeOf(*fd, name);
+}
+
+uint64_t HashOfAcl(const StatusOr<std::optional<std::string>>& acl) {
+  return acl.ok() ? QuickHash(AsBytes(acl->value_or(""))) : 0;
+}
+
+}  // namespace
+
+void ShowRights(const Target& target, const std::optional<Member>& member, FileStat& stat) {
+  const mode_t readers = stat.mode & 0444;
+  if (target.kind == EntryKind::kMemberLink) {
+    stat.mode = S_IFLNK | 0777;
+  } else if (target.kind == EntryKind::kQueryFile) {
+    stat.mode = S_IFREG | 0444;
+  } else if (HasOwnRights(target)) {
+    // The log names files that other users may have no right to know of.
+    stat.mode = target.is_folder() ? S_IFDIR | 0555
+                                   : S_IFREG | (target.extra[0] == kErrorsFile ? 0400 : 0444);
+    stat.owner = geteuid();
+    stat.group = getegid();
+  } else if (target.kind == EntryKind::kExtraFolder) {
+    stat.mode = FolderModeFor(stat.mode) | (target.is_in_archive() ? stat.mode & 0222 : 0);
+  } else if (member || target.is_store) {
+    stat.mode = S_IFREG | (stat.mode & 0666) | (member && member->executable ? readers >> 2 : 0);
+  }
+}
+
+void NoteRights(MountState& mount, Node& node, const FileStat& shown) {
+  const Node::State state = node.Look();
+  bool changed =
+      state.shown && (state.shown->mode != shown.mode || state.shown->owner != shown.owner ||
+                      state.shown->group != shown.group);
+  std::optional<Node::Acl> acl;
+  if (state.acl && state.acl->checked_for != shown.changed) {
+    acl = {HashOfAcl(AttributeOfSource(mount, node.target, state.edition, kAccessAclAttribute)),
+           shown.changed};
+    // The kernel reads an ACL again only after a lookup, and a node with no name gets none.
+    if (state.acl->is_unknown || acl->hash != state.acl->hash)
+      mount.kernel.DropAttributesSoon(node.id);
+    changed = changed || (!state.acl->is_unknown && acl->hash != state.acl->hash);
+  }
+  if (!changed && !acl) return;
+  node.Update([&](Node::State& now) {
+    if (acl) now.acl = acl;
+    if (!changed) return;
+    now.rights_have_changed = true;
+    now.rights_in_doubt_until = Clock::now() + timing::kRightsInDoubt;
+  });
+}
+
+Status CheckOwnSource(const Edition& edition, const Caller& caller) {
+  if (!caller.credentials || edition.snapshot() == nullptr) return OkStatus();
+  ASSIGN_OR_RETURN(const std::shared_ptr<const Fd> fd,
+                   edition.snapshot()->file()->Descriptor(caller.allowance));
+  ASSIGN_OR_RETURN(const FileStat stat, StatAt(fd->get(), ""));
+  const StatusOr<std::optional<std::string>> acl = AttributeOf(*fd, kAccessAclAttribute);
+  return acl.ok() && Allows(stat, acl->value_or(""), caller.credentials(), Right::kRead)
+             ? OkStatus()
+             : FromErrno(EACCES);
+}
+
+Status CheckIfInDoubt(const Node& node, const Edition& edition, const Caller& caller) {
+  return Clock::now() < node.Look().rights_in_doubt_until ? CheckOwnSource(edition, caller)
+                                                          : OkStatus();
+}
+
+StatusOr<std::optional<std::string>> GetExtendedAttribute(MountState& mount, Node& node,
+                                                          const char* name) {
+  if (!IsPassedOn(node.target, name)) return std::nullopt;
+  const Node::State state = node.Look();
+  const bool is_acl = absl::string_view(name) == kAccessAclAttribute;
+  StatusOr<std::optional<std::string>> value =
+      AttributeOfSource(mount, node.target, state.edition, name);
+  // Nothing can be opened at a path that is gone.
+  if (absl::IsNotFound(value.status())) value = std::optional<std::string>();
+  if (is_acl) node.Update([&](Node::State& now) { now.acl = {HashOfAcl(value)}; });
+  ASSIGN_OR_RETURN(const std::optional<std::string> found, std::move(value));
+  if (!found || !absl::StartsWith(name, "system.")) return found;
+  const std::string acl = WithoutUnmappedIds(*found, mount.options.lets_others_in());
+  const bool adds_execute =
+      node.target.is_in_archive() && state.shown && (state.shown->mode & 0111) != 0;
+  return node.target.kind == EntryKind::kExtraFolder || adds_execute ? FolderAclFor(acl) : acl;
+}
+
+StatusOr<std::string> ListExtendedAttributes(MountState& mount, const Node& node) {
+  const StatusOr<std::vector<std::string>> names =
+      mount.engine.tree.ListAttributes(node.target.source);
+  if (absl::IsNotFound(names.status())) return "";
+  RETURN_IF_ERROR(names.status());
+  std::string list;
+  for (const std::string& name : *names) {
+    if (IsPassedOn(node.target, name)) list.append(name).push_back('\0');
+  }
+  return list;
+}
+
+}  // namespace framefs

@@ -1,0 +1,93 @@
+#include "fs/names/listing_cache.h"
+
+#include <absl/hash/hash.h>
+#include <absl/strings/strip.h>
+
+#include "formats/table.h"
+
+namespace framefs {
+namespace {
+
+uint64_t HashOf(absl::string_view name) { return absl::Hash<absl::string_view>()(name); }
+
+std::vector<std::string> ViewNamesOf(absl::string_view file_name) {
+  std::vector<std::string> names;
+  for (Candidate& candidate : CandidatesFor(file_name)) {
+    if (candidate.format->shown() == Format::Shown::kAsView)
+      names.push_back(std::move(candidate.view.name));
+  }
+  return names;
+}
+
+}  // namespace
+
+Listing::Listing(std::vector<FolderEntry> entries) : entries_(std::move(entries)) {
+  constexpr uint64_t kBookkeeping = 512;
+  entries_.shrink_to_fit();
+  std::ranges::sort(entries_, {}, &FolderEntry::name);
+  memory_ = kBookkeeping;
+  for (uint32_t i = 0; i < entries_.size(); ++i) {
+    for (const std::string& view_name : ViewNamesOf(entries_[i].name))
+      claims_.push_back({HashOf(view_name), i});
+    memory_ += sizeof(FolderEntry) + sizeof(Claim) + entries_[i].name.size();
+  }
+  std::ranges::sort(claims_, {}, &Claim::view_hash);
+}
+
+std::vector<absl::string_view> Listing::Claimants(absl::string_view view_name) const {
+  std::vector<absl::string_view> names;
+  for (const Claim& claim :
+       std::ranges::equal_range(claims_, HashOf(view_name), {}, &Claim::view_hash)) {
+    const std::string& name = entries_[claim.entry].name;
+    if (std::ranges::count(ViewNamesOf(name), view_name) > 0) names.emplace_back(name);
+  }
+  absl::string_view store = view_name;
+  if (absl::ConsumeSuffix(&store, Stores().view_suffix()) && Contains(std::string(store)))
+    names.push_back(store);
+  return names;
+}
+
+StatusOr<ListingPtr> ListingCache::Get(const std::string& folder) {
+  if (ListingPtr listing = Find(folder, std::nullopt)) return listing;
+  ASSIGN_OR_RETURN(const FileStat stat, tree_.Stat(folder));
+  if (ListingPtr listing = Find(folder, stat)) return listing;
+  return GetFresh(folder);
+}
+
+ListingPtr ListingCache::Find(const std::string& folder, const std::optional<FileStat>& stat) {
+  const Clock::time_point now = Clock::now();
+  const MutexLock lock(mutex_);
+  Entry* const entry = entries_.Use(folder);
+  if (entry == nullptr) return nullptr;
+  if (stat && IsUnchanged(entry->stat, *stat)) {
+    entry->good_until =
+        std::max(entry->good_until,
+                 std::min<Clock::time_point>(now + timing::kBurst, entry->good_unchanged_until));
+  }
+  return now < entry->good_until ? entry->listing : nullptr;
+}
+
+StatusOr<ListingPtr> ListingCache::GetFresh(const std::string& folder) {
+  constexpr uint64_t kCapacity = 8 * kMiB;
+  constexpr size_t kAlwaysKept = 4;
+  ASSIGN_OR_RETURN(const FileStat stat, tree_.Stat(folder));
+  const Clock::time_point start = Clock::now();
+  ASSIGN_OR_RETURN(std::vector<FolderEntry> entries, tree_.List(folder));
+  auto listing = std::make_shared<const Listing>(std::move(entries));
+  // Lifetimes follow the cost of listing, so that lookups in a huge folder stay linear in time.
+  // Equal times prove nothing just after a change, and little on an object store.
+  const Clock::time_point end = Clock::now();
+  const Clock::duration cost = end - start;
+  const Clock::time_point brief = end + std::min<Clock::duration>(4 * cost, timing::kBetweenLooks);
+  const Clock::time_point settled =
+      end + std::max<Clock::duration>(50 * cost, timing::kListingTrusted);
+  Entries::Removed dropped;
+  const MutexLock lock(mutex_);
+  entries_.Put(
+      folder, {listing, stat, brief, stat.changed.IsWithin(timing::kTimeGranule) ? brief : settled},
+      listing->memory(), dropped);
+  entries_.Trim(kCapacity, kAlwaysKept, dropped);
+  return listing;
+}
+
+}  // namespace framefs

@@ -1,0 +1,73 @@
+// The names in source folders. A lookup needs them too: nothing else tells which file, in whatever
+// letter case, a view's name comes from.
+#pragma once
+
+#include <algorithm>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "absl/container/flat_hash_map.h"
+#include "cache/base/lru_map.h"
+#include "cache/base/mutex.h"
+#include "cache/base/timing.h"
+#include "cache/source/changes.h"
+#include "cache/source/source_tree.h"
+
+namespace framefs {
+
+// Immutable.
+class Listing {
+ public:
+  explicit Listing(std::vector<FolderEntry> entries);
+
+  // Sorted by name.
+  const std::vector<FolderEntry>& entries() const { return entries_; }
+  bool Contains(const std::string& name) const {
+    return std::ranges::binary_search(entries_, name, {}, &FolderEntry::name);
+  }
+  // The entries whose names would give them this view. The result may refer to `view_name`.
+  std::vector<absl::string_view> Claimants(absl::string_view view_name) const;
+  uint64_t memory() const { return memory_; }
+
+ private:
+  struct Claim {
+    uint64_t view_hash;
+    uint32_t entry;
+  };
+
+  std::vector<FolderEntry> entries_;
+  std::vector<Claim> claims_;  // by view_hash
+  uint64_t memory_ = 0;
+};
+
+using ListingPtr = std::shared_ptr<const Listing>;
+
+// Thread-safe. Its mutex is never held across I/O.
+class ListingCache {
+ public:
+  explicit ListingCache(const SourceTree& tree) : tree_(tree) {}
+
+  // At most half a second behind a change that shows in the folder's times.
+  StatusOr<ListingPtr> Get(const std::string& folder);
+  StatusOr<ListingPtr> GetFresh(const std::string& folder);
+
+ private:
+  struct Entry {
+    ListingPtr listing;
+    FileStat stat;
+    Clock::time_point good_until;            // whatever the folder's times say
+    Clock::time_point good_unchanged_until;  // if they are the same
+  };
+  using Entries = LruMap<std::string, Entry>;
+
+  // Null unless the listing is still good. `stat` is the folder's, if it has just been asked.
+  ListingPtr Find(const std::string& folder, const std::optional<FileStat>& stat);
+
+  const SourceTree& tree_;
+  Mutex mutex_;
+  Entries entries_ ABSL_GUARDED_BY(mutex_);
+};
+
+}  // namespace framefs

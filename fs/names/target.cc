@@ -1,0 +1,80 @@
+#include "fs/names/target.h"
+
+#include <absl/strings/str_join.h>
+
+#include "cache/base/stable_hash.h"
+#include "formats/table.h"
+#include "fs/extras/extras.h"
+
+namespace framefs {
+
+bool Target::is_stored() const {
+  return !is_store && (kind == EntryKind::kPlain ||
+                       (kind == EntryKind::kExtraFile && IsExtra(extra, kSourceFile)));
+}
+
+bool Target::is_volatile() const {
+  return kind == EntryKind::kStatusFile ||
+         (kind == EntryKind::kExtraFile && IsExtra(extra, kInfoFile));
+}
+
+bool Target::is_in_archive() const { return format != nullptr && IsInArchive(*format, extra); }
+
+uint64_t Target::Hash() const {
+  return StableHash(kind, source, absl::StrJoin(extra, "/")).Bits64();
+}
+
+std::string Target::Describe() const {
+  if (extra.empty() || kind == EntryKind::kViewLink) return source.empty() ? "." : source;
+  const bool is_of_folder = kind == EntryKind::kQueryFolder || kind == EntryKind::kQueryFile;
+  return absl::StrCat(source, is_of_folder && !source.empty() ? "/@/" : "@/",
+                      absl::StrJoin(extra, "/"));
+}
+
+StatusOr<Identity> Identify(Engine& engine, const Target& target, Allowance allowance) {
+  if (target.format == nullptr) {
+    ASSIGN_OR_RETURN(const FileStat stat, engine.tree.Stat(target.source));
+    const bool wants_folder =
+        target.kind != EntryKind::kSpecial && target.kind != EntryKind::kViewLink;
+    if (stat.is_folder() != wants_folder || stat.is_file()) return NoSuchName();
+    return Identity{stat};
+  }
+  ASSIGN_OR_RETURN(const Identity identity,
+                   target.is_store
+                       ? engine.detector.IdentifyStore(target.source)
+                       : engine.detector.IdentifyAs(target.source, *target.format, allowance));
+  if (identity.format == nullptr) return NoSuchName();
+  return identity;
+}
+
+StatusOr<VersionPtr> OpenVersion(Engine& engine, const Target& target, const Identity& identity,
+                                 Allowance allowance) {
+  if (!target.is_store)
+    return engine.versions.Open(target.source, identity.stat, *target.format, allowance);
+  if (allowance.is_instant()) return WorkCounter(allowance).Refuse();
+  return engine.versions.OpenStore(target.source, engine.detector, engine.tree);
+}
+
+// Backup tools compare this between runs, so it must not change between releases either. Device
+// numbers are left out because a reboot changes them; the path tells filesystems apart.
+uint64_t InodeNumberOf(const Target& target, const Identity& identity,
+                       std::optional<uint32_t> member_number) {
+  if (member_number) {
+    // Tools that sort a folder by inode number then read the archive in order.
+    constexpr int kNumberBits = 28;
+    const uint64_t archive =
+        StableHash(target.source, identity.stat.inode, identity.stat.born, identity.lineage)
+            .Bits64();
+    return ((archive >> (kNumberBits + 1) | 1) << kNumberBits) + *member_number;
+  }
+  StableHash hash(target.Hash());
+  if (target.kind != EntryKind::kExtraFolder) {
+    hash.Add(identity.stat.inode);
+    hash.Add(identity.stat.born);
+  }
+  if (target.kind == EntryKind::kView || target.kind == EntryKind::kExtraFile)
+    hash.Add(identity.lineage);
+  return hash.Bits64() >> 1 | 2;  // neither negative as an int64_t, nor 0 or 1
+}
+
+}  // namespace framefs

@@ -1,0 +1,75 @@
+// What a name in the mount stands for.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "cache/open_container.h"
+
+namespace framefs {
+
+// Inode numbers are made from these values, so new ones go at the end.
+enum class EntryKind : uint8_t {
+  kFolder,
+  kSpecial,  // a symlink, FIFO, socket or device: shown, and never opened
+  kPlain,    // a file that passes through
+  kView,
+  kExtraFolder,
+  kExtraFile,
+  kStatusFolder,  // the root's @
+  kStatusFile,
+  kViewLink,     // a symlink to a container, turned to its view; with `extra`, to its extras
+  kMemberLink,   // a symlink in an archive
+  kQueryFolder,  // another folder's @, or any folder's @/find
+  kQueryFile,
+};
+
+inline constexpr char kStatsFile[] = "stats.json";
+inline constexpr char kErrorsFile[] = "errors.log";
+
+struct Target {
+  EntryKind kind = EntryKind::kFolder;
+  std::string source;              // a path in the source tree
+  std::vector<std::string> extra;  // the path below @
+  const Format* format = nullptr;  // as which `source` is read; null if it is not read
+  bool is_store = false;           // `source` is the folder of a store
+
+  bool operator==(const Target&) const = default;
+
+  bool is_folder() const {
+    return kind == EntryKind::kFolder || kind == EntryKind::kExtraFolder ||
+           kind == EntryKind::kStatusFolder || kind == EntryKind::kQueryFolder;
+  }
+  // Whether its content belongs to one version of a source.
+  bool is_versioned() const {
+    return kind == EntryKind::kPlain || kind == EntryKind::kView || kind == EntryKind::kExtraFile;
+  }
+  // Whether it gives a source file's bytes as they are stored.
+  bool is_stored() const;
+  // Whether its content may differ at every open.
+  bool is_volatile() const;
+  bool is_in_archive() const;
+
+  uint64_t Hash() const;
+  // For messages, and as `framefs cat` takes it.
+  std::string Describe() const;
+};
+
+// NotFound if the source is gone, or no longer of its kind.
+StatusOr<Identity> Identify(Engine& engine, const Target& target, Allowance allowance);
+// The present version of the target's source, which has that identity.
+StatusOr<VersionPtr> OpenVersion(Engine& engine, const Target& target, const Identity& identity,
+                                 Allowance allowance);
+
+// The same across remounts and while a file only grows; different once earlier bytes change.
+// `member_number` is for a member of an archive.
+uint64_t InodeNumberOf(const Target& target, const Identity& identity,
+                       std::optional<uint32_t> member_number = std::nullopt);
+
+struct Resolved {
+  Target target;
+  Identity identity;  // of target.source
+};
+
+}  // namespace framefs

@@ -1,0 +1,168 @@
+#include "fs/names/view_names.h"
+
+#include <absl/strings/match.h>
+#include <absl/strings/strip.h>
+#include <dirent.h>
+
+#include <climits>
+
+#include "formats/table.h"
+#include "fs/extras/extras.h"
+
+namespace framefs {
+namespace {
+
+bool IsUsable(absl::string_view name) {
+  return !name.empty() && name != "." && name != ".." && name.size() <= NAME_MAX;
+}
+
+}  // namespace
+
+ViewNames::ViewNames(Engine& engine, std::optional<std::string> only_file)
+    : engine_(engine),
+      listings_(engine.tree),
+      only_(only_file
+                ? std::make_shared<const Listing>(std::vector<FolderEntry>{{*only_file, DT_REG}})
+                : nullptr) {}
+
+StatusOr<ListingPtr> ViewNames::FreshListing(const std::string& folder) {
+  return only_ != nullptr ? only_ : listings_.GetFresh(folder);
+}
+
+StatusOr<ListingPtr> ViewNames::RecentListing(const std::string& folder) {
+  const StatusOr<ListingPtr> listing = only_ != nullptr ? only_ : listings_.Get(folder);
+  return absl::IsPermissionDenied(listing.status()) ? ListingPtr() : listing;
+}
+
+StatusOr<std::optional<Resolved>> ViewNames::Stored(const std::string& folder,
+                                                    absl::string_view name) {
+  if (!IsUsable(name) || (only_ != nullptr && name != only_->entries()[0].name))
+    return std::nullopt;
+  std::string path = JoinPath(folder, name);
+  ASSIGN_OR_RETURN(const std::optional<FileStat> stat, engine_.tree.StatIfThere(path));
+  if (!stat) return std::nullopt;
+  if (stat->is_file())
+    return Resolved{{EntryKind::kPlain, std::move(path), {}, &PlainFormat()},
+                    {*stat, &PlainFormat()}};
+  return Resolved{{stat->is_folder() ? EntryKind::kFolder : EntryKind::kSpecial, std::move(path)},
+                  {*stat}};
+}
+
+StatusOr<std::optional<ViewNames::LinkedView>> ViewNames::FollowLink(const std::string& link,
+                                                                     Generation latest) {
+  std::optional<LinkWalk> walk;
+  for (Candidate& candidate : CandidatesFor(NameOf(link))) {
+    candidate.view.generation = std::max(candidate.view.generation, Generation::kSecond);
+    if (candidate.view.generation > latest || candidate.format->shown() != Format::Shown::kAsView)
+      continue;
+    if (!walk) {
+      ASSIGN_OR_RETURN(walk, WalkLink(engine_.tree, link));
+    }
+    if (!walk) break;
+    const StatusOr<Identity> identity =
+        engine_.detector.IdentifyAs(walk->file, *candidate.format, Allowance::Instant());
+    if (absl::IsNotFound(identity.status())) break;
+    RETURN_IF_ERROR(identity.status());
+    if (identity->has_view())
+      return LinkedView{*std::move(walk), *identity, std::move(candidate.view)};
+  }
+  return std::nullopt;
+}
+
+StatusOr<std::optional<ViewNames::View>> ViewNames::ClaimOf(const std::string& folder,
+                                                            absl::string_view entry,
+                                                            Generation latest) {
+  ASSIGN_OR_RETURN(const std::optional<Resolved> stored, Stored(folder, entry));
+  if (!stored) return std::nullopt;
+  const std::string& path = stored->target.source;
+  const FileStat& stat = stored->identity.stat;
+  if (S_ISLNK(stat.mode)) {
+    ASSIGN_OR_RETURN(std::optional<LinkedView> linked, FollowLink(path, latest));
+    if (!linked) return std::nullopt;
+    return View{std::move(linked->name.name),
+                linked->name.generation,
+                {{EntryKind::kViewLink, path}, {stat}}};
+  }
+  if (stat.is_folder() && latest == Generation::kFirst) return std::nullopt;
+  const StatusOr<Identity> identity =
+      stat.is_folder() ? engine_.detector.IdentifyStore(path)
+                       : engine_.detector.Identify(path, latest, Allowance::Instant());
+  if (absl::IsNotFound(identity.status())) return std::nullopt;
+  RETURN_IF_ERROR(identity.status());
+  if (!identity->has_view()) return std::nullopt;
+  ViewName name = stat.is_folder()
+                      ? ViewName{absl::StrCat(entry, Stores().view_suffix()), Generation::kSecond}
+                      : identity->format->NameFor(entry).value_or(ViewName());
+  return View{std::move(name.name),
+              name.generation,
+              {{EntryKind::kView, path, {}, identity->format, stat.is_folder()}, *identity}};
+}
+
+StatusOr<bool> ViewNames::IsClaimed(const std::string& folder, const Listing& listing,
+                                    absl::string_view name, absl::string_view except_by,
+                                    Generation latest) {
+  for (const absl::string_view claimant : listing.Claimants(name)) {
+    if (claimant == except_by) continue;
+    ASSIGN_OR_RETURN(const std::optional<View> rival, ClaimOf(folder, claimant, latest));
+    if (rival && rival->name == name) return true;
+  }
+  return false;
+}
+
+// A name that an earlier generation gave out stays with its owner.
+StatusOr<bool> ViewNames::IsFree(const std::string& folder, const Listing& listing,
+                                 const View& claim, absl::string_view entry) {
+  ASSIGN_OR_RETURN(const bool claimed,
+                   IsClaimed(folder, listing, claim.name, entry, claim.generation));
+  if (claimed || !IsUsable(claim.name)) return false;
+  if (claim.generation == Generation::kFirst) {
+    if (!listing.Contains(claim.name)) return true;
+    // A container of that name gives it up for its own view. Each step drops an extension.
+    ASSIGN_OR_RETURN(const std::optional<View> holder,
+                     ViewOf(folder, claim.name, Generation::kFirst));
+    return holder.has_value();
+  }
+  if (listing.Contains(claim.name) || claim.name.back() == kExtrasMark) return false;
+  absl::string_view stem = claim.name;
+  if (!absl::ConsumeSuffix(&stem, kFallbackSuffix)) return true;
+  ASSIGN_OR_RETURN(
+      const std::optional<View> earlier,
+      ViewOf(folder, stem, static_cast<Generation>(static_cast<int>(claim.generation) - 1)));
+  return !earlier || earlier->name != claim.name;
+}
+
+StatusOr<std::optional<ViewNames::View>> ViewNames::ViewOf(const std::string& folder,
+                                                           absl::string_view entry,
+                                                           Generation latest) {
+  ASSIGN_OR_RETURN(std::optional<View> view, ClaimOf(folder, entry, latest));
+  if (!view) return view;
+  // In a folder that cannot be listed, no view's own name could be traced to its file.
+  ASSIGN_OR_RETURN(const ListingPtr listing, RecentListing(folder));
+  ASSIGN_OR_RETURN(const bool is_free,
+                   listing != nullptr ? IsFree(folder, *listing, *view, entry) : false);
+  if (is_free) return view;
+  view->name = absl::StrCat(entry, kFallbackSuffix);
+  ASSIGN_OR_RETURN(const std::optional<Resolved> holder, Stored(folder, view->name));
+  ASSIGN_OR_RETURN(
+      const bool claimed,
+      listing != nullptr ? IsClaimed(folder, *listing, view->name, "", view->generation) : false);
+  if (!IsUsable(view->name) || holder || claimed) view.reset();
+  return view;
+}
+
+StatusOr<std::optional<ViewNames::View>> ViewNames::Find(const std::string& folder,
+                                                         absl::string_view name,
+                                                         Generation latest) {
+  ASSIGN_OR_RETURN(const ListingPtr listing, RecentListing(folder));
+  std::vector<absl::string_view> entries;
+  if (listing != nullptr) entries = listing->Claimants(name);
+  if (absl::string_view stem = name; absl::ConsumeSuffix(&stem, kFallbackSuffix))
+    entries.push_back(stem);
+  for (const absl::string_view entry : entries) {
+    ASSIGN_OR_RETURN(std::optional<View> view, ViewOf(folder, entry, latest));
+    if (view && view->name == name) return view;
+  }
+  return std::nullopt;
+}
+
+}  // namespace framefs

@@ -1,0 +1,63 @@
+// Which name the view of each container has in its folder.
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "fs/names/link_walk.h"
+#include "fs/names/listing_cache.h"
+#include "fs/names/target.h"
+
+namespace framefs {
+
+inline constexpr char kFallbackSuffix[] = ".decoded";
+
+// Reads only names and first bytes, so it never waits for an index or a lease. Thread-safe.
+class ViewNames {
+ public:
+  // With `only_file`, the root folder shows nothing else.
+  ViewNames(Engine& engine, std::optional<std::string> only_file);
+
+  StatusOr<ListingPtr> FreshListing(const std::string& folder);
+  // Null for a folder that may be entered but not listed.
+  StatusOr<ListingPtr> RecentListing(const std::string& folder);
+
+  // An entry of a source folder, as it is. Nothing if there is none.
+  StatusOr<std::optional<Resolved>> Stored(const std::string& folder, absl::string_view name);
+
+  // A container, a link to one, or a store.
+  struct View {
+    std::string name;
+    Generation generation;
+    Resolved resolved;
+  };
+  // Nothing if the entry has no view up to that generation, or no name is left for it.
+  StatusOr<std::optional<View>> ViewOf(const std::string& folder, absl::string_view entry,
+                                       Generation latest);
+  // The view that has this name.
+  StatusOr<std::optional<View>> Find(const std::string& folder, absl::string_view name,
+                                     Generation latest);
+
+  // For a link that has a container's name, the view of the file that it leads to.
+  struct LinkedView {
+    LinkWalk walk;
+    Identity identity;
+    ViewName name;  // of the link's view
+  };
+  StatusOr<std::optional<LinkedView>> FollowLink(const std::string& link, Generation latest);
+
+ private:
+  // As ViewOf, with the name that it would like.
+  StatusOr<std::optional<View>> ClaimOf(const std::string& folder, absl::string_view entry,
+                                        Generation latest);
+  StatusOr<bool> IsClaimed(const std::string& folder, const Listing& listing,
+                           absl::string_view name, absl::string_view except_by, Generation latest);
+  StatusOr<bool> IsFree(const std::string& folder, const Listing& listing, const View& claim,
+                        absl::string_view entry);
+
+  Engine& engine_;
+  ListingCache listings_;
+  const ListingPtr only_;
+};
+
+}  // namespace framefs

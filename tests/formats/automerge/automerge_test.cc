@@ -1,0 +1,141 @@
+#include <cmath>
+
+#include "tests/fixtures/automerge.h"
+#include "tests/fixtures/fixtures.h"
+#include "tests/support/expect.h"
+#include "tests/support/shelf.h"
+
+namespace framefs::test {
+namespace {
+
+using namespace fixtures;
+
+using namespace am;
+
+Op Put(const Id& id, const std::string& key, const Value& value,
+       const std::vector<Id>& overwrites = {}) {
+  return {.id = id, .key = key, .value = value, .overwrites = overwrites};
+}
+
+// The value and the history must not depend on how the operations are spread over chunks.
+void ExpectValue(const std::vector<Op>& ops, const std::string& json) {
+  std::string backwards;
+  for (const Op& op : ops) backwards.insert(0, ChangeChunk({op}, {}, op.id.counter % 2 == 0).chunk);
+  Shelf shelf;
+  EXPECT_EQ(shelf.TextOf("a.automerge", DocumentChunk(ops)), json + "\n");
+  const std::string history = shelf.Text("a.automerge@/ops.jsonl");
+  EXPECT_EQ(static_cast<size_t>(std::ranges::count(history, '\n')), ops.size());
+  for (const std::string& file : {backwards, DocumentChunk({ops[0]}) + backwards,
+                                  absl::StrCat(backwards, DocumentChunk(ops), backwards)}) {
+    EXPECT_EQ(shelf.TextOf("a.automerge", file), json + "\n");
+    EXPECT_EQ(shelf.Text("a.automerge@/ops.jsonl"), history);
+  }
+}
+
+TEST(Automerge, ScalarsAreWrittenAsJavaScriptWould) {
+  ExpectValue(
+      {Put({1, "a"}, "", {}), Put({2, "a"}, "b", {2}), Put({3, "a"}, "c", Signed(INT64_MIN)),
+       Put({4, "a"}, "d", Float(-0.0)), Put({5, "a"}, "e", Float(1e21)),
+       Put({6, "a"}, "f", Float(NAN)), Put({7, "a"}, "g", {7, "\xff"}),
+       Put({8, "a"}, "h", Signed(-1, 9)), Put({9, "a"}, "i", Text("\"\x1b\xff"))},
+      R"({"":null,"b":true,"c":-9223372036854775808,"d":0,"e":1e+21,"f":null,"g":"/w==",)"
+      R"("h":"1969-12-31T23:59:59.999Z","i":"\"\u001b)"
+      "\xef\xbf\xbd\"}");
+}
+
+TEST(Automerge, GreatestIdWinsAndDeletingItUncoversTheLoser) {
+  std::vector<Op> ops = {Put({1, "b"}, "k", Text("winner")), Put({1, "a"}, "k", Text("loser"))};
+  ExpectValue(ops, R"({"k":"winner"})");
+  ops.push_back({.id = {2, "b"}, .action = kDelete, .key = "k", .overwrites = {{1, "b"}}});
+  ExpectValue(ops, R"({"k":"loser"})");
+}
+
+TEST(Automerge, CounterAddsConcurrentIncrementsOnce) {
+  const auto add = [](const Id& id, int64_t amount) {
+    return Op{.id = id,
+              .action = kIncrement,
+              .key = "n",
+              .value = Signed(amount),
+              .overwrites = {{1, "a"}}};
+  };
+  ExpectValue({Put({1, "a"}, "n", Signed(10, 8)), add({2, "a"}, 5), add({2, "b"}, -2)},
+              R"({"n":13})");
+}
+
+TEST(Automerge, ConcurrentInsertsFollowTheirParentByDescendingId) {
+  for (const Action kind : {kMakeList, kMakeText}) {
+    const Id list{1, "a"};
+    const auto insert = [&](const Id& id, const Id& after, const char* text, Action action = kSet) {
+      return Op{.id = id,
+                .action = action,
+                .object = list,
+                .element = after,
+                .insert = true,
+                .value = Text(text)};
+    };
+    ExpectValue({{.id = list, .action = kind, .key = "l"},
+                 insert({2, "a"}, {}, "x"),
+                 insert({3, "a"}, {2, "a"}, "A"),
+                 insert({3, "b"}, {2, "a"}, "B"),
+                 insert({4, "b"}, {3, "b"}, "", kMark),
+                 insert({5, "b"}, {4, "b"}, "", kMakeMap),
+                 {.id = {6, "a"},
+                  .action = kDelete,
+                  .object = list,
+                  .element = {2, "a"},
+                  .overwrites = {{2, "a"}}}},
+                kind == kMakeList ? R"({"l":["B",{},"A"]})"
+                                  : "{\"l\":\"B\xef\xbf\xbc"
+                                    "A\"}");
+  }
+}
+
+TEST(Automerge, OpsHasOneLinePerOperation) {
+  Shelf shelf;
+  shelf.Put("a.automerge", DocumentChunk({Put({1, "\xab"}, "k", Text("v"))}));
+  EXPECT_EQ(shelf.Text("a.automerge@/ops.jsonl"),
+            R"({"id":"1@ab","object":"_root","key":"k","insert":false,"action":"set","value":"v"})"
+            "\n");
+}
+
+TEST(Automerge, ChangeWaitsForItsDependency) {
+  const am::Change first = ChangeChunk({{.id = {1, "a"}, .action = kMakeMap, .key = "m"}});
+  const am::Change second =
+      ChangeChunk({{.id = {2, "a"}, .object = {1, "a"}, .key = "k"}}, {first.hash});
+  EXPECT_HAS(Shelf().TextOf("a.automerge", second.chunk), "it lacks change");
+  EXPECT_EQ(Shelf().TextOf("a.automerge", DocumentChunk({}) + second.chunk), "{}\n");
+  EXPECT_EQ(Shelf().TextOf("a.automerge", DocumentChunk({}) + second.chunk + first.chunk),
+            "{\"m\":{\"k\":null}}\n");
+}
+
+TEST(Automerge, MissingObjectIsDamage) {
+  EXPECT_HAS(Shelf().TextOf("a.automerge",
+                            ChangeChunk({{.id = {2, "a"}, .object = {1, "a"}, .key = "k"}}).chunk),
+             "does not exist");
+}
+
+TEST(Automerge, TwoChangesWithOneActorAndSeqAreAnErrorInEitherOrder) {
+  const std::string one = ChangeChunk({Put({1, "a"}, "k", Text("one"))}).chunk;
+  const std::string two = ChangeChunk({Put({1, "a"}, "k", Text("two"))}).chunk;
+  for (const std::string& file : {one + two, two + one})
+    EXPECT_HAS(Shelf().TextOf("a.automerge", file), "two different changes");
+  EXPECT_EQ(Shelf().TextOf("a.automerge", one + one), "{\"k\":\"one\"}\n");
+}
+
+TEST(Automerge, RunThatClaimsBillionsOfRowsIsRefusedByName) {
+  const std::string body("\0\0\0\1\x42\6\x80\x80\x80\x80\x20\1", 12);
+  EXPECT_HAS(Shelf().TextOf("a.automerge", RawChunk(0, body)),
+             "operation count is 8589934592, over the limit");
+}
+
+TEST(Automerge, DeepNestingNeedsNoStackAndHasALimit) {
+  std::vector<Op> ops;
+  for (uint64_t i = 0; i < kDocumentDepthLimit.most; ++i)
+    ops.push_back({.id = {i + 1, "a"}, .action = kMakeMap, .object = {i, "a"}, .key = "k"});
+  EXPECT_HAS(Shelf().TextOf("a.automerge", DocumentChunk(ops)), "depth is 100001, over the limit");
+  ops.pop_back();
+  EXPECT_EQ(Shelf().TextOf("a.automerge", DocumentChunk(ops)).size(), 6 * ops.size() + 3);
+}
+
+}  // namespace
+}  // namespace framefs::test

@@ -1,0 +1,88 @@
+#include "absl/strings/str_cat.h"
+#include "tests/fixtures/fixtures.h"
+#include "tests/fixtures/samples.h"
+#include "tests/support/expect.h"
+#include "tests/support/folder.h"
+#include "tests/support/process.h"
+
+namespace framefs::test {
+namespace {
+
+using namespace fixtures;
+
+class Commands : public testing::Test {
+ protected:
+  void SetUp() override {
+    for (const Sample& sample : Samples())
+      WriteFile(folder_ / ("d/" + sample.name), sample.fixture.file);
+    WriteFile(folder_ / "d/notes.txt", "plain");
+    WriteFile(folder_ / "d/misnamed.zst", "plain");
+  }
+
+  Ran Run(const std::string& command) {
+    return Shell("cd " + folder_.path() + "; export XDG_CACHE_HOME=$PWD/cache; " + command);
+  }
+
+  const TempFolder folder_;
+  const Fixture& bundle_ = Samples()[0].fixture;
+};
+
+TEST_F(Commands, CatPrintsViewsAndExtrasAndGoesOnPastABadFile) {
+  WriteFile(folder_ / "cut.zst", bundle_.file.substr(0, 5000));
+  const Ran ran =
+      Run("framefs cat cut.zst missing d/000001.jsonl.zst d/000001.jsonl.zst@/ops/0..450.jsonl "
+          "d/notes.txt >out");
+  EXPECT_EQ(ran.status, 1);
+  EXPECT_HAS(ran.output, "cut.zst: the file is cut short");
+  EXPECT_HAS(ran.output, "missing: No such file");
+  EXPECT_TRUE(ReadFile(folder_ / "out").ends_with(bundle_.view + bundle_.view + "plain"));
+}
+
+TEST_F(Commands, CatIsQuietOnAClosedPipeButNotOnAFullDisk) {
+  EXPECT_EQ(Run("framefs cat d | head -c 2; echo $?").output, "{\"0\n");
+  EXPECT_HAS(Run("framefs cat d >/dev/full; echo $?").output, "No space left on device\n1\n");
+}
+
+TEST_F(Commands, CatFindsTheXorbsOfAStoreFromItsShard) {
+  const XorbFixture xorb = Xorb({"one", "two"});
+  const ShardFixture shard = Shard({{{&xorb, 1, 2}, {&xorb, 0, 1}}});
+  WriteFile(folder_ / ("store/xorbs/default." + xorb.hash), xorb.file);
+  WriteFile(folder_ / "store/shards/s.mdb", shard.file);
+  EXPECT_EQ(Run("cd store/shards; framefs cat s.mdb@/files/" + shard.hashes[0]).output, "twoone");
+}
+
+TEST_F(Commands, InfoAndVerifyPrintOneJsonLinePerContainer) {
+  WriteFile(folder_ / "d/\x1b[2J\"\xff.zst", ZstdFrame("x"));
+  const std::string count = absl::StrCat(Samples().size() + 1, "\n");
+  EXPECT_EQ(Run("framefs info -a d | jq -e .format | wc -l").output, count);
+  EXPECT_EQ(Run("framefs verify -a --json d 2>log | jq -e .status | wc -l").output, count);
+  EXPECT_HAS(Run("framefs verify d").output, R"(d/\x1b[2J"\xff.zst: ok)");
+  EXPECT_EQ(Run("framefs info d/000001.jsonl.zst | jq .metadata.operation_count").output, "450\n");
+}
+
+TEST_F(Commands, DamageExitsWithOneAndAWrongCallWithTwo) {
+  WriteFile(folder_ / "cut.zst", bundle_.file.substr(0, 5000));
+  for (const std::string verb : {"cat", "info", "index", "verify"}) {
+    EXPECT_EQ(Run("framefs " + verb + " d").status, 0) << verb;
+    EXPECT_EQ(Run("framefs " + verb + " cut.zst d").status, 1) << verb;
+    EXPECT_EQ(Run("framefs " + verb).status, 2) << verb;
+    EXPECT_EQ(Run("framefs " + verb + " --bogus d").status, 2) << verb;
+  }
+  EXPECT_HAS(Run("framefs verfy d").output, "did you mean 'verify'");
+  EXPECT_HAS(Run("framefs --help").output, "Examples:");
+  EXPECT_HAS(Run("framefs --version").output, "framefs " FRAMEFS_VERSION);
+}
+
+TEST_F(Commands, IndexSavesEvenACheapIndexOrFails) {
+  WriteFile(folder_ / "tiny.zst", ZstdFrame("x"));
+  EXPECT_EQ(Run("framefs index tiny.zst && ls cache/framefs | wc -l").output, "1\n");
+  EXPECT_EQ(Run("framefs index -o index_dir=/dev/null/x tiny.zst").status, 1);
+}
+
+TEST_F(Commands, ProgressBarShowsOnlyOnATerminal) {
+  EXPECT_EQ(Run("framefs index d").output, "");
+  EXPECT_HAS(Run("script -qec 'framefs index d' /dev/null").output, " left");
+}
+
+}  // namespace
+}  // namespace framefs::test
