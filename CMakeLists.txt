@@ -41,7 +41,7 @@ pkg_check_modules(CODECS REQUIRED IMPORTED_TARGET
 find_package(BZip2 REQUIRED)
 pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3>=3.12)
 
-# One library per layer. scripts/lint holds their includes to fs -> cache -> formats.
+# One library per layer. scripts/check-includes holds their includes to fs -> cache -> formats.
 function(framefs_layer name)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${name}/*.cc)
   list(FILTER sources EXCLUDE REGEX "/main\\.cc$")

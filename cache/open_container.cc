@@ -244,6 +244,7 @@ StatusOr<std::unique_ptr<OpenContainer>> OpenContainer::OpenReadable(const std::
   }
   RETURN_IF_ERROR(other->GetLayout().status());
   other_sources_.Add(path, other->version()->stat());
+  other_files_.push_back(other->version()->snapshot()->file());
   return other;
 }
 

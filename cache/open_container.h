@@ -42,6 +42,7 @@ class OpenContainer final : public Container {
   WorkCounter& work() { return work_; }
   // The containers that OpenByKey has given out.
   const SourceSet& other_sources() const { return other_sources_; }
+  const std::vector<std::shared_ptr<SourceFile>>& other_files() const { return other_files_; }
 
   // The view, or the stored bytes of a file that has none.
   StatusOr<Content> GetContent();
@@ -90,6 +91,7 @@ class OpenContainer final : public Container {
   Requester requester_;
   WorkCounter work_;
   SourceSet other_sources_;
+  std::vector<std::shared_ptr<SourceFile>> other_files_;
   bool reads_ahead_ = true;
 };
 

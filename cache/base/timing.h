@@ -52,6 +52,8 @@ inline constexpr milliseconds kLeasePoll(10);
 inline constexpr seconds kDescriptorIdle(1);
 // A query's result is kept this long after its last use, for a reader that opens it again.
 inline constexpr seconds kResultKept(5);
+// A piece that was read ahead, or read in part, and has not been asked for since.
+inline constexpr seconds kProbation(2);
 // A decoder that has stood still for this long has no reader in mid-stride.
 inline constexpr milliseconds kDecoderIdle(50);
 // How often a claim for memory looks for an idle decoder, and when it stops waiting for room.

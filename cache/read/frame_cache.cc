@@ -132,6 +132,7 @@ bool FrameCache::MayPin(uint64_t size) const {
 void FrameCache::AddPin(Entry& entry, Use use) {
   const uint64_t size = entry.key.size;
   if (entry.pins++ == 0) pinned_ += size;
+  if (use.bytes > 0 || entry.served == 0) entry.used_at = Clock::now();
   if (use.bytes == 0) return;
   const bool came_back = entry.served > 0 && (!use.continues || entry.served + use.bytes > size);
   entry.served += use.bytes;
@@ -169,6 +170,14 @@ void FrameCache::Evict(uint64_t needed, Entries::Removed& dropped) {
   // Read-ahead needs the other quarter, or it would evict what it has just decoded.
   while (In(Segment::kProtected).charge() > room() / 4 * 3)
     Move(In(Segment::kProtected).oldest().value, Segment::kSpent);
+  for (Entries& waiting = In(Segment::kProbation); used_ + needed > room() && !waiting.empty();) {
+    Entry& oldest = waiting.oldest().value;
+    if (oldest.pins > 0 || Clock::now() < oldest.used_at + timing::kProbation) break;
+
+    Drop(oldest, dropped);
+    stats_.evictions.Add();
+    squeezes_.Add();
+  }
   // Reusing these few buffers is much faster than filling fresh memory with a second copy.
   constexpr uint64_t kMostDuplicated = 4 * kMiB;
   for (Entries& entries : segments_) {

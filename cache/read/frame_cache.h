@@ -39,6 +39,7 @@ struct Use {
 // Least recently used, in four segments that are evicted in this order: pieces that were read
 // through into the page cache, other pieces that were read through once, pieces on probation, and
 // pieces that readers came back to. So a scan recycles its own pieces and leaves the others alone.
+// Only a piece whose probation has run out goes before them all.
 //
 // Thread-safe. Its mutex is never held while decoding, and no other lock is taken under it.
 class FrameCache {
@@ -101,6 +102,7 @@ class FrameCache {
     PieceKey key;
     Buffer buffer;
     Status failure;
+    Clock::time_point used_at;
     uint64_t served = 0;
     uint32_t pins = 0;
     bool loading = false;

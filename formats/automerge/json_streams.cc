@@ -1,6 +1,7 @@
 #include "formats/automerge/json_streams.h"
 
 #include <array>
+#include <deque>
 
 #include "absl/strings/escaping.h"
 #include "absl/time/time.h"
@@ -20,7 +21,72 @@ void WriteTimestamp(int64_t milliseconds, JsonWriter& json) {
   }
 }
 
-void WriteScalar(const Op& op, uint64_t added, JsonWriter& json) {
+// Writes JSON in batches. A long string is left out of its batch, and escaped bit by bit when its
+// turn comes.
+class BatchWriter : public JsonWriter {
+ public:
+  void Text(absl::string_view text) { Defer(String(IfShort(text)), text, 1); }
+  void TextPart(absl::string_view text) { Defer(StringPart(IfShort(text)), text, 0); }
+  void Name(absl::string_view text) { Defer(Key(IfShort(text)), text, 2); }
+  void Base64(absl::string_view bytes) {
+    Defer(String(absl::Base64Escape(IfShort(bytes))), bytes, 1, true);
+  }
+
+  bool is_full() const { return text().size() >= kBatch || !deferred_.empty(); }
+
+  // The next bytes of the batch. Empty once all have been taken, which starts a new one.
+  absl::string_view Take() {
+    const size_t end = deferred_.empty() ? text().size() : deferred_.front().place;
+    if (taken_ < end) {
+      const size_t begin = std::exchange(taken_, end);
+      return absl::string_view(text()).substr(begin, end - begin);
+    }
+    if (!deferred_.empty()) return TakeDeferred();
+    ClearText();
+    taken_ = 0;
+    return "";
+  }
+
+ private:
+  static constexpr size_t kBatch = 48 * kKiB;  // Base64 works in threes
+
+  struct Deferred {
+    size_t place;
+    absl::string_view rest;
+    bool as_base64;
+  };
+
+  static absl::string_view IfShort(absl::string_view text) {
+    return text.size() <= kBatch ? text : "";
+  }
+
+  // `closing` characters have been written after the string's place.
+  void Defer(const JsonWriter& written, absl::string_view text, size_t closing,
+             bool as_base64 = false) {
+    if (text.size() > kBatch)
+      deferred_.push_back({written.text().size() - closing, text, as_base64});
+  }
+
+  absl::string_view TakeDeferred() {
+    auto& [place, rest, as_base64] = deferred_.front();
+    size_t size = std::min(rest.size(), kBatch);
+    // A character has up to three bytes after its first.
+    while (!as_base64 && size < std::min(rest.size(), kBatch + 3) && (rest[size] & 0xc0) == 0x80)
+      ++size;
+    part_.ClearText();
+    as_base64 ? part_.StringPart(absl::Base64Escape(rest.substr(0, size)))
+              : part_.StringPart(rest.substr(0, size));
+    rest.remove_prefix(size);
+    if (rest.empty()) deferred_.pop_front();
+    return part_.text();
+  }
+
+  std::deque<Deferred> deferred_;
+  size_t taken_ = 0;
+  JsonWriter part_;
+};
+
+void WriteScalar(const Op& op, uint64_t added, BatchWriter& json) {
   ByteReader reader(op.value());
   switch (op.type) {
     case ValueType::kFalse:
@@ -38,10 +104,10 @@ void WriteScalar(const Op& op, uint64_t added, JsonWriter& json) {
       json.Double(reader.Le<double>());
       break;
     case ValueType::kString:
-      json.String(op.value());
+      json.Text(op.value());
       break;
     case ValueType::kBytes:
-      json.String(absl::Base64Escape(op.value()));
+      json.Base64(op.value());
       break;
     case ValueType::kTimestamp:
       WriteTimestamp(reader.SignedVarint(), json);
@@ -57,11 +123,14 @@ class JsonStream : public FrameStream {
       : document_(std::move(document)), limits_(limits) {}
 
   StatusOr<ByteSpan> Next() final {
-    json_.ClearText();
-    while (json_.text().size() < 64 * kKiB && !done()) RETURN_IF_ERROR(Step(json_));
-    RETURN_IF_ERROR(kDocumentTextLimit.Check(total_ += json_.text().size()));
-    RETURN_IF_ERROR(limits_.Advance(json_.text().size()));
-    return AsBytes(json_.text());
+    absl::string_view bytes = json_.Take();
+    if (bytes.empty()) {
+      while (!json_.is_full() && !done()) RETURN_IF_ERROR(Step(json_));
+      bytes = json_.Take();
+    }
+    RETURN_IF_ERROR(kDocumentTextLimit.Check(total_ += bytes.size()));
+    RETURN_IF_ERROR(limits_.Advance(bytes.size()));
+    return AsBytes(bytes);
   }
 
  protected:
@@ -70,11 +139,11 @@ class JsonStream : public FrameStream {
 
  private:
   virtual bool done() const = 0;
-  virtual Status Step(JsonWriter& json) = 0;
+  virtual Status Step(BatchWriter& json) = 0;
 
   const Document document_;
   DecoderLimits& limits_;
-  JsonWriter json_;
+  BatchWriter json_;
   uint64_t total_ = 0;
 };
 
@@ -90,7 +159,7 @@ class ValueStream final : public JsonStream {
 
   bool done() const override { return started_ && open_.empty(); }
 
-  Status Step(JsonWriter& json) override {
+  Status Step(BatchWriter& json) override {
     if (!std::exchange(started_, true)) return Enter(document().root(), json);
     const auto [kind, slot] = open_.back();
     if (slot == Document::kNone) {
@@ -108,10 +177,10 @@ class ValueStream final : public JsonStream {
     if (kind == Action::kMakeText) {
       constexpr char kObjectReplacement[] = "\xef\xbf\xbc";
       const bool is_string = op.action == Action::kSet && op.type == ValueType::kString;
-      json.StringPart(is_string ? op.value() : kObjectReplacement);
+      json.TextPart(is_string ? op.value() : kObjectReplacement);
       return OkStatus();
     }
-    if (IsMap(kind)) json.Key(op.key());
+    if (IsMap(kind)) json.Name(op.key());
     if (MakesObject(op.action)) return Enter(value, json);
     WriteScalar(op, document().AddedTo(value), json);
     return OkStatus();
@@ -137,16 +206,21 @@ class OpsStream final : public JsonStream {
  private:
   bool done() const override { return next_ == ops().size(); }
 
-  Status Step(JsonWriter& json) override {
+  Status Step(BatchWriter& json) override {
     static constexpr std::array kActionNames = {"make_map",  "set",       "make_list",  "delete",
                                                 "make_text", "increment", "make_table", "mark"};
     const Op& op = ops()[next_++];
     json.BeginObject().Key("id").String(Spell(op.id));
     json.Key("object").String(op.object ? Spell(op.object) : "_root").Key("key");
-    op.in_map() ? json.String(op.key()) : json.String(op.element ? Spell(op.element) : "_head");
+    if (op.in_map()) {
+      json.Text(op.key());
+    } else {
+      json.String(op.element ? Spell(op.element) : "_head");
+    }
     json.Key("insert").Bool(op.insert);
     json.Key("action").String(kActionNames.at(static_cast<size_t>(op.action)));
-    WriteScalar(op, 0, json.Key("value"));
+    json.Key("value");
+    WriteScalar(op, 0, json);
     json.EndObject().EndLine();
     return OkStatus();
   }

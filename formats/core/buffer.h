@@ -34,6 +34,9 @@ class Buffer {
     return bytes();
   }
 
+  // Keeps the first bytes, and all its memory.
+  void Shorten(size_t size) { size_ = std::min(size, size_); }
+
   MutableBytes bytes() const { return {data_.get(), size_}; }
   size_t size() const { return size_; }
   size_t capacity() const { return capacity_; }

@@ -21,12 +21,16 @@ StatusOr<Buffer> Inflate(ByteSpan packed, DeflateWrapping wrapping, const Limit&
   Buffer buffer;
   // libdeflate cannot resume, so a guess that proves too small starts over.
   for (uint64_t guess = 8 * packed.size() + kKiB;; guess *= 4) {
-    RETURN_IF_ERROR(claim(2 * std::min(guess, most)));
+    // The heap maps so large a block anew, so the part that is never written takes no memory.
+    const bool is_mapped = std::min(guess, most) > 32 * kMiB;
+    RETURN_IF_ERROR(claim((is_mapped ? 1 : 2) * std::min(guess, most)));
     const MutableBytes out = buffer.Reset(std::min(guess, most));
     size_t size = 0;
     const libdeflate_result result =
         unpack(context.get(), packed.data(), packed.size(), out.data(), out.size(), &size);
-    if (result == LIBDEFLATE_SUCCESS) return Buffer::CopyOf(out.first(size));
+    buffer.Shorten(size);
+    if (result == LIBDEFLATE_SUCCESS)
+      return is_mapped ? std::move(buffer) : Buffer::CopyOf(buffer.bytes());
     if (result != LIBDEFLATE_INSUFFICIENT_SPACE) return Damage("invalid DEFLATE data");
     if (guess >= most) return limit.Check(limit.most + 1);
   }

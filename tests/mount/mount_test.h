@@ -3,8 +3,11 @@
 
 #include <sys/stat.h>
 
+#include <absl/strings/str_cat.h>
+#include <fcntl.h>
 #include <memory>
 
+#include "cache/base/posix.h"
 #include "tests/fixtures/samples.h"
 #include "tests/support/expect.h"
 #include "tests/support/folder.h"

@@ -17,8 +17,9 @@ struct Edition {
   ContentPtr content;
   Identity identity;  // as `version` has it
   std::optional<Member> member;
-  bool is_in_mid_write = false;  // see IsInMidWrite
-  bool began_short = false;      // the source had fewer bytes than a probe reads
+  std::vector<std::shared_ptr<SourceFile>> files;  // all that its reads go to
+  bool is_in_mid_write = false;                    // see IsInMidWrite
+  bool began_short = false;                        // the source had fewer bytes than a probe reads
 
   // Null unless the bytes are those of one file that may still change.
   const Snapshot* snapshot() const {

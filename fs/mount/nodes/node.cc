@@ -10,7 +10,9 @@ Node::State Node::Look() const {
 }
 
 FileStat Node::Tell(FileStat shown, bool is_guess) {
-  const MutexLock lock(mutex_);
+  MutexLock lock(mutex_);
+  // The kernel may ignore a reply, and its caller would then map more than the kernel knows of.
+  while (is_raising_size_) progress_.Wait(lock);
   if (state_.edition != nullptr) {
     shown.size = state_.edition->content->size();
   } else if (told_size_.value_or(shown.size) != shown.size) {
@@ -71,7 +73,7 @@ Node::Reading::Reading(Node& node, uint64_t end) : node_(node) {
 Node::Reading::~Reading() {
   if (!tail_slot_) return;
   const MutexLock lock(node_.mutex_);
-  if (--node_.tail_reads_.at(*tail_slot_) == 0) node_.tail_read_.NotifyAll();
+  if (--node_.tail_reads_.at(*tail_slot_) == 0) node_.progress_.NotifyAll();
 }
 
 bool Node::ServeLonger(ContentPtr content) {
@@ -80,13 +82,19 @@ bool Node::ServeLonger(ContentPtr content) {
   page_key_ = 0;
   const bool tail_served = std::exchange(tail_served_, false);
   const size_t old_slot = std::exchange(tail_slot_, 1 - tail_slot_);
-  while (tail_reads_.at(old_slot) > 0) tail_read_.Wait(lock);
+  while (tail_reads_.at(old_slot) > 0) progress_.Wait(lock);
   return tail_served;
 }
 
-void Node::Announce(EditionPtr longer) {
-  const MutexLock lock(mutex_);
+void Node::Announce(EditionPtr longer, absl::FunctionRef<void()> raise_size) {
+  MutexLock lock(mutex_);
   state_.edition.swap(longer);
+  is_raising_size_ = true;
+  lock.Unlock();
+  raise_size();
+  lock.Lock();
+  is_raising_size_ = false;
+  progress_.NotifyAll();
 }
 
 }  // namespace framefs

@@ -4,6 +4,7 @@
 // its edition or a longer one. While it is not, it stands for whatever is at its path.
 #pragma once
 
+#include <absl/functional/function_ref.h>
 #include <array>
 #include <memory>
 #include <optional>
@@ -79,10 +80,10 @@ class Node {
 
   // Growth takes two steps, under growth(). The first has reads served from the longer content,
   // and waits for those that still hold the old last page. It returns whether the kernel may have
-  // that page. The second lets the new size be told.
+  // that page. The second gives the kernel the new size, which no reply tells before it has.
   Mutex& growth() { return growth_; }
   bool ServeLonger(ContentPtr content);
-  void Announce(EditionPtr longer);
+  void Announce(EditionPtr longer, absl::FunctionRef<void()> raise_size);
 
   const NodeId id;
   const Target target;
@@ -90,7 +91,7 @@ class Node {
  private:
   Mutex growth_;  // comes before mutex_
   mutable Mutex mutex_;
-  Condition tail_read_;
+  Condition progress_;
   State state_ ABSL_GUARDED_BY(mutex_);
   uint32_t handles_ ABSL_GUARDED_BY(mutex_) = 0;
   ContentPtr served_ ABSL_GUARDED_BY(mutex_);
@@ -98,6 +99,7 @@ class Node {
   bool size_in_doubt_ ABSL_GUARDED_BY(mutex_) = false;
   uint64_t page_key_ ABSL_GUARDED_BY(mutex_) = 0;
   bool has_dropped_pages_ ABSL_GUARDED_BY(mutex_) = false;  // of other keys; a read proves it
+  bool is_raising_size_ ABSL_GUARDED_BY(mutex_) = false;
   bool tail_served_ ABSL_GUARDED_BY(mutex_) = false;
   // Reads past the end that are in flight, of the present content and of the one before.
   std::array<uint32_t, 2> tail_reads_ ABSL_GUARDED_BY(mutex_){};

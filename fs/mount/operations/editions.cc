@@ -32,6 +32,7 @@ StatusOr<Edition> EditionOf(MountState& mount, const Target& target, Identity id
   const VersionPtr& version = container.version();
   identity.stat = version->stat();
   Edition edition{version, version->parts(), nullptr, identity};
+
   edition.began_short = identity.stat.size < Format::kProbeSize;
   if (target.is_in_archive()) {
     ASSIGN_OR_RETURN(edition.member, FindMember(container, target.extra));
@@ -42,6 +43,8 @@ StatusOr<Edition> EditionOf(MountState& mount, const Target& target, Identity id
   edition.is_in_mid_write =
       target.kind == EntryKind::kView && content.failure().ok() && !version->view.Peek()->stop.ok();
   edition.content = std::make_shared<const Content>(std::move(content));
+  edition.files = container.other_files();
+  if (version->snapshot() != nullptr) edition.files.push_back(version->snapshot()->file());
   if (!container.other_sources().empty())
     edition.sources = std::make_shared<const SourceSet>(container.other_sources());
   return edition;
@@ -95,8 +98,7 @@ void Publish(MountState& mount, Node& node, const Edition& shorter, const Editio
     mount.kernel.DropPagesFrom(node.id, end - end % page_size);
     std::this_thread::sleep_for(timing::kPageGrace);
   }
-  node.Announce(longer);
-  mount.kernel.RaiseSize(node.id, longer->content->size());
+  node.Announce(longer, [&] { mount.kernel.RaiseSize(node.id, longer->content->size()); });
   node.Update([](Node::State& state) {
     // The kernel has just been made to ignore our reply, and the mode in it.
     if (state.rights_have_changed)

@@ -36,21 +36,21 @@ OpenFile::OpenFile(MountState& mount, NodePtr node, EditionPtr edition, Sharing 
     : mount_(mount),
       node_(std::move(node)),
       own_(sharing == Sharing::kShared ? nullptr : edition),
-      held_(edition->snapshot() == nullptr ? nullptr : edition->snapshot()->file()),
+      held_(edition->files),
       sharing_(sharing),
       keeps_pages_(keeps_pages),
       bypasses_page_cache_(
           mount.options.direct_io || own_ != nullptr ||
           (node_->target.kind != EntryKind::kView && !edition->content->failure().ok())),
       sequences_(mount.engine.read_ahead, std::move(near_end)) {
-  if (held_ != nullptr) held_->Hold();
+  for (const auto& file : held_) file->Hold();
   mount_.nodes.Pin(node_);
 }
 
 OpenFile::~OpenFile() {
   if (sharing_ != Sharing::kAlone) node_->RemoveHandle();
   mount_.nodes.Unpin(*node_);
-  if (held_ != nullptr) held_->Release();
+  for (const auto& file : held_) file->Release();
 }
 
 Outcome<EditionPtr> Files::Fresh(const Node& node, const std::optional<Identity>& now,
@@ -62,9 +62,9 @@ Outcome<EditionPtr> Files::Fresh(const Node& node, const std::optional<Identity>
       (verifies || now->is_guess || !MayBeQuick(mount_, target, now->stat)))
     return NeedsJob{};
   ASSIGN_OR_RETURN(EditionPtr edition, MakeEdition(mount_, target, *now, caller));
-  // The descriptor must be there before the name can go away.
-  if (edition->snapshot() != nullptr)
-    RETURN_IF_ERROR(edition->snapshot()->file()->Descriptor(caller.allowance).status());
+  // The descriptors must be there before the names can go away.
+  for (const auto& file : edition->files)
+    RETURN_IF_ERROR(file->Descriptor(caller.allowance).status());
   if (verifies) {
     OpenContainer container(mount_.engine, edition->version, {.scopes = {mount_.keys}});
     RETURN_IF_ERROR(VerifyOnce(container, target.extra));

@@ -39,7 +39,7 @@ class OpenFile {
   MountState& mount_;
   const NodePtr node_;
   const EditionPtr own_;
-  const std::shared_ptr<SourceFile> held_;  // may be null
+  const std::vector<std::shared_ptr<SourceFile>> held_;
   const Sharing sharing_;
   const bool keeps_pages_;
   const bool bypasses_page_cache_;

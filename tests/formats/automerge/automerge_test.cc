@@ -43,6 +43,14 @@ TEST(Automerge, ScalarsAreWrittenAsJavaScriptWould) {
       "\xef\xbf\xbd\"}");
 }
 
+TEST(Automerge, LongStringsAreWrittenInPartsWithoutSplittingACharacter) {
+  std::string text = "x";
+  for (int i = 0; i < 50'000; ++i) text += "\xf0\x9f\x99\x82";
+  ExpectValue(
+      {Put({1, "a"}, text, Text(text + "\"")), Put({2, "a"}, "y", {7, std::string(300'000, '\0')})},
+      absl::StrCat("{\"", text, "\":\"", text, R"(\"","y":")", std::string(400'000, 'A'), "\"}"));
+}
+
 TEST(Automerge, GreatestIdWinsAndDeletingItUncoversTheLoser) {
   std::vector<Op> ops = {Put({1, "b"}, "k", Text("winner")), Put({1, "a"}, "k", Text("loser"))};
   ExpectValue(ops, R"({"k":"winner"})");

@@ -1,0 +1,119 @@
+// Folders as people have them: other suffixes, links, one file, sparse files.
+#include "tests/fixtures/fixtures.h"
+#include "tests/mount/mount_test.h"
+
+namespace framefs::test {
+namespace {
+
+using namespace fixtures;
+using Names = MountTest;
+
+TEST_F(Names, BothNamesResolveAndOneIsListed) {
+  for (const char* name : {"a.zst", "b.zstd", "c.tzst"}) Put(name, ZstdFrame(name));
+  Put("d.gz", GzipMember("d.gz"));
+  Mount();
+  EXPECT_EQ(Output("ls mnt; cat mnt/{a,b,c.tar,d}"), "a\nb\nc.tar\nd.gz\na.zstb.zstdc.tzstd.gz");
+  Output(
+      "for f in a.zst b.zstd c.tzst d.gz; do cmp src/$f mnt/$f; cmp src/$f mnt/$f@/source; done");
+  EXPECT_EQ(Output("framefs cat src/{a,a.zst,b@/partial,d,d.gz@/partial}; framefs cat -a src/d.gz"),
+            "a.zsta.zstb.zstdd.gzd.gzd.gz");
+  Output("framefs cat src/d.gz | cmp - src/d.gz");
+  EXPECT_HAS(Run("script -qec 'framefs cat src/d.gz' /dev/null").output, "add -a");
+  const ino_t stored = StatOf("d.gz").st_ino;
+  Unmount();
+  Mount("all_formats");
+  EXPECT_EQ(Output("ls mnt"), "a\nb\nc.tar\nd\n");
+  EXPECT_EQ(StatOf("d.gz").st_ino, stored);
+}
+
+TEST_F(Names, NameOfAnEarlierReleaseStaysWithItsOwner) {
+  Put("a.zst", ZstdFrame("1"));
+  Put("a.zstd", ZstdFrame("2"));
+  Put("a.gz", GzipMember("3"));
+  Put("a.zst.xz", XzStream("4"));
+  Put("b.gz", GzipMember("5"));
+  Put("b.xz", XzStream("6"));
+  Mount("all_formats");
+  EXPECT_EQ(Output("cd mnt; grep -r . | sort"),
+            "a.gz.decoded:3\na.zst.xz.decoded:4\na.zstd.decoded:2\na:1\nb.gz.decoded:5\nb.xz."
+            "decoded:6\n");
+}
+
+TEST_F(Names, LinksLeadToDecodedBytes) {
+  const std::string frame = ZstdFrame("text\n");
+  Put("logs/0309.log.zst", frame);
+  Put("blobs/abc", frame);
+  Output(
+      R"(cd src; ln -s 0309.log.zst logs/latest.log.zst; ln -s $PWD/logs/latest.log.zst absolute.zst; ln -s logs/0309.log.zst other
+            mkdir -p snapshots/main; ln -s ../../blobs/abc snapshots/main/train.jsonl.zst; ln -s nowhere dangling.zst)");
+  Mount();
+  EXPECT_EQ(Output("ls mnt mnt/snapshots/main"),
+            "mnt:\nabsolute\nblobs\ndangling.zst\nlogs\nother\nsnapshots\n\nmnt/snapshots/"
+            "main:\ntrain.jsonl\n");
+  for (const std::string name : {"logs/latest.log", "absolute", "snapshots/main/train.jsonl",
+                                 "snapshots/main/train.jsonl@/partial"}) {
+    EXPECT_EQ(Get(name), "text\n") << name;
+    EXPECT_EQ(Output("framefs cat src/" + name), "text\n");
+  }
+  for (const char* name : {"other", "logs/latest.log.zst", "blobs/abc"})
+    EXPECT_BYTES(Get(name), frame);
+  EXPECT_EQ(Output("framefs cat src/snapshots/main/train.jsonl.zst"), "text\n");
+  Put("blobs/abc", Flipped(frame, frame.size() - 1));
+  EXPECT_HAS(Run("framefs verify src/snapshots").output, "train.jsonl.zst: damaged");
+}
+
+TEST_F(Names, LinkOpensNoFolderThatTheSourceDenies) {
+  for (const char* name : {"locked/a.zst", "open/a.zst"}) Put(name, ZstdFrame("text"));
+  Output(
+      "cd src; ln -s locked/a.zst into.zst; ln -s ../open/a.zst locked/out; ln -s locked/out "
+      "through.zst; chmod -R a+rX .; chmod 700 locked");
+  Mount("allow_other");
+  for (const std::string name : {"into", "through", "into@/source"}) {
+    Output("cat mnt/" + name);
+    EXPECT_HAS(Run(kAsNobody + ("cat mnt/" + name)).output, "Permission denied");
+  }
+}
+
+TEST_F(Names, OneFileMountsOnAFile) {
+  Put("a.log.zst", ZstdFrame("one\n"));
+  EXPECT_EQ(Output("touch point; framefs src/a.log.zst point -o index_dir=idx; cat point"),
+            "one\n");
+  AppendToFile(InSource("a.log.zst"), ZstdFrame("two\n"));
+  EXPECT_TRUE(Soon("grep -q two point"));
+  Put("a.log.zst", ZstdFrame("new\n"));
+  EXPECT_TRUE(Soon("test $(cat point) = new"));
+  Output("umount point");
+}
+
+TEST_F(Names, SparseFileKeepsItsHoles) {
+  Output("truncate -s 100M src/image; echo line >>src/image; truncate -s 200M src/image");
+  Mount();
+  EXPECT_LT(StatOf("image").st_blocks, 1000);
+  Output(
+      "cp --sparse=auto mnt/image copy; cmp copy src/image; tar -Scf t.tar mnt/image; test $(du "
+      "-ck copy t.tar | tail -1 | cut -f1) -lt 500");
+}
+
+TEST_F(Names, MessagesNameTheCauseAndTheCure) {
+  Put("x.xorb", Xorb({"a", "b", "c"}).file);
+  Put("bad/a.zst", "no magic");
+  Mount();
+  EXPECT_EQ(ErrorOf("x.bin@/chunks/2..999"), ENOENT);
+  EXPECT_HAS(Get("@/errors.log"), "3 chunks");
+  for (const auto& [command, status, message] :
+       {std::tuple<std::string, int, std::string>("cat src/x.xorb@/chunks/2..999", 1, "3 chunks"),
+        {"verify idx", 0, "found no container"},
+        {"index idx", 0, "found no container"},
+        {"info idx", 0, "found no container"},
+        {"verify src/bad", 0, "a.zst: skipped"},
+        {"info src -o cache_size=256", 0, "cache_size=256M"},
+        {"umount mnt", 2, "fusermount3 -u"},
+        {"src idx -o context=a:b:c", 1, "SELinux"}}) {
+    const Ran ran = Run("XDG_CACHE_HOME=$PWD/cache framefs " + command);
+    EXPECT_EQ(ran.status, status) << command;
+    EXPECT_HAS(ran.output, message);
+  }
+}
+
+}  // namespace
+}  // namespace framefs::test

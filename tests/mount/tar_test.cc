@@ -1,0 +1,123 @@
+// The members of archives from GNU tar and bsdtar.
+#include "tests/fixtures/fixtures.h"
+#include "tests/mount/mount_test.h"
+
+namespace framefs::test {
+namespace {
+
+using namespace fixtures;
+using Tar = MountTest;
+
+constexpr char kTree[] = R"sh(
+  umask 022; mkdir -p tree/etc tree/empty; cd tree
+  echo hosts >etc/hosts; seq 300000 >numbers; printf '#!/bin/sh\n' >run; chmod +x run; : >nothing
+  ln numbers hard; ln -s etc/hosts soft; echo odd >$'not\xffutf8'
+  long=$(printf 'n%.0s' {1..120}); mkdir $long; echo long >$long/$long; ln -s $long/$long far
+  truncate -s 3M holes; echo middle >>holes; truncate -s 6M holes
+  find -exec touch -h -d '2001-02-03 04:05:06.5' {} +; touch -d @86400 etc/hosts; cd ..
+)sh";
+
+class TarWriters : public MountTest,
+                   public testing::WithParamInterface<std::pair<const char*, const char*>> {};
+
+INSTANTIATE_TEST_SUITE_P(
+    Tar, TarWriters,
+    testing::Values(
+        std::pair("a.tar", "tar -S --format=gnu -cf src/a.tar -C tree ."),
+        std::pair("a.tar.zst", "tar -S --format=pax --zstd -cf src/a.tar.zst -C tree ."),
+        std::pair("a.tgz", "tar --sparse-version=0.0 -S --format=pax -czf src/a.tgz -C tree ."),
+        std::pair("a.tar.xz", "bsdtar -cJf src/a.tar.xz --options compression-level=0 -C tree .")),
+    [](const auto& row) { return std::to_string(row.index); });
+
+TEST_P(TarWriters, CopiesOfTheTreeEqualWhatTarExtracts) {
+  Output(absl::StrCat(kTree, GetParam().second, "; chmod 644 src/*; mkdir unpacked; tar -xf src/",
+                      GetParam().first, " -C unpacked"));
+  Mount();
+  // tar itself may not restore the time of a folder whose members are not together.
+  const std::string list =
+      " -mindepth 1 -printf '%P %y %m ' '(' -path '*/etc' -o -path '*nn' -type d -o -printf '%T@ ' "
+      "')' "
+      "'(' -type d -printf '\\n' -o -printf '%l %s %n\\n' ')' | sort";
+  Output(
+      "diff -r --no-dereference unpacked mnt/a.tar@/files; cp -a mnt/a.tar@/files copied; rsync "
+      "-aH mnt/a.tar@/files/ synced");
+  for (const std::string copy : {"mnt/a.tar@/files", "copied", "synced"}) {
+    EXPECT_EQ(Output(absl::StrCat("find ", copy, list)), Output("find unpacked" + list)) << copy;
+  }
+  Output("test $(du -k copied/holes | cut -f1) -lt 500");
+  EXPECT_EQ(Output(absl::StrCat("framefs cat -o index_dir=idx src/", GetParam().first,
+                                "@/files/{etc/hosts,soft}")),
+            "hosts\nhosts\n");
+  const std::string numbers = Output("ls -iR mnt/a.tar@/files");
+  Unmount();
+  Mount();
+  EXPECT_EQ(Output("ls -iR mnt/a.tar@/files"), numbers);
+}
+
+TEST_F(Tar, PathsAreCleanedAndTheLaterMemberWins) {
+  Put("a.tar", TarMember("/abs/implied/a", "1") + TarMember("./b", "old") +
+                   TarMember("../out", "2") + TarMember("pipe", "", '6') + TarMember("b", "new") +
+                   TarEnd());
+  Output("chmod 640 src/a.tar");
+  Mount("allow_other");
+  EXPECT_EQ(Output("cd mnt/a.tar@/files; grep -r . | sort; stat -c %a b abs"),
+            "abs/implied/a:1\nb:new\n640\n750\n");
+  EXPECT_HAS(Get("a.tar@/info.json"), R"("path":"../out")");
+  EXPECT_HAS(Run(kAsNobody + std::string("cat mnt/a.tar@/files/b")).output, "Permission denied");
+}
+
+TEST_F(Tar, CutArchiveShowsWhatIsBeforeTheCut) {
+  const std::string text = TextLines(900'000, 1);
+  const std::string archive =
+      TarMember("first", "whole") + TarMember("cut", text) + TarMember("lost", "") + TarEnd();
+  Put("plain.tar", archive.substr(0, 1536 + 500'001));
+  Put("packed.tar.zst", ZstdFrame(archive).substr(0, ZstdFrame(archive).size() / 2));
+  Mount();
+  for (const std::string name : {"plain.tar", "packed.tar"}) {
+    EXPECT_EQ(Output(absl::StrCat("cd mnt/", name, "@/files; ls; cat first")), "cut\nfirst\nwhole");
+    const ReadOutcome read = TryRead(InMount(name + "@/files/cut"));
+    EXPECT_TRUE(read.error == EIO && text.starts_with(read.bytes) && read.bytes.size() > 300'000)
+        << read.bytes.size();
+    EXPECT_HAS(Get(name + "@/info.json"), R"("error":)");
+    EXPECT_HAS(Run("framefs verify src/" + name).output, "damaged");
+  }
+  EXPECT_EQ(TryRead(InMount("plain.tar@/files/cut")).bytes.size(), 500'001);
+}
+
+TEST_F(Tar, OneMemberDecodesItsSpansAndTheTreeDecodesOnce) {
+  std::string archive;
+  const std::vector<std::string> members = Cut(TextLines(64 * kMiB, 1), 200'000);
+  for (size_t i = 0; i < members.size(); ++i)
+    archive += TarMember(absl::StrCat(i / 50, "/", i), members[i]);
+  Put("a.tar.gz", GzipMember(archive + TarEnd()));
+  Mount("cache_size=8M");
+  Output("ls mnt/a.tar@/files");
+  EXPECT_LT(Counted("bytes_decoded"), archive.size() * 11 / 10);
+  Unmount();
+  Mount("cache_size=8M");
+  EXPECT_BYTES(Get("a.tar@/files/6/300"), members[300]);
+  EXPECT_LT(Counted("bytes_decoded"), archive.size() / 8);
+  Output("cp -a mnt/a.tar@/files copy");
+  EXPECT_LT(Counted("bytes_decoded"), archive.size() * 3 / 2);
+}
+
+TEST_F(Tar, MillionMembersListWithinTheMemoryBound) {
+  const int count = kMemoryIsMeasurable ? 1'000'000 : 20'000;
+  std::string frames;
+  for (int folder = 0; folder < count / 1000; ++folder) {
+    std::string members;
+    for (int i = 0; i < 1000; ++i)
+      members += TarMember(absl::StrCat("folder-", folder, "/member-", i), "");
+    frames += ZstdFrame(members);
+  }
+  Put("a.tar.zst", frames + ZstdFrame(TarEnd()));
+  Mount("cache_size=16M");
+  EXPECT_EQ(Output("find mnt/a.tar@/files -type f | wc -l"), absl::StrCat(count, "\n"));
+  EXPECT_EQ(Output("find mnt/a.tar@/files/folder-1* -type f -size 0 | wc -l"),
+            count > 20'000 ? "111000\n" : "11000\n");
+  EXPECT_TRUE(!kMemoryIsMeasurable || DaemonStatus("VmHWM") < (16 + 96) * kKiB)
+      << DaemonStatus("VmHWM");
+}
+
+}  // namespace
+}  // namespace framefs::test
