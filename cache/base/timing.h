@@ -39,6 +39,8 @@ inline constexpr milliseconds kAppendFinishes(128);
 inline constexpr seconds kStillWriting(10);
 // Lets a reader that has just found a file's last page finish with it before the size grows.
 inline constexpr milliseconds kPageGrace(1);
+// The longest that a reply waits while the kernel is given a new size.
+inline constexpr milliseconds kCorrection(500);
 // The kernel may have let a caller in on rights that changed within this.
 inline constexpr seconds kRightsInDoubt(2);
 // A caller that was told ESTALE comes back within this.

@@ -52,12 +52,11 @@ void Notifier::DropPagesFrom(NodeId node, uint64_t offset) {
   });
 }
 
-// Storing no bytes past the end moves the end, and locks no page.
-void Notifier::RaiseSize(NodeId node, uint64_t size) {
+void Notifier::StoreByte(NodeId node, uint64_t offset, uint8_t byte) {
   Send([&](fuse_session* session) {
-    fuse_bufvec nothing{.count = 1};
-    fuse_lowlevel_notify_store(session, static_cast<fuse_ino_t>(node), static_cast<off_t>(size),
-                               &nothing, fuse_buf_copy_flags{});
+    fuse_bufvec one{.count = 1, .buf = {{.size = 1, .mem = &byte}}};
+    fuse_lowlevel_notify_store(session, static_cast<fuse_ino_t>(node), static_cast<off_t>(offset),
+                               &one, fuse_buf_copy_flags{});
   });
 }
 

@@ -4,7 +4,6 @@
 // its edition or a longer one. While it is not, it stands for whatever is at its path.
 #pragma once
 
-#include <absl/functional/function_ref.h>
 #include <array>
 #include <memory>
 #include <optional>
@@ -54,11 +53,12 @@ class Node {
 
   struct Joined {
     bool keeps_pages;
-    std::optional<uint64_t> size_to_set;  // if the kernel may have another
+    bool must_correct;  // the kernel may have other attributes; call EndCorrection once it has not
   };
   // The first handle sets the edition. Nothing if the node has one of another family. Pages that
   // have been read before are good if `page_key` is the same as then, and not 0.
-  std::optional<Joined> AddHandle(const EditionPtr& edition, uint64_t page_key);
+  std::optional<Joined> AddHandle(const EditionPtr& edition, const FileStat& shown,
+                                  uint64_t page_key);
   // For a handle that keeps the node busy without sharing its pages. False if it is not open.
   bool AddBystander();
   void RemoveHandle();
@@ -78,17 +78,21 @@ class Node {
     std::optional<size_t> tail_slot_;
   };
 
-  // Growth takes two steps, under growth(). The first has reads served from the longer content,
-  // and waits for those that still hold the old last page. It returns whether the kernel may have
-  // that page. The second gives the kernel the new size, which no reply tells before it has.
+  // Growth takes two steps, under growth(). The first has reads served from the longer content, and
+  // waits for those that still hold the old last page. The second begins a correction.
   Mutex& growth() { return growth_; }
-  bool ServeLonger(ContentPtr content);
-  void Announce(EditionPtr longer, absl::FunctionRef<void()> raise_size);
+  void ServeLonger(ContentPtr content);
+  void Announce(EditionPtr longer);
+  // The kernel ignores any reply that crosses a correction. Its caller would then rely on a size
+  // that the kernel does not have, so Tell and AddHandle wait for this.
+  void EndCorrection();
 
   const NodeId id;
   const Target target;
 
  private:
+  void AwaitCorrection(MutexLock& lock) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+
   Mutex growth_;  // comes before mutex_
   mutable Mutex mutex_;
   Condition progress_;
@@ -99,8 +103,7 @@ class Node {
   bool size_in_doubt_ ABSL_GUARDED_BY(mutex_) = false;
   uint64_t page_key_ ABSL_GUARDED_BY(mutex_) = 0;
   bool has_dropped_pages_ ABSL_GUARDED_BY(mutex_) = false;  // of other keys; a read proves it
-  bool is_raising_size_ ABSL_GUARDED_BY(mutex_) = false;
-  bool tail_served_ ABSL_GUARDED_BY(mutex_) = false;
+  bool is_correcting_ ABSL_GUARDED_BY(mutex_) = false;
   // Reads past the end that are in flight, of the present content and of the one before.
   std::array<uint32_t, 2> tail_reads_ ABSL_GUARDED_BY(mutex_){};
   size_t tail_slot_ ABSL_GUARDED_BY(mutex_) = 0;

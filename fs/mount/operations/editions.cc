@@ -94,11 +94,15 @@ StatusOr<EditionPtr> LongerEdition(MountState& mount, const Target& target,
 void Publish(MountState& mount, Node& node, const Edition& shorter, const EditionPtr& longer) {
   const uint64_t end = shorter.content->readable_size();
   const auto page_size = static_cast<uint64_t>(sysconf(_SC_PAGESIZE));
-  if (node.ServeLonger(longer->content) && end % page_size != 0) {
+  const std::optional<uint8_t> last_byte =
+      LastByteOf(mount, *longer->content, Allowance::Unlimited());
+  node.ServeLonger(longer->content);
+  if (end % page_size != 0) {
     mount.kernel.DropPagesFrom(node.id, end - end % page_size);
     std::this_thread::sleep_for(timing::kPageGrace);
   }
-  node.Announce(longer, [&] { mount.kernel.RaiseSize(node.id, longer->content->size()); });
+  node.Announce(longer);
+  Correct(mount, node, *longer->content, last_byte);
   node.Update([](Node::State& state) {
     // The kernel has just been made to ignore our reply, and the mode in it.
     if (state.rights_have_changed)
@@ -159,6 +163,27 @@ Effect EffectOnPath(const Node& node, const Node::State& state,
       now->lineage == edition.identity.lineage || (edition.began_short && now->is_appendable());
   return same_lineage && !state.frozen && !node.target.is_in_archive() ? Effect::kFollow
                                                                        : Effect::kSwitch;
+}
+
+std::optional<uint8_t> LastByteOf(MountState& mount, const Content& content, Allowance allowance) {
+  if (content.size() == 0 || !content.failure().ok()) return std::nullopt;
+  const ReadRequest last{content.readable_size() - 1, 1};
+  ReadResult result;
+  const StatusOr<bool> is_read = Catching([&]() -> StatusOr<bool> {
+    ASSIGN_OR_RETURN(const std::optional<JobPool::Lane> lane,
+                     mount.engine.reader.ReadIfQuick(content, last, result));
+    if (lane && allowance.is_unlimited())
+      RETURN_IF_ERROR(mount.engine.reader.Read(content, last, result));
+    return !lane || allowance.is_unlimited();
+  });
+  return is_read.value_or(false) ? std::optional(result.spans()[0][0]) : std::nullopt;
+}
+
+void Correct(MountState& mount, Node& node, const Content& content,
+             std::optional<uint8_t> last_byte) {
+  mount.kernel.DropAttributes(node.id);
+  if (last_byte) mount.kernel.StoreByte(node.id, content.readable_size() - 1, *last_byte);
+  node.EndCorrection();
 }
 
 bool IsBehind(const Node& node, const Node::State& state) {

@@ -22,6 +22,13 @@ Status CheckOtherSources(const MountState& mount, const Edition& edition, const 
 // What a path that has `now` would get in place of an open node's edition.
 Effect EffectOnPath(const Node& node, const Node::State& state, const std::optional<Identity>& now);
 
+// Nothing if it cannot be had within the allowance.
+std::optional<uint8_t> LastByteOf(MountState& mount, const Content& content, Allowance allowance);
+// Has the kernel forget the node's attributes and, given the last byte, take the content's size.
+// Ends the node's correction.
+void Correct(MountState& mount, Node& node, const Content& content,
+             std::optional<uint8_t> last_byte);
+
 // Whether Follow has anything to do.
 bool IsBehind(const Node& node, const Node::State& state);
 // Moves an open node on to the present length of its source. If that cannot be done, its handles

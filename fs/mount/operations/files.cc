@@ -80,9 +80,18 @@ Outcome<OpenFilePtr> Files::Share(const NodePtr& node, const EditionPtr& edition
   if (target.is_volatile())
     return std::make_shared<OpenFile>(mount_, node, edition, OpenFile::Sharing::kAlone, false,
                                       nullptr);
-  const std::optional<FileStat> told = node->Look().shown;
-  const std::optional<Node::Joined> joined = node->AddHandle(edition, PageKeyOf(target, *edition));
+
+  const std::optional<Node::Joined> joined =
+      node->AddHandle(edition, shown, PageKeyOf(target, *edition));
   if (!joined) return OpenFilePtr();
+  if (joined->must_correct) {
+    // Only a source that is still changing can spoil the reply that would give the kernel its size.
+    const bool is_changing = edition->identity.stat.changed.IsWithin(timing::kTimeGranule) &&
+                             edition->version != nullptr && edition->version->history().has_grown;
+    Correct(
+        mount_, *node, *edition->content,
+        is_changing ? LastByteOf(mount_, *edition->content, Allowance::Instant()) : std::nullopt);
+  }
   std::function<void()> near_end;
   if (target.kind == EntryKind::kView)
     near_end = [this, &target] { next_file_.OnReadThrough(target.source); };
@@ -93,10 +102,7 @@ Outcome<OpenFilePtr> Files::Share(const NodePtr& node, const EditionPtr& edition
       if (std::ranges::count(state.openers, caller.user) == 0) state.openers.push_back(caller.user);
     });
   }
-  if (joined->size_to_set) mount_.kernel.RaiseSize(node->id, *joined->size_to_set);
-  if (joined->size_to_set || !told || told->inode != shown.inode ||
-      told->modified != shown.modified)
-    mount_.kernel.DropAttributes(node->id);
+
   return file;
 }
 

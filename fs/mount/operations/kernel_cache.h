@@ -16,8 +16,9 @@ class KernelCache {
   virtual void DropAttributesSoon(NodeId node) = 0;
   // Waits for any read of those pages that is in flight.
   virtual void DropPagesFrom(NodeId node, uint64_t offset) = 0;
-  // Unlike a reply with a larger size, this drops no page.
-  virtual void RaiseSize(NodeId node, uint64_t size) = 0;
+  // Makes the file reach past this byte, which must be the one that it has there. Unlike a reply,
+  // it cannot be ignored and drops no page. It too waits for a read of that page.
+  virtual void StoreByte(NodeId node, uint64_t offset, uint8_t byte) = 0;
 };
 
 }  // namespace framefs
