@@ -13,6 +13,7 @@ endif()
 
 option(FRAMEFS_WERROR "Treat warnings as errors" OFF)
 option(FRAMEFS_FUZZ "Build for libFuzzer; needs clang" OFF)
+option(FRAMEFS_BY_FOLDER "Compile each folder as one file, which is much quicker for checks" OFF)
 set(FRAMEFS_SANITIZE "" CACHE STRING "A list for -fsanitize=, such as address,undefined")
 
 # Designated initialisers leave members at their defaults on purpose.
@@ -41,12 +42,30 @@ pkg_check_modules(CODECS REQUIRED IMPORTED_TARGET
 find_package(BZip2 REQUIRED)
 pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3>=3.12)
 
+# Most of a file's compile time goes into its headers.
+function(framefs_join_by_folder target)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${FRAMEFS_BY_FOLDER} UNITY_BUILD_MODE GROUP)
+  get_target_property(sources ${target} SOURCES)
+  # Highway compiles each of its files several times over.
+  list(FILTER sources EXCLUDE REGEX "^${PROJECT_SOURCE_DIR}/formats/simd/")
+  foreach(source ${sources})
+    cmake_path(ABSOLUTE_PATH source OUTPUT_VARIABLE folder)
+    cmake_path(GET folder PARENT_PATH folder)
+    cmake_path(RELATIVE_PATH folder BASE_DIRECTORY ${PROJECT_SOURCE_DIR})
+    string(MAKE_C_IDENTIFIER ${folder} group)
+    # The unit tests have many small folders.
+    string(REGEX REPLACE "^(tests_[a-z]+)_.*" "\\1" group ${group})
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+  endforeach()
+endfunction()
+
 # One library per layer. scripts/check-includes holds their includes to fs -> cache -> formats.
 function(framefs_layer name)
   file(GLOB_RECURSE sources CONFIGURE_DEPENDS ${name}/*.cc)
   list(FILTER sources EXCLUDE REGEX "/main\\.cc$")
   add_library(framefs_${name} STATIC ${sources})
   target_link_libraries(framefs_${name} PUBLIC ${ARGN})
+  framefs_join_by_folder(framefs_${name})
 endfunction()
 
 framefs_layer(formats PkgConfig::CODECS BZip2::BZip2 absl::statusor absl::strings absl::str_format absl::time

@@ -7,6 +7,8 @@ add_library(framefs_fixtures STATIC EXCLUDE_FROM_ALL ${fixture_sources} support/
             support/shelf.cc)
 target_link_libraries(framefs_fixtures PUBLIC framefs_fs)
 
+framefs_join_by_folder(framefs_fixtures)
+
 add_executable(make_samples EXCLUDE_FROM_ALL tools/make_samples.cc)
 target_link_libraries(make_samples PRIVATE framefs_fixtures)
 
@@ -54,6 +56,7 @@ endif()
 foreach(program unit_tests mount_tests)
   # Optimising the tests' own code would take longer than it saves.
   target_compile_options(${program} PRIVATE -O0)
+  framefs_join_by_folder(${program})
   gtest_discover_tests(${program} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
                        NO_PRETTY_VALUES PROPERTIES TIMEOUT 600)
 endforeach()

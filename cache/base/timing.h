@@ -66,7 +66,9 @@ inline constexpr seconds kMemoryStarved(1);
 inline constexpr milliseconds kInterruptPoll(100);
 // Between rounds of closing what is idle and saving what is new.
 inline constexpr seconds kHousekeeping(1);
-// How often the request loop is woken until it has ended.
+// How soon another request thread starts when all are stuck, or callers take turns.
+inline constexpr milliseconds kStallCheck(10);
+// How often a request thread is woken until it has ended.
 inline constexpr milliseconds kStopPoll(1);
 
 // Between savings of the checkpoints that reads have left.

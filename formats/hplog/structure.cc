@@ -9,7 +9,7 @@ namespace {
 constexpr size_t kFooterSize = 24;
 constexpr size_t kIndexHeaderSize = 16;
 constexpr size_t kIndexEntrySize = 28;
-constexpr uint32_t kMostFields = 1U << 16;
+constexpr uint32_t kMostNames = 1U << 16;
 
 }  // namespace
 
@@ -38,7 +38,7 @@ StatusOr<Details> Details::Parse(const Layout& layout) {
   Details details{fields.Le<uint32_t>(), fields.Le<uint8_t>() != 0};
   if (fields.Le<uint8_t>() != 0) {
     std::vector<std::string> names;
-    while (!fields.empty() && names.size() < kMostFields) names.emplace_back(fields.Sized());
+    while (!fields.empty() && names.size() < kMostNames) names.emplace_back(fields.Sized());
     details.names = std::move(names);
   }
   if (!fields.ok() ||
@@ -89,7 +89,7 @@ StatusOr<std::vector<std::string>> ReadDictionary(const Source& source, uint64_t
                                                              scratch.unpacked, {scratch, limits}));
   ByteReader fields(plain);
   const auto count = fields.Le<uint32_t>();
-  if (count > std::min<uint64_t>(kMostFields, plain.size() / 4))
+  if (count > std::min<uint64_t>(kMostNames, plain.size() / 4))
     return Damage("invalid field count");
   std::vector<std::string> names(count);
   std::vector<bool> named(count);

@@ -10,29 +10,29 @@ namespace {
 
 using namespace fixtures;
 
-struct Writer {
+struct Codec {
   const char* suffix;
   const char* command;  // from the file `data`
   const char* reader;
 };
 
-class Seeking : public MountTest, public testing::WithParamInterface<Writer> {};
+class Seeking : public MountTest, public testing::WithParamInterface<Codec> {};
 
 INSTANTIATE_TEST_SUITE_P(
     Streams, Seeking,
-    testing::Values(Writer{"zst", "zstd -c --fast=3 data", "zstd"},
-                    Writer{"zst", "zstd --no-check <data | cat", "zstd"},
-                    Writer{"zst", "cat data | zstd -9 --zstd=wlog=20", "zstd"},
-                    Writer{"zst", "zstd -c -19 --zstd=wlog=18,slog=1,tlen=16,strat=7 data", "zstd"},
-                    Writer{"gz", "gzip -1 <data", "gzip"},
-                    Writer{"gz", "pigz -1 <data; echo joined | gzip", "gzip"},
-                    Writer{"gz", "bgzip -l 1 <data", "gzip"},
-                    Writer{"xz", "xz -0 -T2 --block-size=3MiB <data; head -c 8 /dev/zero", "xz"},
-                    Writer{"xz", "xz -T1 --x86 --lzma2=preset=0 <data", "xz"},
-                    Writer{"bz2", "head -c 5000000 data | bzip2 -1; echo joined | bzip2", "bzip2"},
-                    Writer{"lz4", "lz4 -c -BD -B4 data", "lz4"},
-                    Writer{"lz4", "lz4 -c -BX --content-size data", "lz4"},
-                    Writer{"lz4", "lz4 -c -l data", "lz4"}),
+    testing::Values(Codec{"zst", "zstd -c --fast=3 data", "zstd"},
+                    Codec{"zst", "zstd --no-check <data | cat", "zstd"},
+                    Codec{"zst", "cat data | zstd -9 --zstd=wlog=20", "zstd"},
+                    Codec{"zst", "zstd -c -19 --zstd=wlog=18,slog=1,tlen=16,strat=7 data", "zstd"},
+                    Codec{"gz", "gzip -1 <data", "gzip"},
+                    Codec{"gz", "pigz -1 <data; echo joined | gzip", "gzip"},
+                    Codec{"gz", "bgzip -l 1 <data", "gzip"},
+                    Codec{"xz", "xz -0 -T2 --block-size=3MiB <data; head -c 8 /dev/zero", "xz"},
+                    Codec{"xz", "xz -T1 --x86 --lzma2=preset=0 <data", "xz"},
+                    Codec{"bz2", "head -c 5000000 data | bzip2 -1; echo joined | bzip2", "bzip2"},
+                    Codec{"lz4", "lz4 -c -BD -B4 data", "lz4"},
+                    Codec{"lz4", "lz4 -c -BX --content-size data", "lz4"},
+                    Codec{"lz4", "lz4 -c -l data", "lz4"}),
     [](const auto& row) { return absl::StrCat(row.param.suffix, row.index); });
 
 TEST_P(Seeking, RandomReadsEqualWhatTheToolGivesAlsoAfterARemountAndACut) {

@@ -1,10 +1,15 @@
 #include "fs/mount/fuse/request_loop.h"
 
+#include <linux/fuse.h>
+#include <poll.h>
 #include <pthread.h>
+#include <sys/eventfd.h>
+#include <sys/signalfd.h>
 
+#include <array>
 #include <atomic>
 #include <csignal>
-#include <memory>
+#include <list>
 #include <thread>
 
 #include "cache/base/posix.h"
@@ -13,8 +18,7 @@
 namespace framefs {
 namespace {
 
-// Gets libfuse's loop to look at its exit flag. It is ignored by default, so a stray one does no
-// harm.
+// Gets a receiver out of read(2). It is ignored by default, so a stray one does no harm.
 constexpr int kWakeSignal = SIGURG;
 
 // nohup ignores SIGHUP, and a shell ignores SIGINT for a job in the background. Both mean it.
@@ -30,17 +34,117 @@ sigset_t EndingSignals() {
   return signals;
 }
 
-int Serve(fuse_session* session) {
-  // Over a network, handlers mostly wait, and each one more is another request in flight.
-  constexpr unsigned kMostThreads = 64;
-  constexpr unsigned kMostIdleThreads = 16;
-  const std::unique_ptr<fuse_loop_config, decltype(&fuse_loop_cfg_destroy)> config(
-      fuse_loop_cfg_create(), fuse_loop_cfg_destroy);
-  if (config == nullptr) return -ENOMEM;
-  fuse_loop_cfg_set_max_threads(config.get(), kMostThreads);
-  fuse_loop_cfg_set_idle_threads(config.get(), kMostIdleThreads);
-  return fuse_session_loop_mt(session, config.get());
-}
+class RequestLoop {
+ public:
+  RequestLoop(fuse_session* session, Receivers limits) : session_(session), limits_(limits) {}
+
+  Status Run(absl::FunctionRef<void()> before_end) {
+    const sigset_t ending = EndingSignals();
+    const Fd signals(signalfd(-1, &ending, SFD_CLOEXEC));
+    if (!signals || !wake_) return At(FromErrno(), "cannot serve the mount");
+    for (size_t i = 0; i < wanted_; ++i) AddReceiver();
+    if (receivers_.empty()) error_ = EAGAIN;
+    Watch(signals);
+    AddReceiver();  // the others may all be waiting for a read
+    before_end();
+    StopReceivers();
+    return error_ == 0 ? OkStatus() : At(FromErrno(error_), "cannot serve the mount");
+  }
+
+ private:
+  struct Receiver {
+    std::atomic<bool> done = false;
+    std::thread thread;
+  };
+
+  void Watch(const Fd& signals) {
+    constexpr uint64_t kManyTurns = 4;
+    constexpr int kTicksRemembered = 10;
+    std::array<pollfd, 2> events = {{{signals.get(), POLLIN, 0}, {wake_.get(), POLLIN, 0}}};
+    int crowded_ticks = 0;
+    for (uint64_t seen = 0; error_ == 0 && !ended_ && events[0].revents == 0;) {
+      const uint64_t taken = taken_;
+      const bool stalled = std::exchange(seen, taken) == taken;
+      receivers_.remove_if([](Receiver& receiver) {
+        if (receiver.done) receiver.thread.join();
+        return !receiver.thread.joinable();
+      });
+      crowded_ticks =
+          turns_.exchange(0) >= kManyTurns ? kTicksRemembered : std::max(crowded_ticks - 1, 0);
+      wanted_ = crowded_ticks > 0 ? limits_.for_several : limits_.for_one;
+      for (size_t count = receivers_.size(); count < wanted_; ++count) AddReceiver();
+      if (stalled && free_ == 0 && receivers_.size() < limits_.most) AddReceiver();
+      // An idle mount does not tick. The next request after the flag is set wakes this thread.
+      dozing_ = stalled;
+      const bool doze = stalled && free_ > 0 && taken_ == seen;
+      poll(events.data(), events.size(), doze ? -1 : static_cast<int>(timing::kStallCheck.count()));
+      if (eventfd_t ignored = 0; events[1].revents != 0) eventfd_read(wake_.get(), &ignored);
+    }
+  }
+
+  void AddReceiver() {
+    Receiver& receiver = receivers_.emplace_back();
+    ++free_;
+    try {
+      receiver.thread = std::thread([this, &receiver] {
+        Receive();
+        receiver.done = true;
+      });
+    } catch (const std::system_error&) {
+      --free_;
+      receivers_.pop_back();
+    }
+  }
+
+  void Receive() {
+    fuse_buf buffer{};
+    while (!ended_) {
+      const int size = fuse_session_receive_buf(session_, &buffer);
+      if (size == -EINTR) continue;
+      --free_;
+      // With no room for this thread's buffer, the watcher may try another.
+      if (size <= 0 && size != -ENOMEM) {
+        if (size < 0) error_ = -size;
+        ended_ = true;
+      }
+      ++taken_;
+      if (size <= 0 || (dozing_ && dozing_.exchange(false))) eventfd_write(wake_.get(), 1);
+      if (size <= 0) break;
+      const uint32_t caller = static_cast<const fuse_in_header*>(buffer.mem)->pid;
+      if (caller != 0 && last_caller_.exchange(caller) != caller) ++turns_;
+      fuse_session_process_buf(session_, &buffer);
+      // A spare thread leaves once enough others are free.
+      if (free_ >= wanted_) break;
+      ++free_;
+    }
+    std::free(buffer.mem);
+  }
+
+  void StopReceivers() {
+    ended_ = true;
+    for (Receiver& receiver : receivers_) {
+      // A signal that comes just before read(2) is lost, so it is repeated.
+      while (!receiver.done) {
+        pthread_kill(receiver.thread.native_handle(), kWakeSignal);
+        std::this_thread::sleep_for(timing::kStopPoll);
+      }
+      receiver.thread.join();
+    }
+  }
+
+  fuse_session* const session_;
+  const Receivers limits_;
+  const Fd wake_{eventfd(0, EFD_CLOEXEC)};
+  std::list<Receiver> receivers_;  // only the watching thread's
+  std::atomic<size_t> wanted_ = limits_.for_one;
+  std::atomic<size_t> free_ = 0;
+  std::atomic<uint64_t> taken_ = 0;
+  std::atomic<uint32_t> last_caller_ = 0;
+  std::atomic<uint64_t> turns_ = 0;  // from one caller to another, since the last tick
+  std::atomic<bool> dozing_ = false;
+  std::atomic<bool> ended_ = false;
+  std::atomic<int> error_ = 0;
+};
 
 }  // namespace
 
@@ -55,27 +159,9 @@ void HoldEndingSignals() {
   std::signal(SIGTERM, SIG_DFL);
 }
 
-Status RunRequestLoop(fuse_session* session, absl::FunctionRef<void()> before_end) {
-  const pthread_t waiter = pthread_self();
-  std::atomic<bool> ended = false;
-  int result = 0;
-  std::thread loop([&] {
-    result = Serve(session);
-    ended = true;
-    pthread_kill(waiter, SIGTERM);  // NOLINT(bugprone-bad-signal-to-kill-thread): it is held back.
-  });
-  const sigset_t ending = EndingSignals();
-  int signal = 0;
-  sigwait(&ending, &signal);
-  before_end();
-  // A signal that comes just before the loop's wait is lost, so it is repeated.
-  while (!ended) {
-    fuse_session_exit(session);
-    pthread_kill(loop.native_handle(), kWakeSignal);
-    std::this_thread::sleep_for(timing::kStopPoll);
-  }
-  loop.join();
-  return result >= 0 ? OkStatus() : At(FromErrno(-result), "cannot serve the mount");
+Status RunRequestLoop(fuse_session* session, Receivers receivers,
+                      absl::FunctionRef<void()> before_end) {
+  return RequestLoop(session, receivers).Run(before_end);
 }
 
 }  // namespace framefs

@@ -12,8 +12,19 @@ namespace framefs {
 // parent process may have blocked or ignored. To be called before any thread starts.
 void HoldEndingSignals();
 
+struct Receivers {
+  size_t for_one;  // while one thread at a time uses the mount
+  size_t for_several;
+  size_t most;  // while the others are stuck
+};
+
 // Serves the session until it is unmounted or one of those signals comes. Requests are still
 // served while `before_end` runs.
-Status RunRequestLoop(fuse_session* session, absl::FunctionRef<void()> before_end);
+//
+// libfuse's own loop wakes another thread for every request that arrives while one is being served,
+// and that thread displaces the reader or a decoder. So this starts more only when callers take
+// turns, or when all have been busy for a while.
+Status RunRequestLoop(fuse_session* session, Receivers receivers,
+                      absl::FunctionRef<void()> before_end);
 
 }  // namespace framefs

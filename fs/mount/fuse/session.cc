@@ -87,14 +87,23 @@ StatusOr<Target> RootTarget(Engine& engine, const MountPaths& paths) {
   return Target{EntryKind::kPlain, name, {}, &PlainFormat()};
 }
 
-Status Serve(fuse_session* session, Server& server, Notifier& notifier, bool foreground) {
+// Over a network, handlers mostly wait, and each one more is another request in flight.
+Receivers ReceiversFor(const Engine& engine, const FileStat& root) {
+  const size_t threads = std::max<size_t>(engine.options.threads, 2);
+  const size_t most = threads + 62;
+  return engine.tree.IsLocal(root) ? Receivers{1, threads, most}
+                                   : Receivers{threads + 14, threads + 14, most};
+}
+
+Status Serve(fuse_session* session, Server& server, Notifier& notifier, Receivers receivers,
+             bool foreground) {
   if (fuse_daemonize(foreground ? 1 : 0) != 0) return At(FromErrno(), "cannot start the daemon");
   if (!foreground) ReportToSyslog();
   Status status;
   try {
     notifier.Start(session);
     server.Start();
-    status = RunRequestLoop(session, [&] { notifier.Stop(); });
+    status = RunRequestLoop(session, receivers, [&] { notifier.Stop(); });
   } catch (const std::system_error& error) {
     status = absl::UnavailableError(absl::StrCat("cannot start a thread: ", error.what()));
   }
@@ -123,7 +132,7 @@ Status RunMount(const std::string& source, const std::string& mount_point, Optio
     server.RefuseLinks();
   engine.store.CheckWritable();  // while there still is a terminal to warn on
   HideFromItself(engine.tree.root(), paths, root.device);
-  Status status = Serve(session.get(), server, notifier, foreground);
+  Status status = Serve(session.get(), server, notifier, ReceiversFor(engine, root), foreground);
   fuse_session_unmount(session.get());
   // Only now, since the way to index_dir may have led through the mount, which no longer answers.
   SaveAllRecords(engine);
