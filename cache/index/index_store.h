@@ -23,6 +23,7 @@ class IndexStore {
   static constexpr uint64_t kDefaultCapacity = 512 * kMiB;
 
   using Key = std::array<uint8_t, 16>;
+  static constexpr Key kNoKey{};
   using Warner = std::function<void(const std::string&)>;
 
   // Which bytes an entry was made from. Version 1 does not say.

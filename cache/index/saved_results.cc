@@ -15,7 +15,7 @@ StatusOr<std::optional<SavedResults::Loaded>> SavedResults::Load(const std::stri
   const Snapshot& file = *version_.snapshot();
   const bool grown = origin.size < file.size();
   if (origin.stamp != version_.Stamp()) {
-    const bool provable = proof == Proof::kSamples ? grown : origin.digest != IndexStore::Key();
+    const bool provable = proof == Proof::kSamples ? grown : origin.digest != IndexStore::kNoKey;
     if (origin.size > file.size() || !provable) return std::nullopt;
     ASSIGN_OR_RETURN(const uint64_t fingerprint, file.FingerprintOf(origin.size));
     if (fingerprint != origin.fingerprint) return std::nullopt;
@@ -70,10 +70,10 @@ bool SavedResults::HasTwin() const {
     }
     std::ranges::sort(last.files);
   }
-  return std::ranges::any_of(
-      std::ranges::equal_range(last.files, likeness(version_.stat()), {},
-                               &std::pair<uint64_t, ino_t>::first),
-      [&](const auto& file) { return file.second != version_.stat().inode; });
+  const uint64_t own = likeness(version_.stat());
+  auto file = std::ranges::lower_bound(last.files, std::pair<uint64_t, ino_t>(own, 0));
+  while (file != last.files.end() && *file == std::pair(own, version_.stat().inode)) ++file;
+  return file != last.files.end() && file->first == own;
 }
 
 void SavedResults::Save(const std::string& name, const Source& payload, Proof proof) {

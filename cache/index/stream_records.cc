@@ -187,7 +187,7 @@ void StreamRecords::Restore(absl::string_view payload) {
     if (record.end && (record.end->size >= hashed || record.end->source_end <= frame))
       record.end.reset();
     // A pass over a frame that is known to be whole makes no checkpoints.
-    if (record.marks.empty() && pile != IndexStore::Key() && pile_size == 0 && record.is_whole())
+    if (record.marks.empty() && pile != IndexStore::kNoKey && pile_size == 0 && record.is_whole())
       record.end.reset();
     records[frame] = std::move(record);
   }

@@ -185,12 +185,13 @@ Status StreamDecoder::Run(Errand& errand) {
 CursorPtr StreamDecoder::CursorFor(const Errand& errand, unsigned failures) {
   const StreamedFrame& frame = errand.frame;
   const bool is_pass = errand.frame_size == kUnknownSize;
-  const auto [known, is_whole, goal] = frame.Look([&](const StreamRecord& record) {
+  const auto [known, is_whole, goal_part] = frame.Look([&](const StreamRecord& record) {
     // The parts are hashed in order, so a pass goes on with the first that has no hash.
     const uint64_t part = std::min<uint64_t>(errand.wanted_part, record.hashes.size());
     return std::tuple(record.MarkFor(part * kPartSize), record.is_whole(),
                       is_pass ? part : errand.wanted_part);
   });
+  const uint64_t goal = goal_part;  // clang cannot capture a binding
   const std::optional<Mark> mark = failures < 2 ? known : std::nullopt;
   const bool checks = !is_whole || is_pass || failures > 0;
   const uint64_t first = mark.value_or(Mark()).offset / kPartSize;

@@ -115,7 +115,9 @@ class Rebuilder {
   }
 
   std::span<const Succession> PredecessorsOf(const Op& op) const {
-    const auto found = std::ranges::equal_range(all_.successions, op.id, {}, &Succession::later);
+    const std::span<const Succession> found(
+        std::ranges::lower_bound(all_.successions, op.id, {}, &Succession::later),
+        std::ranges::upper_bound(all_.successions, op.id, {}, &Succession::later));
     return {found.begin(), found.end()};
   }
 

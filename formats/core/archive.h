@@ -44,7 +44,7 @@ class ArchiveFormat {
 
   static constexpr size_t kProbeSize = 512;
   virtual bool Probe(ByteSpan head) const = 0;
-  virtual std::unique_ptr<MemberScanner> MakeScanner(SpillMaker spills) const = 0;
+  virtual std::unique_ptr<MemberScanner> MakeScanner(const SpillMaker& spills) const = 0;
 
   virtual StatusOr<Member> Find(const Source& table, ExtraPath path) const = 0;
   // In the order of the archive.

@@ -20,7 +20,7 @@ class LineMatcher {
 
  private:
   bool MayMatch(absl::string_view line) const;
-  bool Holds(size_t term) const;
+  bool Holds(size_t index) const;
 
   const Query& query_;
   const TimeRange range_;

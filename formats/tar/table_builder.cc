@@ -144,7 +144,7 @@ class Tree {
 // While the bytes go by, it only writes records, which takes no memory.
 class TableBuilder final : public MemberScanner {
  public:
-  explicit TableBuilder(SpillMaker spills) : table_(spills()) {}
+  explicit TableBuilder(const SpillMaker& spills) : table_(spills()) {}
 
   uint64_t wanted() const override { return parser_.wanted(); }
   Status Feed(uint64_t offset, ByteSpan bytes) override { return parser_.Feed(offset, bytes); }
@@ -238,8 +238,8 @@ class TableBuilder final : public MemberScanner {
 
 }  // namespace
 
-std::unique_ptr<MemberScanner> MakeTableBuilder(SpillMaker spills) {
-  return std::make_unique<TableBuilder>(std::move(spills));
+std::unique_ptr<MemberScanner> MakeTableBuilder(const SpillMaker& spills) {
+  return std::make_unique<TableBuilder>(spills);
 }
 
 }  // namespace framefs::tar

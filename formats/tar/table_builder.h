@@ -5,6 +5,6 @@
 
 namespace framefs::tar {
 
-std::unique_ptr<MemberScanner> MakeTableBuilder(SpillMaker spills);
+std::unique_ptr<MemberScanner> MakeTableBuilder(const SpillMaker& spills);
 
 }  // namespace framefs::tar

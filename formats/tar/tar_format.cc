@@ -76,8 +76,8 @@ class Tar final : public ArchiveFormat {
  public:
   bool Probe(ByteSpan head) const override { return IsHeader(head); }
 
-  std::unique_ptr<MemberScanner> MakeScanner(SpillMaker spills) const override {
-    return MakeTableBuilder(std::move(spills));
+  std::unique_ptr<MemberScanner> MakeScanner(const SpillMaker& spills) const override {
+    return MakeTableBuilder(spills);
   }
 
   StatusOr<Member> Find(const Source& bytes, ExtraPath path) const override {

@@ -190,7 +190,7 @@ class ZstdStream final : public stream::CodecStream {
     const uint64_t window = header_.window_size;
     if (end + window + kLargestBlock <= place) return OkStatus();
     if (!draft_) {
-      draft_.emplace();
+      draft_ = Draft{};
       RETURN_IF_ERROR(ClaimWindow());
       draft_->checkpoint->window.reserve(window + 3 * kLargestBlock);
     }

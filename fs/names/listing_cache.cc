@@ -36,9 +36,10 @@ Listing::Listing(std::vector<FolderEntry> entries) : entries_(std::move(entries)
 
 std::vector<absl::string_view> Listing::Claimants(absl::string_view view_name) const {
   std::vector<absl::string_view> names;
-  for (const Claim& claim :
-       std::ranges::equal_range(claims_, HashOf(view_name), {}, &Claim::view_hash)) {
-    const std::string& name = entries_[claim.entry].name;
+  const uint64_t hash = HashOf(view_name);
+  for (auto claim = std::ranges::lower_bound(claims_, hash, {}, &Claim::view_hash);
+       claim != claims_.end() && claim->view_hash == hash; ++claim) {
+    const std::string& name = entries_[claim->entry].name;
     if (std::ranges::count(ViewNamesOf(name), view_name) > 0) names.emplace_back(name);
   }
   absl::string_view store = view_name;

@@ -23,7 +23,7 @@ class FileSearch::Round final : public LineScanner::Listener {
 
   // Returns whether the file has ended.
   StatusOr<bool> Run() {
-    const StatusOr<bool> ended = Advance();
+    StatusOr<bool> ended = Advance();
     RETURN_IF_ERROR(StashMatches());
     return ended;
   }

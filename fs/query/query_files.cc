@@ -86,7 +86,12 @@ StatusOr<QueryFile> QueryFiles::InFolder(const std::string& folder, const std::s
       kept && now < kept->looked_at + timing::kBetweenLooks)
     return kept->file;
   SearchScope scope;
-  scope.AddFolder(engine_.tree, folder);
+  if (only_file_) {
+    ASSIGN_OR_RETURN(const FileStat stat, engine_.tree.Stat(*only_file_));
+    scope = {.files = {{*only_file_, stat}}, .has_folder = true};
+  } else {
+    scope.AddFolder(engine_.tree, folder);
+  }
   return Get(key, {.signature = scope.Signature(), .looked_at = now},
              [&] { return RunQuery(engine_, scope, folder, name, check_wanted, remark); });
 }

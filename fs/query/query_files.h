@@ -23,7 +23,9 @@ using Remarker = std::function<void(const std::string&)>;
 // not ask for one result at once, or each would compute it.
 class QueryFiles {
  public:
-  explicit QueryFiles(Engine& engine) : engine_(engine) {}
+  // With `only_file`, the root folder has nothing else.
+  explicit QueryFiles(Engine& engine, std::optional<std::string> only_file = std::nullopt)
+      : engine_(engine), only_file_(std::move(only_file)) {}
 
   StatusOr<QueryFile> InFolder(const std::string& folder, const std::string& name,
                                const std::function<Status()>& check_wanted, const Remarker& remark);
@@ -49,6 +51,7 @@ class QueryFiles {
                           absl::FunctionRef<StatusOr<QueryFile>()> run);
 
   Engine& engine_;
+  const std::optional<std::string> only_file_;
   Mutex mutex_;
   Results results_ ABSL_GUARDED_BY(mutex_);
 };

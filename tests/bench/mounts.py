@@ -36,13 +36,19 @@ def one_core():
 class Bench:
     def __init__(self, top):
         self.top, self.data, self.point = top, top / "data", top / "mnt"
+        self.single = top / "single"
         self.point.mkdir()
         subprocess.run(["make_samples", "bench", self.data], check=True)
         seconds("zstd -dc data/bundle/* | zstd -q -1 --stream-size=$(zstd -dc data/bundle/* | wc -c) >data/one.zst;"
                 "mksquashfs - bundles.sqfs -quiet -no-progress -comp zstd -Xcompression-level 1"
                 " -p '/ d 755 0 0' -p 'all f 644 0 0 zstd -dc data/bundle/*';"
                 "mkdir tenth; ln $(ls data/bundle/* | head -n 6) tenth;"
-                "framefs index -o index_dir=indexes data", top)
+                "mkdir single tree; mv data/one.zst single; zstd -dc data/bundle/* | igzip >single/zipped.gz;"
+                "zstd -dc tenth/* | zstd -q -1 >single/one-tenth.zst; zstd -dc tenth/* | igzip >single/zipped-tenth.gz;"
+                "zstd -dc $(ls data/bundle/* | head -n 16) | (cd tree; split -b 100K -d -a 4);"
+                "tar --sort=name --zstd -cf single/tree.tar.zst -C tree .; rm -r tree;"
+                "framefs index -a -o index_dir=indexes data single;"
+                "framefs index --field did -o index_dir=indexes data/bundle", top)
         tiny = subprocess.run(["zstd"], input=b"line\n", capture_output=True, check=True).stdout
         for count in (10_000, 100_000):
             (top / str(count)).mkdir()
@@ -50,6 +56,7 @@ class Bench:
             for i in range(count):
                 path = top / f"{count}/{i}.zst"
                 path.write_bytes(tiny) if i % 1000 == 0 else path.hardlink_to(top / f"{count}/{i - i % 1000}.zst")
+        self.did = json.loads(subprocess.check_output(["framefs", "cat", self.data / "bundle/000002.jsonl@/ops/4711.json"]))["did"]
         time.sleep(2)
         with self.mounted():
             self.sizes = {name: sum(path.stat().st_size for path in self.point.glob(pattern))
@@ -92,7 +99,7 @@ class Bench:
             return seconds("cat *", copies)
 
     def random_read(self, paths):
-        """The median time to read one page at random, from at most 200 of the files."""
+        """The median time to read one page at random, in 200 tries."""
         rng, times = random.Random(1), []
         for path in rng.choices(paths, k=200):
             with open(path, "rb", buffering=0) as file:
@@ -133,13 +140,38 @@ class Bench:
         for label, name, pattern in [("bundles", "bundle", "*"), ("xorbs", "xorb", "*"), ("xorbs with footer hashes", "store", "*.bin"),
                                      ("hplog", "hplog", "*"), ("Bloscpack", "blp", "*")]:
             yield label, unpack * self.sizes[name] / self.sizes["bundle"] / self.timed(f"cat {name}/{pattern}")[0]
-        yield "one frame of 10x the cache", seconds("zstd -dc one.zst", self.data) / self.timed("cat one", options="cache_size=40M")[0]
         with self.mounted():
             seconds("cat bundle/*", self.point)
             yield "bundles, second read", unpack / seconds("cat bundle/*", self.point)
         yield "unpacked on tmpfs, second read", unpack / self.second_read_of_copies()
 
+    def against_tools(self):
+        """Multiples of the speed of the usual tool for the same job."""
+        for label, view, tool in [("one zstd frame", "one", "zstd -dc one.zst"), ("gzip", "zipped", "gzip -dc zipped.gz")]:
+            unpack = seconds(tool, self.single)
+            for state, saved in (("no index", False), ("saved index", True)):
+                yield f"{label}, {state} | `{tool[:8]}`", unpack / self.timed(f"cat {view}", source=self.single, saved=saved)[0]
+        scan = seconds(f"zstd -dc * | grep -F {self.did} | cat", self.data / "bundle")
+        for state, saved in (("first on its field", False), ("later, after a remount", True)):
+            yield f"folder query, {state} | `zstd -dc` and `grep -F`", scan / self.timed(f"cat bundle/@/find/did={self.did}.jsonl", saved=saved)[0]
+        yield "one tar member, saved index | `tar -xOf`", (seconds("tar -xOf tree.tar.zst ./x0500", self.single) /
+                                                            self.timed("cat tree.tar@/files/x0500", source=self.single)[0])
+        with tempfile.TemporaryDirectory(dir=self.top) as out:
+            yield "a whole tar tree, saved index | `tar -x`", (seconds(f"tar -xf tree.tar.zst -C {out}", self.single) /
+                                                                self.timed(f"cp -a tree.tar@/files {out}", source=self.single)[0])
+
+    def growth_of_seeking(self):
+        for label, view in (("one zstd frame", "one"), ("gzip", "zipped")):
+            reads = []
+            for name in (f"{view}-tenth", view):
+                with self.mounted("cache_size=8M,direct_io", source=self.single):
+                    reads.append(self.random_read([self.point / name]))
+            yield f"{label}, 40 to 400 MB: growth of one random read", reads[1] / reads[0]
+        few, many = (self.timed(f"cat @/find/did={self.did}.jsonl", source=source)[0] for source in (self.top / "tenth", self.data / "bundle"))
+        yield "6 to 64 bundles: growth of a later query's time", many / few
+
     def others(self):
+        yield from self.growth_of_seeking()
         unpack = seconds("zstd -dc bundle/*", self.data)
         yield "`ls -lR`, no index: time / `zstd -dc`", self.timed("ls -lR bundle hplog xorb", saved=False)[0] / unpack
         yield "`ls -lR`, saved indexes: time / `zstd -dc`", self.timed("ls -lR bundle hplog xorb")[0] / unpack
@@ -151,7 +183,7 @@ class Bench:
         elapsed, peak = self.timed("cat trace.json", saved=False)
         yield "Automerge, 259,778 edits: time / `zstd -dc`", elapsed / unpack
         yield "Automerge, 259,778 edits: peak MiB", peak
-        yield "one frame of 10x a 40 MiB cache: peak MiB", self.timed("cat one", options="cache_size=40M")[1]
+        yield "one frame of 10x a 40 MiB cache: peak MiB", self.timed("cat one", options="cache_size=40M", source=self.single)[1]
         yield "hot set beside a scan: hit rate, %", self.hot_hit_rate()
         for label, small, large, scale in [("40 to 400 MB", self.top / "tenth", self.data / "bundle", 64 / 6),
                                            ("10,000 to 100,000 files", self.top / "10000", self.top / "100000", 10)]:
@@ -166,15 +198,15 @@ class Bench:
 
 def main():
     rounds, chart = int(sys.argv[1]), pathlib.Path(sys.argv[2])
-    speeds, others = collections.defaultdict(list), collections.defaultdict(list)
+    speeds, tools, others = (collections.defaultdict(list) for _ in range(3))
     with tempfile.TemporaryDirectory() as top:
         bench = Bench(pathlib.Path(top))
         for _ in range(rounds):
-            for table, rows in ((speeds, bench.speeds()), (others, bench.others())):
+            for table, rows in ((speeds, bench.speeds()), (tools, bench.against_tools()), (others, bench.others())):
                 for label, value in rows:
                     table[label].append(value)
-    for heading, table in (("Read | Speed / `zstd -dc`", speeds), ("Measure | Value", others)):
-        print(f"| {heading} |\n|---|---:|")
+    for heading, table in (("Read, with saved indexes | Speed / `zstd -dc`", speeds), ("Job | Held against | Speed", tools), ("Measure | Value", others)):
+        print(f"| {heading} |\n{'|---' * heading.count('|')}|---:|")
         for label, values in table.items():
             print(f"| {label} | {statistics.median(values):.2f} |")
         print()

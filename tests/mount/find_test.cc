@@ -109,6 +109,13 @@ TEST_F(Find, ResultIsOnlyForThoseWhoMayReadEveryFile) {
   EXPECT_EQ(Output(kAsNobody + ("cat mnt/open" + query)), Requests(1, 2));
 }
 
+TEST_F(Find, MountOfOneFileSearchesNothingBesideIt) {
+  Put("a.log", Requests(0, 2));
+  Put("b.log", Requests(0, 2));
+  Mount("", "src/a.log");
+  EXPECT_EQ(Get("@/find/id=r1.jsonl"), Requests(1, 2));
+}
+
 TEST_F(Find, DamageGivesEveryOtherMatchAndThenAnError) {
   const Fixture log = Zstd({Requests(0, 400), Requests(400, 410), Requests(410, 420)});
   Put("bad/a.zst", Flipped(log.file, log.frame_offsets[2] - 1));

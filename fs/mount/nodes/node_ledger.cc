@@ -7,11 +7,16 @@
 namespace framefs {
 namespace {
 
+// Formats live as long as the process, and so do these records.
+struct FormatField {
+  const Format* format;
+};
+
 void AppendTarget(std::string& out, const Target& target) {
   std::string record;
   AppendLe(record, target.kind);
   AppendLe(record, target.is_store);
-  AppendLe(record, target.format);  // NOLINT(bugprone-sizeof-expression): the pointer is meant.
+  AppendLe(record, FormatField{target.format});
   absl::StrAppend(&record, target.source, absl::string_view("", 1),
                   absl::StrJoin(target.extra, "/"));
   AppendSized(out, record);
@@ -21,7 +26,7 @@ Target ParseTarget(absl::string_view record) {
   ByteReader fields(record);
   Target target{fields.Le<EntryKind>()};
   target.is_store = fields.Le<bool>();
-  target.format = fields.Le<const Format*>();
+  target.format = fields.Le<FormatField>().format;
   const std::pair<absl::string_view, absl::string_view> paths =
       absl::StrSplit(AsText(fields.rest()), '\0');
   target.source = std::string(paths.first);

@@ -53,7 +53,7 @@ class NodeLedger {
   static uint64_t PageOf(NodeId id) { return static_cast<uint64_t>(id) / kPageSize; }
   static uint64_t TagOf(const Target& target) { return target.Hash() >> kIdBits << kIdBits; }
   // Valid until the next call.
-  absl::string_view RecordsOf(uint64_t page);
+  absl::string_view RecordsOf(uint64_t number);
 
   absl::flat_hash_map<uint64_t, Page> pages_;
   absl::flat_hash_set<uint64_t, ByTag, ByTag> index_;

@@ -31,7 +31,7 @@ Outcome<Other> Forward(Outcome<T> outcome) {
 }  // namespace
 
 // The page cache fails whole pages, which would cost a cut member or a query its last bytes.
-OpenFile::OpenFile(MountState& mount, NodePtr node, EditionPtr edition, Sharing sharing,
+OpenFile::OpenFile(MountState& mount, NodePtr node, const EditionPtr& edition, Sharing sharing,
                    bool keeps_pages, std::function<void()> near_end)
     : mount_(mount),
       node_(std::move(node)),

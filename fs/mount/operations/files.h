@@ -21,8 +21,8 @@ class OpenFile {
   };
 
   // Takes over a handle that has been added to the node, unless it is kAlone.
-  OpenFile(MountState& mount, NodePtr node, EditionPtr edition, Sharing sharing, bool keeps_pages,
-           std::function<void()> near_end);
+  OpenFile(MountState& mount, NodePtr node, const EditionPtr& edition, Sharing sharing,
+           bool keeps_pages, std::function<void()> near_end);
   OpenFile(const OpenFile&) = delete;
   OpenFile& operator=(const OpenFile&) = delete;
   ~OpenFile();

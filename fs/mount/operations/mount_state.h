@@ -21,8 +21,9 @@ struct MountState {
       : engine(its_engine),
         options(std::move(its_options)),
         kernel(its_kernel),
-        names(engine, std::move(only_file)),
-        nodes(std::move(root)) {}
+        names(engine, only_file),
+        nodes(std::move(root)),
+        queries(engine, std::move(only_file)) {}
 
   Engine& engine;
   const Options options;
@@ -30,7 +31,7 @@ struct MountState {
   NameResolver names;
   NodeTable nodes;
   ErrorLog errors;
-  QueryFiles queries{engine};
+  QueryFiles queries;
   const std::shared_ptr<KeyIndex> keys = std::make_shared<KeyIndex>(engine.tree, "");
   JobPool jobs{128, 8};  // for whatever may need an index
 };
