@@ -38,6 +38,15 @@ TEST_F(Changes, NewRenamedReplacedAndDeletedFilesShowWithoutARemount) {
   EXPECT_TRUE(Eventually([&] { return ErrorOf("b") == ENOENT; }));
 }
 
+TEST_F(Changes, ShorterFileIsNotFilledUpToTheSizeThatTheKernelHasCached) {
+  Mount();
+  for (size_t round = 0; round < 100; ++round) {
+    const std::string text = TextLines(round % 2 == 0 ? 900'000 : 300'001, round);
+    Put("a", text);
+    ASSERT_TRUE(SameBytes(Get("a"), text)) << round;
+  }
+}
+
 TEST_F(Changes, CopyThatWasHalfDoneReadsOnceItIsWhole) {
   const Fixture bundle = Bundle(1, 500);
   Put("a.zst", "");

@@ -16,7 +16,7 @@ constexpr char kFollowers[] = R"py(
 source, view, how = os.environ['SOURCE'], os.environ['VIEW'], os.environ['HOW']
 expected = open('expected', 'rb').read()
 def follow():
-    fd, offset, deadline = os.open(view, os.O_RDONLY), 0, time.time() + 240
+    fd, offset, deadline = os.open(view, os.O_RDONLY), 0, time.time() + 60 + len(expected) / 5000
     while offset < len(expected):
         assert time.time() < deadline, f'stuck at {offset} of {len(expected)}'
         if how == 'reopen':
@@ -57,7 +57,7 @@ INSTANTIATE_TEST_SUITE_P(
                     Followed{"a.log", "a.log", "mmap"}, Followed{"a.zst", "a", "pread"},
                     Followed{"a.zst", "a", "reopen"}, Followed{"a.zst", "a@/partial", "mmap"},
                     Followed{"a.hplog", "a.jsonl", "reopen"},
-                    Followed{"a.hplog", "a.jsonl@/find/field_1=x.jsonl", "pread"},
+                    Followed{"a.hplog", "a.jsonl@/find/k=x.jsonl", "pread"},
                     Followed{"a.log", "a.log@/find/k=x.jsonl", "pread"}),
     [](const auto& row) { return std::to_string(row.index); });
 

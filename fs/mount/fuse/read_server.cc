@@ -30,12 +30,14 @@ void ReadServer::ReadAsItStands(fuse_req_t request, const OpenFilePtr& file, Ran
   thread_local ReadResult result;
   FrameReader& reader = mount_.engine.reader;
   std::shared_ptr<Node::Reading> reading;
+  bool is_past_end = false;
   ContentPtr content;
   ReadRequest read{};
   const StatusOr<std::optional<JobPool::Lane>> lane = Catching([&] {
     if (file->sharing() == OpenFile::Sharing::kShared)
       reading = std::make_shared<Node::Reading>(*file->node(), range.offset + range.size);
     content = reading != nullptr ? reading->content() : file->edition()->content;
+    is_past_end = range.is_for_page_cache && range.offset > content->size();
     read = file->sequences().Observe(content, range.offset, range.size);
     // A member shares its frames with the next one.
     read.wanted_once = range.is_for_page_cache && !file->node()->target.is_in_archive();
@@ -43,7 +45,13 @@ void ReadServer::ReadAsItStands(fuse_req_t request, const OpenFilePtr& file, Ran
     return reader.ReadIfQuick(*content, read, result);
   });
   const std::optional<JobPool::Lane> slow = lane.value_or(std::nullopt);
-  if (!slow) Reply(request, *file, lane.status(), result);
+  if (is_past_end) {
+    // The kernel still has the size of a longer version. It would take an empty reply for the end,
+    // and then ignore the true one and fill the gap with zeros.
+    fuse_reply_err(request, EIO);
+  } else if (!slow) {
+    Reply(request, *file, lane.status(), result);
+  }
   result.Clear();
   if (!slow) return;
   const auto job = [this, &reader, file, reading, content, read, ticket = pending_.Add(request)] {

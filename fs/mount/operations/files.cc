@@ -81,6 +81,13 @@ Outcome<OpenFilePtr> Files::Share(const NodePtr& node, const EditionPtr& edition
     return std::make_shared<OpenFile>(mount_, node, edition, OpenFile::Sharing::kAlone, false,
                                       nullptr);
 
+  // Only a reply can lower the kernel's size, and a second try brings one about.
+  if (const Node::State state = node->Look(); state.edition == nullptr && state.shown &&
+                                              state.shown->size > edition->content->size() &&
+                                              !caller.is_on_second_try) {
+    mount_.kernel.DropAttributes(node->id);
+    return Stale{};
+  }
   const std::optional<Node::Joined> joined =
       node->AddHandle(edition, shown, PageKeyOf(target, *edition));
   if (!joined) return OpenFilePtr();
