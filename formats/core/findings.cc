@@ -17,6 +17,18 @@ void Findings::AddProblem(const Status& status) {
 
 void Findings::AddProblem(const Status& status, const SeekIndex& view, size_t frame) {
   if (status.ok()) return;
+  // What is not supported tends to hold for every frame, and is worth saying once.
+  const auto cause_of = [](absl::string_view message) {
+    return message.substr(message.find(':') + 1);
+  };
+  if (!problems.empty() && absl::IsUnimplemented(status) &&
+      cause_of(problems.back().message) == cause_of(status.message())) {
+    if (std::optional<Place>& last = problems.back().place;
+        last && last->end == view.offsets[frame]) {
+      last->end = view.offsets[frame + 1];
+      return;
+    }
+  }
   AddProblem(status);
   problems.back().place = Place{frame, view.offsets[frame], view.offsets[frame + 1]};
 }

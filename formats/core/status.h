@@ -7,7 +7,7 @@
 //   NotFound            no such name
 //   InvalidArgument    a malformed name or option
 //   Aborted            the source changed under the reader
-//   Cancelled          framefs is stopping
+//   Cancelled          framefs is stopping, or the caller has gone
 //   anything else       a passing failure, which is never remembered
 #pragma once
 

@@ -59,11 +59,16 @@ Status AddSharedExtras(OpenContainer& container, ExtraListing& listing) {
   return OkStatus();
 }
 
+// If nothing decodes, it is the open that fails.
+StatusOr<Content> UnlessAllFails(StatusOr<Content> content) {
+  if (content.ok() && content->readable_size() == 0) RETURN_IF_ERROR(content->failure());
+  return content;
+}
+
 StatusOr<Content> ContentOfView(OpenContainer& container) {
   ASSIGN_OR_RETURN(Content content, container.GetContent());
   if (IsInMidWrite(*container.version())) content.EndWith(OkStatus());
-  if (content.readable_size() == 0) RETURN_IF_ERROR(content.failure());
-  return content;
+  return UnlessAllFails(std::move(content));
 }
 
 }  // namespace
@@ -139,7 +144,8 @@ StatusOr<Content> ContentOfFile(OpenContainer& container, ExtraPath path, QueryF
     ASSIGN_OR_RETURN(const Content archive, container.GetContent());
     return Archives().Open(*table, path.subspan(1), archive);
   }
-  if (!IsLineQuery(container.format(), path)) return container.format().OpenExtra(container, path);
+  if (!IsLineQuery(container.format(), path))
+    return UnlessAllFails(container.format().OpenExtra(container, path));
   RETURN_IF_ERROR(RequireLines(container));
   return queries.InFile(container.version(), path[1], container.requester().check_wanted,
                         container.requester().remark);

@@ -86,9 +86,9 @@ StatusOr<QueryFile> QueryFiles::InFolder(const std::string& folder, const std::s
       kept && now < kept->looked_at + timing::kBetweenLooks)
     return kept->file;
   SearchScope scope;
-  if (only_file_) {
-    ASSIGN_OR_RETURN(const FileStat stat, engine_.tree.Stat(*only_file_));
-    scope = {.files = {{*only_file_, stat}}, .has_folder = true};
+  if (!only_file_.empty()) {
+    ASSIGN_OR_RETURN(const FileStat stat, engine_.tree.Stat(only_file_));
+    scope = {.files = {{only_file_, stat}}, .has_folder = true};
   } else {
     scope.AddFolder(engine_.tree, folder);
   }

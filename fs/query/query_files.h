@@ -24,7 +24,7 @@ using Remarker = std::function<void(const std::string&)>;
 class QueryFiles {
  public:
   // With `only_file`, the root folder has nothing else.
-  explicit QueryFiles(Engine& engine, std::optional<std::string> only_file = std::nullopt)
+  explicit QueryFiles(Engine& engine, std::string only_file = "")
       : engine_(engine), only_file_(std::move(only_file)) {}
 
   StatusOr<QueryFile> InFolder(const std::string& folder, const std::string& name,
@@ -51,7 +51,7 @@ class QueryFiles {
                           absl::FunctionRef<StatusOr<QueryFile>()> run);
 
   Engine& engine_;
-  const std::optional<std::string> only_file_;
+  const std::string only_file_;
   Mutex mutex_;
   Results results_ ABSL_GUARDED_BY(mutex_);
 };

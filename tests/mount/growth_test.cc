@@ -134,7 +134,7 @@ TEST_F(Growth, RewindingAFolderListsItAgain) {
 
 TEST_F(Growth, SavedResultsDoNotOutliveTheirBytes) {
   const std::string text = TextLines(2 * kMiB, 1);
-  const std::string frame = ZstdFrame(text.substr(0, kMiB), {.content_size = false});
+  const std::string frame = ZstdFrame(text.substr(0, kMiB / 2), {.content_size = false});
   const auto twin = [&](size_t zeros) {
     return frame + ZstdFrame(std::string(zeros, '\0'), {.content_size = false}) +
            ZstdFrame(text, {.content_size = false});
@@ -142,33 +142,30 @@ TEST_F(Growth, SavedResultsDoNotOutliveTheirBytes) {
   ASSERT_EQ(twin(1000).size(), twin(2000).size());
   Put("a.zst", twin(1000));
   Put("b.zst", twin(2000));
-  // The flip is in the second frame's magic number, which no sample covers.
+  // The flip is in a frame's stated size, where no sample lies.
   const Fixture intact = Zstd(Cut(text, 5000));
-  Put("c.zst", Flipped(intact.file, intact.frame_offsets[70]));
+  Put("c.zst", Flipped(intact.file, intact.frame_offsets[70] + 5));
   WriteFile(top_ / "backup", intact.file);
   Output(
       "touch -r src/a.zst src/b.zst src/c.zst backup; framefs index -o index_dir=idx src/a.zst "
       "src/c.zst || true; cp -p backup src/c.zst");
   Mount();
-  EXPECT_BYTES(Get("a"), text.substr(0, kMiB) + std::string(1000, '\0') + text);
-  EXPECT_BYTES(Get("b"), text.substr(0, kMiB) + std::string(2000, '\0') + text);
+  EXPECT_BYTES(Get("a"), text.substr(0, kMiB / 2) + std::string(1000, '\0') + text);
+  EXPECT_BYTES(Get("b"), text.substr(0, kMiB / 2) + std::string(2000, '\0') + text);
   EXPECT_BYTES(Get("c"), text);
 }
 
 TEST_F(Growth, LineTableDoesNotOutliveARewriteThatKeepsTheMtime) {
-  const std::string noise = RandomBytes(600'000, 1);
-  // Such bytes are stored as they are, so moving a newline changes no size.
-  const auto file = [&](size_t newline) {
-    std::string text = noise;
-    std::ranges::replace(text, '\n', ' ');
-    text.at(newline) = '\n';
-    return Zstd(Cut(text, 10'000), {.checksum = false}).file;
-  };
-  Put("a.zst", file(50'000));
-  WriteFile(top_ / "other", file(90'000));
-  const std::string first_line = "framefs cat -o index_dir=idx src/a.zst@/ops/0.json | wc -c";
-  EXPECT_EQ(Output("touch -r src/a.zst other; " + first_line), "50001\n");
-  EXPECT_EQ(Output("cp -p other src/a.zst; " + first_line), "90001\n");
+  // Such bytes are stored as they are, so one more newline changes no size.
+  std::string text = RandomBytes(8 * kMiB, 1);
+  Put("a.zst", Zstd(Cut(text, 100'000), {.checksum = false}).file);
+  text.at(50'000) = '\n';
+  WriteFile(top_ / "other", Zstd(Cut(text, 100'000), {.checksum = false}).file);
+  const std::string compare =
+      "zstd -dc src/a.zst | sed -n 15001p >line; framefs cat -o index_dir=idx "
+      "src/a.zst@/ops/15000.json | cmp - line";
+  Output("touch -r src/a.zst other; " + compare);
+  Output("cp -p other src/a.zst; " + compare);
 }
 
 TEST_F(Growth, StoreFollowsIncrementsAndSurvivesACompaction) {

@@ -175,6 +175,9 @@ TEST_F(Streams, DictionaryIsFoundByItsIdOrCarriedInTheFile) {
       "cmp - data");
   EXPECT_EQ(ErrorOf("a"), EIO);
   Output("grep 4242 mnt/@/errors.log | grep zstd_dict");
+  EXPECT_EQ(Output("cat src/a.zst src/a.zst >twice.zst; (framefs verify twice.zst || true) | grep "
+                   "-c unreadable"),
+            "1\n");
   Unmount();
   Mount("zstd_dict=dicts");
   Output("cmp data mnt/a");

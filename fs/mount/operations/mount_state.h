@@ -17,13 +17,13 @@ namespace framefs {
 struct MountState {
   // `root` is a folder, or the one file that is mounted on another.
   MountState(Engine& its_engine, Options its_options, KernelCache& its_kernel, Target root,
-             std::optional<std::string> only_file)
+             const std::optional<std::string>& only_file)
       : engine(its_engine),
         options(std::move(its_options)),
         kernel(its_kernel),
         names(engine, only_file),
         nodes(std::move(root)),
-        queries(engine, std::move(only_file)) {}
+        queries(engine, only_file.value_or("")) {}
 
   Engine& engine;
   const Options options;
