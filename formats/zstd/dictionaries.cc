@@ -29,13 +29,12 @@ uint32_t DictionaryId(ByteSpan dictionary) {
 }
 
 StatusOr<Dictionaries::Dictionary> Dictionaries::Find(uint32_t id, Workspace work) const {
-  std::shared_ptr<const Dictionary> own = own_.load();
-  if (own == nullptr) {
-    ASSIGN_OR_RETURN(Dictionary found, ReadOwn(work));
-    own = std::make_shared<const Dictionary>(std::move(found));
+  ASSIGN_OR_RETURN(Dictionary own, is_known_ ? own_ : ReadOwn(work));
+  if (!is_known_ && !is_claimed_.exchange(true)) {
     own_ = own;
+    is_known_ = true;
   }
-  if (id == 0 || (*own != nullptr && ZSTD_getDictID_fromDDict(own->get()) == id)) return *own;
+  if (id == 0 || (own != nullptr && ZSTD_getDictID_fromDDict(own.get()) == id)) return own;
   const auto& given = work.limits.settings().zstd_dictionaries;
   const auto found = given.find(id);
   if (found == given.end()) {

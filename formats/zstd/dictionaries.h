@@ -28,7 +28,10 @@ class Dictionaries {
   StatusOr<Dictionary> ReadOwn(Workspace work) const;
 
   const SourcePtr source_;
-  mutable std::atomic<std::shared_ptr<const Dictionary>> own_;  // null until it has been looked for
+  // The first thread to find the file's own dictionary sets it, once.
+  mutable std::atomic<bool> is_claimed_ = false;
+  mutable std::atomic<bool> is_known_ = false;
+  mutable Dictionary own_;
   mutable std::atomic<uint64_t> memory_ = 0;
 };
 

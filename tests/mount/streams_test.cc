@@ -199,7 +199,9 @@ TEST_F(Streams, IdleDecodersLeaveTheCacheToAHotSet) {
 
 TEST_F(Streams, ManyReadersOfWhatInflatesStayWithinTheMemoryBound) {
   const std::string document = am::DocumentChunk(
-      {{.id = {1, "a"}, .key = "k", .value = am::Text(std::string(100 * kMiB, 'x'))}});
+      {{.id = {1, "a"},
+        .key = "k",
+        .value = am::Text(std::string(kMemoryIsMeasurable ? 100 * kMiB : kMiB, 'x'))}});
   const std::string metadata =
       absl::StrCat(R"({"bundle_number":1,"a":[)",
                    absl::StrReplaceAll(std::string(2'000'000, '.'), {{".", "0,"}}), "0]}");
