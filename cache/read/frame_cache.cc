@@ -123,6 +123,11 @@ void FrameCache::SetWorkingMemory(uint64_t bytes) {
   if (working_.exchange(bytes) < bytes) Evict(0, dropped);
 }
 
+uint64_t FrameCache::RoomForReadAhead() {
+  const MutexLock lock(mutex_);
+  return std::max(room() / 4, (room() - std::min(room(), In(Segment::kProtected).charge())) / 2);
+}
+
 // However small the budget, a few frames can be in flight at once.
 bool FrameCache::MayPin(uint64_t size) const {
   constexpr uint64_t kAlwaysAllowed = 16 * kMiB;

@@ -91,6 +91,8 @@ class FrameCache {
   uint64_t room() const {
     return std::max(budget_ - std::min(working_.load(), budget_), std::min(budget_ / 2, 16 * kMiB));
   }
+  // A quarter of that, or up to half while readers come back to few pieces.
+  uint64_t RoomForReadAhead();
   uint64_t bytes_cached() const { return used_; }
   // Rises whenever a piece is evicted for want of room.
   uint64_t squeezes() const { return squeezes_.value(); }

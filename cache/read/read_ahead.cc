@@ -31,7 +31,7 @@ uint64_t ReadAhead::WindowAt(const Content& content, uint64_t position) const {
   const Slice& slice = content.SliceAt(position);
   if (slice.index == nullptr) return 0;
   const Piece piece = Piece::At(*slice.index, slice.OffsetOf(position));
-  const uint64_t share = cache_.room() / 4 / std::max<size_t>(live_plans_, 1);
+  const uint64_t share = cache_.RoomForReadAhead() / std::max<size_t>(live_plans_, 1);
   if (piece.size() > share) return 0;
   // Each thread needs frames or spans of its own.
   const uint64_t frame_size = slice.index->FrameSize(piece.frame);
@@ -47,6 +47,7 @@ ReadAhead::Plan::Plan(ReadAhead& owner, ContentPtr content)
 void ReadAhead::Plan::Extend(uint64_t reader, uint64_t window) {
   MutexLock lock(mutex_);
   const bool is_new = limit_ == 0;
+  reader_position_ = reader;
   next_ = std::max(next_, reader);
   limit_ = std::min(reader + window, content_->readable_size());
   if (is_new) SkipCached();
@@ -60,7 +61,8 @@ void ReadAhead::Plan::Extend(uint64_t reader, uint64_t window) {
 // Waking a worker costs as much as a light frame, so it gets a stretch at a time. More are woken
 // only while the reader is catching up.
 size_t ReadAhead::Plan::WorkersFor(uint64_t lead, uint64_t window) const {
-  if (!light_ || lead < window / 2) return owner_.worker_count();
+  if (!light_) return owner_.threads_;
+  if (lead < window / 2) return owner_.light_worker_count();
   return lead < window / 4 * 3 ? 1 : 0;
 }
 
@@ -87,7 +89,9 @@ void ReadAhead::Plan::WorkRatherThanWait(uint64_t position) {
 }
 
 void ReadAhead::Plan::PostWorker() {
-  owner_.workers_.Post([plan = shared_from_this()] { plan->Work(); });
+  (light_ ? owner_.light_workers_ : owner_.heavy_workers_).Post([plan = shared_from_this()] {
+    plan->Work();
+  });
 }
 
 void ReadAhead::Plan::Work() {
@@ -118,7 +122,7 @@ ReadAhead::Plan::Task ReadAhead::Plan::TakeTask(uint64_t most) {
       FrameRun::From(*slice.index, static_cast<uint32_t>(piece.frame), slice.OffsetOf(limit));
   const uint64_t end = run.empty() ? piece.end() : slice.index->offsets[run.end];
   next_ = slice.PositionOf(end);
-  return {slice.index, piece, run, end - piece.offset};
+  return {slice.index, piece, run, end - piece.offset, next_};
 }
 
 void ReadAhead::Plan::Do(const Task& task) {
@@ -127,8 +131,10 @@ void ReadAhead::Plan::Do(const Task& task) {
   if (!task.piece.streamed) return owner_.reader_.Prefetch(*task.index, task.piece);
   owner_.lanes_.Post(StreamDecoder::LaneOf(*task.index, task.piece),
                      [plan = shared_from_this(), task] {
-                       if (!plan->cancelled_)
-                         plan->owner_.reader_.Prefetch(*task.index, task.piece);
+                       // A reader overtakes on the lane, and what it has passed would be decoded
+                       // twice.
+                       if (plan->cancelled_ || task.end_position <= plan->reader_position_) return;
+                       plan->owner_.reader_.Prefetch(*task.index, task.piece);
                      });
 }
 

@@ -2,7 +2,7 @@
 //
 // - SequenceDetector takes a reader for sequential once it has gone forward for 256 KiB.
 // - A Plan then keeps a window ahead of it decoded: 4 MiB, or three frames per thread if that is
-//   more. All windows share a quarter of the cache, and none is over four times what has been read.
+//   more. All windows share up to half the cache, and none is over four times what has been read.
 // - Workers decode light frames in batches. Each span of a streamed frame has a lane of its own.
 // - A reader that catches up decodes a later frame instead of waiting.
 #pragma once
@@ -25,7 +25,8 @@ class ReadAhead {
         reader_(reader),
         lanes_(lanes),
         threads_(threads),
-        workers_(worker_count()) {}
+        light_workers_(light_worker_count()),
+        heavy_workers_(threads) {}
 
   // Decodes the start of a file that is expected to be read next.
   void Warm(ContentPtr content);
@@ -34,11 +35,14 @@ class ReadAhead {
   // How far to run ahead of a reader at `position`; 0 if the cache has no room for it.
   uint64_t WindowAt(const Content& content, uint64_t position) const;
 
-  void Stop() { workers_.Stop(); }
+  void Stop() {
+    light_workers_.Stop();
+    heavy_workers_.Stop();
+  }
 
  private:
-  // The reader needs a core too. When it catches up, it joins in the decoding.
-  size_t worker_count() const { return std::max<size_t>(threads_ - 1, 1); }
+  // Beside light frames, the reader needs a core too. When it catches up, it joins in the decoding.
+  size_t light_worker_count() const { return std::max<size_t>(threads_ - 1, 1); }
 
   FrameCache& cache_;
   FrameReader& reader_;
@@ -46,7 +50,8 @@ class ReadAhead {
   const size_t threads_;
   std::atomic<size_t> live_plans_ = 0;
 
-  JobPool workers_;
+  JobPool light_workers_;
+  JobPool heavy_workers_;
 };
 
 // The stretch ahead of one stream, which is decoded in order. Thread-safe.
@@ -75,6 +80,7 @@ class ReadAhead::Plan : public std::enable_shared_from_this<Plan> {
     Piece piece;
     FrameRun run;
     uint64_t size;
+    uint64_t end_position;  // in the content
   };
   // Its frames start within `most` bytes.
   Task TakeTask(uint64_t most) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
@@ -84,6 +90,7 @@ class ReadAhead::Plan : public std::enable_shared_from_this<Plan> {
   const ContentPtr content_;
   const bool light_;
   std::atomic<bool> cancelled_ = false;
+  std::atomic<uint64_t> reader_position_ = 0;
   Mutex mutex_;
   uint64_t next_ ABSL_GUARDED_BY(mutex_) = 0;
   uint64_t limit_ ABSL_GUARDED_BY(mutex_) = 0;

@@ -98,10 +98,10 @@ class Bench:
             seconds("cat *", copies)
             return seconds("cat *", copies)
 
-    def random_read(self, paths):
-        """The median time to read one page at random, in 200 tries."""
+    def random_read(self, paths, tries=200):
+        """The median time to read one page at random."""
         rng, times = random.Random(1), []
-        for path in rng.choices(paths, k=200):
+        for path in rng.choices(paths, k=tries):
             with open(path, "rb", buffering=0) as file:
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_RANDOM)
                 offset = rng.randrange(os.fstat(file.fileno()).st_size) // 4096 * 4096
@@ -165,7 +165,8 @@ class Bench:
             reads = []
             for name in (f"{view}-tenth", view):
                 with self.mounted("cache_size=8M,direct_io", source=self.single):
-                    reads.append(self.random_read([self.point / name]))
+                    # So few that they seldom meet a decoder that an earlier read has left.
+                    reads.append(self.random_read([self.point / name], tries=9))
             yield f"{label}, 40 to 400 MB: growth of one random read", reads[1] / reads[0]
         few, many = (self.timed(f"cat @/find/did={self.did}.jsonl", source=source)[0] for source in (self.top / "tenth", self.data / "bundle"))
         yield "6 to 64 bundles: growth of a later query's time", many / few
