@@ -61,7 +61,7 @@ void ReadAhead::Plan::Extend(uint64_t reader, uint64_t window) {
 // Waking a worker costs as much as a light frame, so it gets a stretch at a time. More are woken
 // only while the reader is catching up.
 size_t ReadAhead::Plan::WorkersFor(uint64_t lead, uint64_t window) const {
-  if (!light_) return owner_.threads_;
+  if (!light_) return lead < window / 2 ? owner_.threads_ : owner_.light_worker_count();
   if (lead < window / 2) return owner_.light_worker_count();
   return lead < window / 4 * 3 ? 1 : 0;
 }
