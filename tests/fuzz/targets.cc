@@ -79,7 +79,7 @@ std::string LogOfOneBlock(const std::string& entries, uint32_t count) {
 void FuzzSavedIndex(uint8_t mode, const std::string& payload) {
   DecodeVersion1Layout(payload);
   DecodeVersion1Sizes(payload);
-  StreamRecords(1, nullptr).Restore(payload);
+  StreamRecords(1, &TheShelf().engine().store).Restore(payload);
   const Sample& sample = Samples()[mode / 2 % Samples().size()];
   TheShelf().Put(sample.name, sample.fixture.file);
   const VersionPtr version = (*Open(sample.name))->version();
