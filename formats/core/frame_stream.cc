@@ -12,7 +12,7 @@ StatusOr<StreamEnd> Drain(const StreamOpener& open, Workspace work, ByteSink sin
     end.size += bytes->size();
     end.failure = sink(*bytes);
   }
-  if (!IsLasting(end.failure)) RETURN_IF_ERROR(end.failure);
+  if (!IsPermanent(end.failure)) RETURN_IF_ERROR(end.failure);
   if (const ResumableStream* const codec = stream.ok() ? (*stream)->resumable() : nullptr) {
     end.source_end = codec->source_position();
     end.cut = codec->is_cut();

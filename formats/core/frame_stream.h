@@ -6,14 +6,14 @@
 #include <optional>
 #include <string>
 
-#include "formats/core/source.h"
+#include "formats/core/byte_source.h"
 #include "formats/core/workspace.h"
 
 namespace framefs {
 
 // Where a frame is stored.
 struct StoredRange {
-  SourcePtr source;
+  ByteSourcePtr source;
   uint64_t begin = 0;
   uint64_t end = 0;
   bool may_be_cut = false;  // running out of bytes ends the stream, and is no damage
@@ -26,12 +26,15 @@ struct Checkpoint {
   uint64_t source_offset = 0;
   std::string state;   // the codec's own
   std::string window;  // the decoded bytes before `offset` that later ones may refer to
+  // Whether it holds all of the decoder's state, with the checksum so far. Any other checkpoint is
+  // a guess: bytes that follow it may be wrong, however many have been right.
+  bool is_exact = false;
 };
 
 struct StreamStart {
   const Checkpoint* checkpoint = nullptr;  // null for the start of the frame
-  // False if the caller holds the bytes against hashes of its own. The codec may then skip its
-  // checksums, and is asked for no checkpoint.
+  // False if the caller checks the bytes against hashes of its own. The codec may then skip its
+  // checksums, and is asked for no checkpoint. If it is true, `checkpoint` is exact or null.
   bool checks = true;
 };
 
@@ -84,12 +87,12 @@ struct StreamEnd {
   uint64_t size = 0;        // decoded
   uint64_t source_end = 0;  // see ResumableStream::source_position
   bool cut = false;
-  Status failure;  // lasting
+  Status failure;  // permanent
 
   bool is_whole() const { return !cut && failure.ok(); }
 };
 
-// Hands all that decodes to `sink`. Fails only for a passing reason.
+// Hands all that decodes to `sink`. Fails only for a temporary reason.
 StatusOr<StreamEnd> Drain(const StreamOpener& open, Workspace work, ByteSink sink);
 
 }  // namespace framefs

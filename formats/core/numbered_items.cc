@@ -52,14 +52,14 @@ StatusOr<ExtraListing> ListChunks(Container& container) {
   return ListItems(layout->frames.size(), "");
 }
 
-StatusOr<Content> OpenChunks(Container& container, absl::string_view name) {
+StatusOr<SlicedContent> OpenChunks(Container& container, absl::string_view name) {
   ASSIGN_OR_RETURN(const ItemRange range, ParseItemRange(name, "", ""));
   ASSIGN_OR_RETURN(const SeekIndexPtr view, container.GetView());
   if (range.end > view->frame_count()) {
     RETURN_IF_ERROR(view->stop);
     return PastTheLast("chunks", view->frame_count());
   }
-  Content content;
+  SlicedContent content;
   content.Append(view, view->offsets[range.begin], view->offsets[range.end]);
   return content;
 }

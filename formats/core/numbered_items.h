@@ -27,6 +27,6 @@ ExtraListing ListItems(uint64_t count, const char* suffix);
 inline constexpr char kChunksFolder[] = "chunks";
 StatusOr<ExtraKind> ClassifyChunks(ExtraPath path);
 StatusOr<ExtraListing> ListChunks(Container& container);
-StatusOr<Content> OpenChunks(Container& container, absl::string_view name);
+StatusOr<SlicedContent> OpenChunks(Container& container, absl::string_view name);
 
 }  // namespace framefs

@@ -34,7 +34,7 @@ StatusOr<StreamEnd> Renderer::Salvage(size_t index, Workspace work, ByteSink sin
   // A chunk that states its size decodes whole or not at all.
   const Buffer chunk(size);
   const Status status = Decode(index, chunk.bytes(), work);
-  if (IsLasting(status)) return StreamEnd{.failure = status};
+  if (IsPermanent(status)) return StreamEnd{.failure = status};
   RETURN_IF_ERROR(status);
   RETURN_IF_ERROR(sink(chunk.bytes()));
   return StreamEnd{.size = size};

@@ -1,5 +1,5 @@
 // Turns a container's frames into bytes. A container has one renderer for its view, and may have
-// others: an hplog is also rendered as plain text, and as the entries that match a query.
+// others: an hplog is also rendered as plain text, and as the entries of one minute.
 #pragma once
 
 #include <memory>
@@ -26,16 +26,16 @@ class Renderer {
   struct Traits {
     std::string name;           // differs between renderers of one container; empty for the view
     const char* frame_noun;     // for messages: "frame", "block" or "chunk"
-    bool saves_sizes = true;    // false where there is no end of names, as with queries
+    bool saves_sizes = true;    // false where there is no end of names, as with minutes
     bool skips_damage = false;  // an unmeasurable frame gets a range that fails; the rest reads
     bool resumes = false;       // its streams are ResumableStreams
   };
 
-  Renderer(SourcePtr source, LayoutPtr layout, Traits traits)
+  Renderer(ByteSourcePtr source, LayoutPtr layout, Traits traits)
       : source_(std::move(source)), layout_(std::move(layout)), traits_(std::move(traits)) {}
   virtual ~Renderer() = default;
 
-  const Source& source() const { return *source_; }
+  const ByteSource& source() const { return *source_; }
   const Layout& layout() const { return *layout_; }
   const Traits& traits() const { return traits_; }
   const Frame& frame(size_t index) const { return layout_->frames[index]; }
@@ -71,7 +71,7 @@ class Renderer {
   StatusOr<ByteSpan> ReadStored(size_t index, Workspace work) const;
 
  private:
-  SourcePtr source_;
+  ByteSourcePtr source_;
   LayoutPtr layout_;
   Traits traits_;
 };

@@ -4,12 +4,12 @@
 #include <functional>
 #include <memory>
 
-#include "formats/core/source.h"
+#include "formats/core/byte_source.h"
 
 namespace framefs {
 
 // A source that its maker appends to. Thread-safe.
-class Spill : public Source {
+class Spill : public ByteSource {
  public:
   // Returns where the bytes start.
   virtual StatusOr<uint64_t> Append(ByteSpan bytes) = 0;

@@ -27,7 +27,7 @@ class StoreFormat {
   virtual StatusOr<std::vector<std::string>> FindParts(absl::string_view folder_name,
                                                        Lister list) const = 0;
   // False for a part that ends too early, as one does while it is being written.
-  virtual StatusOr<bool> IsWhole(const Source& part) const = 0;
+  virtual StatusOr<bool> IsWhole(const ByteSource& part) const = 0;
 };
 
 }  // namespace framefs

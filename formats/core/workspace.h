@@ -17,6 +17,7 @@ namespace framefs {
 struct DecoderSettings {
   uint64_t window_limit = 256 * kMiB;
   std::map<uint32_t, std::string> zstd_dictionaries;  // by id
+  uint64_t zstd_dictionaries_hash = 0;                // of all their bytes, in any order
 
   // Refuses a decoder that must hold `held` bytes of a window that can reach `whole`.
   Status CheckWindow(uint64_t held, uint64_t whole) const {
@@ -48,14 +49,14 @@ class Scratch {
  public:
   Buffer packed;
   Buffer unpacked;
-  Buffer marks;
+  Buffer escape_bits;
   // Not for decoders, but for whoever runs them on a batch of frames.
   Buffer batch_input;
   Buffer batch_output;
 
   size_t capacity() const {
-    return packed.capacity() + unpacked.capacity() + marks.capacity() + batch_input.capacity() +
-           batch_output.capacity();
+    return packed.capacity() + unpacked.capacity() + escape_bits.capacity() +
+           batch_input.capacity() + batch_output.capacity();
   }
 
   // The scratch's one Context, made on first use.

@@ -55,6 +55,11 @@ Ran Shell(const std::string& command) {
   return {status, ReadFile(folder / "out")};
 }
 
+uint64_t NumberFromEnvironment(const char* name, uint64_t otherwise) {
+  const char* const given = secure_getenv(name);
+  return given == nullptr ? otherwise : std::stoull(given);
+}
+
 bool Eventually(const std::function<bool()>& condition) {
   const auto deadline = std::chrono::steady_clock::now() + std::chrono::seconds(60);
   while (!condition()) {

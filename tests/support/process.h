@@ -3,6 +3,7 @@
 
 #include <sys/types.h>
 
+#include <cstdint>
 #include <functional>
 #include <optional>
 #include <string>
@@ -36,6 +37,9 @@ class Process {
   pid_t id_ = 0;
   std::optional<int> status_;
 };
+
+// For a test that can be told to run for longer, or with another seed.
+uint64_t NumberFromEnvironment(const char* name, uint64_t otherwise);
 
 // Polls until `condition` holds. The deadline is far enough to mean "never", not "slowly".
 bool Eventually(const std::function<bool()>& condition);

@@ -12,9 +12,9 @@
 namespace framefs::test {
 
 // Paths are relative to the folder, and may go on with `@/EXTRA`. Reads are thread-safe.
-class Shelf {
+class TestSources {
  public:
-  explicit Shelf(EngineOptions options = {.threads = 2});
+  explicit TestSources(EngineOptions options = {.threads = 2});
 
   void Put(const std::string& name, const std::string& bytes) const {
     ReplaceFile(folder_ / name, bytes);
@@ -25,11 +25,11 @@ class Shelf {
   // As after a remount.
   void Restart();
 
-  StatusOr<std::unique_ptr<OpenContainer>> Open(const std::string& name,
-                                                Allowance allowance = Allowance::Unlimited());
-  StatusOr<Content> ContentOf(const std::string& path);
+  StatusOr<std::unique_ptr<OpenContainer>> Open(
+      const std::string& name, WorkAllowance allowance = WorkAllowance::Unlimited());
+  StatusOr<SlicedContent> ContentOf(const std::string& path);
   StatusOr<std::string> Read(const std::string& path);
-  StatusOr<std::string> Read(const Content& content, uint64_t offset, uint64_t size);
+  StatusOr<std::string> Read(const SlicedContent& content, uint64_t offset, uint64_t size);
   // A failure comes back as its status in brackets.
   std::string Text(const std::string& path);
   // Puts the file there first.
@@ -37,7 +37,7 @@ class Shelf {
   StatusOr<std::vector<std::string>> List(const std::string& path);
   Verification Verify(const std::string& name);
   // As if an earlier mount had saved this for the version.
-  void SaveAsIndex(const Version& version, const std::string& name, std::string payload);
+  void SaveAsIndex(const IndexedVersion& version, const std::string& name, std::string payload);
 
  private:
   TempFolder folder_;

@@ -15,9 +15,9 @@ namespace framefs {
 using ByteSink = absl::FunctionRef<Status(ByteSpan)>;
 
 // Bytes that never change: a read gives those of one version or fails. Thread-safe.
-class Source {
+class ByteSource {
  public:
-  virtual ~Source() = default;
+  virtual ~ByteSource() = default;
 
   virtual uint64_t size() const = 0;
   // For messages.
@@ -33,20 +33,24 @@ class Source {
 
   Status CheckRange(uint64_t offset, uint64_t size) const;
 
+  // Says that a range will be read soon, so that a slow source can fetch many at once. It changes
+  // no result. A reader that simply moves forward need not say so.
+  virtual void WillRead(uint64_t /*offset*/, uint64_t /*size*/) const {}
+
   // As lseek(2) finds them; size() if there is none.
   virtual uint64_t NextData(uint64_t offset) const { return offset; }
   virtual uint64_t NextHole(uint64_t /*offset*/) const { return size(); }
   // Whether it is known to start with all the bytes of `earlier`.
-  virtual bool Extends(const Source& earlier) const { return this == &earlier; }
+  virtual bool Extends(const ByteSource& earlier) const { return this == &earlier; }
 
  private:
   virtual Status ReadInRange(uint64_t offset, MutableBytes out) const = 0;
 };
 
-using SourcePtr = std::shared_ptr<const Source>;
+using ByteSourcePtr = std::shared_ptr<const ByteSource>;
 
 // Bytes in memory.
-class StringSource final : public Source {
+class StringSource final : public ByteSource {
  public:
   explicit StringSource(std::string bytes) : bytes_(std::move(bytes)) {}
 
@@ -64,19 +68,23 @@ class StringSource final : public Source {
 // and those far apart cost a small one each. Not thread-safe.
 class HeaderReader {
  public:
-  explicit HeaderReader(const Source& source) : source_(source) {}
+  explicit HeaderReader(const ByteSource& source) : source_(source) {}
 
-  const Source& source() const { return source_; }
+  const ByteSource& source() const { return source_; }
   // The first offset from `offset` that holds no zero, looking at no more than `most` bytes.
   StatusOr<uint64_t> SkipZeros(uint64_t offset, uint64_t most);
 
+  // Says that a header at `offset` will be read soon.
+  void WillPeek(uint64_t offset) const { source_.WillRead(offset, kSmallRead); }
   // Up to `size` bytes, fewer at the end of the source. They are valid until the next call.
   StatusOr<ByteSpan> Peek(uint64_t offset, size_t size);
   // Exactly `size` bytes.
   StatusOr<ByteReader> Fields(uint64_t offset, size_t size);
 
  private:
-  const Source& source_;
+  static constexpr uint64_t kSmallRead = 256;
+
+  const ByteSource& source_;
   Buffer buffer_;
   ByteSpan held_;
   uint64_t held_offset_ = 0;

@@ -1,7 +1,8 @@
-#include "tests/support/shelf.h"
+#include "tests/support/test_sources.h"
 
 #include <fcntl.h>
 
+#include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
 #include "fs/commands/inputs.h"
 #include "fs/extras/extras.h"
@@ -18,24 +19,25 @@ std::vector<std::string> ExtraOf(const std::string& path) {
 
 }  // namespace
 
-Shelf::Shelf(EngineOptions options) : options_(std::move(options)) { Restart(); }
+TestSources::TestSources(EngineOptions options) : options_(std::move(options)) { Restart(); }
 
-void Shelf::Restart() {
+void TestSources::Restart() {
   engine_.reset();
   engine_ = std::make_unique<Engine>(
       Fd(open(folder_.path().c_str(), O_PATH | O_CLOEXEC)), folder_.path(), options_,
       [this](const std::string& warning) { warnings_.push_back(warning); });
 }
 
-StatusOr<std::unique_ptr<OpenContainer>> Shelf::Open(const std::string& name, Allowance allowance) {
+StatusOr<std::unique_ptr<OpenContainer>> TestSources::Open(const std::string& name,
+                                                           WorkAllowance allowance) {
   Input input;
   input.target.source = name;
-  input.requester = {.scopes = {std::make_shared<KeyIndex>(engine_->tree, "")},
+  input.requester = {.lookups = {std::make_shared<ContentHashLookup>(engine_->tree, "")},
                      .allowance = allowance};
-  return OpenInput(*engine_, input, Generation::kOnRequest);
+  return OpenInput(*engine_, input, NamingGeneration::kLatest);
 }
 
-StatusOr<Content> Shelf::ContentOf(const std::string& path) {
+StatusOr<SlicedContent> TestSources::ContentOf(const std::string& path) {
   ASSIGN_OR_RETURN(const auto container, Open(OwnerOf(path)));
   if (ExtraOf(path).empty() && !container->has_view()) return NoSuchName();
   RETURN_IF_ERROR(ClassifyExtra(container->format(), ExtraOf(path)).status());
@@ -43,8 +45,8 @@ StatusOr<Content> Shelf::ContentOf(const std::string& path) {
   return ContentOfFile(*container, ExtraOf(path), queries);
 }
 
-StatusOr<std::string> Shelf::Read(const std::string& path) {
-  ASSIGN_OR_RETURN(const Content content, ContentOf(path));
+StatusOr<std::string> TestSources::Read(const std::string& path) {
+  ASSIGN_OR_RETURN(const SlicedContent content, ContentOf(path));
   ASSIGN_OR_RETURN(const auto container, Open(OwnerOf(path)));
   std::string text;
   RETURN_IF_ERROR(container->Read(content, 0, content.size(), [&](ByteSpan bytes) {
@@ -54,7 +56,8 @@ StatusOr<std::string> Shelf::Read(const std::string& path) {
   return text;
 }
 
-StatusOr<std::string> Shelf::Read(const Content& content, uint64_t offset, uint64_t size) {
+StatusOr<std::string> TestSources::Read(const SlicedContent& content, uint64_t offset,
+                                        uint64_t size) {
   ReadResult result;
   RETURN_IF_ERROR(engine_->reader.Read(content, {offset, size}, result));
   std::string text;
@@ -62,17 +65,17 @@ StatusOr<std::string> Shelf::Read(const Content& content, uint64_t offset, uint6
   return text;
 }
 
-std::string Shelf::Text(const std::string& path) {
+std::string TestSources::Text(const std::string& path) {
   StatusOr<std::string> text = Read(path);
   return text.ok() ? *std::move(text) : absl::StrCat("[", text.status().ToString(), "]");
 }
 
-std::string Shelf::TextOf(const std::string& name, const std::string& bytes) {
+std::string TestSources::TextOf(const std::string& name, const std::string& bytes) {
   Put(name, bytes);
   return Text(name);
 }
 
-StatusOr<std::vector<std::string>> Shelf::List(const std::string& path) {
+StatusOr<std::vector<std::string>> TestSources::List(const std::string& path) {
   ASSIGN_OR_RETURN(const auto container, Open(OwnerOf(path)));
   RETURN_IF_ERROR(ClassifyExtra(container->format(), ExtraOf(path)).status());
   ASSIGN_OR_RETURN(const ExtraListing listing, ListExtras(*container, ExtraOf(path)));
@@ -84,12 +87,13 @@ StatusOr<std::vector<std::string>> Shelf::List(const std::string& path) {
   return names;
 }
 
-void Shelf::SaveAsIndex(const Version& version, const std::string& name, std::string payload) {
-  engine_->store.Save(version.KeyOf(name), {version.Stamp(), version.stat().size},
-                      StringSource(std::move(payload)));
+void TestSources::SaveAsIndex(const IndexedVersion& version, const std::string& name,
+                              std::string payload) {
+  engine_->index_store.Save(version.KeyOf(name), {version.AttributesHash(), version.stat().size},
+                            StringSource(std::move(payload)));
 }
 
-Verification Shelf::Verify(const std::string& name) {
+Verification TestSources::Verify(const std::string& name) {
   const auto container = Open(name);
   return container.ok() ? VerifyContainer(**container, name) : Unreadable(name, container.status());
 }

@@ -1,4 +1,6 @@
-#include "formats/core/content.h"
+#include "formats/core/sliced_content.h"
+
+#include "formats/core/slice_pages.h"
 
 namespace framefs {
 
@@ -18,7 +20,12 @@ bool SeekIndex::Extends(const SeekIndex& earlier) const {
   return true;
 }
 
-void Content::AppendPart(const Content& other, uint64_t begin, uint64_t end) {
+Slice SlicedContent::SliceAt(uint64_t position) const {
+  if (pages_ != nullptr) return pages_->At(position);
+  return *(std::ranges::upper_bound(slices_, position, {}, &Slice::position) - 1);
+}
+
+void SlicedContent::AppendPart(const SlicedContent& other, uint64_t begin, uint64_t end) {
   for (end = std::min(end, other.readable_size()); begin < end;) {
     Slice part = other.SliceAt(begin);
     part.size = std::min(end, part.end_position()) - begin;
@@ -28,7 +35,8 @@ void Content::AppendPart(const Content& other, uint64_t begin, uint64_t end) {
   }
 }
 
-bool Content::Extends(const Content& earlier) const {
+bool SlicedContent::Extends(const SlicedContent& earlier) const {
+  if (pages_ != nullptr || earlier.pages_ != nullptr) return pages_ == earlier.pages_;
   const auto continues = [](const Slice& before, const Slice& now) {
     if (now.position != before.position || now.offset != before.offset || now.size < before.size) {
       return false;
@@ -42,9 +50,10 @@ bool Content::Extends(const Content& earlier) const {
          std::equal(earlier.slices_.begin(), earlier.slices_.end(), slices_.begin(), continues);
 }
 
-uint64_t Content::NextData(uint64_t position) const {
+// Decoded bytes always count as data. Stored bytes have the holes of their file.
+uint64_t SlicedContent::NextData(uint64_t position) const {
   while (position < readable_size_) {
-    const Slice& slice = SliceAt(position);
+    const Slice slice = SliceAt(position);
     if (slice.index != nullptr) break;
     position = slice.is_hole() ? slice.end_position()
                                : slice.PositionOf(slice.stored->NextData(slice.OffsetOf(position)));
@@ -53,9 +62,9 @@ uint64_t Content::NextData(uint64_t position) const {
   return std::min(position, size());
 }
 
-uint64_t Content::NextHole(uint64_t position) const {
+uint64_t SlicedContent::NextHole(uint64_t position) const {
   while (position < readable_size_) {
-    const Slice& slice = SliceAt(position);
+    const Slice slice = SliceAt(position);
     if (slice.is_hole()) return position;
     position = slice.index != nullptr
                    ? slice.end_position()

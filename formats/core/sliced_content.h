@@ -10,7 +10,8 @@
 
 namespace framefs {
 
-class StreamRecords;  // the cache's own
+class SlicePages;
+class StreamIndexes;  // the cache's own
 
 // A renderer's frames with their decoded offsets.
 struct SeekIndex {
@@ -21,7 +22,7 @@ struct SeekIndex {
   std::map<size_t, Status> damage;  // frames that could not be measured
   Status stop;                      // why the bytes after the last frame cannot be had
   bool salvages = false;            // a frame gives what decodes, whatever its checks say
-  std::shared_ptr<StreamRecords> records;
+  std::shared_ptr<StreamIndexes> stream_indexes;
 
   size_t frame_count() const { return offsets.size() - 1; }
   uint64_t size() const { return offsets.back(); }
@@ -45,7 +46,7 @@ inline constexpr uint64_t kFailingSize = 8 * kKiB;
 // A byte range of either decoded frames or stored bytes. With neither, it is a hole.
 struct Slice {
   SeekIndexPtr index;
-  SourcePtr stored;
+  ByteSourcePtr stored;
   uint64_t offset = 0;
   uint64_t size = 0;
   uint64_t position = 0;  // in the content
@@ -60,17 +61,22 @@ struct Slice {
 };
 
 // A run of slices, and perhaps a range after them that fails.
-class Content {
+class SlicedContent {
  public:
-  Content() = default;
-  explicit Content(const SeekIndexPtr& index) {
+  SlicedContent() = default;
+  explicit SlicedContent(const SeekIndexPtr& index) {
     Append(index, 0, index->size());
     EndWith(index->stop);
   }
-  explicit Content(const SourcePtr& stored) { Append({nullptr, stored, 0, stored->size()}); }
+  explicit SlicedContent(const ByteSourcePtr& stored) {
+    Append({nullptr, stored, 0, stored->size()});
+  }
 
-  static Content OfText(std::string text) {
-    return Content(std::make_shared<StringSource>(std::move(text)));
+  // See SlicePages::Join. Nothing may be appended to it.
+  SlicedContent(std::shared_ptr<const SlicePages> pages, uint64_t size)
+      : pages_(std::move(pages)), readable_size_(size) {}
+  static SlicedContent OfText(std::string text) {
+    return SlicedContent(std::make_shared<StringSource>(std::move(text)));
   }
 
   // Adds the decoded bytes from `begin` up to `end`.
@@ -82,7 +88,7 @@ class Content {
   }
   void AppendHole(uint64_t size) { Append({.size = size}); }
   // Adds a range of `other`, as far as that is readable.
-  void AppendPart(const Content& other, uint64_t begin, uint64_t end);
+  void AppendPart(const SlicedContent& other, uint64_t begin, uint64_t end);
   // Sets what follows the slices: `size` bytes that fail with `failure`, or nothing for success.
   void EndWith(const Status& failure, uint64_t size = kFailingSize) {
     failure_ = failure;
@@ -92,15 +98,11 @@ class Content {
   uint64_t size() const { return readable_size_ + failing_size_; }
   uint64_t readable_size() const { return readable_size_; }
   const Status& failure() const { return failure_; }
-  const std::vector<Slice>& slices() const { return slices_; }
 
   // The slice that holds `position`, which is below readable_size().
-  const Slice& SliceAt(uint64_t position) const {
-    return *(std::ranges::upper_bound(slices_, position, {}, &Slice::position) - 1);
-  }
-
+  Slice SliceAt(uint64_t position) const;
   // Whether it starts with all the readable bytes of `earlier`.
-  bool Extends(const Content& earlier) const;
+  bool Extends(const SlicedContent& earlier) const;
 
   // As lseek(2) finds them; size() if there is none.
   uint64_t NextData(uint64_t position) const;
@@ -115,11 +117,12 @@ class Content {
   }
 
   std::vector<Slice> slices_;
+  std::shared_ptr<const SlicePages> pages_;  // instead of slices_
   uint64_t readable_size_ = 0;
   uint64_t failing_size_ = 0;
   Status failure_;
 };
 
-using ContentPtr = std::shared_ptr<const Content>;
+using SlicedContentPtr = std::shared_ptr<const SlicedContent>;
 
 }  // namespace framefs

@@ -1,34 +1,34 @@
-#include "formats/core/source.h"
+#include "formats/core/byte_source.h"
 
 #include <algorithm>
 
 namespace framefs {
 
-Status Source::CheckRange(uint64_t offset, uint64_t size) const {
+Status ByteSource::CheckRange(uint64_t offset, uint64_t size) const {
   if (offset <= this->size() && size <= this->size() - offset) return OkStatus();
   return Damage("the file is cut short: it ends at byte ", this->size(), ", but ", size,
                 " bytes are needed at ", offset);
 }
 
-Status Source::Read(uint64_t offset, MutableBytes out) const {
+Status ByteSource::Read(uint64_t offset, MutableBytes out) const {
   RETURN_IF_ERROR(CheckRange(offset, out.size()));
   return out.empty() ? OkStatus() : ReadInRange(offset, out);
 }
 
-StatusOr<ByteSpan> Source::Read(uint64_t offset, uint64_t size, Buffer& buffer) const {
+StatusOr<ByteSpan> ByteSource::Read(uint64_t offset, uint64_t size, Buffer& buffer) const {
   RETURN_IF_ERROR(CheckRange(offset, size));
   RETURN_IF_ERROR(Read(offset, buffer.Reset(size)));
   return ByteSpan(buffer.bytes());
 }
 
-StatusOr<std::string> Source::ReadString(uint64_t offset, uint64_t size) const {
+StatusOr<std::string> ByteSource::ReadString(uint64_t offset, uint64_t size) const {
   RETURN_IF_ERROR(CheckRange(offset, size));
   std::string text(size, '\0');
   RETURN_IF_ERROR(Read(offset, AsMutableBytes(text)));
   return text;
 }
 
-Status Source::ReadInSteps(uint64_t offset, uint64_t size, ByteSink sink) const {
+Status ByteSource::ReadInSteps(uint64_t offset, uint64_t size, ByteSink sink) const {
   constexpr uint64_t kStep = 256 * kKiB;
   RETURN_IF_ERROR(CheckRange(offset, size));
   Buffer buffer;
@@ -51,8 +51,9 @@ StatusOr<ByteSpan> HeaderReader::Peek(uint64_t offset, size_t size) {
   size = std::min(size, left);
   const uint64_t held_end = held_offset_ + held_.size();
   if (offset < held_offset_ || offset + size > held_end) {
+    // Headers that follow each other closely get reads that grow, up to a bound.
     const bool dense = !held_.empty() && offset >= held_offset_ && offset < held_end + kKiB;
-    const uint64_t wanted = dense ? std::min(4 * held_.size(), 64 * kKiB) : 256;
+    const uint64_t wanted = dense ? std::min(4 * held_.size(), 64 * kKiB) : kSmallRead;
     held_ = {};
     ASSIGN_OR_RETURN(held_, source_.Read(offset, std::clamp(wanted, size, left), buffer_));
     held_offset_ = offset;
