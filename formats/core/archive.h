@@ -19,13 +19,17 @@ class MemberScanner {
   virtual uint64_t wanted() const = 0;
   // Bytes that do not hold the wanted one are ignored.
   virtual Status Feed(uint64_t offset, ByteSpan bytes) = 0;
-  // The table. NotFound if the bytes are no archive. Only `readable` bytes could be had, and `why`
+  // What it has written so far.
+  virtual uint64_t table_size() const = 0;
+  // False for bytes that are no archive, and for an empty archive.
+  virtual bool has_seen_header() const = 0;
+  // The table. Only `readable` bytes could be had, and `why`
   // is the failure after them, if there was one.
-  virtual StatusOr<SourcePtr> Finish(uint64_t readable, const Status& why,
-                                     DecoderLimits& limits) = 0;
+  virtual StatusOr<ByteSourcePtr> Finish(uint64_t readable, const Status& why,
+                                         DecoderLimits& limits) = 0;
 };
 
-struct Member {
+struct ArchiveMember {
   ExtraKind kind = ExtraKind::kFolder;
   uint32_t number = 0;  // rises in the order of the archive; hard links share one
   uint32_t link_count = 1;
@@ -42,18 +46,25 @@ class ArchiveFormat {
  public:
   virtual ~ArchiveFormat() = default;
 
-  static constexpr size_t kProbeSize = 512;
-  virtual bool Probe(ByteSpan head) const = 0;
+  // Gives up to so many of the content's first bytes.
+  using HeadReader = absl::FunctionRef<StatusOr<std::string>(size_t size)>;
+  // `name` is that of the view, or of the plain file.
+  virtual StatusOr<bool> Probe(absl::string_view name, HeadReader read_head) const = 0;
   virtual std::unique_ptr<MemberScanner> MakeScanner(const SpillMaker& spills) const = 0;
 
-  virtual StatusOr<Member> Find(const Source& table, ExtraPath path) const = 0;
+  virtual StatusOr<ArchiveMember> Find(const ByteSource& table, ExtraPath path) const = 0;
   // In the order of the archive.
-  virtual StatusOr<ExtraListing> List(SourcePtr table, ExtraPath path) const = 0;
-  virtual StatusOr<Content> Open(const Source& table, ExtraPath path,
-                                 const Content& archive) const = 0;
+  virtual StatusOr<ExtraListing> List(ByteSourcePtr table, ExtraPath path) const = 0;
+  virtual StatusOr<SlicedContent> Open(const ByteSourcePtr& table, ExtraPath path,
+                                       const SlicedContent& archive) const = 0;
 
   // Adds the archive's keys to info.json, and returns its damage.
-  virtual Status Describe(const Source& table, JsonWriter& json) const = 0;
+  virtual Status Describe(const ByteSource& table, JsonWriter& json) const = 0;
+  // Adds its damage. Without any, adds a note if it has no proper end, or if data follows that.
+  virtual Status Verify(const ByteSource& table, Container& container, const SlicedContent& archive,
+                        Findings& findings) const = 0;
+  // Whether a table of format version 2 shows no sign of what that version read wrongly.
+  virtual bool HoldsInVersion2(const ByteSource& table) const = 0;
 };
 
 }  // namespace framefs

@@ -6,8 +6,8 @@
 #include <string>
 
 #include "absl/functional/function_ref.h"
-#include "formats/core/content.h"
 #include "formats/core/scan_context.h"
+#include "formats/core/sliced_content.h"
 
 namespace framefs {
 
@@ -22,7 +22,7 @@ class Container {
 
   // The file's name, without its folder.
   virtual absl::string_view name() const = 0;
-  virtual SourcePtr source() const = 0;
+  virtual ByteSourcePtr source() const = 0;
 
   virtual StatusOr<LayoutPtr> GetLayout() = 0;
   virtual StatusOr<SeekIndexPtr> GetView() = 0;
@@ -32,28 +32,17 @@ class Container {
   virtual StatusOr<Bytes> GetTable(absl::string_view name,
                                    absl::FunctionRef<StatusOr<std::string>()> build) = 0;
 
-  // What queries have learnt about the file, or about a shorter version of it. It is untrusted.
-  struct Learnt {
-    std::string bytes;
-    bool file_has_grown;
-  };
-  virtual std::optional<Learnt> LoadLearnt(absl::string_view name) = 0;
-  virtual void SaveLearnt(absl::string_view name, absl::string_view bytes) = 0;
-
-  // Tells the user something about the file that is being opened, which is no failure.
-  virtual void Remark(std::string message) = 0;
-
   // Hands `sink` the bytes from `begin` up to `end`, in order, through the frame cache. It stops
   // early when the sink has had enough. On a failure, the sink has had all before the failing
   // frame.
-  enum class Appetite { kMore, kEnough };
-  using ChoosySink = absl::FunctionRef<StatusOr<Appetite>(ByteSpan)>;
-  virtual Status ReadWhileWanted(const Content& content, uint64_t begin, uint64_t end,
-                                 ChoosySink sink) = 0;
-  Status Read(const Content& content, uint64_t begin, uint64_t end, ByteSink sink) {
-    return ReadWhileWanted(content, begin, end, [&](ByteSpan bytes) -> StatusOr<Appetite> {
+  enum class SinkAction { kContinue, kStop };
+  using StoppableSink = absl::FunctionRef<StatusOr<SinkAction>(ByteSpan)>;
+  virtual Status ReadWhileWanted(const SlicedContent& content, uint64_t begin, uint64_t end,
+                                 StoppableSink sink) = 0;
+  Status Read(const SlicedContent& content, uint64_t begin, uint64_t end, ByteSink sink) {
+    return ReadWhileWanted(content, begin, end, [&](ByteSpan bytes) -> StatusOr<SinkAction> {
       RETURN_IF_ERROR(sink(bytes));
-      return Appetite::kMore;
+      return SinkAction::kContinue;
     });
   }
 
@@ -62,10 +51,10 @@ class Container {
 
   // The container of that name in the same folder. NotFound if there is none.
   virtual StatusOr<std::unique_ptr<Container>> OpenSibling(absl::string_view name) = 0;
-  // A container anywhere in the tree whose Format::ContentKey is `key`. NotFound if there is none,
-  // and PermissionDenied if the caller may not read it. It becomes one of the sources of the file
-  // that is being opened.
-  virtual StatusOr<std::unique_ptr<Container>> OpenByKey(absl::string_view key) = 0;
+  // A container anywhere in the tree whose Format::ContentHashInName is `key`. NotFound if there is
+  // none, and PermissionDenied if the caller may not read it. It becomes one of the sources of the
+  // file that is being opened.
+  virtual StatusOr<std::unique_ptr<Container>> OpenByContentHash(absl::string_view key) = 0;
 };
 
 }  // namespace framefs

@@ -11,8 +11,16 @@ void Findings::AddCheck(absl::string_view what) {
 void Findings::AddProblem(const Status& status) {
   const auto same = [&](const Problem& other) { return other.message == status.message(); };
   if (status.ok() || (!problems.empty() && same(problems.back()))) return;
-  problems.push_back({std::string(status.message()), std::nullopt,
-                      absl::IsDataLoss(status) || !IsLasting(status)});
+  const bool is_damage = !IsLimitation(status);
+  const Status room = kProblemCountLimit.Check(++problem_count);
+  if (room.ok()) {
+    problems.push_back({std::string(status.message()), std::nullopt, is_damage});
+    return;
+  }
+  problems.resize(kProblemCountLimit.most + 1, {.is_damage = false});
+  Problem& rest = problems.back();
+  rest.message = absl::StrCat("the rest are not listed: ", room.message());
+  rest.is_damage = rest.is_damage || is_damage;
 }
 
 void Findings::AddProblem(const Status& status, const SeekIndex& view, size_t frame) {
@@ -23,14 +31,15 @@ void Findings::AddProblem(const Status& status, const SeekIndex& view, size_t fr
   };
   if (!problems.empty() && absl::IsUnimplemented(status) &&
       cause_of(problems.back().message) == cause_of(status.message())) {
-    if (std::optional<Place>& last = problems.back().place;
+    if (std::optional<FrameRange>& last = problems.back().range;
         last && last->end == view.offsets[frame]) {
       last->end = view.offsets[frame + 1];
       return;
     }
   }
   AddProblem(status);
-  problems.back().place = Place{frame, view.offsets[frame], view.offsets[frame + 1]};
+  if (problem_count > kProblemCountLimit.most) return;
+  problems.back().range = FrameRange{frame, view.offsets[frame], view.offsets[frame + 1]};
 }
 
 void Findings::Compare(absl::string_view what, absl::string_view stated, absl::string_view actual) {
@@ -40,7 +49,7 @@ void Findings::Compare(absl::string_view what, absl::string_view stated, absl::s
 
 StatusOr<bool> CheckFrames(Container& container, Findings& findings, FrameSink sink) {
   ASSIGN_OR_RETURN(const SeekIndexPtr view, container.GetView());
-  const Content content(view);
+  const SlicedContent content(view);
   bool intact = true;
   for (uint64_t position = 0; position < view->size();) {
     const Status status = container.Read(content, position, view->size(), [&](ByteSpan bytes) {
@@ -49,7 +58,7 @@ StatusOr<bool> CheckFrames(Container& container, Findings& findings, FrameSink s
       return OkStatus();
     });
     if (status.ok()) break;
-    if (!IsLasting(status)) return status;
+    if (!IsPermanent(status)) return status;
     const size_t frame = view->FrameAt(position);
     findings.AddProblem(status, *view, frame);
     position = view->offsets[frame + 1];

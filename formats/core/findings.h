@@ -11,20 +11,22 @@ namespace framefs {
 
 // Not thread-safe.
 struct Findings {
-  struct Place {
+  struct FrameRange {
     size_t frame;
     uint64_t begin;  // in the view
     uint64_t end;
   };
   struct Problem {
     std::string message;
-    std::optional<Place> place;
+    std::optional<FrameRange> range;
     bool is_damage = true;  // else the file is past a limit, or not supported
   };
 
-  std::vector<std::string> checks;  // what the data was held against
+  std::vector<std::string> checks;  // what the data was compared with
+  // Past kProblemCountLimit, one last problem stands for all the rest.
   std::vector<Problem> problems;
   std::vector<std::string> notes;
+  uint64_t problem_count = 0;  // with those that are not listed
 
   void AddCheck(absl::string_view what);
   // Records a failure; does nothing for success.

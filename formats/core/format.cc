@@ -14,16 +14,25 @@ std::optional<ViewName> Format::NameFor(absl::string_view file_name) const {
   return std::nullopt;
 }
 
-StatusOr<std::optional<std::string>> Format::ReadHead(const SourcePtr&, size_t, Workspace) const {
+StatusOr<std::optional<Head>> Format::ReadHead(const ByteSourcePtr&, size_t, Workspace) const {
   return std::nullopt;
 }
 
-StatusOr<std::optional<LineDialect>> Format::DialectOf(Container&) const { return std::nullopt; }
+StatusOr<std::shared_ptr<const query::RecordFrames>> Format::OpenRecords(
+    Container&, const query::Criteria&) const {
+  return NoSuchName();
+}
 
-std::optional<std::string> Format::ContentKey(absl::string_view) const { return std::nullopt; }
+StatusOr<std::optional<StatedTimes>> Format::ReadStatedTimes(Container&) const {
+  return std::nullopt;
+}
+
+std::optional<std::string> Format::ContentHashInName(absl::string_view) const {
+  return std::nullopt;
+}
 
 // NOLINTNEXTLINE(performance-unnecessary-value-param): the overrides keep both.
-StatusOr<RendererPtr> Format::MakeView(SourcePtr, LayoutPtr) const { return NoSuchName(); }
+StatusOr<RendererPtr> Format::MakeView(ByteSourcePtr, LayoutPtr) const { return NoSuchName(); }
 
 const char* Format::Label(Container&) const { return name(); }
 
@@ -37,10 +46,14 @@ Status Format::FindExtraFolder(Container&, ExtraPath) const { return OkStatus();
 
 StatusOr<ExtraListing> Format::ListExtras(Container&, ExtraPath) const { return ExtraListing(); }
 
-StatusOr<Content> Format::OpenExtra(Container&, ExtraPath) const { return NoSuchName(); }
+StatusOr<SlicedContent> Format::OpenExtra(Container&, ExtraPath) const { return NoSuchName(); }
+
+StatusOr<std::vector<std::string>> Format::ContentHashesBehind(Container&, ExtraPath) const {
+  return std::vector<std::string>();
+}
 
 StatusOr<uint64_t> Format::SizeExtra(Container& container, ExtraPath path) const {
-  ASSIGN_OR_RETURN(const Content content, OpenExtra(container, path));
+  ASSIGN_OR_RETURN(const SlicedContent content, OpenExtra(container, path));
   return content.size();
 }
 

@@ -14,10 +14,15 @@
 
 namespace framefs {
 
+namespace query {
+struct Criteria;
+class RecordFrames;
+}  // namespace query
+
 // What a look at a file's first and last bytes shows.
-enum class Verdict {
-  kOther,       // not of this format
-  kAppendable,  // more frames may follow, which would leave the earlier bytes as they are
+enum class ProbeResult {
+  kOtherFormat,  // not of this format
+  kAppendable,   // more frames may follow, which would leave the earlier bytes as they are
   kClosed,
 };
 
@@ -28,7 +33,7 @@ struct ExtraListing {
   struct Entry {
     std::string name;
     ExtraKind kind;
-    std::optional<uint32_t> member_number;  // see Member
+    std::optional<uint32_t> member_number;  // see ArchiveMember
   };
 
   std::vector<Entry> named;
@@ -42,28 +47,38 @@ struct ExtraListing {
 };
 
 // How a name came to suggest a format. A name that an earlier generation gave out keeps its owner.
-enum class Generation : uint8_t {
+enum class NamingGeneration : uint8_t {
   kFirst,
   kSecond,
-  kOnRequest,  // the view is listed only with all_formats
+  kNeedsAllFormats,       // from here on, the view is listed only with all_formats
+  kNeedsAllFormatsLater,  // also a codec other than the one that the suffix names
+  kLatest = kNeedsAllFormatsLater,
 };
 
 struct ViewName {
   std::string name;
-  Generation generation = Generation::kFirst;
+  NamingGeneration generation = NamingGeneration::kFirst;
 };
 
 // One line of a format's naming rules.
 struct Suffix {
   const char* of_source;  // matches in any letter case
   const char* of_view;
-  Generation generation = Generation::kFirst;
+  NamingGeneration generation = NamingGeneration::kFirst;
 };
 
-// How the lines of a view differ from other JSON lines when a query compares them.
-struct LineDialect {
-  bool has_six_decimals = false;  // a float also equals its spelling with six decimals
-  bool lacks_names = false;       // its fields are called field_N
+// The first bytes of a view.
+struct Head {
+  std::string bytes;
+  // They end before the size that was asked for, and perhaps before the view does: at damage, or at
+  // stored bytes that only a scan can judge.
+  bool may_be_incomplete = false;
+};
+
+// Nanoseconds since 1970, both ends included.
+struct StatedTimes {
+  int64_t earliest;
+  int64_t latest;
 };
 
 // The components of a path below `V@`.
@@ -82,6 +97,10 @@ class Format {
     const char* name;
     std::vector<Suffix> suffixes;
     Shown shown = Shown::kAsView;
+    bool uses_dictionaries = false;  // those of DecoderSettings
+    // An index of format version 2 may have been made from wrong bytes of its streamed frames.
+    bool was_misread_by_version_2 = false;
+    bool stores_records = false;  // see OpenRecords
   };
 
   explicit Format(Traits traits) : traits_(std::move(traits)) {}
@@ -89,6 +108,9 @@ class Format {
 
   const char* name() const { return traits_.name; }
   Shown shown() const { return traits_.shown; }
+  bool uses_dictionaries() const { return traits_.uses_dictionaries; }
+  bool was_misread_by_version_2() const { return traits_.was_misread_by_version_2; }
+  bool stores_records() const { return traits_.stores_records; }
   // The usual one, or "".
   const char* suffix() const {
     return traits_.suffixes.empty() ? "" : traits_.suffixes[0].of_source;
@@ -97,22 +119,28 @@ class Format {
   // If a file of this name may be of this format, the name that it would have in a mount. By
   // default, the suffixes decide.
   virtual std::optional<ViewName> NameFor(absl::string_view file_name) const;
-  // What other containers call a file of this name; see Container::OpenByKey.
-  virtual std::optional<std::string> ContentKey(absl::string_view file_name) const;
+  // What other containers call a file of this name; see Container::OpenByContentHash.
+  virtual std::optional<std::string> ContentHashInName(absl::string_view file_name) const;
 
   // Must be quick. `head` holds the file's first kProbeSize bytes, or all that it has.
   static constexpr size_t kProbeSize = 128;
-  virtual StatusOr<Verdict> Probe(ByteSpan head, const Source& source) const = 0;
+  virtual StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource& source) const = 0;
 
-  virtual StatusOr<Layout> Scan(const Source& source, ScanContext& context) const = 0;
+  virtual StatusOr<Layout> Scan(const ByteSource& source, ScanContext& context) const = 0;
   // The view's first `size` bytes or as many as decode, if the format can give them with no index.
-  virtual StatusOr<std::optional<std::string>> ReadHead(const SourcePtr& source, size_t size,
-                                                        Workspace work) const;
-  // Nothing unless every view of the format is JSON lines.
-  virtual StatusOr<std::optional<LineDialect>> DialectOf(Container& container) const;
+  virtual StatusOr<std::optional<Head>> ReadHead(const ByteSourcePtr& source, size_t size,
+                                                 Workspace work) const;
+  virtual bool reads_head_without_index() const { return false; }
+  // Only if stores_records(): every view is JSON lines, which a query reads through this.
+  // `criteria` must outlive the result.
+  virtual StatusOr<std::shared_ptr<const query::RecordFrames>> OpenRecords(
+      Container& container, const query::Criteria& criteria) const;
+  // The times of all lines of the view, if the file states them and that needs no index. Verify
+  // must check them, since a query passes over the file by them.
+  virtual StatusOr<std::optional<StatedTimes>> ReadStatedTimes(Container& container) const;
 
   // Only for Shown::kAsView.
-  virtual StatusOr<RendererPtr> MakeView(SourcePtr source, LayoutPtr layout) const;
+  virtual StatusOr<RendererPtr> MakeView(ByteSourcePtr source, LayoutPtr layout) const;
 
   // The `format` of info.json, and the format's own keys there. In a mount, the container
   // fails rather than decode much for them.
@@ -129,7 +157,11 @@ class Format {
   virtual StatusOr<ExtraKind> ClassifyExtra(ExtraPath path) const;
   virtual Status FindExtraFolder(Container& container, ExtraPath path) const;
   virtual StatusOr<ExtraListing> ListExtras(Container& container, ExtraPath path) const;
-  virtual StatusOr<Content> OpenExtra(Container& container, ExtraPath path) const;
+  virtual StatusOr<SlicedContent> OpenExtra(Container& container, ExtraPath path) const;
+  // The keys that OpenExtra would give to Container::OpenByContentHash.
+  virtual bool has_sources_by_hash() const { return false; }
+  virtual StatusOr<std::vector<std::string>> ContentHashesBehind(Container& container,
+                                                                 ExtraPath path) const;
   // By default, the size of what OpenExtra gives.
   virtual StatusOr<uint64_t> SizeExtra(Container& container, ExtraPath path) const;
 

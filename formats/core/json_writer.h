@@ -2,6 +2,7 @@
 #pragma once
 
 #include <concepts>
+#include <optional>
 #include <string>
 
 #include "absl/strings/str_cat.h"
@@ -25,6 +26,12 @@ class JsonWriter {
   JsonWriter& Bool(bool value) { return Raw(value ? "true" : "false"); }
   JsonWriter& Null() { return Raw("null"); }
   JsonWriter& Number(std::integral auto value) { return Raw(absl::AlphaNum(value).Piece()); }
+  JsonWriter& NumberOrNull(std::optional<uint64_t> value) {
+    return value ? Number(*value) : Null();
+  }
+  JsonWriter& StringOrNull(const std::optional<std::string>& text) {
+    return text ? String(*text) : Null();
+  }
   // As JavaScript does: whole numbers without a fraction, and null for NaN and the infinities.
   JsonWriter& Double(double value);
   // A value that is JSON already.

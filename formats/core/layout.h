@@ -42,12 +42,19 @@ struct Layout {
   std::string details;  // the format's own
   std::string flaw;     // damage that does not stop the frames from being found
   std::optional<Stop> stop;
-  std::vector<Gap> skipped;  // stored bytes that give nothing
+  std::vector<Gap> skipped;       // stored bytes that give nothing
+  bool met_a_limitation = false;  // the scan has gone on past one; see IsLimitation
 
   Status Add(const Frame& frame) {
     RETURN_IF_ERROR(kFrameCountLimit.Check(frames.size() + 1));
     if (frame.size != kUnknownSize) RETURN_IF_ERROR(kFrameSizeLimit.Check(frame.size));
     frames.push_back(frame);
+    return OkStatus();
+  }
+
+  Status Skip(Gap gap) {
+    RETURN_IF_ERROR(kSkippedRangeLimit.Check(skipped.size() + 1));
+    skipped.push_back(gap);
     return OkStatus();
   }
 

@@ -21,6 +21,7 @@ struct Limit {
 
 inline constexpr Limit kFrameCountLimit{"the frame count", uint64_t{1} << 21};
 inline constexpr Limit kFrameSizeLimit{"a frame's decoded size", uint64_t{1} << 40};
+inline constexpr Limit kSkippedRangeLimit{"the number of damaged ranges", uint64_t{1} << 16};
 inline constexpr Limit kBloscBlockLimit{"the Blosc block size", 256 * kMiB};
 inline constexpr Limit kDictionaryLimit{"the size of the zstd dictionaries", 16 * kMiB};
 inline constexpr Limit kMetadataLimit{"the metadata size", 4 * kMiB};
@@ -28,13 +29,26 @@ inline constexpr Limit kJsonDepthLimit{"the JSON depth", 128};
 inline constexpr Limit kCatalogLimit{"the size of plc_bundles.json", 64 * kMiB};
 inline constexpr Limit kLogEntryLimit{"a log entry's size", 64 * kMiB};
 inline constexpr Limit kTermCountLimit{"a shard file's term count", uint64_t{1} << 20};
+inline constexpr Limit kXorbCountLimit{"a shard file's xorb count", uint64_t{1} << 16};
 inline constexpr Limit kDocumentSizeLimit{"the document's unpacked size", 128 * kMiB};
 inline constexpr Limit kOperationLimit{"the operation count", uint64_t{1} << 24};
 inline constexpr Limit kDocumentDepthLimit{"the document's depth", 100'000};
 inline constexpr Limit kDocumentTextLimit{"the document's size as JSON", 4 * kGiB};
+inline constexpr Limit kChangeCountLimit{"the change count", uint64_t{1} << 24};
+inline constexpr Limit kActorIdLimit{"the length of an actor's id", kKiB};
+inline constexpr Limit kRepeatedBytesLimit{"the size of what the document repeats", 256 * kMiB};
+inline constexpr Limit kFieldNamesLimit{"the size of the field names as JSON", 4 * kMiB};
+inline constexpr Limit kEndlessBlockLimit{"the number of blocks without an end", 16};
+inline constexpr Limit kChunkOverlapLimit{"the number of times that chunks cover the file", 16};
+inline constexpr Limit kArrayHeaderLimit{"the size of the array's header", kMiB};
+inline constexpr Limit kProblemCountLimit{"the number of problems", 1000};
+inline constexpr Limit kLineValueLimit{"the number of values to compare in a line",
+                                       uint64_t{1} << 20};
 inline constexpr Limit kLineLimit{"a line's length", 16 * kMiB};
 inline constexpr Limit kLineDepthLimit{"a line's depth", 1000};
+inline constexpr Limit kQueryResultLimit{"the size of a query's result in a mount", 16 * kGiB};
 inline constexpr Limit kMemberCountLimit{"the member count", uint64_t{1} << 23};
+inline constexpr Limit kMemberListLimit{"the size of the list of members", 2 * kGiB};
 inline constexpr Limit kMemberPathLimit{"the length of a member's path", 4095};
 inline constexpr Limit kMemberNameLimit{"the length of a member's name", 255};
 inline constexpr Limit kMemberDepthLimit{"the depth of a member's path", 256};

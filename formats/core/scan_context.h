@@ -11,6 +11,10 @@ using WorkspaceTask = absl::FunctionRef<Status(size_t, Workspace)>;
 // Serves one scan on one thread. A scan that has claimed memory must not call the first two.
 class ScanContext : public DecoderLimits {
  public:
+  // A decoder may run past a break, into another stream's bytes, before it notices. What it has
+  // made from the stored bytes that lie further back than this stays in the layout.
+  static constexpr uint64_t kLongestOverrun = kMiB;
+
   // Runs `task` for 0 to count - 1, on several threads at once, up to the first failure.
   virtual Status ForEach(size_t count, WorkspaceTask task) = 0;
   // Decodes the stream at the start of `range` as far as it goes, and keeps checkpoints. After the
@@ -18,9 +22,9 @@ class ScanContext : public DecoderLimits {
   virtual StatusOr<StreamEnd> DecodeThrough(const Layout& so_far, const StoredRange& range,
                                             const StreamOpener& open) = 0;
   // Reports the bytes of the next frame, which the scan has decoded by itself.
-  virtual void NoteDecoded(const Layout& so_far, ByteSpan bytes) = 0;
+  virtual Status NoteDecoded(const Layout& so_far, ByteSpan bytes) = 0;
 
-  virtual SourcePtr source() const = 0;
+  virtual ByteSourcePtr source() const = 0;
   // The layout from before the file grew, or null.
   virtual const Layout* earlier() const = 0;
 };

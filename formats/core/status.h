@@ -8,7 +8,7 @@
 //   InvalidArgument    a malformed name or option
 //   Aborted            the source changed under the reader
 //   Cancelled          framefs is stopping, or the caller has gone
-//   anything else       a passing failure, which is never remembered
+//   anything else       a temporary failure, which is never remembered
 #pragma once
 
 #include <new>
@@ -53,9 +53,15 @@ inline bool HasReason(const Status& not_found) {
 inline Status OutOfMemory() { return absl::UnavailableError("out of memory"); }
 
 // Whether trying again on the same bytes would fail in the same way.
-inline bool IsLasting(const Status& status) {
+inline bool IsPermanent(const Status& status) {
   return absl::IsDataLoss(status) || absl::IsResourceExhausted(status) ||
          absl::IsUnimplemented(status);
+}
+
+// A permanent failure that is not the file's fault. Other options may cure it, so it is never
+// saved.
+inline bool IsLimitation(const Status& status) {
+  return IsPermanent(status) && !absl::IsDataLoss(status);
 }
 
 inline const Status& StatusOf(const Status& status) { return status; }
@@ -66,7 +72,7 @@ const Status& StatusOf(const StatusOr<T>& result) {
 
 // Puts "where: " before a failure's message.
 template <typename... Parts>
-Status At(const Status& status, const Parts&... where) {
+Status ErrorAt(const Status& status, const Parts&... where) {
   if (status.ok()) return status;
   return {status.code(), absl::StrCat(where..., ": ", status.message())};
 }
@@ -78,7 +84,7 @@ class LibraryRefusal : public std::runtime_error {
 
 // Runs `work`, which returns a Status or StatusOr, and reports what it may throw as its result.
 template <typename Work>
-auto Catching(Work&& work) -> decltype(work()) {
+auto CatchingExceptions(Work&& work) -> decltype(work()) {
   try {
     return std::forward<Work>(work)();
   } catch (const std::bad_alloc&) {
