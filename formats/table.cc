@@ -25,10 +25,17 @@ class Plain final : public Format {
  public:
   Plain() : Format({.name = "plain", .shown = Shown::kWithExtras}) {}
 
-  StatusOr<Verdict> Probe(ByteSpan, const Source&) const override { return Verdict::kAppendable; }
-  StatusOr<Layout> Scan(const Source&, ScanContext&) const override { return Layout(); }
+  StatusOr<ProbeResult> Probe(ByteSpan, const ByteSource&) const override {
+    return ProbeResult::kAppendable;
+  }
+  StatusOr<Layout> Scan(const ByteSource&, ScanContext&) const override { return Layout(); }
+  bool reads_head_without_index() const override { return true; }
   Status Verify(Container&, Findings&) const override { return OkStatus(); }
 };
+
+std::array<const Format*, 5> Codecs() {
+  return {&GzipFormat(), &XzFormat(), &Bzip2Format(), &BundleFormat(), &Lz4Format()};
+}
 
 }  // namespace
 
@@ -61,12 +68,36 @@ std::vector<Candidate> CandidatesFor(absl::string_view file_name) {
     }
   }
   std::ranges::sort(candidates, {}, generation_of);
+  if (candidates.empty() || candidates.back().view.generation < NamingGeneration::kNeedsAllFormats)
+    return candidates;
+  // Scripts keep a suffix when they change their codec, and tar goes by the first bytes.
+  const Candidate named = candidates.back();
+  for (const Format* codec : Codecs()) {
+    if (codec != named.format)
+      candidates.push_back({codec, {named.view.name, NamingGeneration::kNeedsAllFormatsLater}});
+  }
   return candidates;
+}
+
+std::optional<ViewName> ViewNameFor(absl::string_view file_name, const Format& format) {
+  for (Candidate& candidate : CandidatesFor(file_name)) {
+    if (candidate.format == &format) return std::move(candidate.view);
+  }
+  return std::nullopt;
 }
 
 const Format* FormatWithSuffix(absl::string_view suffix) {
   const auto found = std::ranges::find(AllFormats(), suffix, &Format::suffix);
   return found == AllFormats().end() || suffix.empty() ? nullptr : *found;
+}
+
+bool IsCompressed(absl::string_view head) {
+  const StringSource source{std::string(head.substr(0, Format::kProbeSize))};
+  const auto fits = [&](const Format* format) {
+    return format->Probe(AsBytes(head.substr(0, Format::kProbeSize)), source)
+               .value_or(ProbeResult::kOtherFormat) != ProbeResult::kOtherFormat;
+  };
+  return std::ranges::any_of(Codecs(), fits) || fits(&HplogFormat());
 }
 
 const Format& PlainFormat() {

@@ -22,8 +22,13 @@ struct Candidate {
 // The formats that a file's name suggests, in the order in which to try them. Format::Probe has
 // the last word.
 std::vector<Candidate> CandidatesFor(absl::string_view file_name);
+// The name that the view has if the file turns out to be of that format.
+std::optional<ViewName> ViewNameFor(absl::string_view file_name, const Format& format);
 // The format with this usual suffix, or null.
 const Format* FormatWithSuffix(absl::string_view suffix);
+
+// Whether a file that starts so is one that framefs decodes, whatever its name.
+bool IsCompressed(absl::string_view head);
 
 // For a file that passes through, but has extras.
 const Format& PlainFormat();

@@ -20,9 +20,10 @@ class Codec {
     absl::string_view magic;  // what every stream starts with
     bool has_skippable_frames = false;
     bool pads_between_streams = false;  // with zeros, in fours
+    bool allows_any_trailer = false;    // see IsTrailer
     // What a flush leaves at the end. Nothing if it cannot be told; empty if any block border will
     // do.
-    std::optional<absl::string_view> flush_mark;
+    std::optional<absl::string_view> flush_suffix;
   };
 
   explicit Codec(Traits traits) : traits_(traits) {}
@@ -42,6 +43,12 @@ class Codec {
   virtual bool CanContinue(const Layout& /*earlier*/) const { return true; }
   // Whether a stream that has failed is known to hold as many bytes as it gave.
   virtual StatusOr<bool> ConfirmsSize(HeaderReader& /*reader*/, const StreamEnd& /*end*/) const {
+    return false;
+  }
+
+  // Whether all from `offset` on is a trailer that some writer of this codec is known to add.
+  virtual StatusOr<bool> IsOwnTrailer(const ByteSource& /*source*/, uint64_t /*offset*/,
+                                      const Layout& /*before*/) const {
     return false;
   }
 

@@ -42,11 +42,15 @@ void CodecStream::Extend(const StoredRange& range) {
 }
 
 StatusOr<ByteSpan> CodecStream::Peek(size_t size) {
-  constexpr size_t kReadSize = 256 * kKiB;
   const uint64_t left = range_.end - position_;
   size = std::min(size, left);
   if (unread_.size() < size) {
-    const size_t wanted = std::min(std::max(size, kReadSize), left);
+    // A stream with no known end may be one of many tiny ones, so its reads start small.
+    constexpr uint64_t kLargestRead = 256 * kKiB;
+    const uint64_t read_size = range_.may_be_cut
+                                   ? std::clamp(3 * (position_ - range_.begin), kKiB, kLargestRead)
+                                   : kLargestRead;
+    const size_t wanted = std::min(std::max(size, read_size), left);
     Buffer larger = wanted > input_.capacity() ? Buffer(wanted) : Buffer();
     const MutableBytes bytes = larger.size() > 0 ? larger.bytes() : input_.Reset(wanted);
     if (!unread_.empty()) std::memmove(bytes.data(), unread_.data(), unread_.size());

@@ -1,13 +1,15 @@
 #include "formats/stream/scan.h"
 
+#include "absl/strings/match.h"
+#include "formats/stream/trailer.h"
+
 #include <algorithm>
 
 namespace framefs::stream {
 namespace {
 
 constexpr size_t kHeadSize = 8;
-// A decoder may run this far into another stream's bytes before it notices.
-constexpr uint64_t kLookBack = kMiB;
+static_assert(kMostPadding <= ScanContext::kLongestOverrun, "a decoder may run into padding too");
 
 class Scan {
  public:
@@ -15,7 +17,7 @@ class Scan {
       : codec_(codec), context_(context), source_(context.source()), reader_(*source_) {}
 
   StatusOr<Layout> Run(uint64_t start) {
-    for (uint64_t offset = std::max(start, Inherit()); offset < source_->size();) {
+    for (uint64_t offset = std::max(start, KeepEarlierFrames()); offset < source_->size();) {
       RETURN_IF_ERROR(context_.Advance(0));
       ASSIGN_OR_RETURN(offset, Step(offset));
     }
@@ -24,7 +26,7 @@ class Scan {
 
  private:
   // Keeps all that growth cannot change, and returns where that ends.
-  uint64_t Inherit() {
+  uint64_t KeepEarlierFrames() {
     const Layout* const earlier = context_.earlier();
     if (earlier == nullptr || !earlier->details.empty() || !codec_->CanContinue(*earlier)) return 0;
     layout_ = *earlier;
@@ -72,18 +74,25 @@ class Scan {
 
   // The frame before may be what is wrong: one that was broken off can claim bytes that follow it.
   StatusOr<uint64_t> SkipGarbage(uint64_t offset) {
+    ASSIGN_OR_RETURN(const bool is_trailer, IsTrailer(*codec_, offset, layout_, context_));
+    if (is_trailer) {
+      RETURN_IF_ERROR(layout_.Skip({offset, source_->size()}));
+      return source_->size();
+    }
     const bool suspect = std::exchange(last_was_located_, false) && !layout_.frames.empty() &&
                          layout_.frames.back().source_end() == offset;
     const uint64_t last = suspect ? layout_.frames.back().source_offset : offset;
     ASSIGN_OR_RETURN(const uint64_t data_end, EndOfData(reader_, last));
     ASSIGN_OR_RETURN(const uint64_t later, FindLaterStart(last, offset, data_end));
-    if (suspect && (later < offset || data_end + kKiB < offset)) {
+    // Its block headers have led into the next stream, or far into space that was never written.
+    const bool has_run_too_far = later < offset || data_end + kKiB < offset;
+    if (suspect && has_run_too_far) {
       layout_.frames.pop_back();
       ASSIGN_OR_RETURN(const StreamEnd end, DecodeUpTo(last, std::min(later, data_end)));
       return AddBroken(last, end, std::min(later, data_end), later);
     }
     layout_.StopHere(Damage("no ", codec_->traits().name, " stream starts at byte ", offset));
-    layout_.skipped.push_back({offset, later});
+    RETURN_IF_ERROR(layout_.Skip({offset, later}));
     return later;
   }
 
@@ -95,7 +104,8 @@ class Scan {
     ASSIGN_OR_RETURN(const bool sized,
                      end.failure.ok() ? !end.cut : codec_->ConfirmsSize(reader_, end));
     if (sized) {
-      if (!end.failure.ok()) layout_.flaw = std::string(AtStream(end.failure, offset).message());
+      if (!end.failure.ok())
+        layout_.flaw = std::string(ErrorAtStream(end.failure, offset).message());
       RETURN_IF_ERROR(layout_.Add({offset, end.source_end - offset, end.size}));
       return end.source_end;
     }
@@ -115,23 +125,24 @@ class Scan {
   StatusOr<uint64_t> AddBroken(uint64_t offset, const StreamEnd& end, uint64_t bound,
                                uint64_t later) {
     // Nothing vouches for the bytes of a stream that has failed, so only `partial` has them.
-    if (!end.failure.ok()) layout_.StopHere(AtStream(end.failure, offset));
+    if (!end.failure.ok()) layout_.StopHere(ErrorAtStream(end.failure, offset));
     RETURN_IF_ERROR(layout_.Add({offset, std::max(bound, offset) - offset, end.size, kUnfinished}));
     const bool at_the_end = bound == source_->size();
-    const std::optional<absl::string_view> mark = codec_->traits().flush_mark;
+    const std::optional<absl::string_view> suffix = codec_->traits().flush_suffix;
     ASSIGN_OR_RETURN(const ByteSpan last, reader_.Peek(bound - std::min<uint64_t>(bound, 4), 4));
+    // A writer that is alive pauses after a flush, so such an end is no sign of damage.
     const bool flushed =
-        at_the_end && end.source_end == bound && mark && absl::EndsWith(AsText(last), *mark);
-    layout_.StopHere(
-        at_the_end ? CutShort(offset) : AtStream(Damage("it breaks off at byte ", bound), offset),
-        at_the_end, flushed);
+        at_the_end && end.source_end == bound && suffix && absl::EndsWith(AsText(last), *suffix);
+    layout_.StopHere(at_the_end ? CutShort(offset)
+                                : ErrorAtStream(Damage("it breaks off at byte ", bound), offset),
+                     at_the_end, flushed);
     const uint64_t unused = std::max(end.source_end, offset);
-    if (!at_the_end && unused < later) layout_.skipped.push_back({unused, later});
+    if (!at_the_end && unused < later) RETURN_IF_ERROR(layout_.Skip({unused, later}));
     return later;
   }
 
-  Status AtStream(const Status& failure, uint64_t offset) const {
-    return At(failure, "the ", codec_->traits().name, " stream at byte ", offset);
+  Status ErrorAtStream(const Status& failure, uint64_t offset) const {
+    return ErrorAt(failure, "the ", codec_->traits().name, " stream at byte ", offset);
   }
 
   StreamOpener OpenerOf(const StoredRange& range) const {
@@ -160,7 +171,8 @@ class Scan {
     constexpr size_t kStep = 256 * kKiB;
     const absl::string_view magic = codec_->traits().magic;
     Buffer buffer;
-    uint64_t offset = std::max(broken + 1, failed_at - std::min(failed_at, kLookBack));
+    uint64_t offset =
+        std::max(broken + 1, failed_at - std::min(failed_at, ScanContext::kLongestOverrun));
     for (; offset < data_end; offset = source_->NextData(offset + kStep)) {
       RETURN_IF_ERROR(context_.Advance(0));
       ASSIGN_OR_RETURN(
@@ -189,6 +201,7 @@ class Scan {
         return OkStatus();
       }));
       wasted_ += std::max(end.source_end, offset + 16 * kKiB) - offset;
+      if (IsLimitation(end.failure)) layout_.met_a_limitation = true;
       if (!end.is_whole()) return false;
       offset = end.source_end;
     } while (offset < failed_at);
@@ -201,7 +214,7 @@ class Scan {
 
   const CodecPtr& codec_;
   ScanContext& context_;
-  const SourcePtr source_;
+  const ByteSourcePtr source_;
   HeaderReader reader_;
   Layout layout_;
   bool last_was_located_ = false;
@@ -227,12 +240,17 @@ StatusOr<uint64_t> EndOfData(HeaderReader& reader, uint64_t from) {
   if (size - from < kKiB) return size;
   ASSIGN_OR_RETURN(const uint64_t other, reader.SkipZeros(size - kKiB, kKiB));
   if (other < size) return size;
+  // A binary search: the run of zeros starts between `from` and `zeros`.
   uint64_t zeros = size - kKiB;
   while (zeros - from > kProbe) {
     const uint64_t middle = from + (zeros - from) / 2;
     const uint64_t length = std::min(kProbe, size - middle);
     ASSIGN_OR_RETURN(const uint64_t data, reader.SkipZeros(middle, length));
-    (data == middle + length ? zeros : from) = middle;
+    if (data == middle + length) {
+      zeros = middle;
+    } else {
+      from = middle;
+    }
   }
   ASSIGN_OR_RETURN(const ByteSpan bytes, reader.Peek(from, zeros - from));
   return from + (AsText(bytes).find_last_not_of('\0') + 1);

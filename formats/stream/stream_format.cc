@@ -7,7 +7,7 @@ namespace {
 
 class StreamRenderer final : public Renderer {
  public:
-  StreamRenderer(SourcePtr source, LayoutPtr layout, CodecPtr codec)
+  StreamRenderer(ByteSourcePtr source, LayoutPtr layout, CodecPtr codec)
       : Renderer(std::move(source), std::move(layout),
                  {.name = "", .frame_noun = "frame", .resumes = true}),
         codec_(std::move(codec)) {}
@@ -62,33 +62,35 @@ class StreamRenderer final : public Renderer {
 
 }  // namespace
 
-StatusOr<Layout> StreamFormat::Scan(const Source&, ScanContext& context) const {
+StatusOr<Layout> StreamFormat::Scan(const ByteSource&, ScanContext& context) const {
   return ScanStreams(CodecFor(context.source()), 0, context);
 }
 
-StatusOr<RendererPtr> StreamFormat::MakeView(SourcePtr source, LayoutPtr layout) const {
+StatusOr<RendererPtr> StreamFormat::MakeView(ByteSourcePtr source, LayoutPtr layout) const {
   CodecPtr codec = CodecFor(source);
   return std::make_shared<StreamRenderer>(std::move(source), std::move(layout), std::move(codec));
 }
 
-StatusOr<std::optional<std::string>> StreamFormat::ReadHead(const SourcePtr& source, size_t size,
-                                                            Workspace work) const {
+StatusOr<std::optional<Head>> StreamFormat::ReadHead(const ByteSourcePtr& source, size_t size,
+                                                     Workspace work) const {
   const CodecPtr codec = CodecFor(source);
   HeaderReader reader(*source);
   std::string head;
-  for (uint64_t offset = 0; offset < source->size() && head.size() < size;) {
+  uint64_t offset = 0;
+  while (offset < source->size() && head.size() < size) {
     RETURN_IF_ERROR(work.limits.Advance(0));
     ASSIGN_OR_RETURN(const ByteSpan start, reader.Peek(offset, 8));
     if (ByteReader fields(start); IsSkippableMagic(fields.Le<uint32_t>())) {
       offset += 8 + uint64_t{fields.Le<uint32_t>()};
       continue;
     }
-    if (start[0] == 0) break;
+    const bool may_be_trailer = offset > 0 && codec->traits().allows_any_trailer;
+    if (start[0] == 0 || (may_be_trailer && !codec->StartsStream(start))) break;
     ASSIGN_OR_RETURN(const FrameStreamPtr stream,
                      codec->Open({source, offset, source->size(), true}, 0, {}, work));
     while (head.size() < size) {
       const StatusOr<ByteSpan> bytes = stream->Next();
-      if (IsLasting(bytes.status()) && !head.empty()) return head;
+      if (IsPermanent(bytes.status()) && !head.empty()) return Head{head, true};
       RETURN_IF_ERROR(bytes.status());
       if (bytes->empty()) break;
       absl::StrAppend(&head, AsText(*bytes).substr(0, size - head.size()));
@@ -96,12 +98,12 @@ StatusOr<std::optional<std::string>> StreamFormat::ReadHead(const SourcePtr& sou
     if (stream->resumable()->is_cut()) break;
     offset = stream->resumable()->source_position();
   }
-  return head;
+  return Head{head, head.size() < size && offset != source->size()};
 }
 
 Status StreamFormat::Verify(Container& container, Findings& findings) const {
   ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
-  const SourcePtr source = container.source();
+  const ByteSourcePtr source = container.source();
   HeaderReader reader(*source);
   size_t unchecked = 0;
   for (const Frame& frame : layout->frames) {
@@ -114,6 +116,11 @@ Status StreamFormat::Verify(Container& container, Findings& findings) const {
       findings.notes.push_back(
           absl::StrCat(unchecked, " of ", layout->frames.size(), " frames have no checksum"));
     }
+  }
+  if (!layout->stop && !layout->skipped.empty()) {
+    const Layout::Gap& trailer = layout->skipped.back();
+    findings.notes.push_back(
+        absl::StrCat(trailer.end - trailer.begin, " other bytes follow the data, and are ignored"));
   }
   return CheckFrames(container, findings).status();
 }

@@ -10,15 +10,16 @@ class StreamFormat : public Format {
  public:
   using Format::Format;
 
-  StatusOr<Layout> Scan(const Source& source, ScanContext& context) const override;
-  StatusOr<RendererPtr> MakeView(SourcePtr source, LayoutPtr layout) const override;
-  StatusOr<std::optional<std::string>> ReadHead(const SourcePtr& source, size_t size,
-                                                Workspace work) const override;
+  StatusOr<Layout> Scan(const ByteSource& source, ScanContext& context) const override;
+  StatusOr<RendererPtr> MakeView(ByteSourcePtr source, LayoutPtr layout) const override;
+  StatusOr<std::optional<Head>> ReadHead(const ByteSourcePtr& source, size_t size,
+                                         Workspace work) const override;
+  bool reads_head_without_index() const override { return true; }
   Status Verify(Container& container, Findings& findings) const override;
 
  protected:
-  virtual CodecPtr CodecFor(const SourcePtr& source) const = 0;
-  // Whether the stream with this frame has a checksum.
+  virtual CodecPtr CodecFor(const ByteSourcePtr& source) const = 0;
+  // Whether the stream with this frame has a checksum that framefs can compute.
   virtual StatusOr<bool> IsChecked(HeaderReader& /*reader*/, const Frame& /*frame*/) const {
     return true;
   }

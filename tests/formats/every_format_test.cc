@@ -1,9 +1,10 @@
 #include <random>
 
+#include "absl/strings/str_cat.h"
 #include "tests/fixtures/fixtures.h"
 #include "tests/fixtures/samples.h"
 #include "tests/support/expect.h"
-#include "tests/support/shelf.h"
+#include "tests/support/test_sources.h"
 
 namespace framefs::test {
 namespace {
@@ -17,27 +18,27 @@ class EveryFormat : public testing::TestWithParam<size_t> {
   const std::string& view_ = sample_.fixture.view;
   const std::string& file_ = sample_.fixture.file;
   std::mt19937_64 random_{GetParam()};
-  Shelf shelf_{{.cache_size = 64 * kKiB}};
+  TestSources sources_{{.cache_size = 64 * kKiB}};
 };
 
 INSTANTIATE_TEST_SUITE_P(Samples, EveryFormat, testing::Range(size_t{0}, Samples().size()));
 
 TEST_P(EveryFormat, AnyRangeEqualsThatSliceOfTheWhole) {
-  EXPECT_BYTES(shelf_.TextOf(sample_.name, file_), view_);
-  const Content content = *shelf_.ContentOf(sample_.name);
+  EXPECT_BYTES(sources_.TextOf(sample_.name, file_), view_);
+  const SlicedContent content = *sources_.ContentOf(sample_.name);
   for (int i = 0; i < 300; ++i) {
     const uint64_t offset = random_() % (view_.size() + 1);
     const uint64_t size = random_() % (uint64_t{2} << random_() % 18);
-    ASSERT_TRUE(SameBytes(*shelf_.Read(content, offset, size), view_.substr(offset, size)))
+    ASSERT_TRUE(SameBytes(*sources_.Read(content, offset, size), view_.substr(offset, size)))
         << sample_.name;
   }
 }
 
 TEST_P(EveryFormat, IntactFilePassesVerificationAndDescribesItself) {
-  shelf_.Put(sample_.name, file_);
-  EXPECT_TRUE(shelf_.Verify(sample_.name).passed()) << shelf_.Verify(sample_.name).AsText();
-  EXPECT_BYTES(shelf_.Text(sample_.name + "@/source"), file_);
-  const std::string info = shelf_.Text(sample_.name + "@/info.json");
+  sources_.Put(sample_.name, file_);
+  EXPECT_TRUE(sources_.Verify(sample_.name).passed()) << sources_.Verify(sample_.name).AsText();
+  EXPECT_BYTES(sources_.Text(sample_.name + "@/source"), file_);
+  const std::string info = sources_.Text(sample_.name + "@/info.json");
   EXPECT_HAS(info,
              absl::StrCat(R"("source_size":)", file_.size(), R"(,"size":)", view_.size(), ","));
   EXPECT_FALSE(Has(info, R"("error")"));
@@ -49,13 +50,14 @@ TEST_P(EveryFormat, FlipUnderAChecksumGivesTheRightBytesOrAnError) {
     const size_t offset = i < 150   ? i
                           : i < 300 ? file_.size() - 1 - (i - 150)
                                     : random_() % file_.size();
-    shelf_.Put(sample_.name, Flipped(file_, offset, static_cast<int>(random_() % 8)));
-    const StatusOr<std::string> read = shelf_.Read(sample_.name);
+    sources_.Put(sample_.name, Flipped(file_, offset, static_cast<int>(random_() % 8)));
+    const StatusOr<std::string> read = sources_.Read(sample_.name);
     const bool guarded = offset >= sample_.guarded_begin && offset < sample_.guarded_end;
     ASSERT_TRUE(read.ok() ? !guarded || *read == view_
-                          : IsLasting(read.status()) || absl::IsNotFound(read.status()))
+                          : IsPermanent(read.status()) || absl::IsNotFound(read.status()))
         << sample_.name << " at " << offset << ": " << read.status();
   }
+  EXPECT_BYTES(sources_.TextOf(sample_.name, file_), view_) << "only the flips make it fail";
 }
 
 TEST_P(EveryFormat, CutGivesAPrefixOrAnError) {
@@ -64,13 +66,14 @@ TEST_P(EveryFormat, CutGivesAPrefixOrAnError) {
     const size_t size = i < 100   ? i
                         : i < 200 ? file_.size() - 1 - (i - 100)
                                   : random_() % file_.size();
-    shelf_.Put(sample_.name, file_.substr(0, size));
-    const StatusOr<std::string> read = shelf_.Read(sample_.name);
+    sources_.Put(sample_.name, file_.substr(0, size));
+    const StatusOr<std::string> read = sources_.Read(sample_.name);
     // A log that loses its dictionary has other field names.
     const auto lines = [](const std::string& text) { return std::ranges::count(text, '\n'); };
     ASSERT_TRUE(!read.ok() || (is_log ? lines(*read) <= lines(view_) : view_.starts_with(*read)))
         << sample_.name << " at " << size;
   }
+  EXPECT_BYTES(sources_.TextOf(sample_.name, file_), view_) << "only the cuts make it fail";
 }
 
 }  // namespace
