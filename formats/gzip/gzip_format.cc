@@ -2,6 +2,7 @@
 
 #include <libdeflate.h>
 
+#include "absl/strings/match.h"
 #include "formats/gzip/gzip_stream.h"
 #include "formats/stream/stream_format.h"
 
@@ -40,9 +41,10 @@ struct WholeDecoder {
 class GzipCodec final : public stream::Codec {
  public:
   GzipCodec()
-      : Codec(
-            {.name = "gzip", .magic = kMagic, .flush_mark = absl::string_view("\0\0\xff\xff", 4)}) {
-  }
+      : Codec({.name = "gzip",
+               .magic = kMagic,
+               .allows_any_trailer = true,
+               .flush_suffix = absl::string_view("\0\0\xff\xff", 4)}) {}
 
   // Only decoding finds the end of a member.
   StatusOr<std::optional<uint64_t>> Locate(HeaderReader& reader, uint64_t offset, Layout& layout,
@@ -53,7 +55,7 @@ class GzipCodec final : public stream::Codec {
     RETURN_IF_ERROR(context.ForEach(1, [&](size_t, Workspace work) {
       const MutableBytes out = work.scratch.unpacked.Reset(kRunSize);
       done = work.scratch.Reused<WholeDecoder>().DecodeMembers(stored, out);
-      context.NoteDecoded(layout, out.first(done.written));
+      RETURN_IF_ERROR(context.NoteDecoded(layout, out.first(done.written)));
       return work.limits.Advance(done.written);
     }));
     if (done.used == 0) return std::nullopt;
@@ -87,16 +89,17 @@ class Gzip final : public stream::StreamFormat {
  public:
   Gzip()
       : StreamFormat({.name = "gzip",
-                      .suffixes = {{".gz", "", Generation::kOnRequest},
-                                   {".bgz", "", Generation::kOnRequest},
-                                   {".tgz", ".tar", Generation::kOnRequest}}}) {}
+                      .suffixes = {{".gz", "", NamingGeneration::kNeedsAllFormats},
+                                   {".bgz", "", NamingGeneration::kNeedsAllFormats},
+                                   {".tgz", ".tar", NamingGeneration::kNeedsAllFormats}}}) {}
 
-  StatusOr<Verdict> Probe(ByteSpan head, const Source&) const override {
-    return absl::StartsWith(AsText(head), kMagic) ? Verdict::kAppendable : Verdict::kOther;
+  StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
+    return absl::StartsWith(AsText(head), kMagic) ? ProbeResult::kAppendable
+                                                  : ProbeResult::kOtherFormat;
   }
 
  private:
-  stream::CodecPtr CodecFor(const SourcePtr&) const override {
+  stream::CodecPtr CodecFor(const ByteSourcePtr&) const override {
     return std::make_shared<GzipCodec>();
   }
 };

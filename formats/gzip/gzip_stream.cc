@@ -14,7 +14,7 @@ constexpr size_t kWindowSize = 32 * kKiB;
 constexpr size_t kTrailerSize = 8;
 
 // A checkpoint's state. A DEFLATE block may start at any bit.
-struct Place {
+struct DeflateState {
   uint32_t crc;
   uint16_t bit_count;  // of the byte before, that belong to the next block
   uint16_t bits;
@@ -46,7 +46,7 @@ class GzipStream : public stream::CodecStream {
 
   Status Resume(const Checkpoint& checkpoint) {
     ByteReader state(checkpoint.state);
-    const auto place = state.Le<Place>();
+    const auto place = state.Le<DeflateState>();
     if (!state.ok() || place.bit_count > 7 || place.bits >> place.bit_count != 0 ||
         checkpoint.window.size() > kWindowSize) {
       return stream::BadCheckpoint();
@@ -55,7 +55,7 @@ class GzipStream : public stream::CodecStream {
   }
 
  protected:
-  virtual Status Reset(const Place& place, ByteSpan window) = 0;
+  virtual Status Reset(const DeflateState& place, ByteSpan window) = 0;
   // kEnd is the end of the DEFLATE data.
   virtual Step Inflate(ByteSpan stored, MutableBytes room) = 0;
 
@@ -65,7 +65,7 @@ class GzipStream : public stream::CodecStream {
  private:
   enum class Stage { kHeader, kBlocks, kTrailer };
 
-  Status StartBlocks(const Place& place, ByteSpan window) {
+  Status StartBlocks(const DeflateState& place, ByteSpan window) {
     stage_ = Stage::kBlocks;
     crc_ = place.crc;
     RETURN_IF_ERROR(Claim(128 * kKiB));
@@ -136,7 +136,7 @@ class ZlibStream final : public GzipStream {
   }
 
  private:
-  Status Reset(const Place& place, ByteSpan window) override {
+  Status Reset(const DeflateState& place, ByteSpan window) override {
     inflateReset(&zlib_);
     inflatePrime(&zlib_, place.bit_count, place.bits);
     const bool ok =
@@ -174,10 +174,11 @@ class ZlibStream final : public GzipStream {
     constexpr int kInLastBlock = 64;
     const bool usable = (zlib_.data_type & (kAtBorder | kInLastBlock)) == kAtBorder;
     if (usable && offset + kMiB / 2 > place && (offset <= place || border_ == nullptr)) {
-      border_ = std::make_unique<Checkpoint>(Checkpoint{offset, source_position()});
+      border_ = std::make_unique<Checkpoint>(
+          Checkpoint{.offset = offset, .source_offset = source_position(), .is_exact = true});
       const auto count = static_cast<uint16_t>(zlib_.data_type & 7);
       AppendLe(border_->state,
-               Place{crc_, count, static_cast<uint16_t>(last_byte_ >> (8 - count))});
+               DeflateState{crc_, count, static_cast<uint16_t>(last_byte_ >> (8 - count))});
       border_->window.resize(kWindowSize);
       uInt size = 0;
       inflateGetDictionary(&zlib_, AsMutableBytes(border_->window).data(), &size);
@@ -196,7 +197,7 @@ class IsalStream final : public GzipStream {
   using GzipStream::GzipStream;
 
  private:
-  Status Reset(const Place& place, ByteSpan window) override {
+  Status Reset(const DeflateState& place, ByteSpan window) override {
     isal_inflate_init(&isal_);
     isal_.crc_flag = ISAL_DEFLATE;
     isal_.read_in = place.bits;

@@ -15,7 +15,7 @@ class Lz4Codec final : public stream::Codec {
       : Codec({.name = "lz4",
                .magic = "\x04\x22\x4d\x18",
                .has_skippable_frames = true,
-               .flush_mark = ""}) {}
+               .flush_suffix = ""}) {}
 
   bool StartsStream(ByteSpan head) const override {
     return Codec::StartsStream(head) || ByteReader(head).Le<uint32_t>() == kLegacyMagic;
@@ -31,7 +31,8 @@ class Lz4Codec final : public stream::Codec {
     RETURN_IF_ERROR(end.status());
     Frame frame{offset, *end - offset,
                 header->content_size == 0 ? kUnknownSize : header->content_size};
-    if (frame.source_size == header->size + (header->has_checksum ? 8 : 4) && !header->legacy) {
+    // No read ever touches a frame without blocks, so its checksum is checked here.
+    if (frame.source_size == header->size + header->end_size() && !header->legacy) {
       frame.size = 0;
       ASSIGN_OR_RETURN(ByteReader last, reader.Fields(*end - 4, 4));
       if (header->has_checksum && last.Le<uint32_t>() != stream::RunningXxh32().value()) {
@@ -40,6 +41,18 @@ class Lz4Codec final : public stream::Codec {
     }
     RETURN_IF_ERROR(layout.Add(frame));
     return *end;
+  }
+
+  // The decoded size, after a Linux kernel's legacy stream.
+  StatusOr<bool> IsOwnTrailer(const ByteSource& source, uint64_t offset,
+                              const Layout& before) const override {
+    if (source.size() - offset != 4 || before.frames.empty()) return false;
+    const Frame& last = before.frames.back();
+    HeaderReader reader(source);
+    ASSIGN_OR_RETURN(ByteReader magic, reader.Fields(last.source_offset, 4));
+    if (magic.Le<uint32_t>() != kLegacyMagic) return false;
+    ASSIGN_OR_RETURN(ByteReader size, reader.Fields(offset, 4));
+    return size.Le<uint32_t>() == static_cast<uint32_t>(last.size);
   }
 
   StatusOr<FrameStreamPtr> Open(const StoredRange& range, uint64_t, StreamStart start,
@@ -55,8 +68,9 @@ class Lz4Codec final : public stream::Codec {
       if (header.legacy && offset == reader.source().size()) return offset;
       ASSIGN_OR_RETURN(ByteReader fields, reader.Fields(offset, 4));
       ASSIGN_OR_RETURN(const std::optional<Block> block, ParseBlock(fields.Le<uint32_t>(), header));
+      // A legacy frame ends where another frame begins.
       if (!block && header.legacy) return offset;
-      const uint64_t size = 4 + (block ? block->stored_size : header.has_checksum ? 4 : 0);
+      const uint64_t size = block ? 4 + block->stored_size : header.end_size();
       RETURN_IF_ERROR(reader.source().CheckRange(offset, size));
       offset += size;
       if (!block) return offset;
@@ -66,18 +80,20 @@ class Lz4Codec final : public stream::Codec {
 
 class Lz4 final : public stream::StreamFormat {
  public:
-  Lz4() : StreamFormat({.name = "lz4", .suffixes = {{".lz4", "", Generation::kOnRequest}}}) {}
+  Lz4()
+      : StreamFormat(
+            {.name = "lz4", .suffixes = {{".lz4", "", NamingGeneration::kNeedsAllFormats}}}) {}
 
   // The legacy format has no end mark, so growth would change its one frame.
-  StatusOr<Verdict> Probe(ByteSpan head, const Source&) const override {
+  StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
     const auto magic = ByteReader(head).Le<uint32_t>();
-    if (magic == kLegacyMagic) return Verdict::kClosed;
-    return magic == kMagic || stream::IsSkippableMagic(magic) ? Verdict::kAppendable
-                                                              : Verdict::kOther;
+    if (magic == kLegacyMagic) return ProbeResult::kClosed;
+    return magic == kMagic || stream::IsSkippableMagic(magic) ? ProbeResult::kAppendable
+                                                              : ProbeResult::kOtherFormat;
   }
 
  private:
-  stream::CodecPtr CodecFor(const SourcePtr&) const override {
+  stream::CodecPtr CodecFor(const ByteSourcePtr&) const override {
     return std::make_shared<Lz4Codec>();
   }
 

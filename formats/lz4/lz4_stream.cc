@@ -11,7 +11,7 @@ namespace {
 
 constexpr size_t kWindowSize = 64 * kKiB;
 
-// A checkpoint's state is the checksum so far.
+// A checkpoint has only a window. It is exact unless the frame ends with a checksum.
 class Lz4Stream final : public stream::CodecStream {
  public:
   Lz4Stream(const StoredRange& range, StreamStart start, DecoderLimits& limits)
@@ -21,8 +21,7 @@ class Lz4Stream final : public stream::CodecStream {
     HeaderReader reader(*range().source);
     ASSIGN_OR_RETURN(const ByteSpan bytes, reader.Peek(range().begin, kLongestHeader));
     ASSIGN_OR_RETURN(const std::optional<Header> header, ParseHeader(bytes));
-    ByteReader state(checkpoint.state);
-    if (!header || !hash_.Restore(state) || checkpoint.window.size() > kWindowSize) {
+    if (!header || checkpoint.window.size() > kWindowSize) {
       return stream::BadCheckpoint();
     }
     window_ = checkpoint.window;
@@ -50,6 +49,11 @@ class Lz4Stream final : public stream::CodecStream {
     ASSIGN_OR_RETURN(const ByteSpan word, Peek(4));
     if (word.empty() && header_.legacy) return Step{.next = Step::Next::kEnd};
     if (word.size() < 4) return NeedsInput();
+    // The build of a Linux kernel appends the decoded size. Any other last word starts a cut block.
+    if (header_.legacy && source_position() + 4 == range().source->size() &&
+        LoadLe<uint32_t>(word.data()) == static_cast<uint32_t>(produced())) {
+      return Step{.next = Step::Next::kEnd};
+    }
     ASSIGN_OR_RETURN(const std::optional<Block> block,
                      ParseBlock(LoadLe<uint32_t>(word.data()), header_));
     return block ? TakeBlock(*block, room) : TakeEnd();
@@ -58,10 +62,10 @@ class Lz4Stream final : public stream::CodecStream {
   StatusOr<Step> TakeBlock(const Block& block, MutableBytes room) {
     if (const std::optional<uint64_t> place = plan();
         place && produced() + header_.block_size > *place && given_ == 0) {
-      auto checkpoint =
-          std::make_unique<Checkpoint>(Checkpoint{produced(), source_position(), "", window_});
-      hash_.Save(checkpoint->state);
-      FinishPlan(std::move(checkpoint));
+      FinishPlan(std::make_unique<Checkpoint>(Checkpoint{.offset = produced(),
+                                                         .source_offset = source_position(),
+                                                         .window = window_,
+                                                         .is_exact = !header_.has_checksum}));
     }
     ASSIGN_OR_RETURN(const ByteSpan stored, Peek(4 + block.stored_size));
     const ByteSpan payload = stored.subspan(4, std::min(block.payload_size, stored.size() - 4));
@@ -95,7 +99,7 @@ class Lz4Stream final : public stream::CodecStream {
   }
 
   StatusOr<Step> TakeEnd() {
-    const size_t size = header_.legacy ? 0 : header_.has_checksum ? 8 : 4;
+    const size_t size = header_.end_size();
     ASSIGN_OR_RETURN(const ByteSpan bytes, Peek(size));
     if (bytes.size() < size) return NeedsInput();
     Skip(size);

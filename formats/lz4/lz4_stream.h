@@ -21,6 +21,12 @@ struct Header {
   bool linked = false;
   bool has_block_checksums = false;
   bool has_checksum = false;
+
+  // Of the end mark and the checksum. A legacy frame has neither.
+  size_t end_size() const {
+    if (legacy) return 0;
+    return has_checksum ? 8 : 4;
+  }
 };
 
 // Nothing if `bytes` end within the header.
