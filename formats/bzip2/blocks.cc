@@ -8,23 +8,26 @@
 #include "formats/bzip2/bzip2_stream.h"
 #include "formats/core/renderer.h"
 #include "formats/stream/scan.h"
+#include "formats/stream/trailer.h"
 
 namespace framefs::bzip2 {
 namespace {
 
 // A place with one of the two magics.
-struct Mark {
+struct FoundMagic {
   uint64_t bit;
   bool is_end;
   uint32_t crc;
-  std::optional<StreamEnd> block;  // what decoding up to the next mark gave
+  std::optional<StreamEnd> block;  // what decoding up to the next magic gave
   std::optional<std::string> output;
+
+  bool is_whole_block() const { return block && block->is_whole(); }
 };
 
-// Gives the marks of a source in order.
-class MarkFinder {
+// Gives the magics of a source in order.
+class MagicFinder {
  public:
-  MarkFinder(const Source& source, uint64_t from, uint64_t end)
+  MagicFinder(const ByteSource& source, uint64_t from, uint64_t end)
       : source_(source), offset_(from), end_(end) {
     for (const uint64_t magic : {kBlockMagic, kEndMagic}) {
       for (unsigned shift = 0; shift < 8; ++shift)
@@ -32,22 +35,23 @@ class MarkFinder {
     }
   }
 
-  Status Fill(std::deque<Mark>& marks, size_t count, DecoderLimits& limits) {
+  Status Fill(std::deque<FoundMagic>& magics, size_t count, DecoderLimits& limits) {
     constexpr uint64_t kStep = 256 * kKiB;
-    constexpr uint64_t kMarkSize = 12;
-    for (; marks.size() < count && offset_ < end_; offset_ += kStep) {
+    constexpr uint64_t kMagicAndCrcSize = 12;
+    for (; magics.size() < count && offset_ < end_; offset_ += kStep) {
       RETURN_IF_ERROR(limits.Advance(0));
       ASSIGN_OR_RETURN(
           const ByteSpan bytes,
-          source_.Read(offset_, std::min(kStep + kMarkSize, source_.size() - offset_), buffer_));
+          source_.Read(offset_, std::min(kStep + kMagicAndCrcSize, source_.size() - offset_),
+                       buffer_));
       for (size_t i = 0; i < kStep && i + 1 < bytes.size(); ++i) {
         for (unsigned shifts = shifts_[bytes[i + 1]]; shifts != 0; shifts &= shifts - 1) {
           const uint64_t bit = 8 * i + static_cast<unsigned>(std::countr_zero(shifts));
           const uint64_t magic = BitsAt(bytes, bit, kMagicBits);
           if ((magic != kBlockMagic && magic != kEndMagic) || bit + kMagicBits > 8 * bytes.size())
             continue;
-          marks.push_back({8 * offset_ + bit, magic == kEndMagic,
-                           static_cast<uint32_t>(BitsAt(bytes, bit + kMagicBits, kCrcBits))});
+          magics.push_back({8 * offset_ + bit, magic == kEndMagic,
+                            static_cast<uint32_t>(BitsAt(bytes, bit + kMagicBits, kCrcBits))});
         }
       }
     }
@@ -55,7 +59,7 @@ class MarkFinder {
   }
 
  private:
-  const Source& source_;
+  const ByteSource& source_;
   uint64_t offset_;
   const uint64_t end_;
   // By a magic's second byte: the shifts at which it may start in the byte before.
@@ -70,11 +74,13 @@ class Scan {
 
   StatusOr<Layout> Run() {
     ASSIGN_OR_RETURN(const uint64_t data_end, stream::EndOfData(reader_, 0));
-    MarkFinder finder(*source_, Inherit(), data_end);
-    for (;; marks_.pop_front()) {
-      RETURN_IF_ERROR(finder.Fill(marks_, kBatch + kMostFalseMarks + 1, context_));
-      if (marks_.empty()) break;
-      RETURN_IF_ERROR(marks_.front().is_end ? EndStream(marks_.front()) : TakeBlock());
+    MagicFinder finder(*source_, KeepEarlierFrames(), data_end);
+    for (;; magics_.pop_front()) {
+      RETURN_IF_ERROR(finder.Fill(magics_, kBatch + 1, context_));
+      if (magics_.empty()) break;
+      if (magics_.front().bit < end_of_last_block_)
+        continue;  // a magic by chance, inside that block
+      RETURN_IF_ERROR(magics_.front().is_end ? EndStream(magics_.front()) : TakeBlock());
     }
     if (in_stream_) {
       layout_.StopHere(stream::CutShort(expected_ / 8), data_end == source_->size());
@@ -86,10 +92,9 @@ class Scan {
 
  private:
   static constexpr size_t kBatch = 16;
-  static constexpr size_t kMostFalseMarks = 3;
 
   // Goes on at the last block, since the layout does not say what follows that.
-  uint64_t Inherit() {
+  uint64_t KeepEarlierFrames() {
     const Layout* const earlier = context_.earlier();
     if (earlier == nullptr || earlier->frames.empty() || (earlier->stop && !earlier->stop->cut))
       return 0;
@@ -103,8 +108,8 @@ class Scan {
     return last.source_offset;
   }
 
-  // Notes a mark that is not where the one before led.
-  Status Arrive(const Mark& mark) {
+  // Notes a magic that is not where the one before led.
+  Status CheckIsExpected(const FoundMagic& found) {
     if (!in_stream_) {
       ASSIGN_OR_RETURN(const ByteSpan head, reader_.Peek(expected_ / 8, kHeaderSize));
       if (StartsStream(head)) expected_ += 8 * kHeaderSize;
@@ -112,20 +117,20 @@ class Scan {
       stream_start_ = layout_.frames.size();
       crc_ = 0;
     }
-    if (mark.bit != expected_) {
+    if (found.bit != expected_) {
       layout_.StopHere(Damage("no bzip2 block starts at byte ", expected_ / 8));
-      if (expected_ < mark.bit) layout_.skipped.push_back({expected_ / 8, mark.bit / 8});
+      if (expected_ < found.bit) RETURN_IF_ERROR(layout_.Skip({expected_ / 8, found.bit / 8}));
       crc_.reset();
     }
     return OkStatus();
   }
 
-  Status EndStream(const Mark& mark) {
-    RETURN_IF_ERROR(Arrive(mark));
-    const uint64_t end = (mark.bit + kMagicBits + kCrcBits + 7) / 8;
-    expected_ = end > source_->size() ? mark.bit : 8 * end;
+  Status EndStream(const FoundMagic& found) {
+    RETURN_IF_ERROR(CheckIsExpected(found));
+    const uint64_t end = (found.bit + kMagicBits + kCrcBits + 7) / 8;
+    expected_ = end > source_->size() ? found.bit : 8 * end;
     in_stream_ = end > source_->size();
-    if (in_stream_ || crc_.value_or(mark.crc) == mark.crc) return OkStatus();
+    if (in_stream_ || crc_.value_or(found.crc) == found.crc) return OkStatus();
     // Each block has passed its own CRC, but one may be missing.
     const Status failure =
         Damage("the bzip2 stream that ends at byte ", end, " does not match its CRC");
@@ -138,51 +143,70 @@ class Scan {
   }
 
   Status TakeBlock() {
-    RETURN_IF_ERROR(Arrive(marks_.front()));
-
-    if (!marks_.front().block) RETURN_IF_ERROR(DecodeBatch());
-    const uint64_t bit = marks_.front().bit;
-    expected_ = bit;
-    for (size_t next = 1; next < marks_.size() && next <= kMostFalseMarks + 1; ++next) {
-      Mark& mark = marks_.front();
-      if (next > 1) {
-        RETURN_IF_ERROR(context_.ForEach(
-            1, [&](size_t, Workspace work) { return Decode(mark, marks_[next].bit, work); }));
-      }
-      if (const std::optional<StreamEnd>& block = mark.block; block && block->is_whole()) {
-        Frame frame = FrameOfBlock(bit, marks_[next].bit);
-        frame.size = block->size;
-        if (mark.output) context_.NoteDecoded(layout_, AsBytes(*mark.output));
-        if (crc_) crc_ = std::rotl(*crc_, 1) ^ mark.crc;
-        expected_ = marks_[next].bit;
-        marks_.erase(marks_.begin() + 1, marks_.begin() + static_cast<ptrdiff_t>(next));
-        return layout_.Add(frame);
-      }
+    FoundMagic& found = magics_.front();
+    RETURN_IF_ERROR(CheckIsExpected(found));
+    expected_ = found.bit;
+    if (magics_.size() == 1) return OkStatus();  // the file is cut short in it
+    if (!found.block) RETURN_IF_ERROR(DecodeBatch());
+    std::optional<uint64_t> end = magics_[1].bit;
+    if (!found.is_whole_block()) {
+      ASSIGN_OR_RETURN(end, DecodePastFalseMagics(found));
     }
-    if (marks_.size() > 1)
-      layout_.StopHere(
-          Damage("the bzip2 block at byte ", bit / 8, " is invalid, or does not match its CRC"));
-    return OkStatus();
+    if (!end || !found.block) {
+      layout_.StopHere(Damage("the bzip2 block at byte ", found.bit / 8,
+                              " is invalid, or does not match its CRC"));
+      return OkStatus();
+    }
+    Frame frame = FrameOfBlock(found.bit, *end);
+    frame.size = found.block->size;
+    if (found.output) RETURN_IF_ERROR(context_.NoteDecoded(layout_, AsBytes(*found.output)));
+    if (crc_) crc_ = std::rotl(*crc_, 1) ^ found.crc;
+    expected_ = end_of_last_block_ = *end;
+    return layout_.Add(frame);
+  }
+
+  // A block may hold the magic any number of times. Returns its true end, if it decodes up to
+  // there.
+  StatusOr<std::optional<uint64_t>> DecodePastFalseMagics(FoundMagic& found) {
+    // Each magic of a hostile file could start a long block that fails at its end.
+    if (wasted_ > 4 * source_->size() + 16 * kMiB) return std::nullopt;
+    BlockLength length;
+    RETURN_IF_ERROR(context_.ForEach(1, [&](size_t, Workspace work) {
+      ASSIGN_OR_RETURN(length, MeasureBlock(*source_, found.bit, work));
+      return OkStatus();
+    }));
+    wasted_ += length.bytes;
+    if (!length.has_ended) return std::nullopt;
+    const uint64_t latest = found.bit + 8 * length.bytes;
+    for (uint64_t bit = std::max(latest - 7, magics_[1].bit + 1); bit <= latest; ++bit) {
+      ASSIGN_OR_RETURN(const ByteSpan bytes, reader_.Peek(bit / 8, sizeof(uint64_t)));
+      const uint64_t magic = BitsAt(bytes, bit % 8, kMagicBits);
+      if (magic != kBlockMagic && magic != kEndMagic) continue;
+      RETURN_IF_ERROR(
+          context_.ForEach(1, [&](size_t, Workspace work) { return Decode(found, bit, work); }));
+      if (found.is_whole_block()) return bit;
+    }
+    return std::nullopt;
   }
 
   Status DecodeBatch() {
-    return context_.ForEach(std::min(kBatch, marks_.size() - 1), [&](size_t i, Workspace work) {
-      return marks_[i].is_end ? OkStatus() : Decode(marks_[i], marks_[i + 1].bit, work);
+    return context_.ForEach(std::min(kBatch, magics_.size() - 1), [&](size_t i, Workspace work) {
+      return magics_[i].is_end ? OkStatus() : Decode(magics_[i], magics_[i + 1].bit, work);
     });
   }
 
-  Status Decode(Mark& mark, uint64_t end_bit, Workspace work) const {
+  Status Decode(FoundMagic& found, uint64_t end_bit, Workspace work) const {
     constexpr uint64_t kLargestKept = kMiB;
-    const Frame frame = FrameOfBlock(mark.bit, end_bit);
+    const Frame frame = FrameOfBlock(found.bit, end_bit);
     const auto open = [&](StreamStart start, Workspace own) {
       return codec_->Open({source_, frame.source_offset, frame.source_end()}, frame.tag, start,
                           own);
     };
-    mark.output.emplace();
-    ASSIGN_OR_RETURN(mark.block, Drain(open, work, [&](ByteSpan bytes) {
-                       if (mark.output && mark.output->size() + bytes.size() > kLargestKept)
-                         mark.output.reset();
-                       if (mark.output) absl::StrAppend(&*mark.output, AsText(bytes));
+    found.output.emplace();
+    ASSIGN_OR_RETURN(found.block, Drain(open, work, [&](ByteSpan bytes) {
+                       if (found.output && found.output->size() + bytes.size() > kLargestKept)
+                         found.output.reset();
+                       if (found.output) absl::StrAppend(&*found.output, AsText(bytes));
                        return OkStatus();
                      }));
     return OkStatus();
@@ -193,20 +217,25 @@ class Scan {
     ASSIGN_OR_RETURN(const uint64_t end, reader_.SkipZeros(offset, stream::kMostPadding));
     if (end == source_->size()) return OkStatus();
     ASSIGN_OR_RETURN(const ByteSpan head, reader_.Peek(offset, kHeaderSize));
-    const bool cut = codec_->StartsStream(head);
-    layout_.StopHere(
-        cut ? stream::CutShort(offset) : Damage("no bzip2 stream starts at byte ", offset), cut);
-    if (!cut) layout_.skipped.push_back({offset, source_->size()});
+    if (codec_->StartsStream(head)) {
+      layout_.StopHere(stream::CutShort(offset), true);
+      return OkStatus();
+    }
+    ASSIGN_OR_RETURN(const bool is_trailer, stream::IsTrailer(*codec_, offset, layout_, context_));
+    if (!is_trailer) layout_.StopHere(Damage("no bzip2 stream starts at byte ", offset));
+    RETURN_IF_ERROR(layout_.Skip({offset, source_->size()}));
     return OkStatus();
   }
 
   ScanContext& context_;
-  const SourcePtr source_;
+  const ByteSourcePtr source_;
   const stream::CodecPtr codec_ = MakeCodec();
   HeaderReader reader_;
   Layout layout_;
-  std::deque<Mark> marks_;
-  uint64_t expected_ = 0;  // the bit where the next mark, or the next stream, should be
+  std::deque<FoundMagic> magics_;
+  uint64_t expected_ = 0;           // the bit where the next magic, or the next stream, should be
+  uint64_t end_of_last_block_ = 0;  // in bits
+  uint64_t wasted_ = 0;             // bytes read by DecodePastFalseMagics
   bool in_stream_ = false;
   size_t stream_start_ = 0;      // its first frame
   std::optional<uint32_t> crc_;  // of its blocks so far, if all have been seen

@@ -13,19 +13,20 @@ class Bzip2 final : public stream::StreamFormat {
  public:
   Bzip2()
       : StreamFormat({.name = "bzip2",
-                      .suffixes = {{".bz2", "", Generation::kOnRequest},
-                                   {".tbz2", ".tar", Generation::kOnRequest}}}) {}
+                      .suffixes = {{".bz2", "", NamingGeneration::kNeedsAllFormats},
+                                   {".tbz2", ".tar", NamingGeneration::kNeedsAllFormats},
+                                   {".tbz", ".tar", NamingGeneration::kNeedsAllFormatsLater}}}) {}
 
-  StatusOr<Verdict> Probe(ByteSpan head, const Source&) const override {
-    return StartsStream(head) ? Verdict::kAppendable : Verdict::kOther;
+  StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
+    return StartsStream(head) ? ProbeResult::kAppendable : ProbeResult::kOtherFormat;
   }
 
-  StatusOr<Layout> Scan(const Source&, ScanContext& context) const override {
+  StatusOr<Layout> Scan(const ByteSource&, ScanContext& context) const override {
     return ScanBlocks(context);
   }
 
  private:
-  stream::CodecPtr CodecFor(const SourcePtr&) const override { return MakeCodec(); }
+  stream::CodecPtr CodecFor(const ByteSourcePtr&) const override { return MakeCodec(); }
 };
 
 }  // namespace

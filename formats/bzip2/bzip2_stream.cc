@@ -2,6 +2,8 @@
 
 #include <bzlib.h>
 
+#include "absl/cleanup/cleanup.h"
+#include "absl/strings/match.h"
 #include "formats/stream/codec_stream.h"
 
 namespace framefs::bzip2 {
@@ -85,7 +87,7 @@ class BlockStream final : public FrameStream {
 
 class Bzip2Codec final : public stream::Codec {
  public:
-  Bzip2Codec() : Codec({.name = "bzip2", .magic = "BZh"}) {}
+  Bzip2Codec() : Codec({.name = "bzip2", .magic = "BZh", .allows_any_trailer = true}) {}
 
   // ScanBlocks finds the frames.
   StatusOr<std::optional<uint64_t>> Locate(HeaderReader&, uint64_t, Layout&,
@@ -98,7 +100,8 @@ class Bzip2Codec final : public stream::Codec {
     if (start.checkpoint != nullptr) return stream::BadCheckpoint();
     RETURN_IF_ERROR(work.limits.Claim(kDecoderMemory + kLargestBlock));
     if ((tag & kIsBlock) == 0) return Start(range, work.limits);
-    if (range.end - range.begin - 1 >= kLargestBlock) return Damage("bzip2: a block is too long");
+    if (range.end <= range.begin || range.end - range.begin > kLargestBlock)
+      return Damage("bzip2: a block is too long");
     ASSIGN_OR_RETURN(const ByteSpan stored,
                      range.source->Read(range.begin, range.end - range.begin, work.scratch.packed));
     const auto copy = std::make_shared<StringSource>(StreamOfBlock(stored, tag));
@@ -132,6 +135,38 @@ uint64_t BitsAt(ByteSpan bytes, uint64_t bit, unsigned count) {
   if (bit / 8 < bytes.size())
     std::memcpy(&word, &bytes[bit / 8], std::min(sizeof word, bytes.size() - bit / 8));
   return __builtin_bswap64(word) << bit % 8 >> (64 - count);
+}
+
+// libbz2 reads a whole block before it writes a byte. With no room to write, it stops right there.
+StatusOr<BlockLength> MeasureBlock(const ByteSource& source, uint64_t first_bit, Workspace work) {
+  constexpr uint64_t kStep = 4 * kKiB;
+  RETURN_IF_ERROR(work.limits.Claim(kDecoderMemory));
+  bz_stream bzip2{};
+  if (BZ2_bzDecompressInit(&bzip2, 0, 0) != BZ_OK) return OutOfMemory();
+  const absl::Cleanup end = [&] { BZ2_bzDecompressEnd(&bzip2); };
+  char no_room = 0;
+  bzip2.next_out = &no_room;
+  std::string input = "BZh9";
+  BlockLength length;
+  for (uint64_t offset = first_bit / 8; offset < source.size() && length.bytes < kLargestBlock;
+       offset += kStep) {
+    RETURN_IF_ERROR(work.limits.Advance(kStep));
+    ASSIGN_OR_RETURN(
+        const ByteSpan stored,
+        source.Read(offset, std::min(kStep + 1, source.size() - offset), work.scratch.packed));
+    const size_t count = std::min(kStep, stored.size());
+    for (size_t i = 0; i < count; ++i)
+      input += static_cast<char>(BitsAt(stored, 8 * i + first_bit % 8, 8));
+    bzip2.next_in = input.data();
+    bzip2.avail_in = static_cast<unsigned>(input.size());
+    const int result = BZ2_bzDecompress(&bzip2);
+    if (result == BZ_MEM_ERROR) return OutOfMemory();
+    length.bytes += count - std::min<uint64_t>(count, bzip2.avail_in);
+    length.has_ended = result == BZ_OK && bzip2.avail_in > 0;
+    if (result != BZ_OK || length.has_ended) break;
+    input.clear();
+  }
+  return length;
 }
 
 stream::CodecPtr MakeCodec() { return std::make_shared<Bzip2Codec>(); }

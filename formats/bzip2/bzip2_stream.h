@@ -22,6 +22,13 @@ Frame FrameOfBlock(uint64_t first_bit, uint64_t end_bit);
 // `count` bits, up to 57, from a position in bits. Those past the end are zeros.
 uint64_t BitsAt(ByteSpan bytes, uint64_t bit, unsigned count);
 
+// Reads the block that starts at `first_bit` as far as its own codes lead, and decodes nothing.
+struct BlockLength {
+  uint64_t bytes = 0;      // that were read, counted from that bit
+  bool has_ended = false;  // in the last of those bytes
+};
+StatusOr<BlockLength> MeasureBlock(const ByteSource& source, uint64_t first_bit, Workspace work);
+
 stream::CodecPtr MakeCodec();
 
 }  // namespace framefs::bzip2

@@ -1,7 +1,9 @@
 #include "formats/xz/xz_format.h"
 
 #include <lzma.h>
+#include <atomic>
 
+#include "absl/strings/match.h"
 #include "formats/stream/scan.h"
 #include "formats/stream/stream_format.h"
 #include "formats/xz/xz_stream.h"
@@ -13,9 +15,11 @@ namespace {
 
 using IndexPtr = std::unique_ptr<lzma_index, void (*)(lzma_index*)>;
 
-// The index of all streams from `begin` up to `end`. Null if any of them is not whole.
+// The index of all streams from `begin` up to `end`. Null if any of them is not whole. It is read
+// from the end backwards, and `last_sought` is set to about where that got to.
 StatusOr<IndexPtr> ReadIndex(HeaderReader& reader, uint64_t begin, uint64_t end,
-                             DecoderLimits& limits) {
+                             DecoderLimits& limits, uint64_t& last_sought) {
+  last_sought = begin;
   lzma_index* index = nullptr;
   Lzma lzma;
   const uint64_t most_memory = lzma_index_memusage(1, kFrameCountLimit.most) * 2;
@@ -28,7 +32,7 @@ StatusOr<IndexPtr> ReadIndex(HeaderReader& reader, uint64_t begin, uint64_t end,
     result = lzma_code(&lzma.stream, LZMA_RUN);
     offset += bytes.size() - lzma.stream.avail_in;
     if (result == LZMA_SEEK_NEEDED) {
-      offset = begin + lzma.stream.seek_pos;
+      last_sought = offset = begin + lzma.stream.seek_pos;
       result = LZMA_OK;
     } else if (const uint64_t needed = 2 * lzma_memusage(&lzma.stream);
                result == LZMA_MEMLIMIT_ERROR && needed <= 2 * most_memory) {
@@ -48,6 +52,7 @@ class XzCodec final : public stream::Codec {
 
   StatusOr<std::optional<uint64_t>> Locate(HeaderReader& reader, uint64_t offset, Layout& layout,
                                            ScanContext& context) const override {
+    if (offset < no_index_before_) return std::nullopt;
     // liblzma would refuse padding that does not come in fours.
     ASSIGN_OR_RETURN(uint64_t end, stream::EndOfData(reader, offset));
     const uint64_t tail = std::min(end - offset, kKiB);
@@ -55,8 +60,14 @@ class XzCodec final : public stream::Codec {
     end -= tail - (AsText(last).find_last_not_of('\0') + 1);
     std::optional<uint64_t> located;
     RETURN_IF_ERROR(context.ForEach(1, [&](size_t, Workspace work) {
-      ASSIGN_OR_RETURN(const IndexPtr index, ReadIndex(reader, offset, end, work.limits));
-      if (index == nullptr) return OkStatus();
+      uint64_t last_sought = 0;
+      ASSIGN_OR_RETURN(const IndexPtr index,
+                       ReadIndex(reader, offset, end, work.limits, last_sought));
+      if (index == nullptr) {
+        // liblzma reads 8 KiB at a time, so the broken stream may lie a little further on.
+        no_index_before_ = last_sought + 8 * kKiB;
+        return OkStatus();
+      }
       lzma_index_iter at;
       lzma_index_iter_init(&at, index.get());
       while (lzma_index_iter_next(&at, LZMA_INDEX_ITER_NONEMPTY_BLOCK) == 0) {
@@ -80,25 +91,40 @@ class XzCodec final : public stream::Codec {
                                 Workspace work) const override {
     return OpenStream(range, tag, start, work.limits);
   }
+
+ private:
+  // Each stream before a broken one would read the indexes of all those after it, in vain.
+  mutable std::atomic<uint64_t> no_index_before_ = 0;
 };
 
 class Xz final : public stream::StreamFormat {
  public:
   Xz()
       : StreamFormat({.name = "xz",
-                      .suffixes = {{".xz", "", Generation::kOnRequest},
-                                   {".txz", ".tar", Generation::kOnRequest}}}) {}
+                      .suffixes = {{".xz", "", NamingGeneration::kNeedsAllFormats},
+                                   {".txz", ".tar", NamingGeneration::kNeedsAllFormats},
+                                   {".tpxz", ".tar", NamingGeneration::kNeedsAllFormatsLater}}}) {}
 
-  StatusOr<Verdict> Probe(ByteSpan head, const Source&) const override {
-    return absl::StartsWith(AsText(head), kMagic) ? Verdict::kAppendable : Verdict::kOther;
+  StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
+    return absl::StartsWith(AsText(head), kMagic) ? ProbeResult::kAppendable
+                                                  : ProbeResult::kOtherFormat;
   }
 
  private:
-  stream::CodecPtr CodecFor(const SourcePtr&) const override { return std::make_shared<XzCodec>(); }
+  stream::CodecPtr CodecFor(const ByteSourcePtr&) const override {
+    return std::make_shared<XzCodec>();
+  }
 
-  StatusOr<bool> IsChecked(HeaderReader&, const Frame& frame) const override {
+  // liblzma decodes a block whose check it cannot compute, and ignores the check.
+  StatusOr<bool> IsChecked(HeaderReader& reader, const Frame& frame) const override {
+    constexpr size_t kCheckInStreamHeader = 7;
     const BlockTag tag = BlockTag::Of(frame.tag);
-    return !tag.is_block() || tag.check != LZMA_CHECK_NONE;
+    ByteSpan header;
+    if (!tag.is_block()) {
+      ASSIGN_OR_RETURN(header, reader.Peek(frame.source_offset + kCheckInStreamHeader, 1));
+    }
+    const auto check = static_cast<lzma_check>(header.empty() ? tag.check : header[0] % 16);
+    return check != LZMA_CHECK_NONE && lzma_check_is_supported(check) != 0;
   }
 };
 
