@@ -64,7 +64,7 @@ StatusOr<Dictionaries::Dictionary> Dictionaries::ReadOwn(Workspace work) const {
   ASSIGN_OR_RETURN(ByteSpan bytes, source_->Read(8, size, stored));
   if (magic == kMagic) {
     const StatusOr<ByteSpan> plain = DecodeUnsized(bytes, kDictionaryLimit, unpacked, work);
-    RETURN_IF_ERROR(At(plain.status(), "its dictionary"));
+    RETURN_IF_ERROR(ErrorAt(plain.status(), "its dictionary"));
     bytes = *plain;
     if (DictionaryId(bytes) == 0) return Dictionary();
   }

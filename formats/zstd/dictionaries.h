@@ -6,7 +6,7 @@
 
 #include <memory>
 
-#include "formats/core/source.h"
+#include "formats/core/byte_source.h"
 #include "formats/core/workspace.h"
 
 struct ZSTD_DDict_s;
@@ -18,7 +18,7 @@ class Dictionaries {
  public:
   using Dictionary = std::shared_ptr<const ZSTD_DDict_s>;
 
-  explicit Dictionaries(SourcePtr source) : source_(std::move(source)) {}
+  explicit Dictionaries(ByteSourcePtr source) : source_(std::move(source)) {}
 
   // Null for a frame that needs none. `id` is the frame's, and 0 if it names none.
   StatusOr<Dictionary> Find(uint32_t id, Workspace work) const;
@@ -27,7 +27,7 @@ class Dictionaries {
  private:
   StatusOr<Dictionary> ReadOwn(Workspace work) const;
 
-  const SourcePtr source_;
+  const ByteSourcePtr source_;
   // The first thread to find the file's own dictionary sets it, once.
   mutable std::atomic<bool> is_claimed_ = false;
   mutable std::atomic<bool> is_known_ = false;

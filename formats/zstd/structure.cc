@@ -1,6 +1,7 @@
 #include "formats/zstd/structure.h"
 
 #include <algorithm>
+#include <array>
 
 namespace framefs::zstd {
 namespace {
@@ -33,7 +34,8 @@ StatusOr<std::optional<Header>> ParseHeader(ByteSpan bytes) {
     const uint64_t base = kKiB << (window >> 3);
     header.window_size = base + base / 8 * (window & 7);
   }
-  const ByteSpan id = fields.Take((1U << (descriptor & 3)) >> 1);
+  constexpr std::array<size_t, 4> kDictionaryIdSizes = {0, 1, 2, 4};
+  const ByteSpan id = fields.Take(kDictionaryIdSizes[descriptor & 3]);
   for (size_t i = 0; i < id.size(); ++i) header.dictionary_id |= uint32_t{id[i]} << 8 * i;
   header.content_size = ReadContentSize(fields, descriptor >> 6, single_segment);
   if (!fields.ok()) return std::nullopt;

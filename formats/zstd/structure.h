@@ -3,8 +3,8 @@
 
 #include <optional>
 
+#include "formats/core/byte_source.h"
 #include "formats/core/layout.h"
-#include "formats/core/source.h"
 #include "formats/core/workspace.h"
 
 namespace framefs::zstd {

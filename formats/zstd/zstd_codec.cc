@@ -8,13 +8,21 @@
 namespace framefs::zstd {
 namespace {
 
+// Whether the file ended within the frame at `offset` before it grew.
+bool WasBeingWritten(const Layout* earlier, uint64_t offset) {
+  if (earlier == nullptr || !earlier->stop || !earlier->stop->cut || earlier->frames.empty())
+    return false;
+  const Frame& last = earlier->frames.back();
+  return last.source_offset == offset && (last.tag & stream::kUnfinished) != 0;
+}
+
 class ZstdCodec final : public stream::Codec {
  public:
-  explicit ZstdCodec(const SourcePtr& source)
+  explicit ZstdCodec(const ByteSourcePtr& source)
       : Codec({.name = "zstd",
                .magic = "\x28\xb5\x2f\xfd",
                .has_skippable_frames = true,
-               .flush_mark = ""}),
+               .flush_suffix = ""}),
         dictionaries_(std::make_shared<const Dictionaries>(source)) {}
 
   uint64_t memory() const override { return dictionaries_->memory(); }
@@ -23,12 +31,7 @@ class ZstdCodec final : public stream::Codec {
                                            ScanContext& context) const override {
     // The blocks of a frame that was open last time have been walked, and its decoder may be
     // waiting.
-    if (const Layout* const earlier = context.earlier();
-        earlier != nullptr && earlier->stop && earlier->stop->cut && !earlier->frames.empty() &&
-        earlier->frames.back().source_offset == offset &&
-        (earlier->frames.back().tag & stream::kUnfinished) != 0) {
-      return std::nullopt;
-    }
+    if (WasBeingWritten(context.earlier(), offset)) return std::nullopt;
     const StatusOr<Frame> frame = LocateFrame(reader, offset, layout.flaw, context);
     if (absl::IsDataLoss(frame.status())) return std::nullopt;
     RETURN_IF_ERROR(frame.status());
@@ -61,12 +64,13 @@ class ZstdCodec final : public stream::Codec {
   const std::shared_ptr<const Dictionaries> dictionaries_;
 };
 
-// Holds a table's entry against the frame's own header. Where they differ, the data decides.
-Status Reconcile(HeaderReader& reader, Frame& frame, Layout& layout, ScanContext& context) {
+// Compares a table's entry with the frame's own header. Where they differ, the data decides.
+Status Reconcile(HeaderReader& reader, Frame& frame, Layout& layout, ScanContext& context,
+                 bool& frames_fit) {
   const StatusOr<Header> header = ReadHeader(reader, frame.source_offset);
   if (!header.ok()) {
-    if (IsLasting(header.status())) layout.flaw = std::string(header.status().message());
-    return IsLasting(header.status()) ? OkStatus() : header.status();
+    if (IsPermanent(header.status())) layout.flaw = std::string(header.status().message());
+    return IsPermanent(header.status()) ? OkStatus() : header.status();
   }
   if (header->has_checksum) frame.tag |= kHasFrameChecksum;
   if (frame.size != 0 &&
@@ -74,8 +78,15 @@ Status Reconcile(HeaderReader& reader, Frame& frame, Layout& layout, ScanContext
     return OkStatus();
   }
   const uint64_t listed = frame.size;
+  // A frame that is not as the table says may run on through all later ones. Following each such
+  // frame to its end would take quadratic time.
+  if (!frames_fit) {
+    if (listed == 0) frame.size = kUnknownSize;
+    return OkStatus();
+  }
   const StatusOr<Frame> own = LocateFrame(reader, frame.source_offset, layout.flaw, context);
-  if (!IsLasting(own.status())) RETURN_IF_ERROR(own.status());
+  if (!IsPermanent(own.status())) RETURN_IF_ERROR(own.status());
+  frames_fit = own.ok() && own->source_end() <= frame.source_end();
   if (listed == 0) frame.size = own.ok() ? own->size : kUnknownSize;
   if (!own.ok() || listed == own->size || own->size == kUnknownSize) return OkStatus();
   const StoredRange range{context.source(), frame.source_offset, own->source_end()};
@@ -84,6 +95,7 @@ Status Reconcile(HeaderReader& reader, Frame& frame, Layout& layout, ScanContext
       return MakeCodec(range.source)->Open(range, 0, start, its);
     };
     ASSIGN_OR_RETURN(const StreamEnd end, Drain(open, work, [](ByteSpan) { return OkStatus(); }));
+    if (IsLimitation(end.failure)) layout.met_a_limitation = true;
     if (end.is_whole()) {
       frame.size = end.size;
       layout.flaw =
@@ -95,7 +107,9 @@ Status Reconcile(HeaderReader& reader, Frame& frame, Layout& layout, ScanContext
 
 }  // namespace
 
-stream::CodecPtr MakeCodec(const SourcePtr& source) { return std::make_shared<ZstdCodec>(source); }
+stream::CodecPtr MakeCodec(const ByteSourcePtr& source) {
+  return std::make_shared<ZstdCodec>(source);
+}
 
 StatusOr<Frame> LocateFrame(HeaderReader& reader, uint64_t offset, std::string& flaw,
                             DecoderLimits& limits) {
@@ -144,6 +158,7 @@ StatusOr<std::optional<Layout>> ReadSeekTable(HeaderReader& reader, ScanContext&
   Layout layout;
   HeaderReader frame_reader(reader.source());
   uint64_t offset = 0;
+  bool frames_fit = true;
   for (uint64_t i = 0; i < count; ++i) {
     RETURN_IF_ERROR(context.Advance(0));
     ASSIGN_OR_RETURN(ByteReader entry,
@@ -154,7 +169,7 @@ StatusOr<std::optional<Layout>> ReadSeekTable(HeaderReader& reader, ScanContext&
     if (offset > table_offset || frame.source_size < 8) return std::nullopt;
     ASSIGN_OR_RETURN(ByteReader start, frame_reader.Fields(frame.source_offset, 4));
     if (stream::IsSkippableMagic(start.Le<uint32_t>())) continue;
-    RETURN_IF_ERROR(Reconcile(frame_reader, frame, layout, context));
+    RETURN_IF_ERROR(Reconcile(frame_reader, frame, layout, context, frames_fit));
     RETURN_IF_ERROR(layout.Add(frame));
   }
   if (offset != table_offset) return std::nullopt;

@@ -6,7 +6,7 @@
 
 namespace framefs::zstd {
 
-stream::CodecPtr MakeCodec(const SourcePtr& source);
+stream::CodecPtr MakeCodec(const ByteSourcePtr& source);
 
 // The frame at `offset`, found by walking its blocks. An empty frame is never read, so a wrong
 // checksum of one is put in `flaw`.

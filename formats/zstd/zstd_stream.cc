@@ -13,8 +13,8 @@ namespace {
 constexpr uint64_t kLargestCheckpointWindow = 8 * kMiB;
 constexpr uint64_t kContextSize = 512 * kKiB;
 
-// A checkpoint's state is the checksum so far, and the offsets of its primer. The checksum is ours
-// rather than libzstd's, since that could not be resumed.
+// A checkpoint's state is the offsets of its primer. That only guesses the repeat offsets, so no
+// checkpoint is exact. libzstd gets a frame header of our own, so the checksum is ours too.
 class ZstdStream final : public stream::CodecStream {
  public:
   ZstdStream(const StoredRange& range, std::shared_ptr<const Dictionaries> dictionaries,
@@ -28,7 +28,7 @@ class ZstdStream final : public stream::CodecStream {
     HeaderReader reader(*range().source);
     ASSIGN_OR_RETURN(const Header header, ReadHeader(reader, range().begin));
     ByteReader state(checkpoint.state);
-    if (header.window_size > kLargestCheckpointWindow || !hash_.Restore(state) ||
+    if (header.window_size > kLargestCheckpointWindow ||
         state.rest().size() > PrimerTracker::kMostBlocks * sizeof(uint64_t)) {
       return stream::BadCheckpoint();
     }
@@ -46,7 +46,6 @@ class ZstdStream final : public stream::CodecStream {
       ASSIGN_OR_RETURN(const ByteReader payload,
                        reader.Fields(offset + kBlockHeaderSize, block.size));
       RETURN_IF_ERROR(FeedOwnBlock(block, payload.rest(), discarded));
-      primer_.Add(offset, payload.rest());
     }
     for (ByteSpan rest = AsBytes(checkpoint.window); !rest.empty();) {
       const ByteSpan part = rest.first(std::min(rest.size(), kLargestBlock));
@@ -66,8 +65,8 @@ class ZstdStream final : public stream::CodecStream {
  private:
   enum class Stage { kHeader, kBlocks, kChecksum };
 
-  // A checkpoint in the making: first its window is gathered, and then the bytes to prove it with.
-  struct Draft {
+  // A checkpoint in the making: first its window is gathered, and then the bytes to try it on.
+  struct CheckpointDraft {
     std::unique_ptr<Checkpoint> checkpoint = std::make_unique<Checkpoint>();
     bool placed = false;
     uint64_t sequence_blocks = 0;  // before it
@@ -190,12 +189,12 @@ class ZstdStream final : public stream::CodecStream {
     const uint64_t window = header_.window_size;
     if (end + window + kLargestBlock <= place) return OkStatus();
     if (!draft_) {
-      draft_ = Draft{};
+      draft_ = CheckpointDraft{};
       RETURN_IF_ERROR(ClaimWindow());
       draft_->checkpoint->window.reserve(window + 3 * kLargestBlock);
     }
-    Draft& draft = *draft_;
-    if (draft.placed) return Prove(draft, bytes);
+    CheckpointDraft& draft = *draft_;
+    if (draft.placed) return TryOut(draft, bytes);
     Checkpoint& checkpoint = *draft.checkpoint;
     absl::StrAppend(&checkpoint.window, AsText(bytes));
     if (raw_left_ > 0 || end + kLargestBlock <= place || checkpoint.window.size() < window)
@@ -203,18 +202,18 @@ class ZstdStream final : public stream::CodecStream {
     checkpoint.window.erase(0, checkpoint.window.size() - window);
     checkpoint.offset = end;
     checkpoint.source_offset = source_position();
-    hash_.Save(checkpoint.state);
     for (const uint64_t offset : primer_.Primer()) AppendLe(checkpoint.state, offset);
     draft.placed = true;
     draft.sequence_blocks = primer_.sequence_blocks();
     return OkStatus();
   }
 
-  // About one place in a hundred resumes wrongly, which shows in the first blocks with sequences.
-  Status Prove(Draft& draft, ByteSpan bytes) {
-    constexpr uint64_t kProofBlocks = 2;
+  // About one place in a hundred resumes wrongly, which mostly shows in the first blocks with
+  // sequences. A trial that passes proves nothing; it only keeps useless checkpoints off the disk.
+  Status TryOut(CheckpointDraft& draft, ByteSpan bytes) {
+    constexpr uint64_t kTrialBlocks = 2;
     absl::StrAppend(&draft.following, AsText(bytes));
-    const bool enough = primer_.sequence_blocks() >= draft.sequence_blocks + kProofBlocks &&
+    const bool enough = primer_.sequence_blocks() >= draft.sequence_blocks + kTrialBlocks &&
                         draft.following.size() >= kLargestBlock;
     if (!enough && draft.following.size() < 4 * kLargestBlock) return OkStatus();
     // Its memory is part of this stream's claim.
@@ -238,7 +237,7 @@ class ZstdStream final : public stream::CodecStream {
     }
     FinishPlan(status.ok() ? std::move(draft.checkpoint) : nullptr);
     draft_.reset();
-    return IsLasting(status) ? OkStatus() : status;
+    return IsPermanent(status) ? OkStatus() : status;
   }
 
   const std::shared_ptr<const Dictionaries> dictionaries_;
@@ -253,7 +252,7 @@ class ZstdStream final : public stream::CodecStream {
   unsigned empty_blocks_ = 0;
   stream::RunningXxh64 hash_;
   PrimerTracker primer_;
-  std::optional<Draft> draft_;
+  std::optional<CheckpointDraft> draft_;
 };
 
 }  // namespace
