@@ -1,5 +1,6 @@
 #include "formats/tar/headers.h"
 
+#include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
@@ -11,7 +12,21 @@ namespace {
 constexpr uint64_t kLargestSize = uint64_t{1} << 62;
 constexpr Limit kExtensionLimit{"the size of an extended header", 8 * kMiB};
 
-uint64_t Padded(uint64_t size) { return (size + kBlockSize - 1) / kBlockSize * kBlockSize; }
+struct HeaderField {
+  size_t offset;
+  size_t size;
+
+  absl::string_view In(absl::string_view block) const { return block.substr(offset, size); }
+};
+constexpr HeaderField kNameField{0, 100};
+constexpr HeaderField kModeField{100, 8};
+constexpr HeaderField kSizeField{124, 12};
+constexpr HeaderField kTimeField{136, 12};
+constexpr HeaderField kChecksumField{148, 8};
+constexpr HeaderField kTypeField{156, 1};
+constexpr HeaderField kLinkField{157, 100};
+constexpr HeaderField kMagicField{257, 8};
+constexpr HeaderField kPrefixField{345, 155};
 
 absl::string_view TextIn(absl::string_view field) { return field.substr(0, field.find('\0')); }
 
@@ -39,6 +54,20 @@ std::optional<uint64_t> SizeIn(absl::string_view field) {
   return size <= kLargestSize ? std::optional(size) : std::nullopt;
 }
 
+bool HasMagic(absl::string_view block, absl::string_view magic) {
+  return absl::StartsWith(kMagicField.In(block), magic);
+}
+
+bool IsUstar(absl::string_view block) { return HasMagic(block, {"ustar\0", 6}); }
+
+// star keeps two times at the end of ustar's prefix, each as digits and a space.
+bool IsStar(absl::string_view block) {
+  const auto is_time = [&](size_t at) {
+    return block[at] >= '0' && block[at] <= '7' && block[at + 11] == ' ';
+  };
+  return IsUstar(block) && is_time(476) && is_time(488);
+}
+
 void ParseTime(absl::string_view text, Entry& entry) {
   constexpr int64_t kSecond = 1'000'000'000;
   const std::pair<absl::string_view, std::string> parts = absl::StrSplit(text, '.');
@@ -61,12 +90,14 @@ bool IsHeader(ByteSpan block) {
   int64_t sum = 0;
   int64_t signed_sum = 0;
   for (size_t i = 0; i < kBlockSize; ++i) {
-    const uint8_t byte = i >= 148 && i < 156 ? ' ' : block[i];
+    const bool is_in_checksum =
+        i >= kChecksumField.offset && i < kChecksumField.offset + kChecksumField.size;
+    const uint8_t byte = is_in_checksum ? ' ' : block[i];
     sum += byte;
     signed_sum += byte < 0x80 ? byte : byte - 0x100;
   }
-  const std::optional<int64_t> stated = NumberIn(AsText(block).substr(148, 8));
-  return (stated == sum || stated == signed_sum) && SizeIn(AsText(block).substr(124, 12));
+  const std::optional<int64_t> stated = NumberIn(kChecksumField.In(AsText(block)));
+  return (stated == sum || stated == signed_sum) && SizeIn(kSizeField.In(AsText(block)));
 }
 
 Status HeaderParser::Feed(uint64_t offset, ByteSpan bytes) {
@@ -79,6 +110,12 @@ Status HeaderParser::Feed(uint64_t offset, ByteSpan bytes) {
     gathered_.clear();
   }
   return OkStatus();
+}
+
+std::optional<uint64_t> HeaderParser::end_of_members() const {
+  if (done_) return offset_ - kBlockSize;
+  if (stage_ != Stage::kHeader || has_extension_ || !IsAllZeros(gathered_)) return std::nullopt;
+  return offset_;
 }
 
 Status HeaderParser::Take(absl::string_view bytes) {
@@ -98,20 +135,29 @@ Status HeaderParser::Take(absl::string_view bytes) {
 
 Status HeaderParser::TakeHeader(absl::string_view block) {
   if (!IsHeader(AsBytes(block))) {
-    const bool is_end = block.find_first_not_of('\0') == absl::string_view::npos;
+    const bool is_end = IsAllZeros(block);
     done_ = !has_seen_header_ || (is_end && !lost_);
     if (done_) return OkStatus();
     // As tar does, it goes on at the next block that is a header.
     damage_.Update(Damage("the tar header at byte ", offset_ - kBlockSize, " is damaged"));
     lost_ = true;
+    long_names_.clear();
     local_.clear();
+    map_numbers_.clear();
     return OkStatus();
   }
   has_seen_header_ = true;
   lost_ = false;
-  const char type = block[156];
-  const uint64_t size = SizeIn(block.substr(124, 12)).value_or(0);
+  const char type = block[kTypeField.offset];
+  const uint64_t size = SizeIn(kSizeField.In(block)).value_or(0);
+  // These types describe later members: pax headers, and the long names and links of GNU tar.
   if (!absl::StrContains("xXgLK", type) || type == '\0') return TakeMember(block, type, size);
+  has_extension_ = has_extension_ || type != 'g';
+  // Of several pax headers for one member only the last counts, as in GNU tar and bsdtar.
+  if (type == 'x' || type == 'X') {
+    local_.clear();
+    map_numbers_.clear();
+  }
   if (const Status within = kExtensionLimit.Check(size); !within.ok()) {
     entry_.refusal = within;
     offset_ += Padded(size);
@@ -125,7 +171,7 @@ Status HeaderParser::TakeHeader(absl::string_view block) {
 
 void HeaderParser::TakeExtension(absl::string_view payload) {
   if (extension_type_ == 'L' || extension_type_ == 'K') {
-    local_[extension_type_ == 'L' ? "path" : "linkpath"] = std::string(TextIn(payload));
+    long_names_[extension_type_ == 'L' ? "path" : "linkpath"] = std::string(TextIn(payload));
     return;
   }
   // Each record is "LENGTH KEY=VALUE\n".
@@ -140,12 +186,13 @@ void HeaderParser::TakeExtension(absl::string_view payload) {
         absl::StrSplit(payload.substr(space + 1, length - space - 2), absl::MaxSplits('=', 1));
     payload.remove_prefix(length);
     const auto& [key, value] = record;
-    if (key == "GNU.sparse.offset" || key == "GNU.sparse.numbytes" || key == "GNU.sparse.map") {
-      for (const absl::string_view digits : absl::StrSplit(value, ',')) AddMapNumber(digits);
-    } else if (extension_type_ == 'g') {
+    if (extension_type_ == 'g') {
       if (key == "mtime") global_[key] = std::string(value.substr(0, 64));
+    } else if (key == "GNU.sparse.offset" || key == "GNU.sparse.numbytes" ||
+               key == "GNU.sparse.map") {
+      for (const absl::string_view digits : absl::StrSplit(value, ',')) AddMapNumber(digits);
     } else if (absl::StrContains(" path linkpath size mtime GNU.sparse.name GNU.sparse.size "
-                                 "GNU.sparse.realsize GNU.sparse.major ",
+                                 "GNU.sparse.realsize GNU.sparse.major SCHILY.realsize ",
                                  " " + key + " ")) {
       local_[key] = std::string(TextIn(value));
     }
@@ -168,6 +215,8 @@ void HeaderParser::ApplyPax(const std::map<std::string, std::string>& records,
     } else if (key == "GNU.sparse.size" || key == "GNU.sparse.realsize") {
       sparse_ = true;
       entry_.size = number;
+    } else if (key == "SCHILY.realsize") {
+      entry_.size = number;  // only star's sparse members keep it
     } else if (key == "GNU.sparse.major" && number == 1) {
       stage_ = Stage::kSparseMap;
     }
@@ -175,36 +224,55 @@ void HeaderParser::ApplyPax(const std::map<std::string, std::string>& records,
 }
 
 Status HeaderParser::TakeMember(absl::string_view block, char type, uint64_t size) {
-  entry_.path = std::string(TextIn(block.substr(0, 100)));
+  entry_.path = std::string(TextIn(kNameField.In(block)));
   // GNU's own format keeps other things where ustar has its prefix.
-  if (const absl::string_view prefix = TextIn(block.substr(345, 155));
-      block.substr(257, 6) == absl::string_view("ustar\0", 6) && !prefix.empty()) {
+  if (const absl::string_view prefix = TextIn(kPrefixField.In(block));
+      IsUstar(block) && !prefix.empty()) {
     entry_.path = absl::StrCat(prefix, "/", entry_.path);
   }
-  entry_.link = std::string(TextIn(block.substr(157, 100)));
-  entry_.executable = (NumberIn(block.substr(100, 8)).value_or(0) & 0111) != 0;
-  entry_.seconds = NumberIn(block.substr(136, 12)).value_or(0);
+  entry_.link = std::string(TextIn(kLinkField.In(block)));
+  entry_.executable = (NumberIn(kModeField.In(block)).value_or(0) & 0111) != 0;
+  entry_.seconds = NumberIn(kTimeField.In(block)).value_or(0);
+  // A hard link has no data, whatever size its header states. Only a pax header can give it some.
   if (type == '1') size = 0;
   ApplyPax(global_, size);
+  ApplyPax(std::exchange(long_names_, {}), size);
   ApplyPax(std::exchange(local_, {}), size);
-  if (type >= '2' && type <= '6') size = 0;
+  has_extension_ = false;
 
+  // Before folders had a type of their own, a slash marked them. Their size is that on the disk.
+  const bool is_old_folder = (type == '0' || type == '\0') && absl::EndsWith(entry_.path, "/");
+  // Symbolic links, devices, folders and FIFOs have no data.
+  if (is_old_folder || (type >= '2' && type <= '6')) size = 0;
   entry_.is_hard_link = type == '1';
   if (type == '2') entry_.kind = ExtraKind::kLink;
-  if (type == '5' || type == 'D' ||
-      ((type == '0' || type == '\0') && absl::EndsWith(entry_.path, "/"))) {
-    entry_.kind = ExtraKind::kFolder;
-  }
+  if (type == '5' || type == 'D' || is_old_folder) entry_.kind = ExtraKind::kFolder;
+  // Devices, FIFOs, volume labels and old lists of renames are no members.
   left_out_ = type != '\0' && absl::StrContains("346VN", type);
   if (type == 'M') entry_.refusal = Unsupported("it continues another volume");
   data_end_ = offset_ + size;
-  if (type == 'S') {
-    sparse_ = true;
+  if (type == 'S') return TakeSparseHeader(block);
+  if (!sparse_) entry_.size = size;
+  return stage_ == Stage::kSparseMap && size >= kBlockSize ? OkStatus() : EndMember();
+}
+
+// GNU tar and star each keep the member's size, and the first parts, at places of their own.
+Status HeaderParser::TakeSparseHeader(absl::string_view block) {
+  sparse_ = true;
+  size_counts_map_blocks_ = IsStar(block);
+  if (IsStar(block)) {
+    if (entry_.size == 0) entry_.size = SizeIn(block.substr(452, 12)).value_or(0);
+    // Only early versions put parts in the header, and only where the prefix is not in use.
+    const bool has_parts = block[345] == '\0' && block[366] != '\0';
+    return has_parts ? TakeOldSparseMap(block.substr(356, 96), block[355] != 0)
+                     : TakeOldSparseMap("", true);
+  }
+  if (HasMagic(block, "ustar ")) {
     entry_.size = SizeIn(block.substr(483, 12)).value_or(0);
     return TakeOldSparseMap(block.substr(386, 96), block[482] != 0);
   }
-  if (!sparse_) entry_.size = size;
-  return stage_ == Stage::kSparseMap && size >= kBlockSize ? OkStatus() : EndMember();
+  entry_.refusal = Unsupported("it is sparse, in a layout that is neither GNU's nor star's");
+  return EndMember();
 }
 
 Status HeaderParser::TakeOldSparseMap(absl::string_view entries, bool continues) {
@@ -213,7 +281,7 @@ Status HeaderParser::TakeOldSparseMap(absl::string_view entries, bool continues)
   }
   if (!continues) return EndMember();
   stage_ = Stage::kOldSparseMap;
-  data_end_ += kBlockSize;
+  if (!size_counts_map_blocks_) data_end_ += kBlockSize;
   return OkStatus();
 }
 

@@ -16,6 +16,12 @@ inline constexpr size_t kBlockSize = 512;
 // Whether `block` is a header with the right checksum.
 bool IsHeader(ByteSpan block);
 
+inline bool IsAllZeros(absl::string_view bytes) {
+  return bytes.find_first_not_of('\0') == bytes.npos;
+}
+
+inline uint64_t Padded(uint64_t size) { return (size + kBlockSize - 1) / kBlockSize * kBlockSize; }
+
 // A range of a sparse member that holds data.
 struct Part {
   uint64_t offset;
@@ -48,6 +54,9 @@ class HeaderParser {
 
   bool has_seen_header() const { return has_seen_header_; }
   const Status& damage() const { return damage_; }
+  // Where the end marker starts, or would if the bytes ended here. Nothing within a member's
+  // headers.
+  std::optional<uint64_t> end_of_members() const;
 
  private:
   enum class Stage { kHeader, kExtension, kOldSparseMap, kSparseMap };
@@ -56,6 +65,7 @@ class HeaderParser {
   Status TakeHeader(absl::string_view block);
   Status TakeMember(absl::string_view block, char type, uint64_t size);
   void TakeExtension(absl::string_view payload);
+  Status TakeSparseHeader(absl::string_view block);
   void ApplyPax(const std::map<std::string, std::string>& records, uint64_t& stored_size);
   Status TakeOldSparseMap(absl::string_view entries, bool continues);
   Status TakeSparseMap(absl::string_view block);
@@ -73,11 +83,14 @@ class HeaderParser {
   Status damage_;
 
   char extension_type_ = 0;
-  std::map<std::string, std::string> global_;  // pax records; long names are kept as such too
+  bool has_extension_ = false;                     // for the next member
+  std::map<std::string, std::string> global_;      // pax records
+  std::map<std::string, std::string> long_names_;  // GNU's, under their pax keys
   std::map<std::string, std::string> local_;
   Entry entry_;
   bool left_out_ = false;
   bool sparse_ = false;
+  bool size_counts_map_blocks_ = false;
   uint64_t data_end_ = 0;
   std::vector<uint64_t> map_numbers_;
   std::string map_text_;

@@ -44,25 +44,25 @@ class Tree {
  public:
   explicit Tree(uint64_t seed) : seed_(seed), slots_(1024) { Add(0, 0, 0); }
 
-  size_t size() const { return nodes_.size(); }
+  size_t size() const { return entries_.size(); }
   uint64_t memory() const { return (size() + 1024) * 52 + link_counts_.size() * 32; }
 
   // `path` is at `path_offset` in the table. Fails if the member must be left out.
-  Status Place(const Record& record, uint64_t record_offset, absl::string_view path,
-               uint64_t path_offset, absl::string_view link) {
-    Node member{.record = record_offset << 8 | static_cast<uint64_t>(record.kind),
-                .number = ++last_number_};
+  Status Insert(const Record& record, uint64_t record_offset, absl::string_view path,
+                uint64_t path_offset, absl::string_view link) {
+    TreeEntry member{.record = record_offset << 8 | static_cast<uint64_t>(record.kind),
+                     .number = ++last_number_};
     if (record.is_hard_link != 0) {
       const uint32_t target = Find(link);
-      if (target == 0 || nodes_[target].kind() == ExtraKind::kFolder) {
+      if (target == 0 || entries_[target].kind() == ExtraKind::kFolder) {
         return Malformed("it is a hard link to no earlier file");
       }
-      member = nodes_[target];
+      member = entries_[target];
       link_counts_[member.number] = 0;
     }
     uint32_t at = 0;
     for (const absl::string_view step : StepsOf(path)) {
-      if (nodes_[at].kind() != ExtraKind::kFolder)
+      if (entries_[at].kind() != ExtraKind::kFolder)
         return Malformed("its path leads through a file or a link");
       const uint64_t hash = HashOfName(seed_, at, step);
       const uint32_t child = SlotOf(hash);
@@ -70,9 +70,9 @@ class Tree {
           (path_offset + static_cast<size_t>(step.data() - path.data())) << 8 | step.size();
       at = child != 0 ? child : Add(at, name, hash);
     }
-    if (nodes_[at].kind() != ExtraKind::kFolder || member.kind() != ExtraKind::kFolder)
-      nodes_[at].number = member.number;
-    nodes_[at].record = member.record;
+    if (entries_[at].kind() != ExtraKind::kFolder || member.kind() != ExtraKind::kFolder)
+      entries_[at].number = member.number;
+    entries_[at].record = member.record;
     return OkStatus();
   }
 
@@ -80,20 +80,20 @@ class Tree {
     hashes_ = {};
     std::vector<uint32_t> ends(size() + 1);  // of each folder's children, once they are placed
     for (size_t i = 1; i < size(); ++i) {
-      ++ends[nodes_[i].parent + 1];
-      if (const auto linked = link_counts_.find(nodes_[i].number); linked != link_counts_.end())
+      ++ends[entries_[i].parent + 1];
+      if (const auto linked = link_counts_.find(entries_[i].number); linked != link_counts_.end())
         ++linked->second;
     }
     std::partial_sum(ends.begin(), ends.end(), ends.begin());
-    trailer.nodes = table.size();
+    trailer.entries = table.size();
     for (size_t i = 0; i < size(); ++i) {
-      const auto linked = link_counts_.find(nodes_[i].number);
+      const auto linked = link_counts_.find(entries_[i].number);
       RETURN_IF_ERROR(
-          AppendTo(table, SavedNode{nodes_[i], ends[i], ends[i + 1] - ends[i],
-                                    linked == link_counts_.end() ? 1 : linked->second}));
+          AppendTo(table, SavedTreeEntry{entries_[i], ends[i], ends[i + 1] - ends[i],
+                                         linked == link_counts_.end() ? 1 : linked->second}));
     }
     std::vector<uint32_t> children(size() - 1);
-    for (uint32_t i = 1; i < size(); ++i) children[ends[nodes_[i].parent]++] = i;
+    for (uint32_t i = 1; i < size(); ++i) children[ends[entries_[i].parent]++] = i;
     const auto append = [&](const std::vector<uint32_t>& numbers) {
       return table.Append(
           {reinterpret_cast<const uint8_t*>(numbers.data()), numbers.size() * sizeof(uint32_t)});
@@ -122,7 +122,7 @@ class Tree {
   // Adds an implied folder.
   uint32_t Add(uint32_t parent, uint64_t name, uint64_t hash) {
     const auto added = static_cast<uint32_t>(size());
-    nodes_.push_back(
+    entries_.push_back(
         {name, kNoRecord << 8 | static_cast<uint64_t>(ExtraKind::kFolder), parent, ++last_number_});
     hashes_.push_back(hash);
     SlotOf(hash) = added;
@@ -134,7 +134,7 @@ class Tree {
   }
 
   const uint64_t seed_;
-  std::deque<Node> nodes_;
+  std::deque<TreeEntry> entries_;
   std::deque<uint64_t> hashes_;
   std::vector<uint32_t> slots_;
   absl::flat_hash_map<uint32_t, uint32_t> link_counts_;  // by number, for those with hard links
@@ -149,24 +149,32 @@ class TableBuilder final : public MemberScanner {
   uint64_t wanted() const override { return parser_.wanted(); }
   Status Feed(uint64_t offset, ByteSpan bytes) override { return parser_.Feed(offset, bytes); }
 
-  StatusOr<SourcePtr> Finish(uint64_t readable, const Status& why, DecoderLimits& limits) override {
-    if (!parser_.has_seen_header()) return NoSuchName("it is no tar archive");
+  uint64_t table_size() const override { return table_->size(); }
+  bool has_seen_header() const override { return parser_.has_seen_header(); }
+
+  StatusOr<ByteSourcePtr> Finish(uint64_t readable, const Status& why,
+                                 DecoderLimits& limits) override {
     std::random_device random;
     trailer_.seed = uint64_t{random()} << 32 | random();
     Tree tree(trailer_.seed);
-    RETURN_IF_ERROR(PlaceAll(tree, limits));
+    RETURN_IF_ERROR(InsertAll(tree, limits));
     RETURN_IF_ERROR(tree.Write(*table_, trailer_));
     Status damage = parser_.damage();
-    if (wanted() != kUnknownSize) {
+    // Some writers leave out the end marker. As for tar, every member is then still whole.
+    std::optional<uint64_t> end = parser_.end_of_members();
+    if (wanted() != kUnknownSize && (wanted() > readable || !why.ok())) end.reset();
+    if (!end) {
       const std::string where = wanted() > readable ? absl::StrCat("in the member ", last_path_)
                                                     : absl::StrCat("after the member ", last_path_);
       damage.Update(why.ok() ? Damage("the tar archive is cut short ", where)
-                             : At(why, "the tar archive breaks off ", where));
+                             : ErrorAt(why, "the tar archive breaks off ", where));
     }
     damage.Update(refusal_);
     std::string summary;
-    AppendLe(summary, static_cast<uint8_t>(damage.ok() || absl::IsDataLoss(damage)));
+    AppendLe(summary, static_cast<uint8_t>((absl::IsDataLoss(damage) ? kFailureIsDamage : 0) |
+                                           (end ? kStatesEndOfMembers : 0)));
     AppendSized(summary, damage.message());
+    if (end) AppendLe(summary, *end);
     ASSIGN_OR_RETURN(trailer_.summary, table_->Append(AsBytes(summary + left_out_)));
     RETURN_IF_ERROR(AppendTo(*table_, trailer_));
     return table_;
@@ -196,10 +204,11 @@ class TableBuilder final : public MemberScanner {
     AppendLe(bytes, record);
     absl::StrAppend(&bytes, entry.path, entry.link);
     for (const Part& part : entry.parts) AppendLe(bytes, part);
+    RETURN_IF_ERROR(kMemberListLimit.Check(table_->size() + bytes.size()));
     return table_->Append(AsBytes(bytes)).status();
   }
 
-  Status PlaceAll(Tree& tree, DecoderLimits& limits) {
+  Status InsertAll(Tree& tree, DecoderLimits& limits) {
     HeaderReader reader(*table_);
     for (uint64_t offset = 0; offset < table_->size();) {
       RETURN_IF_ERROR(limits.Claim((tree.memory() / kMiB + 1) * kMiB));
@@ -210,10 +219,10 @@ class TableBuilder final : public MemberScanner {
       const size_t text_size = size_t{record.path_size} + record.link_size;
       ASSIGN_OR_RETURN(ByteReader text, reader.Fields(offset + sizeof record, text_size));
       const absl::string_view path = text.Text(record.path_size);
-      const Status placed =
-          tree.Place(record, offset, path, offset + sizeof record, AsText(text.rest()));
-      if (!placed.ok()) LeaveOut(path, placed);
-      offset += sizeof record + text_size + record.part_count * sizeof(Part);
+      const Status inserted =
+          tree.Insert(record, offset, path, offset + sizeof record, AsText(text.rest()));
+      if (!inserted.ok()) LeaveOut(path, inserted);
+      offset += record.SizeInTable();
     }
     return OkStatus();
   }
@@ -221,8 +230,8 @@ class TableBuilder final : public MemberScanner {
   void LeaveOut(absl::string_view path, const Status& reason) {
     constexpr uint64_t kMostNamed = 100;
     path = path.substr(0, kMemberPathLimit.most);
-    if (IsLasting(reason))
-      refusal_.Update(At(reason, "the member ", path.substr(0, kMemberNameLimit.most)));
+    if (IsPermanent(reason))
+      refusal_.Update(ErrorAt(reason, "the member ", path.substr(0, kMemberNameLimit.most)));
     if (++trailer_.left_out_count > kMostNamed) return;
     AppendSized(left_out_, path);
     AppendSized(left_out_, reason.message());

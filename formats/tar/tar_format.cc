@@ -1,6 +1,8 @@
 #include "formats/tar/tar_format.h"
 
+#include "absl/strings/match.h"
 #include "formats/tar/headers.h"
+#include "formats/tar/member_content.h"
 #include "formats/tar/table.h"
 #include "formats/tar/table_builder.h"
 
@@ -9,16 +11,15 @@ namespace framefs {
 namespace tar {
 namespace {
 
-template <typename T>
-StatusOr<T> ReadAs(const Source& table, uint64_t offset) {
-  T value;
-  RETURN_IF_ERROR(table.Read(offset, {reinterpret_cast<uint8_t*>(&value), sizeof value}));
-  return value;
-}
+struct ArchiveSummary {
+  Status failure;
+  std::optional<uint64_t> end_of_members;
+  std::string left_out;  // pairs of a path and a reason
+};
 
 class Table {
  public:
-  static StatusOr<Table> Open(const Source& bytes) {
+  static StatusOr<Table> Open(const ByteSource& bytes) {
     ASSIGN_OR_RETURN(const Trailer trailer, ReadAs<Trailer>(bytes, bytes.size() - sizeof(Trailer)));
     if (trailer.slots >= trailer.summary || trailer.summary - trailer.slots < sizeof(uint32_t) ||
         trailer.summary > bytes.size() - sizeof(Trailer)) {
@@ -29,28 +30,43 @@ class Table {
 
   const Trailer& trailer() const { return trailer_; }
 
-  StatusOr<SavedNode> NodeAt(uint32_t index) const {
-    return ReadAs<SavedNode>(*bytes_, trailer_.nodes + index * sizeof(SavedNode));
-  }
-  StatusOr<SavedNode> ChildAt(uint64_t place) const {
-    ASSIGN_OR_RETURN(const uint32_t index,
-                     ReadAs<uint32_t>(*bytes_, trailer_.children + place * sizeof(uint32_t)));
-    return NodeAt(index);
-  }
-  StatusOr<std::string> NameOf(const Node& node) const {
-    return bytes_->ReadString(node.name >> 8, node.name % 256);
+  StatusOr<ArchiveSummary> ReadSummary() const {
+    const uint64_t size = bytes_->size() - sizeof trailer_ - trailer_.summary;
+    RETURN_IF_ERROR(kMetadataLimit.Check(size));
+    Buffer buffer;
+    ASSIGN_OR_RETURN(const ByteSpan bytes, bytes_->Read(trailer_.summary, size, buffer));
+    ByteReader fields(bytes);
+    const auto bits = fields.Le<uint8_t>();
+    ArchiveSummary summary;
+    if (const absl::string_view failure = fields.Sized(); !failure.empty())
+      summary.failure = (bits & kFailureIsDamage) != 0 ? Damage(failure) : Unsupported(failure);
+    if ((bits & kStatesEndOfMembers) != 0) summary.end_of_members = fields.Le<uint64_t>();
+    summary.left_out = std::string(AsText(fields.rest()));
+    return summary;
   }
 
-  StatusOr<SavedNode> Find(ExtraPath path) const {
+  StatusOr<SavedTreeEntry> EntryAt(uint32_t index) const {
+    return ReadAs<SavedTreeEntry>(*bytes_, trailer_.entries + index * sizeof(SavedTreeEntry));
+  }
+  StatusOr<SavedTreeEntry> ChildAt(uint64_t place) const {
+    ASSIGN_OR_RETURN(const uint32_t index,
+                     ReadAs<uint32_t>(*bytes_, trailer_.children + place * sizeof(uint32_t)));
+    return EntryAt(index);
+  }
+  StatusOr<std::string> NameOf(const TreeEntry& entry) const {
+    return bytes_->ReadString(entry.name_offset(), entry.name_size());
+  }
+
+  StatusOr<SavedTreeEntry> Find(ExtraPath path) const {
     uint32_t at = 0;
     for (const std::string& name : path) {
       ASSIGN_OR_RETURN(at, FindChild(at, name));
     }
-    return NodeAt(at);
+    return EntryAt(at);
   }
 
  private:
-  Table(const Source& bytes, const Trailer& trailer) : bytes_(&bytes), trailer_(trailer) {}
+  Table(const ByteSource& bytes, const Trailer& trailer) : bytes_(&bytes), trailer_(trailer) {}
 
   StatusOr<uint32_t> FindChild(uint32_t parent, absl::string_view name) const {
     const uint64_t count = (trailer_.summary - trailer_.slots) / sizeof(uint32_t);
@@ -60,31 +76,41 @@ class Table {
           const uint32_t index,
           ReadAs<uint32_t>(*bytes_, trailer_.slots + (first + i) % count * sizeof(uint32_t)));
       if (index == 0) break;
-      ASSIGN_OR_RETURN(const SavedNode saved, NodeAt(index));
-      if (saved.node.parent != parent || saved.node.name % 256 != name.size()) continue;
-      ASSIGN_OR_RETURN(const std::string its_name, NameOf(saved.node));
+      ASSIGN_OR_RETURN(const SavedTreeEntry saved, EntryAt(index));
+      if (saved.entry.parent != parent || saved.entry.name_size() != name.size()) continue;
+      ASSIGN_OR_RETURN(const std::string its_name, NameOf(saved.entry));
       if (its_name == name) return index;
     }
     return NoSuchName();
   }
 
-  const Source* bytes_;
+  const ByteSource* bytes_;
   Trailer trailer_;
 };
 
 class Tar final : public ArchiveFormat {
  public:
-  bool Probe(ByteSpan head) const override { return IsHeader(head); }
+  StatusOr<bool> Probe(absl::string_view name, HeadReader read_head) const override {
+    ASSIGN_OR_RETURN(const std::string first, read_head(kBlockSize));
+    if (first.size() < kBlockSize || !IsAllZeros(first)) return IsHeader(AsBytes(first));
+    // An empty archive is only an end marker. Disk images start with zeros too, so the name or the
+    // size must agree: writers fill the marker up to at most one record.
+    if (absl::EndsWithIgnoreCase(name, ".tar")) return true;
+    constexpr size_t kRecordSize = 20 * kBlockSize;
+    ASSIGN_OR_RETURN(const std::string all, read_head(kRecordSize + 1));
+    return (all.size() == 2 * kBlockSize || all.size() == kRecordSize) && IsAllZeros(all);
+  }
 
   std::unique_ptr<MemberScanner> MakeScanner(const SpillMaker& spills) const override {
     return MakeTableBuilder(spills);
   }
 
-  StatusOr<Member> Find(const Source& bytes, ExtraPath path) const override {
+  StatusOr<ArchiveMember> Find(const ByteSource& bytes, ExtraPath path) const override {
     ASSIGN_OR_RETURN(const Table table, Table::Open(bytes));
-    ASSIGN_OR_RETURN(const SavedNode saved, table.Find(path));
-    Member member{saved.node.kind(), saved.node.number, static_cast<uint32_t>(saved.link_count)};
-    const uint64_t offset = saved.node.record >> 8;
+    ASSIGN_OR_RETURN(const SavedTreeEntry saved, table.Find(path));
+    ArchiveMember member{saved.entry.kind(), saved.entry.number,
+                         static_cast<uint32_t>(saved.link_count)};
+    const uint64_t offset = saved.entry.record_offset();
     if (offset == kNoRecord) return member;
     ASSIGN_OR_RETURN(const Record record, ReadAs<Record>(bytes, offset));
     member.executable = record.executable != 0;
@@ -100,73 +126,90 @@ class Tar final : public ArchiveFormat {
     return member;
   }
 
-  StatusOr<ExtraListing> List(SourcePtr bytes, ExtraPath path) const override {
+  StatusOr<ExtraListing> List(ByteSourcePtr bytes, ExtraPath path) const override {
     ASSIGN_OR_RETURN(const Table table, Table::Open(*bytes));
-    ASSIGN_OR_RETURN(const SavedNode folder, table.Find(path));
-    if (folder.node.kind() != ExtraKind::kFolder) return NoSuchName();
+    ASSIGN_OR_RETURN(const SavedTreeEntry folder, table.Find(path));
+    if (folder.entry.kind() != ExtraKind::kFolder) return NoSuchName();
     return ExtraListing{
         {},
         folder.child_count,
         [bytes = std::move(bytes), table, folder](uint64_t i) -> StatusOr<ExtraListing::Entry> {
-          ASSIGN_OR_RETURN(const SavedNode child, table.ChildAt(folder.first_child + i));
-          ASSIGN_OR_RETURN(std::string name, table.NameOf(child.node));
-          return ExtraListing::Entry{std::move(name), child.node.kind(), child.node.number};
+          ASSIGN_OR_RETURN(const SavedTreeEntry child, table.ChildAt(folder.first_child + i));
+          ASSIGN_OR_RETURN(std::string name, table.NameOf(child.entry));
+          return ExtraListing::Entry{std::move(name), child.entry.kind(), child.entry.number};
         }};
   }
 
-  StatusOr<Content> Open(const Source& bytes, ExtraPath path,
-                         const Content& archive) const override {
-    ASSIGN_OR_RETURN(const Table table, Table::Open(bytes));
-    ASSIGN_OR_RETURN(const SavedNode saved, table.Find(path));
-    if (saved.node.kind() != ExtraKind::kFile) return NoSuchName();
-    const uint64_t offset = saved.node.record >> 8;
-    ASSIGN_OR_RETURN(const Record record, ReadAs<Record>(bytes, offset));
-    RETURN_IF_ERROR(kMemberPartLimit.Check(record.part_count));
-    ASSIGN_OR_RETURN(const std::string parts,
-                     bytes.ReadString(offset + sizeof record + record.path_size + record.link_size,
-                                      record.part_count * sizeof(Part)));
-    Content content;
-    uint64_t stored = record.data_offset;
-    for (ByteReader fields(parts); !fields.empty();) {
-      const auto part = fields.Le<Part>();
-      if (record.size > INT64_MAX || part.offset < content.size() || part.offset > record.size ||
-          part.size > record.size - part.offset) {
-        return Damage("its saved list of members is invalid");
-      }
-      content.AppendHole(part.offset - content.size());
-      content.AppendPart(archive, stored, stored + part.size);
-      stored += part.size;
-      if (content.size() < part.offset + part.size) {
-        content.EndWith(archive.failure().ok()
-                            ? Damage("the tar archive is cut short in this member")
-                            : archive.failure(),
-                        record.size - content.size());
-        return content;
-      }
-    }
-    content.AppendHole(record.size - content.size());
-    return content;
+  StatusOr<SlicedContent> Open(const ByteSourcePtr& bytes, ExtraPath path,
+                               const SlicedContent& archive) const override {
+    ASSIGN_OR_RETURN(const Table table, Table::Open(*bytes));
+    ASSIGN_OR_RETURN(const SavedTreeEntry saved, table.Find(path));
+    if (saved.entry.kind() != ExtraKind::kFile) return NoSuchName();
+    return OpenMember(bytes, saved.entry.record_offset(), archive);
   }
 
-  Status Describe(const Source& bytes, JsonWriter& json) const override {
+  Status Describe(const ByteSource& bytes, JsonWriter& json) const override {
     ASSIGN_OR_RETURN(const Table table, Table::Open(bytes));
     const Trailer& trailer = table.trailer();
-    const uint64_t size = bytes.size() - sizeof trailer - trailer.summary;
-    RETURN_IF_ERROR(kMetadataLimit.Check(size));
-    Buffer buffer;
-    ASSIGN_OR_RETURN(const ByteSpan summary, bytes.Read(trailer.summary, size, buffer));
-    ByteReader fields(summary);
-    const bool is_damage = fields.Le<uint8_t>() != 0;
-    const absl::string_view failure = fields.Sized();
+    ASSIGN_OR_RETURN(const ArchiveSummary summary, table.ReadSummary());
     json.Key("member_count").Number(trailer.member_count);
     json.Key("left_out_count").Number(trailer.left_out_count).Key("left_out").BeginArray();
-    while (!fields.empty()) {
+    for (ByteReader fields(summary.left_out); !fields.empty();) {
       json.BeginObject().Key("path").String(fields.Sized());
       json.Key("reason").String(fields.Sized()).EndObject();
     }
     json.EndArray();
-    if (failure.empty()) return OkStatus();
-    return is_damage ? Damage(failure) : Unsupported(failure);
+    return summary.failure;
+  }
+
+  Status Verify(const ByteSource& bytes, Container& container, const SlicedContent& archive,
+                Findings& findings) const override {
+    ASSIGN_OR_RETURN(const Table table, Table::Open(bytes));
+    ASSIGN_OR_RETURN(const ArchiveSummary summary, table.ReadSummary());
+    findings.AddCheck(summary.end_of_members == 0 ? "tar end marker" : "tar headers");
+    findings.AddProblem(summary.failure);
+    if (!summary.end_of_members || !findings.problems.empty()) return OkStatus();
+    uint64_t position = *summary.end_of_members;
+    const uint64_t size = archive.readable_size();
+    if (position + kBlockSize > size) {
+      findings.notes.emplace_back(
+          "the tar archive has no end marker, so later members could be missing");
+      return OkStatus();
+    }
+    return container.ReadWhileWanted(archive, position, size, [&](ByteSpan more) {
+      const size_t data = AsText(more).find_first_not_of('\0');
+      if (data == absl::string_view::npos) {
+        position += more.size();
+        return Container::SinkAction::kContinue;
+      }
+      findings.notes.push_back(
+          absl::StrCat("data follows the tar archive's end marker, from byte ", position + data,
+                       " on; it is not in the tree, but `tar -i` reads archives that were joined"));
+      return Container::SinkAction::kStop;
+    });
+  }
+
+  // It misread folders that state a size, star's sparse members, and several pax headers in a row.
+  // Those two leave more blocks between members than a header with one extension takes.
+  bool HoldsInVersion2(const ByteSource& bytes) const override {
+    const StatusOr<Table> table = Table::Open(bytes);
+    const StatusOr<ArchiveSummary> summary = table.ok() ? table->ReadSummary() : table.status();
+    if (!summary.ok() || !summary->failure.ok() || table->trailer().left_out_count > 0)
+      return false;
+    HeaderReader reader(bytes);
+    uint64_t previous_end = 0;
+    for (uint64_t offset = 0; offset < table->trailer().entries;) {
+      StatusOr<ByteReader> fields = reader.Fields(offset, sizeof(Record));
+      if (!fields.ok()) return false;
+      const auto record = fields->Le<Record>();
+      const bool is_empty_file = record.kind == ExtraKind::kFile && record.size == 0;
+      const uint64_t most_blocks = is_empty_file && record.is_hard_link == 0 ? 1 : 3;
+      if (record.data_offset - previous_end > most_blocks * kBlockSize) return false;
+      if (record.kind == ExtraKind::kFolder && record.size > 0) return false;
+      previous_end = record.data_offset + Padded(record.stored_size);
+      offset += record.SizeInTable();
+    }
+    return true;
   }
 };
 

@@ -1,4 +1,5 @@
 // The members of archives from GNU tar and bsdtar.
+#include "absl/strings/str_format.h"
 #include "tests/fixtures/fixtures.h"
 #include "tests/mount/mount_test.h"
 
@@ -117,6 +118,107 @@ TEST_F(Tar, MillionMembersListWithinTheMemoryBound) {
             count > 20'000 ? "111000\n" : "11000\n");
   EXPECT_TRUE(!kMemoryIsMeasurable || DaemonStatus("VmHWM") < (16 + 96) * kKiB)
       << DaemonStatus("VmHWM");
+}
+
+TEST_F(Tar, OldStyleFolderThatStatesASizeHasNoData) {
+  for (const char type : {'\0', '0'}) {
+    Put("a.tar", WithTarField(TarMember("folder/", "", type), 124, "00000001000") +
+                     TarMember("next", "") + TarMember("last", "text") + TarEnd());
+    Mount();
+    Output("rm -rf out; mkdir out; tar -xf src/a.tar -C out; diff -r out mnt/a.tar@/files");
+    Unmount();
+  }
+}
+
+// One block of "x" at every 4096 bytes, in a member of 100,000 bytes.
+std::string StarSparseMember(size_t part_count, bool has_parts_in_header) {
+  const auto number = [](size_t value) { return absl::StrFormat("%011o ", value); };
+  std::string parts;
+  for (size_t i = 0; i < part_count; ++i) parts += number(4096 * i) + number(512);
+  parts += number(100'000) + number(0);
+  const std::string in_header = has_parts_in_header ? parts.substr(0, 96) : "";
+  std::string map;
+  for (const std::string& block : Cut(parts.substr(in_header.size()), 504)) {
+    if (!map.empty()) map[map.size() - 8] = 1;
+    map += block + std::string(512 - block.size(), '\0');
+  }
+  std::string member = TarMember("holes", map + std::string(512 * part_count, 'x'), 'S');
+  if (has_parts_in_header) member = WithTarField(member, 355, char(!map.empty()) + in_header);
+  return WithTarField(WithTarField(member, 452, number(100'000)), 476, number(1) + number(1));
+}
+
+TEST_F(Tar, SparseMemberOfStarReadsAsGnuTarExtractsIt) {
+  Mount();
+  for (const size_t part_count : {2U, 24U}) {
+    for (const bool has_parts_in_header : {false, true}) {
+      const std::string name = absl::StrCat(part_count, has_parts_in_header, ".tar");
+      Put(name,
+          StarSparseMember(part_count, has_parts_in_header) + TarMember("last", "text") + TarEnd());
+      Output(absl::StrCat("a=", name,
+                          "; mkdir $a; tar -xf src/$a -C $a; diff -r $a mnt/$a@/files; "
+                          "test $(stat -c %s $a/holes) = 100000; framefs verify src/$a"));
+    }
+  }
+}
+
+TEST_F(Tar, SparseMemberOfAnUnknownLayoutIsRefusedByName) {
+  Put("a.tar", TarMember("holes", "data", 'S') + TarMember("last", "text") + TarEnd());
+  EXPECT_HAS(Run("framefs verify src/a.tar").output, "unreadable: the member holes: it is sparse");
+  EXPECT_EQ(Output("framefs cat src/a.tar@/files/last"), "text");
+}
+
+TEST_F(Tar, OnlyTheLastOfSeveralPaxHeadersCounts) {
+  const auto pax = [](const std::string& record) { return TarMember("pax", record, 'x'); };
+  Put("a.tar", pax("14 path=first\n") + pax("19 linkpath=target\n") + TarMember("link", "", '2') +
+                   pax("12 path=pax\n") + TarMember("long", "gnu", 'L') + TarMember("short", "") +
+                   TarEnd());
+  Mount();
+  Output("mkdir out; tar -xf src/a.tar -C out; diff -r --no-dereference out mnt/a.tar@/files");
+}
+
+TEST_F(Tar, EmptyArchiveHasAnEmptyTree) {
+  Output("tar -cf src/a.tar -T /dev/null; tar -b 200 -czf src/b.tgz -T /dev/null");
+  Put("layer", GzipMember(TarEnd()));
+  Put("disk.img.gz", GzipMember(std::string(32 * kKiB, '\0') + "boot"));
+  Mount();
+  EXPECT_EQ(Output("find mnt/{a.tar,b.tar,layer@.gz}@/files -mindepth 1"), "");
+  EXPECT_HAS(Output("framefs verify src/a.tar"), "a.tar: ok (tar end marker)");
+  EXPECT_EQ(Run(": >nothing.tar; framefs verify nothing.tar").status, 1);
+  EXPECT_EQ(Output("ls mnt/disk.img@"), "info.json\npartial\nsource\n");
+}
+
+TEST_F(Tar, MissingEndMarkerOrDataAfterItIsANoteAndNoDamage) {
+  const std::string member = TarMember("a", "text");
+  for (const auto& [bytes, verdict] : std::vector<std::pair<std::string, std::string>>{
+           {member + TarEnd() + TarEnd(), "ok (tar headers)\n0\n"},
+           {member,
+            "note: the tar archive has no end marker, so later members could be missing\n0"},
+           {member + std::string(100, '\0'), "has no end marker"},
+           {absl::StrCat(member, TarEnd(), member, TarEnd()), "end marker, from byte 2048 on"},
+           {member + member.substr(0, 100), "damaged"},
+           {member + TarMember("long", "name", 'L'), "damaged"},
+           {member.substr(0, 514), "damaged"}}) {
+    Put("a.tar", bytes);
+    const Ran ran = Run("framefs verify src/a.tar; echo $?");
+    EXPECT_HAS(ran.output, verdict);
+    EXPECT_EQ(ran.output.ends_with("\n0\n"), verdict != "damaged") << ran.output;
+  }
+}
+
+TEST_F(Tar, ReadOverThousandsOfPartsAndHolesIsAnswered) {
+  WriteFile(top_ / "holes", Repeated(std::string(512, 'x') + std::string(512, '\0'), 2 * kMiB));
+  Output(
+      "truncate -s 8M holes; tar -S --hole-detection=raw -cf src/a.tar holes; zstd -qk src/a.tar");
+  Mount("direct_io");
+  for (const std::string archive : {"a.tar", "a.tar.zst"}) {
+    Process copy("cd " + top_.path() + "; dd if=mnt/" + archive +
+                 "@/files/holes bs=1M status=none | cmp - holes");
+    const bool has_ended = Eventually([&] { return !copy.IsRunning(); });
+    // Only the end of the daemon frees a reader that has got no reply.
+    if (!has_ended) KillDaemon();
+    ASSERT_TRUE(has_ended);
+    EXPECT_EQ(copy.Wait(), 0);
+  }
 }
 
 }  // namespace

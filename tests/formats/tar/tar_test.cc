@@ -1,12 +1,11 @@
 #include <absl/strings/str_join.h>
 #include <gtest/gtest.h>
 
-#include <absl/strings/str_format.h>
 #include <random>
 
 #include "tests/fixtures/fixtures.h"
 #include "tests/support/expect.h"
-#include "tests/support/shelf.h"
+#include "tests/support/test_sources.h"
 
 namespace framefs::test {
 namespace {
@@ -21,42 +20,61 @@ TEST(TarMembers, CutOrFlippedHeaderGivesTheRightBytesOrAnError) {
   const std::string text = TextLines(700, 1);
   const std::string archive = TarMember("a", text) + TarMember("b/c", text) + TarEnd();
   std::mt19937_64 random(1);
-  Shelf shelf;
+  TestSources sources;
   for (size_t at = 0; at < 3072; at += 1 + random() % 7) {
     const bool in_header = at % 1536 < 512;
-    for (const std::string& file :
-         {archive.substr(0, at),
-          in_header ? Flipped(archive, at, static_cast<int>(random() % 8)) : archive}) {
-      shelf.Put("a.tar", file);
-      for (const char* member : {"a.tar@/files/a", "a.tar@/files/b/c"}) {
-        const StatusOr<std::string> read = shelf.Read(member);
-        ASSERT_TRUE(read.ok() ? *read == text
-                              : IsLasting(read.status()) || absl::IsNotFound(read.status()))
-            << at << ": " << read.status();
+    const size_t hit_member = at / 1536;
+    const auto expect = [&](size_t member, bool must_read) {
+      const StatusOr<std::string> read =
+          sources.Read(member == 0 ? "a.tar@/files/a" : "a.tar@/files/b/c");
+      if (read.ok()) {
+        EXPECT_BYTES(*read, text) << at;
+      } else {
+        EXPECT_FALSE(must_read) << at << ": " << read.status();
+        EXPECT_TRUE(IsPermanent(read.status()) || absl::IsNotFound(read.status())) << at;
       }
-    }
+    };
+    sources.Put("a.tar", archive.substr(0, at));
+    for (const size_t member : {0U, 1U}) expect(member, at >= member * 1536 + 512 + text.size());
+    if (!in_header) continue;
+    // A file whose first header is damaged is no archive.
+    sources.Put("a.tar", Flipped(archive, at, static_cast<int>(random() % 8)));
+    for (const size_t member : {0U, 1U}) expect(member, member < hit_member);
   }
 }
 
 TEST(TarMembers, SizeMayBeInBase256) {
-  std::string member = TarMember("a", "data");
-  member.replace(124, 12, "\x80" + std::string(10, '\0') + "\4");
-  member.replace(148, 8, 8, ' ');
-  unsigned sum = 0;
-  for (const uint8_t byte : AsBytes(member).first(512)) sum += byte;
-  member.replace(148, 7, absl::StrFormat("%07o", sum));
-  Shelf shelf;
-  shelf.Put("a.tar", member + TarEnd());
-  EXPECT_EQ(shelf.Text("a.tar@/files/a"), "data");
+  const std::string member =
+      WithTarField(TarMember("a", "data"), 124, "\x80" + std::string(10, '\0') + "\4");
+  TestSources sources;
+  sources.Put("a.tar", member + TarEnd());
+  EXPECT_EQ(sources.Text("a.tar@/files/a"), "data");
 }
 
 TEST(TarMembers, PathPastALimitIsLeftOutWithItsReason) {
-  Shelf shelf;
-  shelf.Put("a.tar", LongName(absl::StrJoin(std::vector<std::string>(300, "d"), "/")) +
-                         LongName(std::string(5000, 'n')) + LongName("fine") + TarEnd());
-  EXPECT_EQ(*shelf.List("a.tar@/files"), std::vector<std::string>{"fine"});
+  TestSources sources;
+  sources.Put("a.tar", LongName(absl::StrJoin(std::vector<std::string>(300, "d"), "/")) +
+                           LongName(std::string(5000, 'n')) + LongName("fine") + TarEnd());
+  EXPECT_EQ(*sources.List("a.tar@/files"), std::vector<std::string>{"fine"});
   for (const char* reason : {"the depth of a member's path", "the length of a member's"})
-    EXPECT_HAS(shelf.Text("a.tar@/info.json"), reason);
+    EXPECT_HAS(sources.Text("a.tar@/info.json"), reason);
+}
+
+TEST(TarMembers, OneThatCannotBePlacedIsLeftOutWithItsReason) {
+  const std::string hard_link = WithTarField(TarMember("h", "", '1'), 157, "none");
+  const std::string bad_pax = TarMember("pax", "99 path=x\n", 'x') + TarMember("p", "");
+  const std::string bad_map =
+      TarMember("pax", "21 GNU.sparse.size=5\n22 GNU.sparse.map=4,3\n", 'x') +
+      TarMember("s", "abc");
+  for (const auto& [members, reason] : {std::pair{hard_link, "hard link to no earlier file"},
+                                        {TarMember("a/b", ""), "leads through a file"},
+                                        {bad_pax, "extended header is damaged"},
+                                        {bad_map, "sparse map is damaged"}}) {
+    TestSources sources;
+    sources.Put("a.tar", TarMember("a", "first") + members + TarMember("z", "last") + TarEnd());
+    EXPECT_EQ(sources.Text("a.tar@/files/z"), "last");
+    EXPECT_HAS(sources.Text("a.tar@/info.json"), reason);
+  }
 }
 
 }  // namespace
