@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "absl/strings/match.h"
+#include "formats/automerge/change_hashes.h"
 #include "formats/automerge/json_streams.h"
 #include "formats/automerge/waiting_changes.h"
 
@@ -17,7 +18,7 @@ class DocumentRenderer final : public Renderer {
  public:
   using Streamer = FrameStreamPtr (*)(Document, DecoderLimits&);
 
-  DocumentRenderer(SourcePtr source, LayoutPtr layout, std::string name, Streamer streamer)
+  DocumentRenderer(ByteSourcePtr source, LayoutPtr layout, std::string name, Streamer streamer)
       : Renderer(std::move(source), std::move(layout),
                  {.name = std::move(name), .frame_noun = "frame"}),
         streamer_(streamer) {}
@@ -45,18 +46,19 @@ class Automerge final : public Format {
   Automerge()
       : Format({.name = "automerge",
                 .suffixes = {{".automerge", ".json"},
-                             {".am", ".json", Generation::kSecond},
-                             {".amrg", ".json", Generation::kSecond}}}) {}
+                             {".am", ".json", NamingGeneration::kSecond},
+                             {".amrg", ".json", NamingGeneration::kSecond}}}) {}
 
-  StatusOr<Verdict> Probe(ByteSpan head, const Source&) const override {
-    return absl::StartsWith(AsText(head), kMagic) ? Verdict::kClosed : Verdict::kOther;
+  StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
+    return absl::StartsWith(AsText(head), kMagic) ? ProbeResult::kClosed
+                                                  : ProbeResult::kOtherFormat;
   }
 
-  StatusOr<Layout> Scan(const Source& source, ScanContext&) const override {
+  StatusOr<Layout> Scan(const ByteSource& source, ScanContext&) const override {
     return Layout{.frames = {{0, source.size()}}};
   }
 
-  StatusOr<RendererPtr> MakeView(SourcePtr source, LayoutPtr layout) const override {
+  StatusOr<RendererPtr> MakeView(ByteSourcePtr source, LayoutPtr layout) const override {
     return std::make_shared<DocumentRenderer>(std::move(source), std::move(layout), "",
                                               StreamValue);
   }
@@ -74,7 +76,19 @@ class Automerge final : public Format {
 
   Status Verify(Container& container, Findings& findings) const override {
     findings.AddCheck("chunk checksums");
-    return CheckFrames(container, findings).status();
+    ASSIGN_OR_RETURN(const bool intact, CheckFrames(container, findings));
+    if (!intact) return OkStatus();
+    // A read takes a document's heads on trust, since it is costly to compute them.
+    return container.ForEach(1, [&](size_t, Workspace work) {
+      ASSIGN_OR_RETURN(const ChunkFile file, ReadChunks(*container.source(), work.limits));
+      ChangeHasher hasher(file, work.limits);
+      for (const Chunk& chunk : file.chunks) {
+        if (!chunk.is_document) continue;
+        findings.AddCheck("heads");
+        RETURN_IF_ERROR(hasher.HashChanges(chunk, [](absl::string_view) {}));
+      }
+      return OkStatus();
+    });
   }
 
   StatusOr<ExtraKind> ClassifyExtra(ExtraPath path) const override {
@@ -86,12 +100,12 @@ class Automerge final : public Format {
     return ExtraListing{.named = {{kOpsFile, ExtraKind::kFile}}};
   }
 
-  StatusOr<Content> OpenExtra(Container& container, ExtraPath) const override {
+  StatusOr<SlicedContent> OpenExtra(Container& container, ExtraPath) const override {
     ASSIGN_OR_RETURN(LayoutPtr layout, container.GetLayout());
     ASSIGN_OR_RETURN(const SeekIndexPtr index,
                      container.GetIndex(std::make_shared<DocumentRenderer>(
                          container.source(), std::move(layout), kOpsFile, StreamOps)));
-    return Content(index);
+    return SlicedContent(index);
   }
 };
 

@@ -22,10 +22,19 @@ struct MarkColumns {
   std::optional<absl::string_view> name;
 };
 
+bool HasMarks(const Chunk& document) {
+  return !document.column(kMarkExpands).empty() || !document.column(kMarkName).empty();
+}
+
 class Rebuilder {
  public:
-  Rebuilder(const ChunkFile& file, const Chunk& document, Operations operations)
-      : file_(file),
+  // `claimed` is the memory that `limits` has granted for the file, the operations and the hashes.
+  Rebuilder(const ChunkFile& file, const Chunk& document, Operations operations, uint64_t claimed,
+            RepeatedBytes& repeated, DecoderLimits& limits)
+      : claimed_(claimed),
+        repeated_(repeated),
+        limits_(limits),
+        file_(file),
         document_(document),
         ranks_(file.RanksOf(document)),
         all_(std::move(operations)),
@@ -39,16 +48,18 @@ class Rebuilder {
     ReadMarks();
   }
 
-  Status Run(uint64_t rows, DecoderLimits& limits,
-             absl::FunctionRef<void(absl::string_view)> visit) {
+  Status Run(uint64_t rows, absl::FunctionRef<void(absl::string_view)> visit) {
     hashes_.reserve(rows);
     std::vector<bool> is_head(rows, true);
     for (uint64_t row = 0; row < rows; ++row) {
       std::vector<absl::string_view> dependencies;
-      for (uint64_t count = dependency_counts_.Next().value_or(0); count > 0; --count) {
+      const uint64_t count = dependency_counts_.Next().value_or(0);
+      if (count > row) return Damage("a change depends on a later one");
+      RETURN_IF_ERROR(repeated_.Add(count * kHashSize));
+      RETURN_IF_ERROR(ClaimForChange(count * kHashSize));
+      for (uint64_t i = 0; i < count; ++i) {
         const uint64_t earlier = dependencies_.Next().value_or(row);
-        if (earlier >= row || dependencies.size() >= row)
-          return Damage("a change depends on a later one");
+        if (earlier >= row) return Damage("a change depends on a later one");
         is_head[earlier] = false;
         dependencies.emplace_back(hashes_[earlier].data(), kHashSize);
       }
@@ -56,7 +67,7 @@ class Rebuilder {
       const std::string hash = HashOfChange(AsBytes(body));
       std::ranges::copy(hash, hashes_.emplace_back().begin());
       visit(hash);
-      RETURN_IF_ERROR(limits.Advance(body.size()));
+      RETURN_IF_ERROR(limits_.Advance(body.size()));
     }
     std::vector<absl::string_view> heads;
     for (uint64_t row = 0; row < rows; ++row) {
@@ -69,8 +80,26 @@ class Rebuilder {
   }
 
  private:
+  // A change's bytes are in its columns and in its body, and both grow by doubling.
+  Status ClaimForChange(uint64_t size) { return limits_.Claim(claimed_ + 4 * size / kMiB * kMiB); }
+
+  // What AppendColumns will copy. Keys that are one run in the document may alternate here.
+  StatusOr<uint64_t> SizeOfStrings(std::span<const uint32_t> ops) {
+    uint64_t size = 0;
+    for (const uint32_t index : ops) {
+      const Op& op = all_.ops[index];
+      size += uint64_t{op.key_size} + op.value_size;
+      const auto mark = marks_.find(std::pair(op.id.counter(), op.id.actor()));
+      if (mark == marks_.end()) continue;
+      const uint64_t name_size = mark->second.name.value_or("").size();
+      RETURN_IF_ERROR(repeated_.Add(name_size));
+      size += name_size;
+    }
+    return size;
+  }
+
   void ReadMarks() {
-    if (document_.column(kMarkExpands).empty() && document_.column(kMarkName).empty()) return;
+    if (!HasMarks(document_)) return;
     RunColumn<uint64_t> actors(document_.column(kIdActor));
     DeltaColumn counters(document_.column(kIdActor + 2));
     BooleanColumn expands(document_.column(kMarkExpands));
@@ -96,6 +125,12 @@ class Rebuilder {
       ++next;
     }
     const auto ops = std::span(by_actor_).subspan(first, next - first);
+    const absl::string_view message = messages_.Next().value_or("");
+    const absl::string_view extra = extra_bytes_.Text(extra_infos_.Next().value_or(0) / 16);
+    RETURN_IF_ERROR(repeated_.Add(message.size()));
+    ASSIGN_OR_RETURN(const uint64_t strings, SizeOfStrings(ops));
+    RETURN_IF_ERROR(
+        ClaimForChange(dependencies.size() * kHashSize + message.size() + strings + extra.size()));
 
     std::string body;
     std::ranges::sort(dependencies);
@@ -105,12 +140,12 @@ class Rebuilder {
     AppendValue(body, sequences_.Next().value_or(0));
     AppendValue(body, last_counter + 1 - ops.size());
     AppendValue(body, static_cast<int64_t>(times_.Next().value_or(0)));
-    AppendValue(body, messages_.Next().value_or(""));
+    AppendValue(body, message);
     const std::vector<size_t> others = OtherActors(ops, actor);
     AppendValue(body, uint64_t{others.size()});
     for (const size_t other : others) AppendValue(body, file_.actors[other]);
     AppendColumns(ops, actor, others, body);
-    absl::StrAppend(&body, extra_bytes_.Text(extra_infos_.Next().value_or(0) / 16));
+    absl::StrAppend(&body, extra);
     return body;
   }
 
@@ -195,6 +230,9 @@ class Rebuilder {
     for (const auto& [spec, bytes] : columns) body += bytes;
   }
 
+  const uint64_t claimed_;
+  RepeatedBytes& repeated_;
+  DecoderLimits& limits_;
   const ChunkFile& file_;
   const Chunk& document_;
   const std::vector<uint32_t> ranks_;
@@ -215,15 +253,41 @@ class Rebuilder {
   ByteReader extra_bytes_{document_.change_column(kValue)};
 };
 
+uint64_t CountChanges(const Chunk& chunk) {
+  return RunColumn<uint64_t>(chunk.change_column(kChangeActor)).CountRows();
+}
+
 }  // namespace
 
-Status HashChanges(const ChunkFile& file, const Chunk& document, DecoderLimits& limits,
-                   absl::FunctionRef<void(absl::string_view)> visit) {
-  const uint64_t rows = RunColumn<uint64_t>(document.change_column(kChangeActor)).CountRows();
-  RETURN_IF_ERROR(kOperationLimit.Check(rows));
+Status CheckChangeCount(const ChunkFile& file) {
+  uint64_t total = 0;
+  for (const Chunk& chunk : file.chunks) {
+    const uint64_t rows = CountChanges(chunk);
+    RETURN_IF_ERROR(kChangeCountLimit.Check(rows));
+    RETURN_IF_ERROR(kChangeCountLimit.Check(total += rows));
+  }
+  return OkStatus();
+}
+
+Status ChangeHasher::HashChanges(const Chunk& document,
+                                 absl::FunctionRef<void(absl::string_view)> visit) {
+  if (!counts_are_checked_) {
+    RETURN_IF_ERROR(CheckChangeCount(file_));
+    RETURN_IF_ERROR(CheckOperationsOfDocuments(file_));
+    counts_are_checked_ = true;
+  }
+  const uint64_t rows = CountChanges(document);
+  // Any change may be a head, and the list of those grows by doubling.
+  const uint64_t for_hashes = rows * (sizeof(Hash) + 2 * sizeof(absl::string_view));
   ASSIGN_OR_RETURN(Operations operations,
-                   ReadOperations(file, {&document, 1}, rows * sizeof(Hash), limits));
-  return Rebuilder(file, document, std::move(operations)).Run(rows, limits, visit);
+                   ReadOperations(file_, {&document, 1}, for_hashes, repeated_, limits_));
+  // The table of marks may have an entry for each operation.
+  const uint64_t per_op = (HasMarks(document) ? 3 : 1) * kMemoryPerOp;
+  const uint64_t claimed =
+      file_.memory + file_.bookkeeping + for_hashes + operations.ops.capacity() * per_op;
+  RETURN_IF_ERROR(limits_.Claim(claimed));
+  return Rebuilder(file_, document, std::move(operations), claimed, repeated_, limits_)
+      .Run(rows, visit);
 }
 
 }  // namespace framefs::automerge

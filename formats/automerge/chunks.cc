@@ -17,6 +17,11 @@ constexpr size_t kChecksumSize = 4;
 constexpr uint64_t kDeflatedColumn = 8;
 constexpr uint64_t kBookkeepingPerChunk = 64;
 
+// The room that each takes in vectors and sets, here and while dependencies are followed.
+constexpr uint64_t kMemoryPerChunk = 1024;
+constexpr uint64_t kMemoryPerHash = 192;
+constexpr uint64_t kMemoryPerActor = 80;
+
 struct ColumnEntry {
   uint64_t spec;
   uint64_t size;
@@ -35,13 +40,13 @@ class ChunkParser {
  public:
   explicit ChunkParser(DecoderLimits& limits) : limits_(limits) {}
 
-  StatusOr<ChunkFile> Parse(const Source& source) {
+  StatusOr<ChunkFile> Parse(const ByteSource& source) {
     RETURN_IF_ERROR(Spend(source.size()));
     ASSIGN_OR_RETURN(const ByteSpan bytes,
                      source.Read(0, source.size(), file_.storage.emplace_back()));
     size_t number = 0;
     for (ByteReader reader(bytes); !reader.empty(); ++number) {
-      RETURN_IF_ERROR(At(ParseChunk(reader), "chunk ", number));
+      RETURN_IF_ERROR(ErrorAt(ParseChunk(reader), "chunk ", number));
     }
     file_.actors.assign(actors_.begin(), actors_.end());
     std::ranges::sort(file_.actors);
@@ -55,10 +60,8 @@ class ChunkParser {
     return Claim(0);
   }
 
-  // A chunk also takes room in vectors and sets, here and while its dependencies are followed.
   Status Claim(uint64_t besides) {
-    constexpr uint64_t kPerChunk = 1024;
-    return limits_.Claim((file_.memory + file_.chunks.size() * kPerChunk + besides) / kMiB * kMiB);
+    return limits_.Claim((file_.memory + file_.bookkeeping + besides) / kMiB * kMiB);
   }
 
   StatusOr<ByteSpan> Unpack(ByteSpan deflated) {
@@ -87,6 +90,7 @@ class ChunkParser {
     if (hash.substr(0, kChecksumSize) != checksum) return Damage("it does not match its checksum");
     if (!hashes_.insert(hash).second) return OkStatus();
 
+    file_.bookkeeping += kMemoryPerChunk;
     RETURN_IF_ERROR(Spend(kBookkeepingPerChunk));
     Chunk& chunk = file_.chunks.emplace_back();
     chunk.own_hash = std::move(hash);
@@ -99,7 +103,7 @@ class ChunkParser {
 
   Status ParseDocument(ByteReader& fields, Chunk& chunk) {
     RETURN_IF_ERROR(TakeActors(fields, chunk));
-    TakeHashes(fields, chunk);
+    RETURN_IF_ERROR(TakeHashes(fields, chunk));
     ASSIGN_OR_RETURN(const std::vector<ColumnEntry> change_columns, TakeColumnTable(fields));
     ASSIGN_OR_RETURN(const std::vector<ColumnEntry> op_columns, TakeColumnTable(fields));
     RETURN_IF_ERROR(TakeColumns(fields, change_columns, chunk.change_columns));
@@ -107,8 +111,8 @@ class ChunkParser {
   }
 
   Status ParseChange(ByteReader& fields, Chunk& chunk) {
-    TakeHashes(fields, chunk);
-    chunk.actors.push_back(fields.Text(fields.Varint()));
+    RETURN_IF_ERROR(TakeHashes(fields, chunk));
+    RETURN_IF_ERROR(TakeActor(fields, chunk));
     chunk.sequence = fields.Varint();
     chunk.first_counter = fields.Varint();
     fields.SignedVarint();         // time
@@ -118,15 +122,25 @@ class ChunkParser {
     return TakeColumns(fields, op_columns, chunk.columns);
   }
 
-  static void TakeHashes(ByteReader& fields, Chunk& chunk) {
-    for (uint64_t count = fields.Varint(); count > 0 && fields.ok(); --count)
+  Status TakeHashes(ByteReader& fields, Chunk& chunk) {
+    for (uint64_t count = fields.Varint(); count > 0 && fields.ok(); --count) {
+      file_.bookkeeping += kMemoryPerHash;
+      RETURN_IF_ERROR(Claim(0));
       chunk.hashes.push_back(fields.Text(kHashSize));
+    }
+    return OkStatus();
+  }
+
+  static Status TakeActor(ByteReader& fields, Chunk& chunk) {
+    chunk.actors.push_back(fields.Text(fields.Varint()));
+    return kActorIdLimit.Check(chunk.actors.back().size());
   }
 
   Status TakeActors(ByteReader& fields, Chunk& chunk) {
     for (uint64_t count = fields.Varint(); count > 0 && fields.ok(); --count) {
+      file_.bookkeeping += kMemoryPerActor;
       RETURN_IF_ERROR(Spend(sizeof(absl::string_view)));
-      chunk.actors.push_back(fields.Text(fields.Varint()));
+      RETURN_IF_ERROR(TakeActor(fields, chunk));
     }
     return OkStatus();
   }
@@ -181,7 +195,7 @@ std::vector<uint32_t> ChunkFile::RanksOf(const Chunk& chunk) const {
 
 std::string HashOfChange(ByteSpan body) { return HashOf(ChunkType::kChange, body); }
 
-StatusOr<ChunkFile> ReadChunks(const Source& source, DecoderLimits& limits) {
+StatusOr<ChunkFile> ReadChunks(const ByteSource& source, DecoderLimits& limits) {
   return ChunkParser(limits).Parse(source);
 }
 

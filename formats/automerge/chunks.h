@@ -4,7 +4,7 @@
 #include <string>
 #include <vector>
 
-#include "formats/core/source.h"
+#include "formats/core/byte_source.h"
 #include "formats/core/workspace.h"
 
 namespace framefs::automerge {
@@ -40,6 +40,7 @@ struct ChunkFile {
   std::vector<Chunk> chunks;              // a change that is stored twice is here once
   std::vector<absl::string_view> actors;  // of all chunks, sorted
   uint64_t memory = 0;                    // roughly what all this takes
+  uint64_t bookkeeping = 0;  // what the vectors and sets of its chunks, actors and hashes add
 
   // The places of a chunk's actors in `actors`.
   std::vector<uint32_t> RanksOf(const Chunk& chunk) const;
@@ -47,6 +48,6 @@ struct ChunkFile {
 
 std::string HashOfChange(ByteSpan body);
 
-StatusOr<ChunkFile> ReadChunks(const Source& source, DecoderLimits& limits);
+StatusOr<ChunkFile> ReadChunks(const ByteSource& source, DecoderLimits& limits);
 
 }  // namespace framefs::automerge

@@ -49,8 +49,14 @@ class RunWriter {
       return;
     }
     EndLiterals();
-    AppendValue(bytes_, value_ ? count : 0);
-    value_ ? AppendValue(bytes_, *value_) : AppendValue(bytes_, static_cast<uint64_t>(count));
+    if (value_) {
+      AppendValue(bytes_, count);
+      AppendValue(bytes_, *value_);
+    } else {
+      // A run of nulls is a zero, and then its length.
+      AppendValue(bytes_, int64_t{0});
+      AppendValue(bytes_, static_cast<uint64_t>(count));
+    }
   }
 
   void EndLiterals() {

@@ -88,7 +88,8 @@ Status Document::PlaceInList(Index op, bool visible) {
     Index& link = at_head ? links_[object].first_slot : links_[element].next_slot;
     links_[op].next_slot = std::exchange(link, op);
   }
-  if (visible) links_[placed.insert ? op : element].value = op;
+  const Index slot = placed.insert ? op : element;
+  if (visible) links_[slot].value = op;
   return OkStatus();
 }
 

@@ -10,9 +10,6 @@
 namespace framefs::automerge {
 namespace {
 
-// An Op, a Succession, and what Document adds.
-constexpr uint64_t kMemoryPerOp = sizeof(Op) + sizeof(Succession) + 24;
-
 using IntegerColumn = RunColumn<uint64_t>;
 
 template <typename CounterColumn>
@@ -78,14 +75,17 @@ class OpReader {
     return chunk.is_document ? kSuccessorCount : kPredecessorCount;
   }
 
-  Status ReadInto(Operations& history) {
+  Status ReadInto(Operations& history, RepeatedBytes& repeated) {
     const uint64_t count = IntegerColumn(chunk_.column(kAction)).CountRows();
     for (uint64_t row = 0; row < count; ++row) {
       ASSIGN_OR_RETURN(const Op op, NextOp(row));
       history.ops.push_back(op);
+      RETURN_IF_ERROR(repeated.Add(op.key_size));
       for (uint64_t links = link_counts_.Next().value_or(0); links > 0; --links) {
         const OpId other = links_.Next();
         if (!other) return Damage("an operation's predecessor or successor has no id");
+        // A successor may stand for a delete, which has the same key.
+        if (chunk_.is_document) RETURN_IF_ERROR(repeated.Add(op.key_size));
         history.successions.push_back(chunk_.is_document ? Succession{op.id, other}
                                                          : Succession{other, op.id});
       }
@@ -136,20 +136,28 @@ class OpReader {
   ByteReader values_;
 };
 
-// Counts what the runs claim, and makes room only once that is within the limits.
-Status Reserve(Operations& history, std::span<const Chunk> chunks, uint64_t besides,
-               DecoderLimits& limits) {
+// What the runs claim.
+struct RowCounts {
   uint64_t ops = 0;
   uint64_t links = 0;
-  const auto add_rows = [](ByteSpan column, uint64_t& total) {
-    const uint64_t rows = IntegerColumn(column).CountRows();
-    RETURN_IF_ERROR(kOperationLimit.Check(rows));
-    return kOperationLimit.Check(total += rows);
-  };
-  for (const Chunk& chunk : chunks) {
+
+  Status Add(const Chunk& chunk) {
+    const auto add_rows = [](ByteSpan column, uint64_t& total) {
+      const uint64_t rows = IntegerColumn(column).CountRows();
+      RETURN_IF_ERROR(kOperationLimit.Check(rows));
+      return kOperationLimit.Check(total += rows);
+    };
     RETURN_IF_ERROR(add_rows(chunk.column(kAction), ops));
-    RETURN_IF_ERROR(add_rows(chunk.column(OpReader::LinkSpec(chunk) + 1), links));
+    return add_rows(chunk.column(OpReader::LinkSpec(chunk) + 1), links);
   }
+};
+
+// Makes room only once the counts are within the limits.
+Status Reserve(Operations& history, std::span<const Chunk> chunks, uint64_t besides,
+               DecoderLimits& limits) {
+  RowCounts counts;
+  for (const Chunk& chunk : chunks) RETURN_IF_ERROR(counts.Add(chunk));
+  const auto [ops, links] = counts;
   RETURN_IF_ERROR(limits.Claim(besides + (ops + links) * kMemoryPerOp));
   history.ops.reserve(ops + links);
   history.successions.reserve(links);
@@ -208,12 +216,13 @@ size_t Operations::Find(OpId id, size_t hint) const {
 }
 
 StatusOr<Operations> ReadOperations(const ChunkFile& file, std::span<const Chunk> chunks,
-                                    uint64_t besides, DecoderLimits& limits) {
+                                    uint64_t besides, RepeatedBytes& repeated,
+                                    DecoderLimits& limits) {
   static_assert(kDocumentSizeLimit.most / sizeof(absl::string_view) < 1U << OpId::kActorBits);
   Operations history;
-  RETURN_IF_ERROR(Reserve(history, chunks, file.memory + besides, limits));
+  RETURN_IF_ERROR(Reserve(history, chunks, file.memory + file.bookkeeping + besides, limits));
   for (const Chunk& chunk : chunks)
-    RETURN_IF_ERROR(OpReader(chunk, file.RanksOf(chunk)).ReadInto(history));
+    RETURN_IF_ERROR(OpReader(chunk, file.RanksOf(chunk)).ReadInto(history, repeated));
   if (!SortOps(history.ops)) return Damage("it has two different operations with one id");
   std::vector<Succession>& links = history.successions;
   std::ranges::sort(links);
@@ -222,10 +231,19 @@ StatusOr<Operations> ReadOperations(const ChunkFile& file, std::span<const Chunk
   return history;
 }
 
-StatusOr<History> ReadHistory(const Source& source, DecoderLimits& limits) {
+Status CheckOperationsOfDocuments(const ChunkFile& file) {
+  RowCounts counts;
+  for (const Chunk& chunk : file.chunks) {
+    if (chunk.is_document) RETURN_IF_ERROR(counts.Add(chunk));
+  }
+  return OkStatus();
+}
+
+StatusOr<History> ReadHistory(const ByteSource& source, DecoderLimits& limits) {
   ASSIGN_OR_RETURN(ChunkFile file, ReadChunks(source, limits));
   RETURN_IF_ERROR(DropWaitingChanges(file, limits));
-  ASSIGN_OR_RETURN(Operations operations, ReadOperations(file, file.chunks, 0, limits));
+  RepeatedBytes repeated;
+  ASSIGN_OR_RETURN(Operations operations, ReadOperations(file, file.chunks, 0, repeated, limits));
   return History{std::move(operations), std::move(file)};
 }
 

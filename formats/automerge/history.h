@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "formats/automerge/chunks.h"
+#include "formats/automerge/repeated_bytes.h"
 
 namespace framefs::automerge {
 
@@ -84,9 +85,16 @@ struct Operations {
   size_t Find(OpId id, size_t hint = 0) const;
 };
 
+// What an operation or a succession takes, with what Document adds.
+inline constexpr uint64_t kMemoryPerOp = sizeof(Op) + sizeof(Succession) + 24;
+
 // Those of some of a file's chunks. `besides` is memory to claim along with theirs.
 StatusOr<Operations> ReadOperations(const ChunkFile& file, std::span<const Chunk> chunks,
-                                    uint64_t besides, DecoderLimits& limits);
+                                    uint64_t besides, RepeatedBytes& repeated,
+                                    DecoderLimits& limits);
+
+// Checks the sum of the operations in all document chunks against its limit, and reads none.
+Status CheckOperationsOfDocuments(const ChunkFile& file);
 
 // Immutable once read.
 struct History : Operations {
@@ -94,6 +102,6 @@ struct History : Operations {
 };
 
 // Leaves out the changes that wait for a dependency.
-StatusOr<History> ReadHistory(const Source& source, DecoderLimits& limits);
+StatusOr<History> ReadHistory(const ByteSource& source, DecoderLimits& limits);
 
 }  // namespace framefs::automerge

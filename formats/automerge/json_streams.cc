@@ -74,8 +74,11 @@ class BatchWriter : public JsonWriter {
     while (!as_base64 && size < std::min(rest.size(), kBatch + 3) && (rest[size] & 0xc0) == 0x80)
       ++size;
     part_.ClearText();
-    as_base64 ? part_.StringPart(absl::Base64Escape(rest.substr(0, size)))
-              : part_.StringPart(rest.substr(0, size));
+    if (as_base64) {
+      part_.StringPart(absl::Base64Escape(rest.substr(0, size)));
+    } else {
+      part_.StringPart(rest.substr(0, size));
+    }
     rest.remove_prefix(size);
     if (rest.empty()) deferred_.pop_front();
     return part_.text();
@@ -114,6 +117,26 @@ void WriteScalar(const Op& op, uint64_t added, BatchWriter& json) {
       break;
     default:
       json.Null();
+  }
+}
+
+void BeginObjectOfKind(Action kind, JsonWriter& json) {
+  if (IsMap(kind)) {
+    json.BeginObject();
+  } else if (kind == Action::kMakeList) {
+    json.BeginArray();
+  } else {
+    json.BeginString();
+  }
+}
+
+void EndObjectOfKind(Action kind, JsonWriter& json) {
+  if (IsMap(kind)) {
+    json.EndObject();
+  } else if (kind == Action::kMakeList) {
+    json.EndArray();
+  } else {
+    json.EndString();
   }
 }
 
@@ -163,9 +186,7 @@ class ValueStream final : public JsonStream {
     if (!std::exchange(started_, true)) return Enter(document().root(), json);
     const auto [kind, slot] = open_.back();
     if (slot == Document::kNone) {
-      IsMap(kind)                 ? json.EndObject()
-      : kind == Action::kMakeList ? json.EndArray()
-                                  : json.EndString();
+      EndObjectOfKind(kind, json);
       open_.pop_back();
       if (open_.empty()) json.EndLine();
       return OkStatus();
@@ -188,9 +209,7 @@ class ValueStream final : public JsonStream {
 
   Status Enter(Document::Index object, JsonWriter& json) {
     const Action kind = document().KindOf(object);
-    IsMap(kind)                 ? json.BeginObject()
-    : kind == Action::kMakeList ? json.BeginArray()
-                                : json.BeginString();
+    BeginObjectOfKind(kind, json);
     open_.push_back({kind, document().FirstSlot(object)});
     return kDocumentDepthLimit.Check(open_.size());
   }
@@ -210,12 +229,12 @@ class OpsStream final : public JsonStream {
     static constexpr std::array kActionNames = {"make_map",  "set",       "make_list",  "delete",
                                                 "make_text", "increment", "make_table", "mark"};
     const Op& op = ops()[next_++];
-    json.BeginObject().Key("id").String(Spell(op.id));
-    json.Key("object").String(op.object ? Spell(op.object) : "_root").Key("key");
+    json.BeginObject().Key("id").String(IdToText(op.id));
+    json.Key("object").String(op.object ? IdToText(op.object) : "_root").Key("key");
     if (op.in_map()) {
       json.Text(op.key());
     } else {
-      json.String(op.element ? Spell(op.element) : "_head");
+      json.String(op.element ? IdToText(op.element) : "_head");
     }
     json.Key("insert").Bool(op.insert);
     json.Key("action").String(kActionNames.at(static_cast<size_t>(op.action)));
@@ -225,7 +244,7 @@ class OpsStream final : public JsonStream {
     return OkStatus();
   }
 
-  std::string Spell(OpId id) const {
+  std::string IdToText(OpId id) const {
     return absl::StrCat(id.counter(), "@",
                         absl::BytesToHexString(document().history().file.actors[id.actor()]));
   }

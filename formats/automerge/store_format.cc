@@ -45,7 +45,7 @@ class Store final : public StoreFormat {
     return parts;
   }
 
-  StatusOr<bool> IsWhole(const Source& part) const override {
+  StatusOr<bool> IsWhole(const ByteSource& part) const override {
     constexpr size_t kFixedPart = 9;
     HeaderReader reader(part);
     for (uint64_t offset = 0; offset < part.size();) {

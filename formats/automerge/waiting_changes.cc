@@ -8,7 +8,6 @@
 #include "formats/automerge/change_hashes.h"
 #include "formats/automerge/columns.h"
 #include "formats/automerge/specs.h"
-#include "formats/core/limits.h"
 
 namespace framefs::automerge {
 namespace {
@@ -23,7 +22,10 @@ Status Duplicate(const ChangeName& name) {
 class Resolver {
  public:
   Resolver(ChunkFile& file, DecoderLimits& limits)
-      : file_(file), limits_(limits), met_(file.chunks.size()) {}
+      : file_(file),
+        limits_(limits),
+        is_ready_(file.chunks.size()),
+        last_counters_(file.chunks.size()) {}
 
   Status Run() {
     for (size_t i = 0; i < file_.chunks.size(); ++i) {
@@ -31,20 +33,25 @@ class Resolver {
       if (chunk.is_document) continue;
       const ChangeName name{chunk.actors[0], chunk.sequence};
       if (!by_name_.emplace(name, i).second) return Duplicate(name);
-      open_counts_[i] = chunk.hashes.size();
+      last_counters_[i] =
+          chunk.first_counter + RunColumn<uint64_t>(chunk.column(kAction)).CountRows() - 1;
+      missing_dependency_counts_[i] = chunk.hashes.size();
       for (const absl::string_view hash : chunk.hashes) waiters_[hash].push_back(i);
     }
     if (by_name_.empty()) return OkStatus();
+    waiting_count_ = by_name_.size();
+    RETURN_IF_ERROR(CheckChangeCount(file_));
     for (size_t i = 0; i < file_.chunks.size(); ++i) {
       if (file_.chunks[i].is_document) RETURN_IF_ERROR(TakeDocument(i));
-      if (!file_.chunks[i].is_document && file_.chunks[i].hashes.empty()) Meet(i);
+      if (!file_.chunks[i].is_document && file_.chunks[i].hashes.empty()) MarkAsReady(i);
     }
     Propagate();
     // A document stores only the hashes of its heads, and the others are costly to compute.
+    ChangeHasher hasher(file_, limits_);
     for (const Chunk& chunk : file_.chunks) {
-      if (!chunk.is_document || std::ranges::count(met_, false) == 0) continue;
+      if (!chunk.is_document || waiting_count_ == 0) continue;
       RETURN_IF_ERROR(
-          HashChanges(file_, chunk, limits_, [&](absl::string_view hash) { Arrive(hash); }));
+          hasher.HashChanges(chunk, [&](absl::string_view hash) { NoteHashIsPresent(hash); }));
       Propagate();
     }
     return Drop();
@@ -53,10 +60,9 @@ class Resolver {
  private:
   Status TakeDocument(size_t index) {
     const Chunk& document = file_.chunks[index];
-    has_document_ = met_[index] = true;
-    for (const absl::string_view head : document.hashes) Arrive(head);
+    has_document_ = is_ready_[index] = true;
+    for (const absl::string_view head : document.hashes) NoteHashIsPresent(head);
     const uint64_t rows = RunColumn<uint64_t>(document.change_column(kChangeActor)).CountRows();
-    RETURN_IF_ERROR(kOperationLimit.Check(rows));
     RunColumn<uint64_t> actors(document.change_column(kChangeActor));
     DeltaColumn sequences(document.change_column(kChangeSequence));
     DeltaColumn last_counters(document.change_column(kChangeLastCounter));
@@ -68,44 +74,41 @@ class Resolver {
       const auto found = by_name_.find(name);
       if (found == by_name_.end()) continue;
       // Where the counters agree, ReadOperations compares the operations.
-      const Chunk& change = file_.chunks[found->second];
-      if (change.first_counter + RunColumn<uint64_t>(change.column(kAction)).CountRows() - 1 !=
-          last_counter) {
-        return Duplicate(name);
-      }
-      Meet(found->second);
+      if (last_counters_[found->second] != last_counter) return Duplicate(name);
+      MarkAsReady(found->second);
     }
     return limits_.Advance(rows);
   }
 
-  void Meet(size_t change) {
-    if (met_[change]) return;
-    met_[change] = true;
-    newly_met_.push_back(change);
+  void MarkAsReady(size_t change) {
+    if (is_ready_[change]) return;
+    is_ready_[change] = true;
+    --waiting_count_;
+    newly_ready_.push_back(change);
   }
 
-  void Arrive(absl::string_view hash) {
+  void NoteHashIsPresent(absl::string_view hash) {
     const auto waiting = waiters_.extract(hash);
     if (!waiting) return;
     for (const size_t change : waiting.mapped()) {
-      if (--open_counts_[change] == 0) Meet(change);
+      if (--missing_dependency_counts_[change] == 0) MarkAsReady(change);
     }
   }
 
   void Propagate() {
-    while (!newly_met_.empty()) {
-      const size_t change = newly_met_.back();
-      newly_met_.pop_back();
-      Arrive(file_.chunks[change].own_hash);
+    while (!newly_ready_.empty()) {
+      const size_t change = newly_ready_.back();
+      newly_ready_.pop_back();
+      NoteHashIsPresent(file_.chunks[change].own_hash);
     }
   }
 
   Status Drop() {
     std::vector<Chunk> kept;
-    for (size_t i = 0; i < met_.size(); ++i) {
-      if (met_[i]) kept.push_back(std::move(file_.chunks[i]));
+    for (size_t i = 0; i < is_ready_.size(); ++i) {
+      if (is_ready_[i]) kept.push_back(std::move(file_.chunks[i]));
     }
-    if (kept.size() < met_.size() && !has_document_) {
+    if (kept.size() < is_ready_.size() && !has_document_) {
       return Damage("it lacks change ", absl::BytesToHexString(FirstMissing()),
                     ", which another depends on");
     }
@@ -125,10 +128,12 @@ class Resolver {
 
   ChunkFile& file_;
   DecoderLimits& limits_;
-  std::vector<bool> met_;
-  std::vector<size_t> newly_met_;
+  std::vector<bool> is_ready_;
+  std::vector<uint64_t> last_counters_;  // of changes; any number of rows may name one
+  size_t waiting_count_ = 0;             // the changes that are not ready
+  std::vector<size_t> newly_ready_;
   absl::flat_hash_map<ChangeName, size_t> by_name_;
-  absl::flat_hash_map<size_t, size_t> open_counts_;
+  absl::flat_hash_map<size_t, size_t> missing_dependency_counts_;
   absl::flat_hash_map<absl::string_view, std::vector<size_t>> waiters_;
   bool has_document_ = false;
 };

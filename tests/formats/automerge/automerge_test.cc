@@ -1,9 +1,10 @@
 #include <cmath>
 
+#include "absl/strings/str_cat.h"
 #include "tests/fixtures/automerge.h"
 #include "tests/fixtures/fixtures.h"
 #include "tests/support/expect.h"
-#include "tests/support/shelf.h"
+#include "tests/support/test_sources.h"
 
 namespace framefs::test {
 namespace {
@@ -21,14 +22,14 @@ Op Put(const Id& id, const std::string& key, const Value& value,
 void ExpectValue(const std::vector<Op>& ops, const std::string& json) {
   std::string backwards;
   for (const Op& op : ops) backwards.insert(0, ChangeChunk({op}, {}, op.id.counter % 2 == 0).chunk);
-  Shelf shelf;
-  EXPECT_EQ(shelf.TextOf("a.automerge", DocumentChunk(ops)), json + "\n");
-  const std::string history = shelf.Text("a.automerge@/ops.jsonl");
+  TestSources sources;
+  EXPECT_EQ(sources.TextOf("a.automerge", DocumentChunk(ops)), json + "\n");
+  const std::string history = sources.Text("a.automerge@/ops.jsonl");
   EXPECT_EQ(static_cast<size_t>(std::ranges::count(history, '\n')), ops.size());
   for (const std::string& file : {backwards, DocumentChunk({ops[0]}) + backwards,
                                   absl::StrCat(backwards, DocumentChunk(ops), backwards)}) {
-    EXPECT_EQ(shelf.TextOf("a.automerge", file), json + "\n");
-    EXPECT_EQ(shelf.Text("a.automerge@/ops.jsonl"), history);
+    EXPECT_EQ(sources.TextOf("a.automerge", file), json + "\n");
+    EXPECT_EQ(sources.Text("a.automerge@/ops.jsonl"), history);
   }
 }
 
@@ -99,9 +100,9 @@ TEST(Automerge, ConcurrentInsertsFollowTheirParentByDescendingId) {
 }
 
 TEST(Automerge, OpsHasOneLinePerOperation) {
-  Shelf shelf;
-  shelf.Put("a.automerge", DocumentChunk({Put({1, "\xab"}, "k", Text("v"))}));
-  EXPECT_EQ(shelf.Text("a.automerge@/ops.jsonl"),
+  TestSources sources;
+  sources.Put("a.automerge", DocumentChunk({Put({1, "\xab"}, "k", Text("v"))}));
+  EXPECT_EQ(sources.Text("a.automerge@/ops.jsonl"),
             R"({"id":"1@ab","object":"_root","key":"k","insert":false,"action":"set","value":"v"})"
             "\n");
 }
@@ -110,29 +111,30 @@ TEST(Automerge, ChangeWaitsForItsDependency) {
   const am::Change first = ChangeChunk({{.id = {1, "a"}, .action = kMakeMap, .key = "m"}});
   const am::Change second =
       ChangeChunk({{.id = {2, "a"}, .object = {1, "a"}, .key = "k"}}, {first.hash});
-  EXPECT_HAS(Shelf().TextOf("a.automerge", second.chunk), "it lacks change");
-  EXPECT_EQ(Shelf().TextOf("a.automerge", DocumentChunk({}) + second.chunk), "{}\n");
-  EXPECT_EQ(Shelf().TextOf("a.automerge", DocumentChunk({}) + second.chunk + first.chunk),
+  EXPECT_HAS(TestSources().TextOf("a.automerge", second.chunk), "it lacks change");
+  EXPECT_EQ(TestSources().TextOf("a.automerge", DocumentChunk({}) + second.chunk), "{}\n");
+  EXPECT_EQ(TestSources().TextOf("a.automerge", DocumentChunk({}) + second.chunk + first.chunk),
             "{\"m\":{\"k\":null}}\n");
 }
 
 TEST(Automerge, MissingObjectIsDamage) {
-  EXPECT_HAS(Shelf().TextOf("a.automerge",
-                            ChangeChunk({{.id = {2, "a"}, .object = {1, "a"}, .key = "k"}}).chunk),
-             "does not exist");
+  EXPECT_HAS(
+      TestSources().TextOf("a.automerge",
+                           ChangeChunk({{.id = {2, "a"}, .object = {1, "a"}, .key = "k"}}).chunk),
+      "does not exist");
 }
 
 TEST(Automerge, TwoChangesWithOneActorAndSeqAreAnErrorInEitherOrder) {
   const std::string one = ChangeChunk({Put({1, "a"}, "k", Text("one"))}).chunk;
   const std::string two = ChangeChunk({Put({1, "a"}, "k", Text("two"))}).chunk;
   for (const std::string& file : {one + two, two + one})
-    EXPECT_HAS(Shelf().TextOf("a.automerge", file), "two different changes");
-  EXPECT_EQ(Shelf().TextOf("a.automerge", one + one), "{\"k\":\"one\"}\n");
+    EXPECT_HAS(TestSources().TextOf("a.automerge", file), "two different changes");
+  EXPECT_EQ(TestSources().TextOf("a.automerge", one + one), "{\"k\":\"one\"}\n");
 }
 
 TEST(Automerge, RunThatClaimsBillionsOfRowsIsRefusedByName) {
   const std::string body("\0\0\0\1\x42\6\x80\x80\x80\x80\x20\1", 12);
-  EXPECT_HAS(Shelf().TextOf("a.automerge", RawChunk(0, body)),
+  EXPECT_HAS(TestSources().TextOf("a.automerge", RawChunk(0, body)),
              "operation count is 8589934592, over the limit");
 }
 
@@ -140,9 +142,23 @@ TEST(Automerge, DeepNestingNeedsNoStackAndHasALimit) {
   std::vector<Op> ops;
   for (uint64_t i = 0; i < kDocumentDepthLimit.most; ++i)
     ops.push_back({.id = {i + 1, "a"}, .action = kMakeMap, .object = {i, "a"}, .key = "k"});
-  EXPECT_HAS(Shelf().TextOf("a.automerge", DocumentChunk(ops)), "depth is 100001, over the limit");
+  EXPECT_HAS(TestSources().TextOf("a.automerge", DocumentChunk(ops)),
+             "depth is 100001, over the limit");
   ops.pop_back();
-  EXPECT_EQ(Shelf().TextOf("a.automerge", DocumentChunk(ops)).size(), 6 * ops.size() + 3);
+  EXPECT_EQ(TestSources().TextOf("a.automerge", DocumentChunk(ops)).size(), 6 * ops.size() + 3);
+}
+
+TEST(Automerge, OperationThatFitsNowhereIsDamage) {
+  const Op list{.id = {1, "a"}, .action = kMakeList, .key = "list"};
+  const auto text_with = [&](const Op& op) {
+    return TestSources().TextOf("a.automerge", ChangeChunk({list, op}).chunk);
+  };
+  EXPECT_HAS(text_with({.id = {2, "a"}, .object = {1, "a"}, .key = "k"}),
+             "does not suit its object");
+  EXPECT_HAS(text_with({.id = {2, "a"}, .object = {1, "a"}, .element = {9, "a"}}),
+             "element that does not exist");
+  EXPECT_HAS(text_with({.id = {2, "a"}, .action = static_cast<Action>(kMark + 1), .key = "k"}),
+             "unknown action");
 }
 
 }  // namespace
