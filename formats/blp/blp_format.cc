@@ -40,15 +40,16 @@ class Blp final : public Format {
  public:
   Blp() : Format({.name = "blp", .suffixes = {{".blp", ""}}}) {}
 
-  StatusOr<Verdict> Probe(ByteSpan head, const Source&) const override {
-    return absl::StartsWith(AsText(head), kMagic) ? Verdict::kClosed : Verdict::kOther;
+  StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
+    return absl::StartsWith(AsText(head), kMagic) ? ProbeResult::kClosed
+                                                  : ProbeResult::kOtherFormat;
   }
 
-  StatusOr<Layout> Scan(const Source& source, ScanContext& context) const override {
+  StatusOr<Layout> Scan(const ByteSource& source, ScanContext& context) const override {
     return ScanBlp(source, context);
   }
 
-  StatusOr<RendererPtr> MakeView(SourcePtr source, LayoutPtr layout) const override {
+  StatusOr<RendererPtr> MakeView(ByteSourcePtr source, LayoutPtr layout) const override {
     return std::make_shared<ChunkRenderer>(std::move(source), std::move(layout));
   }
 
@@ -91,11 +92,11 @@ class Blp final : public Format {
     return listing;
   }
 
-  StatusOr<Content> OpenExtra(Container& container, ExtraPath path) const override {
+  StatusOr<SlicedContent> OpenExtra(Container& container, ExtraPath path) const override {
     if (path[0] == kChunksFolder) return OpenChunks(container, path[1]);
     ASSIGN_OR_RETURN(std::string header, ArrayHeader(container));
     ASSIGN_OR_RETURN(const SeekIndexPtr view, container.GetView());
-    Content content = Content::OfText(std::move(header));
+    SlicedContent content = SlicedContent::OfText(std::move(header));
     content.Append(view, 0, view->size());
     content.EndWith(view->stop);
     return content;

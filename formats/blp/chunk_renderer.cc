@@ -42,7 +42,7 @@ Status Decompress(ByteSpan chunk, MutableBytes out) {
 // Decodes a large chunk block by block, by handing c-blosc each block as a chunk of its own.
 class BlockStream final : public FrameStream {
  public:
-  BlockStream(const Source& source, uint64_t offset, ChunkHeader header, Workspace work)
+  BlockStream(const ByteSource& source, uint64_t offset, ChunkHeader header, Workspace work)
       : source_(source), offset_(offset), header_(header), work_(work) {}
 
   Status Start() {
@@ -100,7 +100,7 @@ class BlockStream final : public FrameStream {
     return Decompress(chunk, out);
   }
 
-  const Source& source_;
+  const ByteSource& source_;
   const uint64_t offset_;
   ChunkHeader header_;
   const Workspace work_;

@@ -24,7 +24,7 @@ struct ChunkHeader {
 // found has no source bytes.
 class ChunkRenderer final : public Renderer {
  public:
-  ChunkRenderer(SourcePtr source, LayoutPtr layout)
+  ChunkRenderer(ByteSourcePtr source, LayoutPtr layout)
       : Renderer(std::move(source), std::move(layout), {.name = "", .frame_noun = "chunk"}) {}
 
   Status Decode(size_t index, MutableBytes out, Workspace work) const override;

@@ -37,7 +37,7 @@ StatusOr<MetadataSection> ReadMetadataHeader(HeaderReader& reader) {
 
 }  // namespace
 
-StatusOr<Header> ReadHeader(const Source& source) {
+StatusOr<Header> ReadHeader(const ByteSource& source) {
   HeaderReader reader(source);
   ASSIGN_OR_RETURN(ByteReader start,
                    reader.Fields(kMagic.size(), kVersion1HeaderSize - kMagic.size()));
@@ -79,7 +79,7 @@ StatusOr<Header> ReadHeader(const Source& source) {
   return header;
 }
 
-StatusOr<Buffer> ReadMetadata(const Source& source, const MetadataSection& section,
+StatusOr<Buffer> ReadMetadata(const ByteSource& source, const MetadataSection& section,
                               DecoderLimits& limits) {
   RETURN_IF_ERROR(kMetadataLimit.Check(section.stored_size));
   RETURN_IF_ERROR(limits.Claim(section.stored_size));

@@ -4,8 +4,8 @@
 #include <optional>
 #include <string>
 
+#include "formats/core/byte_source.h"
 #include "formats/core/digest.h"
-#include "formats/core/source.h"
 #include "formats/core/workspace.h"
 
 namespace framefs::blp {
@@ -33,10 +33,10 @@ struct Header {
   uint64_t chunks_start = 0;
 };
 
-StatusOr<Header> ReadHeader(const Source& source);
+StatusOr<Header> ReadHeader(const ByteSource& source);
 
 // The metadata's JSON text, checked against its digest.
-StatusOr<Buffer> ReadMetadata(const Source& source, const MetadataSection& section,
+StatusOr<Buffer> ReadMetadata(const ByteSource& source, const MetadataSection& section,
                               DecoderLimits& limits);
 
 }  // namespace framefs::blp

@@ -6,10 +6,13 @@
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
 #include "formats/core/bytes.h"
+#include "formats/core/limits.h"
 #include "formats/core/text.h"
 
 namespace framefs::blp {
 namespace {
+
+constexpr size_t kCommaSize = 2;  // with its space
 
 std::string PythonString(const std::string& text) {
   const std::string escaped =
@@ -29,8 +32,10 @@ StatusOr<std::string> PythonLiteral(JsonValue value) {
   if (!value.is_array()) return NoSuchName();
   std::vector<std::string> items;
   bool all_fields = true;
+  uint64_t size = 0;
   for (const JsonValue item : simdjson::dom::array(value)) {
     ASSIGN_OR_RETURN(items.emplace_back(), PythonLiteral(item));
+    RETURN_IF_ERROR(kArrayHeaderLimit.Check(size += items.back().size() + kCommaSize));
     all_fields = all_fields && item.is_array();
   }
   if (all_fields && !items.empty()) return absl::StrCat("[", absl::StrJoin(items, ", "), "]");
@@ -77,12 +82,15 @@ StatusOr<std::string> NpyHeader(JsonValue metadata) {
   for (const JsonValue dimension : dimensions) {
     if (!dimension.is_uint64()) return NoSuchName();
     shape.push_back(absl::StrCat(static_cast<uint64_t>(dimension)));
+    RETURN_IF_ERROR(kArrayHeaderLimit.Check(shape.size() * kCommaSize));
   }
   ASSIGN_OR_RETURN(const std::string dtype, DtypeText(metadata));
   const bool fortran = StringMember(metadata, "order") == "F";
   std::string text =
       absl::StrCat("{'descr': ", dtype, ", 'fortran_order': ", fortran ? "True" : "False",
                    ", 'shape': ", PythonTuple(shape), ", }");
+  // It stays in memory for as long as array.npy is open.
+  RETURN_IF_ERROR(kArrayHeaderLimit.Check(text.size()));
   // numpy leaves room for the slowest dimension to grow.
   constexpr size_t kGrowthDigits = 21;
   if (!shape.empty()) text.append(kGrowthDigits - (fortran ? shape.back() : shape[0]).size(), ' ');

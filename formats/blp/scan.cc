@@ -16,7 +16,7 @@ StatusOr<Frame> ChunkAt(HeaderReader& reader, const Header& file, uint64_t offse
 }
 
 // Only the chunks know their sizes, so the view stops at the first that cannot be found.
-StatusOr<Layout> ScanUnsized(const Source& source, const Header& file, DecoderLimits& limits) {
+StatusOr<Layout> ScanUnsized(const ByteSource& source, const Header& file, DecoderLimits& limits) {
   HeaderReader reader(source);
   Layout layout;
   uint64_t offset = file.chunks_start;
@@ -24,7 +24,7 @@ StatusOr<Layout> ScanUnsized(const Source& source, const Header& file, DecoderLi
     RETURN_IF_ERROR(limits.Advance(0));
     const StatusOr<Frame> chunk = ChunkAt(reader, file, offset);
     if (absl::IsDataLoss(chunk.status())) {
-      layout.StopHere(At(chunk.status(), "chunk ", layout.frames.size()));
+      layout.StopHere(ErrorAt(chunk.status(), "chunk ", layout.frames.size()));
       return layout;
     }
     RETURN_IF_ERROR(chunk.status());
@@ -39,7 +39,7 @@ StatusOr<Layout> ScanUnsized(const Source& source, const Header& file, DecoderLi
 // The header gives every chunk's size, so a chunk that cannot be found costs only its own range.
 class SizedScan {
  public:
-  SizedScan(const Source& source, const Header& file, uint64_t count, uint64_t size,
+  SizedScan(const ByteSource& source, const Header& file, uint64_t count, uint64_t size,
             uint64_t last_size)
       : chunks_(source),
         table_(source),
@@ -53,6 +53,7 @@ class SizedScan {
     constexpr uint64_t kMostMissing = 4096;
     Layout layout;
     uint64_t missing = 0;
+    uint64_t covered = 0;
     uint64_t offset = file_.chunks_start;
     for (uint64_t i = 0; i < count_; ++i) {
       RETURN_IF_ERROR(limits.Advance(0));
@@ -64,14 +65,17 @@ class SizedScan {
           offset == kLost ? Damage("it cannot be found") : Locate(i, offset, size);
       offset = chunk.ok() ? chunk->source_offset + chunk->source_size : kLost;
       if (chunk.ok()) {
+        // After a lost chunk, the table may lead back to bytes that earlier chunks have.
+        covered += chunk->source_size;
+        RETURN_IF_ERROR(kChunkOverlapLimit.Check(covered / chunks_.source().size()));
         chunk->size = size;
         RETURN_IF_ERROR(layout.Add(*chunk));
         continue;
       }
-      if (!IsLasting(chunk.status()) || (size == 0 && missing == 0)) {
-        return At(chunk.status(), "chunk ", i);
+      if (!IsPermanent(chunk.status()) || (size == 0 && missing == 0)) {
+        return ErrorAt(chunk.status(), "chunk ", i);
       }
-      if (missing++ == 0) layout.flaw = std::string(At(chunk.status(), "chunk ", i).message());
+      if (missing++ == 0) layout.flaw = std::string(ErrorAt(chunk.status(), "chunk ", i).message());
       if (missing > kMostMissing && !file_.offsets_start) {
         RETURN_IF_ERROR(layout.Add({0, 0, (count_ - i - 1) * size_ + last_size_}));
         break;
@@ -113,7 +117,7 @@ class SizedScan {
 
 }  // namespace
 
-StatusOr<Layout> ScanBlp(const Source& source, DecoderLimits& limits) {
+StatusOr<Layout> ScanBlp(const ByteSource& source, DecoderLimits& limits) {
   ASSIGN_OR_RETURN(const Header file, ReadHeader(source));
   if (!file.chunk_count || !file.chunk_size || !file.last_chunk_size) {
     return ScanUnsized(source, file, limits);

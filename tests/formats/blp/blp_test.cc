@@ -1,6 +1,6 @@
 #include "tests/fixtures/fixtures.h"
 #include "tests/support/expect.h"
-#include "tests/support/shelf.h"
+#include "tests/support/test_sources.h"
 
 namespace framefs::test {
 namespace {
@@ -13,18 +13,18 @@ const std::string& Data() {
 }
 
 TEST(Blp, EveryChecksumIsCheckedAndFailsOnlyItsChunk) {
-  Shelf shelf;
+  TestSources sources;
   for (uint8_t id = 0; id <= 8; ++id) {
     const Fixture blp = Blp(Data(), {.checksum = DigestKind{id}, .level = 0});
-    EXPECT_BYTES(shelf.TextOf("a.blp", blp.file), Data());
-    shelf.Put("a.blp", Flipped(blp.file, blp.frame_offsets[1] + 100));
-    EXPECT_EQ(shelf.Read("a.blp@/chunks/1").ok(), id == 0);
-    EXPECT_BYTES(shelf.Text("a.blp@/chunks/2..5"), Data().substr(32768));
+    EXPECT_BYTES(sources.TextOf("a.blp", blp.file), Data());
+    sources.Put("a.blp", Flipped(blp.file, blp.frame_offsets[1] + 100));
+    EXPECT_EQ(sources.Read("a.blp@/chunks/1").ok(), id == 0);
+    EXPECT_BYTES(sources.Text("a.blp@/chunks/2..5"), Data().substr(32768));
   }
 }
 
 TEST(Blp, EveryLayoutReads) {
-  Shelf shelf;
+  TestSources sources;
   for (const BlpOptions& options :
        std::vector<BlpOptions>{{.version = 1},
                                {.version = 2},
@@ -34,10 +34,10 @@ TEST(Blp, EveryLayoutReads) {
                                {.sizes_unknown = true},
                                {.offsets = false, .sizes_unknown = true},
                                {.codec = "zstd", .metadata = "1"}}) {
-    EXPECT_BYTES(shelf.TextOf("a.blp", Blp(Data(), options).file), Data());
+    EXPECT_BYTES(sources.TextOf("a.blp", Blp(Data(), options).file), Data());
   }
-  EXPECT_EQ(shelf.TextOf("a.blp", Blp("").file), "");
-  EXPECT_BYTES(shelf.TextOf("a.blp", Blp(Data()).file + "stale bytes after an append"), Data());
+  EXPECT_EQ(sources.TextOf("a.blp", Blp("").file), "");
+  EXPECT_BYTES(sources.TextOf("a.blp", Blp(Data()).file + "stale bytes after an append"), Data());
 }
 
 TEST(Blp, ChunkLargerThanTheCacheIsDecodedBlockByBlock) {
@@ -45,48 +45,56 @@ TEST(Blp, ChunkLargerThanTheCacheIsDecodedBlockByBlock) {
   for (const auto& [codec, level] :
        {std::pair("blosclz", 5), {"lz4", 9}, {"zstd", 1}, {"lz4", 0}}) {
     const Fixture blp = Blp(data, {.chunk_size = data.size(), .codec = codec, .level = level});
-    EXPECT_BYTES(Shelf({.cache_size = 2 * kMiB}).TextOf("a.blp", blp.file), data);
+    EXPECT_BYTES(TestSources({.cache_size = 2 * kMiB}).TextOf("a.blp", blp.file), data);
   }
 }
 
 TEST(Blp, CutFileKeepsItsSizeOnlyIfTheHeaderGivesIt) {
-  Shelf shelf;
+  TestSources sources;
   for (const bool offsets : {false, true}) {
     const Fixture blp = Blp(Data(), {.offsets = offsets});
-    shelf.Put("a.blp", blp.file.substr(0, blp.frame_offsets[2] + 40));
-    EXPECT_EQ(shelf.ContentOf("a.blp")->size(), Data().size());
-    EXPECT_BYTES(shelf.Text("a.blp@/chunks/0..2"), Data().substr(0, 32768));
-    EXPECT_HAS(shelf.Text("a.blp@/chunks/4"), "DATA_LOSS");
+    sources.Put("a.blp", blp.file.substr(0, blp.frame_offsets[2] + 40));
+    EXPECT_EQ(sources.ContentOf("a.blp")->size(), Data().size());
+    EXPECT_BYTES(sources.Text("a.blp@/chunks/0..2"), Data().substr(0, 32768));
+    EXPECT_HAS(sources.Text("a.blp@/chunks/4"), "DATA_LOSS");
   }
-  shelf.Put("a.blp", Blp(Data(), {.version = 1}).file.substr(0, 9000));
-  EXPECT_TRUE(absl::IsDataLoss(shelf.ContentOf("a.blp")->failure()));
+  sources.Put("a.blp", Blp(Data(), {.version = 1}).file.substr(0, 9000));
+  EXPECT_TRUE(absl::IsDataLoss(sources.ContentOf("a.blp")->failure()));
 }
 
 TEST(Blp, ClaimedChunkCountIsNotAllocated) {
-  Shelf shelf;
+  TestSources sources;
   const std::string file = Blp(Data(), {.offsets = false}).file;
-  EXPECT_HAS(shelf.TextOf("a.blp", Flipped(file, 21)), "over the limit");
-  shelf.Put("a.blp", Flipped(file, 18, 4));
-  EXPECT_LT(shelf.List("a.blp@/chunks")->size(), 5000);
+  EXPECT_HAS(sources.TextOf("a.blp", Flipped(file, 21)), "over the limit");
+  sources.Put("a.blp", Flipped(file, 18, 4));
+  EXPECT_LT(sources.List("a.blp@/chunks")->size(), 5000);
 }
 
 TEST(Blp, ArrayGetsTheHeaderThatNumpyWrites) {
-  Shelf shelf;
+  TestSources sources;
   const std::string data(48, 'x');
-  shelf.Put(
+  sources.Put(
       "a.blp",
       Blp(data,
           {.metadata =
                R"({"dtype":[["t","<i8"],["p",[["x","<f4",[2]]]]],"shape":[3],"order":"C","container":"numpy"})"})
           .file);
-  const std::string npy = shelf.Text("a.blp@/array.npy");
+  const std::string npy = sources.Text("a.blp@/array.npy");
   EXPECT_HAS(npy,
              "{'descr': [('t', '<i8'), ('p', [('x', '<f4', (2,))])], 'fortran_order': False, "
              "'shape': (3,), }");
   EXPECT_EQ(npy.substr(127), "\n" + data);
-  shelf.Put("a.blp", Blp(data, {.metadata = R"({"unit":"m"})"}).file);
-  EXPECT_HAS(shelf.Text("a.blp@/array.npy"), "NOT_FOUND");
-  EXPECT_HAS(shelf.Text("a.blp@/info.json"), R"("metadata":{"unit":"m"})");
+  sources.Put("a.blp", Blp(data, {.metadata = R"({"unit":"m"})"}).file);
+  EXPECT_HAS(sources.Text("a.blp@/array.npy"), "NOT_FOUND");
+  EXPECT_HAS(sources.Text("a.blp@/info.json"), R"("metadata":{"unit":"m"})");
+}
+
+TEST(BlpMetadata, ThatFailsItsChecksumCostsOnlyItself) {
+  constexpr size_t kStartOfMetadata = 64;
+  const std::string file = Blp("data", {.metadata = R"({"a":1})"}).file;
+  TestSources sources;
+  EXPECT_EQ(sources.TextOf("a.blp", Flipped(file, kStartOfMetadata + 2)), "data");
+  EXPECT_HAS(sources.Verify("a.blp").AsText(), "its metadata does not match");
 }
 
 }  // namespace
