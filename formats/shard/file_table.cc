@@ -4,6 +4,7 @@
 #include <bit>
 
 #include "absl/strings/match.h"
+#include "formats/core/slice_pages.h"
 #include "formats/xorb/xet_hash.h"
 
 namespace framefs::shard {
@@ -37,11 +38,20 @@ StatusOr<FileHeader> ReadFileHeader(HeaderReader& reader, uint64_t offset) {
   return header;
 }
 
-StatusOr<std::vector<Term>> ReadTerms(HeaderReader& reader, uint64_t offset, uint64_t count) {
+}  // namespace
+
+size_t FileTerms::page_count() const {
+  return (term_count + SlicePages::kPartsPerPage - 1) / SlicePages::kPartsPerPage;
+}
+
+StatusOr<std::vector<Term>> FileTerms::ReadPage(const ByteSource& source, size_t page) const {
+  const uint64_t first = page * SlicePages::kPartsPerPage;
+  const uint64_t count = std::min(SlicePages::kPartsPerPage, term_count - first);
+  ASSIGN_OR_RETURN(const std::string records,
+                   source.ReadString(offset + (1 + first) * kRecordSize, count * kRecordSize));
   std::vector<Term> terms;
-  for (uint64_t i = 1; i <= count; ++i) {
-    ASSIGN_OR_RETURN(ByteReader fields, reader.Fields(offset + i * kRecordSize, kRecordSize));
-    std::string xorb = xet::Spell(fields.Take(xet::kHashSize));
+  for (ByteReader fields(records); !fields.empty();) {
+    std::string xorb = xet::HashToText(fields.Take(xet::kHashSize));
     fields.Take(4);  // flags
     terms.push_back(
         {std::move(xorb), fields.Le<uint32_t>(), fields.Le<uint32_t>(), fields.Le<uint32_t>()});
@@ -49,11 +59,18 @@ StatusOr<std::vector<Term>> ReadTerms(HeaderReader& reader, uint64_t offset, uin
   return terms;
 }
 
-}  // namespace
+Status FileTerms::ForEachTerm(const ByteSource& source,
+                              absl::FunctionRef<Status(const Term&)> visit) const {
+  for (size_t page = 0; page < page_count(); ++page) {
+    ASSIGN_OR_RETURN(const std::vector<Term> terms, ReadPage(source, page));
+    for (const Term& term : terms) RETURN_IF_ERROR(visit(term));
+  }
+  return OkStatus();
+}
 
 bool HasShardTag(ByteSpan head) { return absl::StartsWith(AsText(head), kTag); }
 
-StatusOr<Layout> ScanShard(const Source& source, DecoderLimits& limits) {
+StatusOr<Layout> ScanShard(const ByteSource& source, DecoderLimits& limits) {
   HeaderReader reader(source);
   ASSIGN_OR_RETURN(ByteReader head, reader.Fields(kTag.size(), sizeof kVersion));
   if (const auto version = head.Le<uint64_t>(); version != kVersion) {
@@ -65,9 +82,12 @@ StatusOr<Layout> ScanShard(const Source& source, DecoderLimits& limits) {
     ASSIGN_OR_RETURN(const FileHeader header, ReadFileHeader(reader, offset));
     if (header.ends_section()) break;
     RETURN_IF_ERROR(kFrameCountLimit.Check(files.size() + 1));
-    ASSIGN_OR_RETURN(const std::vector<Term> terms, ReadTerms(reader, offset, header.term_count));
     Frame file{offset, header.record_count() * kRecordSize, 0};
-    for (const Term& term : terms) file.size += term.size;
+    for (uint64_t term = 1; term <= header.term_count; ++term) {
+      ASSIGN_OR_RETURN(ByteReader fields, reader.Fields(offset + term * kRecordSize, kRecordSize));
+      fields.Take(xet::kHashSize + 4);  // the xorb, and flags
+      file.size += fields.Le<uint32_t>();
+    }
     RETURN_IF_ERROR(limits.Claim(std::bit_ceil(files.size() + 1) * 4 * sizeof(files[0])));
     files.emplace_back(header.hash, file);
     offset += file.source_size;
@@ -82,7 +102,7 @@ StatusOr<Layout> ScanShard(const Source& source, DecoderLimits& limits) {
   return layout;
 }
 
-Status CheckEnd(const Source& source) {
+Status CheckEnd(const ByteSource& source) {
   HeaderReader reader(source);
   ASSIGN_OR_RETURN(ByteReader head, reader.Fields(kTag.size() + sizeof kVersion, 8));
   const auto footer_size = head.Le<uint64_t>();
@@ -92,9 +112,9 @@ Status CheckEnd(const Source& source) {
       ASSIGN_OR_RETURN(ByteReader fields, reader.Fields(offset, kRecordSize));
       const FileHeader header{fields.Le<Hash256>(), fields.Le<uint32_t>(), fields.Le<uint32_t>()};
       ended = header.ends_section();
-      offset += kRecordSize * (ended      ? 1
-                               : of_files ? header.record_count()
-                                          : 1 + header.term_count);
+      // The header of a xorb has the same layout, and is followed by a record per chunk.
+      const uint64_t record_count = of_files ? header.record_count() : 1 + header.term_count;
+      offset += kRecordSize * (ended ? 1 : record_count);
     }
   }
   if (footer_size == 0) return OkStatus();
@@ -122,20 +142,19 @@ std::optional<size_t> FindFile(const Layout& layout, const Hash256& hash) {
   return static_cast<size_t>(found - hashes.begin());
 }
 
-StatusOr<FileRecipe> ReadRecipe(const Source& source, const Frame& file) {
+StatusOr<FileTerms> ReadFileTerms(const ByteSource& source, const Frame& file) {
   HeaderReader reader(source);
   ASSIGN_OR_RETURN(const FileHeader header, ReadFileHeader(reader, file.source_offset));
   if (header.ends_section()) return Damage("the index points at no file record");
-  FileRecipe recipe;
-  ASSIGN_OR_RETURN(recipe.terms, ReadTerms(reader, file.source_offset, header.term_count));
+  FileTerms file_terms{file.source_offset, header.term_count};
   if ((header.flags & kHasSha256) != 0) {
     const uint64_t last_record = file.source_offset + (header.record_count() - 1) * kRecordSize;
     ASSIGN_OR_RETURN(const ByteReader fields, reader.Fields(last_record, xet::kHashSize));
     // All zeros means that none was computed.
     if (std::ranges::count(fields.rest(), 0) < std::ssize(fields.rest()))
-      recipe.sha256 = xet::Spell(fields.rest());
+      file_terms.sha256 = xet::HashToText(fields.rest());
   }
-  return recipe;
+  return file_terms;
 }
 
 }  // namespace framefs::shard

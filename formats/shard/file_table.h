@@ -4,8 +4,8 @@
 #include <optional>
 #include <vector>
 
+#include "formats/core/byte_source.h"
 #include "formats/core/layout.h"
-#include "formats/core/source.h"
 #include "formats/core/workspace.h"
 #include "formats/simd/blake3.h"
 
@@ -15,10 +15,10 @@ bool HasShardTag(ByteSpan head);
 
 // A shard has no frames of its own, so its layout lists its files instead, ordered by hash: each
 // Frame spans a file's records and has the file's size, and `details` holds the hashes.
-StatusOr<Layout> ScanShard(const Source& source, DecoderLimits& limits);
+StatusOr<Layout> ScanShard(const ByteSource& source, DecoderLimits& limits);
 
 // Checks what no read needs: that the xorb section ends, and that a promised footer is there.
-Status CheckEnd(const Source& source);
+Status CheckEnd(const ByteSource& source);
 
 size_t FileCount(const Layout& layout);
 ByteSpan FileHashAt(const Layout& layout, size_t file);
@@ -32,11 +32,17 @@ struct Term {
   uint32_t end_chunk;
 };
 
-struct FileRecipe {
-  std::vector<Term> terms;
+// A file may have a million terms, so they are read a page at a time.
+struct FileTerms {
+  uint64_t offset = 0;  // of its records
+  uint64_t term_count = 0;
   std::optional<std::string> sha256;  // hex
+
+  size_t page_count() const;
+  StatusOr<std::vector<Term>> ReadPage(const ByteSource& source, size_t page) const;
+  Status ForEachTerm(const ByteSource& source, absl::FunctionRef<Status(const Term&)> visit) const;
 };
 
-StatusOr<FileRecipe> ReadRecipe(const Source& source, const Frame& file);
+StatusOr<FileTerms> ReadFileTerms(const ByteSource& source, const Frame& file);
 
 }  // namespace framefs::shard

@@ -1,7 +1,9 @@
 #include "formats/shard/shard_format.h"
 
 #include "absl/container/flat_hash_map.h"
+#include "absl/container/flat_hash_set.h"
 #include "formats/core/digest.h"
+#include "formats/core/slice_pages.h"
 #include "formats/shard/file_table.h"
 #include "formats/xorb/xet_hash.h"
 
@@ -12,25 +14,25 @@ namespace {
 constexpr char kFilesFolder[] = "files";
 
 StatusOr<SeekIndexPtr> OpenXorb(Container& shard, const std::string& hash) {
-  const StatusOr<std::unique_ptr<Container>> xorb = shard.OpenByKey(hash);
+  const StatusOr<std::unique_ptr<Container>> xorb = shard.OpenByContentHash(hash);
   if (absl::IsNotFound(xorb.status())) {
     // Not damage: the file reads once the xorb is there.
     return absl::FailedPreconditionError(absl::StrCat("xorb ", hash, " is missing"));
   }
-  RETURN_IF_ERROR(At(xorb.status(), "xorb ", hash));
+  RETURN_IF_ERROR(ErrorAt(xorb.status(), "xorb ", hash));
   StatusOr<SeekIndexPtr> view = (*xorb)->GetView();
-  RETURN_IF_ERROR(At(view.status(), "xorb ", (*xorb)->source()->path()));
+  RETURN_IF_ERROR(ErrorAt(view.status(), "xorb ", (*xorb)->source()->path()));
   return view;
 }
 
-StatusOr<Content> Assemble(Container& shard, const FileRecipe& recipe) {
-  absl::flat_hash_map<std::string, SeekIndexPtr> xorbs;
-  Content content;
-  for (const Term& term : recipe.terms) {
-    SeekIndexPtr& xorb = xorbs[term.xorb];
-    if (xorb == nullptr) {
-      ASSIGN_OR_RETURN(xorb, OpenXorb(shard, term.xorb));
-    }
+using Xorbs = absl::flat_hash_map<std::string, SeekIndexPtr>;
+
+StatusOr<SlicedContent> ContentOfTerms(const std::vector<Term>& terms, const Xorbs& xorbs) {
+  SlicedContent content;
+  for (const Term& term : terms) {
+    const auto found = xorbs.find(term.xorb);
+    if (found == xorbs.end()) return absl::AbortedError("the shard changed while it was in use");
+    const SeekIndexPtr& xorb = found->second;
     if (term.first_chunk > term.end_chunk || term.end_chunk > xorb->frame_count() ||
         xorb->offsets[term.end_chunk] - xorb->offsets[term.first_chunk] != term.size) {
       return Damage("xorb ", term.xorb, " does not have ", term.size, " bytes in chunks ",
@@ -39,6 +41,24 @@ StatusOr<Content> Assemble(Container& shard, const FileRecipe& recipe) {
     content.AppendForeign(xorb, xorb->offsets[term.first_chunk], xorb->offsets[term.end_chunk]);
   }
   return content;
+}
+
+StatusOr<SlicedContent> Assemble(Container& shard, const FileTerms& file_terms) {
+  const ByteSourcePtr source = shard.source();
+  Xorbs xorbs;
+  RETURN_IF_ERROR(file_terms.ForEachTerm(*source, [&](const Term& term) {
+    SeekIndexPtr& xorb = xorbs[term.xorb];
+    if (xorb == nullptr) {
+      ASSIGN_OR_RETURN(xorb, OpenXorb(shard, term.xorb));
+    }
+    return kXorbCountLimit.Check(xorbs.size());
+  }));
+  return SlicePages::Join(
+      file_terms.page_count(),
+      [source, file_terms, xorbs = std::move(xorbs)](size_t page) -> StatusOr<SlicedContent> {
+        ASSIGN_OR_RETURN(const std::vector<Term> terms, file_terms.ReadPage(*source, page));
+        return ContentOfTerms(terms, xorbs);
+      });
 }
 
 struct ListedFile {
@@ -51,28 +71,28 @@ StatusOr<ListedFile> Find(Container& shard, absl::string_view name) {
   const std::optional<Hash256> hash = xet::ParseHash(name);
   const std::optional<size_t> file = hash ? FindFile(*layout, *hash) : std::nullopt;
   if (!file) return NoSuchName();
-  return ListedFile{xet::Spell(FileHashAt(*layout, *file)), layout->frames[*file]};
+  return ListedFile{xet::HashToText(FileHashAt(*layout, *file)), layout->frames[*file]};
 }
 
 Status VerifyFile(Container& shard, const ListedFile& file, Findings& findings) {
-  ASSIGN_OR_RETURN(const FileRecipe recipe, ReadRecipe(*shard.source(), file.records));
-  ASSIGN_OR_RETURN(const Content content, Assemble(shard, recipe));
-  std::vector<xet::SizedHash> chunks;
-  Digest sha256(recipe.sha256 ? DigestKind::kSha256 : DigestKind::kNone);
+  ASSIGN_OR_RETURN(const FileTerms file_terms, ReadFileTerms(*shard.source(), file.records));
+  ASSIGN_OR_RETURN(const SlicedContent content, Assemble(shard, file_terms));
+  xet::TreeHasher chunks;
+  Digest sha256(file_terms.sha256 ? DigestKind::kSha256 : DigestKind::kNone);
   // Terms are made of whole chunks, and each chunk arrives in one call.
   RETURN_IF_ERROR(shard.Read(content, 0, content.size(), [&](ByteSpan bytes) {
-    chunks.push_back({xet::ChunkHash(bytes), bytes.size()});
+    chunks.Add({xet::ChunkHash(bytes), bytes.size()});
     sha256.Add(bytes);
     return OkStatus();
   }));
   findings.AddCheck("file hashes");
-  if (recipe.sha256) findings.AddCheck("SHA-256");
-  if (const std::string actual = xet::Spell(xet::FileHash(std::move(chunks)));
-      actual != file.hash) {
+  if (file_terms.sha256) findings.AddCheck("SHA-256");
+  if (const std::string actual = xet::HashToText(chunks.FileHash()); actual != file.hash) {
     return Damage("its data has the file hash ", actual);
   }
-  if (const std::string actual = sha256.FinishAsHex(); recipe.sha256 && actual != *recipe.sha256) {
-    return Damage("its SHA-256 is ", *recipe.sha256, ", but the data gives ", actual);
+  if (const std::string actual = sha256.FinishAsHex();
+      file_terms.sha256 && actual != *file_terms.sha256) {
+    return Damage("its SHA-256 is ", *file_terms.sha256, ", but the data gives ", actual);
   }
   return OkStatus();
 }
@@ -81,14 +101,14 @@ class Shard final : public Format {
  public:
   Shard()
       : Format({.name = "shard",
-                .suffixes = {{".mdb", ""}, {".shard", "", Generation::kSecond}},
+                .suffixes = {{".mdb", ""}, {".shard", "", NamingGeneration::kSecond}},
                 .shown = Shown::kWithExtras}) {}
 
-  StatusOr<Verdict> Probe(ByteSpan head, const Source&) const override {
-    return HasShardTag(head) ? Verdict::kAppendable : Verdict::kOther;
+  StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
+    return HasShardTag(head) ? ProbeResult::kAppendable : ProbeResult::kOtherFormat;
   }
 
-  StatusOr<Layout> Scan(const Source& source, ScanContext& context) const override {
+  StatusOr<Layout> Scan(const ByteSource& source, ScanContext& context) const override {
     return ScanShard(source, context);
   }
 
@@ -104,8 +124,8 @@ class Shard final : public Format {
     ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
     findings.AddProblem(CheckEnd(*container.source()));
     for (size_t i = 0; i < FileCount(*layout); ++i) {
-      const ListedFile file{xet::Spell(FileHashAt(*layout, i)), layout->frames[i]};
-      findings.AddProblem(At(VerifyFile(container, file, findings), "file ", file.hash));
+      const ListedFile file{xet::HashToText(FileHashAt(*layout, i)), layout->frames[i]};
+      findings.AddProblem(ErrorAt(VerifyFile(container, file, findings), "file ", file.hash));
     }
     return OkStatus();
   }
@@ -127,8 +147,23 @@ class Shard final : public Format {
     ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
     return ExtraListing{
         {}, FileCount(*layout), [layout](uint64_t file) {
-          return ExtraListing::Entry{xet::Spell(FileHashAt(*layout, file)), ExtraKind::kFile};
+          return ExtraListing::Entry{xet::HashToText(FileHashAt(*layout, file)), ExtraKind::kFile};
         }};
+  }
+
+  bool has_sources_by_hash() const override { return true; }
+
+  StatusOr<std::vector<std::string>> ContentHashesBehind(Container& container,
+                                                         ExtraPath path) const override {
+    if (path.size() != 2) return std::vector<std::string>();
+    ASSIGN_OR_RETURN(const ListedFile file, Find(container, path[1]));
+    ASSIGN_OR_RETURN(const FileTerms file_terms, ReadFileTerms(*container.source(), file.records));
+    absl::flat_hash_set<std::string> xorbs;
+    RETURN_IF_ERROR(file_terms.ForEachTerm(*container.source(), [&](const Term& term) {
+      xorbs.insert(term.xorb);
+      return kXorbCountLimit.Check(xorbs.size());
+    }));
+    return std::vector<std::string>(xorbs.begin(), xorbs.end());
   }
 
   StatusOr<uint64_t> SizeExtra(Container& container, ExtraPath path) const override {
@@ -136,10 +171,10 @@ class Shard final : public Format {
     return file.records.size;
   }
 
-  StatusOr<Content> OpenExtra(Container& container, ExtraPath path) const override {
+  StatusOr<SlicedContent> OpenExtra(Container& container, ExtraPath path) const override {
     ASSIGN_OR_RETURN(const ListedFile file, Find(container, path[1]));
-    ASSIGN_OR_RETURN(const FileRecipe recipe, ReadRecipe(*container.source(), file.records));
-    return Assemble(container, recipe);
+    ASSIGN_OR_RETURN(const FileTerms file_terms, ReadFileTerms(*container.source(), file.records));
+    return Assemble(container, file_terms);
   }
 };
 

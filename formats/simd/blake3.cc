@@ -43,7 +43,7 @@ constexpr auto kSchedule = [] {
 }();
 
 // Nodes of equal size that lie back to back, each padded with zeros to whole blocks.
-struct Nodes {
+struct HashInputs {
   const uint8_t* data;
   size_t count;
   size_t size;
@@ -97,13 +97,13 @@ HWY_INLINE void Transpose([[maybe_unused]] Words* rows) {
 
 // Loads one block of each node, so that message[w] holds word w of them all. Spare lanes repeat
 // the last node.
-HWY_INLINE void LoadBlocks(const Nodes& nodes, size_t first, size_t offset, Words* message) {
+HWY_INLINE void LoadBlocks(const HashInputs& inputs, size_t first, size_t offset, Words* message) {
   const hn::Repartition<uint8_t, Tag> byte_tag;
   for (size_t word = 0; word < 16; word += kLanes) {
 #pragma GCC unroll 16
     for (size_t lane = 0; lane < kLanes; ++lane) {
-      const size_t node = std::min(first + lane, nodes.count - 1);
-      const uint8_t* const bytes = nodes.data + node * nodes.size + offset + 4 * word;
+      const size_t node = std::min(first + lane, inputs.count - 1);
+      const uint8_t* const bytes = inputs.data + node * inputs.size + offset + 4 * word;
 #if HWY_TARGET == HWY_SCALAR
       static_cast<void>(byte_tag);
       message[word + lane] = hn::Set(Tag(), LoadLe<uint32_t>(bytes));
@@ -116,23 +116,24 @@ HWY_INLINE void LoadBlocks(const Nodes& nodes, size_t first, size_t offset, Word
 }
 
 // `out` may be where the nodes are.
-void HashNodes(const Hash256& key, const Nodes& nodes, Hash256* out) {
+void HashEach(const Hash256& key, const HashInputs& inputs, Hash256* out) {
   const Tag tag;
-  for (size_t first = 0; first < nodes.count; first += kLanes) {
+  for (size_t first = 0; first < inputs.count; first += kLanes) {
     Words v[16];
     for (size_t i = 0; i < 8; ++i) v[i] = hn::Set(tag, LoadLe<uint32_t>(&key[4 * i]));
-    for (size_t offset = 0; offset == 0 || offset < nodes.size; offset += kBlockSize) {
-      const bool last = offset + kBlockSize >= nodes.size;
-      uint32_t flags = kKeyed | (last && nodes.is_root ? kRoot : 0);
-      flags |=
-          nodes.are_chunks ? (offset == 0 ? kChunkStart : 0) | (last ? kChunkEnd : 0) : kParent;
+    for (size_t offset = 0; offset == 0 || offset < inputs.size; offset += kBlockSize) {
+      const bool last = offset + kBlockSize >= inputs.size;
+      uint32_t flags = kKeyed | (last && inputs.is_root ? kRoot : 0);
+      if (!inputs.are_chunks) flags |= kParent;
+      if (inputs.are_chunks && offset == 0) flags |= kChunkStart;
+      if (inputs.are_chunks && last) flags |= kChunkEnd;
       Words message[16];
-      LoadBlocks(nodes, first, offset, message);
+      LoadBlocks(inputs, first, offset, message);
       for (size_t i = 0; i < 4; ++i) v[8 + i] = hn::Set(tag, kInitialWords[i]);
-      v[12] = nodes.are_chunks ? hn::Iota(tag, nodes.first_chunk + static_cast<uint32_t>(first))
-                               : hn::Zero(tag);
+      v[12] = inputs.are_chunks ? hn::Iota(tag, inputs.first_chunk + static_cast<uint32_t>(first))
+                                : hn::Zero(tag);
       v[13] = hn::Zero(tag);
-      v[14] = hn::Set(tag, static_cast<uint32_t>(std::min(kBlockSize, nodes.size - offset)));
+      v[14] = hn::Set(tag, static_cast<uint32_t>(std::min(kBlockSize, inputs.size - offset)));
       v[15] = hn::Set(tag, flags);
       Rounds<0>(v, message);
 #pragma GCC unroll 8
@@ -141,7 +142,7 @@ void HashNodes(const Hash256& key, const Nodes& nodes, Hash256* out) {
     uint32_t words[8][kLanes];
 #pragma GCC unroll 8
     for (size_t i = 0; i < 8; ++i) hn::StoreU(v[i], tag, words[i]);
-    for (size_t lane = 0; lane < std::min(kLanes, nodes.count - first); ++lane) {
+    for (size_t lane = 0; lane < std::min(kLanes, inputs.count - first); ++lane) {
       for (size_t i = 0; i < 8; ++i) std::memcpy(&out[first + lane][4 * i], &words[i][lane], 4);
     }
   }
@@ -153,18 +154,18 @@ void HashTree(const Hash256& key, const uint8_t* input, size_t size, Hash256& ro
   size_t count = std::max<size_t>(1, (size + kChunkSize - 1) / kChunkSize);
   absl::FixedArray<Hash256, 128> hashes(count);
   const size_t whole = count > 1 ? size / kChunkSize : 0;
-  HashNodes(key, {input, whole, kChunkSize, 0, true, false}, hashes.data());
+  HashEach(key, {input, whole, kChunkSize, 0, true, false}, hashes.data());
   if (whole < count) {
     std::array<uint8_t, kChunkSize> padded{};
     const size_t rest = size - whole * kChunkSize;
     std::copy_n(input + whole * kChunkSize, rest, padded.begin());
-    HashNodes(key, {padded.data(), 1, rest, static_cast<uint32_t>(whole), true, count == 1},
-              &hashes[whole]);
+    HashEach(key, {padded.data(), 1, rest, static_cast<uint32_t>(whole), true, count == 1},
+             &hashes[whole]);
   }
   // Pairing from the left, with an odd hash carried up, builds BLAKE3's left-full tree.
   for (; count > 1; count = (count + 1) / 2) {
     const auto* const pairs = reinterpret_cast<const uint8_t*>(hashes.data());
-    HashNodes(key, {pairs, count / 2, kBlockSize, 0, false, count == 2}, hashes.data());
+    HashEach(key, {pairs, count / 2, kBlockSize, 0, false, count == 2}, hashes.data());
     if (count % 2 == 1) hashes[count / 2] = hashes[count - 1];
   }
   root = hashes[0];

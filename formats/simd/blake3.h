@@ -1,4 +1,4 @@
-// Keyed BLAKE3, for which Debian 12 has no versions. Vectorised through Highway. Thread-safe.
+// Keyed BLAKE3, for which Debian 12 has no library. Vectorised through Highway. Thread-safe.
 #pragma once
 
 #include <array>

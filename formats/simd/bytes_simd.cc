@@ -26,7 +26,7 @@ void Ungroup(const uint8_t* grouped, size_t size, uint8_t* out) {
   for (size_t i = 4 * item; i < size; ++i) out[i] = groups[i % 4][i / 4];
 }
 
-void MarkEscapes(const uint8_t* text, size_t size, uint8_t* marks) {
+void MarkEscapes(const uint8_t* text, size_t size, uint8_t* escape_bits) {
   const hn::ScalableTag<uint8_t> tag;
   const size_t lanes = hn::Lanes(tag);
   size_t i = 0;
@@ -35,12 +35,12 @@ void MarkEscapes(const uint8_t* text, size_t size, uint8_t* marks) {
     const auto control = hn::Eq(hn::And(bytes, hn::Set(tag, 0xe0)), hn::Zero(tag));
     const auto special =
         hn::Or(hn::Eq(bytes, hn::Set(tag, '"')), hn::Eq(bytes, hn::Set(tag, '\\')));
-    hn::StoreMaskBits(tag, hn::Or(control, special), marks + i / 8);
+    hn::StoreMaskBits(tag, hn::Or(control, special), escape_bits + i / 8);
   }
   for (; i < size; ++i) {
-    if (i % 8 == 0) marks[i / 8] = 0;
+    if (i % 8 == 0) escape_bits[i / 8] = 0;
     if (text[i] < 0x20 || text[i] == '"' || text[i] == '\\') {
-      marks[i / 8] |= static_cast<uint8_t>(1U << i % 8);
+      escape_bits[i / 8] |= static_cast<uint8_t>(1U << i % 8);
     }
   }
 }
@@ -56,9 +56,9 @@ bool Contains(const uint8_t* text, size_t size, absl::string_view needle) {
     const auto fits =
         hn::And(hn::Eq(hn::Or(hn::LoadU(tag, text + i), lower), first),
                 hn::Eq(hn::Or(hn::LoadU(tag, text + i + needle.size() - 1), lower), last));
-    uint8_t marks[8] = {};
-    hn::StoreMaskBits(tag, fits, marks);
-    for (auto bits = LoadLe<uint64_t>(marks); bits != 0; bits &= bits - 1) {
+    uint8_t escape_bits[8] = {};
+    hn::StoreMaskBits(tag, fits, escape_bits);
+    for (auto bits = LoadLe<uint64_t>(escape_bits); bits != 0; bits &= bits - 1) {
       const size_t at = i + static_cast<size_t>(std::countr_zero(bits));
       if (at + needle.size() <= size &&
           absl::EqualsIgnoreCase(AsText({text + at, needle.size()}), needle))
@@ -97,8 +97,8 @@ void UngroupBytes(ByteSpan grouped, MutableBytes out) {
   HWY_DYNAMIC_DISPATCH(Ungroup)(grouped.data(), out.size(), out.data());
 }
 
-void MarkJsonEscapes(ByteSpan text, MutableBytes marks) {
-  HWY_DYNAMIC_DISPATCH(MarkEscapes)(text.data(), text.size(), marks.data());
+void MarkJsonEscapes(ByteSpan text, MutableBytes escape_bits) {
+  HWY_DYNAMIC_DISPATCH(MarkEscapes)(text.data(), text.size(), escape_bits.data());
 }
 
 bool ContainsIgnoringCase(ByteSpan text, absl::string_view needle) {

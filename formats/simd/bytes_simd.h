@@ -10,8 +10,8 @@ namespace framefs {
 void UngroupBytes(ByteSpan grouped, MutableBytes out);
 
 // Sets bit i % 8 of marks[i / 8] if byte i of `text` must be escaped in a JSON string, and clears
-// it if not. `marks` holds at least text.size() / 8 + 8 bytes.
-void MarkJsonEscapes(ByteSpan text, MutableBytes marks);
+// it if not. `escape_bits` holds at least text.size() / 8 + 8 bytes.
+void MarkJsonEscapes(ByteSpan text, MutableBytes escape_bits);
 
 // Whether `text` holds `needle`, which is in lower case and not empty, in any ASCII letter case.
 // `text` is followed by 128 readable bytes.

@@ -44,10 +44,12 @@ std::optional<Footer> ParseFooter(ByteSpan bytes, uint64_t offset) {
     Frame chunk{stored, stored_ends.Le<uint32_t>() - stored};
     if (version == 1) {
       chunk.size = unpacked_ends.Le<uint32_t>() - unpacked;
-      if (chunk.size - 1 >= kLargestChunk) return std::nullopt;
+      if (chunk.size == 0 || chunk.size > kLargestChunk) return std::nullopt;
       unpacked += chunk.size;
     }
-    if (chunk.source_size - kChunkHeaderSize - 1 >= kLargestPayload) return std::nullopt;
+    if (chunk.source_size <= kChunkHeaderSize ||
+        chunk.source_size > kChunkHeaderSize + kLargestPayload)
+      return std::nullopt;
     stored += chunk.source_size;
     footer.chunks.push_back(chunk);
   }
@@ -80,7 +82,7 @@ StatusOr<uint64_t> Walk(HeaderReader& reader, Layout& layout, DecoderLimits& lim
     const uint64_t size = kChunkHeaderSize + (header.ok() ? header->payload_size : 0);
     const Status found = header.ok() ? reader.source().CheckRange(offset, size) : header.status();
     if (!found.ok()) {
-      layout.StopHere(At(found, "chunk ", layout.frames.size()),
+      layout.StopHere(ErrorAt(found, "chunk ", layout.frames.size()),
                       header.ok() || bytes.size() < kChunkHeaderSize);
       break;
     }
@@ -98,7 +100,7 @@ FooterHashes FooterHashes::Of(const Layout& layout) {
   return {details.first(xet::kHashSize), details.subspan(xet::kHashSize)};
 }
 
-StatusOr<Layout> ScanXorb(const Source& source, DecoderLimits& limits) {
+StatusOr<Layout> ScanXorb(const ByteSource& source, DecoderLimits& limits) {
   HeaderReader reader(source);
   ASSIGN_OR_RETURN(std::optional<Footer> footer, ReadFooter(reader));
   Layout layout;

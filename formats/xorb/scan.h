@@ -1,8 +1,8 @@
 // Finds the chunks of a xorb: from its footer, or by walking their headers.
 #pragma once
 
+#include "formats/core/byte_source.h"
 #include "formats/core/layout.h"
-#include "formats/core/source.h"
 #include "formats/core/workspace.h"
 
 namespace framefs::xorb {
@@ -15,6 +15,6 @@ struct FooterHashes {
   static FooterHashes Of(const Layout& layout);
 };
 
-StatusOr<Layout> ScanXorb(const Source& source, DecoderLimits& limits);
+StatusOr<Layout> ScanXorb(const ByteSource& source, DecoderLimits& limits);
 
 }  // namespace framefs::xorb

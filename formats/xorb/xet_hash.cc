@@ -19,36 +19,47 @@ bool EndsGroup(const SizedHash& entry, size_t entries_in_group) {
   return entries_in_group == 9 || (entries_in_group >= 3 && entry.hash[24] % 4 == 0);
 }
 
-std::vector<SizedHash> ParentsOf(const std::vector<SizedHash>& children) {
-  std::vector<SizedHash> parents;
-  for (size_t next = 0; next < children.size();) {
-    std::string lines;
-    uint64_t size = 0;
-    for (size_t taken = 1; next < children.size(); ++taken) {
-      const SizedHash& child = children[next++];
-      absl::StrAppend(&lines, Spell(child.hash), " : ", child.size, "\n");
-      size += child.size;
-      if (EndsGroup(child, taken)) break;
-    }
-    parents.push_back({KeyedBlake3(kNodeKey, AsBytes(lines)), size});
+SizedHash ParentOf(const std::vector<SizedHash>& group) {
+  std::string lines;
+  uint64_t size = 0;
+  for (const SizedHash& child : group) {
+    absl::StrAppend(&lines, HashToText(child.hash), " : ", child.size, "\n");
+    size += child.size;
   }
-  return parents;
+  return {KeyedBlake3(kNodeKey, AsBytes(lines)), size};
 }
 
 }  // namespace
 
+void TreeHasher::AddAt(size_t level, SizedHash node) {
+  for (;; ++level) {
+    if (level == open_groups_.size()) open_groups_.emplace_back();
+    std::vector<SizedHash>& group = open_groups_[level];
+    group.push_back(node);
+    if (!EndsGroup(node, group.size())) return;
+    node = ParentOf(group);
+    group.clear();
+  }
+}
+
+// The end of the chunks ends the open group of each level. The root is the one node of the top.
+Hash256 TreeHasher::XorbHash() const {
+  TreeHasher tree = *this;
+  for (size_t level = 0; level < tree.open_groups_.size(); ++level) {
+    const std::vector<SizedHash>& group = tree.open_groups_[level];
+    if (level + 1 == tree.open_groups_.size() && group.size() == 1) return group[0].hash;
+    if (!group.empty()) tree.AddAt(level + 1, ParentOf(group));
+  }
+  return {};
+}
+
+Hash256 TreeHasher::FileHash() const {
+  return open_groups_.empty() ? Hash256() : KeyedBlake3(Hash256(), XorbHash());
+}
+
 Hash256 ChunkHash(ByteSpan unpacked) { return KeyedBlake3(kChunkKey, unpacked); }
 
-Hash256 XorbHash(std::vector<SizedHash> chunks) {
-  while (chunks.size() > 1) chunks = ParentsOf(chunks);
-  return chunks.empty() ? Hash256() : chunks[0].hash;
-}
-
-Hash256 FileHash(std::vector<SizedHash> chunks) {
-  return chunks.empty() ? Hash256() : KeyedBlake3(Hash256(), XorbHash(std::move(chunks)));
-}
-
-std::string Spell(ByteSpan hash) {
+std::string HashToText(ByteSpan hash) {
   std::string text;
   for (ByteReader quarters(hash); !quarters.empty();) {
     absl::StrAppend(&text, absl::Hex(quarters.Le<uint64_t>(), absl::kZeroPad16));

@@ -16,12 +16,25 @@ struct SizedHash {
   uint64_t size = 0;  // unpacked
 };
 
+// Hashes chunks as they come, in memory that is logarithmic in their number. Not thread-safe.
+class TreeHasher {
+ public:
+  void Add(const SizedHash& chunk) { AddAt(0, chunk); }
+
+  // Of the chunks so far.
+  Hash256 XorbHash() const;
+  Hash256 FileHash() const;
+
+ private:
+  void AddAt(size_t level, SizedHash node);
+
+  std::vector<std::vector<SizedHash>> open_groups_;  // by level, from the chunks up
+};
+
 Hash256 ChunkHash(ByteSpan unpacked);
-Hash256 XorbHash(std::vector<SizedHash> chunks);
-Hash256 FileHash(std::vector<SizedHash> chunks);
 
 // A hash as text: each 8-byte quarter reversed, in lower-case hex.
-std::string Spell(ByteSpan hash);
+std::string HashToText(ByteSpan hash);
 // The reverse; takes hex in either case.
 std::optional<Hash256> ParseHash(absl::string_view text);
 

@@ -22,7 +22,7 @@ std::optional<Hash256> HashInName(absl::string_view file_name) {
 
 class ChunkRenderer final : public Renderer {
  public:
-  ChunkRenderer(SourcePtr source, LayoutPtr layout)
+  ChunkRenderer(ByteSourcePtr source, LayoutPtr layout)
       : Renderer(std::move(source), std::move(layout), {.name = "", .frame_noun = "chunk"}),
         hashes_(FooterHashes::Of(this->layout()).chunks) {}
 
@@ -46,7 +46,7 @@ class ChunkRenderer final : public Renderer {
   ByteSpan hashes_;
 };
 
-Status DescribeSchemes(const Source& source, const Layout& layout, JsonWriter& json) {
+Status DescribeSchemes(const ByteSource& source, const Layout& layout, JsonWriter& json) {
   std::array<uint64_t, 3> counts{};
   HeaderReader reader(source);
   Status damage;
@@ -55,7 +55,7 @@ Status DescribeSchemes(const Source& source, const Layout& layout, JsonWriter& j
                      reader.Peek(layout.frames[i].source_offset, kChunkHeaderSize));
     const StatusOr<ChunkHeader> header = ParseChunkHeader(bytes);
     if (header.ok()) ++counts.at(static_cast<size_t>(header->scheme));
-    damage.Update(At(header.status(), "chunk ", i));
+    damage.Update(ErrorAt(header.status(), "chunk ", i));
   }
   json.Key("chunks_by_scheme").BeginObject();
   json.Key("stored").Number(counts[0]).Key("lz4").Number(counts[1]);
@@ -65,17 +65,17 @@ Status DescribeSchemes(const Source& source, const Layout& layout, JsonWriter& j
 
 // The xorb's hash as its data gives it, or nothing if a chunk is damaged.
 StatusOr<std::optional<std::string>> HashChunks(Container& container, Findings& findings) {
-  std::vector<xet::SizedHash> chunks;
+  xet::TreeHasher tree;
   ASSIGN_OR_RETURN(const bool intact, CheckFrames(container, findings, [&](size_t, ByteSpan bytes) {
-                     chunks.push_back({xet::ChunkHash(bytes), bytes.size()});
+                     tree.Add({xet::ChunkHash(bytes), bytes.size()});
                    }));
   if (!intact) return std::nullopt;
-  return xet::Spell(xet::XorbHash(std::move(chunks)));
+  return xet::HashToText(tree.XorbHash());
 }
 
 StatusOr<std::string> HashWithoutFooter(Container& container) {
   if (const std::optional<Hash256> in_name = HashInName(container.name()))
-    return xet::Spell(*in_name);
+    return xet::HashToText(*in_name);
   const auto compute = [&]() -> StatusOr<std::string> {
     Findings findings;
     ASSIGN_OR_RETURN(const std::optional<std::string> hash, HashChunks(container, findings));
@@ -96,26 +96,26 @@ class Xorb final : public Format {
     return name;
   }
 
-  std::optional<std::string> ContentKey(absl::string_view file_name) const override {
+  std::optional<std::string> ContentHashInName(absl::string_view file_name) const override {
     const std::optional<Hash256> hash = HashInName(file_name);
     if (!hash) return std::nullopt;
-    return xet::Spell(*hash);
+    return xet::HashToText(*hash);
   }
 
   // There is no magic, and download caches name ordinary files by 64 hex digits too.
-  StatusOr<Verdict> Probe(ByteSpan head, const Source&) const override {
+  StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
     const StatusOr<ChunkHeader> header = ParseChunkHeader(head);
     const bool confirmed =
         header.ok() && (header->scheme == Scheme::kStored ||
                         ByteReader(head.subspan(kChunkHeaderSize)).Le<uint32_t>() == kLz4Magic);
-    return confirmed ? Verdict::kClosed : Verdict::kOther;
+    return confirmed ? ProbeResult::kClosed : ProbeResult::kOtherFormat;
   }
 
-  StatusOr<Layout> Scan(const Source& source, ScanContext& context) const override {
+  StatusOr<Layout> Scan(const ByteSource& source, ScanContext& context) const override {
     return ScanXorb(source, context);
   }
 
-  StatusOr<RendererPtr> MakeView(SourcePtr source, LayoutPtr layout) const override {
+  StatusOr<RendererPtr> MakeView(ByteSourcePtr source, LayoutPtr layout) const override {
     return std::make_shared<ChunkRenderer>(std::move(source), std::move(layout));
   }
 
@@ -125,9 +125,8 @@ class Xorb final : public Format {
     json.Key("has_footer").Bool(!in_footer.empty());
     RETURN_IF_ERROR(DescribeSchemes(*container.source(), *layout, json));
     const StatusOr<std::string> hash =
-        in_footer.empty() ? HashWithoutFooter(container) : xet::Spell(in_footer);
-    json.Key("hash");
-    hash.ok() ? json.String(*hash) : json.Null();
+        in_footer.empty() ? HashWithoutFooter(container) : xet::HashToText(in_footer);
+    json.Key("hash").StringOrNull(hash.ok() ? std::optional(*hash) : std::nullopt);
     return hash.status();
   }
 
@@ -137,8 +136,9 @@ class Xorb final : public Format {
     if (!in_footer.empty()) findings.AddCheck("chunk hashes");
     ASSIGN_OR_RETURN(const std::optional<std::string> actual, HashChunks(container, findings));
     if (!actual) return OkStatus();
-    if (!in_footer.empty()) findings.Compare("hash in the footer", xet::Spell(in_footer), *actual);
-    if (const auto in_name = ContentKey(container.name())) {
+    if (!in_footer.empty())
+      findings.Compare("hash in the footer", xet::HashToText(in_footer), *actual);
+    if (const auto in_name = ContentHashInName(container.name())) {
       findings.Compare("hash in the name", *in_name, *actual);
     }
     return OkStatus();
@@ -157,7 +157,7 @@ class Xorb final : public Format {
     return ListChunks(container);
   }
 
-  StatusOr<Content> OpenExtra(Container& container, ExtraPath path) const override {
+  StatusOr<SlicedContent> OpenExtra(Container& container, ExtraPath path) const override {
     return OpenChunks(container, path[1]);
   }
 };

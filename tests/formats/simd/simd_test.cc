@@ -13,7 +13,7 @@ namespace {
 
 using namespace fixtures;
 
-// Each kernel is held against a plain version on every instruction set that this CPU has.
+// Each kernel is compared with a plain version on every instruction set that this CPU has.
 class Simd : public testing::TestWithParam<int64_t> {
  protected:
   void SetUp() override { hwy::SetSupportedTargetsForTest(GetParam()); }
@@ -39,10 +39,10 @@ TEST_P(Simd, UngroupsBytes) {
 TEST_P(Simd, MarksJsonEscapes) {
   for (size_t size = 0; size < 300; ++size) {
     const std::string text = RandomBytes(size, size);
-    std::vector<uint8_t> marks(size / 8 + 8, 0xaa);
-    MarkJsonEscapes(AsBytes(text), marks);
+    std::vector<uint8_t> escape_bits(size / 8 + 8, 0xaa);
+    MarkJsonEscapes(AsBytes(text), escape_bits);
     for (size_t i = 0; i < size; ++i) {
-      ASSERT_EQ((marks[i / 8] >> i % 8 & 1) == 1,
+      ASSERT_EQ((escape_bits[i / 8] >> i % 8 & 1) == 1,
                 AsBytes(text)[i] < 0x20 || text[i] == '"' || text[i] == '\\');
     }
   }
