@@ -14,11 +14,18 @@ std::optional<int64_t> InRange(absl::int128 time) {
   return static_cast<int64_t>(time);
 }
 
+// Each bound lies in the year 5138 by the coarser unit, and in 1973 by the finer one.
+int64_t NanosecondsPerUnit(long double unix_time) {
+  if (unix_time < 1e11L) return kSecond;
+  if (unix_time < 1e14L) return 1'000'000;
+  if (unix_time < 1e17L) return 1000;
+  return 1;
+}
+
 std::optional<int64_t> ParseUnixTime(absl::string_view text) {
   const std::optional<long double> number = ParseDecimal(text);
   if (!number || std::abs(*number) > 1e19L) return std::nullopt;
-  const long double size = std::abs(*number);
-  const int64_t unit = size < 1e11L ? kSecond : size < 1e14L ? 1'000'000 : size < 1e17L ? 1000 : 1;
+  const int64_t unit = NanosecondsPerUnit(std::abs(*number));
   if (text.find_first_of("eE") != absl::string_view::npos)
     return InRange(absl::int128(*number * unit));
   // A double would lose the last digits.
@@ -36,8 +43,14 @@ std::optional<int64_t> ParseUnixTime(absl::string_view text) {
 }  // namespace
 
 std::optional<int64_t> ParseLineTime(absl::string_view text) {
-  if (text.size() < 10 || text[4] != '-') return ParseUnixTime(text);
-  const std::optional<TypedTime> time = TypedTime::ParseQuietly(text);
+  const bool has_date = text.size() >= 10 && (text[4] == '-' || text[4] == '/' || text[2] == '/');
+  if (!has_date) return ParseUnixTime(text);
+  const std::optional<ParsedTime> time = ParsedTime::ParseQuietly(text);
+  return time ? InRange(time->First(0)) : std::nullopt;
+}
+
+std::optional<int64_t> ParsePrefixTime(absl::string_view line) {
+  const std::optional<ParsedTime> time = ParsedTime::ParseStartOf(line);
   return time ? InRange(time->First(0)) : std::nullopt;
 }
 
