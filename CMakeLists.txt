@@ -1,5 +1,5 @@
 cmake_minimum_required(VERSION 3.25)
-project(framefs VERSION 0.1.0 LANGUAGES CXX)
+project(framefs VERSION 1.0.0 LANGUAGES CXX)
 
 set(CMAKE_CXX_STANDARD 20)
 set(CMAKE_CXX_STANDARD_REQUIRED ON)
@@ -30,6 +30,8 @@ if(FRAMEFS_FUZZ)
   set_source_files_properties(formats/simd/blake3.cc PROPERTIES COMPILE_OPTIONS
                               "-fno-sanitize=all;-DHWY_COMPILE_ONLY_STATIC")
 endif()
+# Without this, position-independent code inlines no function that another file can call.
+add_compile_options(-fno-semantic-interposition)
 add_compile_definitions(_FILE_OFFSET_BITS=64)
 include_directories(${PROJECT_SOURCE_DIR})
 
@@ -38,7 +40,7 @@ find_package(absl REQUIRED)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(CODECS REQUIRED IMPORTED_TARGET
                   libzstd liblz4 blosc libdeflate libxxhash libcrypto simdjson libhwy
-                  zlib libisal liblzma)
+                  zlib libisal liblzma re2)
 find_package(BZip2 REQUIRED)
 pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3>=3.12)
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <charconv>
 
+#include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
@@ -33,12 +34,25 @@ StatusOr<std::string> AsItIs(absl::string_view text) { return std::string(text);
 
 using Decode = StatusOr<std::string> (*)(absl::string_view);
 
-Status AddBound(absl::string_view text, Decode decode, std::vector<TypedTime>& bounds) {
-  if (text.empty()) return OkStatus();
+StatusOr<std::optional<ParsedTime>> ParseBound(absl::string_view text, Decode decode) {
+  if (text.empty()) return std::nullopt;
   ASSIGN_OR_RETURN(const std::string plain, decode(text));
-  ASSIGN_OR_RETURN(const TypedTime time, TypedTime::Parse(plain));
-  bounds.push_back(time);
+  ASSIGN_OR_RETURN(const ParsedTime time, ParsedTime::Parse(plain));
+  return time;
+}
+
+Status AddRange(absl::string_view text, size_t dots, Decode decode, Query& query) {
+  ASSIGN_OR_RETURN(const std::optional<ParsedTime> first, ParseBound(text.substr(0, dots), decode));
+  ASSIGN_OR_RETURN(std::optional<ParsedTime> last, ParseBound(text.substr(dots + 2), decode));
+  if (first && last) last->TakeDateOf(*first);
+  if (first) query.not_before.push_back(*first);
+  if (last) query.not_after.push_back(*last);
   return OkStatus();
+}
+
+Relation RelationOfSignBeforeEquals(char sign) {
+  if (sign == '!') return Relation::kUnequal;
+  return sign == '<' ? Relation::kAtMost : Relation::kAtLeast;
 }
 
 StatusOr<Term> ParseComparison(absl::string_view text, size_t sign, Decode decode) {
@@ -47,11 +61,10 @@ StatusOr<Term> ParseComparison(absl::string_view text, size_t sign, Decode decod
   absl::string_view field = text.substr(0, sign);
   if (text[sign] != '=') {
     term.relation = text[sign] == '<' ? Relation::kLess : Relation::kGreater;
-  } else if (const char mark = field.back(); field.size() > 1 && absl::StrContains("!<>", mark)) {
-    term.relation = mark == '!'   ? Relation::kUnequal
-                    : mark == '<' ? Relation::kAtMost
-                                  : Relation::kAtLeast;
-    ASSIGN_OR_RETURN(term.rival_field, decode(field));
+  } else if (const char sign_before = field.back();
+             field.size() > 1 && absl::StrContains(kSignsBeforeEquals, sign_before)) {
+    term.relation = RelationOfSignBeforeEquals(sign_before);
+    ASSIGN_OR_RETURN(term.ambiguous_field, decode(field));
     field.remove_suffix(1);
   }
   ASSIGN_OR_RETURN(term.field, decode(field));
@@ -62,23 +75,38 @@ StatusOr<Term> ParseComparison(absl::string_view text, size_t sign, Decode decod
   return term;
 }
 
+StatusOr<Term> ParsePattern(absl::string_view text, size_t tilde, Decode decode) {
+  Term term{.relation = Relation::kPattern};
+  ASSIGN_OR_RETURN(term.field, decode(text.substr(0, tilde)));
+  ASSIGN_OR_RETURN(term.value, decode(text.substr(tilde + 1)));
+  ASSIGN_OR_RETURN(term.pattern, Pattern::Compile(term.value));
+  return term;
+}
+
+// A name or a value may hold a ~, so what is valid as a comparison is never a pattern.
+StatusOr<Term> ParseTerm(absl::string_view text, Decode decode) {
+  if (const size_t equals = text.find('='); equals != absl::string_view::npos)
+    return ParseComparison(text, equals, decode);
+  const size_t tilde = text.find('~');
+  if (const size_t sign = text.find_first_of("<>"); sign != absl::string_view::npos) {
+    StatusOr<Term> comparison = ParseComparison(text, sign, decode);
+    if (comparison.ok() || tilde == absl::string_view::npos) return comparison;
+  }
+  if (tilde != absl::string_view::npos) return ParsePattern(text, tilde, decode);
+  return Malformed("write FIELD=VALUE, FIELD~PATTERN or FROM..TO, as in level=error, ",
+                   "msg~timeout or 2026-01-05T14:30..14:35");
+}
+
 Status AddTerm(absl::string_view text, Decode decode, Query& query) {
   const auto add = [&]() -> Status {
-    const size_t equals = text.find('=');
-    const size_t sign = equals != absl::string_view::npos ? equals : text.find_first_of("<>");
-    if (sign != absl::string_view::npos) {
-      ASSIGN_OR_RETURN(Term term, ParseComparison(text, sign, decode));
-      query.terms.push_back(std::move(term));
-      return OkStatus();
-    }
     const size_t dots = text.find("..");
-    if (dots == absl::string_view::npos) {
-      return Malformed("write FIELD=VALUE or FROM..TO, as in level=error or 14:30..14:35");
-    }
-    RETURN_IF_ERROR(AddBound(text.substr(0, dots), decode, query.not_before));
-    return AddBound(text.substr(dots + 2), decode, query.not_after);
+    if (dots != absl::string_view::npos && text.find_first_of("=<>~") == absl::string_view::npos)
+      return AddRange(text, dots, decode, query);
+    ASSIGN_OR_RETURN(Term term, ParseTerm(text, decode));
+    query.terms.push_back(std::move(term));
+    return OkStatus();
   };
-  return At(add(), "malformed term '", text, "'");
+  return ErrorAt(add(), "malformed term '", text, "'");
 }
 
 }  // namespace
@@ -96,7 +124,18 @@ std::optional<long double> ParseDecimal(absl::string_view text) {
   return negative ? -number : number;
 }
 
-bool Term::Equals(Value other) const { return absl::EqualsIgnoreCase(other.text, value); }
+std::optional<long double> Value::number() const {
+  const auto is_of_a_number = [](char byte) {
+    return (byte >= '0' && byte <= '9') || byte == '.' || byte == '-' || byte == '+' ||
+           byte == 'e' || byte == 'E';
+  };
+  if (use != Use::kAnyTerm || !std::ranges::all_of(text, is_of_a_number)) return std::nullopt;
+  return ParseDecimal(text);
+}
+
+bool Term::Equals(Value other) const {
+  return other.use != Value::Use::kPatternOnly && absl::EqualsIgnoreCase(other.text, value);
+}
 
 bool Term::IsOrderedAsAsked(long double other) const {
   if (!number) return false;
@@ -105,10 +144,16 @@ bool Term::IsOrderedAsAsked(long double other) const {
 }
 
 bool Term::Holds(const FieldValues& found) const {
+  if (relation == Relation::kPattern) {
+    // The empty pattern also finds a field that has no values, such as an empty array.
+    if (value.empty()) return found.present;
+    return std::ranges::any_of(found.values, [this](Value other) {
+      return other.use != Value::Use::kEqualityOnly && HasPatternIn(other.text);
+    });
+  }
   if (orders()) {
     return std::ranges::any_of(found.values, [this](Value other) {
-      const std::optional<long double> its =
-          other.is_number ? ParseDecimal(other.text) : std::nullopt;
+      const std::optional<long double> its = other.number();
       return its && IsOrderedAsAsked(*its);
     });
   }
@@ -120,8 +165,9 @@ bool Term::Holds(const FieldValues& found) const {
 StatusOr<Query> Query::ParseName(absl::string_view name) {
   if (!absl::ConsumeSuffix(&name, ".jsonl")) {
     // Shells and editors probe for names of their own, which deserve no line in the error log.
-    if (name.find_first_of("=<>") == absl::string_view::npos && !absl::StrContains(name, ".."))
-      return NoSuchName();
+    const bool has_sign =
+        absl::StripSuffix(name, "~").find_first_of("=<>~") != absl::string_view::npos;
+    if (!has_sign && !absl::StrContains(name, "..")) return NoSuchName();
     return Malformed("a query's name must end in .jsonl");
   }
   Query query;
@@ -133,31 +179,15 @@ StatusOr<Query> Query::ParseName(absl::string_view name) {
 Status Query::AddWord(absl::string_view word) { return AddTerm(word, AsItIs, *this); }
 
 bool Query::lacks_a_date() const {
-  return !std::ranges::all_of(not_before, &TypedTime::has_date) ||
-         !std::ranges::all_of(not_after, &TypedTime::has_date);
+  return !std::ranges::all_of(not_before, &ParsedTime::has_date) ||
+         !std::ranges::all_of(not_after, &ParsedTime::has_date);
 }
 
 TimeRange Query::RangeOn(int64_t start) const {
   TimeRange range;
-  for (const TypedTime& time : not_before) range.first = std::max(range.first, time.First(start));
-  for (const TypedTime& time : not_after) range.last = std::min(range.last, time.Last(start));
+  for (const ParsedTime& time : not_before) range.first = std::max(range.first, time.First(start));
+  for (const ParsedTime& time : not_after) range.last = std::min(range.last, time.Last(start));
   return range;
-}
-
-std::string Query::SlipOn(int64_t start) const {
-  if (const TimeRange range = RangeOn(start); range.first > range.last) {
-    return "nothing matches, because the range ends before it starts";
-  }
-  for (const Term& term : terms) {
-    if (term.orders() && !term.number)
-      return absl::StrCat("nothing matches, because '", term.value, "' is no number");
-  }
-  return "";
-}
-
-std::string NoLineHas(absl::string_view field) {
-  return absl::StrCat("nothing matches, because no line has the field '", field,
-                      "'; names are exact, in letter case too");
 }
 
 }  // namespace framefs::query

@@ -1,45 +1,66 @@
 // The terms of a query, and what each means for a field's values. Every `find/` goes by this.
 #pragma once
 
+#include <algorithm>
 #include <optional>
 #include <string>
 #include <vector>
 
 #include "formats/core/bytes.h"
-#include "formats/query/typed_time.h"
+#include "formats/query/parsed_time.h"
+#include "formats/query/pattern.h"
 
 namespace framefs::query {
 
-// A scalar in a line: a string by its value, anything else as it is written.
+// Something that a record has under a field's name: a string by its value, anything else as it is
+// written.
 struct Value {
+  enum class Use : uint8_t {
+    kAnyTerm,
+    kEqualityOnly,  // a further spelling; see LineDialect
+    kPatternOnly,   // the text of an object
+  };
+
   absl::string_view text;
-  bool is_number = false;
+  Use use = Use::kAnyTerm;
+
+  // If it is a number, or a string that is one.
+  std::optional<long double> number() const;
 };
 
-// What one line has under a field's name. An array gives each of its elements.
+// What one record has under a field's name. An array gives each of its elements.
 struct FieldValues {
   bool present = false;
   bool is_null = false;
+  bool is_unreadable = false;  // its path leads into a string with a broken object
   std::vector<Value> values;
 };
 
 // Holds every 64-bit integer exactly.
 std::optional<long double> ParseDecimal(absl::string_view text);
 
-struct Term {
-  enum class Relation { kEqual, kUnequal, kLess, kAtMost, kGreater, kAtLeast };
+// What ends the name of an ambiguous field; see Term::ambiguous_field.
+inline constexpr absl::string_view kSignsBeforeEquals = "!<>";
 
-  std::string field;
+struct Term {
+  enum class Relation { kEqual, kUnequal, kLess, kAtMost, kGreater, kAtLeast, kPattern };
+
+  std::string field;  // empty for a pattern on the whole record
   Relation relation = Relation::kEqual;
   std::string value;
   std::optional<long double> number;  // the value, if it is one
   // `status>=5` can also be read as the field `status>` with the value 5. A field of that name
   // wins.
-  std::string rival_field;
+  std::string ambiguous_field;
+  std::optional<Pattern> pattern;
 
-  bool orders() const { return relation != Relation::kEqual && relation != Relation::kUnequal; }
+  bool orders() const {
+    return relation != Relation::kEqual && relation != Relation::kUnequal &&
+           relation != Relation::kPattern;
+  }
   bool Equals(Value other) const;
   bool IsOrderedAsAsked(long double other) const;
+  bool HasPatternIn(absl::string_view text) const { return pattern && pattern->IsFoundIn(text); }
   bool Holds(const FieldValues& found) const;
 };
 
@@ -49,13 +70,30 @@ struct TimeRange {
   absl::int128 last = absl::Int128Max();
 
   bool Contains(int64_t time) const { return first <= time && time <= last; }
+  bool Meets(TimeRange other) const {
+    return std::max(first, other.first) <= std::min(last, other.last);
+  }
+};
+
+// The earliest and the latest of some times.
+struct TimesSeen {
+  int64_t earliest = INT64_MAX;
+  int64_t latest = INT64_MIN;
+
+  bool empty() const { return earliest > latest; }
+  void Add(int64_t time) { Add({time, time}); }
+  void Add(TimesSeen other) {
+    earliest = std::min(earliest, other.earliest);
+    latest = std::max(latest, other.latest);
+  }
+  bool Meet(TimeRange range) const { return range.Meets({earliest, latest}); }
 };
 
 // What the user wrote; it refers to no file yet. Failures are InvalidArgument, with the reason.
 struct Query {
   std::vector<Term> terms;
-  std::vector<TypedTime> not_before;
-  std::vector<TypedTime> not_after;
+  std::vector<ParsedTime> not_before;
+  std::vector<ParsedTime> not_after;
 
   // From `TERMS.jsonl`. NotFound for a name that does not look like a query.
   static StatusOr<Query> ParseName(absl::string_view name);
@@ -66,11 +104,6 @@ struct Query {
   bool lacks_a_date() const;
   // A time without a date is on the UTC day of `start`.
   TimeRange RangeOn(int64_t start) const;
-
-  // Why nothing can match, as far as the terms alone show; "" if they do not.
-  std::string SlipOn(int64_t start) const;
 };
-
-std::string NoLineHas(absl::string_view field);
 
 }  // namespace framefs::query
