@@ -4,8 +4,8 @@
 #include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
 #include "absl/strings/strip.h"
-#include "formats/hplog/find.h"
 #include "formats/hplog/inspect.h"
+#include "formats/hplog/log_records.h"
 #include "formats/hplog/log_renderer.h"
 #include "formats/hplog/scan.h"
 #include "formats/hplog/timeline.h"
@@ -15,12 +15,11 @@ namespace hplog {
 namespace {
 
 constexpr char kTextFile[] = "text.log";
-constexpr char kFindFolder[] = "find";
 constexpr char kTimeFolder[] = "time";
 
 class Hplog final : public Format {
  public:
-  Hplog() : Format({.name = "hplog", .suffixes = {{".hplog", ".jsonl"}}}) {}
+  Hplog() : Format({.name = "hplog", .suffixes = {{".hplog", ".jsonl"}}, .stores_records = true}) {}
 
   // A rotated log has a further suffix.
   std::optional<ViewName> NameFor(absl::string_view file_name) const override {
@@ -37,22 +36,23 @@ class Hplog final : public Format {
     return std::nullopt;
   }
 
-  StatusOr<Verdict> Probe(ByteSpan head, const Source& source) const override {
-    if (!absl::StartsWith(AsText(head), "HPLG")) return Verdict::kOther;
+  StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource& source) const override {
+    if (!absl::StartsWith(AsText(head), "HPLG")) return ProbeResult::kOtherFormat;
     ASSIGN_OR_RETURN(const std::optional<uint64_t> footer, ReadFooter(source));
-    return footer ? Verdict::kClosed : Verdict::kAppendable;
+    return footer ? ProbeResult::kClosed : ProbeResult::kAppendable;
   }
 
-  StatusOr<Layout> Scan(const Source& source, ScanContext& context) const override {
+  StatusOr<Layout> Scan(const ByteSource& source, ScanContext& context) const override {
     return ScanLog(source, context.earlier(), context);
   }
 
-  StatusOr<std::optional<LineDialect>> DialectOf(Container& container) const override {
-    ASSIGN_OR_RETURN(const Log log, Log::Open(container));
-    return LineDialect{.has_six_decimals = true, .lacks_names = !log.has_dictionary};
+  StatusOr<std::shared_ptr<const query::RecordFrames>> OpenRecords(
+      Container& container, const query::Criteria& criteria) const override {
+    ASSIGN_OR_RETURN(Log log, Log::Open(container));
+    return RecordsOf(std::move(log), criteria);
   }
 
-  StatusOr<RendererPtr> MakeView(SourcePtr source, LayoutPtr layout) const override {
+  StatusOr<RendererPtr> MakeView(ByteSourcePtr source, LayoutPtr layout) const override {
     ASSIGN_OR_RETURN(Log log, Log::Open(std::move(source), std::move(layout)));
     return std::make_shared<LogRenderer>(std::move(log), "", Style::kJson);
   }
@@ -67,47 +67,35 @@ class Hplog final : public Format {
 
   StatusOr<ExtraKind> ClassifyExtra(ExtraPath path) const override {
     if (path[0] == kTextFile && path.size() == 1) return ExtraKind::kFile;
-    if (path[0] == kTimeFolder) {
-      RETURN_IF_ERROR(PeriodOf(path.subspan(1)).status());
-      return path.size() - 1 == kMinuteDepth ? ExtraKind::kFile : ExtraKind::kFolder;
-    }
-    if (path[0] != kFindFolder || path.size() > 2) return NoSuchName();
-    if (path.size() == 1) return ExtraKind::kFolder;
-    RETURN_IF_ERROR(query::Query::ParseName(path[1]).status());
-    return ExtraKind::kFile;
+    if (path[0] != kTimeFolder) return NoSuchName();
+    RETURN_IF_ERROR(PeriodOf(path.subspan(1)).status());
+    return path.size() - 1 == kMinuteDepth ? ExtraKind::kFile : ExtraKind::kFolder;
   }
 
   Status FindExtraFolder(Container& container, ExtraPath path) const override {
-    return path[0] == kTimeFolder ? FindPeriod(container, path.subspan(1)) : OkStatus();
+    return FindPeriod(container, path.subspan(1));
   }
 
   StatusOr<ExtraListing> ListExtras(Container& container, ExtraPath path) const override {
     if (path.empty()) {
-      return ExtraListing{.named = {{kFindFolder, ExtraKind::kFolder},
-                                    {kTextFile, ExtraKind::kFile},
-                                    {kTimeFolder, ExtraKind::kFolder}}};
+      return ExtraListing{
+          .named = {{kTextFile, ExtraKind::kFile}, {kTimeFolder, ExtraKind::kFolder}}};
     }
-    if (path[0] == kTimeFolder) return ListPeriods(container, path.subspan(1));
-    return ExtraListing();
+    return ListPeriods(container, path.subspan(1));
   }
 
-  StatusOr<Content> OpenExtra(Container& container, ExtraPath path) const override {
-    if (path[0] == kFindFolder) {
-      ASSIGN_OR_RETURN(const query::Query query, query::Query::ParseName(path[1]));
-      return Find(container, query, absl::StrJoin(path, "/"));
-    }
+  StatusOr<SlicedContent> OpenExtra(Container& container, ExtraPath path) const override {
     ASSIGN_OR_RETURN(Log log, Log::Open(container));
-    std::optional<Selection> filter;
+    std::optional<TimeSpan> minute;
     if (path[0] == kTimeFolder) {
-      ASSIGN_OR_RETURN(const TimeSpan minute, PeriodOf(path.subspan(1)));
-      filter.emplace(Selection{Filter(minute)});
+      ASSIGN_OR_RETURN(minute, PeriodOf(path.subspan(1)));
     }
-    const Style style = filter ? Style::kJson : Style::kText;
+    const Style style = minute ? Style::kJson : Style::kText;
     ASSIGN_OR_RETURN(const SeekIndexPtr index,
                      container.GetIndex(std::make_shared<LogRenderer>(
-                         std::move(log), absl::StrJoin(path, "/"), style, std::move(filter))));
+                         std::move(log), absl::StrJoin(path, "/"), style, minute)));
     if (path[0] == kTimeFolder && index->size() == 0) return NoSuchName();
-    return Content(index);
+    return SlicedContent(index);
   }
 };
 

@@ -6,9 +6,8 @@ class LogRenderer::BlockStream final : public FrameStream {
  public:
   BlockStream(const LogRenderer& renderer, size_t block, const BlockHeader& header, Workspace work)
       : reader_(renderer.log_, block, header, work),
-        printer_(*renderer.log_.names, renderer.style_,
-                 renderer.selection_ ? &renderer.selection_->filter : nullptr, reader_,
-                 work.scratch.marks) {}
+        printer_(*renderer.log_.names, renderer.style_, renderer.only_, reader_,
+                 work.scratch.escape_bits) {}
 
   bool is_small() const { return reader_.is_small(); }
   Printer& printer() { return printer_; }
@@ -38,59 +37,32 @@ class LogRenderer::BlockStream final : public FrameStream {
   bool batch_finished_ = true;
 };
 
-LogRenderer::LogRenderer(Log log, std::string name, Style style, std::optional<Selection> selection)
+LogRenderer::LogRenderer(Log log, std::string name, Style style, std::optional<TimeSpan> only)
     : Renderer(log.source, log.layout,
                {.name = std::move(name),
                 .frame_noun = "block",
-                .saves_sizes = !selection,
+                .saves_sizes = !only,
                 .skips_damage = true}),
       log_(std::move(log)),
       style_(style),
-      selection_(std::move(selection)) {}
+      only_(only) {}
 
 uint64_t LogRenderer::StatedSize(size_t index) const {
-  if (!selection_) return kUnknownSize;
-  const bool ruled_out = selection_->ruled_out.empty()
-                             ? !selection_->filter.MayMatch(log_.BoundsOf(index))
-                             : selection_->ruled_out[index];
-  return ruled_out ? 0 : kUnknownSize;
-}
-
-// A query is about to be read, and finding its entries costs far more than printing them.
-StatusOr<Measurement> LogRenderer::MeasureMatches(size_t index, const Selection& selection,
-                                                  BlockStream& stream) const {
-  std::vector<std::pair<Lesson*, query::SummaryBuilder>> learners;
-  for (const std::shared_ptr<Lesson>& lesson : selection.lessons) {
-    if (index < lesson->blocks.size() && lesson->blocks[index].facts.settled == 0)
-      learners.push_back({lesson.get(), {}});
-  }
-  if (!learners.empty()) {
-    stream.printer().Observe([&](const Entry& entry) {
-      for (auto& [lesson, learner] : learners)
-        selection.filter.conditions()[lesson->condition].Teach(entry, learner);
-    });
-  }
-  Measurement measurement{.slow = !stream.is_small()};
-  while (true) {
-    ASSIGN_OR_RETURN(const ByteSpan text, stream.Next());
-    if (text.empty()) break;
-    Accumulate(text, measurement);
-    RETURN_IF_ERROR(kFrameSizeLimit.Check(measurement.size));
-  }
-  for (auto& [lesson, learner] : learners) {
-    learner.facts().settled = 1;
-    lesson->blocks[index] = learner.Finish();
-    lesson->has_news = true;
-  }
-  return measurement;
+  return only_ && !only_->Meets(log_.BoundsOf(index)) ? 0 : kUnknownSize;
 }
 
 StatusOr<std::optional<Measurement>> LogRenderer::Measure(size_t index, Workspace work) const {
   ASSIGN_OR_RETURN(const BlockHeader header, log_.ReadHeader(index));
 
   BlockStream stream(*this, index, header, work);
-  if (selection_) return MeasureMatches(index, *selection_, stream);
   Measurement measurement{.slow = !stream.is_small()};
+  // A span of time is about to be read, so its text is kept.
+  while (only_) {
+    ASSIGN_OR_RETURN(const ByteSpan text, stream.Next());
+    if (text.empty()) return measurement;
+    Accumulate(text, measurement);
+    RETURN_IF_ERROR(kFrameSizeLimit.Check(measurement.size));
+  }
   while (true) {
     ASSIGN_OR_RETURN(const bool more, stream.printer().NextBatch());
     if (!more) return measurement;
