@@ -32,7 +32,12 @@ StatusOr<bool> BlockReader::NextBatch() {
 
 Status BlockReader::ClaimExtra(uint64_t bytes) {
   extra_memory_ = bytes;
-  return work_.limits.Claim(own_memory_ + extra_memory_);
+  return work_.limits.Claim(own_memory_ + extra_memory_ + query_memory_);
+}
+
+Status BlockReader::ClaimForQuery(uint64_t bytes) {
+  query_memory_ = bytes;
+  return ClaimExtra(extra_memory_);
 }
 
 Status BlockReader::LoadWhole() {

@@ -60,6 +60,8 @@ class BlockReader {
 
   // Memory that the reader's user needs besides, to be claimed along with the reader's own.
   Status ClaimExtra(uint64_t bytes);
+  // The same for what a query needs to read an entry.
+  Status ClaimForQuery(uint64_t bytes);
 
  private:
   ByteSpan unread() const { return {next_, batch_.data() + batch_.size()}; }
@@ -83,6 +85,7 @@ class BlockReader {
   uint64_t bytes_unpacked_ = 0;
   uint64_t own_memory_ = 0;
   uint64_t extra_memory_ = 0;
+  uint64_t query_memory_ = 0;
 
   Digest crc_{DigestKind::kCrc32};
   std::unique_ptr<stream::CodecStream> stream_;  // for a block that is not small

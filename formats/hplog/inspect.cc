@@ -1,31 +1,32 @@
 #include "formats/hplog/inspect.h"
 
 #include "formats/core/text.h"
-#include "formats/hplog/filter.h"
+#include "formats/hplog/block_reader.h"
 
 namespace framefs::hplog {
 namespace {
 
 // What one block's entries show that its header does not.
-struct Census {
+struct BlockStats {
   uint64_t latest = 0;
   size_t field_count = 0;
 };
 
-Status TakeCensus(Container& container, const Log& log, size_t block, Census& census) {
+Status AddBlockStats(Container& container, const Log& log, size_t block, BlockStats& stats) {
   return container.ForEach(1, [&](size_t, Workspace work) {
     ASSIGN_OR_RETURN(const BlockHeader header, log.ReadHeader(block));
     return BlockReader(log, block, header, work).ForEach([&](const Entry& entry) {
-      census.latest = std::max(census.latest, entry.time);
+      stats.latest = std::max(stats.latest, entry.time);
       for (const Field& field : entry.fields()) {
-        census.field_count = std::max(census.field_count, size_t{field.id} + 1);
+        stats.field_count = std::max(stats.field_count, size_t{field.id} + 1);
       }
     });
   });
 }
 
 // Checks what queries rely on to skip a block.
-Status CheckShortcuts(const Log& log, size_t block, const IndexEntry* listed, Workspace work) {
+Status CheckTimesAndBloomFilter(const Log& log, size_t block, const IndexEntry* listed,
+                                Workspace work) {
   ASSIGN_OR_RETURN(const BlockHeader header, log.ReadHeader(block));
   if (header.id != block) return Damage("its header has the id ", header.id);
   if (listed != nullptr && listed->time_end != header.time_end) {
@@ -53,28 +54,28 @@ Status DescribeLog(Container& container, JsonWriter& json) {
   Status damage;
   uint64_t entry_count = 0;
   uint64_t earliest = kLatestTime;
-  Census census;
+  BlockStats stats;
   for (size_t block = 0; block < log.block_count(); ++block) {
     const StatusOr<BlockHeader> header = log.ReadHeader(block);
-    damage.Update(At(header.status(), "block ", block));
+    damage.Update(ErrorAt(header.status(), "block ", block));
     if (!header.ok()) continue;
     entry_count += header->entry_count;
     earliest = std::min(earliest, header->time_start);
-    census.latest = std::max({census.latest, header->time_start, header->time_end});
+    stats.latest = std::max({stats.latest, header->time_start, header->time_end});
   }
   if (log.block_count() > 0) {
     const size_t last = log.block_count() - 1;
-    const Status status = TakeCensus(container, log, last, census);
-    if (IsLasting(status)) damage.Update(At(status, "block ", last));
+    const Status status = AddBlockStats(container, log, last, stats);
+    if (IsPermanent(status)) damage.Update(ErrorAt(status, "block ", last));
   }
 
   json.Key("recovered").Bool(log.recovered).Key("entry_count").Number(entry_count);
-  for (const auto& [key, time] : {std::pair("start_time", earliest), {"end_time", census.latest}}) {
-    json.Key(key);
-    entry_count > 0 ? json.String(FormatNanoseconds(time)) : json.Null();
+  for (const auto& [key, time] : {std::pair("start_time", earliest), {"end_time", stats.latest}}) {
+    json.Key(key).StringOrNull(entry_count > 0 ? std::optional(FormatNanoseconds(time))
+                                               : std::nullopt);
   }
   json.Key("fields").BeginArray();
-  for (size_t id = 0; id < (log.has_dictionary ? log.names->count() : census.field_count); ++id) {
+  for (size_t id = 0; id < (log.has_dictionary ? log.names->count() : stats.field_count); ++id) {
     json.String(log.names->name(static_cast<uint16_t>(id)));
   }
   json.EndArray().Key("block_header_size").Number(log.header_size);
@@ -98,14 +99,19 @@ Status VerifyLog(Container& container, Findings& findings) {
     findings.AddCheck("index");
   }
 
-  std::vector<Status> results(log.block_count());
-  RETURN_IF_ERROR(container.ForEach(results.size(), [&](size_t block, Workspace work) {
-    results[block] =
-        CheckShortcuts(log, block, block < listed.size() ? &listed[block] : nullptr, work);
-    return IsLasting(results[block]) ? OkStatus() : results[block];
-  }));
-  for (size_t block = 0; block < results.size(); ++block) {
-    findings.AddProblem(At(results[block], "block ", block), *view, block);
+  // In batches, so that there is no message in memory for every block of a damaged log.
+  constexpr size_t kBatch = 4096;
+  for (size_t first = 0; first < log.block_count(); first += kBatch) {
+    std::vector<Status> results(std::min(kBatch, log.block_count() - first));
+    RETURN_IF_ERROR(container.ForEach(results.size(), [&](size_t i, Workspace work) {
+      const size_t block = first + i;
+      results[i] = CheckTimesAndBloomFilter(log, block,
+                                            block < listed.size() ? &listed[block] : nullptr, work);
+      return IsPermanent(results[i]) ? OkStatus() : results[i];
+    }));
+    for (size_t i = 0; i < results.size(); ++i) {
+      findings.AddProblem(ErrorAt(results[i], "block ", first + i), *view, first + i);
+    }
   }
   return OkStatus();
 }

@@ -1,6 +1,8 @@
 #include "formats/hplog/log.h"
 
 #include <algorithm>
+#include <map>
+#include <mutex>
 #include <numeric>
 
 #include "formats/hplog/values.h"
@@ -17,6 +19,53 @@ std::shared_ptr<const FieldNames> NumberedNames() {
   }();
   return kNames;
 }
+
+// A byte of a name may take six as JSON.
+Status CheckSizeAsJson(const std::vector<std::string>& names) {
+  uint64_t size = 0;
+  for (const std::string& name : names) {
+    for (const uint8_t byte : AsBytes(name)) size += InJsonString(byte).size();
+  }
+  return kFieldNamesLimit.Check(size);
+}
+
+// Every query and every minute of a log has a renderer, and all of them share one copy of its
+// names. Thread-safe.
+class NamesInUse {
+ public:
+  using Names = std::shared_ptr<const FieldNames>;
+
+  // It is never destroyed, since names may be released while the program ends.
+  static NamesInUse& Get() {
+    static auto* const kInstance = new NamesInUse;
+    return *kInstance;
+  }
+
+  Names Find(const LayoutPtr& layout) {
+    const std::lock_guard lock(mutex_);
+    const auto found = by_layout_.find(layout);
+    return found == by_layout_.end() ? nullptr : found->second.lock();
+  }
+
+  Names Add(const LayoutPtr& layout, std::vector<std::string> names) {
+    const auto release = [this, key = Key(layout)](const FieldNames* unused) {
+      const std::unique_ptr<const FieldNames> owner(unused);
+      const std::lock_guard lock(mutex_);
+      const auto found = by_layout_.find(key);
+      if (found != by_layout_.end() && found->second.expired()) by_layout_.erase(found);
+    };
+    Names shared(new FieldNames(std::move(names)), release);
+    const std::lock_guard lock(mutex_);
+    by_layout_[layout] = shared;
+    return shared;
+  }
+
+ private:
+  using Key = std::weak_ptr<const Layout>;
+
+  std::mutex mutex_;
+  std::map<Key, std::weak_ptr<const FieldNames>, std::owner_less<>> by_layout_;
+};
 
 }  // namespace
 
@@ -43,17 +92,20 @@ FieldNames::FieldNames(std::vector<std::string> names) : names_(std::move(names)
   names_.pop_back();
 }
 
-StatusOr<Log> Log::Open(SourcePtr source, LayoutPtr layout) {
+uint64_t FieldNames::memory() const {
+  return 2 * json_keys_.size() + names_.size() * (sizeof(std::string) + sizeof(Key));
+}
+
+StatusOr<Log> Log::Open(ByteSourcePtr source, LayoutPtr layout) {
   ASSIGN_OR_RETURN(Details details, Details::Parse(*layout));
+  NamesInUse::Names names = details.names ? NamesInUse::Get().Find(layout) : NumberedNames();
+  if (details.names && names == nullptr) {
+    RETURN_IF_ERROR(CheckSizeAsJson(*details.names));
+    names = NamesInUse::Get().Add(layout, *std::move(details.names));
+  }
   const bool ordered = std::ranges::is_sorted(layout->frames, {}, &Frame::tag);
-  return Log{std::move(source),
-             std::move(layout),
-             details.header_size,
-             details.recovered,
-             details.names.has_value(),
-             ordered,
-             details.names ? std::make_shared<const FieldNames>(*std::move(details.names))
-                           : NumberedNames()};
+  return Log{std::move(source),         std::move(layout), details.header_size, details.recovered,
+             details.names.has_value(), ordered,           std::move(names)};
 }
 
 StatusOr<Log> Log::Open(Container& container) {

@@ -32,6 +32,7 @@ class FieldNames {
 
   explicit FieldNames(std::vector<std::string> names);
 
+  uint64_t memory() const;
   size_t count() const { return names_.size(); }
   const std::string& name(uint16_t id) const { return names_[id]; }
 
@@ -39,7 +40,7 @@ class FieldNames {
   const uint8_t* json_keys() const { return AsBytes(json_keys_).data(); }
   std::span<const Key> keys() const { return keys_; }
   // The added "timestamp".
-  const Key& stamp_key() const { return keys_.back(); }
+  const Key& timestamp_key() const { return keys_.back(); }
 
  private:
   std::vector<std::string> names_;
@@ -48,7 +49,7 @@ class FieldNames {
 };
 
 struct Log {
-  SourcePtr source;
+  ByteSourcePtr source;
   LayoutPtr layout;
   uint32_t header_size = 0;
   bool recovered = false;
@@ -56,7 +57,7 @@ struct Log {
   bool ordered = false;                     // no block starts earlier than the one before it
   std::shared_ptr<const FieldNames> names;  // field_<id> without a dictionary
 
-  static StatusOr<Log> Open(SourcePtr source, LayoutPtr layout);
+  static StatusOr<Log> Open(ByteSourcePtr source, LayoutPtr layout);
   static StatusOr<Log> Open(Container& container);
 
   size_t block_count() const { return layout->frames.size(); }

@@ -31,7 +31,7 @@ class Writer {
   }
   void PutInteger(int64_t value) { at_ = WriteInteger(value, at_); }
   void PutFloat(double value) { at_ = WriteFloat(value, at_); }
-  void PutStamp(StampWriter& stamps, uint64_t time) { Put(stamps.Write(time)); }
+  void PutTimestamp(TimestampWriter& timestamps, uint64_t time) { Put(timestamps.Write(time)); }
   void Overwrite(char c) { *at_ = c; }
 
  private:
@@ -39,7 +39,7 @@ class Writer {
   char* end_;
 };
 
-class Counter {
+class SizeCounter {
  public:
   uint64_t size() const { return size_; }
   static bool Fits(size_t) { return true; }
@@ -49,7 +49,7 @@ class Counter {
   void PutPadded(const uint8_t*, size_t size) { size_ += size; }
   void PutInteger(int64_t value) { Add(WriteInteger, value); }
   void PutFloat(double value) { Add(WriteFloat, value); }
-  void PutStamp(StampWriter&, uint64_t time) { size_ += StampWriter::SizeOf(time); }
+  void PutTimestamp(TimestampWriter&, uint64_t time) { size_ += TimestampWriter::SizeOf(time); }
   static void Overwrite(char) {}
 
  private:
@@ -63,9 +63,10 @@ class Counter {
 };
 
 // Finds the bytes of a batch that need an escape, from one vectorised pass over all of it.
-class EscapeMarks {
+class EscapeBits {
  public:
-  EscapeMarks(const uint8_t* batch, const uint8_t* marks) : batch_(batch), marks_(marks) {}
+  EscapeBits(const uint8_t* batch, const uint8_t* escape_bits)
+      : batch_(batch), escape_bits_(escape_bits) {}
 
   // The number of plain bytes at `text`, or at least `size` if all of them are.
   size_t PlainRun(const uint8_t* text, size_t size) const {
@@ -74,7 +75,7 @@ class EscapeMarks {
     size_t run = 0;
     size_t step = 0;
     do {
-      const uint64_t bits = LoadLe<uint64_t>(marks_ + (start + run) / 8) >> start % 8;
+      const uint64_t bits = LoadLe<uint64_t>(escape_bits_ + (start + run) / 8) >> start % 8;
       step = static_cast<size_t>(std::countr_zero(bits | uint64_t{1} << kBitsPerLoad));
       run += step;
     } while (run < size && step == kBitsPerLoad);
@@ -83,15 +84,16 @@ class EscapeMarks {
 
  private:
   const uint8_t* batch_;
-  const uint8_t* marks_;
+  const uint8_t* escape_bits_;
 };
 
 template <typename Output>
-[[gnu::always_inline]] inline bool PutString(const Field& field, EscapeMarks marks, Output& out) {
+[[gnu::always_inline]] inline bool PutString(const Field& field, EscapeBits escape_bits,
+                                             Output& out) {
   out.Put('"');
   const uint8_t* text = field.value;
   for (size_t left = field.size;;) {
-    const size_t run = std::min(marks.PlainRun(text, left), left);
+    const size_t run = std::min(escape_bits.PlainRun(text, left), left);
     if (!out.Fits(run)) return false;
     out.PutPadded(text, run);
     if (run == left) [[likely]] {
@@ -106,8 +108,9 @@ template <typename Output>
 }
 
 template <typename Output>
-[[gnu::always_inline]] inline bool PutValue(const Field& field, EscapeMarks marks, Output& out) {
-  if (field.type == Type::kString) return PutString(field, marks, out);
+[[gnu::always_inline]] inline bool PutValue(const Field& field, EscapeBits escape_bits,
+                                            Output& out) {
+  if (field.type == Type::kString) return PutString(field, escape_bits, out);
   if (field.type == Type::kInteger) {
     out.PutInteger(LoadLe<int64_t>(field.value));
   } else if (field.type == Type::kFloat) {
@@ -115,8 +118,10 @@ template <typename Output>
   } else if (field.type == Type::kJson) {
     if (!out.Fits(field.size)) return false;
     out.PutPadded(field.value, field.size);
+  } else if (field.type == Type::kNull) {
+    out.Put("null");
   } else {
-    out.Put(field.type == Type::kNull ? "null" : field.value[0] != 0 ? "true" : "false");
+    out.Put(field.value[0] != 0 ? "true" : "false");
   }
   return true;
 }
@@ -138,15 +143,16 @@ void SortFields(Entry& entry, const FieldNames::Key* keys) {
 }  // namespace
 
 template <typename Output>
-[[gnu::always_inline]] inline bool Printer::PrintJson(Entry& entry, Output& out) {
+[[gnu::always_inline]] inline bool Printer::PrintJson(Entry& entry, TimestampField timestamp,
+                                                      Output& out) {
   const FieldNames::Key* const keys = names_.keys().data();
   const uint8_t* const key_text = names_.json_keys();
-  const FieldNames::Key stamp_key = names_.stamp_key();
-  const EscapeMarks marks(reader_.batch().data(), marks_.bytes().data());
-  const auto put_stamp = [&](Output to) {
-    to.PutPadded(key_text + stamp_key.offset, stamp_key.size);
+  const FieldNames::Key timestamp_key = names_.timestamp_key();
+  const EscapeBits escape_bits(reader_.batch().data(), escape_bits_.bytes().data());
+  const auto put_timestamp = [&](Output to) {
+    to.PutPadded(key_text + timestamp_key.offset, timestamp_key.size);
     to.Put('"');
-    to.PutStamp(stamps_, entry.time);
+    to.PutTimestamp(timestamps_, entry.time);
     to.Put('"');
     return to;
   };
@@ -154,15 +160,17 @@ template <typename Output>
   SortFields(entry, keys);
   Output start = out;
   uint32_t previous_rank = 0;
+  const uint32_t timestamp_rank = timestamp == TimestampField::kAdded ? timestamp_key.rank : 0;
   for (const Field& field : entry.fields()) {
     const FieldNames::Key key = keys[field.id];
-    if (key.rank > stamp_key.rank && previous_rank < stamp_key.rank) out = put_stamp(out);
+    if (key.rank > timestamp_rank && previous_rank < timestamp_rank) out = put_timestamp(out);
     previous_rank = key.rank;
     if (!out.Fits(key.size)) return false;
     out.PutPadded(key_text + key.offset, key.size);
-    if (!PutValue(field, marks, out)) return false;
+    if (!PutValue(field, escape_bits, out)) return false;
   }
-  if (previous_rank < stamp_key.rank) out = put_stamp(out);
+  if (previous_rank < timestamp_rank) out = put_timestamp(out);
+  if (entry.field_count == 0 && timestamp == TimestampField::kLeftOut) out.Put(',');
   start.Overwrite('{');  // where the first key's comma is
   out.Put('}');
   return true;
@@ -170,7 +178,7 @@ template <typename Output>
 
 template <typename Output>
 [[gnu::always_inline]] inline bool Printer::PrintText(const Entry& entry, Output& out) {
-  out.PutStamp(stamps_, entry.time);
+  out.PutTimestamp(timestamps_, entry.time);
   for (const Field& field : entry.fields()) {
     DisplayRoom room;
     const absl::string_view value = DisplayForm(field, room);
@@ -188,13 +196,13 @@ template <typename Output>
 bool Printer::PrintBatch(Output& result) {
   Output out = result;
   for (Entry entry; reader_.Next(entry);) {
-    if (filter_ != nullptr) {
-      if (observer_) observer_(entry);
-      if (!filter_->Matches(entry)) continue;
+    if (only_) {
+      if (!only_->Holds(entry.time)) continue;
       MarkEscapesOf(entry);
     }
     const Output before = out;
-    const bool printed = style_ == Style::kJson ? PrintJson(entry, out) : PrintText(entry, out);
+    const bool printed = style_ == Style::kJson ? PrintJson(entry, TimestampField::kAdded, out)
+                                                : PrintText(entry, out);
     if (!printed || !out.Fits(1)) {
       reader_.Unread();
       result = before;
@@ -209,9 +217,9 @@ bool Printer::PrintBatch(Output& result) {
 StatusOr<bool> Printer::NextBatch() {
   ASSIGN_OR_RETURN(const bool more, reader_.NextBatch());
   if (more && style_ == Style::kJson) {
-    const MutableBytes marks = marks_.Reset(reader_.batch().size() / 8 + 8);
-    // A filter lets few entries through, and those are marked one by one.
-    if (filter_ == nullptr) MarkJsonEscapes(reader_.batch(), marks);
+    const MutableBytes escape_bits = escape_bits_.Reset(reader_.batch().size() / 8 + 8);
+    // Where only some entries are printed, those are marked one by one.
+    if (!only_) MarkJsonEscapes(reader_.batch(), escape_bits);
   }
   return more;
 }
@@ -226,11 +234,11 @@ void Printer::MarkEscapesOf(const Entry& entry) {
   const size_t end = static_cast<size_t>(last.value - batch.data()) + last.size;
   const size_t size =
       std::min((end - begin + kVector - 1) / kVector * kVector, batch.size() - begin);
-  MarkJsonEscapes(batch.subspan(begin, size), marks_.bytes().subspan(begin / 8));
+  MarkJsonEscapes(batch.subspan(begin, size), escape_bits_.bytes().subspan(begin / 8));
 }
 
 uint64_t Printer::Count() {
-  Counter counter;
+  SizeCounter counter;
   PrintBatch(counter);
   return counter.size();
 }
@@ -239,6 +247,13 @@ Printer::Progress Printer::Print(MutableBytes out) {
   Writer writer(out);
   const bool finished = PrintBatch(writer);
   return {out.size() - static_cast<size_t>(writer.room()), finished};
+}
+
+std::optional<size_t> Printer::PrintOne(Entry& entry, TimestampField timestamp, MutableBytes out) {
+  MarkEscapesOf(entry);
+  Writer writer(out);
+  if (!PrintJson(entry, timestamp, writer) || !writer.Fits(0)) return std::nullopt;
+  return out.size() - static_cast<size_t>(writer.room());
 }
 
 }  // namespace framefs::hplog

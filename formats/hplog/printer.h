@@ -1,10 +1,9 @@
 // Prints entries as the hplog program does, or only counts the bytes that this would take.
 #pragma once
 
-#include <functional>
+#include <optional>
 
 #include "formats/hplog/block_reader.h"
-#include "formats/hplog/filter.h"
 
 namespace framefs::hplog {
 
@@ -18,13 +17,13 @@ class Printer {
     bool finished;  // the batch; if not, the next entry did not fit
   };
 
-  // `filter` may be null. All must outlive the printer.
-  Printer(const FieldNames& names, Style style, const Filter* filter, BlockReader& reader,
-          Buffer& marks)
-      : names_(names), style_(style), filter_(filter), reader_(reader), marks_(marks) {}
+  // Whether "timestamp" is added to an entry that has no such field.
+  enum class TimestampField { kAdded, kLeftOut };
 
-  // `observer` gets each entry that is held against the filter.
-  void Observe(std::function<void(const Entry&)> observer) { observer_ = std::move(observer); }
+  // With `only`, it passes over the entries at other times. The others must outlive the printer.
+  Printer(const FieldNames& names, Style style, std::optional<TimeSpan> only, BlockReader& reader,
+          Buffer& escape_bits)
+      : names_(names), style_(style), only_(only), reader_(reader), escape_bits_(escape_bits) {}
 
   // Moves the reader on; false at the end of the block.
   StatusOr<bool> NextBatch();
@@ -33,23 +32,25 @@ class Printer {
   uint64_t Count();
   // Prints as many whole entries as fit. `out` is followed by kBufferSlack bytes.
   Progress Print(MutableBytes out);
+  // Prints some or all fields of an entry of the batch as JSON, with no newline. Nothing if they do
+  // not fit. The fields are in stored order, which they may lose.
+  std::optional<size_t> PrintOne(Entry& entry, TimestampField timestamp, MutableBytes out);
 
  private:
   void MarkEscapesOf(const Entry& entry);
   template <typename Output>
   bool PrintBatch(Output& result);
   template <typename Output>
-  bool PrintJson(Entry& entry, Output& out);
+  bool PrintJson(Entry& entry, TimestampField timestamp, Output& out);
   template <typename Output>
   bool PrintText(const Entry& entry, Output& out);
 
   const FieldNames& names_;
   const Style style_;
-  const Filter* const filter_;
+  const std::optional<TimeSpan> only_;
   BlockReader& reader_;
-  Buffer& marks_;  // one bit per byte of the batch: it needs an escape
-  StampWriter stamps_;
-  std::function<void(const Entry&)> observer_;
+  Buffer& escape_bits_;  // one bit per byte of the batch: it needs an escape
+  TimestampWriter timestamps_;
 };
 
 }  // namespace framefs::hplog

@@ -14,7 +14,7 @@ bool HasZstdMagicAt(ByteSpan bytes, size_t offset) {
 }
 
 // The header size with which the index's blocks and the dictionary fill the file without a gap.
-StatusOr<uint32_t> HeaderSizeThatFits(const Source& source, const Index& index) {
+StatusOr<uint32_t> HeaderSizeThatFits(const ByteSource& source, const Index& index) {
   for (const uint32_t header_size : {kLongBlockHeader, kShortBlockHeader}) {
     uint64_t end = kFileHeaderSize;
     const bool chained = std::ranges::all_of(index.entries, [&](const IndexEntry& entry) {
@@ -28,7 +28,7 @@ StatusOr<uint32_t> HeaderSizeThatFits(const Source& source, const Index& index) 
 }
 
 // Returns where the blocks end.
-StatusOr<uint64_t> FollowIndex(const Source& source, uint64_t index_offset, Layout& layout,
+StatusOr<uint64_t> FollowIndex(const ByteSource& source, uint64_t index_offset, Layout& layout,
                                Details& details) {
   ASSIGN_OR_RETURN(const Index index, ReadIndex(source, index_offset));
   ASSIGN_OR_RETURN(details.header_size, HeaderSizeThatFits(source, index));
@@ -53,7 +53,7 @@ StatusOr<uint32_t> GuessHeaderSize(HeaderReader& reader) {
                                                       crc.Add(step);
                                                       return OkStatus();
                                                     });
-  if (!IsLasting(status)) RETURN_IF_ERROR(status);
+  if (!IsPermanent(status)) RETURN_IF_ERROR(status);
   return ByteReader(crc.Finish()).Le<uint32_t>() == header.crc ? kShortBlockHeader
                                                                : kLongBlockHeader;
 }
@@ -64,7 +64,7 @@ class Walker {
  public:
   enum class Stop { kDictionary, kCutOff, kGarbage };
 
-  Walker(const Source& source, uint32_t header_size, Layout& layout, DecoderLimits& limits)
+  Walker(const ByteSource& source, uint32_t header_size, Layout& layout, DecoderLimits& limits)
       : reader_(source), header_size_(header_size), layout_(layout), limits_(limits) {}
 
   uint64_t end() const {
@@ -100,7 +100,11 @@ class Walker {
     if (*size > reader_.source().size() - offset) {
       ASSIGN_OR_RETURN(size, SizeByPayload(offset));
     }
-    if (!size) return Stop::kCutOff;
+    if (!size) {
+      // The search may have read all the rest of the file, and wrong headers can lead here again.
+      RETURN_IF_ERROR(kEndlessBlockLimit.Check(++endless_blocks_));
+      return Stop::kCutOff;
+    }
     RETURN_IF_ERROR(layout_.Add({offset, *size, kUnknownSize, header.time_start}));
     return std::nullopt;
   }
@@ -110,7 +114,7 @@ class Walker {
     const StatusOr<zstd::Header> header = zstd::ReadHeader(reader_, payload);
     const StatusOr<zstd::Extent> extent =
         header.ok() ? zstd::FindExtent(reader_, payload, *header, limits_) : header.status();
-    if (IsLasting(extent.status())) return std::nullopt;
+    if (IsPermanent(extent.status())) return std::nullopt;
     RETURN_IF_ERROR(extent.status());
     return extent->end - block;
   }
@@ -119,11 +123,12 @@ class Walker {
   uint32_t header_size_;
   Layout& layout_;
   DecoderLimits& limits_;
+  uint64_t endless_blocks_ = 0;
 };
 
 // Returns where the dictionary is, if the walk reached one.
-StatusOr<std::optional<uint64_t>> Recover(const Source& source, Layout& layout, Details& details,
-                                          DecoderLimits& limits) {
+StatusOr<std::optional<uint64_t>> Recover(const ByteSource& source, Layout& layout,
+                                          Details& details, DecoderLimits& limits) {
   HeaderReader reader(source);
   ASSIGN_OR_RETURN(details.header_size, GuessHeaderSize(reader));
   Walker walker(source, details.header_size, layout, limits);
@@ -144,7 +149,7 @@ StatusOr<std::optional<uint64_t>> Recover(const Source& source, Layout& layout, 
 
 }  // namespace
 
-StatusOr<Layout> ScanLog(const Source& source, const Layout* earlier, DecoderLimits& limits) {
+StatusOr<Layout> ScanLog(const ByteSource& source, const Layout* earlier, DecoderLimits& limits) {
   ASSIGN_OR_RETURN(const std::string start,
                    source.ReadString(0, std::min<uint64_t>(source.size(), 6)));
   if (start.size() == 6 && start.substr(4) != std::string("\1\0", 2)) {
@@ -171,7 +176,7 @@ StatusOr<Layout> ScanLog(const Source& source, const Layout* earlier, DecoderLim
     if (names.ok()) {
       details.names = *std::move(names);
     } else if (!details.recovered || !absl::IsDataLoss(names.status())) {
-      return At(names.status(), "dictionary");
+      return ErrorAt(names.status(), "dictionary");
     }
   }
   layout.details = details.Serialize();

@@ -5,6 +5,6 @@
 
 namespace framefs::hplog {
 
-StatusOr<Layout> ScanLog(const Source& source, const Layout* earlier, DecoderLimits& limits);
+StatusOr<Layout> ScanLog(const ByteSource& source, const Layout* earlier, DecoderLimits& limits);
 
 }  // namespace framefs::hplog

@@ -1,5 +1,6 @@
 #include "formats/hplog/structure.h"
 
+#include "absl/strings/ascii.h"
 #include "formats/zstd/decoder.h"
 #include "formats/zstd/structure.h"
 
@@ -48,7 +49,7 @@ StatusOr<Details> Details::Parse(const Layout& layout) {
   return details;
 }
 
-StatusOr<std::optional<uint64_t>> ReadFooter(const Source& source) {
+StatusOr<std::optional<uint64_t>> ReadFooter(const ByteSource& source) {
   if (source.size() < kFileHeaderSize + kFooterSize) return std::nullopt;
   std::array<uint8_t, kFooterSize> bytes{};
   RETURN_IF_ERROR(source.Read(source.size() - kFooterSize, bytes));
@@ -57,7 +58,7 @@ StatusOr<std::optional<uint64_t>> ReadFooter(const Source& source) {
   return fields.Le<uint64_t>();
 }
 
-StatusOr<Index> ReadIndex(const Source& source, uint64_t offset) {
+StatusOr<Index> ReadIndex(const ByteSource& source, uint64_t offset) {
   HeaderReader reader(source);
   ASSIGN_OR_RETURN(ByteReader head, reader.Fields(offset, kIndexHeaderSize));
   if (head.Text(8) != "HPLG_IDX") return Damage("its footer points at no index");
@@ -77,7 +78,7 @@ StatusOr<Index> ReadIndex(const Source& source, uint64_t offset) {
   return index;
 }
 
-StatusOr<std::vector<std::string>> ReadDictionary(const Source& source, uint64_t offset,
+StatusOr<std::vector<std::string>> ReadDictionary(const ByteSource& source, uint64_t offset,
                                                   DecoderLimits& limits) {
   ASSIGN_OR_RETURN(const std::string length, source.ReadString(offset, 4));
   const uint64_t packed_size = ByteReader(length).Le<uint32_t>();
@@ -101,6 +102,20 @@ StatusOr<std::vector<std::string>> ReadDictionary(const Source& source, uint64_t
   }
   if (!fields.ok() || !fields.empty()) return Damage("its names do not fill it exactly");
   return names;
+}
+
+bool BloomMayHold(const BloomFilter& bloom, uint16_t id, absl::string_view display_form) {
+  uint64_t hash = 0xcbf29ce484222325;  // FNV-1a
+  const auto add = [&](unsigned byte) { hash = (hash ^ (byte & 0xff)) * 0x100000001b3; };
+  add(id);
+  add(id >> 8U);
+  for (const uint8_t byte : AsBytes(display_form))
+    add(static_cast<uint8_t>(absl::ascii_tolower(byte)));
+  for (uint64_t i = 0; i < 3; ++i) {
+    const uint64_t bit = (hash + i * (hash >> 32) + i * i) % (8 * bloom.size());
+    if ((bloom[bit / 8] >> bit % 8 & 1) == 0) return false;
+  }
+  return true;
 }
 
 }  // namespace framefs::hplog

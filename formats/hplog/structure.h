@@ -6,8 +6,8 @@
 #include <string>
 #include <vector>
 
+#include "formats/core/byte_source.h"
 #include "formats/core/layout.h"
-#include "formats/core/source.h"
 #include "formats/core/workspace.h"
 
 namespace framefs::hplog {
@@ -17,6 +17,8 @@ inline constexpr uint32_t kShortBlockHeader = 36;
 inline constexpr uint32_t kLongBlockHeader = 100;  // with a bloom filter
 
 using BloomFilter = std::array<uint8_t, 64>;
+
+bool BloomMayHold(const BloomFilter& bloom, uint16_t id, absl::string_view display_form);
 
 struct BlockHeader {
   uint32_t id = 0;
@@ -56,9 +58,9 @@ struct Index {
 };
 
 // The offset that the footer gives for the index; nothing if there is no footer.
-StatusOr<std::optional<uint64_t>> ReadFooter(const Source& source);
-StatusOr<Index> ReadIndex(const Source& source, uint64_t offset);
-StatusOr<std::vector<std::string>> ReadDictionary(const Source& source, uint64_t offset,
+StatusOr<std::optional<uint64_t>> ReadFooter(const ByteSource& source);
+StatusOr<Index> ReadIndex(const ByteSource& source, uint64_t offset);
+StatusOr<std::vector<std::string>> ReadDictionary(const ByteSource& source, uint64_t offset,
                                                   DecoderLimits& limits);
 
 }  // namespace framefs::hplog

@@ -11,23 +11,23 @@
 namespace framefs::hplog {
 namespace {
 
-struct Spelling {
+struct EscapedByte {
   std::array<char, 7> text;
   uint8_t size;
 };
 
-constexpr auto kSpellings = [] {
+constexpr auto kEscapedBytes = [] {
   constexpr char kHex[] = "0123456789abcdef";
-  std::array<Spelling, 256> spellings{};
+  std::array<EscapedByte, 256> escaped{};
   for (size_t byte = 0; byte < 256; ++byte) {
-    spellings[byte] = byte < 0x20
-                          ? Spelling{{'\\', 'u', '0', '0', kHex[byte / 16], kHex[byte % 16]}, 6}
-                          : Spelling{{static_cast<char>(byte)}, 1};
+    escaped[byte] = byte < 0x20
+                        ? EscapedByte{{'\\', 'u', '0', '0', kHex[byte / 16], kHex[byte % 16]}, 6}
+                        : EscapedByte{{static_cast<char>(byte)}, 1};
   }
   for (const char* pair : {"\"\"", "\\\\", "\bb", "\ff", "\nn", "\rr", "\tt"}) {
-    spellings[static_cast<uint8_t>(pair[0])] = {{'\\', pair[1]}, 2};
+    escaped[static_cast<uint8_t>(pair[0])] = {{'\\', pair[1]}, 2};
   }
-  return spellings;
+  return escaped;
 }();
 
 char* Write(absl::string_view text, char* out) { return std::copy(text.begin(), text.end(), out); }
@@ -76,7 +76,7 @@ char* WriteShortest(double magnitude, char* out) {
 }  // namespace
 
 absl::string_view InJsonString(uint8_t byte) {
-  return {kSpellings[byte].text.data(), kSpellings[byte].size};
+  return {kEscapedBytes[byte].text.data(), kEscapedBytes[byte].size};
 }
 
 char* WriteInteger(int64_t value, char* out) {
@@ -127,7 +127,7 @@ absl::string_view DisplayForm(const Field& field, DisplayRoom& room) {
   return {room.data(), static_cast<size_t>(end - room.data())};
 }
 
-absl::string_view StampWriter::Write(uint64_t time) {
+absl::string_view TimestampWriter::Write(uint64_t time) {
   constexpr uint64_t kSecondsPerDay = 86400;
   const uint64_t seconds = time / kSecond;
   if (const uint64_t day = seconds / kSecondsPerDay; day != day_) {

@@ -31,7 +31,7 @@ using DisplayRoom = std::array<char, 320>;
 absl::string_view DisplayForm(const Field& field, DisplayRoom& room);
 
 // Formats entry times. It keeps the last date, so it is not thread-safe.
-class StampWriter {
+class TimestampWriter {
  public:
   static constexpr size_t SizeOf(uint64_t time) { return time % kSecond == 0 ? 20 : 24; }
 

@@ -6,7 +6,7 @@
 #include "formats/hplog/values.h"
 #include "tests/fixtures/fixtures.h"
 #include "tests/support/expect.h"
-#include "tests/support/shelf.h"
+#include "tests/support/test_sources.h"
 
 namespace framefs::test {
 namespace {
@@ -19,18 +19,18 @@ std::string FloatText(double value) {
 }
 
 TEST(Hplog, PrintsEveryTypeWithKeysSortedAndTheStampInPlace) {
-  Shelf shelf;
-  shelf.Put("a.hplog", Hplog({{kLogStart + 400'000,
-                               {{"z", nullptr},
-                                {"s\n", std::string("a\"\\\x01/\x7f\t")},
-                                {"i", INT64_MIN},
-                                {"f", 2.5},
-                                {"b", true},
-                                {"j", JsonText{"[1]"}}}},
-                              {kLogStart + kNanosPerSecond, {}},
-                              {kLogStart + kNanosPerSecond, {{"timestamp", int64_t{7}}}}})
-                           .file);
-  EXPECT_EQ(shelf.Text("a.hplog"),
+  TestSources sources;
+  sources.Put("a.hplog", Hplog({{kLogStart + 400'000,
+                                 {{"z", nullptr},
+                                  {"s\n", std::string("a\"\\\x01/\x7f\t")},
+                                  {"i", INT64_MIN},
+                                  {"f", 2.5},
+                                  {"b", true},
+                                  {"j", JsonText{"[1]"}}}},
+                                {kLogStart + kNanosPerSecond, {}},
+                                {kLogStart + kNanosPerSecond, {{"timestamp", int64_t{7}}}}})
+                             .file);
+  EXPECT_EQ(sources.Text("a.hplog"),
             R"({"b":true,"f":2.5,"i":-9223372036854775808,"j":[1],"s\n":"a\"\\\u0001/)"
             "\x7f"
             R"(\t","timestamp":"2026-01-05T10:00:00.000Z","z":null})"
@@ -39,7 +39,7 @@ TEST(Hplog, PrintsEveryTypeWithKeysSortedAndTheStampInPlace) {
             "\n"
             R"({"timestamp":7})"
             "\n");
-  EXPECT_EQ(shelf.Text("a.hplog@/text.log"),
+  EXPECT_EQ(sources.Text("a.hplog@/text.log"),
             "2026-01-05T10:00:00.000Z z=null s\n=a\"\\\x01/\x7f\t i=-9223372036854775808 "
             "f=2.500000 b=true j=[1]\n"
             "2026-01-05T10:00:01Z\n2026-01-05T10:00:01Z timestamp=7\n");
@@ -81,11 +81,11 @@ TEST(Hplog, OneHugeBlockWithAHugeEntryReadsInASmallCache) {
   std::vector<LogEntry> entries = ServerLog(50'000, 0);
   entries[777].fields.emplace_back("dump", RandomBytes(3 * kMiB, 1));
   const Fixture log = Hplog(entries);
-  EXPECT_BYTES(Shelf({.cache_size = 2 * kMiB}).TextOf("a.hplog", log.file), log.view);
+  EXPECT_BYTES(TestSources({.cache_size = 2 * kMiB}).TextOf("a.hplog", log.file), log.view);
 }
 
 TEST(Hplog, LogWithoutFooterShowsEveryCompleteBlock) {
-  Shelf shelf;
+  TestSources sources;
   std::vector<LogEntry> entries = ServerLog(100, kNanosPerSecond);
   for (int i = 0; i < 12; ++i) entries[0].fields.emplace_back(std::to_string(i), true);
   for (const bool bloom : {false, true}) {
@@ -94,17 +94,17 @@ TEST(Hplog, LogWithoutFooterShowsEveryCompleteBlock) {
         Hplog({entries.begin(), entries.begin() + 90}, {bloom, false}).view;
     for (const uint64_t cut :
          {log.frame_offsets[3], log.frame_offsets[3] + 20, log.file.size() - 1}) {
-      EXPECT_BYTES(shelf.TextOf("a.hplog", log.file.substr(0, cut)), three_blocks);
+      EXPECT_BYTES(sources.TextOf("a.hplog", log.file.substr(0, cut)), three_blocks);
     }
-    EXPECT_BYTES(shelf.TextOf("a.hplog", log.file + std::string(4096, '\0')), log.view);
-    EXPECT_HAS(shelf.Text("a.hplog@/info.json"), R"("recovered":true,"entry_count":100)");
+    EXPECT_BYTES(sources.TextOf("a.hplog", log.file + std::string(4096, '\0')), log.view);
+    EXPECT_HAS(sources.Text("a.hplog@/info.json"), R"("recovered":true,"entry_count":100)");
   }
 }
 
 TEST(Hplog, DamagedSizeInALogWithoutFooterIsNoSilentEnd) {
   const Fixture log = Hplog(ServerLog(100, kNanosPerSecond), {.closed = false});
   for (size_t byte = 24; byte < 28; ++byte) {
-    EXPECT_HAS(Shelf().TextOf("a.hplog", Flipped(log.file, log.frame_offsets[1] + byte)),
+    EXPECT_HAS(TestSources().TextOf("a.hplog", Flipped(log.file, log.frame_offsets[1] + byte)),
                "block 1: ");
   }
 }
@@ -112,34 +112,42 @@ TEST(Hplog, DamagedSizeInALogWithoutFooterIsNoSilentEnd) {
 TEST(Hplog, DamagedIndexOrFooterCostsNothing) {
   const Fixture log = Hplog(ServerLog(100, kNanosPerSecond));
   for (const size_t from_end : {24U, 16U, 36U}) {
-    EXPECT_BYTES(Shelf().TextOf("a.hplog", Flipped(log.file, log.file.size() - from_end)),
+    EXPECT_BYTES(TestSources().TextOf("a.hplog", Flipped(log.file, log.file.size() - from_end)),
                  log.view);
   }
 }
 
 TEST(Hplog, DamagedBlockFailsOnlyWhatNeedsIt) {
-  Shelf shelf;
+  TestSources sources;
   const Fixture log = Hplog(ServerLog(300, kNanosPerSecond));
-  shelf.Put("a.hplog", Flipped(log.file, log.frame_offsets[4] + 150));
-  EXPECT_HAS(shelf.Text("a.hplog"), "block 4: its payload does not match its CRC");
-  const Content view = *shelf.ContentOf("a.hplog");
-  EXPECT_BYTES(*shelf.Read(view, view.size() - 9000, 9000),
+  sources.Put("a.hplog", Flipped(log.file, log.frame_offsets[4] + 150));
+  EXPECT_HAS(sources.Text("a.hplog"), "block 4: its payload does not match its CRC");
+  const SlicedContent view = *sources.ContentOf("a.hplog");
+  EXPECT_BYTES(*sources.Read(view, view.size() - 9000, 9000),
                log.view.substr(log.view.size() - 9000));
-  const std::string later = shelf.Text("a.hplog@/find/10:03...jsonl");
+  const std::string later = sources.Text("a.hplog@/find/10:03...jsonl");
   EXPECT_EQ(std::ranges::count(later, '\n'), 120);
   EXPECT_TRUE(log.view.ends_with(later));
-  EXPECT_HAS(shelf.Text("a.hplog@/find/10:02..10:02.jsonl"), "block 4");
-  EXPECT_HAS(shelf.Text("a.hplog@/info.json"), R"("error":"block 4)");
-  EXPECT_HAS(shelf.Verify("a.hplog").AsJson(), R"("frame":4,)");
+  EXPECT_HAS(sources.Text("a.hplog@/find/10:02..10:02.jsonl"), "block 4");
+  EXPECT_HAS(sources.Text("a.hplog@/info.json"), R"("error":"block 4)");
+  EXPECT_HAS(sources.Verify("a.hplog").AsJson(), R"("frame":4,)");
 }
 
 TEST(Hplog, VerifyHoldsIndexAndBloomFiltersAgainstTheBlocks) {
-  Shelf shelf;
+  TestSources sources;
   Fixture log = Hplog(ServerLog(100, kNanosPerSecond));
-  shelf.Put("a.hplog", Flipped(log.file, log.file.size() - 24 - 20));
-  EXPECT_HAS(shelf.Verify("a.hplog").AsText(), "block 3: its header and the index differ");
-  shelf.Put("a.hplog", log.file.replace(log.frame_offsets[1] + 36, 64, 64, '\0'));
-  EXPECT_HAS(shelf.Verify("a.hplog").AsText(), "block 1: its bloom filter");
+  sources.Put("a.hplog", Flipped(log.file, log.file.size() - 24 - 20));
+  EXPECT_HAS(sources.Verify("a.hplog").AsText(), "block 3: its header and the index differ");
+  sources.Put("a.hplog", log.file.replace(log.frame_offsets[1] + 36, 64, 64, '\0'));
+  EXPECT_HAS(sources.Verify("a.hplog").AsText(), "block 1: its bloom filter");
+}
+
+TEST(HplogRecovery, OtherBytesAfterTheBlocksOfAnOpenLogAreDamage) {
+  const Fixture log = Hplog(ServerLog(10, kNanosPerSecond), {.closed = false});
+  TestSources sources;
+  EXPECT_HAS(sources.TextOf("a.hplog", log.file + std::string(500, 'x')), "DATA_LOSS");
+  EXPECT_HAS(sources.Text("a.hplog@/info.json"), "\"error\"");
+  EXPECT_BYTES(sources.Text("a.hplog@/partial"), log.view);
 }
 
 }  // namespace
