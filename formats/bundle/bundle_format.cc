@@ -24,17 +24,19 @@ class Bundle final : public stream::StreamFormat {
   Bundle()
       : StreamFormat({.name = "bundle",
                       .suffixes = {{".zst", ""},
-                                   {".zstd", "", Generation::kSecond},
-                                   {".tzst", ".tar", Generation::kSecond}}}) {}
+                                   {".zstd", "", NamingGeneration::kSecond},
+                                   {".tzst", ".tar", NamingGeneration::kSecond}},
+                      .uses_dictionaries = true,
+                      .was_misread_by_version_2 = true}) {}
 
-  StatusOr<Verdict> Probe(ByteSpan head, const Source&) const override {
-    if (StartsWithMetadata(head)) return Verdict::kClosed;
+  StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
+    if (StartsWithMetadata(head)) return ProbeResult::kClosed;
     const auto magic = ByteReader(head).Le<uint32_t>();
-    return magic == zstd::kMagic || stream::IsSkippableMagic(magic) ? Verdict::kAppendable
-                                                                    : Verdict::kOther;
+    return magic == zstd::kMagic || stream::IsSkippableMagic(magic) ? ProbeResult::kAppendable
+                                                                    : ProbeResult::kOtherFormat;
   }
 
-  StatusOr<Layout> Scan(const Source&, ScanContext& context) const override {
+  StatusOr<Layout> Scan(const ByteSource&, ScanContext& context) const override {
     return ScanZstd(context);
   }
 
@@ -45,11 +47,18 @@ class Bundle final : public stream::StreamFormat {
   Status Describe(Container& container, JsonWriter& json) const override {
     const StatusOr<Metadata> metadata = ReadMetadata(container, &json);
     if (absl::IsNotFound(metadata.status())) return OkStatus();
-    if (IsLasting(metadata.status())) {
+    if (IsPermanent(metadata.status())) {
       json.Key("metadata_error").String(metadata.status().message());
       return OkStatus();
     }
     return metadata.status();
+  }
+
+  StatusOr<std::optional<StatedTimes>> ReadStatedTimes(Container& container) const override {
+    const StatusOr<Metadata> metadata = ReadMetadata(container);
+    if (absl::IsNotFound(metadata.status()) || IsPermanent(metadata.status())) return std::nullopt;
+    RETURN_IF_ERROR(metadata.status());
+    return metadata->times;
   }
 
   Status Verify(Container& container, Findings& findings) const override {
@@ -73,13 +82,13 @@ class Bundle final : public stream::StreamFormat {
     return ListItems(count, ".json");
   }
 
-  StatusOr<Content> OpenExtra(Container& container, ExtraPath path) const override {
+  StatusOr<SlicedContent> OpenExtra(Container& container, ExtraPath path) const override {
     ASSIGN_OR_RETURN(const ItemRange lines, ParseOps(path[1]));
     return OpenLines(container, lines);
   }
 
  private:
-  stream::CodecPtr CodecFor(const SourcePtr& source) const override {
+  stream::CodecPtr CodecFor(const ByteSourcePtr& source) const override {
     return zstd::MakeCodec(source);
   }
 };

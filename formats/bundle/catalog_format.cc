@@ -51,9 +51,11 @@ class Catalog final : public Format {
     return ViewName{kCatalogName};
   }
 
-  StatusOr<Verdict> Probe(ByteSpan, const Source&) const override { return Verdict::kClosed; }
+  StatusOr<ProbeResult> Probe(ByteSpan, const ByteSource&) const override {
+    return ProbeResult::kClosed;
+  }
 
-  StatusOr<Layout> Scan(const Source& source, ScanContext& context) const override {
+  StatusOr<Layout> Scan(const ByteSource& source, ScanContext& context) const override {
     RETURN_IF_ERROR(kCatalogLimit.Check(source.size()));
     RETURN_IF_ERROR(context.Claim(JsonReader::MemoryFor(source.size())));
     ASSIGN_OR_RETURN(const std::string text, source.ReadString(0, source.size()));
@@ -87,7 +89,7 @@ class Catalog final : public Format {
       const std::string name = BundleFileName(entry.number);
       const Status opened = container.OpenSibling(name).status();
       findings.AddProblem(absl::IsNotFound(opened) ? Damage(name, " is missing or is no bundle")
-                                                   : At(opened, name));
+                                                   : ErrorAt(opened, name));
       previous = std::move(entry);
     }
     return OkStatus();

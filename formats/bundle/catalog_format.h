@@ -1,5 +1,5 @@
 // plc_bundles.json, the catalog of a bundle repository. It passes through a mount; verification
-// holds it against itself and against the bundles beside it.
+// checks its chain of hashes, and compares it with the bundles beside it.
 #pragma once
 
 #include <string>

@@ -6,28 +6,28 @@
 namespace framefs::bundle {
 namespace {
 
-constexpr uint64_t kStep = 256 * kKiB;
+constexpr uint64_t kShortestStep = 256 * kKiB;
 
-struct Search {
+struct NewlineCount {
   uint64_t newlines = 0;  // in the whole range
   uint64_t position = 0;  // just past the wanted newline, or the range's end
   bool ends_line = true;
 };
 
 // Reads up to the `wanted`-th newline from `begin`, or with `count_all` on to `end`.
-StatusOr<Search> SearchRange(Container& container, const SeekIndexPtr& view, uint64_t begin,
-                             uint64_t end, uint64_t wanted, bool count_all) {
-  Search search{.position = begin};
-  RETURN_IF_ERROR(container.ReadWhileWanted(Content(view), begin, end, [&](ByteSpan bytes) {
-    if (search.newlines < wanted) {
-      search.position += FindNewlines(bytes, wanted - search.newlines).end;
+StatusOr<NewlineCount> CountNewlines(Container& container, const SeekIndexPtr& view, uint64_t begin,
+                                     uint64_t end, uint64_t wanted, bool count_all) {
+  NewlineCount counted{.position = begin};
+  RETURN_IF_ERROR(container.ReadWhileWanted(SlicedContent(view), begin, end, [&](ByteSpan bytes) {
+    if (counted.newlines < wanted) {
+      counted.position += FindNewlines(bytes, wanted - counted.newlines).end;
     }
-    search.newlines += FindNewlines(bytes).found;
-    search.ends_line = bytes.back() == '\n';
-    return count_all || search.newlines < wanted ? Container::Appetite::kMore
-                                                 : Container::Appetite::kEnough;
+    counted.newlines += FindNewlines(bytes).found;
+    counted.ends_line = bytes.back() == '\n';
+    return count_all || counted.newlines < wanted ? Container::SinkAction::kContinue
+                                                  : Container::SinkAction::kStop;
   }));
-  return search;
+  return counted;
 }
 
 // Where `line` starts if the frame that ends the line before, or holds this one, is as planned.
@@ -35,31 +35,37 @@ StatusOr<std::optional<uint64_t>> LocateByPlan(Container& container, const SeekI
                                                LinePlan plan, uint64_t line, bool as_end) {
   const uint64_t frame = (as_end ? line - 1 : line) / plan.lines_per_frame;
   const uint64_t first_line = frame * plan.lines_per_frame;
-  const StatusOr<Search> search = SearchRange(container, view, view->offsets[frame],
-                                              view->offsets[frame + 1], line - first_line, true);
-  RETURN_IF_ERROR(search.status());
+  const StatusOr<NewlineCount> counted = CountNewlines(
+      container, view, view->offsets[frame], view->offsets[frame + 1], line - first_line, true);
+  RETURN_IF_ERROR(counted.status());
   const uint64_t planned = std::min(plan.lines_per_frame, plan.line_count - first_line);
-  if (search->newlines != planned || !search->ends_line) return std::nullopt;
-  return search->position;
+  if (counted->newlines != planned || !counted->ends_line) return std::nullopt;
+  return counted->position;
 }
 
-// The number of newlines before every kStep bytes of the view, up to its end or its first damage.
+// The number of newlines before every step of the view, up to its end or its first damage.
 class LineTable {
  public:
   static StatusOr<LineTable> Get(Container& container) {
     LineTable table;
     ASSIGN_OR_RETURN(table.view_, container.GetView());
-    ASSIGN_OR_RETURN(table.bytes_,
-                     container.GetTable("lines", [&] { return Build(container, table.view_); }));
-    if (table.steps() == 0 || table.steps() - 1 > table.view_->size() / kStep) {
+    table.step_size_ = LineTableStep(table.view_->size());
+    // A saved table does not state its step, so its name must.
+    const std::string name =
+        table.step_size_ == kShortestStep ? "lines" : absl::StrCat("lines:", table.step_size_);
+    ASSIGN_OR_RETURN(table.bytes_, container.GetTable(name, [&] {
+      return Build(container, table.view_, table.step_size_);
+    }));
+    if (table.steps() == 0 || table.steps() - 1 > table.view_->size() / table.step_size_) {
       return Damage("its saved line table is invalid");
     }
     return table;
   }
 
   StatusOr<uint64_t> Count(Container& container) const {
-    ASSIGN_OR_RETURN(const Search rest,
-                     SearchRange(container, view_, (steps() - 1) * kStep, view_->size(), 0, true));
+    ASSIGN_OR_RETURN(
+        const NewlineCount rest,
+        CountNewlines(container, view_, (steps() - 1) * step_size_, view_->size(), 0, true));
     return NewlinesBefore(steps() - 1) + rest.newlines + (rest.ends_line ? 0 : 1);
   }
 
@@ -71,24 +77,25 @@ class LineTable {
       if (step + stride < steps() && NewlinesBefore(step + stride) < line) step += stride;
     }
     const uint64_t wanted = line - NewlinesBefore(step);
-    ASSIGN_OR_RETURN(const Search search,
-                     SearchRange(container, view_, step * kStep, view_->size(), wanted, false));
-    if (search.newlines < wanted) RETURN_IF_ERROR(view_->stop);
-    const uint64_t found = search.newlines + (search.ends_line ? 0 : 1);
+    ASSIGN_OR_RETURN(const NewlineCount counted, CountNewlines(container, view_, step * step_size_,
+                                                               view_->size(), wanted, false));
+    if (counted.newlines < wanted) RETURN_IF_ERROR(view_->stop);
+    const uint64_t found = counted.newlines + (counted.ends_line ? 0 : 1);
     if (found < wanted) return PastTheLast("lines", NewlinesBefore(step) + found);
-    return search.position;
+    return counted.position;
   }
 
  private:
-  static StatusOr<std::string> Build(Container& container, const SeekIndexPtr& view) {
+  static StatusOr<std::string> Build(Container& container, const SeekIndexPtr& view,
+                                     uint64_t step_size) {
     std::string table;
     uint64_t position = 0;
     uint64_t newlines = 0;
     AppendLe(table, newlines);
-    const Status status = container.Read(Content(view), 0, view->size(), [&](ByteSpan bytes) {
+    const Status status = container.Read(SlicedContent(view), 0, view->size(), [&](ByteSpan bytes) {
       while (!bytes.empty()) {
-        if (position > 0 && position % kStep == 0) AppendLe(table, newlines);
-        const ByteSpan part = bytes.first(std::min(bytes.size(), kStep - position % kStep));
+        if (position > 0 && position % step_size == 0) AppendLe(table, newlines);
+        const ByteSpan part = bytes.first(std::min(bytes.size(), step_size - position % step_size));
         newlines += FindNewlines(part).found;
         position += part.size();
         bytes = bytes.subspan(part.size());
@@ -106,10 +113,16 @@ class LineTable {
   }
 
   SeekIndexPtr view_;
+  uint64_t step_size_ = 0;
   Container::Bytes bytes_;
 };
 
 }  // namespace
+
+uint64_t LineTableStep(uint64_t view_size) {
+  constexpr uint64_t kMostSteps = uint64_t{1} << 17;
+  return std::max(kShortestStep, std::bit_ceil(view_size / kMostSteps + 1));
+}
 
 StatusOr<uint64_t> CountLines(Container& container) {
   ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
@@ -118,9 +131,9 @@ StatusOr<uint64_t> CountLines(Container& container) {
   return table.Count(container);
 }
 
-StatusOr<Content> OpenLines(Container& container, ItemRange lines) {
+StatusOr<SlicedContent> OpenLines(Container& container, ItemRange lines) {
   ASSIGN_OR_RETURN(const SeekIndexPtr view, container.GetView());
-  Content content;
+  SlicedContent content;
   std::optional<uint64_t> begin;
   std::optional<uint64_t> end;
   if (const LinePlan plan = LinePlan::Of(view->renderer->layout());

@@ -6,10 +6,13 @@
 
 namespace framefs::bundle {
 
+// How many bytes of a view one entry of its line table stands for. The table stays within 1 MiB.
+uint64_t LineTableStep(uint64_t view_size);
+
 // A last line without a newline counts. With metadata, nothing is decoded.
 StatusOr<uint64_t> CountLines(Container& container);
 
 // With metadata, only the frames at the two ends of the range are decoded.
-StatusOr<Content> OpenLines(Container& container, ItemRange lines);
+StatusOr<SlicedContent> OpenLines(Container& container, ItemRange lines);
 
 }  // namespace framefs::bundle

@@ -3,6 +3,7 @@
 #include "absl/strings/match.h"
 #include "formats/core/json_reader.h"
 #include "formats/core/numbered_items.h"
+#include "formats/query/line_time.h"
 
 namespace framefs::bundle {
 namespace {
@@ -23,6 +24,16 @@ std::vector<uint64_t> ReadFrameOffsets(JsonValue root) {
   return offsets;
 }
 
+std::optional<StatedTimes> ReadTimes(JsonValue root) {
+  const auto time_of = [&](const char* key) {
+    return query::ParseLineTime(StringMember(root, key).value_or(""));
+  };
+  const std::optional<int64_t> start = time_of("start_time");
+  const std::optional<int64_t> end = time_of("end_time");
+  if (!start || !end || *start > *end) return std::nullopt;
+  return StatedTimes{*start, *end};
+}
+
 }  // namespace
 
 // pzstd uses the same magic for a 4-byte length.
@@ -32,7 +43,7 @@ bool StartsWithMetadata(ByteSpan head) {
          fields.Text(1) == "{";
 }
 
-StatusOr<Metadata> ReadMetadata(const Source& source, DecoderLimits& limits, JsonWriter* copy) {
+StatusOr<Metadata> ReadMetadata(const ByteSource& source, DecoderLimits& limits, JsonWriter* copy) {
   HeaderReader reader(source);
   ASSIGN_OR_RETURN(const ByteSpan head, reader.Peek(0, 9));
   if (!StartsWithMetadata(head)) return NoSuchName();
@@ -56,6 +67,10 @@ StatusOr<Metadata> ReadMetadata(const Source& source, DecoderLimits& limits, Jso
   metadata.operation_count = NumberMember(root, "operation_count").value_or(0);
   metadata.lines_per_frame = NumberMember(root, "frame_size").value_or(0);
   metadata.frame_offsets = ReadFrameOffsets(root);
+  if (!metadata.frame_offsets.empty() &&
+      metadata.frame_offsets.back() == source.size() - metadata.end) {
+    metadata.times = ReadTimes(root);
+  }
   if (copy != nullptr) CopyJson(root, copy->Key("metadata"));
   return metadata;
 }

@@ -5,9 +5,9 @@
 #include <string>
 #include <vector>
 
-#include "formats/core/container.h"
+#include "formats/core/byte_source.h"
+#include "formats/core/format.h"
 #include "formats/core/json_writer.h"
-#include "formats/core/source.h"
 
 namespace framefs::bundle {
 
@@ -20,14 +20,16 @@ struct Metadata {
   uint64_t operation_count = 0;         // likewise
   uint64_t lines_per_frame = 0;         // likewise
   std::vector<uint64_t> frame_offsets;  // from `end`; ascending from 0, or else empty
+  // Of its operations. Nothing if the file has other frames than the metadata describes.
+  std::optional<StatedTimes> times;
 };
 
 bool StartsWithMetadata(ByteSpan head);
 
-// NotFound for an ordinary zstd file. Metadata that is damaged or over a limit gives a lasting
+// NotFound for an ordinary zstd file. Metadata that is damaged or over a limit gives a permanent
 // error, and the file can still be read as ordinary zstd.
 // `copy`, if not null, gets the key `metadata` and the JSON.
-StatusOr<Metadata> ReadMetadata(const Source& source, DecoderLimits& limits,
+StatusOr<Metadata> ReadMetadata(const ByteSource& source, DecoderLimits& limits,
                                 JsonWriter* copy = nullptr);
 StatusOr<Metadata> ReadMetadata(Container& container, JsonWriter* copy = nullptr);
 

@@ -9,6 +9,7 @@ namespace {
 
 // A run block turns 4 stored bytes into 128 KiB, and nothing in zstd does better.
 constexpr uint64_t kBestRatio = 32 * kKiB;
+constexpr size_t kHeadersAtOnce = 128;
 
 StatusOr<Layout> Walk(uint64_t start, ScanContext& context) {
   return stream::ScanStreams(zstd::MakeCodec(context.source()), start, context);
@@ -18,12 +19,18 @@ StatusOr<Layout> Walk(uint64_t start, ScanContext& context) {
 StatusOr<Layout> FollowOffsets(HeaderReader& reader, const Metadata& metadata,
                                DecoderLimits& limits) {
   Layout layout;
-  for (size_t i = 0; i + 1 < metadata.frame_offsets.size(); ++i) {
+  // A frame that is not where the offsets say may run on through all later ones. Following each
+  // such frame to its end would take quadratic time.
+  bool frames_fit = true;
+  const size_t frame_count = metadata.frame_offsets.size() - 1;
+  for (size_t i = 0, announced = 0; i < frame_count; ++i) {
     RETURN_IF_ERROR(limits.Advance(0));
+    for (; announced < std::min(i + kHeadersAtOnce, frame_count); ++announced)
+      reader.WillPeek(metadata.end + metadata.frame_offsets[announced]);
     const uint64_t offset = metadata.end + metadata.frame_offsets[i];
     const uint64_t end = metadata.end + metadata.frame_offsets[i + 1];
     StatusOr<zstd::Header> header = zstd::ReadHeader(reader, offset);
-    if (!header.ok() && !IsLasting(header.status())) return header.status();
+    if (!header.ok() && !IsPermanent(header.status())) return header.status();
     if (!header.ok()) {
       layout.flaw = std::string(header.status().message());
       header = zstd::Header();
@@ -31,9 +38,12 @@ StatusOr<Layout> FollowOffsets(HeaderReader& reader, const Metadata& metadata,
     if (header->content_size / kBestRatio > end - offset) header->content_size = kUnknownSize;
     Frame frame{offset, end - offset, header->content_size,
                 header->has_checksum ? zstd::kHasFrameChecksum : 0};
-    if (frame.size == 0) {
+    if (frame.size == 0 && !frames_fit) {
+      frame.size = kUnknownSize;
+    } else if (frame.size == 0) {
       const StatusOr<Frame> empty = zstd::LocateFrame(reader, offset, layout.flaw, limits);
       frame.size = empty.ok() ? empty->size : kUnknownSize;
+      frames_fit = empty.ok() && empty->source_end() <= end;
     }
     RETURN_IF_ERROR(layout.Add(frame));
   }
@@ -41,7 +51,7 @@ StatusOr<Layout> FollowOffsets(HeaderReader& reader, const Metadata& metadata,
 }
 
 // The stated total gives one damaged frame its size, and shows when a frame header lies.
-void HoldSizesAgainstTotal(Layout& layout, uint64_t total) {
+void CheckSizesAgainstTotal(Layout& layout, uint64_t total) {
   uint64_t sum = 0;
   std::vector<Frame*> unknown;
   for (Frame& frame : layout.frames) {
@@ -75,7 +85,7 @@ StatusOr<Layout> ScanBundle(HeaderReader& reader, const Metadata& metadata, Scan
     ASSIGN_OR_RETURN(Layout walked, Walk(metadata.end, context));
     if (!walked.stop || promised < present) return walked;
   }
-  if (metadata.uncompressed_size != 0) HoldSizesAgainstTotal(layout, metadata.uncompressed_size);
+  if (metadata.uncompressed_size != 0) CheckSizesAgainstTotal(layout, metadata.uncompressed_size);
   AppendLe(layout.details, metadata.operation_count);
   AppendLe(layout.details, metadata.lines_per_frame);
   return layout;
@@ -92,13 +102,14 @@ LinePlan LinePlan::Of(const Layout& layout) {
 }
 
 StatusOr<Layout> ScanZstd(ScanContext& context) {
-  const SourcePtr source = context.source();
+  const ByteSourcePtr source = context.source();
   HeaderReader reader(*source);
   StatusOr<Metadata> metadata;
   RETURN_IF_ERROR(context.ForEach(1, [&](size_t, Workspace work) {
     metadata = ReadMetadata(*source, work.limits);
-    return absl::IsNotFound(metadata.status()) || IsLasting(metadata.status()) ? OkStatus()
-                                                                               : metadata.status();
+    return absl::IsNotFound(metadata.status()) || IsPermanent(metadata.status())
+               ? OkStatus()
+               : metadata.status();
   }));
   if (metadata.ok() && !metadata->frame_offsets.empty())
     return ScanBundle(reader, *metadata, context);

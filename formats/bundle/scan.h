@@ -1,9 +1,9 @@
 // Finds the frames of a zstd file: from a bundle's metadata, from a seek table, or by walking.
 #pragma once
 
+#include "formats/core/byte_source.h"
 #include "formats/core/layout.h"
 #include "formats/core/scan_context.h"
-#include "formats/core/source.h"
 #include "formats/core/workspace.h"
 
 namespace framefs::bundle {

@@ -4,6 +4,7 @@
 #include "formats/bundle/metadata.h"
 #include "formats/bundle/scan.h"
 #include "formats/core/digest.h"
+#include "formats/query/time_collector.h"
 #include "formats/zstd/structure.h"
 
 namespace framefs::bundle {
@@ -14,19 +15,19 @@ template <typename T>
 StatusOr<T> OrEmpty(StatusOr<T> result, const char* what, Findings& findings) {
   if (result.ok()) return result;
   if (absl::IsNotFound(result.status())) return T();
-  if (!IsLasting(result.status())) return result;
+  if (!IsPermanent(result.status())) return result;
   findings.notes.push_back(absl::StrCat(what, " was not used: ", result.status().message()));
   return T();
 }
 
-Status NoteFrameChecksums(const Source& source, const Layout& layout, Findings& findings) {
+Status NoteFrameChecksums(const ByteSource& source, const Layout& layout, Findings& findings) {
   HeaderReader reader(source);
   size_t unchecked = 0;
   for (const Frame& frame : layout.frames) {
     if ((frame.tag & (zstd::kHasFrameChecksum | zstd::kHasTableChecksum)) != 0) continue;
     // The scan may have found the frame by decoding it.
     const StatusOr<zstd::Header> header = zstd::ReadHeader(reader, frame.source_offset);
-    if (!header.ok() && !IsLasting(header.status())) return header.status();
+    if (!header.ok() && !IsPermanent(header.status())) return header.status();
     if (!header.ok() || !header->has_checksum) ++unchecked;
   }
   if (unchecked == layout.frames.size()) return OkStatus();
@@ -38,7 +39,7 @@ Status NoteFrameChecksums(const Source& source, const Layout& layout, Findings& 
   return OkStatus();
 }
 
-Status CheckFileHash(const Source& source, const CatalogEntry& listed, Findings& findings) {
+Status CheckFileHash(const ByteSource& source, const CatalogEntry& listed, Findings& findings) {
   Digest digest(DigestKind::kSha256);
   RETURN_IF_ERROR(source.ReadInSteps(0, source.size(), [&](ByteSpan bytes) {
     digest.Add(bytes);
@@ -49,15 +50,29 @@ Status CheckFileHash(const Source& source, const CatalogEntry& listed, Findings&
   return OkStatus();
 }
 
+// A query passes over a bundle by its stated times.
+void CheckTimes(StatedTimes stated, query::TimesSeen seen, Findings& findings) {
+  findings.AddCheck("start_time and end_time");
+  if (seen.earliest < stated.earliest) {
+    findings.AddProblem(Damage("it has an operation at ", query::FormatTime(seen.earliest),
+                               ", before its start_time"));
+  }
+  if (seen.latest > stated.latest) {
+    findings.AddProblem(
+        Damage("it has an operation at ", query::FormatTime(seen.latest), ", after its end_time"));
+  }
+}
+
 }  // namespace
 
 Status VerifyBundle(Container& container, Scope scope, Findings& findings) {
-  const SourcePtr source = container.source();
+  const ByteSourcePtr source = container.source();
   ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
   const std::optional<uint64_t> number = BundleNumberOf(container.name());
   StatusOr<Metadata> read = ReadMetadata(container);
   // Any zstd file may start with a frame of its own making, but a bundle's must be JSON.
-  if (number && absl::IsDataLoss(read.status())) findings.AddProblem(At(read.status(), "metadata"));
+  if (number && absl::IsDataLoss(read.status()))
+    findings.AddProblem(ErrorAt(read.status(), "metadata"));
   ASSIGN_OR_RETURN(const Metadata metadata, OrEmpty(std::move(read), "the metadata", findings));
   ASSIGN_OR_RETURN(const CatalogEntry listed,
                    OrEmpty(number ? FindCatalogEntry(container, *number) : NoSuchName(),
@@ -68,11 +83,17 @@ Status VerifyBundle(Container& container, Scope scope, Findings& findings) {
   if (has_content_hash || scope == Scope::kEverything) {
     RETURN_IF_ERROR(NoteFrameChecksums(*source, *layout, findings));
     Digest digest(has_content_hash ? DigestKind::kSha256 : DigestKind::kNone);
-    ASSIGN_OR_RETURN(
-        const bool intact,
-        CheckFrames(container, findings, [&](size_t, ByteSpan bytes) { digest.Add(bytes); }));
+    const std::optional<StatedTimes> stated =
+        scope == Scope::kEverything ? metadata.times : std::nullopt;
+    query::TimeCollector times;
+    ASSIGN_OR_RETURN(const bool intact,
+                     CheckFrames(container, findings, [&](size_t, ByteSpan bytes) {
+                       digest.Add(bytes);
+                       if (stated) times.Add(bytes);
+                     }));
     const std::string actual = digest.FinishAsHex();
     if (intact && !content_hash.empty()) findings.Compare("content_hash", content_hash, actual);
+    if (intact && stated) CheckTimes(*stated, times.Finish(), findings);
     if (intact && !listed.content_hash.empty()) {
       findings.Compare("content_hash in plc_bundles.json", listed.content_hash, actual);
     }

@@ -1,4 +1,4 @@
-// Holds a zstd file against its frame checksums, its metadata and its repository's catalog.
+// Checks a zstd file against its frame checksums, its metadata and its repository's catalog.
 #pragma once
 
 #include "formats/core/findings.h"

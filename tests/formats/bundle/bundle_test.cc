@@ -1,7 +1,9 @@
+#include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
+#include "formats/bundle/lines.h"
 #include "tests/fixtures/fixtures.h"
 #include "tests/support/expect.h"
-#include "tests/support/shelf.h"
+#include "tests/support/test_sources.h"
 
 namespace framefs::test {
 namespace {
@@ -20,125 +22,135 @@ TEST(Zstd, ConcatenatedFramesOfEveryKindReadInOrder) {
   const std::string file = ZstdFrame("a") + ZstdFrame("") + SkippableFrame(0x184d2a57, "xyz") +
                            SeekableZstd(Cut(text, 9000)).file +
                            ZstdFrame("z", {.content_size = false}) + SeekableZstd({"end"}).file;
-  EXPECT_BYTES(Shelf().TextOf("a.zst", file), "a" + text + "zend");
+  EXPECT_BYTES(TestSources().TextOf("a.zst", file), "a" + text + "zend");
+}
+
+TEST(LineTable, StaysSmallForAnyViewAndKeepsItsStepForUsualOnes) {
+  EXPECT_EQ(bundle::LineTableStep(0), 256 * kKiB);
+  EXPECT_EQ(bundle::LineTableStep(31 * kGiB), 256 * kKiB);
+  for (const uint64_t size : {32 * kGiB, 1000 * kGiB, uint64_t{1} << 61})
+    EXPECT_LE(size / bundle::LineTableStep(size) * sizeof(uint64_t), kMiB) << size;
 }
 
 TEST(Zstd, StatedSizesNeedNoDecoding) {
-  Shelf shelf;
+  TestSources sources;
   const std::vector<std::string> frames = Cut(TextLines(90'000, 1), 9000);
   for (const Fixture& fixture : {Bundle(1, 300), SeekableZstd(frames), Zstd(frames)}) {
-    shelf.Put("a.zst", fixture.file);
-    EXPECT_EQ(shelf.ContentOf("a.zst")->size(), fixture.view.size());
+    sources.Put("a.zst", fixture.file);
+    EXPECT_EQ(sources.ContentOf("a.zst")->size(), fixture.view.size());
   }
-  EXPECT_EQ(shelf.engine().stats.bytes_decoded.value(), 0);
+  EXPECT_EQ(sources.engine().stats.bytes_decoded.value(), 0);
 }
 
 TEST(Zstd, WindowThatHoldsMoreThanTheLimitIsRefusedByName) {
-  Shelf shelf({.cache_size = kMiB, .decoders = {.window_limit = 8 * kMiB}});
+  TestSources sources({.cache_size = kMiB, .decoders = {.window_limit = 8 * kMiB}});
   const std::string text = TextLines(5 * kMiB, 1);
-  EXPECT_BYTES(shelf.TextOf("a.zst", ZstdFrame(text, {.content_size = false, .window_log = 31})),
+  EXPECT_BYTES(sources.TextOf("a.zst", ZstdFrame(text, {.content_size = false, .window_log = 31})),
                text);
   EXPECT_HAS(
-      shelf.TextOf("a.zst", ZstdFrame(text + text, {.content_size = false, .window_log = 31})),
+      sources.TextOf("a.zst", ZstdFrame(text + text, {.content_size = false, .window_log = 31})),
       "cache_size=2048M");
 }
 
 TEST(Zstd, SizeThatTheBlocksCannotHoldIsDamage) {
-  EXPECT_HAS(Shelf().TextOf("a.zst", Flipped(ZstdZeros(1000, true), 10)),
+  EXPECT_HAS(TestSources().TextOf("a.zst", Flipped(ZstdZeros(1000, true), 10)),
              "bytes that its header states");
 }
 
 TEST(Zstd, FrameFalselySaidToBeEmptyIsNotDropped) {
-  EXPECT_HAS(Shelf().TextOf("a.zst", Flipped(ZstdFrame("x"), 5) + ZstdFrame("y")), "DATA_LOSS");
+  EXPECT_HAS(TestSources().TextOf("a.zst", Flipped(ZstdFrame("x"), 5) + ZstdFrame("y")),
+             "DATA_LOSS");
 }
 
 TEST(Zstd, TooManyFramesAreRefusedByName) {
   const std::string frame = ZstdFrame("x", {.checksum = false});
   std::string file;
   for (uint64_t i = 0; i <= kFrameCountLimit.most; ++i) file += frame;
-  EXPECT_HAS(Shelf().TextOf("a.zst", file), "the frame count is 2097153, over the limit");
+  EXPECT_HAS(TestSources().TextOf("a.zst", file), "the frame count is 2097153, over the limit");
 }
 
 TEST(Bundle, CutBetweenFramesCannotBeIndexed) {
   const Fixture bundle = Bundle(1, 300);
-  EXPECT_HAS(Shelf().TextOf("a.zst", bundle.file.substr(0, bundle.frame_offsets[2])), "cut short");
+  EXPECT_HAS(TestSources().TextOf("a.zst", bundle.file.substr(0, bundle.frame_offsets[2])),
+             "cut short");
 }
 
 TEST(Bundle, DamagedFrameHeaderCostsOnlyThatFrame) {
-  Shelf shelf;
+  TestSources sources;
   const Fixture bundle = Bundle(1, 300);
-  shelf.Put("a.zst", Flipped(bundle.file, bundle.frame_offsets[1]));
-  EXPECT_EQ(shelf.ContentOf("a.zst")->size(), bundle.view.size());
-  EXPECT_BYTES(shelf.Text("a.zst@/ops/200..300.jsonl"), Lines(bundle.view, 200, 300));
-  EXPECT_HAS(shelf.Text("a.zst@/ops/150.json"), "frame 1: ");
+  sources.Put("a.zst", Flipped(bundle.file, bundle.frame_offsets[1]));
+  EXPECT_EQ(sources.ContentOf("a.zst")->size(), bundle.view.size());
+  EXPECT_BYTES(sources.Text("a.zst@/ops/200..300.jsonl"), Lines(bundle.view, 200, 300));
+  EXPECT_HAS(sources.Text("a.zst@/ops/150.json"), "frame 1: ");
 }
 
 TEST(Bundle, UnusableMetadataMakesItOrdinaryZstd) {
-  Shelf shelf;
+  TestSources sources;
   const std::string deep =
       R"({"bundle_number":1,"x":)" + std::string(500, '[') + std::string(500, ']') + "}";
   for (const std::string& json :
        {std::string("{broken"), std::string(R"({"bundle_number":1})"), deep}) {
-    EXPECT_EQ(shelf.TextOf("a.zst", SkippableFrame(0x184d2a50, json) + ZstdFrame("data")), "data");
+    EXPECT_EQ(sources.TextOf("a.zst", SkippableFrame(0x184d2a50, json) + ZstdFrame("data")),
+              "data");
   }
-  EXPECT_HAS(shelf.Text("a.zst@/info.json"), "the JSON depth is 129, over the limit");
+  EXPECT_HAS(sources.Text("a.zst@/info.json"), "the JSON depth is 129, over the limit");
 }
 
 TEST(Ops, OneOperationDecodesOneFrameAndListingNone) {
-  Shelf shelf;
+  TestSources sources;
   const Fixture bundle = Bundle(1, 1050);
-  shelf.Put("a.zst", bundle.file);
-  EXPECT_EQ(shelf.List("a.zst@/ops")->size(), 1050);
-  EXPECT_EQ(shelf.Text("a.zst@/ops/599.json"), Lines(bundle.view, 599, 600));
-  EXPECT_EQ(shelf.engine().stats.bytes_decoded.value(), Lines(bundle.view, 500, 600).size());
+  sources.Put("a.zst", bundle.file);
+  EXPECT_EQ(sources.List("a.zst@/ops")->size(), 1050);
+  EXPECT_EQ(sources.Text("a.zst@/ops/599.json"), Lines(bundle.view, 599, 600));
+  EXPECT_EQ(sources.engine().stats.bytes_decoded.value(), Lines(bundle.view, 500, 600).size());
 }
 
 TEST(Ops, AreTheSameWithAndWithoutMetadata) {
-  Shelf shelf;
+  TestSources sources;
   const Fixture bundle = Bundle(1, 1050);
   for (const std::string& file : {bundle.file, ZstdFrame(bundle.view, {.content_size = false}),
                                   Zstd(Cut(bundle.view, 12'345)).file}) {
-    shelf.Put("a.zst", file);
-    EXPECT_EQ(shelf.List("a.zst@/ops")->back(), "1049.json");
+    sources.Put("a.zst", file);
+    EXPECT_EQ(sources.List("a.zst@/ops")->back(), "1049.json");
     for (const auto& [begin, end] :
          {std::pair<size_t, size_t>(0, 1), {99, 101}, {100, 900}, {1049, 1050}, {7, 7}}) {
-      EXPECT_BYTES(shelf.Text(absl::StrCat("a.zst@/ops/", begin, "..", end, ".jsonl")),
+      EXPECT_BYTES(sources.Text(absl::StrCat("a.zst@/ops/", begin, "..", end, ".jsonl")),
                    Lines(bundle.view, begin, end));
     }
     for (const char* name : {"1050.json", "0..1051.jsonl", "5..4.jsonl", "-1.json", "1",
                              "1..2.json", "18446744073709551615.json"}) {
-      EXPECT_HAS(shelf.Text(absl::StrCat("a.zst@/ops/", name)), "NOT_FOUND");
+      EXPECT_HAS(sources.Text(absl::StrCat("a.zst@/ops/", name)), "NOT_FOUND");
     }
   }
 }
 
 TEST(Ops, LastLineNeedsNoNewline) {
-  Shelf shelf;
-  shelf.Put("a.zst", ZstdFrame("one\ntwo"));
-  EXPECT_EQ(shelf.Text("a.zst@/ops/1.json"), "two");
-  EXPECT_HAS(shelf.Text("a.zst@/ops/2.json"), "NOT_FOUND");
+  TestSources sources;
+  sources.Put("a.zst", ZstdFrame("one\ntwo"));
+  EXPECT_EQ(sources.Text("a.zst@/ops/1.json"), "two");
+  EXPECT_HAS(sources.Text("a.zst@/ops/2.json"), "NOT_FOUND");
 }
 
 TEST(VerifyBundle, CatchesAFlipThatZstdAccepts) {
-  Shelf shelf;
+  TestSources sources;
   const Fixture bundle = Bundle(1, 300, BundleWriter::kGo);
   size_t accepted = 0;
   for (size_t offset = bundle.frame_offsets[1] + 500; offset < bundle.frame_offsets[1] + 520;
        ++offset) {
-    shelf.Put("a.zst", Flipped(bundle.file, offset));
-    if (!shelf.Read("a.zst").ok()) continue;
+    sources.Put("a.zst", Flipped(bundle.file, offset));
+    if (!sources.Read("a.zst").ok()) continue;
     ++accepted;
-    EXPECT_HAS(shelf.Verify("a.zst").AsText(), "damaged: content_hash is");
+    EXPECT_HAS(sources.Verify("a.zst").AsText(), "damaged: content_hash is");
   }
   EXPECT_GT(accepted, 0);
 }
 
 TEST(VerifyBundle, NamesEachDamagedFrameWithItsRange) {
-  Shelf shelf;
+  TestSources sources;
   const Fixture bundle = Bundle(1, 400);
-  shelf.Put("a.zst", Flipped(Flipped(bundle.file, bundle.frame_offsets[1] + 900),
-                             bundle.frame_offsets[3] + 900));
-  const Verification result = shelf.Verify("a.zst");
+  sources.Put("a.zst", Flipped(Flipped(bundle.file, bundle.frame_offsets[1] + 900),
+                               bundle.frame_offsets[3] + 900));
+  const Verification result = sources.Verify("a.zst");
   EXPECT_EQ(result.findings.problems.size(), 2);
   EXPECT_HAS(result.AsJson(),
              absl::StrCat(R"("frame":3,"start":)", Lines(bundle.view, 0, 300).size(), R"(,"end":)",
@@ -146,28 +158,43 @@ TEST(VerifyBundle, NamesEachDamagedFrameWithItsRange) {
 }
 
 TEST(VerifyBundle, SaysWhenThereIsNothingToCheckAgainst) {
-  Shelf shelf;
-  shelf.Put("a.zst", ZstdFrame("text", {.checksum = false}));
-  EXPECT_HAS(shelf.Verify("a.zst").AsText(), "nothing to check against");
+  TestSources sources;
+  sources.Put("a.zst", ZstdFrame("text", {.checksum = false}));
+  EXPECT_HAS(sources.Verify("a.zst").AsText(), "nothing to check against");
 }
 
 TEST(VerifyBundle, HoldsARepositoryAgainstItsCatalog) {
-  Shelf shelf;
+  TestSources sources;
   const std::vector<Fixture> bundles = {Bundle(1, 100), Zstd({"legacy\n"}, {.checksum = false}),
                                         Bundle(3, 100)};
   const std::string catalog = Catalog(bundles);
-  shelf.Put("plc_bundles.json", catalog);
-  shelf.Put("000001.jsonl.zst", bundles[0].file);
-  shelf.Put("000002.jsonl.zst", ZstdFrame("forged\n"));
-  EXPECT_HAS(shelf.Verify("000001.jsonl.zst").AsText(), "ok (frame checksums, content_hash, ");
-  EXPECT_HAS(shelf.Verify("000002.jsonl.zst").AsText(),
+  sources.Put("plc_bundles.json", catalog);
+  sources.Put("000001.jsonl.zst", bundles[0].file);
+  sources.Put("000002.jsonl.zst", ZstdFrame("forged\n"));
+  EXPECT_HAS(sources.Verify("000001.jsonl.zst").AsText(), "ok (frame checksums, content_hash, ");
+  EXPECT_HAS(sources.Verify("000002.jsonl.zst").AsText(),
              "damaged: compressed_hash in plc_bundles.json");
-  EXPECT_HAS(shelf.Verify("plc_bundles.json").AsText(), "000003.jsonl.zst is missing");
-  shelf.Put("000003.jsonl.zst", bundles[2].file);
-  EXPECT_TRUE(shelf.Verify("plc_bundles.json").passed());
+  EXPECT_HAS(sources.Verify("plc_bundles.json").AsText(), "000003.jsonl.zst is missing");
+  sources.Put("000003.jsonl.zst", bundles[2].file);
+  EXPECT_TRUE(sources.Verify("plc_bundles.json").passed());
   std::string broken = catalog;
-  shelf.Put("plc_bundles.json", broken.replace(broken.rfind(R"("parent":")") + 10, 4, "zzzz"));
-  EXPECT_HAS(shelf.Verify("plc_bundles.json").AsText(), "the chain is broken");
+  sources.Put("plc_bundles.json", broken.replace(broken.rfind(R"("parent":")") + 10, 4, "zzzz"));
+  EXPECT_HAS(sources.Verify("plc_bundles.json").AsText(), "the chain is broken");
+}
+
+TEST(BundleVerification, NamesWhatIsWrongWithACatalogOrWithMetadata) {
+  const auto problems_of = [](const std::string& name, const std::string& file) {
+    TestSources sources;
+    sources.Put(name, file);
+    return sources.Verify(name).AsText();
+  };
+  EXPECT_HAS(problems_of("plc_bundles.json", "{}"), "no list of bundles");
+  EXPECT_HAS(
+      problems_of("plc_bundles.json", R"({"bundles":[{"bundle_number":1},{"bundle_number":3}]})"),
+      "000003.jsonl.zst follows 000001.jsonl.zst");
+  EXPECT_HAS(
+      problems_of("000001.jsonl.zst", SkippableFrame(0x184d2a50, "{broken") + ZstdFrame("x")),
+      "metadata: invalid JSON");
 }
 
 }  // namespace
