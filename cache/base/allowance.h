@@ -8,36 +8,59 @@
 
 namespace framefs {
 
+// Whether anyone still waits for a request's result.
+enum class CallerInterest : uint8_t {
+  kWanted,
+  kAbandoned,  // it finishes an index that it is building, since others can use that, but no more
+  kMustStop,
+};
+
 // How much a request may decode, and whether it may wait for others.
-class Allowance {
+class WorkAllowance {
  public:
   // For a request thread: a saved index, a few headers or one small frame, and no waiting.
-  static constexpr Allowance Instant() { return Allowance(0); }
+  static constexpr WorkAllowance Instant() { return WorkAllowance(0); }
   // May decode so many bytes and wait for memory, but not for another request's index.
-  static constexpr Allowance UpTo(uint64_t bytes) { return Allowance(bytes); }
-  static constexpr Allowance Unlimited() { return Allowance(~uint64_t{0}); }
+  static constexpr WorkAllowance UpTo(uint64_t bytes) { return WorkAllowance(bytes); }
+  static constexpr WorkAllowance Unlimited() { return WorkAllowance(~uint64_t{0}); }
 
+  // Unlimited, for as long as its caller waits. `interest` must outlive every copy.
+  static constexpr WorkAllowance WhileWanted(const std::atomic<CallerInterest>& interest) {
+    WorkAllowance allowance = Unlimited();
+    allowance.interest_ = &interest;
+    return allowance;
+  }
+
+  CallerInterest interest() const {
+    return interest_ == nullptr ? CallerInterest::kWanted : interest_->load();
+  }
+  Status CheckWanted() const {
+    return interest() == CallerInterest::kWanted ? OkStatus()
+                                                 : absl::CancelledError("its caller has gone");
+  }
   uint64_t bytes() const { return bytes_; }
   bool is_instant() const { return bytes_ == 0; }
   bool is_unlimited() const { return bytes_ == Unlimited().bytes_; }
 
  private:
-  explicit constexpr Allowance(uint64_t bytes) : bytes_(bytes) {}
+  explicit constexpr WorkAllowance(uint64_t bytes) : bytes_(bytes) {}
 
   uint64_t bytes_;
+  const std::atomic<CallerInterest>* interest_ = nullptr;
 };
 
-// The work that one request has caused, held against its allowance. Thread-safe.
+// The work that one request has caused, counted against its allowance. Thread-safe.
 class WorkCounter {
  public:
-  explicit WorkCounter(Allowance allowance) : allowance_(allowance) {}
+  explicit WorkCounter(WorkAllowance allowance) : allowance_(allowance) {}
 
-  Allowance allowance() const { return allowance_; }
+  WorkAllowance allowance() const { return allowance_; }
   uint64_t spent() const { return spent_; }
   // Whether Refuse has been called, which tells that failure from others.
   bool ran_out() const { return ran_out_; }
 
   Status Spend(uint64_t bytes) {
+    if (allowance_.interest() == CallerInterest::kMustStop) return allowance_.CheckWanted();
     return (spent_ += bytes) <= allowance_.bytes() ? OkStatus() : Refuse();
   }
   Status Refuse() {
@@ -46,7 +69,7 @@ class WorkCounter {
   }
 
  private:
-  const Allowance allowance_;
+  const WorkAllowance allowance_;
   std::atomic<uint64_t> spent_ = 0;
   std::atomic<bool> ran_out_ = false;
 };

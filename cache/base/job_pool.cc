@@ -14,17 +14,27 @@ void JobPool::Post(Job job) {
   has_work_.NotifyOne();
 }
 
-void JobPool::Post(Lane lane, Job job, Urgency urgency) {
+void JobPool::Post(SerialQueue queue, Job job, Urgency urgency, uint64_t id) {
   {
     const MutexLock lock(mutex_);
     if (stopped_) return;
-    Group& group = groups_[lane.group];
-    if (!TryStart(group, lane.key)) {
+    Group& group = groups_[queue.group];
+    if (!TryStart(group, queue.key)) {
       group.waiting.insert(urgency == Urgency::kFirst ? group.waiting.begin() : group.waiting.end(),
-                           {lane, std::move(job)});
+                           {queue, std::move(job), id});
       return;
     }
-    MakeReady({lane, std::move(job)});
+    MakeReady({queue, std::move(job), id});
+  }
+  has_work_.NotifyOne();
+}
+
+void JobPool::LeaveQueue(uint64_t id) {
+  {
+    const MutexLock lock(mutex_);
+    const auto held = queues_by_id_.extract(id);
+    if (!held || stopped_) return;
+    Finish(held.mapped());
   }
   has_work_.NotifyOne();
 }
@@ -45,7 +55,7 @@ void JobPool::Stop() {
 }
 
 bool JobPool::TryStart(Group& group, uint64_t key) const {
-  if (group.busy_keys.size() >= lanes_per_group_ || std::ranges::count(group.busy_keys, key) > 0) {
+  if (group.busy_keys.size() >= queues_per_group_ || std::ranges::count(group.busy_keys, key) > 0) {
     return false;
   }
   group.busy_keys.push_back(key);
@@ -53,6 +63,7 @@ bool JobPool::TryStart(Group& group, uint64_t key) const {
 }
 
 void JobPool::MakeReady(Entry entry) {
+  if (entry.id != 0 && entry.queue) queues_by_id_.emplace(entry.id, *entry.queue);
   ready_.push_back(std::move(entry));
   if (ready_.size() <= idle_ || threads_.size() >= most_threads_) return;
   try {
@@ -63,17 +74,17 @@ void JobPool::MakeReady(Entry entry) {
   }
 }
 
-void JobPool::Finish(Lane lane) {
-  Group& group = groups_[lane.group];
-  std::erase(group.busy_keys, lane.key);
+void JobPool::Finish(SerialQueue queue) {
+  Group& group = groups_[queue.group];
+  std::erase(group.busy_keys, queue.key);
   const auto next = std::ranges::find_if(group.waiting, [&](const Entry& entry) {
-    return entry.lane && TryStart(group, entry.lane->key);
+    return entry.queue && TryStart(group, entry.queue->key);
   });
   if (next != group.waiting.end()) {
     MakeReady(std::move(*next));
     group.waiting.erase(next);
   } else if (group.busy_keys.empty()) {
-    groups_.erase(lane.group);
+    groups_.erase(queue.group);
   }
 }
 
@@ -93,7 +104,8 @@ void JobPool::Work() {
     }
     lock.Lock();
     ++idle_;
-    if (entry.lane && !stopped_) Finish(*entry.lane);
+    const bool was_released = entry.id != 0 && queues_by_id_.erase(entry.id) == 0;
+    if (entry.queue && !was_released && !stopped_) Finish(*entry.queue);
   }
 }
 

@@ -13,33 +13,37 @@
 
 namespace framefs {
 
-// Jobs in one lane run one at a time, and only a few lanes of a group run at once. So any number
+// Jobs in one queue run one at a time, and only a few queues of a group run at once. So any number
 // of callers waiting for one slow file take up a few threads, and never all of them. Thread-safe.
 class JobPool {
  public:
   using Job = std::function<void()>;
 
-  struct Lane {
+  struct SerialQueue {
     uint64_t group;
     uint64_t key;
   };
 
   enum class Urgency { kInTurn, kFirst };
 
-  explicit JobPool(size_t most_threads, size_t lanes_per_group = 1)
-      : most_threads_(most_threads), lanes_per_group_(lanes_per_group) {}
+  explicit JobPool(size_t most_threads, size_t queues_per_group = 1)
+      : most_threads_(most_threads), queues_per_group_(queues_per_group) {}
   ~JobPool() { Stop(); }
 
   void Post(Job job);
-  void Post(Lane lane, Job job, Urgency urgency = Urgency::kInTurn);
+  // An `id` other than 0 is the poster's own name for the job.
+  void Post(SerialQueue queue, Job job, Urgency urgency = Urgency::kInTurn, uint64_t id = 0);
+  // Has a job that has got its queue go on without it. Does nothing for any other.
+  void LeaveQueue(uint64_t id);
 
   // Waits for the running jobs. The others, and any posted later, are dropped.
   void Stop();
 
  private:
   struct Entry {
-    std::optional<Lane> lane;
+    std::optional<SerialQueue> queue;
     Job job;
+    uint64_t id = 0;
   };
 
   struct Group {
@@ -49,15 +53,16 @@ class JobPool {
 
   bool TryStart(Group& group, uint64_t key) const;
   void MakeReady(Entry entry) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  void Finish(Lane lane) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void Finish(SerialQueue queue) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Work();
 
   const size_t most_threads_;
-  const size_t lanes_per_group_;
+  const size_t queues_per_group_;
   Mutex mutex_;
   Condition has_work_;
   std::deque<Entry> ready_ ABSL_GUARDED_BY(mutex_);
   absl::flat_hash_map<uint64_t, Group> groups_ ABSL_GUARDED_BY(mutex_);
+  absl::flat_hash_map<uint64_t, SerialQueue> queues_by_id_ ABSL_GUARDED_BY(mutex_);
   std::vector<std::thread> threads_ ABSL_GUARDED_BY(mutex_);
   size_t idle_ ABSL_GUARDED_BY(mutex_) = 0;
   bool stopped_ ABSL_GUARDED_BY(mutex_) = false;

@@ -10,26 +10,31 @@
 #include "cache/base/allowance.h"
 #include "cache/base/lru_map.h"
 #include "cache/base/mutex.h"
+#include "cache/base/timing.h"
 
 namespace framefs {
 
-// Keeps a value or a lasting failure. After a passing failure, the next caller tries again.
+// Keeps a value or a permanent failure. After a temporary failure, the next caller tries again.
 // Thread-safe; its mutex is not held while building.
 template <typename T>
 class Once {
  public:
-  // Only a request with no limit waits for another thread that is building.
+  // Only a request with no limit waits for another thread that is building, and only for as long
+  // as it is wanted.
   StatusOr<T> Get(WorkCounter& work, absl::FunctionRef<StatusOr<T>()> build) {
     MutexLock lock(mutex_);
     if (building_ && !work.allowance().is_unlimited()) return work.Refuse();
-    while (building_) built_.Wait(lock);
+    while (building_) {
+      RETURN_IF_ERROR(work.allowance().CheckWanted());
+      built_.WaitFor(lock, timing::kInterruptPoll);
+    }
     if (result_) return *result_;
     building_ = true;
     lock.Unlock();
-    StatusOr<T> result = Catching(build);
+    StatusOr<T> result = CatchingExceptions(build);
     lock.Lock();
     building_ = false;
-    if (result.ok() || IsLasting(result.status())) result_ = result;
+    if (result.ok() || IsPermanent(result.status())) result_ = result;
     built_.NotifyAll();
     return result;
   }

@@ -62,24 +62,30 @@ StatusOr<FileStat> StatAt(int folder, const char* name, int flags) {
       .born = (found.stx_mask & STATX_BTIME) != 0 ? time(found.stx_btime) : Timestamp()};
 }
 
-StatusOr<std::vector<FolderEntry>> ListFolder(int folder) {
+Status ForEachInFolder(int folder, absl::FunctionRef<void(FolderEntry)> take) {
   constexpr int kFlags = O_RDONLY | O_DIRECTORY | O_CLOEXEC;
   Fd fd(openat(folder, ".", kFlags | O_NOATIME));
   if (!fd) fd = Fd(openat(folder, ".", kFlags));
   if (!fd) return FromErrno();
-  std::vector<FolderEntry> entries;
   alignas(dirent64) std::array<char, 32 * kKiB> records;
   while (true) {
     const ssize_t size = TEMP_FAILURE_RETRY(getdents64(fd.get(), records.data(), records.size()));
     if (size < 0) return FromErrno();
-    if (size == 0) return entries;
+    if (size == 0) return OkStatus();
     for (const char* at = records.data(); at < records.data() + size;) {
       const auto* const record = reinterpret_cast<const dirent64*>(at);
       const absl::string_view name = at + offsetof(dirent64, d_name);
-      if (name != "." && name != "..") entries.push_back({std::string(name), record->d_type});
+      if (name != "." && name != "..") take({std::string(name), record->d_type});
       at += record->d_reclen;
     }
   }
+}
+
+StatusOr<std::vector<FolderEntry>> ListFolder(int folder) {
+  std::vector<FolderEntry> entries;
+  RETURN_IF_ERROR(
+      ForEachInFolder(folder, [&](FolderEntry entry) { entries.push_back(std::move(entry)); }));
+  return entries;
 }
 
 StatusOr<size_t> ReadAt(int fd, uint64_t offset, MutableBytes out) {
@@ -99,6 +105,16 @@ Status WriteAll(int fd, ByteSpan bytes) {
     const ssize_t size = TEMP_FAILURE_RETRY(write(fd, bytes.data(), bytes.size()));
     if (size < 0) return FromErrno();
     bytes = bytes.subspan(static_cast<size_t>(size));
+  }
+  return OkStatus();
+}
+
+Status WriteAt(int fd, uint64_t offset, ByteSpan bytes) {
+  for (size_t done = 0; done < bytes.size();) {
+    const ssize_t size = TEMP_FAILURE_RETRY(
+        pwrite(fd, &bytes[done], bytes.size() - done, static_cast<off_t>(offset + done)));
+    if (size < 0) return FromErrno();
+    done += static_cast<size_t>(size);
   }
   return OkStatus();
 }

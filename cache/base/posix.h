@@ -10,6 +10,7 @@
 #include <utility>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "formats/core/bytes.h"
 #include "formats/core/status.h"
 
@@ -77,11 +78,13 @@ struct FolderEntry {
 };
 
 // Without "." and "..". `folder` may have been opened with O_PATH.
+Status ForEachInFolder(int folder, absl::FunctionRef<void(FolderEntry)> take);
 StatusOr<std::vector<FolderEntry>> ListFolder(int folder);
 
 // Fills `out` unless the file ends first. Returns the number of bytes read.
 StatusOr<size_t> ReadAt(int fd, uint64_t offset, MutableBytes out);
 Status WriteAll(int fd, ByteSpan bytes);
+Status WriteAt(int fd, uint64_t offset, ByteSpan bytes);
 
 // A path that leads to an open file, if /proc is there.
 std::string ThroughProc(int fd);

@@ -8,10 +8,22 @@ namespace framefs {
 
 class Counter {
  public:
-  void Add(uint64_t amount = 1) { value_.fetch_add(amount, std::memory_order_relaxed); }
+  // While one lives, what its thread does is not counted.
+  class Pause {
+   public:
+    Pause() { ++pauses_; }
+    Pause(const Pause&) = delete;
+    Pause& operator=(const Pause&) = delete;
+    ~Pause() { --pauses_; }
+  };
+
+  void Add(uint64_t amount = 1) {
+    if (pauses_ == 0) value_.fetch_add(amount, std::memory_order_relaxed);
+  }
   uint64_t value() const { return value_.load(std::memory_order_relaxed); }
 
  private:
+  static inline thread_local int pauses_ = 0;
   std::atomic<uint64_t> value_ = 0;
 };
 
@@ -23,6 +35,7 @@ struct Stats {
   Counter bytes_read;
   Counter indexes_built;
   Counter indexes_loaded;
+  Counter checkpoints_used;
   Counter errors;
 };
 

@@ -13,23 +13,6 @@ namespace {
 
 constexpr size_t kMostInMemory = 256 * kKiB;
 
-StatusOr<Fd> CreateNamelessFile() {
-  const char* const chosen = secure_getenv("TMPDIR");
-  for (const char* const folder : {chosen, "/var/tmp", "/tmp"}) {
-    if (folder == nullptr || folder[0] != '/') continue;
-    if (Fd fd(open(folder, O_TMPFILE | O_RDWR | O_EXCL | O_CLOEXEC, 0600)); fd) return fd;
-    // Not every filesystem has O_TMPFILE.
-    std::string path = absl::StrCat(folder, "/framefs-XXXXXX");
-    if (Fd fd(mkostemp(path.data(), O_CLOEXEC)); fd && unlink(path.c_str()) == 0) return fd;
-  }
-  return FromErrno();
-}
-
-Status CannotSpill(const Status& cause) {
-  return absl::UnavailableError(absl::StrCat("cannot write a temporary file: ", cause.message(),
-                                             "; set TMPDIR to a folder with room"));
-}
-
 class TempSpill final : public Spill {
  public:
   explicit TempSpill(std::string name) : name_(std::move(name)) {}
@@ -46,6 +29,20 @@ class TempSpill final : public Spill {
       return failure_ = CannotSpill(written);
     }
     return size_.fetch_add(bytes.size());
+  }
+
+  // A spill is written anew each time, as a query's result is when its log has grown. So only the
+  // bytes can tell.
+  bool Extends(const ByteSource& earlier) const override {
+    Buffer buffer;
+    uint64_t offset = 0;
+    const auto compare = [&](ByteSpan old_bytes) -> Status {
+      ASSIGN_OR_RETURN(const ByteSpan new_bytes, Read(offset, old_bytes.size(), buffer));
+      offset += old_bytes.size();
+      return std::ranges::equal(old_bytes, new_bytes) ? OkStatus()
+                                                      : absl::AbortedError("they differ");
+    };
+    return earlier.ReadInSteps(0, earlier.size(), compare).ok();
   }
 
  private:
@@ -81,6 +78,23 @@ class TempSpill final : public Spill {
 };
 
 }  // namespace
+
+StatusOr<Fd> CreateNamelessFile() {
+  const char* const chosen = secure_getenv("TMPDIR");
+  for (const char* const folder : {chosen, "/var/tmp", "/tmp"}) {
+    if (folder == nullptr || folder[0] != '/') continue;
+    if (Fd fd(open(folder, O_TMPFILE | O_RDWR | O_EXCL | O_CLOEXEC, 0600)); fd) return fd;
+    // Not every filesystem has O_TMPFILE.
+    std::string path = absl::StrCat(folder, "/framefs-XXXXXX");
+    if (Fd fd(mkostemp(path.data(), O_CLOEXEC)); fd && unlink(path.c_str()) == 0) return fd;
+  }
+  return FromErrno();
+}
+
+Status CannotSpill(const Status& cause) {
+  return absl::UnavailableError(absl::StrCat("cannot write a temporary file: ", cause.message(),
+                                             "; set TMPDIR to a folder with room"));
+}
 
 SpillPtr MakeTempSpill(std::string name) { return std::make_shared<TempSpill>(std::move(name)); }
 

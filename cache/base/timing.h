@@ -13,16 +13,20 @@ using std::chrono::hours;
 using std::chrono::milliseconds;
 using std::chrono::seconds;
 
-// A change shows within two seconds. The next three add up to less than that.
+// A change shows within two seconds. The next four add up to less than that.
 // How long the kernel may keep a name or attributes.
 inline constexpr milliseconds kKernelCache(900);
 // How long a listing, or the answer that nothing in a tree has changed, is used without a look.
 inline constexpr milliseconds kBetweenLooks(500);
 // How long the source's own path is taken to lead to the same folder.
 inline constexpr milliseconds kRootKept(400);
+// How long a listing goes on, once it has gathered attributes for the kernel.
+inline constexpr milliseconds kListingWithAttributes(50);
 
 // One request asks about a folder several times, and a walk sends the next one at once.
 inline constexpr milliseconds kBurst(2);
+// A thread that has neither looked up nor listed anything for this long has ended its walk.
+inline constexpr seconds kWalkPause(1);
 // The least and most that a folder's unchanged times vouch for its names. Object stores have no
 // times for folders.
 inline constexpr seconds kListingTrusted(1);
@@ -41,10 +45,16 @@ inline constexpr seconds kStillWriting(10);
 inline constexpr milliseconds kPageGrace(1);
 // The longest that a reply waits while the kernel is given a new size.
 inline constexpr milliseconds kCorrection(500);
-// The kernel may have let a caller in on rights that changed within this.
-inline constexpr seconds kRightsInDoubt(2);
 // A caller that was told ESTALE comes back within this.
 inline constexpr seconds kSecondTry(2);
+
+// A request to a source that sleeps for this long is worth sending ahead of its time. A local
+// solid-state disk answers ten times sooner.
+inline constexpr milliseconds kSlowRequest(1);
+// After one long request, a second within this shows that the source is slow. It then counts as
+// slow for a while, since requests that were sent ahead no longer wait.
+inline constexpr milliseconds kSlowSuspected(50);
+inline constexpr seconds kSlowRemembered(3);
 
 // The kernel breaks a lease by force after 45 seconds.
 inline constexpr seconds kLeaseBroken(60);
@@ -78,7 +88,7 @@ inline constexpr seconds kIndexUseGranule(60);
 // No writer of an index takes this long, so its temporary file has been abandoned.
 inline constexpr hours kAbandoned(1);
 
-// A passing failure is logged again after this.
+// A temporary failure is logged again after this.
 inline constexpr seconds kLogQuiet(60);
 inline constexpr milliseconds kProgressRedraw(100);
 

@@ -1,6 +1,7 @@
 #include "cache/base/job_pool.h"
 
 #include <atomic>
+#include <future>
 #include <latch>
 
 #include "tests/support/expect.h"
@@ -24,6 +25,29 @@ TEST(JobPool, ConcurrentCallersOfOneLaneTakeOneThread) {
   EXPECT_TRUE(Eventually([&] { return neighbour_ran && started == 1; }));
   finish.count_down();
   EXPECT_TRUE(Eventually([&] { return started == 50; }));
+  pool.Stop();
+}
+
+TEST(JobPool, ConcurrentJobThatHasReleasedItsLaneHoldsUpNoOther) {
+  JobPool pool(4);
+  std::latch second_has_run(1);
+  std::latch both_are_done(2);
+  pool.Post(
+      {1, 1},
+      [&] {
+        second_has_run.wait();
+        both_are_done.count_down();
+      },
+      JobPool::Urgency::kInTurn, 7);
+  pool.Post({1, 1}, [&] {
+    second_has_run.count_down();
+    both_are_done.count_down();
+  });
+  pool.LeaveQueue(7);
+  both_are_done.wait();
+  std::promise<bool> lane_works;
+  pool.Post({1, 1}, [&] { lane_works.set_value(true); });
+  EXPECT_TRUE(lane_works.get_future().get());
   pool.Stop();
 }
 
