@@ -20,7 +20,7 @@
 //   deleted     |                        |                         | ENOENT on open; or as a handle
 //
 // Every holder sees the present mode, owner and ACL of the file whose bytes it gets. A folder,
-// which may be someone's working directory, always stands for whatever is at its path.
+// which may be someone's working directory, is always looked up anew by its path.
 //
 // Thread-safe.
 #pragma once
@@ -67,7 +67,7 @@ constexpr Effect EffectOf(Change change, Holder holder) {
   return kTable[static_cast<size_t>(change)][static_cast<size_t>(holder)];
 }
 
-// What the attributes alone show. Snapshot holds kGrew and kMetadata against sampled bytes.
+// What the attributes alone show. SourceSnapshot checks kGrew and kMetadata by sampled bytes.
 inline Change ChangeBetween(const FileStat& before, const std::optional<FileStat>& now) {
   if (!now) return Change::kGone;
   if (!now->SameFile(before)) return Change::kReplaced;

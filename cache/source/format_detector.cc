@@ -7,11 +7,12 @@
 namespace framefs {
 namespace {
 
-// For a few bytes, without the cost of a Snapshot.
-class BareFile final : public Source {
+// For a few bytes, without the cost of a SourceSnapshot. They are not counted: a name is found
+// before anyone knows whether the caller may read its file.
+class BareFile final : public ByteSource {
  public:
-  BareFile(Fd fd, absl::string_view path, uint64_t size, Stats& stats)
-      : fd_(std::move(fd)), path_(path), size_(size), stats_(stats) {}
+  BareFile(Fd fd, absl::string_view path, uint64_t size)
+      : fd_(std::move(fd)), path_(path), size_(size) {}
 
   uint64_t size() const override { return size_; }
   const std::string& path() const override { return path_; }
@@ -19,82 +20,82 @@ class BareFile final : public Source {
  private:
   Status ReadInRange(uint64_t offset, MutableBytes out) const override {
     ASSIGN_OR_RETURN(const size_t size, ReadAt(fd_.get(), offset, out));
-    stats_.bytes_read.Add(size);
     return size == out.size() ? OkStatus() : SourceChanged();
   }
 
   Fd fd_;
   std::string path_;
   uint64_t size_;
-  Stats& stats_;
 };
 
 // Inode numbers are made from this, so it must not change between releases.
-StatusOr<uint64_t> LineageOf(const BareFile& file, const FileStat& stat, const Format& format) {
+StatusOr<uint64_t> ContentIdOf(const BareFile& file, const FileStat& stat, const Format& format) {
   ASSIGN_OR_RETURN(const std::string head,
                    file.ReadString(0, std::min(stat.size, Format::kProbeSize)));
-  ASSIGN_OR_RETURN(const Verdict verdict, format.Probe(AsBytes(head), file));
-  if (verdict == Verdict::kOther) return 0;
-  if (verdict == Verdict::kAppendable) return StableHash(head).Bits64() | Identity::kAppendableBit;
-  return (StableHash(head, stat.size, stat.modified).Bits64() | 1) & ~Identity::kAppendableBit;
+  ASSIGN_OR_RETURN(const ProbeResult probed, format.Probe(AsBytes(head), file));
+  if (probed == ProbeResult::kOtherFormat) return 0;
+  if (probed == ProbeResult::kAppendable)
+    return StableHash(head).Bits64() | DetectedFile::kAppendableBit;
+  return (StableHash(head, stat.size, stat.modified).Bits64() | 1) & ~DetectedFile::kAppendableBit;
 }
 
 }  // namespace
 
-StatusOr<Identity> FormatDetector::Probe(absl::string_view path, const FileStat& stat,
-                                         const Format& format, Allowance allowance) {
+StatusOr<DetectedFile> FormatDetector::Probe(absl::string_view path, const FileStat& stat,
+                                             const Format& format, WorkAllowance allowance) {
   constexpr size_t kMostKept = 4096;
-  const auto identity_with = [&](uint64_t lineage) {
-    return Identity{stat, lineage == 0 ? nullptr : &format, lineage};
+  const auto identity_with = [&](uint64_t content_id) {
+    return DetectedFile{stat, content_id == 0 ? nullptr : &format, content_id};
   };
   const uint64_t key = StableHash(path, stat.device, stat.inode, stat.size, stat.modified,
                                   stat.changed, absl::string_view(format.name()))
                            .Bits64();
   MutexLock lock(mutex_);
-  if (const uint64_t* const known = lineages_.Use(key)) return identity_with(*known);
+  if (const uint64_t* const known = content_ids_.Use(key)) return identity_with(*known);
   lock.Unlock();
   StatusOr<std::optional<Fd>> fd = tree_.TryOpenFile(path, stat);
-  if (absl::IsPermissionDenied(fd.status())) return Identity{stat};
+  if (absl::IsPermissionDenied(fd.status())) return DetectedFile{stat};
   ASSIGN_OR_RETURN(std::optional<Fd> opened, std::move(fd));
   if (!opened) {
-    if (allowance.is_instant()) return Identity{stat, &format, 1, true};
+    if (allowance.is_instant()) return DetectedFile{stat, &format, 1, true};
     // The holder of the lease may still write.
     RETURN_IF_ERROR(tree_.OpenFile(path, stat, allowance).status());
     return SourceChanged();
   }
-  ASSIGN_OR_RETURN(const uint64_t lineage,
-                   LineageOf(BareFile(*std::move(opened), path, stat.size, stats_), stat, format));
+  const LatencyWatch::Request timed(tree_.latency(), stat.device);
+  ASSIGN_OR_RETURN(const uint64_t content_id,
+                   ContentIdOf(BareFile(*std::move(opened), path, stat.size), stat, format));
   // A writer with a mapping may yet put the magic there, and no attribute would show it.
-  if (lineage != 0 || !stat.changed.IsWithin(timing::kMappedWritesSettle)) {
+  if (content_id != 0 || !stat.changed.IsWithin(timing::kMappedWritesSettle)) {
     LruMap<uint64_t, uint64_t>::Removed dropped;
     lock.Lock();
-    lineages_.Put(key, lineage, 1, dropped);
-    lineages_.Trim(kMostKept, 0, dropped);
+    content_ids_.Put(key, content_id, 1, dropped);
+    content_ids_.Trim(kMostKept, 0, dropped);
     lock.Unlock();
   }
-  return identity_with(lineage);
+  return identity_with(content_id);
 }
 
-StatusOr<Identity> FormatDetector::IdentifyAs(absl::string_view path, const Format& format,
-                                              Allowance allowance) {
-  return RetryingOnChange([&]() -> StatusOr<Identity> {
+StatusOr<DetectedFile> FormatDetector::IdentifyAs(absl::string_view path, const Format& format,
+                                                  WorkAllowance allowance) {
+  return RetryingOnChange([&]() -> StatusOr<DetectedFile> {
     ASSIGN_OR_RETURN(const FileStat stat, tree_.Stat(path));
-    if (!stat.is_file()) return Identity{stat};
-    if (&format == &PlainFormat()) return Identity{stat, &format};
+    if (!stat.is_file()) return DetectedFile{stat};
+    if (&format == &PlainFormat()) return DetectedFile{stat, &format};
     return Probe(path, stat, format, allowance);
   });
 }
 
-StatusOr<Identity> FormatDetector::Identify(absl::string_view path, Generation latest,
-                                            Allowance allowance) {
-  std::optional<Identity> identity;
+StatusOr<DetectedFile> FormatDetector::Identify(absl::string_view path, NamingGeneration latest,
+                                                WorkAllowance allowance) {
+  std::optional<DetectedFile> identity;
   for (const Candidate& candidate : CandidatesFor(NameOf(path))) {
     if (candidate.view.generation > latest || (identity && identity->format != nullptr)) break;
     ASSIGN_OR_RETURN(identity, IdentifyAs(path, *candidate.format, allowance));
   }
   if (identity) return *identity;
   ASSIGN_OR_RETURN(const FileStat stat, tree_.Stat(path));
-  return Identity{stat};
+  return DetectedFile{stat};
 }
 
 StatusOr<std::vector<std::string>> FormatDetector::FindStoreParts(const std::string& folder) const {
@@ -114,22 +115,22 @@ StatusOr<std::vector<std::string>> FormatDetector::FindStoreParts(const std::str
   return parts;
 }
 
-StatusOr<Identity> FormatDetector::IdentifyStore(const std::string& folder) {
+StatusOr<DetectedFile> FormatDetector::IdentifyStore(const std::string& folder) {
   constexpr size_t kMostProbed = 4;
-  return RetryingOnChange([&]() -> StatusOr<Identity> {
+  return RetryingOnChange([&]() -> StatusOr<DetectedFile> {
     ASSIGN_OR_RETURN(const FileStat stat, tree_.Stat(folder));
     StatusOr<std::vector<std::string>> parts =
         stat.is_folder() ? FindStoreParts(folder) : std::vector<std::string>();
-    if (absl::IsPermissionDenied(parts.status())) return Identity{stat};
+    if (absl::IsPermissionDenied(parts.status())) return DetectedFile{stat};
     RETURN_IF_ERROR(parts.status());
     for (size_t i = 0; i < std::min(parts->size(), kMostProbed); ++i) {
-      const StatusOr<Identity> part =
-          IdentifyAs((*parts)[i], Stores().format(), Allowance::Instant());
+      const StatusOr<DetectedFile> part =
+          IdentifyAs((*parts)[i], Stores().format(), WorkAllowance::Instant());
       if (absl::IsNotFound(part.status())) return SourceChanged();
       RETURN_IF_ERROR(part.status());
-      if (part->format != nullptr) return Identity{stat, part->format};
+      if (part->format != nullptr) return DetectedFile{stat, part->format};
     }
-    return Identity{stat};
+    return DetectedFile{stat};
   });
 }
 

@@ -4,22 +4,21 @@
 #include <optional>
 
 #include "cache/base/lru_map.h"
-#include "cache/base/stats.h"
 #include "cache/source/source_tree.h"
 #include "formats/table.h"
 
 namespace framefs {
 
-struct Identity {
+struct DetectedFile {
   FileStat stat;
   const Format* format = nullptr;  // null for anything but a container
   // For a container: stays the same while it only grows, and changes when its view's bytes do.
-  uint64_t lineage = 0;
+  uint64_t content_id = 0;
   bool is_guess = false;  // a lease keeps its bytes from us, so only the name speaks for the format
 
-  static constexpr uint64_t kAppendableBit = 2;  // of the lineage
+  static constexpr uint64_t kAppendableBit = 2;  // of the content id
 
-  bool is_appendable() const { return (lineage & kAppendableBit) != 0; }
+  bool is_appendable() const { return (content_id & kAppendableBit) != 0; }
   bool has_view() const { return format != nullptr && format->shown() == Format::Shown::kAsView; }
 };
 
@@ -27,27 +26,28 @@ struct Identity {
 // may not be read is no container. Thread-safe.
 class FormatDetector {
  public:
-  FormatDetector(const SourceTree& tree, Stats& stats) : tree_(tree), stats_(stats) {}
+  explicit FormatDetector(const SourceTree& tree) : tree_(tree) {}
 
   // Tries the formats that the file's name suggests, up to that generation.
-  StatusOr<Identity> Identify(absl::string_view path, Generation latest, Allowance allowance);
+  StatusOr<DetectedFile> Identify(absl::string_view path, NamingGeneration latest,
+                                  WorkAllowance allowance);
   // Tries one format, whatever the name is.
-  StatusOr<Identity> IdentifyAs(absl::string_view path, const Format& format, Allowance allowance);
+  StatusOr<DetectedFile> IdentifyAs(absl::string_view path, const Format& format,
+                                    WorkAllowance allowance);
 
   // The parts of a store, as paths in the tree. None if the folder is no store.
   StatusOr<std::vector<std::string>> FindStoreParts(const std::string& folder) const;
   // As IdentifyAs, for a folder.
-  StatusOr<Identity> IdentifyStore(const std::string& folder);
+  StatusOr<DetectedFile> IdentifyStore(const std::string& folder);
 
  private:
-  StatusOr<Identity> Probe(absl::string_view path, const FileStat& stat, const Format& format,
-                           Allowance allowance);
+  StatusOr<DetectedFile> Probe(absl::string_view path, const FileStat& stat, const Format& format,
+                               WorkAllowance allowance);
 
   const SourceTree& tree_;
-  Stats& stats_;
   Mutex mutex_;
   // By a hash of the path, the attributes and the format. 0 is no container.
-  LruMap<uint64_t, uint64_t> lineages_ ABSL_GUARDED_BY(mutex_);
+  LruMap<uint64_t, uint64_t> content_ids_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace framefs

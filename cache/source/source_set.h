@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "cache/source/access.h"
+#include "cache/source/access_check.h"
 #include "cache/source/source_tree.h"
 
 namespace framefs {
@@ -16,7 +16,7 @@ class SourceSet {
  public:
   void Add(std::string path, const FileStat& stat);
 
-  bool empty() const { return members_.empty(); }
+  bool empty() const { return files_.empty(); }
   // Equal only for the same versions of the same files.
   uint64_t signature() const { return signature_; }
   // The latest mtime and ctime of any of them.
@@ -25,15 +25,15 @@ class SourceSet {
 
   // Applies the present rights of each source, and of each folder that leads to it. Aborted if a
   // path no longer leads to its file, whose rights are then unknown.
-  Status CheckMayRead(const SourceTree& tree, const Credentials& caller) const;
+  Status CheckMayRead(AccessCheck& access) const;
 
  private:
-  struct Member {
+  struct File {
     std::string path;
-    uint64_t file;  // a hash of what tells one file from another
+    uint64_t identity;  // a hash of what tells one file from another
   };
 
-  std::vector<Member> members_;
+  std::vector<File> files_;
   uint64_t signature_ = 0;
   Timestamp modified_;
   Timestamp changed_;

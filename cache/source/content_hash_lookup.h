@@ -1,4 +1,4 @@
-// Finds containers by their Format::ContentKey, anywhere below one folder.
+// Finds containers by their Format::ContentHashInName, anywhere below one folder.
 #pragma once
 
 #include <string>
@@ -12,9 +12,9 @@ namespace framefs {
 
 // Walks the folders once, and again only when a key is missing and a folder has changed.
 // Thread-safe; callers wait for a walk.
-class KeyIndex {
+class ContentHashLookup {
  public:
-  KeyIndex(const SourceTree& tree, std::string top) : tree_(tree), top_(std::move(top)) {}
+  ContentHashLookup(const SourceTree& tree, std::string top) : tree_(tree), top_(std::move(top)) {}
 
   // Paths whose names have the key. They may be out of date.
   std::vector<std::string> Find(absl::string_view key);

@@ -1,7 +1,8 @@
-#include "cache/source/snapshot.h"
+#include "cache/source/source_snapshot.h"
 
 #include <unistd.h>
 
+#include <fcntl.h>
 #include <array>
 #include <thread>
 
@@ -33,11 +34,12 @@ StatusOr<FileStat> StatAfterAnyAppend(const Fd& fd, const FileStat& before) {
 
 }  // namespace
 
-StatusOr<SnapshotPtr> Snapshot::Take(std::shared_ptr<SourceFile> file, Allowance allowance,
-                                     CloseWatcher* watcher, Stats& stats) {
+StatusOr<SourceSnapshotPtr> SourceSnapshot::Take(std::shared_ptr<SourceInode> file,
+                                                 WorkAllowance allowance, CloseWatcher* watcher,
+                                                 Stats& stats) {
   ASSIGN_OR_RETURN(const std::shared_ptr<const Fd> fd, file->Descriptor(allowance));
   ASSIGN_OR_RETURN(const FileStat stat, StatAt(fd->get(), ""));
-  const std::shared_ptr<Snapshot> snapshot(new Snapshot(std::move(file), stat, stats));
+  const std::shared_ptr<SourceSnapshot> snapshot(new SourceSnapshot(std::move(file), stat, stats));
   const SourceRoot& root = snapshot->file_->tree().root();
   const std::optional<Filesystem> known = root.FilesystemOf(stat.device);
   snapshot->filesystem_ = known ? *known : Filesystem::Of(fd->get());
@@ -52,29 +54,32 @@ StatusOr<SnapshotPtr> Snapshot::Take(std::shared_ptr<SourceFile> file, Allowance
 }
 
 // Indexes of format version 1 are keyed on this, so a change to it orphans them.
-StatusOr<uint64_t> Snapshot::Sample(const Fd& fd, uint64_t size) const {
-  constexpr uint64_t kPlaces = 4;
-  std::array<uint8_t, kPlaces * kPage> bytes;
+StatusOr<uint64_t> SourceSnapshot::Sample(const Fd& fd, uint64_t size) const {
+  constexpr uint64_t kPlaces = kSampledBytes / kPage;
+  std::array<uint8_t, kSampledBytes> bytes;
   const MutableBytes sample = MutableBytes(bytes).first(std::min(size, bytes.size()));
   if (sample.size() == size) {
     RETURN_IF_ERROR(ReadUnchecked(fd, 0, sample));
   } else {
-    for (uint64_t i = 0; i < kPlaces; ++i) {
-      const uint64_t offset =
-          i + 1 < kPlaces ? size / (kPlaces - 1) * i / kPage * kPage : size - kPage;
-      RETURN_IF_ERROR(ReadUnchecked(fd, offset, sample.subspan(i * kPage, kPage)));
-    }
+    const auto place = [&](uint64_t i) {
+      return i + 1 < kPlaces ? size / (kPlaces - 1) * i / kPage * kPage : size - kPage;
+    };
+    for (uint64_t i = 0; i < kPlaces && is_slow(); ++i)
+      StartFetch(fd, {place(i), place(i) + kPage});
+    for (uint64_t i = 0; i < kPlaces; ++i)
+      RETURN_IF_ERROR(ReadUnchecked(fd, place(i), sample.subspan(i * kPage, kPage)));
   }
   return QuickHash(sample);
 }
 
-StatusOr<uint64_t> Snapshot::FingerprintOf(uint64_t size) const {
+StatusOr<uint64_t> SourceSnapshot::FingerprintOf(uint64_t size) const {
   if (size == stat_.size) return fingerprint_;
   ASSIGN_OR_RETURN(const std::shared_ptr<const Fd> fd, file_->Descriptor());
   return Sample(*fd, size);
 }
 
-Status Snapshot::ReadUnchecked(const Fd& fd, uint64_t offset, MutableBytes out) const {
+Status SourceSnapshot::ReadUnchecked(const Fd& fd, uint64_t offset, MutableBytes out) const {
+  const LatencyWatch::Request timed(file_->tree().latency(), stat_.device);
   const StatusOr<size_t> size = ReadAt(fd.get(), offset, out);
   if (!size.ok())
     return absl::UnavailableError(absl::StrCat("cannot read it: ", size.status().message()));
@@ -83,20 +88,49 @@ Status Snapshot::ReadUnchecked(const Fd& fd, uint64_t offset, MutableBytes out) 
   return *size == out.size() ? OkStatus() : SourceChanged();
 }
 
-Status Snapshot::ReadInRange(uint64_t offset, MutableBytes out) const {
+Status SourceSnapshot::ReadInRange(uint64_t offset, MutableBytes out) const {
   ASSIGN_OR_RETURN(const std::shared_ptr<const Fd> fd, file_->Descriptor());
+  if (is_slow()) StartFetch(*fd, planner().NoteRead({offset, offset + out.size()}));
   RETURN_IF_ERROR(ReadUnchecked(*fd, offset, out));
   // A write sets the mtime before it changes any byte, so looking afterwards misses none.
-  ASSIGN_OR_RETURN(const Sight sight, Look(*fd));
-  return EffectOf(sight.change, Holder::kHandle) == Effect::kFail ? SourceChanged() : OkStatus();
+  ASSIGN_OR_RETURN(const ObservedChange observed, ObserveChange(*fd));
+  return EffectOf(observed.change, Holder::kHandle) == Effect::kFail ? SourceChanged() : OkStatus();
 }
 
-StatusOr<Snapshot::Sight> Snapshot::Look() const {
+FetchPlanner& SourceSnapshot::planner() const {
+  const MutexLock lock(mutex_);
+  if (planner_ == nullptr) planner_ = std::make_unique<FetchPlanner>();
+  return *planner_;
+}
+
+// The bytes go to the source's own page cache, so they take none of our memory, and a read checks
+// them like any others.
+void SourceSnapshot::StartFetch(const Fd& fd, FetchPlanner::Range range) const {
+  // The kernel fetches at most one read-ahead window for each call, and this is the usual one.
+  constexpr uint64_t kMostPerCall = 128 * kKiB;
+  const uint64_t end = std::min(range.end, size());
+  for (uint64_t at = range.begin / kPage * kPage; at < end; at += kMostPerCall) {
+    posix_fadvise(fd.get(), static_cast<off_t>(at),
+                  static_cast<off_t>(std::min(kMostPerCall, end - at)), POSIX_FADV_WILLNEED);
+  }
+}
+
+void SourceSnapshot::WillRead(uint64_t offset, uint64_t size) const {
+  if (!is_slow() || !CheckRange(offset, size).ok()) return;
+  const StatusOr<std::shared_ptr<const Fd>> fd = file_->Descriptor(WorkAllowance::Instant());
+  if (!fd.ok()) return;
+  planner().NoteAnnounced(offset);
+  StartFetch(**fd, {offset, offset + size});
+}
+
+StatusOr<SourceSnapshot::ObservedChange> SourceSnapshot::ObserveChange() const {
   ASSIGN_OR_RETURN(const std::shared_ptr<const Fd> fd, file_->Descriptor());
-  return Look(*fd);
+  return ObserveChange(*fd);
 }
 
-StatusOr<Snapshot::Sight> Snapshot::Look(const Fd& fd) const {
+// A change is judged once, by samples, and then remembered in accepted_. Once the bytes are lost,
+// they stay so, even if the file comes to look as it did.
+StatusOr<SourceSnapshot::ObservedChange> SourceSnapshot::ObserveChange(const Fd& fd) const {
   MutexLock lock(mutex_);
   const FileStat accepted = accepted_;
   const bool lost = lost_;
@@ -109,41 +143,43 @@ StatusOr<Snapshot::Sight> Snapshot::Look(const Fd& fd) const {
     if (!absl::IsAborted(fingerprint.status())) RETURN_IF_ERROR(fingerprint.status());
     if (!fingerprint.ok() || *fingerprint != fingerprint_) step = Change::kRewritten;
   }
-  if (step == Change::kNone) return Sight{ChangeBetween(stat_, now), now};
+  if (step == Change::kNone) return ObservedChange{ChangeBetween(stat_, now), now};
   lock.Lock();
   lost_ = lost_ || step == Change::kRewritten || step == Change::kReplaced;
-  if (lost_) return Sight{Change::kRewritten, now};
+  if (lost_) return ObservedChange{Change::kRewritten, now};
   if (IsUnchanged(accepted_, accepted)) accepted_ = now;
-  return Sight{ChangeBetween(stat_, now), now};
+  return ObservedChange{ChangeBetween(stat_, now), now};
 }
 
-Change Snapshot::ChangeAt(const std::optional<FileStat>& at_path) const {
+Change SourceSnapshot::ChangeAt(const std::optional<FileStat>& at_path) const {
   Change change = ChangeBetween(stat_, at_path);
   if (change == Change::kReplaced || change == Change::kGone) return change;
-  if (change != Change::kNone) change = Look().value_or(Sight{Change::kRewritten}).change;
+  if (change != Change::kNone)
+    change = ObserveChange().value_or(ObservedChange{Change::kRewritten}).change;
   return change == Change::kNone && watch_ != nullptr && watch_->HasSeenClose() ? Change::kMetadata
                                                                                 : change;
 }
 
-bool Snapshot::Extends(const Source& earlier) const {
-  const auto* const other = dynamic_cast<const Snapshot*>(&earlier);
+bool SourceSnapshot::Extends(const ByteSource& earlier) const {
+  const auto* const other = dynamic_cast<const SourceSnapshot*>(&earlier);
   return other != nullptr && other->file_ == file_ && other->size() <= size();
 }
 
 // Holes that came with a rewrite are not this version's, and must not hide its bytes.
-uint64_t Snapshot::Seek(uint64_t offset, int whence, uint64_t otherwise) const {
+uint64_t SourceSnapshot::Seek(uint64_t offset, int whence, uint64_t otherwise) const {
   if (offset >= size()) return size();
   const StatusOr<std::shared_ptr<const Fd>> fd =
       stat_.is_sparse() || whence == SEEK_DATA ? file_->Descriptor() : NoSuchName();
   if (!fd.ok()) return otherwise;
   const off_t found = lseek((*fd)->get(), static_cast<off_t>(offset), whence);
   if (found < 0 && errno != ENXIO) return otherwise;
-  if (Look(**fd).value_or(Sight{Change::kRewritten}).change == Change::kRewritten) return otherwise;
+  if (ObserveChange(**fd).value_or(ObservedChange{Change::kRewritten}).change == Change::kRewritten)
+    return otherwise;
   return std::min(static_cast<uint64_t>(found), size());
 }
 
-uint64_t Snapshot::NextData(uint64_t offset) const { return Seek(offset, SEEK_DATA, offset); }
+uint64_t SourceSnapshot::NextData(uint64_t offset) const { return Seek(offset, SEEK_DATA, offset); }
 
-uint64_t Snapshot::NextHole(uint64_t offset) const { return Seek(offset, SEEK_HOLE, size()); }
+uint64_t SourceSnapshot::NextHole(uint64_t offset) const { return Seek(offset, SEEK_HOLE, size()); }
 
 }  // namespace framefs

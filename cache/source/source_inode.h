@@ -8,7 +8,7 @@
 
 namespace framefs {
 
-class SourceFile;
+class SourceInode;
 
 // Thread-safe. Its mutex is never held across a system call.
 class DescriptorPool {
@@ -26,34 +26,35 @@ class DescriptorPool {
   void CloseIdle();
 
  private:
-  friend class SourceFile;
+  friend class SourceInode;
 
   struct Slot {
     std::shared_ptr<const Fd> fd;
     Clock::time_point last_used;
   };
-  using Slots = LruMap<const SourceFile*, Slot>;
+  using Slots = LruMap<const SourceInode*, Slot>;
 
   const SourceTree& tree_;
   const size_t capacity_;
   Mutex mutex_;
-  Slots loose_ ABSL_GUARDED_BY(mutex_);
+  Slots unheld_ ABSL_GUARDED_BY(mutex_);
   Slots held_ ABSL_GUARDED_BY(mutex_);
 };
 
 // One inode. If its descriptor was closed and its path now leads elsewhere, it fails as changed.
 // Thread-safe.
-class SourceFile {
+class SourceInode {
  public:
-  SourceFile(DescriptorPool& pool, std::string path, const FileStat& identity)
+  SourceInode(DescriptorPool& pool, std::string path, const FileStat& identity)
       : pool_(pool), path_(std::move(path)), identity_(identity) {}
-  SourceFile(const SourceFile&) = delete;
-  SourceFile& operator=(const SourceFile&) = delete;
-  ~SourceFile();
+  SourceInode(const SourceInode&) = delete;
+  SourceInode& operator=(const SourceInode&) = delete;
+  ~SourceInode();
 
   const std::string& path() const { return path_; }
   const SourceTree& tree() const { return pool_.tree_; }
-  StatusOr<std::shared_ptr<const Fd>> Descriptor(Allowance allowance = Allowance::Unlimited());
+  StatusOr<std::shared_ptr<const Fd>> Descriptor(
+      WorkAllowance allowance = WorkAllowance::Unlimited());
 
   // While held, the descriptor is the last to be closed, so the file outlives its name.
   void Hold() { ChangeHolders(1); }
@@ -61,7 +62,7 @@ class SourceFile {
 
  private:
   DescriptorPool::Slots& slots() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(pool_.mutex_) {
-    return holders_ > 0 ? pool_.held_ : pool_.loose_;
+    return holders_ > 0 ? pool_.held_ : pool_.unheld_;
   }
   void ChangeHolders(int change);
 

@@ -1,4 +1,4 @@
-#include "cache/source/source_file.h"
+#include "cache/source/source_inode.h"
 
 #include <fcntl.h>
 #include <sys/resource.h>
@@ -23,19 +23,19 @@ void DescriptorPool::CloseIdle() {
   const Clock::time_point cutoff = Clock::now() - timing::kDescriptorIdle;
   Slots::Removed closed;
   const MutexLock lock(mutex_);
-  while (!loose_.empty() && loose_.oldest().value.last_used < cutoff)
-    loose_.Remove(loose_.oldest().key, closed);
+  while (!unheld_.empty() && unheld_.oldest().value.last_used < cutoff)
+    unheld_.Remove(unheld_.oldest().key, closed);
 }
 
-SourceFile::~SourceFile() {
+SourceInode::~SourceInode() {
   DescriptorPool::Slots::Removed closed;
   const MutexLock lock(pool_.mutex_);
   slots().Remove(this, closed);
 }
 
-StatusOr<std::shared_ptr<const Fd>> SourceFile::Descriptor(Allowance allowance) {
+StatusOr<std::shared_ptr<const Fd>> SourceInode::Descriptor(WorkAllowance allowance) {
   // Files that no one holds are only kept for a request that is about to follow.
-  constexpr size_t kMostLoose = 64;
+  constexpr size_t kMostUnheld = 64;
   DescriptorPool::Slots::Removed closed;
   MutexLock lock(pool_.mutex_);
   if (DescriptorPool::Slot* const slot = slots().Use(this)) {
@@ -46,15 +46,15 @@ StatusOr<std::shared_ptr<const Fd>> SourceFile::Descriptor(Allowance allowance) 
   ASSIGN_OR_RETURN(Fd fd, pool_.tree_.OpenFile(path_, identity_, allowance));
   const auto opened = std::make_shared<const Fd>(std::move(fd));
   lock.Lock();
-  if (pool_.loose_.size() >= kMostLoose ||
-      pool_.loose_.size() + pool_.held_.size() >= pool_.capacity_) {
-    DescriptorPool::Slots& crowded = pool_.loose_.empty() ? pool_.held_ : pool_.loose_;
+  if (pool_.unheld_.size() >= kMostUnheld ||
+      pool_.unheld_.size() + pool_.held_.size() >= pool_.capacity_) {
+    DescriptorPool::Slots& crowded = pool_.unheld_.empty() ? pool_.held_ : pool_.unheld_;
     crowded.Remove(crowded.oldest().key, closed);
   }
   return slots().Put(this, {opened, Clock::now()}, 1, closed).fd;
 }
 
-void SourceFile::ChangeHolders(int change) {
+void SourceInode::ChangeHolders(int change) {
   const MutexLock lock(pool_.mutex_);
   DescriptorPool::Slots& before = slots();
   holders_ += change;

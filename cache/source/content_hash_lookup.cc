@@ -1,4 +1,4 @@
-#include "cache/source/key_index.h"
+#include "cache/source/content_hash_lookup.h"
 
 #include <dirent.h>
 
@@ -9,7 +9,7 @@
 
 namespace framefs {
 
-std::vector<std::string> KeyIndex::Find(absl::string_view key) {
+std::vector<std::string> ContentHashLookup::Find(absl::string_view key) {
   const MutexLock lock(mutex_);
   std::vector<std::string> paths;
   const uint64_t hash = StableHash(key).Bits64();
@@ -20,7 +20,7 @@ std::vector<std::string> KeyIndex::Find(absl::string_view key) {
   return paths;
 }
 
-void KeyIndex::Refresh() {
+void ContentHashLookup::Refresh() {
   const MutexLock lock(mutex_);
   const Clock::time_point start = Clock::now();
   if (start < next_check_) return;
@@ -30,7 +30,7 @@ void KeyIndex::Refresh() {
   next_check_ = end + std::min<Clock::duration>(10 * (end - start), timing::kListingTrusted);
 }
 
-bool KeyIndex::SeemsCurrent() const {
+bool ContentHashLookup::SeemsCurrent() const {
   // Object stores have no times for folders, so nothing is trusted for long.
   const std::chrono::seconds trusted = doubtful_ ? timing::kListingTrusted : timing::kWalkTrusted;
   return !folders_.empty() && Clock::now() - walked_at_ < trusted &&
@@ -40,7 +40,7 @@ bool KeyIndex::SeemsCurrent() const {
          });
 }
 
-bool KeyIndex::AddIfFolder(std::string path) {
+bool ContentHashLookup::AddIfFolder(std::string path) {
   const StatusOr<FileStat> stat = tree_.Stat(path);
   doubtful_ = doubtful_ || absl::IsUnavailable(stat.status());
   if (!stat.ok() || !stat->is_folder()) return false;
@@ -49,7 +49,7 @@ bool KeyIndex::AddIfFolder(std::string path) {
   return true;
 }
 
-void KeyIndex::Walk() {
+void ContentHashLookup::Walk() {
   folders_.clear();
   files_.clear();
   doubtful_ = false;
@@ -64,7 +64,7 @@ void KeyIndex::Walk() {
         continue;
       }
       for (const Candidate& candidate : CandidatesFor(entry.name)) {
-        if (const auto key = candidate.format->ContentKey(entry.name))
+        if (const auto key = candidate.format->ContentHashInName(entry.name))
           files_.push_back({StableHash(*key).Bits64(), folder, entry.name});
       }
     }
