@@ -1,0 +1,58 @@
+#include "cache/source/fetch_planner.h"
+
+#include <algorithm>
+
+#include "formats/core/bytes.h"
+
+namespace framefs {
+namespace {
+
+// Fetching this much takes about as long as one more request does.
+constexpr uint64_t kLongestHop = 512 * kKiB;
+// Threads that share a walk get out of order.
+constexpr uint64_t kLongestStepBack = 2 * kMiB;
+// The header, index and data of one frame are not yet a walk.
+constexpr uint64_t kStepsOfAWalk = 4;
+constexpr uint64_t kLargestWindow = 8 * kMiB;
+constexpr size_t kMostAnnounced = 1024;
+
+}  // namespace
+
+void FetchPlanner::NoteAnnounced(uint64_t offset) {
+  const MutexLock lock(mutex_);
+  if (announced_.size() >= kMostAnnounced) announced_.clear();
+  announced_.insert(offset);
+}
+
+FetchPlanner::Walk& FetchPlanner::WalkOf(Range read) {
+  for (Walk& walk : walks_) {
+    const bool is_near = read.begin >= walk.start &&
+                         read.begin + kLongestStepBack >= walk.position &&
+                         read.begin <= walk.position + kLongestHop;
+    if (walk.steps > 0 && is_near) return walk;
+  }
+  Walk& oldest = *std::ranges::min_element(walks_, {}, &Walk::last_used);
+  oldest = {.start = read.begin, .position = read.begin};
+  return oldest;
+}
+
+FetchPlanner::Range FetchPlanner::NoteRead(Range read) {
+  const MutexLock lock(mutex_);
+  if (announced_.erase(read.begin) > 0) {
+    if (announced_.empty()) announced_ = {};  // frees its memory
+    return {};
+  }
+  Walk& walk = WalkOf(read);
+  walk.last_used = ++reads_;
+  if (read.end <= walk.position) return {};
+  walk.position = read.end;
+  if (++walk.steps < kStepsOfAWalk) return {};
+  const uint64_t window = std::min(4 * (walk.position - walk.start), kLargestWindow);
+  // Few large fetches are cheaper than many small ones.
+  if (walk.fetched_until > walk.position + window / 4 * 3) return {};
+  const Range wanted{std::max(walk.fetched_until, read.begin), walk.position + window};
+  walk.fetched_until = wanted.end;
+  return wanted;
+}
+
+}  // namespace framefs

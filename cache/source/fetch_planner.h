@@ -1,0 +1,45 @@
+// Decides which bytes of a slow file to fetch before they are read.
+#pragma once
+
+#include <array>
+#include <cstdint>
+
+#include "absl/container/flat_hash_set.h"
+#include "cache/base/mutex.h"
+
+namespace framefs {
+
+// A reader that keeps moving forward, if only by hops, has a window fetched ahead of it. The window
+// grows with the way that it has come. Any other read fetches only itself. Thread-safe.
+class FetchPlanner {
+ public:
+  struct Range {
+    uint64_t begin = 0;
+    uint64_t end = 0;
+
+    bool operator==(const Range&) const = default;
+  };
+
+  // What begins there has been fetched by itself, so a read of it is no sign of a walk.
+  void NoteAnnounced(uint64_t offset);
+  // What to fetch now, which is mostly nothing. It may reach past the end of the file.
+  Range NoteRead(Range read);
+
+ private:
+  struct Walk {
+    uint64_t start = 0;
+    uint64_t position = 0;  // the furthest end of its reads
+    uint64_t fetched_until = 0;
+    uint64_t steps = 0;
+    uint64_t last_used = 0;
+  };
+
+  Walk& WalkOf(Range read) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+
+  Mutex mutex_;
+  std::array<Walk, 8> walks_ ABSL_GUARDED_BY(mutex_);
+  uint64_t reads_ ABSL_GUARDED_BY(mutex_) = 0;
+  absl::flat_hash_set<uint64_t> announced_ ABSL_GUARDED_BY(mutex_);  // where such ranges begin
+};
+
+}  // namespace framefs

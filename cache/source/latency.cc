@@ -1,0 +1,34 @@
+#include "cache/source/latency.h"
+
+#include <sys/resource.h>
+
+#include <cerrno>
+
+namespace framefs {
+namespace {
+
+long SleepsOfThisThread() {
+  const int error = errno;
+  rusage usage{};
+  getrusage(RUSAGE_THREAD, &usage);
+  errno = error;
+  return usage.ru_nvcsw;
+}
+
+}  // namespace
+
+LatencyWatch::Request::Request(LatencyWatch& watch, dev_t device) : watch_(watch), device_(device) {
+  if (start_ < watch_.StateOf(device_).suspected_until.load())
+    sleeps_before_ = SleepsOfThisThread();
+}
+
+LatencyWatch::Request::~Request() {
+  const Clock::time_point now = Clock::now();
+  if (now - start_ < timing::kSlowRequest) return;
+  State& state = watch_.StateOf(device_);
+  state.suspected_until = now + timing::kSlowSuspected;
+  if (sleeps_before_ < 0 || SleepsOfThisThread() == sleeps_before_) return;
+  state.slow_until = watch_.any_slow_until_ = now + timing::kSlowRemembered;
+}
+
+}  // namespace framefs
