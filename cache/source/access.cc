@@ -29,11 +29,19 @@ bool IsUnmapped(const AclEntry& entry) {
          entry.id == static_cast<uint32_t>(ACL_UNDEFINED_ID);
 }
 
+bool Contains(const std::vector<IdRange>& ranges, uint64_t id) {
+  return std::ranges::any_of(
+      ranges, [&](IdRange range) { return id >= range.first && id - range.first < range.count; });
+}
+
 }  // namespace
 
 // The algorithm of acl(5). With an ACL, the group bits of the mode are its mask.
 bool Allows(const FileStat& stat, absl::string_view acl, const Credentials& caller, Right right) {
   const auto wanted = static_cast<unsigned>(right);
+  if (Contains(caller.overridden_owners, stat.owner) &&
+      Contains(caller.overridden_groups, stat.group))
+    return true;
   if (caller.user == stat.owner) return (stat.mode >> 6 & wanted) != 0;
   const unsigned mask = stat.mode >> 3 & 7;
   std::vector<AclEntry> entries = ParseAcl(acl);
@@ -46,9 +54,32 @@ bool Allows(const FileStat& stat, absl::string_view acl, const Credentials& call
     const bool member =
         std::ranges::count(caller.groups, entry.tag == ACL_GROUP ? entry.id : stat.group) > 0;
     if (member && granted) return true;
+    // A group that the caller is in, or may be in, overrides the bits for others.
     denied = denied || (!granted && (member || !caller.has_all_groups || IsUnmapped(entry)));
   }
   return !denied && (stat.mode & wanted) != 0;
+}
+
+bool AllowsEveryone(const FileStat& stat, absl::string_view acl, Right right) {
+  const auto wanted = static_cast<unsigned>(right);
+  const unsigned for_all = wanted << 6 | wanted << 3 | wanted;
+  return (stat.mode & for_all) == for_all &&
+         std::ranges::all_of(ParseAcl(acl), [&](const AclEntry& entry) {
+           return (entry.permissions & wanted) != 0;
+         });
+}
+
+bool MayBeAllowedByAGroup(const FileStat& stat, absl::string_view acl, const Credentials& caller,
+                          Right right) {
+  if (caller.has_all_groups) return false;
+  Credentials assumed = caller;
+  assumed.has_all_groups = true;
+  if (Allows(stat, WithoutUnmappedIds(acl, false), assumed, right)) return true;
+  assumed.groups.push_back(stat.group);
+  for (const AclEntry& entry : ParseAcl(acl)) {
+    if (entry.tag == ACL_GROUP) assumed.groups.push_back(entry.id);
+  }
+  return Allows(stat, acl, assumed, right);
 }
 
 mode_t FolderModeFor(mode_t file_mode) {

@@ -11,16 +11,29 @@ namespace framefs {
 
 inline constexpr char kAccessAclAttribute[] = "system.posix_acl_access";
 
+struct IdRange {
+  uint64_t first;
+  uint64_t count;
+};
+
 struct Credentials {
   uid_t user;
   std::vector<gid_t> groups;
   bool has_all_groups = true;  // if not, any group that would deny does
+  // By a capability, as a backup tool may have, it reads every file whose owner and group are both
+  // among these.
+  std::vector<IdRange> overridden_owners;
+  std::vector<IdRange> overridden_groups;
 };
 
-enum class Right : uint8_t { kEnter = 1, kRead = 4 };
+enum class Right : uint8_t { kEnter = 1, kExecute = kEnter, kRead = 4 };
 
 // By the mode and the POSIX ACL, which is empty if there is none.
 bool Allows(const FileStat& stat, absl::string_view acl, const Credentials& caller, Right right);
+bool AllowsEveryone(const FileStat& stat, absl::string_view acl, Right right);
+// Whether some choice of the caller's unknown groups would have it allowed.
+bool MayBeAllowedByAGroup(const FileStat& stat, absl::string_view acl, const Credentials& caller,
+                          Right right);
 
 // For a folder that stands for a file: whoever may read the file may enter the folder.
 mode_t FolderModeFor(mode_t file_mode);

@@ -6,7 +6,6 @@
 
 #include <algorithm>
 #include <array>
-#include <filesystem>
 
 namespace framefs {
 namespace {
@@ -57,9 +56,11 @@ void SourceRoot::Adopt(FdPtr folder, const FileStat& stat, std::string path) con
 }
 
 void SourceRoot::Follow(std::string path) {
-  const StatusOr<FileStat> there = CachedStat(OpenFolder(AT_FDCWD, path.c_str()));
+  StatusOr<OpenedRoot> there = OpenRootPath(path, nullptr, hidden_device_);
   const MutexLock lock(mutex_);
-  if (there.ok() && there->SameFile(stat_)) followed_ = std::move(path);
+  if (!there.ok() || !there->stat.SameFile(stat_)) return;
+  followed_ = std::move(path);
+  links_at_start_ = std::move(there->links);
 }
 
 StatusOr<SourceRoot::FdPtr> SourceRoot::Get() const {
@@ -68,19 +69,19 @@ StatusOr<SourceRoot::FdPtr> SourceRoot::Get() const {
   if (folder_ != nullptr && (followed_.empty() || now < good_until_)) return folder_;
   good_until_ = now + timing::kRootKept;
   const std::string followed = followed_;
+  const std::vector<PathLink> known = links_at_start_;
   lock.Unlock();
-  auto folder = std::make_shared<const Fd>(OpenFolder(AT_FDCWD, followed.c_str()));
-  StatusOr<FileStat> stat = *folder ? CachedStat(*folder) : FromErrno();
-  if (stat.ok() && IsHidden(*stat)) stat = NoSuchName();
-  if (stat.ok()) {
-    std::error_code ignored;
-    Adopt(folder, *stat, std::filesystem::canonical(followed, ignored));
+
+  StatusOr<OpenedRoot> opened = OpenRootPath(followed, &known, hidden_device_);
+  if (opened.ok()) {
+    auto folder = std::make_shared<const Fd>(std::move(opened->folder));
+    Adopt(folder, opened->stat, std::move(opened->path));
     return folder;
   }
   lock.Lock();
-  folder = std::exchange(folder_, nullptr);
+  const FdPtr closed = std::exchange(folder_, nullptr);
   lock.Unlock();
-  return stat.status();
+  return opened.status();
 }
 
 std::string SourceRoot::path() const {

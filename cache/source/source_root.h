@@ -8,6 +8,7 @@
 #include "absl/container/flat_hash_map.h"
 #include "cache/base/mutex.h"
 #include "cache/base/posix.h"
+#include "cache/source/root_path.h"
 
 namespace framefs {
 
@@ -29,7 +30,7 @@ class SourceRoot {
   SourceRoot(Fd folder, std::string path);
 
   // From now on, the root is whatever `path` leads to, and it is open only while in use. Does
-  // nothing if `path` does not lead to the present root.
+  // nothing if `path` does not lead to the present root. For links on the way, see OpenRootPath.
   void Follow(std::string path);
   // Hides the mount itself, wherever it turns up in its own source.
   void Hide(dev_t device) { hidden_device_ = device; }
@@ -52,6 +53,7 @@ class SourceRoot {
   std::atomic<dev_t> hidden_device_ = 0;
   mutable Mutex mutex_;
   std::string followed_ ABSL_GUARDED_BY(mutex_);
+  std::vector<PathLink> links_at_start_ ABSL_GUARDED_BY(mutex_);
   mutable FdPtr folder_ ABSL_GUARDED_BY(mutex_);
   mutable FileStat stat_ ABSL_GUARDED_BY(mutex_);
   mutable std::string path_ ABSL_GUARDED_BY(mutex_);

@@ -44,14 +44,14 @@ StatusOr<FileStat> SourceTree::StatUnlessHidden(int folder, const char* name) co
   return stat;
 }
 
-Status SourceTree::Enter(Place& place, absl::string_view path) const {
-  if (place.name.empty()) return OkStatus();
-  Fd child(openat(place.folder->get(), place.name.c_str(),
+Status SourceTree::Enter(NameInFolder& located, absl::string_view path) const {
+  if (located.name.empty()) return OkStatus();
+  Fd child(openat(located.folder->get(), located.name.c_str(),
                   O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC));
   if (!child) return FromErrno();
   ASSIGN_OR_RETURN(const FileStat stat, StatUnlessHidden(child.get(), ""));
   root_.NoteFilesystem(child, stat.device, path);
-  place = {std::make_shared<const Fd>(std::move(child)), ""};
+  located = {std::make_shared<const Fd>(std::move(child)), ""};
   return OkStatus();
 }
 
@@ -62,36 +62,38 @@ void SourceTree::CloseIdle() {
   std::swap(recent_, closed);
 }
 
-StatusOr<SourceTree::Place> SourceTree::Locate(absl::string_view path) const {
+StatusOr<SourceTree::NameInFolder> SourceTree::Locate(absl::string_view path) const {
   const absl::string_view folder = FolderOf(path);
   if (NameOf(path) == "..") return NoSuchName();
   const Clock::time_point now = Clock::now();
   if (!folder.empty()) {
     const MutexLock lock(mutex_);
     if (now < recent_.good_until && recent_.path == folder)
-      return Place{recent_.fd, std::string(NameOf(path))};
+      return NameInFolder{recent_.fd, std::string(NameOf(path))};
   }
-  Place place;
-  ASSIGN_OR_RETURN(place.folder, root_.Get());
+  NameInFolder located;
+  ASSIGN_OR_RETURN(located.folder, root_.Get());
   for (const absl::string_view name : absl::StrSplit(folder, '/', absl::SkipEmpty())) {
     if (name == "..") return NoSuchName();
-    place.name = std::string(name);
+    located.name = std::string(name);
     RETURN_IF_ERROR(
-        Enter(place, folder.substr(0, static_cast<size_t>(name.end() - folder.begin()))));
+        Enter(located, folder.substr(0, static_cast<size_t>(name.end() - folder.begin()))));
   }
-  place.name = std::string(NameOf(path));
-  if (folder.empty()) return place;
-  RecentFolder replaced{std::string(folder), place.folder, now + timing::kBurst};
+  located.name = std::string(NameOf(path));
+  if (folder.empty()) return located;
+  RecentFolder replaced{std::string(folder), located.folder, now + timing::kBurst};
   const MutexLock lock(mutex_);
   std::swap(recent_, replaced);
-  return place;
+  return located;
 }
 
 StatusOr<FileStat> SourceTree::Stat(absl::string_view path) const {
-  ASSIGN_OR_RETURN(const Place place, Locate(path));
+  ASSIGN_OR_RETURN(const NameInFolder located, Locate(path));
   ASSIGN_OR_RETURN(const FileStat cached,
-                   StatUnlessHidden(place.folder->get(), place.name.c_str()));
-  return IsLocal(cached) ? cached : StatAt(place.folder->get(), place.name.c_str());
+                   StatUnlessHidden(located.folder->get(), located.name.c_str()));
+  if (IsLocal(cached)) return cached;
+  const LatencyWatch::Request timed(latency_, cached.device);
+  return StatAt(located.folder->get(), located.name.c_str());
 }
 
 StatusOr<std::optional<FileStat>> SourceTree::StatIfThere(absl::string_view path) const {
@@ -104,13 +106,14 @@ StatusOr<std::optional<FileStat>> SourceTree::StatIfThere(absl::string_view path
 StatusOr<std::optional<Fd>> SourceTree::TryOpenFile(absl::string_view path,
                                                     const FileStat& expected) const {
   const auto open = [&]() -> StatusOr<std::optional<Fd>> {
-    ASSIGN_OR_RETURN(const Place place, Locate(path));
-    const int folder = place.folder->get();
+    ASSIGN_OR_RETURN(const NameInFolder located, Locate(path));
+    const int folder = located.folder->get();
     // Opening a FIFO or a device has effects of its own, so look first.
-    ASSIGN_OR_RETURN(const FileStat before, StatUnlessHidden(folder, place.name.c_str()));
+    ASSIGN_OR_RETURN(const FileStat before, StatUnlessHidden(folder, located.name.c_str()));
     if (!before.is_file()) return SourceChanged();
-    Fd fd(openat(folder, place.name.c_str(), kReadFlags | O_NOATIME));
-    if (!fd && errno == EPERM) fd = Fd(openat(folder, place.name.c_str(), kReadFlags));
+    const LatencyWatch::Request timed(latency_, before.device);
+    Fd fd(openat(folder, located.name.c_str(), kReadFlags | O_NOATIME));
+    if (!fd && errno == EPERM) fd = Fd(openat(folder, located.name.c_str(), kReadFlags));
     if (!fd && errno == EWOULDBLOCK) return std::nullopt;
     if (!fd) return FromErrno();
     ASSIGN_OR_RETURN(const FileStat opened, StatAt(fd.get(), ""));
@@ -124,7 +127,7 @@ StatusOr<std::optional<Fd>> SourceTree::TryOpenFile(absl::string_view path,
 
 // An open that blocks could not be ended when framefs stops.
 StatusOr<Fd> SourceTree::OpenFile(absl::string_view path, const FileStat& expected,
-                                  Allowance allowance) const {
+                                  WorkAllowance allowance) const {
   const Clock::time_point deadline = Clock::now() + timing::kLeaseBroken;
   while (true) {
     ASSIGN_OR_RETURN(std::optional<Fd> fd, TryOpenFile(path, expected));
@@ -137,34 +140,34 @@ StatusOr<Fd> SourceTree::OpenFile(absl::string_view path, const FileStat& expect
 }
 
 StatusOr<std::vector<FolderEntry>> SourceTree::List(absl::string_view path) const {
-  ASSIGN_OR_RETURN(Place place, Locate(path));
-  RETURN_IF_ERROR(Enter(place, path));
-  return ListFolder(place.folder->get());
+  ASSIGN_OR_RETURN(NameInFolder located, Locate(path));
+  RETURN_IF_ERROR(Enter(located, path));
+  return ListFolder(located.folder->get());
 }
 
 StatusOr<std::string> SourceTree::ReadLink(absl::string_view path) const {
-  ASSIGN_OR_RETURN(const Place place, Locate(path));
+  ASSIGN_OR_RETURN(const NameInFolder located, Locate(path));
   ASSIGN_OR_RETURN(const std::optional<std::string> text,
                    Fetch(PATH_MAX, [&](char* out, size_t room) {
-                     return readlinkat(place.folder->get(), place.name.c_str(), out, room);
+                     return readlinkat(located.folder->get(), located.name.c_str(), out, room);
                    }));
   return text.value_or("");
 }
 
 StatusOr<std::optional<std::string>> SourceTree::FetchAttribute(absl::string_view path,
                                                                 AttributeCall call) const {
-  ASSIGN_OR_RETURN(const Place place, Locate(path));
-  const char* const name = place.name.empty() ? "." : place.name.c_str();
+  ASSIGN_OR_RETURN(const NameInFolder located, Locate(path));
+  const char* const name = located.name.empty() ? "." : located.name.c_str();
   // These calls have no *at form.
-  const std::string through_proc = absl::StrCat(ThroughProc(place.folder->get()), "/", name);
+  const std::string through_proc = absl::StrCat(ThroughProc(located.folder->get()), "/", name);
   StatusOr<std::optional<std::string>> value = Fetch(XATTR_SIZE_MAX, [&](char* out, size_t room) {
     return call(through_proc.c_str(), -1, out, room);
   });
   if (!absl::IsNotFound(value.status())) return value;
-  ASSIGN_OR_RETURN(const FileStat stat, StatUnlessHidden(place.folder->get(), name));
+  ASSIGN_OR_RETURN(const FileStat stat, StatUnlessHidden(located.folder->get(), name));
   if (S_ISLNK(stat.mode)) return std::nullopt;
   if (!stat.is_file() && !stat.is_folder()) return FromErrno(EACCES);
-  const Fd fd(openat(place.folder->get(), name, kReadFlags));
+  const Fd fd(openat(located.folder->get(), name, kReadFlags));
   if (!fd) return FromErrno();
   return Fetch(XATTR_SIZE_MAX,
                [&](char* out, size_t room) { return call(nullptr, fd.get(), out, room); });

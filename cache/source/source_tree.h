@@ -10,6 +10,7 @@
 
 #include "cache/base/allowance.h"
 #include "cache/source/changes.h"
+#include "cache/source/latency.h"
 #include "cache/source/source_root.h"
 
 namespace framefs {
@@ -25,6 +26,9 @@ class SourceTree {
     return root_.FilesystemOf(stat.device).value_or(Filesystem()).is_local;
   }
 
+  // Is told of the requests to the tree's files too.
+  LatencyWatch& latency() const { return latency_; }
+
   // Lets go of the folders that were used last, so that their filesystems can be unmounted.
   void CloseIdle();
   // Ends every wait for a lease.
@@ -39,7 +43,7 @@ class SourceTree {
   StatusOr<std::optional<Fd>> TryOpenFile(absl::string_view path, const FileStat& expected) const;
   // Waits for a lease if it may.
   StatusOr<Fd> OpenFile(absl::string_view path, const FileStat& expected,
-                        Allowance allowance) const;
+                        WorkAllowance allowance) const;
 
   StatusOr<std::vector<FolderEntry>> List(absl::string_view path) const;
   StatusOr<std::string> ReadLink(absl::string_view path) const;
@@ -50,7 +54,7 @@ class SourceTree {
 
  private:
   // A name in an open folder.
-  struct Place {
+  struct NameInFolder {
     SourceRoot::FdPtr folder;
     std::string name;
   };
@@ -66,13 +70,14 @@ class SourceTree {
   using AttributeCall =
       absl::FunctionRef<ssize_t(const char* path, int fd, char* out, size_t room)>;
 
-  StatusOr<Place> Locate(absl::string_view path) const;
-  Status Enter(Place& place, absl::string_view path) const;
+  StatusOr<NameInFolder> Locate(absl::string_view path) const;
+  Status Enter(NameInFolder& located, absl::string_view path) const;
   StatusOr<FileStat> StatUnlessHidden(int folder, const char* name) const;
   StatusOr<std::optional<std::string>> FetchAttribute(absl::string_view path,
                                                       AttributeCall call) const;
 
   SourceRoot root_;
+  mutable LatencyWatch latency_;
   std::atomic<bool> stopping_ = false;
   mutable Mutex mutex_;
   mutable RecentFolder recent_ ABSL_GUARDED_BY(mutex_);

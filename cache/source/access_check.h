@@ -1,0 +1,49 @@
+// Applies one caller's rights to files and folders of the source tree.
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string>
+
+#include "absl/container/flat_hash_map.h"
+#include "cache/source/access.h"
+#include "cache/source/source_tree.h"
+
+namespace framefs {
+
+// What to do if the answer depends on groups of the caller that cannot be learnt.
+enum class UnknownGroups : uint8_t {
+  kDeny,
+  kLeftToTheKernel,  // allow, since the kernel applies the same mode before it gives out any byte
+};
+
+// Each check gives EACCES, also if an ACL cannot be read. It gives Aborted for a path that is gone.
+// It remembers its verdicts on folders, so it serves one request. Not thread-safe.
+class AccessCheck {
+ public:
+  // `credentials` is called only once a source is not open to everyone.
+  AccessCheck(const SourceTree& tree, std::function<Credentials()> credentials)
+      : tree_(tree), learn_credentials_(std::move(credentials)) {}
+
+  // Of this file or folder alone. Returns its attributes.
+  StatusOr<FileStat> CheckRight(absl::string_view path, Right right,
+                                UnknownGroups unknown = UnknownGroups::kDeny);
+  Status CheckRight(const Fd& file, Right right, UnknownGroups unknown);
+  // These also check each folder that leads there.
+  Status CheckMayEnter(absl::string_view folder);
+  StatusOr<FileStat> CheckMayReachAndRead(absl::string_view path);
+  // Whether the caller may list `folder`, and each above it up to `top`.
+  Status CheckMayList(absl::string_view folder, absl::string_view top);
+
+ private:
+  Status Judge(const FileStat& stat, const StatusOr<std::optional<std::string>>& acl, Right right,
+               UnknownGroups unknown);
+  Status CheckFolders(absl::string_view folder, absl::string_view top, Right right);
+
+  const SourceTree& tree_;
+  const std::function<Credentials()> learn_credentials_;
+  std::optional<Credentials> credentials_;
+  absl::flat_hash_map<std::pair<std::string, Right>, Status> folders_;
+};
+
+}  // namespace framefs
