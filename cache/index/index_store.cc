@@ -5,11 +5,15 @@
 #include <xxhash.h>
 
 #include <algorithm>
+#include <charconv>
+#include <deque>
 #include <filesystem>
 #include <random>
 
 #include "absl/strings/escaping.h"
 #include "absl/strings/match.h"
+#include "absl/strings/numbers.h"
+#include "absl/time/clock.h"
 #include "formats/core/buffer.h"
 
 namespace framefs {
@@ -19,10 +23,21 @@ constexpr absl::string_view kMagic = "FRAMEFSI";
 constexpr char kExtension[] = ".idx";
 constexpr char kTemporaryExtension[] = ".tmp";
 
+constexpr char kCapacityFile[] = ".index_size";
+
 constexpr uint64_t kDiskBlock = 4 * kKiB;
+constexpr uint64_t kHeaderRoom = 128;  // for all of a file but its payload
 
 std::string FileNameOf(const IndexStore::Key& key) {
   return absl::BytesToHexString(AsText(key)) + kExtension;
+}
+
+// `name` starts with a key's hex digits.
+IndexStore::Key KeyOfFileName(absl::string_view name) {
+  IndexStore::Key key{};
+  for (size_t i = 0; i < key.size(); ++i)
+    std::from_chars(&name[2 * i], &name[2 * i + 2], key[i], 16);
+  return key;
 }
 
 std::string HeaderOf(const IndexStore::Key& key, IndexStore::FormatVersion version) {
@@ -47,7 +62,7 @@ class Checksum {
                                                                   XXH3_freeState};
 };
 
-class FileRange final : public Source {
+class FileRange final : public ByteSource {
  public:
   FileRange(Fd fd, uint64_t offset, uint64_t size)
       : fd_(std::move(fd)), offset_(offset), size_(size) {}
@@ -67,10 +82,7 @@ class FileRange final : public Source {
   const std::string path_ = "(saved index)";
 };
 
-// The mtime is the time of last use.
-void NoteUse(const Fd& fd, const FileStat& stat) {
-  if (!stat.modified.IsWithin(timing::kIndexUseGranule)) futimens(fd.get(), nullptr);
-}
+uint64_t OnDisk(uint64_t size) { return (size + kDiskBlock - 1) / kDiskBlock * kDiskBlock; }
 
 // The folder may hold other things, which are not ours to delete.
 bool IsOurs(absl::string_view name) {
@@ -83,13 +95,76 @@ bool IsOurs(absl::string_view name) {
 
 }  // namespace
 
-IndexStore::IndexStore(std::string folder, Warner warn, uint64_t capacity)
+IndexStore::IndexStore(std::string folder, Warner warn, std::optional<uint64_t> capacity)
     : path_(std::move(folder)),
       warn_(std::move(warn)),
-      capacity_(capacity),
-      written_since_pruning_(capacity) {
+      was_given_capacity_(capacity.has_value()),
+      capacity_(capacity.value_or(kDefaultCapacity)) {
   // A folder that cannot be made matters only once there is something to save.
   if (is_enabled()) opened_ = OpenFolder();
+}
+
+IndexStore::Series::Series(IndexStore& store)
+    : store_(store), used_before_(store.bytes_used_), saves_before_(store.save_count_) {
+  const int64_t now = absl::GetCurrentTimeNanos();
+  store_.last_time_in_series_ = now;
+  store_.start_of_series_ = now;
+  ++store_.series_count_;
+}
+
+uint64_t IndexStore::Series::bytes_used() const {
+  return static_cast<uint64_t>(std::max<int64_t>(store_.bytes_used_ - used_before_, 0));
+}
+
+bool IndexStore::Series::HasRoomFor(uint64_t entry_count, uint64_t size) {
+  if (!store_.is_enabled()) return false;
+  const uint64_t on_disk = size + entry_count * kDiskBlock;
+  if (bytes_used() + on_disk <= store_.kept_capacity()) return true;
+  bytes_refused_ += on_disk;
+  return false;
+}
+
+std::optional<uint64_t> IndexStore::Series::CapacityNeeded() const {
+  const bool has_wanted_to_save = bytes_refused_ > 0 || store_.save_count_ > saves_before_;
+  const uint64_t wanted = bytes_used() + bytes_refused_;
+  if (!has_wanted_to_save || wanted <= store_.kept_capacity()) return std::nullopt;
+  return wanted + wanted / 4;
+}
+
+bool IndexStore::NoteUseInSeries(int fd) const {
+  if (series_count_ == 0) return false;
+  const timespec time = absl::ToTimespec(absl::FromUnixNanos(--last_time_in_series_));
+  const std::array<timespec, 2> times = {time, time};
+  return futimens(fd, times.data()) == 0;
+}
+
+// A query may come back to a file many times. The mtime tells so, and takes no memory per entry.
+uint64_t IndexStore::BytesCountedInSeries(const FileStat& entry) const {
+  const absl::Time used =
+      absl::FromUnixSeconds(entry.modified.seconds) + absl::Nanoseconds(entry.modified.nanoseconds);
+  const bool is_counted = used >= absl::FromUnixNanos(last_time_in_series_) &&
+                          used < absl::FromUnixNanos(start_of_series_);
+  return is_counted ? OnDisk(entry.size) : 0;
+}
+
+void IndexStore::NoteUse(const Fd& fd, const FileStat& stat) const {
+  if (NoteUseInSeries(fd.get())) return;
+  if (!stat.modified.IsWithin(timing::kIndexUseGranule)) futimens(fd.get(), nullptr);
+}
+
+void IndexStore::ShareCapacity() {
+  const Fd file(
+      openat(folder()->get(), kCapacityFile, O_RDONLY | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC));
+  std::string text(32, '\0');
+  text.resize(ReadAt(file.get(), 0, AsMutableBytes(text)).value_or(0));
+  uint64_t remembered = 0;
+  if (!absl::SimpleAtoi(text, &remembered)) remembered = 0;
+  if (!was_given_capacity_) {
+    if (remembered > 0) capacity_ = remembered;
+  } else if (remembered != capacity_) {
+    text = absl::StrCat(capacity_.load(), "\n");
+    WriteFile(kCapacityFile, [&](int fd) { return WriteAll(fd, AsBytes(text)); }).IgnoreError();
+  }
 }
 
 void IndexStore::CheckWritable() {
@@ -109,8 +184,10 @@ Status IndexStore::OpenFolder() {
   }
   Fd fd(open(path_.c_str(), O_PATH | O_DIRECTORY | O_CLOEXEC));
   if (!fd) return FromErrno();
-  const MutexLock lock(mutex_);
+  MutexLock lock(mutex_);
   folder_ = std::make_shared<const Fd>(std::move(fd));
+  lock.Unlock();
+  ShareCapacity();
   return OkStatus();
 }
 
@@ -128,22 +205,26 @@ StatusOr<std::pair<Fd, FileStat>> IndexStore::OpenEntry(const Key& key) const {
   return std::pair(std::move(fd), stat);
 }
 
-std::optional<IndexStore::Entry> IndexStore::Load(const Key& key, FormatVersion version) const {
+std::optional<IndexStore::Entry> IndexStore::Load(const Key& key) const {
   StatusOr<std::pair<Fd, FileStat>> opened = OpenEntry(key);
   if (!opened.ok()) return std::nullopt;
   auto& [fd, stat] = *opened;
+  std::string head(HeaderOf(key, kCurrentVersion).size() + sizeof(Origin), '\0');
+  if (!ReadAt(fd.get(), 0, AsMutableBytes(head)).ok()) return std::nullopt;
+  const auto version = LoadLe<FormatVersion>(&AsBytes(head)[kMagic.size()]);
+  if (version < FormatVersion::k1 || version > kCurrentVersion) return std::nullopt;
   const std::string expected = HeaderOf(key, version);
-  std::string head(expected.size() + (version == FormatVersion::k1 ? 0 : sizeof(Origin)), '\0');
+  if (version == FormatVersion::k1) head.resize(expected.size());  // it has no origin
   std::string tail(sizeof(uint64_t), '\0');
-  if (stat.size < head.size() + tail.size() || !ReadAt(fd.get(), 0, AsMutableBytes(head)).ok() ||
-      !absl::StartsWith(head, expected) ||
+  if (stat.size < head.size() + tail.size() || !absl::StartsWith(head, expected) ||
       !ReadAt(fd.get(), stat.size - tail.size(), AsMutableBytes(tail)).ok()) {
     return std::nullopt;
   }
+  bytes_used_ += static_cast<int64_t>(OnDisk(stat.size) - BytesCountedInSeries(stat));
   // Version 1 is judged by when it was written, which its mtime may be the only sign of.
   if (version != FormatVersion::k1) NoteUse(fd, stat);
-  SourcePtr payload = std::make_shared<FileRange>(std::move(fd), head.size(),
-                                                  stat.size - head.size() - tail.size());
+  ByteSourcePtr payload = std::make_shared<FileRange>(std::move(fd), head.size(),
+                                                      stat.size - head.size() - tail.size());
   if (payload->size() <= kLargestInMemory) {
     payload = std::make_shared<StringSource>(payload->ReadString(0, payload->size()).value_or(""));
   }
@@ -154,21 +235,31 @@ std::optional<IndexStore::Entry> IndexStore::Load(const Key& key, FormatVersion 
     return OkStatus();
   });
   if (!read.ok() || checksum.value() != ByteReader(tail).Le<uint64_t>()) return std::nullopt;
-  return Entry{ByteReader(absl::string_view(head).substr(expected.size())).Le<Origin>(),
-               std::move(payload),
-               stat.born == Timestamp() ? stat.modified : std::min(stat.born, stat.modified)};
+  const auto origin = ByteReader(absl::string_view(head).substr(expected.size())).Le<Origin>();
+  // The mtime is that of the last use, so the time of birth is nearer where there is one.
+  const Timestamp written =
+      stat.born == Timestamp() ? stat.modified : std::min(stat.born, stat.modified);
+  return Entry{version, origin, std::move(payload), written};
 }
 
-void IndexStore::Save(const Key& key, const Origin& origin, const Source& payload) {
+void IndexStore::Save(const Key& key, const Origin& origin, const ByteSource& payload,
+                      FormatVersion version) {
   if (!is_enabled()) return;
-  if (payload.size() + kDiskBlock > capacity_ - capacity_ / 16) {
+  if (payload.size() + kDiskBlock > kept_capacity()) {
     ++failed_saves_;
     return WarnOnce(absl::ResourceExhaustedError("one of them is larger than index_size"));
   }
-  Status status = Write(key, origin, payload);
+  if (series_count_ > 0) {
+    const StatusOr<FileStat> replaced = StatAt(folder()->get(), FileNameOf(key).c_str());
+    if (replaced.ok()) bytes_used_ -= static_cast<int64_t>(BytesCountedInSeries(*replaced));
+  }
+  Status status = Write(key, origin, payload, version);
   // The folder may have been deleted since it was opened.
-  if (!status.ok()) status = OpenFolder().ok() ? Write(key, origin, payload) : OpenFolder();
-  if (status.ok()) return NoteWritten(payload.size() + kDiskBlock);
+  if (!status.ok()) {
+    status = OpenFolder();
+    if (status.ok()) status = Write(key, origin, payload, version);
+  }
+  if (status.ok()) return NoteWritten(OnDisk(payload.size() + kHeaderRoom));
   ++failed_saves_;
   WarnOnce(status);
 }
@@ -177,11 +268,12 @@ void IndexStore::Remove(const Key& key) const {
   unlinkat(folder()->get(), FileNameOf(key).c_str(), 0);
 }
 
-StatusOr<uint64_t> IndexStore::AppendToPile(const Key& key, ByteSpan record) {
+StatusOr<uint64_t> IndexStore::AppendToRawFile(const Key& key, ByteSpan record) {
   const Fd fd(openat(folder()->get(), FileNameOf(key).c_str(),
                      O_WRONLY | O_APPEND | O_CREAT | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC, 0600));
   if (!fd) return FromErrno();
   RETURN_IF_ERROR(WriteAll(fd.get(), record));
+  NoteUseInSeries(fd.get());
   const off_t end = lseek(fd.get(), 0, SEEK_CUR);
   if (end < 0) return FromErrno();
   const uint64_t place = static_cast<uint64_t>(end) - record.size();
@@ -189,44 +281,41 @@ StatusOr<uint64_t> IndexStore::AppendToPile(const Key& key, ByteSpan record) {
   return place;
 }
 
-Status IndexStore::ReadFromPile(const Key& key, uint64_t offset, MutableBytes out) const {
+Status IndexStore::ReadFromRawFile(const Key& key, uint64_t offset, MutableBytes out) const {
   ASSIGN_OR_RETURN(auto opened, OpenEntry(key));
   NoteUse(opened.first, opened.second);
   return FileRange(std::move(opened.first), 0, opened.second.size).Read(offset, out);
 }
 
-uint64_t IndexStore::PileSize(const Key& key) const {
+uint64_t IndexStore::RawFileSize(const Key& key) const {
   const StatusOr<std::pair<Fd, FileStat>> opened = OpenEntry(key);
   return opened.ok() ? opened->second.size : 0;
 }
 
+bool IndexStore::ReserveTemporaryRoom(uint64_t bytes) {
+  if ((temporary_room_ += bytes) <= capacity_ / 4) return true;
+  ReleaseTemporaryRoom(bytes);
+  return false;
+}
+
 void IndexStore::NoteWritten(uint64_t bytes) {
+  bytes_used_ += static_cast<int64_t>(bytes);
+  ++save_count_;
   if ((written_since_pruning_ += bytes) < capacity_ / 16) return;
   written_since_pruning_ = 0;
   Prune();
 }
 
 // There is no fsync: a file that a crash leaves incomplete fails its checksum.
-Status IndexStore::Write(const Key& key, const Origin& origin, const Source& payload) const {
+Status IndexStore::WriteFile(const std::string& name,
+                             absl::FunctionRef<Status(int fd)> write) const {
   const std::shared_ptr<const Fd> at = folder();
-  const std::string name = FileNameOf(key);
   std::random_device random;
   const std::string temporary =
       absl::StrCat(name, ".", absl::Hex(random()), absl::Hex(random()), kTemporaryExtension);
   const Fd fd(openat(at->get(), temporary.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600));
   if (!fd) return FromErrno();
-  Checksum checksum;
-  const auto write = [&](ByteSpan bytes) {
-    checksum.Add(bytes);
-    return WriteAll(fd.get(), bytes);
-  };
-  std::string head = HeaderOf(key, FormatVersion::k2);
-  AppendLe(head, origin);
-  Status status = write(AsBytes(head));
-  if (status.ok()) status = payload.ReadInSteps(0, payload.size(), write);
-  std::string tail;
-  AppendLe(tail, checksum.value());
-  if (status.ok()) status = WriteAll(fd.get(), AsBytes(tail));
+  Status status = write(fd.get());
   if (status.ok() && renameat(at->get(), temporary.c_str(), at->get(), name.c_str()) != 0) {
     status = FromErrno();
   }
@@ -234,31 +323,53 @@ Status IndexStore::Write(const Key& key, const Origin& origin, const Source& pay
   return status;
 }
 
-void IndexStore::Prune() const {
+Status IndexStore::Write(const Key& key, const Origin& origin, const ByteSource& payload,
+                         FormatVersion version) const {
+  return WriteFile(FileNameOf(key), [&](int fd) {
+    Checksum checksum;
+    const auto write = [&](ByteSpan bytes) {
+      checksum.Add(bytes);
+      return WriteAll(fd, bytes);
+    };
+    std::string head = HeaderOf(key, version);
+    AppendLe(head, origin);
+    RETURN_IF_ERROR(write(AsBytes(head)));
+    RETURN_IF_ERROR(payload.ReadInSteps(0, payload.size(), write));
+    std::string tail;
+    AppendLe(tail, checksum.value());
+    RETURN_IF_ERROR(WriteAll(fd, AsBytes(tail)));
+    NoteUseInSeries(fd);
+    return OkStatus();
+  });
+}
+
+void IndexStore::Prune() {
+  // Someone may have given the folder more room since this process started.
+  if (!was_given_capacity_) ShareCapacity();
+  // There can be hundreds of thousands, so each is kept small.
   struct File {
     Timestamp last_used;
     uint64_t size;
-    std::string name;
+    Key key;
   };
   const std::shared_ptr<const Fd> at = folder();
-  std::vector<File> files;
-  for (FolderEntry& entry : ListFolder(at->get()).value_or(std::vector<FolderEntry>())) {
-    if (!IsOurs(entry.name)) continue;
+  std::deque<File> files;
+  const auto take = [&](const FolderEntry& entry) {
+    if (!IsOurs(entry.name)) return;
     const StatusOr<FileStat> stat = StatAt(at->get(), entry.name.c_str());
-    if (!stat.ok()) continue;
+    if (!stat.ok()) return;
     if (absl::EndsWith(entry.name, kExtension)) {
-      files.push_back({stat->modified, (stat->size + kDiskBlock - 1) / kDiskBlock * kDiskBlock,
-                       std::move(entry.name)});
+      files.push_back({stat->modified, OnDisk(stat->size), KeyOfFileName(entry.name)});
     } else if (!stat->modified.IsWithin(timing::kAbandoned)) {
       unlinkat(at->get(), entry.name.c_str(), 0);
     }
-  }
-  // What is written until the next pruning fits in the last sixteenth.
+  };
+  if (!ForEachInFolder(at->get(), take).ok()) return;
   std::ranges::sort(files, std::greater<>(), &File::last_used);
   uint64_t total = 0;
   for (const File& file : files) {
-    if ((total += file.size) > capacity_ - capacity_ / 16)
-      unlinkat(at->get(), file.name.c_str(), 0);
+    if ((total += file.size) > kept_capacity())
+      unlinkat(at->get(), FileNameOf(file.key).c_str(), 0);
   }
 }
 

@@ -10,7 +10,7 @@
 
 #include "cache/base/mutex.h"
 #include "cache/base/posix.h"
-#include "formats/core/source.h"
+#include "formats/core/byte_source.h"
 
 namespace framefs {
 
@@ -19,8 +19,9 @@ namespace framefs {
 class IndexStore {
  public:
   // Any change to what a payload means needs a new version, and a way to load the older ones.
-  enum class FormatVersion : uint32_t { k1 = 1, k2 = 2 };
-  static constexpr uint64_t kDefaultCapacity = 512 * kMiB;
+  enum class FormatVersion : uint32_t { k1 = 1, k2 = 2, k3 = 3 };
+  static constexpr FormatVersion kCurrentVersion = FormatVersion::k3;
+  static constexpr uint64_t kDefaultCapacity = 2 * kGiB;
 
   using Key = std::array<uint8_t, 16>;
   static constexpr Key kNoKey{};
@@ -28,55 +29,112 @@ class IndexStore {
 
   // Which bytes an entry was made from. Version 1 does not say.
   struct Origin {
-    Key stamp{};  // of the file's attributes and samples
+    Key attributes_hash{};  // of the file's attributes and samples; zeros if only the digest may
+                            // vouch
     uint64_t size = 0;
     uint64_t fingerprint = 0;
     Key digest{};  // of all its bytes; zeros if it was not worth taking
   };
 
   struct Entry {
+    FormatVersion version;
     Origin origin;
-    SourcePtr payload;  // a large one is read in ranges, and keeps its file open
+    ByteSourcePtr payload;  // a large one is read in ranges, and keeps its file open
     Timestamp written;
   };
   static constexpr uint64_t kLargestInMemory = kMiB;
 
+  // A run of uses that will come again in the same order, such as a query's. Deleting what was used
+  // least recently would then always delete what is needed next. So while a series lasts, each
+  // entry that is used counts as older than the one before it, and the first ones stay.
+  class Series {
+   public:
+    explicit Series(IndexStore& store);
+    Series(const Series&) = delete;
+    Series& operator=(const Series&) = delete;
+    ~Series() { --store_.series_count_; }
+
+    // Whether so many more entries, of `size` bytes in all, would stay if they were saved. If not,
+    // they count toward CapacityNeeded.
+    bool HasRoomFor(uint64_t entry_count, uint64_t size);
+    // If some of what has been saved does not stay, a capacity that would hold it all.
+    std::optional<uint64_t> CapacityNeeded() const;
+
+   private:
+    uint64_t bytes_used() const;
+
+    IndexStore& store_;
+    const int64_t used_before_;
+    const uint64_t saves_before_;
+    std::atomic<uint64_t> bytes_refused_ = 0;
+  };
+
   // Creates the folder and opens it now, since a mount may come to cover it. With an empty
-  // `folder`, nothing is saved or loaded.
-  IndexStore(std::string folder, Warner warn, uint64_t capacity = kDefaultCapacity);
+  // `folder`, nothing is saved or loaded. The folder remembers the capacity that it was last given,
+  // for those who give none.
+  IndexStore(std::string folder, Warner warn, std::optional<uint64_t> capacity = std::nullopt);
 
   uint64_t capacity() const { return capacity_; }
   bool is_enabled() const { return !path_.empty() && capacity_ > 0; }
   // Gives the one warning now, rather than at the first Save, if the folder is of no use.
   void CheckWritable();
 
-  std::optional<Entry> Load(const Key& key, FormatVersion version = FormatVersion::k2) const;
-  void Save(const Key& key, const Origin& origin, const Source& payload);
+  // An entry of any version up to the current one.
+  std::optional<Entry> Load(const Key& key) const;
+  void Save(const Key& key, const Origin& origin, const ByteSource& payload,
+            FormatVersion version = kCurrentVersion);
   void Remove(const Key& key) const;
   uint64_t failed_saves() const { return failed_saves_; }
 
-  // A pile is a file that is only appended to. It has no header, and its user checks each record.
-  StatusOr<uint64_t> AppendToPile(const Key& key, ByteSpan record);
-  Status ReadFromPile(const Key& key, uint64_t offset, MutableBytes out) const;
+  // A raw file is only appended to. It has no header, and its user checks each record.
+  StatusOr<uint64_t> AppendToRawFile(const Key& key, ByteSpan record);
+  Status ReadFromRawFile(const Key& key, uint64_t offset, MutableBytes out) const;
   // 0 if it has been deleted.
-  uint64_t PileSize(const Key& key) const;
+  uint64_t RawFileSize(const Key& key) const;
+
+  // For what goes to temporary files because the folder cannot be written. That may take a quarter
+  // of the capacity.
+  bool ReserveTemporaryRoom(uint64_t bytes);
+  void ReleaseTemporaryRoom(uint64_t bytes) { temporary_room_ -= bytes; }
 
  private:
   Status OpenFolder();
   std::shared_ptr<const Fd> folder() const;
   StatusOr<std::pair<Fd, FileStat>> OpenEntry(const Key& key) const;
-  Status Write(const Key& key, const Origin& origin, const Source& payload) const;
+  Status Write(const Key& key, const Origin& origin, const ByteSource& payload,
+               FormatVersion version) const;
+  // The file appears whole, or not at all.
+  Status WriteFile(const std::string& name, absl::FunctionRef<Status(int fd)> write) const;
+  // The mtime is the time of last use.
+  void NoteUse(const Fd& fd, const FileStat& stat) const;
+  // False if no series is going on.
+  bool NoteUseInSeries(int fd) const;
+  // The room that the latest series has counted for this entry already, which is all or none.
+  uint64_t BytesCountedInSeries(const FileStat& entry) const;
+  // What is written between two prunings fits in the rest of the capacity.
+  uint64_t kept_capacity() const { return capacity_ - capacity_ / 16; }
   void NoteWritten(uint64_t bytes);
-  void Prune() const;
+  void Prune();
+  // Writes the capacity that was given into the folder, or else reads the folder's.
+  void ShareCapacity();
   void WarnOnce(const Status& cause);
 
   const std::string path_;
   const Warner warn_;
-  const uint64_t capacity_;
+  const bool was_given_capacity_;
+  std::atomic<uint64_t> capacity_;
   Status opened_;  // by the constructor
   std::atomic<bool> warned_ = false;
   std::atomic<uint64_t> failed_saves_ = 0;
-  std::atomic<uint64_t> written_since_pruning_;
+  // The first save prunes, since others may have filled the folder.
+  std::atomic<uint64_t> written_since_pruning_ = uint64_t{1} << 62;
+  std::atomic<uint64_t> temporary_room_ = 0;
+  std::atomic<uint64_t> series_count_ = 0;
+  // The entries that the latest series has used have mtimes between these. In nanoseconds.
+  std::atomic<int64_t> start_of_series_ = 0;
+  mutable std::atomic<int64_t> last_time_in_series_ = 0;
+  mutable std::atomic<int64_t> bytes_used_ = 0;  // on disk, by what was loaded or saved
+  std::atomic<uint64_t> save_count_ = 0;
   mutable Mutex mutex_;
   std::shared_ptr<const Fd> folder_ ABSL_GUARDED_BY(mutex_) = std::make_shared<const Fd>();
 };

@@ -6,88 +6,111 @@
 
 namespace framefs {
 
-StatusOr<std::optional<SavedResults::Loaded>> SavedResults::Load(const std::string& name,
-                                                                 Proof proof) {
+std::string SavedResults::FullName(const std::string& name) const {
+  const DecoderSettings& settings = limits_.settings();
+  if (settings.zstd_dictionaries.empty() || !version_.format().uses_dictionaries()) return name;
+  return absl::StrCat("dictionaries:", settings.zstd_dictionaries_hash, ":", name);
+}
+
+// What was saved with no dictionaries has needed none, so it holds with any.
+StatusOr<std::optional<SavedResults::Loaded>> SavedResults::Load(const std::string& name) {
   if (!is_enabled()) return std::nullopt;
-  const std::optional<IndexStore::Entry> entry = store_.Load(version_.KeyOf(name));
+  const std::string full_name = FullName(name);
+  ASSIGN_OR_RETURN(std::optional<Loaded> loaded, LoadExactly(full_name));
+  if (loaded || full_name == name) return loaded;
+  return LoadExactly(name);
+}
+
+StatusOr<std::optional<SavedResults::Loaded>> SavedResults::LoadExactly(
+    const std::string& full_name) {
+  const IndexStore::Key key = version_.KeyOf(full_name);
+  const std::optional<IndexStore::Entry> entry = store_.Load(key);
   if (!entry) return std::nullopt;
-  const IndexStore::Origin& origin = entry->origin;
-  const Snapshot& file = *version_.snapshot();
-  const bool grown = origin.size < file.size();
-  if (origin.stamp != version_.Stamp()) {
-    const bool provable = proof == Proof::kSamples ? grown : origin.digest != IndexStore::kNoKey;
-    if (origin.size > file.size() || !provable) return std::nullopt;
-    ASSIGN_OR_RETURN(const uint64_t fingerprint, file.FingerprintOf(origin.size));
-    if (fingerprint != origin.fingerprint) return std::nullopt;
-    if (proof == Proof::kAllBytes) {
-      if (!work_.allowance().is_unlimited() && origin.size >= work_.allowance().bytes())
-        return work_.Refuse();
-      ASSIGN_OR_RETURN(const IndexStore::Key digest,
-                       version_.history().Digest(file, origin.size, limits_));
-      if (digest != origin.digest) return std::nullopt;
-      if (!grown) Save(name, *entry->payload);
-    }
+  IndexStore::Origin origin = entry->origin;
+  const bool grown = origin.size < version_.source()->size();
+  if (origin.attributes_hash != version_.AttributesHash()) {
+    ASSIGN_OR_RETURN(const bool matches, DigestMatches(origin));
+    if (!matches) return std::nullopt;
+    // With the new hash of attributes, the next load need not read the file.
+    origin.attributes_hash = version_.AttributesHash();
+    if (!grown && !version_.has_predecessor())
+      store_.Save(key, origin, *entry->payload, entry->version);
   }
-  version_.history().NoteOnDisk(name);
-  return Loaded{entry->payload, grown};
+  if (!grown && !version_.has_predecessor() && origin.digest != IndexStore::kNoKey)
+    version_.history().digest.Adopt(origin.size, origin.digest);
+  version_.history().NoteOnDisk(full_name);
+  if (entry->version == IndexStore::FormatVersion::k2)
+    version_.history().uses_index_format_2 = true;
+  return Loaded{entry->payload, grown, entry->version};
+}
+
+StatusOr<bool> SavedResults::DigestMatches(const IndexStore::Origin& origin) {
+  const SourceSnapshot& file = *version_.snapshot();
+  if (origin.size > file.size() || origin.digest == IndexStore::kNoKey) return false;
+  // Samples cannot show that it is the same, but they quickly show that it is not.
+  ASSIGN_OR_RETURN(const uint64_t fingerprint, file.FingerprintOf(origin.size));
+  if (fingerprint != origin.fingerprint) return false;
+  if (!work_.allowance().is_unlimited() && origin.size >= work_.allowance().bytes())
+    return work_.Refuse();
+  ASSIGN_OR_RETURN(const IndexStore::Key digest,
+                   version_.history().digest.OfPrefix(file, origin.size, limits_));
+  return digest == origin.digest;
 }
 
 StatusOr<std::optional<std::string>> SavedResults::LoadVersion1(const std::string& name) {
   if (!is_enabled()) return std::nullopt;
-  const std::optional<IndexStore::Entry> entry =
-      store_.Load(version_.Version1KeyOf(name), IndexStore::FormatVersion::k1);
-  if (!entry || version_.stat().changed >= entry->written) return std::nullopt;
+  const std::optional<IndexStore::Entry> entry = store_.Load(version_.Version1KeyOf(name));
+  if (!entry || entry->version != IndexStore::FormatVersion::k1 ||
+      version_.stat().changed >= entry->written)
+    return std::nullopt;
   if (work_.allowance().is_instant()) return work_.Refuse();
-  if (HasTwin()) return std::nullopt;
+  if (format_1_keys_.MayBeShared(version_.path(), version_.stat(), version_.format()))
+    return std::nullopt;
   return Loaded{entry->payload}.text();
 }
 
-// Version 1 gave one key to all files with the same size, mtime and samples.
-bool SavedResults::HasTwin() const {
-  // All files of a folder tend to ask in a row.
-  static Mutex mutex;
-  static struct {
-    uint64_t folder = 0;
-    std::vector<std::pair<uint64_t, ino_t>> files;  // sorted by a hash of size and mtime
-  } last;
-  const auto likeness = [](const FileStat& stat) {
-    return StableHash(stat.size, stat.modified).Bits64();
-  };
-  const SourceTree& tree = version_.snapshot()->file()->tree();
-  const absl::string_view folder = FolderOf(version_.path());
-  const FileStat stat = tree.Stat(folder).value_or(FileStat());
-  const uint64_t key = StableHash(stat.device, stat.inode, stat.changed,
-                                  std::time(nullptr) / timing::kWalkTrusted.count())
-                           .Bits64();
-  const MutexLock lock(mutex);
-  if (std::exchange(last.folder, key) != key) {
-    last.files.clear();
-    for (const FolderEntry& entry : tree.List(folder).value_or(std::vector<FolderEntry>())) {
-      const StatusOr<FileStat> other = version_.format().NameFor(entry.name)
-                                           ? tree.Stat(JoinPath(folder, entry.name))
-                                           : NoSuchName();
-      if (other.ok()) last.files.emplace_back(likeness(*other), other->inode);
-    }
-    std::ranges::sort(last.files);
-  }
-  const uint64_t own = likeness(version_.stat());
-  auto file = std::ranges::lower_bound(last.files, std::pair<uint64_t, ino_t>(own, 0));
-  while (file != last.files.end() && *file == std::pair(own, version_.stat().inode)) ++file;
-  return file != last.files.end() && file->first == own;
+// Reading the whole file is worth it only beside the work of decoding much of it.
+bool SavedResults::IsWorthHashing() const {
+  const FileHistory& history = version_.history();
+  return history.digest.is_kept() || history.decoded > version_.source()->size() / 2;
 }
 
-void SavedResults::Save(const std::string& name, const Source& payload, Proof proof) {
-  if (!is_enabled()) return;
-  const Snapshot& file = *version_.snapshot();
-  FileHistory& history = version_.history();
-  IndexStore::Origin origin{version_.Stamp(), file.size(), file.fingerprint()};
-  // Reading the whole file is worth it only beside the work of decoding much of it.
-  if (proof == Proof::kAllBytes && !work_.allowance().is_instant() &&
-      (history.has_digest() || history.decoded > file.size() / 2)) {
-    origin.digest = history.Digest(file, file.size(), limits_).value_or(IndexStore::Key());
+Status SavedResults::UpdateDigest() {
+  if (!is_enabled()) return OkStatus();
+  FileDigest& digest = version_.history().digest;
+  const ByteSource& file = *version_.source();
+  if (file.size() > SourceSnapshot::kSampledBytes && IsWorthHashing()) {
+    if (digest.CostOfTaking(file.size()) > work_.allowance().bytes()) return work_.Refuse();
+    RETURN_IF_ERROR(digest.Take(file, limits_).status());
   }
-  store_.Save(version_.KeyOf(name), origin, payload);
-  history.NoteOnDisk(name);
+  digest.NoteIndexed(file.size());
+  return OkStatus();
+}
+
+std::optional<IndexStore::Origin> SavedResults::MakeOrigin(bool wants_digest) {
+  const SourceSnapshot& file = *version_.snapshot();
+  FileDigest& digest = version_.history().digest;
+  IndexStore::Origin origin{.size = file.size(), .fingerprint = file.fingerprint()};
+  if (wants_digest && (!work_.allowance().is_instant() || digest.CostOfTaking(file.size()) == 0))
+    origin.digest = digest.Take(file, limits_).value_or(std::nullopt).value_or(IndexStore::Key());
+  // What it has inherited may be of bytes that the file no longer has, and the hash of attributes
+  // would hide it.
+  if (!version_.has_predecessor()) {
+    origin.attributes_hash = version_.AttributesHash();
+  } else if (origin.digest == IndexStore::kNoKey) {
+    return std::nullopt;
+  }
+  return origin;
+}
+
+void SavedResults::Save(const std::string& name, const ByteSource& payload, Hashing hashing) {
+  if (!is_enabled() || version_.saves_nothing) return;
+  const std::optional<IndexStore::Origin> origin =
+      MakeOrigin(hashing == Hashing::kAlways || IsWorthHashing());
+  if (!origin) return;
+  const std::string full_name = FullName(name);
+  store_.Save(version_.KeyOf(full_name), *origin, payload);
+  version_.history().NoteOnDisk(full_name);
 }
 
 }  // namespace framefs

@@ -3,11 +3,12 @@
 #include <map>
 #include <thread>
 
+#include "absl/strings/str_cat.h"
 #include "cache/index/index_codec.h"
 #include "tests/fixtures/fixtures.h"
 #include "tests/support/expect.h"
 #include "tests/support/process.h"
-#include "tests/support/shelf.h"
+#include "tests/support/test_sources.h"
 
 namespace framefs::test {
 namespace {
@@ -16,13 +17,13 @@ using namespace fixtures;
 
 class SavedIndex : public testing::Test {
  protected:
-  void SetUp() override { shelf_.Put("a.hplog", log_.file); }
+  void SetUp() override { sources_.Put("a.hplog", log_.file); }
 
   // Whether a new mount has to decode the log to learn its size.
   bool IsRebuilt(const std::string& name = "a.hplog") {
-    shelf_.Restart();
-    EXPECT_EQ(shelf_.ContentOf(name)->size(), log_.view.size());
-    return shelf_.engine().stats.bytes_decoded.value() > 0;
+    sources_.Restart();
+    EXPECT_EQ(sources_.ContentOf(name)->size(), log_.view.size());
+    return sources_.engine().stats.bytes_decoded.value() > 0;
   }
 
   void InIndexDir(const std::string& command) {
@@ -31,15 +32,15 @@ class SavedIndex : public testing::Test {
 
   const TempFolder home_;
   const Fixture log_ = Hplog(ServerLog(3000, kNanosPerSecond));
-  Shelf shelf_{{.threads = 2, .index_dir = home_ / "a/b"}};
+  TestSources sources_{{.threads = 2, .index_dir = home_ / "a/b"}};
 };
 
 TEST_F(SavedIndex, SurvivesARemountAndARenameButNotAChange) {
   EXPECT_TRUE(IsRebuilt());
   EXPECT_FALSE(IsRebuilt());
   InIndexDir("test $(stat -c %a .) = 700");
-  const std::string renamed = shelf_.folder() / "b.hplog";
-  std::filesystem::rename(shelf_.folder() / "a.hplog", renamed);
+  const std::string renamed = sources_.folder() / "b.hplog";
+  std::filesystem::rename(sources_.folder() / "a.hplog", renamed);
   EXPECT_FALSE(IsRebuilt("b.hplog"));
   const auto time = std::filesystem::last_write_time(renamed);
   WriteFile(renamed, Flipped(log_.file, 40));
@@ -48,10 +49,10 @@ TEST_F(SavedIndex, SurvivesARemountAndARenameButNotAChange) {
 }
 
 TEST_F(SavedIndex, LogThatIsClosedWhileInUseIsSaved) {
-  shelf_.Put("a.hplog", log_.file.substr(0, log_.frame_offsets[50]));
-  ASSERT_TRUE(shelf_.ContentOf("a.hplog").ok());
-  AppendToFile(shelf_.folder() / "a.hplog", log_.file.substr(log_.frame_offsets[50]));
-  ASSERT_TRUE(shelf_.ContentOf("a.hplog").ok());
+  sources_.Put("a.hplog", log_.file.substr(0, log_.frame_offsets[50]));
+  ASSERT_TRUE(sources_.ContentOf("a.hplog").ok());
+  AppendToFile(sources_.folder() / "a.hplog", log_.file.substr(log_.frame_offsets[50]));
+  ASSERT_TRUE(sources_.ContentOf("a.hplog").ok());
   EXPECT_FALSE(IsRebuilt());
 }
 
@@ -59,7 +60,7 @@ TEST_F(SavedIndex, BadOneIsRebuilt) {
   EXPECT_TRUE(IsRebuilt());
   for (const char* harm :
        {"truncate -s -1 $f", ": >$f", "printf x | dd of=$f bs=1 seek=40 conv=notrunc",
-        "printf '\\3' | dd of=$f bs=1 seek=8 conv=notrunc", "rm $f; mkfifo $f"}) {
+        "printf '\\4' | dd of=$f bs=1 seek=8 conv=notrunc", "rm $f; mkfifo $f"}) {
     InIndexDir(absl::StrCat("for f in *; do ", harm, "; done"));
     EXPECT_TRUE(IsRebuilt()) << harm;
     EXPECT_FALSE(IsRebuilt()) << harm;
@@ -67,26 +68,27 @@ TEST_F(SavedIndex, BadOneIsRebuilt) {
 }
 
 TEST_F(SavedIndex, FrameOfAnotherSizeThanItSaysIsAnError) {
-  const VersionPtr version = (*shelf_.Open("a.hplog"))->version();
-  const LayoutPtr layout = *(*shelf_.Open("a.hplog"))->GetLayout();
-  shelf_.SaveAsIndex(
+  const IndexedVersionPtr version = (*sources_.Open("a.hplog"))->version();
+  const LayoutPtr layout = *(*sources_.Open("a.hplog"))->GetLayout();
+  sources_.SaveAsIndex(
       *version,
       "sizes:", EncodeSizes(*layout, std::vector<FrameSize>(log_.frame_offsets.size(), {100})));
-  EXPECT_HAS(shelf_.Text("a.hplog"), "block 0: it does not decode to the expected 100 bytes");
+  EXPECT_HAS(sources_.Text("a.hplog"), "block 0: it does not decode to the expected 100 bytes");
 }
 
 TEST(IndexStore, UnusableFolderWarnsOnce) {
-  Shelf shelf({.index_dir = "/dev/null/indexes", .saves_cheap_indexes = true});
-  for (const char* name : {"a.zst", "b.zst"}) EXPECT_EQ(shelf.TextOf(name, ZstdFrame(name)), name);
-  ASSERT_EQ(shelf.warnings().size(), 1);
-  EXPECT_HAS(shelf.warnings()[0], "index_dir");
+  TestSources sources({.index_dir = "/dev/null/indexes", .saves_cheap_indexes = true});
+  for (const char* name : {"a.zst", "b.zst"})
+    EXPECT_EQ(sources.TextOf(name, ZstdFrame(name)), name);
+  ASSERT_EQ(sources.warnings().size(), 1);
+  EXPECT_HAS(sources.warnings()[0], "index_dir");
 }
 
 // What users have saved must stay readable. Release 0.1.0 wrote these files.
 TEST_F(SavedIndex, OfFormatVersionOneStillServesItsFile) {
-  shelf_.Put("a.zst",
-             ZstdZeros(3 * kMiB, false) + ZstdZeros(1000, false) + ZstdZeros(200 * kMiB, false));
-  ASSERT_EQ(Shell("touch -d @1700000000 " + shelf_.folder() / "a.zst; sleep 0.05").status, 0);
+  sources_.Put("a.zst",
+               ZstdZeros(3 * kMiB, false) + ZstdZeros(1000, false) + ZstdZeros(200 * kMiB, false));
+  ASSERT_EQ(Shell("touch -d @1700000000 " + sources_.folder() / "a.zst; sleep 0.05").status, 0);
   for (const auto& [name, hex] : std::map<std::string, std::string>{
            {"63b3082903b3b265721a4b484ba0c013.idx",
             "4652414d454653490100000063b3082903b3b265721a4b484ba0c013000000000000000000000000"
@@ -96,25 +98,25 @@ TEST_F(SavedIndex, OfFormatVersionOneStillServesItsFile) {
            {"726d254130b22f56e0132be0c74a68d9.idx",
             "4652414d4546534901000000726d254130b22f56e0132be0c74a68d90000300000000000e8030000"
             "000000000000800c00000000b41e22e12a95d524"}}) {
-    WriteFile(home_ / ("a/b/" + name), absl::HexStringToBytes(hex));
+    WriteFile(home_ / ("a/b/" + name), FromHex(hex));
   }
-  const Content content = *shelf_.ContentOf("a.zst");
+  const SlicedContent content = *sources_.ContentOf("a.zst");
   EXPECT_EQ(content.size(), 203 * kMiB + 1000);
-  EXPECT_LE(shelf_.engine().stats.bytes_decoded.value(), 4 * kMiB);
-  EXPECT_EQ(shelf_.engine().stats.indexes_loaded.value(), 2);
-  EXPECT_EQ(*shelf_.Read(content, 3 * kMiB - 1, 2000), std::string(2000, '\0'));
+  EXPECT_LE(sources_.engine().stats.bytes_decoded.value(), 4 * kMiB);
+  EXPECT_EQ(sources_.engine().stats.indexes_loaded.value(), 2);
+  EXPECT_EQ(*sources_.Read(content, 3 * kMiB - 1, 2000), std::string(2000, '\0'));
 }
 
 // A change that fails this needs a new format version.
-TEST(IndexStore, VersionTwoKeepsItsLayoutOnDisk) {
+TEST(IndexStore, VersionThreeKeepsItsLayoutOnDisk) {
   const TempFolder folder;
   IndexStore(folder.path(), nullptr)
       .Save({9}, {{1}, 2, 3, {4}}, StringSource(EncodeLayout({{{1, 2, 3, 4}}, "d", "f"})));
   EXPECT_EQ(Shell("cat " + folder / "* | od -An -v -tx1 | tr -d ' \\n'").output,
-            "4652414d454653490200000009000000000000000000000000000000010000000000000000000000"
+            "4652414d454653490300000009000000000000000000000000000000010000000000000000000000"
             "00000000020000000000000003000000000000000400000000000000000000000000000000000000"
             "00000000000000000000000000000000000100000064010000006601000000000000000200000000"
-            "00000003000000000000000400000000000000589d8e1ff8b46e45");
+            "00000003000000000000000400000000000000c54574941d5ef75a");
 }
 
 TEST(IndexStore, PrunesByLastUseAndOnlyItsOwnFiles) {
@@ -130,6 +132,24 @@ TEST(IndexStore, PrunesByLastUseAndOnlyItsOwnFiles) {
   EXPECT_FALSE(store.Load({1}));
   EXPECT_EQ(Shell("ls " + folder.path() + " | wc -l").output, "16\n");
   EXPECT_EQ(ReadFile(folder / "notes.idx").size(), kMiB);
+}
+
+TEST(IndexStore, SeriesCountsEachEntryOnceHoweverOftenItIsUsed) {
+  const TempFolder folder;
+  IndexStore store(folder.path(), nullptr, 64 * kKiB);
+  for (uint8_t i = 0; i < 5; ++i) store.Save({i}, {}, StringSource("payload"));
+  ASSERT_EQ(Shell("touch -d -1hour " + folder / "*").status, 0);
+  for (int query = 0; query < 2; ++query) {
+    IndexStore::Series series(store);
+    for (int round = 0; round < 3; ++round) {
+      for (uint8_t i = 0; i < 5; ++i) EXPECT_TRUE(store.Load({i}));
+      for (uint8_t i = 3; i < 10; ++i) store.Save({i}, {}, StringSource("payload"));
+    }
+    EXPECT_EQ(series.CapacityNeeded(), std::nullopt);
+    // Each takes a block of 4 KiB, and 15 blocks are kept.
+    EXPECT_TRUE(series.HasRoomFor(5, 0));
+    EXPECT_FALSE(series.HasRoomFor(6, 0));
+  }
 }
 
 TEST(IndexStore, ConcurrentWritersNeverShowHalfAFile) {
