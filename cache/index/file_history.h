@@ -8,7 +8,8 @@
 
 #include "absl/container/flat_hash_map.h"
 #include "cache/base/once.h"
-#include "cache/index/stream_records.h"
+#include "cache/index/file_digest.h"
+#include "cache/index/stream_indexes.h"
 
 namespace framefs {
 
@@ -16,12 +17,7 @@ namespace framefs {
 class FileHistory {
  public:
   FileHistory(uint64_t its_id, IndexStore* store)
-      : id(its_id), records(std::make_shared<StreamRecords>(its_id, store)) {}
-
-  // A hash of all of the first `size` bytes of `source`, which is a version of this file. It reads
-  // only what no earlier call has.
-  StatusOr<IndexStore::Key> Digest(const Source& source, uint64_t size, DecoderLimits& limits);
-  bool has_digest() const { return has_digest_; }
+      : id(its_id), stream_indexes(std::make_shared<StreamIndexes>(its_id, store)) {}
 
   // Adds to the work that has gone into a result since it was last saved, and returns the sum.
   uint64_t AddUnsavedCost(const std::string& name, uint64_t cost);
@@ -29,12 +25,18 @@ class FileHistory {
   void NoteOnDisk(const std::string& name);
   std::vector<std::string> NamesOnDisk();
 
+  // At this size, the file ended where a frame does.
+  void NoteWholeAt(uint64_t size);
+  // A longer version that is whole says nothing of a shorter one, which a request may still hold.
+  bool WasWholeBelow(uint64_t size);
+
   const uint64_t id;  // equal only where the bytes are
-  const std::shared_ptr<StreamRecords> records;
-  Once<bool> records_loaded;
+  const std::shared_ptr<StreamIndexes> stream_indexes;
+  FileDigest digest;
+  Once<bool> stream_indexes_loaded;
   std::atomic<bool> has_grown = false;
-  std::atomic<bool> was_seen_whole = false;
-  std::atomic<uint64_t> decoded = 0;  // to build its indexes
+  std::atomic<bool> uses_index_format_2 = false;  // it has loaded a result of that format
+  std::atomic<uint64_t> decoded = 0;              // to build its indexes
 
  private:
   struct Result {
@@ -42,11 +44,9 @@ class FileHistory {
     bool on_disk = false;
   };
 
-  std::atomic<bool> has_digest_ = false;
   Mutex mutex_;
-  std::vector<IndexStore::Key> chunk_digests_
-      ABSL_GUARDED_BY(mutex_);  // each covers all before it too
   absl::flat_hash_map<std::string, Result> results_ ABSL_GUARDED_BY(mutex_);
+  uint64_t least_whole_size_ ABSL_GUARDED_BY(mutex_) = UINT64_MAX;
 };
 
 }  // namespace framefs

@@ -4,22 +4,24 @@
 
 namespace framefs {
 
-VersionPtr VersionCache::Latest(const Key& key) {
+IndexedVersionPtr VersionCache::Latest(const Key& key) {
   const MutexLock lock(mutex_);
-  const VersionPtr* const found = versions_.Use(key);
+  const IndexedVersionPtr* const found = versions_.Use(key);
   return found == nullptr ? nullptr : *found;
 }
 
 // A writer that appends has no mapping, and its close says nothing.
-Change VersionCache::ChangeAt(const Version& version, const std::optional<FileStat>& at_path) {
+Change VersionCache::ChangeAt(const IndexedVersion& version,
+                              const std::optional<FileStat>& at_path) {
   if (version.history().has_grown && ChangeBetween(version.stat(), at_path) == Change::kNone)
     return Change::kNone;
   return version.snapshot()->ChangeAt(at_path);
 }
 
-StatusOr<VersionPtr> VersionCache::Open(const std::string& path, const FileStat& stat,
-                                        const Format& format, Allowance allowance) {
-  const VersionPtr latest = Latest({path, stat.inode, &format});
+StatusOr<IndexedVersionPtr> VersionCache::Open(const std::string& path, const FileStat& stat,
+                                               const Format& format, WorkAllowance allowance,
+                                               Caching caching) {
+  const IndexedVersionPtr latest = Latest({path, stat.inode, &format});
   if (latest != nullptr && latest->stat().SameFile(stat)) {
     if (!IsUnchanged(latest->stat(), stat))
       RETURN_IF_ERROR(latest->snapshot()->file()->Descriptor(allowance).status());
@@ -27,55 +29,75 @@ StatusOr<VersionPtr> VersionCache::Open(const std::string& path, const FileStat&
     if (effect == Effect::kKeep) return latest;
     if (effect == Effect::kFollow) return Follow(latest);
   }
-  ASSIGN_OR_RETURN(SnapshotPtr snapshot,
-                   Snapshot::Take(std::make_shared<SourceFile>(descriptors_, path, stat), allowance,
-                                  watcher_, stats_));
+  ASSIGN_OR_RETURN(SourceSnapshotPtr snapshot,
+                   SourceSnapshot::Take(std::make_shared<SourceInode>(descriptors_, path, stat),
+                                        allowance, watcher_, stats_));
   // Where the attributes hide a change, they would also vouch for what was saved before it.
   if (latest != nullptr && IsUnchanged(latest->stat(), snapshot->stat())) {
     for (const std::string& name : latest->history().NamesOnDisk())
       store_.Remove(latest->KeyOf(name));
   }
-  return Add(std::make_shared<Version>(std::move(snapshot), format, store_, nullptr), latest);
+  auto version =
+      std::make_shared<IndexedVersion>(std::move(snapshot), format, store_, ++last_serial_);
+  if (caching == Caching::kDoNotKeep && latest == nullptr) return version;
+  return Add(version, latest);
 }
 
-StatusOr<VersionPtr> VersionCache::Follow(const VersionPtr& shorter) {
+StatusOr<IndexedVersionPtr> VersionCache::Follow(const IndexedVersionPtr& shorter) {
   // Someone else may have followed it already, and indexed more.
-  VersionPtr base = Latest(KeyOf(*shorter));
+  IndexedVersionPtr base = Latest(KeyOf(*shorter));
   if (base == nullptr || &base->history() != &shorter->history() ||
       base->stat().size < shorter->stat().size)
     base = shorter;
-  ASSIGN_OR_RETURN(const Snapshot::Sight before, base->snapshot()->Look());
+  ASSIGN_OR_RETURN(const SourceSnapshot::ObservedChange before, base->snapshot()->ObserveChange());
   if (before.change == Change::kRewritten) return SourceChanged();
   if (before.change != Change::kGrew) return base;
-  ASSIGN_OR_RETURN(SnapshotPtr snapshot, Snapshot::Take(base->snapshot()->file(),
-                                                        Allowance::Unlimited(), nullptr, stats_));
-  ASSIGN_OR_RETURN(const Snapshot::Sight after, base->snapshot()->Look());
+  ASSIGN_OR_RETURN(
+      SourceSnapshotPtr snapshot,
+      SourceSnapshot::Take(base->snapshot()->file(), WorkAllowance::Unlimited(), nullptr, stats_));
+  ASSIGN_OR_RETURN(const SourceSnapshot::ObservedChange after, base->snapshot()->ObserveChange());
   if (after.change != Change::kGrew || snapshot->size() <= base->stat().size)
     return SourceChanged();
-  return Add(std::make_shared<Version>(std::move(snapshot), base->format(), store_, base.get()),
-             base);
+  return Add(std::make_shared<IndexedVersion>(std::move(snapshot), *base), base);
 }
 
-VersionPtr VersionCache::Add(const VersionPtr& version, const VersionPtr& outdated) {
+StatusOr<IndexedVersionPtr> VersionCache::WithGrowthVerified(const IndexedVersionPtr& version,
+                                                             DecoderLimits& limits) {
+  if (!version->has_predecessor()) return version;
+  WorkCounter work(WorkAllowance::Unlimited());
+  ASSIGN_OR_RETURN(const IndexedVersionPtr fresh,
+                   version->without_predecessor.Get(work, [&]() -> StatusOr<IndexedVersionPtr> {
+                     ASSIGN_OR_RETURN(const bool is_proven,
+                                      version->history().digest.Prove(*version->source(), limits));
+                     if (is_proven) return IndexedVersionPtr();
+                     return std::make_shared<IndexedVersion>(version->snapshot(), version->format(),
+                                                             store_, ++last_serial_);
+                   }));
+  return fresh == nullptr ? version : fresh;
+}
+
+IndexedVersionPtr VersionCache::Add(const IndexedVersionPtr& version,
+                                    const IndexedVersionPtr& outdated) {
   const uint64_t charge = version->EstimateMemory();
   Versions::Removed dropped;
   const MutexLock lock(mutex_);
-  if (const VersionPtr* const rival = versions_.Peek(KeyOf(*version));
-      rival != nullptr && *rival != outdated) {
-    const bool same_history = &(*rival)->history() == &version->history();
+  if (const IndexedVersionPtr* const other = versions_.Peek(KeyOf(*version));
+      other != nullptr && *other != outdated) {
+    const bool same_history = &(*other)->history() == &version->history();
     // A handle that follows an outdated history must neither join another nor displace it.
     if (version->history().has_grown && !same_history) return version;
-    if (version->snapshot() != nullptr && (*rival)->Stamp() == version->Stamp()) return *rival;
+    if (version->snapshot() != nullptr && (*other)->AttributesHash() == version->AttributesHash())
+      return *other;
   }
   versions_.Put(KeyOf(*version), version, charge, dropped);
   Trim(dropped);
   return version;
 }
 
-StatusOr<VersionPtr> VersionCache::OpenStore(const std::string& folder,
-                                             const FormatDetector& detector,
-                                             const SourceTree& tree) {
-  return RetryingOnChange([&]() -> StatusOr<VersionPtr> {
+StatusOr<IndexedVersionPtr> VersionCache::OpenStore(const std::string& folder,
+                                                    const FormatDetector& detector,
+                                                    const SourceTree& tree) {
+  return RetryingOnChange([&]() -> StatusOr<IndexedVersionPtr> {
     ASSIGN_OR_RETURN(const FileStat stat, tree.Stat(folder));
     ASSIGN_OR_RETURN(const std::vector<std::string> paths, detector.FindStoreParts(folder));
     if (paths.empty()) return NoSuchName();
@@ -88,7 +110,7 @@ StatusOr<VersionPtr> VersionCache::OpenStore(const std::string& folder,
       parts.emplace_back(path, *part);
       sources.Add(path, *part);
     }
-    const VersionPtr latest = Latest({folder, stat.inode, &Stores().format()});
+    const IndexedVersionPtr latest = Latest({folder, stat.inode, &Stores().format()});
     if (latest != nullptr && latest->parts() != nullptr &&
         latest->parts()->signature() == sources.signature())
       return latest;
@@ -97,15 +119,16 @@ StatusOr<VersionPtr> VersionCache::OpenStore(const std::string& folder,
 }
 
 // The copy lets a reader go on when a compaction deletes the parts.
-StatusOr<VersionPtr> VersionCache::JoinParts(
+StatusOr<IndexedVersionPtr> VersionCache::JoinParts(
     const std::string& folder, const FileStat& stat,
     const std::vector<std::pair<std::string, FileStat>>& parts, SourceSet sources) {
   const SpillPtr joined = MakeTempSpill(folder);
   bool is_complete = true;
   for (const auto& [path, expected] : parts) {
-    ASSIGN_OR_RETURN(const SnapshotPtr part,
-                     Snapshot::Take(std::make_shared<SourceFile>(descriptors_, path, expected),
-                                    Allowance::Unlimited(), nullptr, stats_));
+    ASSIGN_OR_RETURN(
+        const SourceSnapshotPtr part,
+        SourceSnapshot::Take(std::make_shared<SourceInode>(descriptors_, path, expected),
+                             WorkAllowance::Unlimited(), nullptr, stats_));
     if (!IsUnchanged(expected, part->stat())) return SourceChanged();
     ASSIGN_OR_RETURN(const bool whole, Stores().IsWhole(*part));
     if (!whole && !expected.changed.IsWithin(timing::kStillWriting))
@@ -117,26 +140,37 @@ StatusOr<VersionPtr> VersionCache::JoinParts(
         0, part->size(), [&](ByteSpan bytes) { return joined->Append(bytes).status(); }));
   }
   if (joined->size() == 0) return absl::UnavailableError("none of its parts has been written yet");
-  auto version = std::make_shared<Version>(
+  auto version = std::make_shared<IndexedVersion>(
       joined, stat, std::make_shared<const SourceSet>(std::move(sources)), Stores().format());
   return is_complete ? Add(version, nullptr) : version;
 }
 
-void VersionCache::Recharge(Version& version) {
+void VersionCache::SuspectOldIndex(IndexedVersion& version) {
+  if (!version.history().uses_index_format_2.exchange(false)) return;
+  version.saves_nothing = true;
+  for (const std::string& name : version.history().NamesOnDisk())
+    store_.Remove(version.KeyOf(name));
+  Versions::Removed dropped;
+  const MutexLock lock(mutex_);
+  versions_.Remove(KeyOf(version), dropped);
+}
+
+void VersionCache::UpdateMemoryCharge(IndexedVersion& version) {
   const uint64_t charge = version.EstimateMemory();
   Versions::Removed dropped;
   const MutexLock lock(mutex_);
-  const VersionPtr* const found = versions_.Peek(KeyOf(version));
+  const IndexedVersionPtr* const found = versions_.Peek(KeyOf(version));
   if (found == nullptr || found->get() != &version) return;
   versions_.Put(KeyOf(version), *found, charge, dropped);
   Trim(dropped);
 }
 
-std::vector<VersionPtr> VersionCache::WithUnsavedRecords() {
-  std::vector<VersionPtr> unsaved;
+std::vector<IndexedVersionPtr> VersionCache::WithUnsavedStreamIndexes() {
+  std::vector<IndexedVersionPtr> unsaved;
   const MutexLock lock(mutex_);
   for (const auto& entry : versions_) {
-    if (entry.value->history().records->has_news()) unsaved.push_back(entry.value);
+    if (entry.value->history().stream_indexes->has_unsaved_changes())
+      unsaved.push_back(entry.value);
   }
   return unsaved;
 }

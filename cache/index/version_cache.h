@@ -4,7 +4,7 @@
 #include <tuple>
 
 #include "cache/base/lru_map.h"
-#include "cache/index/version.h"
+#include "cache/index/indexed_version.h"
 #include "cache/source/format_detector.h"
 
 namespace framefs {
@@ -16,42 +16,56 @@ class VersionCache {
   VersionCache(DescriptorPool& descriptors, IndexStore& store, CloseWatcher* watcher, Stats& stats)
       : descriptors_(descriptors), store_(store), watcher_(watcher), stats_(stats) {}
 
+  // A caller that goes through very many files would only push the others out.
+  enum class Caching { kKeep, kDoNotKeep };
+
   // The version that `stat` describes, or a later one of the same inode. Aborted if the path leads
   // elsewhere now.
-  StatusOr<VersionPtr> Open(const std::string& path, const FileStat& stat, const Format& format,
-                            Allowance allowance);
+  StatusOr<IndexedVersionPtr> Open(const std::string& path, const FileStat& stat,
+                                   const Format& format, WorkAllowance allowance,
+                                   Caching caching = Caching::kKeep);
   // The present version of a file that has grown, wherever it is by now.
-  StatusOr<VersionPtr> Follow(const VersionPtr& shorter);
+  StatusOr<IndexedVersionPtr> Follow(const IndexedVersionPtr& shorter);
+  // The version, if a digest proves that its file has only grown. Else one of the same bytes that
+  // inherits nothing. This reads the file once, and is for answers in which an old byte would go
+  // unnoticed.
+  StatusOr<IndexedVersionPtr> WithGrowthVerified(const IndexedVersionPtr& version,
+                                                 DecoderLimits& limits);
   // The document that a store's folder holds now.
-  StatusOr<VersionPtr> OpenStore(const std::string& folder, const FormatDetector& detector,
-                                 const SourceTree& tree);
+  StatusOr<IndexedVersionPtr> OpenStore(const std::string& folder, const FormatDetector& detector,
+                                        const SourceTree& tree);
 
   // What has happened to the version's path, which now has these attributes.
-  static Change ChangeAt(const Version& version, const std::optional<FileStat>& at_path);
+  static Change ChangeAt(const IndexedVersion& version, const std::optional<FileStat>& at_path);
 
+  // To be called when a read has met damage. Format version 2 could save the frames of a file's
+  // earlier bytes under its later hash of attributes, so what it has saved is then dropped and made
+  // again.
+  void SuspectOldIndex(IndexedVersion& version);
   // To be called when a version has learnt something.
-  void Recharge(Version& version);
-  std::vector<VersionPtr> WithUnsavedRecords();
+  void UpdateMemoryCharge(IndexedVersion& version);
+  std::vector<IndexedVersionPtr> WithUnsavedStreamIndexes();
 
  private:
   using Key = std::tuple<std::string, ino_t, const Format*>;
-  using Versions = LruMap<Key, VersionPtr>;
+  using Versions = LruMap<Key, IndexedVersionPtr>;
 
-  static Key KeyOf(const Version& version) {
+  static Key KeyOf(const IndexedVersion& version) {
     return {version.path(), version.stat().inode, &version.format()};
   }
-  VersionPtr Latest(const Key& key);
+  IndexedVersionPtr Latest(const Key& key);
   // Returns the version to use, which is another if some other thread was first.
-  VersionPtr Add(const VersionPtr& version, const VersionPtr& outdated);
+  IndexedVersionPtr Add(const IndexedVersionPtr& version, const IndexedVersionPtr& outdated);
   void Trim(Versions::Removed& dropped) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  StatusOr<VersionPtr> JoinParts(const std::string& folder, const FileStat& stat,
-                                 const std::vector<std::pair<std::string, FileStat>>& parts,
-                                 SourceSet sources);
+  StatusOr<IndexedVersionPtr> JoinParts(const std::string& folder, const FileStat& stat,
+                                        const std::vector<std::pair<std::string, FileStat>>& parts,
+                                        SourceSet sources);
 
   DescriptorPool& descriptors_;
   IndexStore& store_;
   CloseWatcher* const watcher_;
   Stats& stats_;
+  std::atomic<uint64_t> last_serial_ = 0;
   Mutex mutex_;
   Versions versions_ ABSL_GUARDED_BY(mutex_);
 };

@@ -5,70 +5,83 @@
 #include <vector>
 
 #include "cache/index/file_history.h"
-#include "cache/source/snapshot.h"
 #include "cache/source/source_set.h"
+#include "cache/source/source_snapshot.h"
 #include "formats/core/format.h"
 
 namespace framefs {
 
 // Thread-safe. OpenContainer fills it in.
-class Version {
+class IndexedVersion {
  public:
   // What was known before the file grew, so that only the new frames need to be indexed.
-  struct Inheritance {
+  struct IndexBeforeGrowth {
     LayoutPtr layout;
     std::vector<SeekIndexPtr> indexes;
   };
 
-  // `shorter` is the version from before the file grew, or null.
-  Version(SnapshotPtr snapshot, const Format& format, IndexStore& store, Version* shorter);
+  // It shares nothing with any other version. `serial` must differ for each one of an engine.
+  IndexedVersion(SourceSnapshotPtr snapshot, const Format& format, IndexStore& store,
+                 uint64_t serial);
+  // For the file of `shorter`, which has grown.
+  IndexedVersion(SourceSnapshotPtr snapshot, IndexedVersion& shorter);
   // The document of a store: a copy of its parts, joined. Nothing of it is saved.
-  Version(SourcePtr joined, const FileStat& folder, SourceSetPtr parts, const Format& format);
+  IndexedVersion(ByteSourcePtr joined, const FileStat& folder, SourceSetPtr parts,
+                 const Format& format);
 
-  const SourcePtr& source() const { return source_; }
+  const ByteSourcePtr& source() const { return source_; }
   const std::string& path() const { return source_->path(); }
   const FileStat& stat() const { return stat_; }
   const Format& format() const { return format_; }
   // Exactly one of these two is null.
-  const SnapshotPtr& snapshot() const { return snapshot_; }
+  const SourceSnapshotPtr& snapshot() const { return snapshot_; }
   const SourceSetPtr& parts() const { return parts_; }
 
   FileHistory& history() const { return *history_; }
-  const Inheritance& inheritance() const { return inheritance_; }
+  const IndexBeforeGrowth& index_before_growth() const { return index_before_growth_; }
+  // Whether it shares its history with a shorter version, on the evidence of samples.
+  bool has_predecessor() const { return has_predecessor_; }
   uint64_t EstimateMemory();
 
   // Where a result is saved. A file keeps its place when it changes or is renamed.
   IndexStore::Key KeyOf(absl::string_view name) const;
   IndexStore::Key Version1KeyOf(absl::string_view name) const;
   // Stays the same only while the bytes do.
-  IndexStore::Key Stamp() const;
+  IndexStore::Key AttributesHash() const;
 
   // The first damage that a read has met.
   void NoteDamage(const Status& damage);
   Status noted_damage() const;
 
+  // Set once a limit or a missing dictionary has kept some of it from being decoded, since other
+  // options might cure that. Also set once its own index is in doubt.
+  std::atomic<bool> saves_nothing = false;
+
+  Once<std::shared_ptr<IndexedVersion>>
+      without_predecessor;  // see VersionCache::WithGrowthVerified
   Once<LayoutPtr> layout;
   Once<SeekIndexPtr> view;
-  Once<SourcePtr> members;  // null if it is no archive
+  Once<ByteSourcePtr> members;  // null if it is no archive
   NamedOnce<SeekIndexPtr> other_indexes;
   NamedOnce<Container::Bytes> tables;
   NamedOnce<bool> verified;
 
  private:
-  Inheritance Bequest();
+  IndexBeforeGrowth IndexForLongerVersion();
 
-  const SnapshotPtr snapshot_;
+  const SourceSnapshotPtr snapshot_;
   const SourceSetPtr parts_;
-  const SourcePtr source_;
+  const ByteSourcePtr source_;
   const FileStat stat_;
   const Format& format_;
-  const Inheritance inheritance_;
-  uint64_t place_ = 0;
+  const IndexBeforeGrowth index_before_growth_;
+  const bool has_predecessor_ = false;
+  uint64_t file_key_ = 0;
   std::shared_ptr<FileHistory> history_;
   mutable Mutex mutex_;
   Status damage_ ABSL_GUARDED_BY(mutex_);
 };
 
-using VersionPtr = std::shared_ptr<Version>;
+using IndexedVersionPtr = std::shared_ptr<IndexedVersion>;
 
 }  // namespace framefs
