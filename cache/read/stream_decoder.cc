@@ -1,103 +1,119 @@
 #include "cache/read/stream_decoder.h"
 
 #include "cache/base/stable_hash.h"
-#include "formats/core/digest.h"
+#include "cache/read/stream_pass.h"
+#include "cache/read/stream_replay.h"
 
 namespace framefs {
 namespace {
 
 constexpr uint64_t kNearParts = 8;
 
+uint64_t OffsetOf(const std::optional<CheckpointEntry>& start) { return start ? start->offset : 0; }
+
 // The span of the frame that a part is in. Short spans share one, as each costs a fresh decoder.
-// Until a pass has seen the end, there is one decoder and so one span.
-uint64_t SpanOf(const StreamRecord& record, uint64_t part) {
+// All parts that wait for a pass are in one span, so that there is one pass.
+uint64_t SpanOf(const StreamIndex& stream_index, uint64_t part) {
   constexpr uint64_t kShortestSpan = 4 * kPartSize;
-  if (!record.end) return 0;
-  return (record.MarkFor(part * kPartSize).value_or(Mark()).offset + kPartSize - 1) / kShortestSpan;
+  const std::optional<CheckpointEntry> start = stream_index.CheckpointFor(part);
+  if (!stream_index.end || (start && start->is_lost)) return 0;
+  return (OffsetOf(start) + kPartSize - 1) / kShortestSpan;
 }
 
-Status DamageOf(const StreamRecord& record, const SeekIndex& index, size_t frame) {
-  if (index.salvages || !record.end) return OkStatus();
-  RETURN_IF_ERROR(record.end->failure);
-  const bool fits = record.end->cut || record.end->size == index.FrameSize(frame) ||
+Status DamageOf(const StreamIndex& stream_index, const SeekIndex& index, size_t frame) {
+  if (index.salvages || !stream_index.end) return OkStatus();
+  RETURN_IF_ERROR(stream_index.end->failure);
+  const bool fits = stream_index.end->cut || stream_index.end->size == index.FrameSize(frame) ||
                     index.renderer->IsUnfinished(frame);
   return fits ? OkStatus() : WrongDecodedSize(index.FrameSize(frame));
 }
 
+// Whether a pass over the stored bytes up to `range_end` would end as an earlier one did.
+bool EndsTheSame(const StreamIndex::End& known, uint64_t range_end) {
+  if (known.range_end == range_end) return true;
+  if (known.is_whole()) return known.source_end <= range_end;
+  return !known.cut && known.source_end < range_end;
+}
+
 // Forgets what came from stored bytes that turn out not to be the frame's.
-void Rewind(StreamRecord& record, uint64_t range_end) {
-  std::erase_if(record.marks, [&](const Mark& mark) { return mark.source_offset >= range_end; });
-  const uint64_t kept = record.MarkFor(kUnknownSize).value_or(Mark()).offset / kPartSize;
-  record.hashes.resize(std::min(record.hashes.size(), kept));
+void ForgetPast(StreamIndex& stream_index, uint64_t range_end) {
+  uint64_t sure = 0;
+  for (const CheckpointEntry& entry : stream_index.checkpoints) {
+    if (entry.source_offset < range_end) sure = entry.offset;
+  }
+  stream_index.ForgetFrom(sure / kPartSize);
 }
 
 }  // namespace
 
-StreamDecoder::StreamDecoder(FrameCache& cache, WorkingMemory& memory, Stats& stats)
-    : cache_(cache), memory_(memory), stats_(stats) {
+StreamDecoder::StreamDecoder(FrameCache& cache, WorkingMemory& memory, Stats& stats,
+                             std::optional<uint64_t> checkpoint_spacing)
+    : cache_(cache), memory_(memory), stats_(stats), checkpoint_spacing_(checkpoint_spacing) {
   memory_.SetReclaimer([this](Clock::duration waited) { return parked_.Reclaim(waited); });
 }
 
 void StreamDecoder::MakeRoom() {
-  const uint64_t squeezes = cache_.squeezes();
-  if (squeezes_seen_.exchange(squeezes) != squeezes) parked_.AgeOut();
+  const uint64_t evictions_for_room = cache_.evictions_for_room();
+  if (evictions_seen_.exchange(evictions_for_room) == evictions_for_room) return;
+  // Readers that take turns each come back before the cache has been filled once over.
+  const uint64_t added = cache_.bytes_added();
+  parked_.AgeOut(added - std::min(added, cache_.budget()));
 }
 
-JobPool::Lane StreamDecoder::LaneOf(const SeekIndex& index, const Piece& piece) {
-  const uint64_t span = index.records->Look(
-      piece.key.frame, [&](const StreamRecord& record) { return SpanOf(record, piece.key.part); });
+JobPool::SerialQueue StreamDecoder::QueueOf(const SeekIndex& index, const Piece& piece) {
+  const uint64_t span = index.stream_indexes->WithIndex(
+      piece.key.frame,
+      [&](const StreamIndex& stream_index) { return SpanOf(stream_index, piece.key.part); });
   return {piece.key.stream, StableHash(piece.key.frame, span).Bits64()};
 }
 
-// A frame that the cache can hold is checked to its end before any of it is served.
 bool StreamDecoder::IsCheckedFirst(const SeekIndex& index, size_t frame) const {
-  constexpr uint64_t kLargestCheckedFirst = 32 * kMiB;
   return !index.salvages && !index.renderer->IsUnfinished(frame) &&
          index.FrameSize(frame) <= std::min(cache_.budget() / 4, kLargestCheckedFirst);
 }
 
 StatusOr<std::optional<FrameCache::Pin>> StreamDecoder::Find(const SeekIndex& index,
-                                                             const Piece& piece, Use use) {
+                                                             const Piece& piece, PieceUse use) {
+  // The last part of a frame that has an end is served only once that end has been checked.
+  const bool has_last_checks = !index.salvages && !index.renderer->IsUnfinished(piece.frame);
+  const bool is_last = piece.end() == index.offsets[piece.frame + 1];
+  const bool waits_for_end = IsCheckedFirst(index, piece.frame) || (has_last_checks && is_last);
   std::optional<FrameCache::Pin> pin = cache_.Find(piece.key, use);
-  ASSIGN_OR_RETURN(
-      const bool ready,
-      index.records->Look(piece.key.frame, [&](StreamRecord& record) -> StatusOr<bool> {
-        RETURN_IF_ERROR(DamageOf(record, index, piece.frame));
-        if (pin && use.bytes > 0) record.last_wanted_part = piece.key.part;
-        return record.is_whole() || (!IsCheckedFirst(index, piece.frame) &&
-                                     (index.salvages || index.renderer->IsUnfinished(piece.frame) ||
-                                      piece.end() < index.offsets[piece.frame + 1]));
-      }));
-  if (!ready) pin.reset();
+  ASSIGN_OR_RETURN(const bool is_whole,
+                   index.stream_indexes->WithIndex(
+                       piece.key.frame, [&](StreamIndex& stream_index) -> StatusOr<bool> {
+                         RETURN_IF_ERROR(DamageOf(stream_index, index, piece.frame));
+                         if (pin && use.bytes > 0) stream_index.last_wanted_part = piece.key.part;
+                         return stream_index.is_whole();
+                       }));
+  if (waits_for_end && !is_whole) pin.reset();
   return pin;
 }
 
-StatusOr<FrameCache::Pin> StreamDecoder::Get(const SeekIndex& index, const Piece& piece, Use use) {
+StatusOr<FrameCache::Pin> StreamDecoder::Get(const SeekIndex& index, const Piece& piece,
+                                             PieceUse use) {
   ASSIGN_OR_RETURN(std::optional<FrameCache::Pin> pin, Find(index, piece, use));
   if (pin) return *std::move(pin);
   stats_.misses.Add();
   const StreamedFrame frame = StreamedFrame::Of(index, piece.frame);
-  const uint64_t before = frame.Look(
-      [&](StreamRecord& record) { return std::exchange(record.last_wanted_part, piece.key.part); });
-  const uint64_t from = frame
-                            .Look([&](const StreamRecord& record) {
-                              return record.MarkFor(piece.key.part * kPartSize);
-                            })
-                            .value_or(Mark())
-                            .offset;
-  // A reader that goes backwards, as tac does, wants all that is decoded on the way. One that jumps
-  // far ahead, as less and tail do, often goes back a little next.
+  const uint64_t part = piece.key.part;
+  const auto [previous_part, start_part] = frame.WithIndex([&](StreamIndex& stream_index) {
+    return std::pair(std::exchange(stream_index.last_wanted_part, part),
+                     OffsetOf(stream_index.CheckpointFor(part)) / kPartSize);
+  });
   const uint64_t room = cache_.room() / kPartSize;
-  const bool backwards = before > piece.key.part && before - piece.key.part <= 2;
-  const bool far = piece.key.part - from / kPartSize > 4 * kNearParts;
-  Errand errand{.frame = frame,
-                .parts_kept_before = backwards ? room / 3 * 2
-                                     : far     ? room / 4
-                                               : std::min<uint64_t>(room / 4, 1),
-                .use = use};
-  RETURN_IF_ERROR(Catching([&] { return Fetch(index, piece, errand); }));
-  if (!errand.pin) return WrongDecodedSize(index.FrameSize(piece.frame));
-  return *std::move(errand.pin);
+  Request request{.frame = frame, .parts_kept_before = std::min<uint64_t>(room / 4, 1), .use = use};
+  if (previous_part > part && previous_part - part <= 2) {
+    // A reader that goes backwards, as tac does, wants all that is decoded on the way.
+    request.parts_kept_before = room / 3 * 2;
+    request.expects_parts_before = true;
+  } else if (part - start_part > 4 * kNearParts) {
+    // One that jumps far ahead, as less and tail do, often goes back a little next.
+    request.parts_kept_before = room / 4;
+  }
+  RETURN_IF_ERROR(CatchingExceptions([&] { return Fetch(index, piece, request); }));
+  if (!request.pin) return WrongDecodedSize(index.FrameSize(piece.frame));
+  return *std::move(request.pin);
 }
 
 void StreamDecoder::Prefetch(const SeekIndex& index, const Piece& piece) {
@@ -105,165 +121,192 @@ void StreamDecoder::Prefetch(const SeekIndex& index, const Piece& piece) {
   const uint64_t near = std::min(kNearParts, cache_.room() / 4 / kPartSize);
   if (near == 0 || cache_.Contains(piece.key)) return;
   const StreamedFrame frame = StreamedFrame::Of(index, piece.frame);
-  if (!frame.Look([&](const StreamRecord& record) { return DamageOf(record, index, piece.frame); })
+  if (!frame
+           .WithIndex([&](const StreamIndex& stream_index) {
+             return DamageOf(stream_index, index, piece.frame);
+           })
            .ok())
     return;
-  Errand errand{.frame = frame, .parts_kept_before = near, .most_parts_away = near};
-  Fetch(index, piece, errand).IgnoreError();
+  Request request{.frame = frame,
+                  .parts_kept_before = near,
+                  .expects_parts_before = true,
+                  .most_parts_away = near};
+  Fetch(index, piece, request).IgnoreError();
 }
 
-Status StreamDecoder::Fetch(const SeekIndex& index, const Piece& piece, Errand& errand) {
-  const bool is_whole =
-      errand.frame.Look([](const StreamRecord& record) { return record.is_whole(); });
-  errand.frame_size = index.FrameSize(piece.frame);
-  errand.must_end = !is_whole && !index.salvages && !index.renderer->IsUnfinished(piece.frame);
-  errand.last_part = errand.wanted_part = piece.key.part;
-  if (!is_whole && IsCheckedFirst(index, piece.frame)) {
-    errand.last_part = (errand.frame_size - 1) / kPartSize;
-    errand.parts_kept_before = errand.wanted_part;
+Status StreamDecoder::Fetch(const SeekIndex& index, const Piece& piece, Request& request) {
+  request.expected = {.size = index.FrameSize(piece.frame),
+                      .must_end = !index.salvages && !index.renderer->IsUnfinished(piece.frame)};
+  request.last_part = request.wanted_part = piece.key.part;
+  if (!request.frame.WithIndex(
+          [](const StreamIndex& stream_index) { return stream_index.is_whole(); })) {
+    const uint64_t final_part = (request.expected.size - 1) / kPartSize;
+    if (IsCheckedFirst(index, piece.frame)) {
+      request.last_part = final_part;
+      request.parts_kept_before = request.wanted_part;
+      request.expects_parts_before = true;
+    }
+    request.needs_pass = request.expected.must_end && request.last_part == final_part;
   }
-  RETURN_IF_ERROR(Run(errand));
-  return errand.frame.Look(
-      [&](const StreamRecord& record) { return DamageOf(record, index, piece.frame); });
+  RETURN_IF_ERROR(Run(request));
+  return request.frame.WithIndex(
+      [&](const StreamIndex& stream_index) { return DamageOf(stream_index, index, piece.frame); });
 }
 
 StatusOr<StreamEnd> StreamDecoder::DecodeThrough(const StreamedFrame& frame, WorkCounter& work,
-                                                 const Tap& tap) {
+                                                 const PartListener& listener) {
   const uint64_t range_end = frame.range.end;
-  const std::optional<StreamRecord::End> known =
-      frame.Look([](const StreamRecord& record) { return record.end; });
-  if (known && (known->range_end == range_end ||
-                (known->is_whole() ? known->source_end <= range_end
-                                   : !known->cut && known->source_end < range_end))) {
-    return *known;
-  }
-  if (!work.allowance().is_unlimited() &&
-      range_end - frame.range.begin >= work.allowance().bytes() / 4)
-    return work.Refuse();
-  if (known && known->range_end > range_end) {
-    frame.records->Change(frame.range.begin,
-                          [&](StreamRecord& record) { Rewind(record, range_end); });
-  }
-  Errand errand{.frame = frame, .work = &work, .tap = tap};
-  RETURN_IF_ERROR(Run(errand));
-  return errand.end.value_or(StreamEnd());
-}
-
-// A checkpoint is only a short cut. If anything goes wrong after one, the next try starts at the
-// one before, and the last at the front.
-Status StreamDecoder::Run(Errand& errand) {
-  for (unsigned failures = 0;; ++failures) {
-    const Clock::time_point start = Clock::now();
-    CursorPtr cursor = CursorFor(errand, failures);
-    if (cursor == nullptr) return OkStatus();
-    cursor->Employ(errand.frame, errand.work);
-    Walk walk = Walk::kGoesOn;
-    while (walk == Walk::kGoesOn) {
-      ASSIGN_OR_RETURN(walk, Step(*cursor, errand));
-    }
-    if (walk == Walk::kSuspect) {
-      errand.frame.records->Change(errand.frame.range.begin, [&](StreamRecord& record) {
-        std::erase_if(record.marks, [&](const Mark& mark) {
-          return mark.hash == cursor->mark().value_or(Mark()).hash;
-        });
-      });
-      continue;
-    }
-    const bool has_more = errand.end ? errand.end->cut : cursor->offset() < errand.frame_size;
-    const bool leaves_span = !errand.end && errand.frame.Look([&](const StreamRecord& record) {
-      return SpanOf(record, cursor->part()) != SpanOf(record, errand.last_part);
-    });
-    if (has_more && !leaves_span) {
-      cursor->invested += Clock::now() - start;
-      cursor->Employ(errand.frame, nullptr);
-      parked_.Park(std::move(cursor));
-    }
-    return OkStatus();
-  }
-}
-
-CursorPtr StreamDecoder::CursorFor(const Errand& errand, unsigned failures) {
-  const StreamedFrame& frame = errand.frame;
-  const bool is_pass = errand.frame_size == kUnknownSize;
-  const auto [known, is_whole, goal_part] = frame.Look([&](const StreamRecord& record) {
-    // The parts are hashed in order, so a pass goes on with the first that has no hash.
-    const uint64_t part = std::min<uint64_t>(errand.wanted_part, record.hashes.size());
-    return std::tuple(record.MarkFor(part * kPartSize), record.is_whole(),
-                      is_pass ? part : errand.wanted_part);
+  const bool is_unlimited = work.allowance().is_unlimited();
+  const auto [known, has_lost_checkpoints] = frame.WithIndex([](const StreamIndex& stream_index) {
+    return std::pair(stream_index.end, stream_index.FirstLostCheckpoint().has_value());
   });
-  const uint64_t goal = goal_part;  // clang cannot capture a binding
-  const std::optional<Mark> mark = failures < 2 ? known : std::nullopt;
-  const bool checks = !is_whole || is_pass || failures > 0;
-  const uint64_t first = mark.value_or(Mark()).offset / kPartSize;
-  const auto is_near = [&](uint64_t part) { return goal - part <= errand.most_parts_away; };
-  const auto fits = [&](const StreamCursor& cursor) {
-    return cursor.part() <= goal && cursor.part() + 1 >= first && is_near(cursor.part()) &&
-           (cursor.checks() || !checks) && cursor.source_position() <= frame.range.end &&
-           cursor.offset() <= errand.frame_size;
-  };
-  if (CursorPtr parked = failures == 0 ? parked_.Take(frame, fits) : nullptr) return parked;
-  return is_near(first) ? std::make_unique<StreamCursor>(frame, mark, checks, memory_) : nullptr;
+  if (known && EndsTheSame(*known, range_end)) {
+    if (!has_lost_checkpoints || !is_unlimited) return *known;
+  } else if (!is_unlimited && range_end - frame.range.begin >= work.allowance().bytes() / 4) {
+    return work.Refuse();
+  } else if (known && known->range_end > range_end) {
+    frame.ChangeIndex([&](StreamIndex& stream_index) { ForgetPast(stream_index, range_end); });
+  }
+  Request request{.frame = frame, .needs_pass = true, .work = &work, .listener = listener};
+  RETURN_IF_ERROR(Run(request));
+  return request.end.value_or(StreamEnd());
 }
 
-StatusOr<StreamDecoder::Walk> StreamDecoder::Step(StreamCursor& cursor, Errand& errand) {
-  const StreamedFrame& frame = errand.frame;
-  const uint64_t part = cursor.part();
-  const uint64_t wanted = std::min(kPartSize, errand.frame_size - part * kPartSize);
-  const uint64_t before = cursor.offset();
-  MakeRoom();
-  Status status = cursor.Fill(wanted);
-  stats_.bytes_decoded.Add(cursor.offset() - before);
-  const bool is_last = part * kPartSize + wanted == errand.frame_size;
-  if (status.ok() && is_last && errand.must_end) {
-    status = cursor.offset() > errand.frame_size ? WrongDecodedSize(errand.frame_size)
-                                                 : cursor.ExpectEnd();
+// A checkpoint is only a short cut. If a cursor goes wrong, the next one starts earlier. The last
+// resort is a pass from the front, which cannot go wrong.
+Status StreamDecoder::Run(Request& request) {
+  // Neighbouring checkpoints tend to share a wrong guess, so each failure goes twice as far back.
+  for (size_t also_distrusted = 0;; also_distrusted = 2 * also_distrusted + 1) {
+    const Clock::time_point began = Clock::now();
+    CursorPtr cursor = CursorFor(request);
+    if (cursor == nullptr) return OkStatus();
+    cursor->UseFor(request.frame, request.work);
+    ASSIGN_OR_RETURN(const bool is_right, Walk(*cursor, request));
+    if (is_right) {
+      cursor->time_to_recreate += Clock::now() - began;
+      cursor->UseFor(request.frame, nullptr);
+      cursor->cached_when_parked = cache_.bytes_added();
+      if (IsWorthParking(*cursor, request)) parked_.Park(std::move(cursor));
+      return OkStatus();
+    }
+    if (const std::optional<CheckpointEntry>& start = cursor->start()) {
+      // A guess may serve the parts before. An exact checkpoint that goes wrong is simply bad.
+      const uint64_t part = cursor->is_pass() ? 0 : cursor->part();
+      request.frame.ChangeIndex(
+          [&](StreamIndex& stream_index) { stream_index.Distrust(*start, part, also_distrusted); });
+    } else {
+      request.needs_pass = true;
+    }
   }
-  status.Update(kFrameSizeLimit.Check(cursor.offset()));
-  if (!IsLasting(status)) RETURN_IF_ERROR(status);
-  const uint64_t size = std::min(wanted, cursor.bytes().size());
-  const bool is_short_cut = cursor.mark() || !cursor.checks();
+}
 
-  bool is_sound = cursor.has_part_from_start();
-  const uint64_t hash = is_sound ? QuickHash(cursor.bytes().first(size)) : 0;
-  if (is_sound && frame.Look([&](const StreamRecord& record) {
-                         return record.HashOf(part, size);
-                       }).value_or(hash) != hash) {
-    status.Update(Damage("it does not decode to the bytes that it gave before"));
-    is_sound = false;
+StreamDecoder::Route StreamDecoder::RouteFor(const Request& request,
+                                             const StreamIndex& stream_index) {
+  const uint64_t wanted = request.wanted_part;
+  if (!request.needs_pass && stream_index.HashOf(wanted, request.expected.OfPart(wanted))) {
+    const std::optional<CheckpointEntry> nearest = stream_index.CheckpointFor(wanted);
+    const bool is_lost = nearest && nearest->is_lost;
+    // Unlike a replay, a pass can go on when its reader comes to parts that have no hash.
+    const bool pass_is_better = !stream_index.is_whole() && (!nearest || nearest->is_exact);
+    if (!is_lost && !pass_is_better)
+      return {.is_pass = false, .goal_part = wanted, .start = nearest};
   }
-  const bool ends = !status.ok() || cursor.has_ended();
-  const bool ends_early =
-      ends && errand.frame_size != kUnknownSize && cursor.offset() < errand.frame_size;
-  if (is_short_cut && (!status.ok() || ends_early || (ends && !is_sound))) return Walk::kSuspect;
-  if (ends)
-    errand.end = {part * kPartSize + (is_sound ? size : 0), cursor.source_position(),
-                  cursor.is_cut(), status};
-  if (cursor.checks()) {
-    frame.records->Change(frame.range.begin, [&](StreamRecord& record) {
-      if (is_sound && size == kPartSize && record.hashes.size() == part)
-        record.hashes.push_back(hash);
-      if (errand.end) record.end = {*errand.end, frame.range.end, is_sound ? hash : 0};
+  // The parts are hashed in order, so a pass leaves none out that has no hash.
+  uint64_t goal = std::min<uint64_t>(wanted, stream_index.hashes.size());
+  const std::optional<CheckpointEntry> lost = stream_index.FirstLostCheckpoint();
+  if (lost && wanted == kUnknownSize) goal = std::min(goal, lost->offset / kPartSize);
+  return {.is_pass = true, .goal_part = goal, .start = stream_index.ExactCheckpointFor(goal)};
+}
+
+CursorPtr StreamDecoder::CursorFor(const Request& request) {
+  const StreamedFrame& frame = request.frame;
+  while (true) {
+    const Route route = frame.WithIndex(
+        [&](const StreamIndex& stream_index) { return RouteFor(request, stream_index); });
+    const uint64_t first_part = OffsetOf(route.start) / kPartSize;
+    const auto is_near = [&](uint64_t part) {
+      return part <= route.goal_part && request.wanted_part - part <= request.most_parts_away;
+    };
+    CursorPtr parked = parked_.Take(frame, [&](const StreamCursor& cursor) {
+      return (cursor.is_pass() || !route.is_pass) && is_near(cursor.part()) &&
+             cursor.part() + 1 >= first_part && cursor.source_position() <= frame.range.end &&
+             cursor.offset() <= request.expected.size;
     });
+    if (parked != nullptr || !is_near(first_part)) return parked;
+
+    std::optional<StreamCursor::Start> start;
+    if (route.start) {
+      std::optional<Checkpoint> checkpoint =
+          frame.stream_indexes->ReadCheckpoint(frame.range.begin, *route.start);
+      if (!checkpoint) continue;  // the index now has it as lost, so the route changes
+      start = {*route.start, *std::move(checkpoint)};
+      stats_.checkpoints_used.Add();
+    }
+    if (route.is_pass)
+      return std::make_unique<StreamPass>(frame, std::move(start), memory_, checkpoint_spacing_);
+    return std::make_unique<StreamReplay>(frame, std::move(start), memory_);
   }
-  if (is_sound && errand.tap) RETURN_IF_ERROR(errand.tap(part * kPartSize, cursor.bytes()));
-  if (is_sound && size > 0) Keep(cursor, size, errand);
-  if (ends) return Walk::kDone;
-  if (size == kPartSize) RETURN_IF_ERROR(cursor.NextPart());
-  return part >= errand.last_part ? Walk::kDone : Walk::kGoesOn;
 }
 
-void StreamDecoder::Keep(StreamCursor& cursor, uint64_t size, Errand& errand) {
+StatusOr<bool> StreamDecoder::Walk(StreamCursor& cursor, Request& request) {
+  while (true) {
+    const uint64_t part = cursor.part();
+    const uint64_t offset_before = cursor.offset();
+    MakeRoom();
+    const StatusOr<DecodedPart> decoded = cursor.DecodePart(request.expected);
+    stats_.bytes_decoded.Add(cursor.offset() - offset_before);
+    if (request.use.bytes > 0 && part < request.wanted_part)
+      request.frame.stream_indexes->bytes_passed_over += kPartSize;
+    RETURN_IF_ERROR(decoded.status());
+    if (decoded->has_gone_wrong) return false;
+    // The file gives other bytes than it did. Only the checksum at its end can tell which are
+    // right.
+    if (decoded->contradicts_index) request.last_part = (request.expected.size - 1) / kPartSize;
+    if (decoded->size > 0) {
+      if (request.listener)
+        RETURN_IF_ERROR(
+            request.listener({part * kPartSize, cursor.bytes(), cursor.source_position()}));
+      Keep(cursor, *decoded, request);
+    }
+    request.end = decoded->end;
+    if (request.end) return true;
+    if (request.expected.OfPart(part) == kPartSize) RETURN_IF_ERROR(cursor.NextPart());
+    if (part >= request.last_part) return true;
+  }
+}
+
+void StreamDecoder::Keep(StreamCursor& cursor, const DecodedPart& decoded, Request& request) {
   const uint64_t part = cursor.part();
-  // After a pass, readers start at the front, or follow the end of a file that is being written.
-  const bool kept = errand.work != nullptr
-                        ? errand.work->spent() <= cache_.room() / 4 || cursor.is_cut()
-                        : part + errand.parts_kept_before >= errand.wanted_part;
-  if (!kept) return;
-  const bool wanted = part == errand.wanted_part &&
-                      size == std::min(kPartSize, errand.frame_size - part * kPartSize);
-  FrameCache::Pin pin = cache_.Insert(errand.frame.KeyOf(part, size), cursor.TakePart(size),
-                                      wanted ? errand.use : Use());
-  if (wanted) errand.pin = std::move(pin);
+  if (request.work != nullptr) {
+    // After DecodeThrough, readers start at the front or follow the end of a growing file.
+    const bool is_cut = decoded.end && decoded.end->cut;
+    if (request.work->spent() > cache_.room() / 4 && !is_cut) return;
+  } else if (part + request.parts_kept_before < request.wanted_part) {
+    return;
+  }
+  const bool wanted = part == request.wanted_part && decoded.size == request.expected.OfPart(part);
+  const bool is_by_product =
+      request.work == nullptr && part < request.wanted_part && !request.expects_parts_before;
+  FrameCache::Pin pin =
+      cache_.Insert(request.frame.KeyOf(part, decoded.size), cursor.TakePart(decoded.size),
+                    wanted ? request.use : PieceUse{.is_by_product = is_by_product});
+  if (wanted) request.pin = std::move(pin);
+}
+
+bool StreamDecoder::IsWorthParking(const StreamCursor& cursor, const Request& request) {
+  if (request.end) return request.end->cut;
+  const bool has_more = cursor.offset() < request.expected.size;
+  return request.frame.WithIndex([&](const StreamIndex& stream_index) {
+    // A new pass may have to start at the front, so one that has work ahead is kept.
+    if (cursor.is_pass()) {
+      const bool is_at_open_end = !has_more && stream_index.end && stream_index.end->cut;
+      const bool has_work = !stream_index.end || stream_index.FirstLostCheckpoint(cursor.part());
+      if (is_at_open_end || (has_more && has_work)) return true;
+    }
+    // The next span has a queue of its own, which starts at its own checkpoint.
+    return has_more &&
+           SpanOf(stream_index, cursor.part()) == SpanOf(stream_index, request.last_part);
+  });
 }
 
 }  // namespace framefs

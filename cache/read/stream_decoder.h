@@ -1,6 +1,6 @@
-// Serves frames that are too large to decode whole. The first pass over such a frame hashes each
-// part and leaves checkpoints. Later reads start at the nearest one, and hold each part against its
-// hash.
+// Serves frames that are too large to decode whole. A part that is read for the first time comes
+// from a StreamPass, which hashes it and leaves checkpoints. A part that has a hash comes from a
+// StreamReplay, which starts at the nearest checkpoint.
 #pragma once
 
 #include "cache/base/job_pool.h"
@@ -10,59 +10,83 @@
 namespace framefs {
 
 // Thread-safe. Two threads that ask for neighbouring parts at once each decode them, so callers put
-// each call on its LaneOf.
+// each call on its QueueOf.
 class StreamDecoder {
  public:
-  // Sees bytes at an offset in their frame.
-  using Tap = std::function<Status(uint64_t offset, ByteSpan bytes)>;
+  // A frame of up to this size is checked to its end before any of it is served, if the cache can
+  // hold it.
+  static constexpr uint64_t kLargestCheckedFirst = 32 * kMiB;
 
-  StreamDecoder(FrameCache& cache, WorkingMemory& memory, Stats& stats);
+  struct PartBytes {
+    uint64_t offset;  // in its frame
+    ByteSpan bytes;   // followed by kBufferSlack readable ones
+    // The decoder has come at least this far, and all earlier parts were made from bytes before it.
+    uint64_t source_position;
+  };
+  using PartListener = std::function<Status(const PartBytes&)>;
+
+  // For `checkpoint_spacing`, see StreamPass.
+  StreamDecoder(FrameCache& cache, WorkingMemory& memory, Stats& stats,
+                std::optional<uint64_t> checkpoint_spacing);
 
   // The piece, if it is cached and may be served. Fails if its frame is known to be damaged.
   StatusOr<std::optional<FrameCache::Pin>> Find(const SeekIndex& index, const Piece& piece,
-                                                Use use);
+                                                PieceUse use);
   // Decodes up to the piece. This may take long.
-  StatusOr<FrameCache::Pin> Get(const SeekIndex& index, const Piece& piece, Use use);
+  StatusOr<FrameCache::Pin> Get(const SeekIndex& index, const Piece& piece, PieceUse use);
   // Does so only if a decoder or a checkpoint is close to it.
   void Prefetch(const SeekIndex& index, const Piece& piece);
-  static JobPool::Lane LaneOf(const SeekIndex& index, const Piece& piece);
+  static JobPool::SerialQueue QueueOf(const SeekIndex& index, const Piece& piece);
 
-  // Decodes what no pass has yet, as far as the frame goes. `tap` may be null.
-  StatusOr<StreamEnd> DecodeThrough(const StreamedFrame& frame, WorkCounter& work, const Tap& tap);
+  // Decodes what no pass has yet, as far as the frame goes, and makes the checkpoints again that
+  // are known to be lost. `listener` may be null.
+  StatusOr<StreamEnd> DecodeThrough(const StreamedFrame& frame, WorkCounter& work,
+                                    const PartListener& listener);
 
   // To be called before the cache takes a piece.
   void MakeRoom();
 
  private:
-  // One walk of a cursor.
-  struct Errand {
+  // What one call wants, and what it has got.
+  struct Request {
     const StreamedFrame& frame;
-    uint64_t frame_size = kUnknownSize;  // unknown for a pass to its end
-    bool must_end = false;               // at that size
-    uint64_t wanted_part = kUnknownSize;
-    uint64_t last_part = kUnknownSize;
-    uint64_t parts_kept_before = 0;  // the wanted one
+    ExpectedSize expected;
+    uint64_t wanted_part = kUnknownSize;  // none in DecodeThrough
+    uint64_t last_part = kUnknownSize;    // to decode
+    bool needs_pass = false;
+    uint64_t parts_kept_before = 0;     // the wanted one
+    bool expects_parts_before = false;  // else they are the first to leave the cache
     uint64_t most_parts_away = kUnknownSize;
-    Use use;
-    WorkCounter* work = nullptr;
-    Tap tap;
+    PieceUse use;
+    WorkCounter* work = nullptr;  // only in DecodeThrough
+    PartListener listener;
     std::optional<FrameCache::Pin> pin;  // of the wanted part
     std::optional<StreamEnd> end;
   };
-  enum class Walk { kGoesOn, kDone, kSuspect };
+  // How to get to a part.
+  struct Route {
+    bool is_pass;
+    uint64_t goal_part;
+    std::optional<CheckpointEntry> start;  // nothing for the front
+  };
 
+  static Route RouteFor(const Request& request, const StreamIndex& stream_index);
   bool IsCheckedFirst(const SeekIndex& index, size_t frame) const;
-  Status Fetch(const SeekIndex& index, const Piece& piece, Errand& errand);
-  Status Run(Errand& errand);
-  CursorPtr CursorFor(const Errand& errand, unsigned failures);
-  StatusOr<Walk> Step(StreamCursor& cursor, Errand& errand);
-  void Keep(StreamCursor& cursor, uint64_t size, Errand& errand);
+  Status Fetch(const SeekIndex& index, const Piece& piece, Request& request);
+  Status Run(Request& request);
+  // Null if none is near enough.
+  CursorPtr CursorFor(const Request& request);
+  // Returns false if the cursor has gone wrong.
+  StatusOr<bool> Walk(StreamCursor& cursor, Request& request);
+  void Keep(StreamCursor& cursor, const DecodedPart& decoded, Request& request);
+  static bool IsWorthParking(const StreamCursor& cursor, const Request& request);
 
   FrameCache& cache_;
   WorkingMemory& memory_;
   Stats& stats_;
+  const std::optional<uint64_t> checkpoint_spacing_;
   ParkedCursors parked_;
-  std::atomic<uint64_t> squeezes_seen_ = 0;
+  std::atomic<uint64_t> evictions_seen_ = 0;
 };
 
 }  // namespace framefs
