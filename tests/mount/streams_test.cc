@@ -85,16 +85,35 @@ assert all(concurrent.futures.ThreadPoolExecutor(8).map(read, range(8)))
 )py");
   EXPECT_LE(Counted("bytes_decoded"), 2 * text.size());
   Unmount();
-  Output("pile=idx/$(ls -S idx | head -1); head -c $(stat -c %s $pile) data >junk; cp junk $pile");
-  Mount("cache_size=16M");
-  EXPECT_BYTES(Output("tail -c 3000000 mnt/a"), text.substr(text.size() - 3'000'000));
+  Output(
+      "largest=idx/$(ls -S idx | head -1); head -c $(stat -c %s $largest) data >junk; cp junk "
+      "$largest");
+  const auto cost_of_reading_the_end = [&] {
+    Mount("cache_size=16M");
+    EXPECT_BYTES(Output("tail -c 3000000 mnt/a"), text.substr(text.size() - 3'000'000));
+    const uint64_t decoded = Counted("bytes_decoded");
+    Unmount();
+    return decoded;
+  };
+  EXPECT_GE(cost_of_reading_the_end(), text.size());
+  EXPECT_LT(cost_of_reading_the_end(), text.size() / 2) << "that pass has made them again";
 }
 
 TEST_F(Streams, IndexSizeBoundsTheCheckpoints) {
-  WriteFile(top_ / "data", TextLines(48 * kMiB, 1));
-  Output(
-      "zstd -q -1 data -o src/a.zst; framefs index -o index_dir=idx,index_size=1M src; test $(cat "
-      "idx/* | wc -c) -le 300000");
+  const std::string text = TextLines(48 * kMiB, 1);
+  WriteFile(top_ / "data", text);
+  Output("gzip -1 <data >src/a.gz");
+  const auto bytes_saved_with = [&](const std::string& index_size) {
+    return std::stoull(Output("rm -f idx/*; framefs index -a src -o index_dir=idx,index_size=" +
+                              index_size + "; cat idx/* | wc -c"));
+  };
+  constexpr uint64_t kQuarterAndLists = 70 * kKiB;
+  EXPECT_GT(bytes_saved_with("1G"), 2 * kQuarterAndLists);
+  EXPECT_LE(bytes_saved_with("256K"), kQuarterAndLists);
+  // The few that fit reach to the end of the file.
+  Mount("direct_io");
+  EXPECT_BYTES(Output("tail -c 1000 mnt/a"), text.substr(text.size() - 1000));
+  EXPECT_LT(Counted("bytes_decoded"), text.size() / 2);
 }
 
 TEST_F(Streams, ViewStopsServingAStreamWhoseChecksumHasFailed) {
