@@ -22,14 +22,15 @@ uint64_t FrameCache::ChargeOf(uint64_t size) {
 }
 
 FrameCache::Entry* FrameCache::Peek(const PieceKey& key) {
-  for (const Segment segment :
-       {Segment::kProbation, Segment::kProtected, Segment::kSpent, Segment::kDuplicate}) {
-    if (Entry* const entry = In(segment).Peek(key)) return entry;
+  for (const EvictionClass eviction_class :
+       {EvictionClass::kProbation, EvictionClass::kProtected, EvictionClass::kReadThrough,
+        EvictionClass::kInPageCache}) {
+    if (Entry* const entry = In(eviction_class).Peek(key)) return entry;
   }
   return nullptr;
 }
 
-StatusOr<FrameCache::Pin> FrameCache::Get(const PieceKey& key, Use use, bool holds_pins,
+StatusOr<FrameCache::Pin> FrameCache::Get(const PieceKey& key, PieceUse use, bool holds_pins,
                                           Loader load) {
   Entries::Removed dropped;
   MutexLock lock(mutex_);
@@ -66,7 +67,8 @@ void FrameCache::Prefetch(const PieceKey& key, Loader load) {
 StatusOr<FrameCache::Pin> FrameCache::Load(Entry& entry, Loader load) {
   Pin pin(this, &entry);
   AdviseHeap();
-  const Status status = Catching([&] { return load(entry.buffer.Reset(entry.key.size)); });
+  const Status status =
+      CatchingExceptions([&] { return load(entry.buffer.Reset(entry.key.size)); });
   if (!status.ok()) entry.buffer = Buffer();
   MutexLock lock(mutex_);
   entry.failure = status;
@@ -78,7 +80,7 @@ StatusOr<FrameCache::Pin> FrameCache::Load(Entry& entry, Loader load) {
   return pin;
 }
 
-std::optional<FrameCache::Pin> FrameCache::Find(const PieceKey& key, Use use) {
+std::optional<FrameCache::Pin> FrameCache::Find(const PieceKey& key, PieceUse use) {
   const MutexLock lock(mutex_);
   Entry* const entry = Peek(key);
   if (entry == nullptr) return std::nullopt;
@@ -87,7 +89,7 @@ std::optional<FrameCache::Pin> FrameCache::Find(const PieceKey& key, Use use) {
   return Pin(this, entry);
 }
 
-FrameCache::Pin FrameCache::Insert(const PieceKey& key, Buffer bytes, Use use) {
+FrameCache::Pin FrameCache::Insert(const PieceKey& key, Buffer bytes, PieceUse use) {
   Entries::Removed dropped;
   const MutexLock lock(mutex_);
   if (Entry* const entry = Peek(key)) {
@@ -97,6 +99,7 @@ FrameCache::Pin FrameCache::Insert(const PieceKey& key, Buffer bytes, Use use) {
   Entry& added = Add(key, use, dropped);
   added.buffer = std::move(bytes);
   added.loading = false;
+  if (use.is_by_product) Move(added, EvictionClass::kReadThrough);
   return {this, &added};
 }
 
@@ -125,7 +128,8 @@ void FrameCache::SetWorkingMemory(uint64_t bytes) {
 
 uint64_t FrameCache::RoomForReadAhead() {
   const MutexLock lock(mutex_);
-  return std::max(room() / 4, (room() - std::min(room(), In(Segment::kProtected).charge())) / 2);
+  return std::max(room() / 4,
+                  (room() - std::min(room(), In(EvictionClass::kProtected).charge())) / 2);
 }
 
 // However small the budget, a few frames can be in flight at once.
@@ -134,18 +138,22 @@ bool FrameCache::MayPin(uint64_t size) const {
   return pinned_ + size <= std::max(room(), kAlwaysAllowed);
 }
 
-void FrameCache::AddPin(Entry& entry, Use use) {
+void FrameCache::AddPin(Entry& entry, PieceUse use) {
   const uint64_t size = entry.key.size;
   if (entry.pins++ == 0) pinned_ += size;
   if (use.bytes > 0 || entry.served == 0) entry.used_at = Clock::now();
   if (use.bytes == 0) return;
+  // A reader has come back if it jumps into a piece that was read before, or reads more bytes than
+  // the piece holds.
   const bool came_back = entry.served > 0 && (!use.continues || entry.served + use.bytes > size);
   entry.served += use.bytes;
-  if (came_back || entry.segment == Segment::kProtected) {
-    Move(entry, Segment::kProtected);
+  if (came_back || entry.eviction_class == EvictionClass::kProtected) {
+    Move(entry, EvictionClass::kProtected);
   } else {
-    const Segment when_spent = use.wanted_once ? Segment::kDuplicate : Segment::kSpent;
-    Move(entry, use.continues && entry.served == size ? when_spent : Segment::kProbation);
+    const EvictionClass when_read_through =
+        use.wanted_once ? EvictionClass::kInPageCache : EvictionClass::kReadThrough;
+    Move(entry,
+         use.continues && entry.served == size ? when_read_through : EvictionClass::kProbation);
   }
 }
 
@@ -154,54 +162,58 @@ void FrameCache::Unpin(Entry& entry) {
   const MutexLock lock(mutex_);
   if (--entry.pins > 0) return;
   pinned_ -= entry.key.size;
-  if (!entry.failure.ok() && !IsLasting(entry.failure)) Drop(entry, dropped);
+  if (!entry.failure.ok() && !IsPermanent(entry.failure)) Drop(entry, dropped);
   unpinned_.NotifyAll();
 }
 
-void FrameCache::Move(Entry& entry, Segment segment) {
-  In(std::exchange(entry.segment, segment)).MoveTo(entry.key, In(segment));
+void FrameCache::Move(Entry& entry, EvictionClass eviction_class) {
+  In(std::exchange(entry.eviction_class, eviction_class)).MoveTo(entry.key, In(eviction_class));
 }
 
-FrameCache::Entry& FrameCache::Add(const PieceKey& key, Use use, Entries::Removed& dropped) {
+FrameCache::Entry& FrameCache::Add(const PieceKey& key, PieceUse use, Entries::Removed& dropped) {
   Evict(ChargeOf(key.size), dropped);
-  Entry& entry =
-      In(Segment::kProbation).Put(key, {.key = key, .loading = true}, ChargeOf(key.size), dropped);
+  Entry& entry = In(EvictionClass::kProbation)
+                     .Put(key, {.key = key, .loading = true}, ChargeOf(key.size), dropped);
   used_ += ChargeOf(key.size);
+  bytes_added_.Add(key.size);
   AddPin(entry, use);
   return entry;
 }
 
+// It never drops a pinned piece, so the cache may stay over its budget by what MayPin allows.
 void FrameCache::Evict(uint64_t needed, Entries::Removed& dropped) {
   // Read-ahead needs the other quarter, or it would evict what it has just decoded.
-  while (In(Segment::kProtected).charge() > room() / 4 * 3)
-    Move(In(Segment::kProtected).oldest().value, Segment::kSpent);
-  for (Entries& waiting = In(Segment::kProbation); used_ + needed > room() && !waiting.empty();) {
+  while (In(EvictionClass::kProtected).charge() > room() / 4 * 3)
+    Move(In(EvictionClass::kProtected).oldest().value, EvictionClass::kReadThrough);
+  for (Entries& waiting = In(EvictionClass::kProbation);
+       used_ + needed > room() && !waiting.empty();) {
     Entry& oldest = waiting.oldest().value;
     if (oldest.pins > 0 || Clock::now() < oldest.used_at + timing::kProbation) break;
 
     Drop(oldest, dropped);
     stats_.evictions.Add();
-    squeezes_.Add();
+    evictions_for_room_.Add();
   }
   // Reusing these few buffers is much faster than filling fresh memory with a second copy.
-  constexpr uint64_t kMostDuplicated = 4 * kMiB;
-  for (Entries& entries : segments_) {
-    const uint64_t most = &entries == &In(Segment::kDuplicate) ? kMostDuplicated : budget_;
+  constexpr uint64_t kMostAlsoInPageCache = 4 * kMiB;
+  for (Entries& entries : classes_) {
+    const uint64_t most =
+        &entries == &In(EvictionClass::kInPageCache) ? kMostAlsoInPageCache : budget_;
     for (auto next = entries.begin(); next != entries.end();) {
-      const bool squeezed = used_ + needed > room();
-      if (!squeezed && entries.charge() <= most) break;
+      const bool lacks_room = used_ + needed > room();
+      if (!lacks_room && entries.charge() <= most) break;
       Entry& entry = next++->value;
       if (entry.pins > 0) continue;
       Drop(entry, dropped);
       stats_.evictions.Add();
-      if (squeezed) squeezes_.Add();
+      if (lacks_room) evictions_for_room_.Add();
     }
   }
 }
 
 void FrameCache::Drop(Entry& entry, Entries::Removed& dropped) {
   used_ -= ChargeOf(entry.key.size);
-  In(entry.segment).Remove(entry.key, dropped);
+  In(entry.eviction_class).Remove(entry.key, dropped);
 }
 
 }  // namespace framefs

@@ -16,7 +16,7 @@ namespace framefs {
 
 // A file that grows keeps its keys, and with them its cached pieces.
 struct PieceKey {
-  uint64_t stream;  // SeekIndex::id, or StreamRecords::id
+  uint64_t stream;  // SeekIndex::id, or StreamIndexes::id
   uint64_t frame;   // its offset in the source
   uint32_t part;
   uint32_t size;
@@ -30,13 +30,14 @@ struct PieceKey {
 };
 
 // How a reader uses a piece.
-struct Use {
+struct PieceUse {
   uint64_t bytes = 0;
   bool continues = false;    // it carries on from where the same reader just was
   bool wanted_once = false;  // it goes to the page cache or a pipe, and will not be asked for again
+  bool is_by_product = false;  // it was decoded on the way to another, and nobody may ever want it
 };
 
-// Least recently used, in four segments that are evicted in this order: pieces that were read
+// Least recently used, in four classes that are evicted in this order: pieces that were read
 // through into the page cache, other pieces that were read through once, pieces on probation, and
 // pieces that readers came back to. So a scan recycles its own pieces and leaves the others alone.
 // Only a piece whose probation has run out goes before them all.
@@ -69,15 +70,15 @@ class FrameCache {
 
   FrameCache(uint64_t budget, Stats& stats) : budget_(budget), stats_(stats) {}
 
-  // Finds the piece, joins its decode, or decodes it with `load`. Lasting failures are remembered.
-  // While too much is pinned, a caller that holds no pin waits.
-  StatusOr<Pin> Get(const PieceKey& key, Use use, bool holds_pins, Loader load);
+  // Finds the piece, joins its decode, or decodes it with `load`. Permanent failures are
+  // remembered. While too much is pinned, a caller that holds no pin waits.
+  StatusOr<Pin> Get(const PieceKey& key, PieceUse use, bool holds_pins, Loader load);
   // Decodes the piece for a later reader, unless it is there or too much is pinned.
   void Prefetch(const PieceKey& key, Loader load);
 
   // For pieces that are decoded elsewhere.
-  std::optional<Pin> Find(const PieceKey& key, Use use);
-  Pin Insert(const PieceKey& key, Buffer bytes, Use use = {});
+  std::optional<Pin> Find(const PieceKey& key, PieceUse use);
+  Pin Insert(const PieceKey& key, Buffer bytes, PieceUse use = {});
 
   bool Contains(const PieceKey& key);
   bool IsLoading(const PieceKey& key);
@@ -95,10 +96,12 @@ class FrameCache {
   uint64_t RoomForReadAhead();
   uint64_t bytes_cached() const { return used_; }
   // Rises whenever a piece is evicted for want of room.
-  uint64_t squeezes() const { return squeezes_.value(); }
+  uint64_t evictions_for_room() const { return evictions_for_room_.value(); }
+  // The sizes of all pieces that it has ever taken in.
+  uint64_t bytes_added() const { return bytes_added_.value(); }
 
  private:
-  enum class Segment : uint8_t { kDuplicate, kSpent, kProbation, kProtected };
+  enum class EvictionClass : uint8_t { kInPageCache, kReadThrough, kProbation, kProtected };
 
   struct Entry {
     PieceKey key;
@@ -108,20 +111,20 @@ class FrameCache {
     uint64_t served = 0;
     uint32_t pins = 0;
     bool loading = false;
-    Segment segment = Segment::kProbation;
+    EvictionClass eviction_class = EvictionClass::kProbation;
   };
 
   static uint64_t ChargeOf(uint64_t size);
-  Entries& In(Segment segment) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
-    return segments_.at(static_cast<size_t>(segment));
+  Entries& In(EvictionClass eviction_class) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+    return classes_.at(static_cast<size_t>(eviction_class));
   }
   Entry* Peek(const PieceKey& key) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   bool MayPin(uint64_t size) const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  void AddPin(Entry& entry, Use use) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void AddPin(Entry& entry, PieceUse use) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Unpin(Entry& entry);
-  void Move(Entry& entry, Segment segment) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void Move(Entry& entry, EvictionClass eviction_class) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // Evicted entries go to `dropped`, which the caller destroys after unlocking.
-  Entry& Add(const PieceKey& key, Use use, Entries::Removed& dropped)
+  Entry& Add(const PieceKey& key, PieceUse use, Entries::Removed& dropped)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Evict(uint64_t needed, Entries::Removed& dropped) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Drop(Entry& entry, Entries::Removed& dropped) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
@@ -134,9 +137,10 @@ class FrameCache {
   Condition loaded_;
   Condition unpinned_;
 
-  std::array<Entries, 4> segments_ ABSL_GUARDED_BY(mutex_);
+  std::array<Entries, 4> classes_ ABSL_GUARDED_BY(mutex_);
   uint64_t pinned_ ABSL_GUARDED_BY(mutex_) = 0;
-  Counter squeezes_;
+  Counter evictions_for_room_;
+  Counter bytes_added_;
   std::atomic<uint64_t> used_ = 0;     // written under mutex_
   std::atomic<uint64_t> working_ = 0;  // likewise
 };

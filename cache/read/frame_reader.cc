@@ -39,7 +39,13 @@ MutableBytes ReadResult::Own(size_t size) {
 }
 
 void ReadResult::Add(ByteSpan span) {
-  spans_.push_back(span);
+  // A reply has at most 1,024 parts. Holes and stored bytes lie side by side in copy_, so they
+  // join.
+  if (!spans_.empty() && spans_.back().data() + spans_.back().size() == span.data()) {
+    spans_.back() = {spans_.back().data(), spans_.back().size() + span.size()};
+  } else {
+    spans_.push_back(span);
+  }
   size_ += span.size();
 }
 
@@ -54,46 +60,48 @@ void ReadResult::CopyAndUnpin() {
   pins_.clear();
 }
 
-Status AtFrame(const Status& status, const Renderer& renderer, size_t frame) {
-  return At(status, renderer.traits().frame_noun, " ", frame);
+Status ErrorAtFrame(const Status& status, const Renderer& renderer, size_t frame) {
+  return ErrorAt(status, renderer.traits().frame_noun, " ", frame);
 }
 
 Status FirstDamageIn(const SeekIndex& index) {
   if (index.damage.empty()) return index.stop;
-  return AtFrame(index.damage.begin()->second, *index.renderer, index.damage.begin()->first);
+  return ErrorAtFrame(index.damage.begin()->second, *index.renderer, index.damage.begin()->first);
 }
 
-Status FrameReader::Read(const Content& content, ReadRequest request, ReadResult& result) {
-  return Gather(content, request, Allowance::Unlimited(), result).status();
+Status FrameReader::Read(const SlicedContent& content, ReadRequest request, ReadResult& result) {
+  return Gather(content, request, WorkAllowance::Unlimited(), result).status();
 }
 
-StatusOr<std::optional<JobPool::Lane>> FrameReader::ReadIfQuick(const Content& content,
-                                                                ReadRequest request,
-                                                                ReadResult& result) {
-  return Gather(content, request, Allowance::Instant(), result);
+StatusOr<std::optional<JobPool::SerialQueue>> FrameReader::ReadIfQuick(const SlicedContent& content,
+                                                                       ReadRequest request,
+                                                                       ReadResult& result) {
+  return Gather(content, request, WorkAllowance::Instant(), result);
 }
 
-StatusOr<std::optional<JobPool::Lane>> FrameReader::Gather(const Content& content,
-                                                           ReadRequest request, Allowance allowance,
-                                                           ReadResult& result) {
+StatusOr<std::optional<JobPool::SerialQueue>> FrameReader::Gather(const SlicedContent& content,
+                                                                  ReadRequest request,
+                                                                  WorkAllowance allowance,
+                                                                  ReadResult& result) {
   result.Clear();
   result.wanted_ =
       std::min(request.size, content.size() - std::min(request.offset, content.size()));
   while (result.size_ < result.wanted_) {
-    StatusOr<std::optional<JobPool::Lane>> lane = GatherNext(content, request, allowance, result);
-    if (!lane.ok() && request.may_be_short && result.size_ > 0) break;
-    if (!lane.ok() || *lane) return lane;
+    StatusOr<std::optional<JobPool::SerialQueue>> queue =
+        GatherNext(content, request, allowance, result);
+    if (!queue.ok() && request.may_be_short && result.size_ > 0) break;
+    if (!queue.ok() || *queue) return queue;
   }
   return std::nullopt;
 }
 
-StatusOr<std::optional<JobPool::Lane>> FrameReader::GatherNext(const Content& content,
-                                                               ReadRequest request,
-                                                               Allowance allowance,
-                                                               ReadResult& result) {
+StatusOr<std::optional<JobPool::SerialQueue>> FrameReader::GatherNext(const SlicedContent& content,
+                                                                      ReadRequest request,
+                                                                      WorkAllowance allowance,
+                                                                      ReadResult& result) {
   const uint64_t position = request.offset + result.size_;
   if (position >= content.readable_size()) return content.failure();
-  const Slice& slice = content.SliceAt(position);
+  const Slice slice = content.SliceAt(position);
   const uint64_t offset = slice.OffsetOf(position);
   uint64_t size = std::min(result.wanted_ - result.size_, slice.end_position() - position);
   if (slice.index == nullptr) {
@@ -108,27 +116,42 @@ StatusOr<std::optional<JobPool::Lane>> FrameReader::GatherNext(const Content& co
   }
   const Piece piece = Piece::At(*slice.index, offset);
   size = std::min(size, piece.end() - offset);
+  if (allowance.is_instant() && size < result.wanted_ - result.size_) {
+    // A read that is handed on starts anew. To the cache, its reader would seem to have come back.
+    if (const std::optional<JobPool::SerialQueue> queue = QueueIfMissing(content, position + size))
+      return QueueIfMissing(content, position).value_or(*queue);
+  }
   if (result.pins_.size() >= kMostPins) result.CopyAndUnpin();
   // A short piece that one request takes whole has been read through, whatever came before.
-  const Use use{size, request.continues || result.size_ > 0 || size == piece.size(),
-                request.wanted_once};
+  const PieceUse use{size, request.continues || result.size_ > 0 || size == piece.size(),
+                     request.wanted_once};
   StatusOr<std::optional<FrameCache::Pin>> found =
       GetPiece(*slice.index, piece, use, allowance, result);
   if (!found.ok()) {
     const Renderer& renderer = *slice.index->renderer;
-    const Status status = AtFrame(found.status(), renderer, piece.frame);
-    return slice.foreign ? At(status, renderer.source().path()) : status;
+    const Status status = ErrorAtFrame(found.status(), renderer, piece.frame);
+    return slice.foreign ? ErrorAt(status, renderer.source().path()) : status;
   }
   std::optional<FrameCache::Pin>& pin = *found;
-  if (!pin) return StreamDecoder::LaneOf(*slice.index, piece);
+  if (!pin) return StreamDecoder::QueueOf(*slice.index, piece);
   result.Add(pin->bytes().subspan(offset - piece.offset, size));
   result.pins_.push_back(*std::move(pin));
   return std::nullopt;
 }
 
+std::optional<JobPool::SerialQueue> FrameReader::QueueIfMissing(const SlicedContent& content,
+                                                                uint64_t position) {
+  if (position >= content.readable_size()) return std::nullopt;
+  const Slice slice = content.SliceAt(position);
+  if (slice.index == nullptr) return std::nullopt;
+  const Piece piece = Piece::At(*slice.index, slice.OffsetOf(position));
+  if (!piece.streamed || cache_.Contains(piece.key)) return std::nullopt;
+  return StreamDecoder::QueueOf(*slice.index, piece);
+}
+
 StatusOr<std::optional<FrameCache::Pin>> FrameReader::GetPiece(const SeekIndex& index,
-                                                               const Piece& piece, Use use,
-                                                               Allowance allowance,
+                                                               const Piece& piece, PieceUse use,
+                                                               WorkAllowance allowance,
                                                                ReadResult& result) {
   if (const auto damage = index.damage.find(piece.frame); damage != index.damage.end())
     return damage->second;
@@ -154,7 +177,7 @@ void FrameReader::PrefetchRun(const SeekIndex& index, FrameRun run) {
   if (run.empty()) return;
   const Renderer& renderer = *index.renderer;
   const uint64_t start = renderer.frame(run.first).source_offset;
-  DecoderResources resources(memory_, Allowance::Instant());
+  DecoderResources resources(memory_, WorkAllowance::Instant());
   Workspace work = resources.workspace();
   const StatusOr<ByteSpan> stored = renderer.source().Read(
       start, renderer.frame(run.end - 1).source_end() - start, work.scratch.batch_input);
@@ -174,7 +197,7 @@ void FrameReader::PrefetchRun(const SeekIndex& index, FrameRun run) {
 }
 
 Status FrameReader::DecodeWhole(const SeekIndex& index, size_t frame, MutableBytes out) {
-  DecoderResources resources(memory_, Allowance::Instant());
+  DecoderResources resources(memory_, WorkAllowance::Instant());
   return DecodeWhole(index, frame, out, resources.workspace());
 }
 

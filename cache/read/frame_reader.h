@@ -54,18 +54,23 @@ struct ReadRequest {
 // Thread-safe.
 class FrameReader {
  public:
-  FrameReader(FrameCache& cache, WorkingMemory& memory, Stats& stats)
-      : cache_(cache), memory_(memory), stats_(stats), streams_(cache, memory, stats) {}
+  FrameReader(FrameCache& cache, WorkingMemory& memory, Stats& stats,
+              std::optional<uint64_t> checkpoint_spacing)
+      : cache_(cache),
+        memory_(memory),
+        stats_(stats),
+        streams_(cache, memory, stats, checkpoint_spacing) {}
 
   // Fills the whole request, up to the end of the content, or fails.
-  Status Read(const Content& content, ReadRequest request, ReadResult& result);
+  Status Read(const SlicedContent& content, ReadRequest request, ReadResult& result);
 
   // Like Read, unless a streamed frame would have to be decoded, which may take long. It then
-  // returns the lane on which to call Read.
-  StatusOr<std::optional<JobPool::Lane>> ReadIfQuick(const Content& content, ReadRequest request,
-                                                     ReadResult& result);
+  // returns the queue on which to call Read.
+  StatusOr<std::optional<JobPool::SerialQueue>> ReadIfQuick(const SlicedContent& content,
+                                                            ReadRequest request,
+                                                            ReadResult& result);
 
-  // Decodes a piece for a later read; a streamed one belongs on its lane.
+  // Decodes a piece for a later read; a streamed one belongs in its queue.
   void Prefetch(const SeekIndex& index, const Piece& piece);
   // The same for a run of light frames, whose stored bytes are read in one go.
   void PrefetchRun(const SeekIndex& index, FrameRun run);
@@ -73,15 +78,21 @@ class FrameReader {
   StreamDecoder& streams() { return streams_; }
 
  private:
-  StatusOr<std::optional<JobPool::Lane>> Gather(const Content& content, ReadRequest request,
-                                                Allowance allowance, ReadResult& result);
-  // Adds the next piece, or the next part of a slice. Returns the lane if that may not be waited
+  StatusOr<std::optional<JobPool::SerialQueue>> Gather(const SlicedContent& content,
+                                                       ReadRequest request, WorkAllowance allowance,
+                                                       ReadResult& result);
+  // Adds the next piece, or the next part of a slice. Returns the queue if that may not be waited
   // for.
-  StatusOr<std::optional<JobPool::Lane>> GatherNext(const Content& content, ReadRequest request,
-                                                    Allowance allowance, ReadResult& result);
+  StatusOr<std::optional<JobPool::SerialQueue>> GatherNext(const SlicedContent& content,
+                                                           ReadRequest request,
+                                                           WorkAllowance allowance,
+                                                           ReadResult& result);
+  // The queue that must decode the piece at `position`, if any must.
+  std::optional<JobPool::SerialQueue> QueueIfMissing(const SlicedContent& content,
+                                                     uint64_t position);
   // Nothing if the piece is streamed, absent and not to be waited for.
   StatusOr<std::optional<FrameCache::Pin>> GetPiece(const SeekIndex& index, const Piece& piece,
-                                                    Use use, Allowance allowance,
+                                                    PieceUse use, WorkAllowance allowance,
                                                     ReadResult& result);
   Status DecodeWhole(const SeekIndex& index, size_t frame, MutableBytes out, Workspace work);
   Status DecodeWhole(const SeekIndex& index, size_t frame, MutableBytes out);
@@ -93,7 +104,7 @@ class FrameReader {
 };
 
 // Puts "frame N: " before a failure's message.
-Status AtFrame(const Status& status, const Renderer& renderer, size_t frame);
+Status ErrorAtFrame(const Status& status, const Renderer& renderer, size_t frame);
 Status FirstDamageIn(const SeekIndex& index);
 
 }  // namespace framefs

@@ -7,7 +7,7 @@ namespace {
 
 bool IsIdle(const StreamCursor& cursor) {
   return Clock::now() - cursor.parked_at >
-         std::max<Clock::duration>(timing::kDecoderIdle, cursor.invested);
+         std::max<Clock::duration>(timing::kDecoderIdle, cursor.time_to_recreate);
 }
 
 }  // namespace
@@ -50,12 +50,15 @@ bool ParkedCursors::DropOldest(absl::FunctionRef<bool(const StreamCursor&)> may_
 bool ParkedCursors::Reclaim(Clock::duration waited) {
   return DropOldest([&](const StreamCursor& cursor) {
     return Clock::now() - cursor.parked_at > 4 * timing::kDecoderIdle || IsIdle(cursor) ||
-           waited > cursor.invested + timing::kDecoderIdle;
+           waited > cursor.time_to_recreate + timing::kDecoderIdle;
   });
 }
 
-void ParkedCursors::AgeOut() {
-  while (DropOldest(IsIdle)) {
+void ParkedCursors::AgeOut(uint64_t bytes_added) {
+  const auto is_old = [&](const StreamCursor& cursor) {
+    return cursor.cached_when_parked < bytes_added && IsIdle(cursor);
+  };
+  while (DropOldest(is_old)) {
   }
 }
 

@@ -19,9 +19,9 @@ class ParkedCursors {
 
   // Frees one, for a claim on memory that has waited so long. Returns whether it did.
   bool Reclaim(Clock::duration waited);
-  // Frees those that have been idle for longer than it would take to make them again. To be called
-  // when the cache is short of room.
-  void AgeOut();
+  // Frees those that were parked before the cache had taken in so much, and have been idle for
+  // longer than it would take to make them again. To be called when the cache is short of room.
+  void AgeOut(uint64_t bytes_added);
 
  private:
   using Cursors = LruMap<const StreamCursor*, CursorPtr>;

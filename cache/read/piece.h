@@ -3,9 +3,9 @@
 
 #include <algorithm>
 
-#include "cache/index/stream_records.h"
+#include "cache/index/stream_indexes.h"
 #include "cache/read/frame_cache.h"
-#include "formats/core/content.h"
+#include "formats/core/sliced_content.h"
 
 namespace framefs {
 
@@ -22,16 +22,17 @@ struct Piece {
   // The piece that holds `offset`, which is below index.size().
   static Piece At(const SeekIndex& index, uint64_t offset) {
     const size_t frame = index.FrameAt(offset);
-    const bool streamed = index.streamed[frame];
-    const uint64_t part = streamed ? (offset - index.offsets[frame]) / kPartSize : 0;
+    const uint64_t source_offset = index.renderer->frame(frame).source_offset;
+    if (!index.streamed[frame]) {
+      const PieceKey key{index.id, source_offset, 0, static_cast<uint32_t>(index.FrameSize(frame))};
+      return {key, frame, index.offsets[frame], /*streamed=*/false};
+    }
+    const uint64_t part = (offset - index.offsets[frame]) / kPartSize;
     const uint64_t start = index.offsets[frame] + part * kPartSize;
-    const uint64_t rest = index.offsets[frame + 1] - start;
-    return {{streamed ? index.records->id() : index.id, index.renderer->frame(frame).source_offset,
-             static_cast<uint32_t>(part),
-             static_cast<uint32_t>(streamed ? std::min(rest, kPartSize) : rest)},
-            frame,
-            start,
-            streamed};
+    const uint64_t size = std::min(index.offsets[frame + 1] - start, kPartSize);
+    const PieceKey key{index.stream_indexes->id(), source_offset, static_cast<uint32_t>(part),
+                       static_cast<uint32_t>(size)};
+    return {key, frame, start, /*streamed=*/true};
   }
 
   uint64_t size() const { return key.size; }

@@ -8,30 +8,40 @@ namespace {
 constexpr uint64_t kUsualWindow = 4 * kMiB;
 constexpr uint64_t kLargestWindow = 64 * kMiB;
 
-bool HasLightFrames(const Content& content) {
-  const SeekIndexPtr& index = content.slices().back().index;
+bool HasLightFrames(const SlicedContent& content) {
+  const SeekIndexPtr index = content.SliceAt(content.readable_size() - 1).index;
   return index == nullptr || index->size() / index->frame_count() <= kLightFrameSize;
 }
 
 }  // namespace
 
-void ReadAhead::Warm(ContentPtr content) {
+void ReadAhead::Warm(SlicedContentPtr content) {
   if (content->readable_size() == 0) return;
   const uint64_t window = WindowAt(*content, 0);
   std::make_shared<Plan>(*this, std::move(content))->Extend(0, window);
 }
 
-bool ReadAhead::IsWarm(const Content& content) const {
-  const Slice& slice = content.SliceAt(0);
+bool ReadAhead::IsWarm(const SlicedContent& content) const {
+  const Slice slice = content.SliceAt(0);
   return slice.index != nullptr &&
          cache_.IsWaitingForReader(Piece::At(*slice.index, slice.offset).key);
 }
 
-uint64_t ReadAhead::WindowAt(const Content& content, uint64_t position) const {
-  const Slice& slice = content.SliceAt(position);
+// Filling fresh memory takes longer than decoding does, so a long scan had better reuse its
+// buffers.
+bool ReadAhead::IsLongScan(const SlicedContent& content, bool follows_other_files) const {
+  constexpr uint64_t kAlwaysKept = 32 * kMiB;
+  return cache_.bytes_cached() > kAlwaysKept &&
+         (follows_other_files || content.size() > cache_.budget());
+}
+
+uint64_t ReadAhead::WindowAt(const SlicedContent& content, uint64_t position) const {
+  const Slice slice = content.SliceAt(position);
   if (slice.index == nullptr) return 0;
   const Piece piece = Piece::At(*slice.index, slice.OffsetOf(position));
-  const uint64_t share = cache_.RoomForReadAhead() / std::max<size_t>(live_plans_, 1);
+  uint64_t share = cache_.RoomForReadAhead() / std::max<size_t>(live_plans_, 1);
+  // The part that is being read must stay too, or its decoder has to start over.
+  if (piece.streamed) share -= std::min(share, piece.size());
   if (piece.size() > share) return 0;
   // Each thread needs frames or spans of its own.
   const uint64_t frame_size = slice.index->FrameSize(piece.frame);
@@ -39,7 +49,7 @@ uint64_t ReadAhead::WindowAt(const Content& content, uint64_t position) const {
   return std::min({std::max(kUsualWindow, for_workers), kLargestWindow, share});
 }
 
-ReadAhead::Plan::Plan(ReadAhead& owner, ContentPtr content)
+ReadAhead::Plan::Plan(ReadAhead& owner, SlicedContentPtr content)
     : owner_(owner), content_(std::move(content)), light_(HasLightFrames(*content_)) {
   ++owner_.live_plans_;
 }
@@ -68,7 +78,7 @@ size_t ReadAhead::Plan::WorkersFor(uint64_t lead, uint64_t window) const {
 
 void ReadAhead::Plan::SkipCached() {
   while (next_ < limit_) {
-    const Slice& slice = content_->SliceAt(next_);
+    const Slice slice = content_->SliceAt(next_);
     if (slice.index == nullptr) return;
     const Piece piece = Piece::At(*slice.index, slice.OffsetOf(next_));
     if (!owner_.cache_.Contains(piece.key)) return;
@@ -77,7 +87,7 @@ void ReadAhead::Plan::SkipCached() {
 }
 
 void ReadAhead::Plan::WorkRatherThanWait(uint64_t position) {
-  const Slice& slice = content_->SliceAt(position);
+  const Slice slice = content_->SliceAt(position);
   if (slice.index == nullptr) return;
   const Piece piece = Piece::At(*slice.index, slice.OffsetOf(position));
   MutexLock lock(mutex_);
@@ -111,7 +121,7 @@ void ReadAhead::Plan::Work() {
 }
 
 ReadAhead::Plan::Task ReadAhead::Plan::TakeTask(uint64_t most) {
-  const Slice& slice = content_->SliceAt(next_);
+  const Slice slice = content_->SliceAt(next_);
   if (slice.index == nullptr) {
     next_ = slice.end_position();
     return {};
@@ -129,13 +139,14 @@ void ReadAhead::Plan::Do(const Task& task) {
   if (task.index == nullptr) return;
   if (!task.run.empty()) return owner_.reader_.PrefetchRun(*task.index, task.run);
   if (!task.piece.streamed) return owner_.reader_.Prefetch(*task.index, task.piece);
-  owner_.lanes_.Post(StreamDecoder::LaneOf(*task.index, task.piece),
-                     [plan = shared_from_this(), task] {
-                       // A reader overtakes on the lane, and what it has passed would be decoded
-                       // twice.
-                       if (plan->cancelled_ || task.end_position <= plan->reader_position_) return;
-                       plan->owner_.reader_.Prefetch(*task.index, task.piece);
-                     });
+  owner_.stream_jobs_.Post(StreamDecoder::QueueOf(*task.index, task.piece),
+                           [plan = shared_from_this(), task] {
+                             // A reader overtakes in the queue, and what it has passed would be
+                             // decoded twice.
+                             if (plan->cancelled_ || task.end_position <= plan->reader_position_)
+                               return;
+                             plan->owner_.reader_.Prefetch(*task.index, task.piece);
+                           });
 }
 
 }  // namespace framefs

@@ -3,7 +3,7 @@
 // - SequenceDetector takes a reader for sequential once it has gone forward for 256 KiB.
 // - A Plan then keeps a window ahead of it decoded: 4 MiB, or three frames per thread if that is
 //   more. All windows share up to half the cache, and none is over four times what has been read.
-// - Workers decode light frames in batches. Each span of a streamed frame has a lane of its own.
+// - Workers decode light frames in batches. Each span of a streamed frame has a queue of its own.
 // - A reader that catches up decodes a later frame instead of waiting.
 #pragma once
 
@@ -19,21 +19,24 @@ class ReadAhead {
  public:
   class Plan;
 
-  // `lanes` is where streamed frames are decoded.
-  ReadAhead(FrameCache& cache, FrameReader& reader, JobPool& lanes, size_t threads)
+  // `stream_jobs` is where streamed frames are decoded.
+  ReadAhead(FrameCache& cache, FrameReader& reader, JobPool& stream_jobs, size_t threads)
       : cache_(cache),
         reader_(reader),
-        lanes_(lanes),
+        stream_jobs_(stream_jobs),
         threads_(threads),
         light_workers_(light_worker_count()),
         heavy_workers_(threads) {}
 
   // Decodes the start of a file that is expected to be read next.
-  void Warm(ContentPtr content);
-  bool IsWarm(const Content& content) const;
+  void Warm(SlicedContentPtr content);
+  bool IsWarm(const SlicedContent& content) const;
+  // Whether a reader that goes through `content` is unlikely to find it in the cache again: it goes
+  // through file after file, or through one that is larger than the cache.
+  bool IsLongScan(const SlicedContent& content, bool follows_other_files) const;
 
   // How far to run ahead of a reader at `position`; 0 if the cache has no room for it.
-  uint64_t WindowAt(const Content& content, uint64_t position) const;
+  uint64_t WindowAt(const SlicedContent& content, uint64_t position) const;
 
   void Stop() {
     light_workers_.Stop();
@@ -46,7 +49,7 @@ class ReadAhead {
 
   FrameCache& cache_;
   FrameReader& reader_;
-  JobPool& lanes_;
+  JobPool& stream_jobs_;
   const size_t threads_;
   std::atomic<size_t> live_plans_ = 0;
 
@@ -57,10 +60,10 @@ class ReadAhead {
 // The stretch ahead of one stream, which is decoded in order. Thread-safe.
 class ReadAhead::Plan : public std::enable_shared_from_this<Plan> {
  public:
-  Plan(ReadAhead& owner, ContentPtr content);
+  Plan(ReadAhead& owner, SlicedContentPtr content);
   ~Plan() { --owner_.live_plans_; }
 
-  const ContentPtr& content() const { return content_; }
+  const SlicedContentPtr& content() const { return content_; }
   void Cancel() { cancelled_ = true; }
 
   // Moves the stretch to start at `reader`, and wakes workers if they are needed.
@@ -87,7 +90,7 @@ class ReadAhead::Plan : public std::enable_shared_from_this<Plan> {
   void Do(const Task& task);
 
   ReadAhead& owner_;
-  const ContentPtr content_;
+  const SlicedContentPtr content_;
   const bool light_;
   std::atomic<bool> cancelled_ = false;
   std::atomic<uint64_t> reader_position_ = 0;

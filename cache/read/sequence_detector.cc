@@ -26,7 +26,8 @@ SequenceDetector::Stream* SequenceDetector::Match(uint64_t offset) {
   return nullptr;
 }
 
-ReadRequest SequenceDetector::Observe(const ContentPtr& content, uint64_t offset, uint64_t size) {
+ReadRequest SequenceDetector::Observe(const SlicedContentPtr& content, uint64_t offset,
+                                      uint64_t size) {
   if (offset >= content->readable_size()) return {offset, size};
   const uint64_t asked = size;
   size = std::min(size, content->readable_size() - offset);
@@ -45,6 +46,7 @@ ReadRequest SequenceDetector::Observe(const ContentPtr& content, uint64_t offset
   stream->bytes += size;
   stream->last_used = ++requests_;
 
+  const bool is_long_scan = read_ahead_.IsLongScan(*content, stream->expected);
   const uint64_t span = stream->next - stream->start;
   const bool dense = 4 * stream->bytes >= 3 * span;
   if (advances && dense &&
@@ -56,10 +58,13 @@ ReadRequest SequenceDetector::Observe(const ContentPtr& content, uint64_t offset
   } else if (!dense && span > 2 * kMiB) {
     stream->bytes = 0;  // it has turned random
   }
-  return {offset, asked, continues && dense};
+  return {.offset = offset,
+          .size = asked,
+          .continues = continues && dense,
+          .wanted_once = is_long_scan};
 }
 
-void SequenceDetector::RunAhead(Stream& stream, const ContentPtr& content) {
+void SequenceDetector::RunAhead(Stream& stream, const SlicedContentPtr& content) {
   uint64_t window = 0;
   if (stream.next < content->readable_size()) {
     window = read_ahead_.WindowAt(*content, stream.next);

@@ -20,7 +20,7 @@ class SequenceDetector {
   ~SequenceDetector();
 
   // To be called before each read.
-  ReadRequest Observe(const ContentPtr& content, uint64_t offset, uint64_t size);
+  ReadRequest Observe(const SlicedContentPtr& content, uint64_t offset, uint64_t size);
 
  private:
   struct Stream {
@@ -33,7 +33,8 @@ class SequenceDetector {
   };
 
   Stream* Match(uint64_t offset) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  void RunAhead(Stream& stream, const ContentPtr& content) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void RunAhead(Stream& stream, const SlicedContentPtr& content)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   ReadAhead& read_ahead_;
   Mutex mutex_;

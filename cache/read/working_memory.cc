@@ -17,7 +17,7 @@ constexpr uint64_t kSpareScratchBytes = 16 * kMiB;
 constexpr uint64_t kContextSize = 256 * kKiB;
 
 // A block this large is mapped anew, so what was evicted or freed must go back to the system.
-constexpr uint64_t kLargeLease = 32 * kMiB;
+constexpr uint64_t kLargeReservation = 32 * kMiB;
 
 }  // namespace
 
@@ -25,43 +25,47 @@ Status WorkingMemory::CheckRunning() const {
   return stopping_ ? absl::CancelledError("framefs is stopping") : OkStatus();
 }
 
-// Whoever has the overdraft never waits. So those who wait while they hold a lease are sure to get
-// on.
-Status WorkingMemory::Raise(Lease& lease, uint64_t bytes, Allowance allowance) {
+// Whoever exceeds the share never waits. So those who wait while they hold a reservation are sure
+// to get on.
+Status WorkingMemory::Raise(Reservation& reservation, uint64_t bytes, WorkAllowance allowance) {
   const uint64_t share = std::max(cache_.budget() / 4 * 3, kSmallestShare);
   const Clock::time_point start = Clock::now();
   const bool may_wait = !allowance.is_instant() && bytes > kNeverWaits;
   MutexLock lock(mutex_);
-  bool overdraft = lease.overdraft;
-  while (may_wait && !overdraft && leased_ - lease.bytes + bytes > share) {
+  bool exceeds_share = reservation.exceeds_share;
+  while (may_wait && !exceeds_share && reserved_ - reservation.bytes + bytes > share) {
     RETURN_IF_ERROR(CheckRunning());
     const Clock::duration waited = Clock::now() - start;
     lock.Unlock();
     const bool reclaimed = reclaimer_ && reclaimer_(waited);
     lock.Lock();
     if (reclaimed) continue;
-    overdraft = overdraft_ == 0 && (bytes <= kLargeLease || bytes > share ||
-                                    lease.bytes > kNeverWaits || waited > timing::kMemoryStarved);
-    if (!overdraft) released_.WaitFor(lock, timing::kMemoryPoll);
+    // A large claim that would fit in the share had better wait for room than raise the peak. It
+    // cannot if it holds memory that others may be waiting for.
+    const bool had_better_wait = bytes > kLargeReservation && bytes <= share &&
+                                 reservation.bytes <= kNeverWaits &&
+                                 waited <= timing::kMemoryStarved;
+    exceeds_share = excess_ == 0 && !had_better_wait;
+    if (!exceeds_share) released_.WaitFor(lock, timing::kMemoryPoll);
   }
-  Set(lease, {bytes, overdraft});
+  Set(reservation, {bytes, exceeds_share});
   lock.Unlock();
-  if (bytes >= kLargeLease) malloc_trim(0);
+  if (bytes >= kLargeReservation) malloc_trim(0);
   return OkStatus();
 }
 
-void WorkingMemory::Set(Lease& lease, Lease next) {
-  (lease.overdraft ? overdraft_ : leased_) -= lease.bytes;
-  (next.overdraft ? overdraft_ : leased_) += next.bytes;
-  lease = next;
-  cache_.SetWorkingMemory(leased_ + overdraft_);
+void WorkingMemory::Set(Reservation& reservation, Reservation next) {
+  SumFor(reservation) -= reservation.bytes;
+  SumFor(next) += next.bytes;
+  reservation = next;
+  cache_.SetWorkingMemory(reserved_ + excess_);
 }
 
-void WorkingMemory::Release(Lease& lease) {
-  if (lease.bytes == 0) return;
-  if (lease.bytes >= kLargeLease) malloc_trim(0);
+void WorkingMemory::Release(Reservation& reservation) {
+  if (reservation.bytes == 0) return;
+  if (reservation.bytes >= kLargeReservation) malloc_trim(0);
   const MutexLock lock(mutex_);
-  Set(lease, {});
+  Set(reservation, {});
   released_.NotifyAll();
 }
 
@@ -83,7 +87,7 @@ void WorkingMemory::ReturnScratch(std::unique_ptr<Scratch> scratch) {
 
 DecoderResources::~DecoderResources() {
   if (scratch_ != nullptr) memory_.ReturnScratch(std::move(scratch_));
-  memory_.Release(lease_);
+  memory_.Release(reservation_);
 }
 
 Workspace DecoderResources::workspace() {
@@ -98,9 +102,9 @@ Status DecoderResources::ClaimForOutput(uint64_t bytes) {
 
 Status DecoderResources::Claim(uint64_t bytes) {
   const uint64_t total = bytes + for_output_;
-  if (total <= std::max(kUncounted, lease_.bytes)) return OkStatus();
+  if (total <= std::max(kUncounted, reservation_.bytes)) return OkStatus();
   if (work_ != nullptr && total > work_->allowance().bytes()) return work_->Refuse();
-  return memory_.Raise(lease_, total, allowance_);
+  return memory_.Raise(reservation_, total, allowance_);
 }
 
 Status DecoderResources::Advance(uint64_t bytes) {

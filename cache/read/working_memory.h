@@ -12,8 +12,8 @@
 
 namespace framefs {
 
-// Takes that memory out of the cache's budget. One decoder at a time may have an overdraft, so
-// that a small cache still reads every file. Thread-safe; lock order: this, then the cache.
+// Takes that memory out of the cache's budget. One decoder at a time may exceed the share of all,
+// so that a small cache still reads every file. Thread-safe; lock order: this, then the cache.
 class WorkingMemory {
  public:
   // Asked to free an idle decoder, for a claim that has waited so long. Returns whether it did.
@@ -32,15 +32,18 @@ class WorkingMemory {
  private:
   friend class DecoderResources;
 
-  struct Lease {
+  struct Reservation {
     uint64_t bytes = 0;
-    bool overdraft = false;
+    bool exceeds_share = false;
   };
 
-  // Raises the lease to `bytes`.
-  Status Raise(Lease& lease, uint64_t bytes, Allowance allowance);
-  void Set(Lease& lease, Lease next) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  void Release(Lease& lease);
+  // Raises the reservation to `bytes`.
+  Status Raise(Reservation& reservation, uint64_t bytes, WorkAllowance allowance);
+  void Set(Reservation& reservation, Reservation next) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  uint64_t& SumFor(Reservation reservation) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
+    return reservation.exceeds_share ? excess_ : reserved_;
+  }
+  void Release(Reservation& reservation);
   std::unique_ptr<Scratch> TakeScratch();
   void ReturnScratch(std::unique_ptr<Scratch> scratch);
 
@@ -50,8 +53,8 @@ class WorkingMemory {
   std::atomic<bool> stopping_ = false;
   Mutex mutex_;
   Condition released_;
-  uint64_t leased_ ABSL_GUARDED_BY(mutex_) = 0;  // without the overdraft
-  uint64_t overdraft_ ABSL_GUARDED_BY(mutex_) = 0;
+  uint64_t reserved_ ABSL_GUARDED_BY(mutex_) = 0;  // without the excess
+  uint64_t excess_ ABSL_GUARDED_BY(mutex_) = 0;
   std::vector<std::unique_ptr<Scratch>> spare_ ABSL_GUARDED_BY(mutex_);
 };
 
@@ -59,8 +62,9 @@ class WorkingMemory {
 // thread-safe.
 class DecoderResources final : public DecoderLimits {
  public:
-  // With Allowance::Instant, a claim never waits. That is for small frames, whose claims are small.
-  DecoderResources(WorkingMemory& memory, Allowance allowance)
+  // With WorkAllowance::Instant, a claim never waits. That is for small frames, whose claims are
+  // small.
+  DecoderResources(WorkingMemory& memory, WorkAllowance allowance)
       : memory_(memory), allowance_(allowance) {}
   // Counts its work, and refuses a claim that is more than the request's allowance.
   DecoderResources(WorkingMemory& memory, WorkCounter& work)
@@ -72,7 +76,7 @@ class DecoderResources final : public DecoderLimits {
   Workspace workspace();
   // Memory that the decoder's user needs besides.
   Status ClaimForOutput(uint64_t bytes);
-  // Until the next call, its work is held against `work`, which may be null.
+  // Until the next call, its work counts toward `work`, which may be null.
   void CountWith(WorkCounter* work) { work_ = work; }
 
   Status Claim(uint64_t bytes) override;
@@ -81,11 +85,11 @@ class DecoderResources final : public DecoderLimits {
 
  private:
   WorkingMemory& memory_;
-  const Allowance allowance_;
+  const WorkAllowance allowance_;
   WorkCounter* work_ = nullptr;
   std::unique_ptr<Scratch> scratch_;
   uint64_t for_output_ = 0;
-  WorkingMemory::Lease lease_;
+  WorkingMemory::Reservation reservation_;
 };
 
 }  // namespace framefs

@@ -199,5 +199,23 @@ TEST_F(Views, ConcurrentThreadsShareAMappingOfAShardFileOnceItsXorbArrives) {
   munmap(mapped, expected.size());
 }
 
+TEST_F(Views, WithDirectIoOneFileStaysInTheCacheAndALongScanDoesNotFillIt) {
+  const auto frames = [](int count) {
+    const std::string frame = ZstdFrame(std::string(kMiB, 'x'));
+    std::string file;
+    for (int i = 0; i < count; ++i) file += frame;
+    return file;
+  };
+  Put("fits.zst", frames(64));
+  Put("larger.zst", frames(200));
+  Mount("direct_io,cache_size=128M");
+  Output("cat mnt/larger >/dev/null");
+  EXPECT_LT(Counted("bytes_cached"), 64 * kMiB);
+  Output("cat mnt/fits >/dev/null");
+  const uint64_t decoded = Counted("bytes_decoded");
+  Output("cat mnt/fits >/dev/null");
+  EXPECT_EQ(Counted("bytes_decoded"), decoded);
+}
+
 }  // namespace
 }  // namespace framefs::test

@@ -16,7 +16,8 @@ class FrameCacheTest : public testing::Test {
  protected:
   static PieceKey Key(uint32_t frame) { return {1, frame, 0, kSize}; }
 
-  StatusOr<FrameCache::Pin> Get(uint32_t frame, Use use = {1}, const Status& result = OkStatus()) {
+  StatusOr<FrameCache::Pin> Get(uint32_t frame, PieceUse use = {1},
+                                const Status& result = OkStatus()) {
     return cache_.Get(Key(frame), use, false, [&](MutableBytes) {
       ++loads_;
       return result;

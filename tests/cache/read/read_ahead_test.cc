@@ -5,7 +5,7 @@
 #include "tests/fixtures/fixtures.h"
 #include "tests/support/expect.h"
 #include "tests/support/process.h"
-#include "tests/support/shelf.h"
+#include "tests/support/test_sources.h"
 
 namespace framefs::test {
 namespace {
@@ -20,18 +20,18 @@ class ReadAheadTest : public testing::Test {
     const std::string frame = ZstdFrame(std::string(kStep, 'x'));
     std::string file;
     for (int i = 0; i < 2000; ++i) file += frame;
-    shelf_.Put("a.zst", file);
-    content_ = std::make_shared<const Content>(*shelf_.ContentOf("a.zst"));
+    sources_.Put("a.zst", file);
+    content_ = std::make_shared<const SlicedContent>(*sources_.ContentOf("a.zst"));
   }
 
   bool IsCached(uint32_t frame) {
-    return shelf_.engine().cache.Contains(
-        Piece::At(*content_->slices()[0].index, frame * kStep).key);
+    return sources_.engine().cache.Contains(
+        Piece::At(*content_->SliceAt(0).index, frame * kStep).key);
   }
 
-  Shelf shelf_;
-  ContentPtr content_;
-  SequenceDetector sequences_{shelf_.engine().read_ahead};
+  TestSources sources_;
+  SlicedContentPtr content_;
+  SequenceDetector sequences_{sources_.engine().read_ahead};
 };
 
 TEST_F(ReadAheadTest, FollowsConcurrentStreamsWhoseRequestsAreOutOfOrder) {
@@ -45,36 +45,36 @@ TEST_F(ReadAheadTest, FollowsConcurrentStreamsWhoseRequestsAreOutOfOrder) {
 TEST_F(ReadAheadTest, DecodesNothingForARandomReader) {
   std::mt19937_64 random(1);
   for (int i = 0; i < 5000; ++i) sequences_.Observe(content_, random() % content_->size(), 4096);
-  shelf_.engine().Stop();
-  EXPECT_EQ(shelf_.engine().stats.bytes_decoded.value(), 0);
+  sources_.engine().Stop();
+  EXPECT_EQ(sources_.engine().stats.bytes_decoded.value(), 0);
 }
 
 TEST(FrameReader, DamagedFrameInARunFailsAlone) {
-  Shelf shelf;
+  TestSources sources;
   const Fixture fixture = Zstd(Cut(TextLines(200'000, 1), 10'000));
-  shelf.Put("a.zst", Flipped(fixture.file, fixture.frame_offsets[6] - 1));
-  const Content content = *shelf.ContentOf("a.zst");
-  const SeekIndex& index = *content.slices()[0].index;
+  sources.Put("a.zst", Flipped(fixture.file, fixture.frame_offsets[6] - 1));
+  const SlicedContent content = *sources.ContentOf("a.zst");
+  const SeekIndex& index = *content.SliceAt(0).index;
   const FrameRun run = FrameRun::From(index, 2, 95'000);
   ASSERT_EQ(run.end, 10);
-  shelf.engine().reader.PrefetchRun(index, run);
-  EXPECT_BYTES(*shelf.Read(content, 20'000, 30'000), fixture.view.substr(20'000, 30'000));
-  EXPECT_TRUE(absl::IsDataLoss(shelf.Read(content, 50'000, 1).status()));
-  EXPECT_BYTES(*shelf.Read(content, 60'000, 40'000), fixture.view.substr(60'000, 40'000));
-  EXPECT_EQ(shelf.engine().stats.misses.value(), 0);
+  sources.engine().reader.PrefetchRun(index, run);
+  EXPECT_BYTES(*sources.Read(content, 20'000, 30'000), fixture.view.substr(20'000, 30'000));
+  EXPECT_TRUE(absl::IsDataLoss(sources.Read(content, 50'000, 1).status()));
+  EXPECT_BYTES(*sources.Read(content, 60'000, 40'000), fixture.view.substr(60'000, 40'000));
+  EXPECT_EQ(sources.engine().stats.misses.value(), 0);
 }
 
 TEST(FrameReader, RunOfLogBlocksIsReadFromTheSourceOnce) {
-  Shelf shelf;
+  TestSources sources;
   const Fixture log = Hplog(ServerLog(600, kNanosPerSecond));
-  shelf.Put("a.hplog", log.file);
-  const Content content = *shelf.ContentOf("a.hplog");
-  const SeekIndex& index = *content.slices()[0].index;
-  const uint64_t before = shelf.engine().stats.bytes_read.value();
-  shelf.engine().reader.PrefetchRun(index, FrameRun::From(index, 0, index.size()));
-  EXPECT_BYTES(*shelf.Read(content, 0, content.size()), log.view);
-  EXPECT_EQ(shelf.engine().stats.misses.value(), 0);
-  EXPECT_LT(shelf.engine().stats.bytes_read.value() - before, log.file.size() * 3 / 2);
+  sources.Put("a.hplog", log.file);
+  const SlicedContent content = *sources.ContentOf("a.hplog");
+  const SeekIndex& index = *content.SliceAt(0).index;
+  const uint64_t before = sources.engine().stats.bytes_read.value();
+  sources.engine().reader.PrefetchRun(index, FrameRun::From(index, 0, index.size()));
+  EXPECT_BYTES(*sources.Read(content, 0, content.size()), log.view);
+  EXPECT_EQ(sources.engine().stats.misses.value(), 0);
+  EXPECT_LT(sources.engine().stats.bytes_read.value() - before, log.file.size() * 3 / 2);
 }
 
 }  // namespace

@@ -3,7 +3,7 @@
 
 #include "tests/fixtures/fixtures.h"
 #include "tests/support/expect.h"
-#include "tests/support/shelf.h"
+#include "tests/support/test_sources.h"
 
 namespace framefs::test {
 namespace {
@@ -11,41 +11,41 @@ namespace {
 using namespace fixtures;
 
 TEST(Streaming, HugeFrameReadsInOnePassThroughASmallCache) {
-  Shelf shelf({.cache_size = 4 * kMiB, .threads = 2});
+  TestSources sources({.cache_size = 4 * kMiB, .threads = 2});
   const std::string text = TextLines(24 * kMiB, 1);
-  EXPECT_BYTES(shelf.TextOf("a.zst", ZstdFrame(text)), text);
-  EXPECT_EQ(shelf.engine().stats.bytes_decoded.value(), text.size());
+  EXPECT_BYTES(sources.TextOf("a.zst", ZstdFrame(text)), text);
+  EXPECT_EQ(sources.engine().stats.bytes_decoded.value(), text.size());
 }
 
 TEST(Streaming, ChecksumOfAHugeFrameFailsItsLastBytesAndOfAHeldOneAll) {
   const std::string frame = ZstdFrame(TextLines(6 * kMiB, 1));
   for (const uint64_t cache_size : {4 * kMiB, 64 * kMiB}) {
-    Shelf shelf({.cache_size = cache_size});
-    shelf.Put("a.zst", Flipped(frame, frame.size() - 1));
-    const Content content = *shelf.ContentOf("a.zst");
-    EXPECT_EQ(shelf.Read(content, 0, 100).ok(), cache_size == 4 * kMiB);
-    EXPECT_TRUE(absl::IsDataLoss(shelf.Read(content, content.size() - 1, 1).status()));
+    TestSources sources({.cache_size = cache_size});
+    sources.Put("a.zst", Flipped(frame, frame.size() - 1));
+    const SlicedContent content = *sources.ContentOf("a.zst");
+    EXPECT_EQ(sources.Read(content, 0, 100).ok(), cache_size == 4 * kMiB);
+    EXPECT_TRUE(absl::IsDataLoss(sources.Read(content, content.size() - 1, 1).status()));
   }
 }
 
 TEST(Streaming, ConcurrentWindowsOverTheBudgetTakeTurns) {
-  Shelf shelf({.cache_size = 2 * kMiB, .threads = 2});
+  TestSources sources({.cache_size = 2 * kMiB, .threads = 2});
   const std::string text = TextLines(6 * kMiB, 1);
   std::vector<std::jthread> readers;
   for (const char* name : {"a.zst", "b.zst", "c.zst"}) {
-    shelf.Put(name, ZstdFrame(text, {.content_size = false, .window_log = 26}));
-    readers.emplace_back([&, name] { EXPECT_BYTES(shelf.Text(name), text); });
+    sources.Put(name, ZstdFrame(text, {.content_size = false, .window_log = 26}));
+    readers.emplace_back([&, name] { EXPECT_BYTES(sources.Text(name), text); });
   }
 }
 
 TEST(FrameReader, ConcurrentRandomReadsInATinyCacheAreExact) {
-  Shelf shelf({.cache_size = 100 * kKiB, .threads = 2});
+  TestSources sources({.cache_size = 100 * kKiB, .threads = 2});
   std::vector<std::string> frames = Cut(TextLines(kMiB, 1), 30'000);
   frames.push_back(TextLines(5 * kMiB, 2));
   for (std::string& tiny : Cut(TextLines(20'000, 3), 11)) frames.push_back(std::move(tiny));
   const Fixture fixture = Zstd(frames);
-  shelf.Put("a.zst", fixture.file);
-  const Content content = *shelf.ContentOf("a.zst");
+  sources.Put("a.zst", fixture.file);
+  const SlicedContent content = *sources.ContentOf("a.zst");
   std::vector<std::jthread> readers;
   for (uint64_t seed = 0; seed < 6; ++seed) {
     readers.emplace_back([&, seed] {
@@ -53,7 +53,7 @@ TEST(FrameReader, ConcurrentRandomReadsInATinyCacheAreExact) {
       for (int i = 0; i < 40; ++i) {
         const uint64_t offset =
             i == 0 ? content.size() - 30'000 : random() % (i % 8 == 0 ? content.size() : kMiB);
-        EXPECT_BYTES(*shelf.Read(content, offset, 200'000), fixture.view.substr(offset, 200'000));
+        EXPECT_BYTES(*sources.Read(content, offset, 200'000), fixture.view.substr(offset, 200'000));
       }
     });
   }
