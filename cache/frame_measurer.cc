@@ -9,15 +9,16 @@ bool IsStreamed(const Renderer& renderer, size_t frame, FrameSize size) {
          renderer.frame(frame).source_size > kLargestWholeFrame || renderer.IsUnfinished(frame);
 }
 
-Status FrameMeasurer::ForEachUnknown(absl::FunctionRef<Status(size_t, Workspace)> measure) {
+Status FrameMeasurer::ForEachUnknown(size_t begin, size_t end, MeasureTask measure) {
   std::vector<uint32_t> frames;
   uint64_t stored_bytes = 0;
-  for (uint32_t i = 0; i < std::min(sizes_.size(), first_failed_.load()); ++i) {
+  for (auto i = static_cast<uint32_t>(begin); i < std::min(end, first_failed_.load()); ++i) {
     if (sizes_[i].known() || index_.damage.contains(i)) continue;
     frames.push_back(i);
     stored_bytes += index_.renderer->frame(i).source_size;
   }
   if (frames.empty()) return OkStatus();
+  // A request that may decode little does not begin what it would probably have to give up.
   if (stored_bytes >= work_.allowance().bytes() / 4) return work_.Refuse();
   has_measured_ = true;
   return RunInParallel(engine_, work_, frames.size(), [&](size_t item, Workspace work) {
@@ -27,28 +28,30 @@ Status FrameMeasurer::ForEachUnknown(absl::FunctionRef<Status(size_t, Workspace)
 }
 
 Status FrameMeasurer::NoteFailure(size_t frame, const Status& failure) {
-  if (!IsLasting(failure)) return AtFrame(failure, *index_.renderer, frame);
+  if (!IsPermanent(failure)) return ErrorAtFrame(failure, *index_.renderer, frame);
   const MutexLock lock(mutex_);
   if (index_.renderer->traits().skips_damage) {
+    RETURN_IF_ERROR(kSkippedRangeLimit.Check(index_.damage.size() + 1));
     index_.damage.emplace(frame, failure);
   } else if (frame < first_failed_) {
     first_failed_ = frame;
-    index_.stop = AtFrame(failure, *index_.renderer, frame);
+    index_.stop = ErrorAtFrame(failure, *index_.renderer, frame);
   }
   return OkStatus();
 }
 
-StatusOr<std::optional<Measurement>> FrameMeasurer::MeasureSmall(size_t frame,
-                                                                 Workspace work) const {
+StatusOr<std::optional<Measurement>> FrameMeasurer::DecodeIfSmall(size_t frame,
+                                                                  Workspace work) const {
   const Renderer& renderer = *index_.renderer;
   if (!index_.salvages) return renderer.Measure(frame, work);
   const uint64_t stated = renderer.StatedSize(frame);
-  const bool large = stated == kUnknownSize
-                         ? renderer.frame(frame).source_size > kLargestWholeFrame / 4
-                         : IsStreamed(renderer, frame, {stated});
-  if (large ||
-      (stated == kUnknownSize && !renderer.traits().resumes && !renderer.traits().skips_damage))
+  if (stated == kUnknownSize) {
+    if (renderer.frame(frame).source_size > kLargestWholeFrame / 4) return std::nullopt;
+    // Such a frame is a whole document, which may be of any size however few bytes it is stored in.
+    if (!renderer.traits().resumes && !renderer.traits().skips_damage) return std::nullopt;
+  } else if (IsStreamed(renderer, frame, {stated})) {
     return std::nullopt;
+  }
   Measurement measurement;
   ASSIGN_OR_RETURN(const StreamEnd end, renderer.Salvage(frame, work, [&](ByteSpan bytes) {
     Accumulate(bytes, measurement);
@@ -70,30 +73,72 @@ void FrameMeasurer::Offer(size_t frame, ByteSpan bytes) {
                        Buffer::CopyOf(bytes));
 }
 
-Status FrameMeasurer::Run(absl::FunctionRef<Status()> before_streaming,
-                          const StreamDecoder::Tap& tap) {
-  std::atomic<bool> has_large = false;
-  RETURN_IF_ERROR(ForEachUnknown([&](size_t frame, Workspace work) {
-    ASSIGN_OR_RETURN(const std::optional<Measurement> measured, MeasureSmall(frame, work));
-    if (!measured) {
-      has_large = true;
+StatusOr<std::optional<Measurement>> FrameMeasurer::MeasureIfSmall(size_t frame, Workspace work) {
+  ASSIGN_OR_RETURN(std::optional<Measurement> measured, DecodeIfSmall(frame, work));
+  if (!measured) return std::nullopt;
+  sizes_[frame] = {measured->size, measured->slow};
+  engine_.stats.bytes_decoded.Add(measured->size);
+
+  return measured;
+}
+
+Status FrameMeasurer::MeasureByStream(size_t frame, const StreamDecoder::PartListener& listener) {
+  ASSIGN_OR_RETURN(const StreamEnd end, engine_.reader.streams().DecodeThrough(
+                                            StreamedFrame::Of(index_, frame), work_, listener));
+  if (!index_.salvages || !absl::IsDataLoss(end.failure)) RETURN_IF_ERROR(end.failure);
+  sizes_[frame] = {end.size, true};
+  return OkStatus();
+}
+
+// It stops at a frame whose bytes need no measuring, or that fails.
+Status FrameMeasurer::MeasureInTurn(const Callbacks& callbacks) {
+  uint64_t offset = 0;
+  const StreamDecoder::PartListener listener = [&](StreamDecoder::PartBytes part) {
+    part.offset += offset;
+    return callbacks.listener(part);
+  };
+  for (size_t frame = 0; frame < sizes_.size(); offset += sizes_[frame++].size) {
+    if (sizes_[frame].size == 0) continue;
+    if (sizes_[frame].known() || !callbacks.listener_needs_all()) break;
+    std::optional<Measurement> small;
+    RETURN_IF_ERROR(ForEachUnknown(frame, frame + 1, [&](size_t, Workspace work) {
+      ASSIGN_OR_RETURN(small, MeasureIfSmall(frame, work));
       return OkStatus();
+    }));
+    // The claim on memory has ended by now, so the listener and the stream may wait for their own.
+    if (!small) {
+      RETURN_IF_ERROR(callbacks.before_streaming());
+      RETURN_IF_ERROR(ForEachUnknown(
+          frame, frame + 1, [&](size_t, Workspace) { return MeasureByStream(frame, listener); }));
+    } else if (small->output && small->size > 0) {
+      // A measurement's own bytes lack the slack after them.
+      const Buffer copy = Buffer::CopyOf(AsBytes(*small->output));
+      RETURN_IF_ERROR(listener({0, copy.bytes(), index_.renderer->frame(frame).source_offset}));
     }
-    sizes_[frame] = {measured->size, measured->slow};
-    engine_.stats.bytes_decoded.Add(measured->size);
-    if (measured->output) Offer(frame, AsBytes(*measured->output));
+    if (!sizes_[frame].known()) break;
+  }
+  return OkStatus();
+}
+
+Status FrameMeasurer::MeasureSideBySide(const Callbacks& callbacks) {
+  std::atomic<bool> has_large = false;
+  RETURN_IF_ERROR(ForEachUnknown(0, sizes_.size(), [&](size_t frame, Workspace work) {
+    ASSIGN_OR_RETURN(const std::optional<Measurement> small, MeasureIfSmall(frame, work));
+    if (!small) has_large = true;
+    if (small && small->output) Offer(frame, AsBytes(*small->output));
     return OkStatus();
   }));
+  if (!has_large) return OkStatus();
   // This is a round of its own, so that no thread waits for a window while it holds a claim.
-  if (has_large) RETURN_IF_ERROR(before_streaming());
-  RETURN_IF_ERROR(ForEachUnknown([&](size_t frame, Workspace) {
-    ASSIGN_OR_RETURN(const StreamEnd end,
-                     engine_.reader.streams().DecodeThrough(StreamedFrame::Of(index_, frame), work_,
-                                                            frame == 0 ? tap : nullptr));
-    if (!index_.salvages || !absl::IsDataLoss(end.failure)) RETURN_IF_ERROR(end.failure);
-    sizes_[frame] = {end.size, true};
-    return OkStatus();
-  }));
+  RETURN_IF_ERROR(callbacks.before_streaming());
+  return ForEachUnknown(0, sizes_.size(), [&](size_t frame, Workspace) {
+    return MeasureByStream(frame, frame == 0 ? callbacks.listener : nullptr);
+  });
+}
+
+Status FrameMeasurer::Run(const Callbacks& callbacks) {
+  if (callbacks.listener != nullptr) RETURN_IF_ERROR(MeasureInTurn(callbacks));
+  RETURN_IF_ERROR(MeasureSideBySide(callbacks));
   sizes_.resize(std::min(sizes_.size(), first_failed_.load()));
   return OkStatus();
 }

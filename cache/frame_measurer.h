@@ -11,18 +11,34 @@ bool IsStreamed(const Renderer& renderer, size_t frame, FrameSize size);
 // Serves one request.
 class FrameMeasurer {
  public:
+  struct Callbacks {
+    // Is called before a frame is streamed.
+    absl::FunctionRef<Status()> before_streaming;
+    // May be null. It sees the first frame if that is streamed, with offsets from the index's
+    // start.
+    StreamDecoder::PartListener listener;
+    // For as long as this is true, the frames are measured in turn, and the listener sees each.
+    absl::FunctionRef<bool()> listener_needs_all;
+  };
+
   FrameMeasurer(Engine& engine, WorkCounter& work, SeekIndex& index, std::vector<FrameSize>& sizes)
       : engine_(engine), work_(work), index_(index), sizes_(sizes) {}
 
   // Fills in the unknown sizes. A frame that cannot be measured is noted as damage in the index, or
-  // the sizes end before it. `before_streaming` is called if any frame has to be streamed, and
-  // `tap` then sees the first frame.
-  Status Run(absl::FunctionRef<Status()> before_streaming, const StreamDecoder::Tap& tap);
+  // the sizes end before it.
+  Status Run(const Callbacks& callbacks);
   bool has_measured() const { return has_measured_; }
 
  private:
-  Status ForEachUnknown(absl::FunctionRef<Status(size_t frame, Workspace)> measure);
-  StatusOr<std::optional<Measurement>> MeasureSmall(size_t frame, Workspace work) const;
+  using MeasureTask = absl::FunctionRef<Status(size_t frame, Workspace)>;
+
+  Status MeasureInTurn(const Callbacks& callbacks);
+  Status MeasureSideBySide(const Callbacks& callbacks);
+  Status ForEachUnknown(size_t begin, size_t end, MeasureTask measure);
+  // Notes the frame's size, unless it must be streamed.
+  StatusOr<std::optional<Measurement>> MeasureIfSmall(size_t frame, Workspace work);
+  StatusOr<std::optional<Measurement>> DecodeIfSmall(size_t frame, Workspace work) const;
+  Status MeasureByStream(size_t frame, const StreamDecoder::PartListener& listener);
   void Offer(size_t frame, ByteSpan bytes);
   Status NoteFailure(size_t frame, const Status& failure);
 

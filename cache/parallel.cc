@@ -7,13 +7,16 @@
 namespace framefs {
 
 // Helpers are threads of their own, since an item can take minutes and would hold up a pool.
-Status RunInParallel(Engine& engine, WorkCounter& work, size_t count, WorkspaceTask task) {
+Status RunInParallel(Engine& engine, WorkCounter& work, size_t count, WorkspaceTask task,
+                     Workload workload) {
+  constexpr size_t kThreadsThatWait = 20;
+  constexpr size_t kThreadsThatAlsoDecode = 8;
   std::atomic<size_t> next = 0;
   Mutex mutex;
   Status failure;
   const auto run = [&] {
     for (size_t item = next++; item < count; item = next++) {
-      const Status status = Catching([&] {
+      const Status status = CatchingExceptions([&] {
         DecoderResources resources(engine.memory, work);
         RETURN_IF_ERROR(resources.Advance(0));
         return task(item, resources.workspace());
@@ -24,7 +27,10 @@ Status RunInParallel(Engine& engine, WorkCounter& work, size_t count, WorkspaceT
       failure.Update(status);
     }
   };
-  const size_t threads = engine.options.threads;
+  size_t threads = engine.options.threads;
+  if (workload == Workload::kWaiting) threads = std::max(threads, kThreadsThatWait);
+  if (workload == Workload::kWaitingAndDecoding)
+    threads = std::max(threads, kThreadsThatAlsoDecode);
   std::vector<std::jthread> helpers;
   try {
     while (helpers.size() + 1 < std::min(count, threads) && engine.helper_threads < 4 * threads) {

@@ -1,0 +1,46 @@
+#include "cache/member_collector.h"
+
+#include "cache/base/temp_spill.h"
+#include "cache/index/saved_results.h"
+
+namespace framefs {
+
+// Nobody has asked for the members yet, so their list must not cost the view, nor take more room
+// than the archive does. Whoever asks for a member has it made again, and meets any failure then.
+void MemberCollector::Feed(uint64_t offset, ByteSpan bytes) {
+  constexpr uint64_t kAlwaysAllowed = 4 * kMiB;
+  if (failed_ || !work_.allowance().is_unlimited()) return;
+  if (scanner_ == nullptr) scanner_ = Archives().MakeScanner([] { return MakeTempSpill(); });
+  failed_ = !scanner_->Feed(offset, bytes).ok() ||
+            scanner_->table_size() > std::max(version_.source()->size(), kAlwaysAllowed);
+  if (failed_) scanner_.reset();
+}
+
+void MemberCollector::Finish() {
+  if (failed_ || scanner_ == nullptr || !scanner_->has_seen_header() ||
+      scanner_->wanted() != kUnknownSize)
+    return;
+  // A request that is waiting for this very view may be building the table, so this must not wait.
+  WorkCounter unwilling_to_wait(WorkAllowance::Instant());
+  version_.members
+      .Get(unwilling_to_wait,
+           [&] { return FinishMembers(engine_, version_, work_, *scanner_, 0, OkStatus()); })
+      .IgnoreError();
+  scanner_.reset();
+}
+
+StatusOr<ByteSourcePtr> FinishMembers(Engine& engine, IndexedVersion& version, WorkCounter& work,
+                                      MemberScanner& scanner, uint64_t readable,
+                                      const Status& why) {
+  DecoderResources resources(engine.memory, work);
+  const StatusOr<ByteSourcePtr> table = scanner.Finish(readable, why, resources);
+  if (table.ok() && (why.ok() || absl::IsDataLoss(why))) {
+    engine.stats.indexes_built.Add();
+    SavedResults(engine.index_store, engine.format_1_keys, version, work, resources)
+        .Save(kMembersName, **table);
+  }
+  RETURN_IF_ERROR(table.status());
+  return engine.table_pages.Cached(*table);
+}
+
+}  // namespace framefs

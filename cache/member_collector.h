@@ -1,0 +1,34 @@
+// Lists an archive's members from the bytes of the pass that sizes its view, which saves a second
+// one.
+#pragma once
+
+#include "cache/engine.h"
+
+namespace framefs {
+
+inline constexpr char kMembersName[] = "members";
+
+// Serves one request. It is for one thread at a time.
+class MemberCollector {
+ public:
+  MemberCollector(Engine& engine, IndexedVersion& version, WorkCounter& work)
+      : engine_(engine), version_(version), work_(work) {}
+
+  // Takes bytes at an offset in the view.
+  void Feed(uint64_t offset, ByteSpan bytes);
+  // Keeps and saves the table, if the whole archive has gone by.
+  void Finish();
+
+ private:
+  Engine& engine_;
+  IndexedVersion& version_;
+  WorkCounter& work_;
+  std::unique_ptr<MemberScanner> scanner_;
+  bool failed_ = false;
+};
+
+// Makes the table, and saves it unless a limitation has cut it short.
+StatusOr<ByteSourcePtr> FinishMembers(Engine& engine, IndexedVersion& version, WorkCounter& work,
+                                      MemberScanner& scanner, uint64_t readable, const Status& why);
+
+}  // namespace framefs
