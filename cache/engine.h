@@ -2,8 +2,11 @@
 #pragma once
 
 #include <atomic>
+#include <semaphore>
 #include <string>
 
+#include "cache/index/index_format_1_keys.h"
+#include "cache/index/table_pages.h"
 #include "cache/index/version_cache.h"
 #include "cache/read/read_ahead.h"
 
@@ -12,10 +15,11 @@ namespace framefs {
 struct EngineOptions {
   uint64_t cache_size = 256 * kMiB;
   size_t threads = 1;
-  std::string index_dir;  // empty: indexes are neither saved nor loaded
-  uint64_t index_size = IndexStore::kDefaultCapacity;
+  std::string index_dir;               // empty: indexes are neither saved nor loaded
+  std::optional<uint64_t> index_size;  // see IndexStore
   bool saves_cheap_indexes = false;
-  bool watches_writers = false;  // for an engine that meets its sources again
+  bool watches_writers = false;                // for an engine that meets its sources again
+  std::optional<uint64_t> checkpoint_spacing;  // see StreamPass; no option sets it
   DecoderSettings decoders;
 };
 
@@ -27,7 +31,7 @@ class Engine {
   Engine(Fd root, std::string path, EngineOptions engine_options, IndexStore::Warner warn)
       : options(std::move(engine_options)),
         tree(std::move(root), std::move(path)),
-        store(options.index_dir, std::move(warn), options.index_size) {}
+        index_store(options.index_dir, std::move(warn), options.index_size) {}
   ~Engine() { Stop(); }
 
   // Ends all background work.
@@ -35,23 +39,29 @@ class Engine {
     tree.Stop();
     memory.Stop();
     read_ahead.Stop();
-    stream_lanes.Stop();
+    stream_jobs.Stop();
   }
 
   const EngineOptions options;
   Stats stats;
   SourceTree tree;
-  IndexStore store;
+  IndexStore index_store;
+  IndexFormat1Keys format_1_keys{tree};
+  TablePages table_pages;
   CloseWatcher watcher;
   DescriptorPool descriptors{tree, DescriptorPool::CapacityForProcess()};
-  FormatDetector detector{tree, stats};
-  VersionCache versions{descriptors, store, options.watches_writers ? &watcher : nullptr, stats};
+  FormatDetector detector{tree};
+  VersionCache versions{descriptors, index_store, options.watches_writers ? &watcher : nullptr,
+                        stats};
   FrameCache cache{options.cache_size, stats};
   WorkingMemory memory{cache, options.decoders};
-  FrameReader reader{cache, memory, stats};
-  JobPool stream_lanes{64, 8};
-  ReadAhead read_ahead{cache, reader, stream_lanes, options.threads};
+  FrameReader reader{cache, memory, stats, options.checkpoint_spacing};
+  JobPool stream_jobs{64, 8};
+  ReadAhead read_ahead{cache, reader, stream_jobs, options.threads};
   std::atomic<size_t> helper_threads = 0;  // running for RunInParallel
+  Mutex long_line_mutex;                   // only one query at a time holds a long line in memory
+  // A description holds its metadata several times over, so only so many are made at once.
+  std::counting_semaphore<2> info_json_slots{2};
 };
 
 }  // namespace framefs

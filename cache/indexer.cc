@@ -10,7 +10,7 @@ namespace framefs {
 namespace {
 
 constexpr char kLayoutName[] = "layout";
-constexpr char kRecordsName[] = "records";
+constexpr char kStreamIndexesName[] = "records";
 
 }  // namespace
 
@@ -34,27 +34,35 @@ class Indexer::Scanner final : public ScanContext {
 
   StatusOr<StreamEnd> DecodeThrough(const Layout& so_far, const StoredRange& range,
                                     const StreamOpener& open) override {
-    RETURN_IF_ERROR(owner_.LoadRecords());
-    const std::shared_ptr<StreamRecords>& records = owner_.version_.history().records;
-    ASSIGN_OR_RETURN(StreamEnd end, owner_.engine_.reader.streams().DecodeThrough(
-                                        {records, range, open}, owner_.work_,
-                                        owner_.tap_.At(ViewOffsetAfter(so_far))));
+    RETURN_IF_ERROR(owner_.LoadStreamIndexes());
+    const std::shared_ptr<StreamIndexes>& stream_indexes = owner_.version_.history().stream_indexes;
+    ASSIGN_OR_RETURN(StreamEnd end,
+                     owner_.engine_.reader.streams().DecodeThrough(
+                         {stream_indexes, range, open}, owner_.work_, ListenerAfter(so_far)));
     // A small frame is decoded whole from now on.
     if (end.is_whole() && std::max(end.size, end.source_end - range.begin) <= kLargestWholeFrame)
-      records->Forget(range.begin);
+      stream_indexes->Forget(range.begin);
     return end;
   }
 
-  void NoteDecoded(const Layout& so_far, ByteSpan bytes) override {
+  Status NoteDecoded(const Layout& so_far, ByteSpan bytes) override {
     owner_.engine_.stats.bytes_decoded.Add(bytes.size());
-    if (const StreamDecoder::Tap tap = owner_.tap_.At(ViewOffsetAfter(so_far)))
-      tap(0, bytes).IgnoreError();
+    const StreamDecoder::PartListener listener = ListenerAfter(so_far);
+    if (listener == nullptr || bytes.empty()) return OkStatus();
+    // A scan's own bytes may lack the slack after them.
+    const Buffer copy = Buffer::CopyOf(bytes);
+    return listener(
+        {0, copy.bytes(), so_far.frames.empty() ? 0 : so_far.frames.back().source_end()});
   }
 
-  SourcePtr source() const override { return owner_.version_.source(); }
+  ByteSourcePtr source() const override { return owner_.version_.source(); }
   const Layout* earlier() const override { return earlier_; }
 
  private:
+  StreamDecoder::PartListener ListenerAfter(const Layout& layout) {
+    return owner_.ListenerAt(ViewOffsetAfter(layout), !layout.stop && layout.flaw.empty());
+  }
+
   uint64_t ViewOffsetAfter(const Layout& layout) {
     for (; summed_ < layout.frames.size() && view_size_ != kUnknownSize; ++summed_) {
       const uint64_t size = layout.frames[summed_].size;
@@ -71,44 +79,58 @@ class Indexer::Scanner final : public ScanContext {
   uint64_t view_size_ = 0;
 };
 
+StreamDecoder::PartListener Indexer::ListenerAt(uint64_t view_offset, bool is_all_intact) {
+  if (view_offset == kUnknownSize) return nullptr;
+  return [this, view_offset, is_all_intact](StreamDecoder::PartBytes part) {
+    part.offset += view_offset;
+    member_collector_.Feed(part.offset, part.bytes);
+    return view_feeder_ != nullptr && is_all_intact ? view_feeder_->Feed(part) : OkStatus();
+  };
+}
+
 // A growing file is saved again once its new part has cost far more than writing its index does.
 void Indexer::SaveIfWorthIt(const std::string& name, uint64_t cost, size_t size,
                             absl::FunctionRef<std::string()> encode) {
   constexpr uint64_t kCostOfLoading = 48 * kKiB;
   FileHistory& history = version_.history();
   const uint64_t least = std::max(kCostOfLoading, history.has_grown ? 16 * size : 0);
-  if (!engine_.options.saves_cheap_indexes && history.AddUnsavedCost(name, cost) < least) return;
+  if (!engine_.options.saves_cheap_indexes && history.AddUnsavedCost(name, cost) < least)
+    return saved_.UpdateDigest().IgnoreError();
   engine_.stats.indexes_built.Add();
   saved_.Save(name, encode());
 }
 
-Status Indexer::LoadRecords() {
+Status Indexer::LoadStreamIndexes() {
   return version_.history()
-      .records_loaded
+      .stream_indexes_loaded
       .Get(work_,
            [&]() -> StatusOr<bool> {
              ASSIGN_OR_RETURN(const std::optional<SavedResults::Loaded> loaded,
-                              saved_.Load(kRecordsName));
+                              saved_.Load(kStreamIndexesName));
              if (!loaded) return false;
+             if (loaded->is_of_version_2() && version_.format().was_misread_by_version_2())
+               return false;
              engine_.stats.indexes_loaded.Add();
-             version_.history().records->Restore(loaded->text());
+             version_.history().stream_indexes->Restore(loaded->text(), loaded->format_version);
              return true;
            })
       .status();
 }
 
-void Indexer::SaveRecords() {
+void Indexer::SaveStreamIndexes() {
   FileHistory& history = version_.history();
-  if (!history.records->has_news()) return;
-  history.decoded = std::max(history.decoded.load(), history.records->HashedBytes());
-  if (std::optional<std::string> payload = history.records->Encode())
-    saved_.Save(kRecordsName, *std::move(payload));
+  if (!history.stream_indexes->has_unsaved_changes()) return;
+  history.decoded = std::max(history.decoded.load(), history.stream_indexes->HashedBytes());
+  if (std::optional<std::string> payload = history.stream_indexes->Encode())
+    saved_.Save(kStreamIndexesName, *std::move(payload));
 }
 
 // Sets `earlier` if only a shorter version's layout was saved.
 StatusOr<std::optional<Layout>> Indexer::LoadLayout(LayoutPtr& earlier) {
   ASSIGN_OR_RETURN(const std::optional<SavedResults::Loaded> loaded, saved_.Load(kLayoutName));
   std::optional<Layout> layout = loaded ? DecodeLayout(loaded->text()) : std::nullopt;
+  // Version 2 took some intact files for damaged ones.
+  if (layout && loaded && loaded->is_of_version_2() && !layout->damage().ok()) return std::nullopt;
   if (layout && loaded && loaded->file_has_grown) {
     earlier = std::make_shared<const Layout>(*std::move(layout));
     return std::nullopt;
@@ -123,7 +145,8 @@ StatusOr<std::optional<Layout>> Indexer::LoadLayout(LayoutPtr& earlier) {
 }
 
 StatusOr<LayoutPtr> Indexer::BuildLayout() {
-  LayoutPtr earlier = version_.inheritance().layout;
+  RETURN_IF_ERROR(saved_.UpdateDigest());
+  LayoutPtr earlier = version_.index_before_growth().layout;
   if (earlier == nullptr) {
     ASSIGN_OR_RETURN(std::optional<Layout> saved, LoadLayout(earlier));
     if (saved) {
@@ -131,34 +154,36 @@ StatusOr<LayoutPtr> Indexer::BuildLayout() {
       return std::make_shared<const Layout>(*std::move(saved));
     }
   }
-  const Source& source = *version_.source();
+  const ByteSource& source = *version_.source();
   const auto cost_so_far = [&] {
     return work_.spent() + (version_.snapshot() == nullptr ? 0 : version_.snapshot()->read_cost());
   };
   // The file may have been rewritten between its probe and this snapshot.
   ASSIGN_OR_RETURN(const std::string head,
                    source.ReadString(0, std::min(source.size(), Format::kProbeSize)));
-  ASSIGN_OR_RETURN(const Verdict verdict, version_.format().Probe(AsBytes(head), source));
-  if (verdict == Verdict::kOther)
+  ASSIGN_OR_RETURN(const ProbeResult probed, version_.format().Probe(AsBytes(head), source));
+  if (probed == ProbeResult::kOtherFormat)
     return version_.parts() == nullptr ? SourceChanged()
                                        : Damage("its first part is of another format");
   const uint64_t cost_before = cost_so_far();
   const uint64_t spent_before = work_.spent();
   const auto scan = [&] {
-    Scanner scanner(*this, verdict == Verdict::kAppendable ? earlier.get() : nullptr);
+    Scanner scanner(*this, probed == ProbeResult::kAppendable ? earlier.get() : nullptr);
     return version_.format().Scan(source, scanner);
   };
   ASSIGN_OR_RETURN(Layout layout, scan());
+  if (layout.met_a_limitation) version_.saves_nothing = true;
   version_.history().decoded += work_.spent() - spent_before;
   SaveIfWorthIt(kLayoutName, cost_so_far() - cost_before, layout.frames.size() * sizeof(Frame),
                 [&] { return EncodeLayout(layout); });
-  if (!version_.history().has_grown) SaveRecords();
-  if (!layout.stop) tap_.Finish();
+  if (!version_.history().has_grown) SaveStreamIndexes();
+  if (!layout.stop) member_collector_.Finish();
   return std::make_shared<const Layout>(std::move(layout));
 }
 
-bool Indexer::Inherit(const SeekIndex& index, std::vector<FrameSize>& sizes) const {
-  const std::vector<SeekIndexPtr>& indexes = version_.inheritance().indexes;
+bool Indexer::TakeSizesFromBeforeGrowth(const SeekIndex& index,
+                                        std::vector<FrameSize>& sizes) const {
+  const std::vector<SeekIndexPtr>& indexes = version_.index_before_growth().indexes;
   const auto found = std::ranges::find(indexes, index.id, &SeekIndex::id);
   if (found == indexes.end()) return false;
   const SeekIndex& earlier = **found;
@@ -182,16 +207,18 @@ StatusOr<std::optional<std::vector<FrameSize>>> Indexer::LoadVersion1Sizes(
   if (!sizes || sizes->size() != renderer.layout().frames.size()) return std::nullopt;
   DecoderResources resources(engine_.memory, work_);
   const StatusOr<bool> comparable = renderer.MeasuresAsVersion1(resources.workspace());
-  if (!IsLasting(comparable.status())) RETURN_IF_ERROR(comparable.status());
+  if (!IsPermanent(comparable.status())) RETURN_IF_ERROR(comparable.status());
   if (!comparable.value_or(false)) return std::nullopt;
   for (size_t i = 0, checked = 0; i < sizes->size() && checked < kMostChecked; ++i) {
     if (renderer.frame(i).source_size > kTiny || renderer.StatedSize(i) != kUnknownSize) continue;
     ++checked;
     const std::optional<Measurement> measured =
         renderer.Measure(i, resources.workspace()).value_or(std::nullopt);
-    if (measured ? measured->size != (*sizes)[i].size
-                 : !(*sizes)[i].slow && (*sizes)[i].size <= kLargestWholeFrame)
-      return std::nullopt;
+    const FrameSize saved = (*sizes)[i];
+    // Measure gives nothing for a frame that must be streamed.
+    const bool agrees =
+        measured ? measured->size == saved.size : saved.slow || saved.size > kLargestWholeFrame;
+    if (!agrees) return std::nullopt;
   }
   return sizes;
 }
@@ -214,32 +241,37 @@ Status Indexer::LoadSizes(const SeekIndex& index, const std::string& name,
   return OkStatus();
 }
 
-StatusOr<SeekIndexPtr> Indexer::BuildIndex(const RendererPtr& renderer, Reading reading) {
+StatusOr<SeekIndexPtr> Indexer::BuildIndex(const RendererPtr& renderer, DamagePolicy policy) {
   const Renderer::Traits& traits = renderer->traits();
   const Layout& layout = renderer->layout();
   FileHistory& history = version_.history();
-  const bool salvages = reading == Reading::kSalvaging;
+  const bool salvages = policy == DamagePolicy::kSalvaging;
   const std::string name = absl::StrCat(salvages ? "salvaged:" : "sizes:", traits.name);
   auto index = std::make_shared<SeekIndex>(
       SeekIndex{.id = StableHash(history.id, name, layout.details).Bits64(),
                 .renderer = renderer,
                 .salvages = salvages});
-  index->records =
-      traits.resumes ? history.records : std::make_shared<StreamRecords>(~index->id, nullptr);
+  index->stream_indexes = traits.resumes ? history.stream_indexes
+                                         : std::make_shared<StreamIndexes>(~index->id, nullptr);
   if (layout.stop && !salvages) index->stop = Damage(layout.stop->cause);
 
+  // A damaged frame may give fewer bytes than it states, so `partial` measures every whole frame.
   const auto is_stated = [&](size_t frame) { return !salvages || renderer->IsUnfinished(frame); };
   std::vector<FrameSize> sizes(salvages ? layout.frames.size() : layout.frames_in_view());
   for (size_t i = 0; i < sizes.size(); ++i)
     sizes[i].size = is_stated(i) ? renderer->StatedSize(i) : kUnknownSize;
   if (!std::ranges::all_of(sizes, &FrameSize::known)) {
-    if (!Inherit(*index, sizes) && traits.saves_sizes)
+    if (!TakeSizesFromBeforeGrowth(*index, sizes) && traits.saves_sizes)
       RETURN_IF_ERROR(LoadSizes(*index, name, sizes));
     const uint64_t spent_before = work_.spent();
     const bool is_view = traits.name.empty() && !salvages;
     FrameMeasurer measurer(engine_, work_, *index, sizes);
-    RETURN_IF_ERROR(measurer.Run([&] { return traits.resumes ? LoadRecords() : OkStatus(); },
-                                 is_view ? tap_.At(0) : nullptr));
+    const auto load_streams = [&] { return traits.resumes ? LoadStreamIndexes() : OkStatus(); };
+    const auto is_fed = [&] { return view_feeder_ != nullptr && view_feeder_->wants_more(); };
+    RETURN_IF_ERROR(
+        measurer.Run({.before_streaming = load_streams,
+                      .listener = is_view ? ListenerAt(0, /*is_all_intact=*/true) : nullptr,
+                      .listener_needs_all = is_fed}));
     history.decoded += work_.spent() - spent_before;
     if (traits.saves_sizes && measurer.has_measured()) {
       SaveIfWorthIt(name, work_.spent() - spent_before, sizes.size() * sizeof(uint64_t), [&] {
@@ -251,8 +283,10 @@ StatusOr<SeekIndexPtr> Indexer::BuildIndex(const RendererPtr& renderer, Reading 
         return EncodeSizes(layout, measured);
       });
     }
-    if (!history.has_grown) SaveRecords();
-    if (index->stop.ok()) tap_.Finish();
+    if (!history.has_grown) SaveStreamIndexes();
+    // The sizes before that frame hold with any options, so they have been saved.
+    if (IsLimitation(index->stop)) version_.saves_nothing = true;
+    if (index->stop.ok()) member_collector_.Finish();
   }
 
   index->offsets.reserve(sizes.size() + 1);
@@ -263,16 +297,22 @@ StatusOr<SeekIndexPtr> Indexer::BuildIndex(const RendererPtr& renderer, Reading 
     index->streamed.push_back(IsStreamed(*renderer, i, size));
   }
   if (traits.resumes && std::ranges::count(index->streamed, true) > 0)
-    RETURN_IF_ERROR(LoadRecords());
-  if (!layout.stop) history.was_seen_whole = true;
+    RETURN_IF_ERROR(LoadStreamIndexes());
+  if (!layout.stop) history.NoteWholeAt(version_.source()->size());
   return index;
+}
+
+bool Indexer::MayComeFromWrongBytes(const SavedResults::Loaded& loaded) const {
+  if (!loaded.is_of_version_2() || !version_.format().was_misread_by_version_2()) return false;
+  const SeekIndexPtr view = version_.view.Peek();
+  return view == nullptr || std::ranges::count(view->streamed, true) > 0;
 }
 
 StatusOr<Container::Bytes> Indexer::BuildTable(const std::string& name,
                                                absl::FunctionRef<StatusOr<std::string>()> build) {
   ASSIGN_OR_RETURN(const std::optional<SavedResults::Loaded> loaded, saved_.Load(name));
   std::optional<std::string> saved;
-  if (loaded && !loaded->file_has_grown) {
+  if (loaded && !loaded->file_has_grown && !MayComeFromWrongBytes(*loaded)) {
     saved = loaded->text();
   } else {
     ASSIGN_OR_RETURN(saved, saved_.LoadVersion1(name));

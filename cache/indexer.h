@@ -4,39 +4,48 @@
 #include "cache/engine.h"
 #include "cache/index/index_codec.h"
 #include "cache/index/saved_results.h"
-#include "cache/member_tap.h"
+#include "cache/member_collector.h"
+#include "cache/view_feeder.h"
 
 namespace framefs {
 
 // Serves one request on one thread.
 class Indexer {
  public:
-  enum class Reading { kStrict, kSalvaging };
+  enum class DamagePolicy { kStrict, kSalvaging };
 
-  Indexer(Engine& engine, Version& version, WorkCounter& work)
+  // `view_feeder` may be null.
+  Indexer(Engine& engine, IndexedVersion& version, WorkCounter& work,
+          ViewFeeder* view_feeder = nullptr)
       : engine_(engine),
         version_(version),
         work_(work),
         resources_(engine.memory, work),
-        saved_(engine.store, version, work, resources_),
-        tap_(engine, version, work) {}
+        saved_(engine.index_store, engine.format_1_keys, version, work, resources_),
+        member_collector_(engine, version, work),
+        view_feeder_(view_feeder) {}
 
   StatusOr<LayoutPtr> BuildLayout();
   StatusOr<SeekIndexPtr> BuildIndex(const RendererPtr& renderer,
-                                    Reading reading = Reading::kStrict);
+                                    DamagePolicy policy = DamagePolicy::kStrict);
   StatusOr<Container::Bytes> BuildTable(const std::string& name,
                                         absl::FunctionRef<StatusOr<std::string>()> build);
   // Saves the checkpoints and hashes of streamed frames, if there are new ones.
-  void SaveRecords();
+  void SaveStreamIndexes();
+
+  // For a result that is made from the view's bytes. It is true while the view is not known.
+  bool MayComeFromWrongBytes(const SavedResults::Loaded& loaded) const;
 
   SavedResults& saved() { return saved_; }
 
  private:
   class Scanner;
 
+  // For the frame at `view_offset`, which comes after damage unless `is_all_intact`.
+  StreamDecoder::PartListener ListenerAt(uint64_t view_offset, bool is_all_intact);
   StatusOr<std::optional<Layout>> LoadLayout(LayoutPtr& earlier);
-  Status LoadRecords();
-  bool Inherit(const SeekIndex& index, std::vector<FrameSize>& sizes) const;
+  Status LoadStreamIndexes();
+  bool TakeSizesFromBeforeGrowth(const SeekIndex& index, std::vector<FrameSize>& sizes) const;
   Status LoadSizes(const SeekIndex& index, const std::string& name, std::vector<FrameSize>& sizes);
   StatusOr<std::optional<std::vector<FrameSize>>> LoadVersion1Sizes(const Renderer& renderer,
                                                                     const std::string& name);
@@ -45,11 +54,12 @@ class Indexer {
                      absl::FunctionRef<std::string()> encode);
 
   Engine& engine_;
-  Version& version_;
+  IndexedVersion& version_;
   WorkCounter& work_;
   DecoderResources resources_;
   SavedResults saved_;
-  MemberTap tap_;
+  MemberCollector member_collector_;
+  ViewFeeder* const view_feeder_;
 };
 
 }  // namespace framefs

@@ -13,29 +13,30 @@ namespace framefs {
 StatusOr<std::unique_ptr<OpenContainer>> OpenContainer::Open(Engine& engine,
                                                              const std::string& path,
                                                              Requester requester) {
-  ASSIGN_OR_RETURN(const Identity identity,
-                   engine.detector.Identify(path, Generation::kOnRequest, requester.allowance));
+  ASSIGN_OR_RETURN(const DetectedFile identity,
+                   engine.detector.Identify(path, NamingGeneration::kLatest, requester.allowance));
   if (identity.format == nullptr) {
     // A file that cannot be opened may well be a container, which is worth saying.
     if (identity.stat.is_file())
       RETURN_IF_ERROR(engine.tree.OpenFile(path, identity.stat, requester.allowance).status());
     return NoSuchName();
   }
-  ASSIGN_OR_RETURN(VersionPtr version, engine.versions.Open(path, identity.stat, *identity.format,
-                                                            requester.allowance));
+  ASSIGN_OR_RETURN(
+      IndexedVersionPtr version,
+      engine.versions.Open(path, identity.stat, *identity.format, requester.allowance));
   return std::make_unique<OpenContainer>(engine, std::move(version), std::move(requester));
 }
 
-StatusOr<LayoutPtr> OpenContainer::GetLayout() {
-  return version_->layout.Get(work_,
-                              [&] { return Indexer(engine_, *version_, work_).BuildLayout(); });
+StatusOr<LayoutPtr> OpenContainer::GetLayout(ViewFeeder* feeder) {
+  return version_->layout.Get(
+      work_, [&] { return Indexer(engine_, *version_, work_, feeder).BuildLayout(); });
 }
 
-StatusOr<SeekIndexPtr> OpenContainer::GetView() {
-  ASSIGN_OR_RETURN(const LayoutPtr layout, GetLayout());
+StatusOr<SeekIndexPtr> OpenContainer::GetView(ViewFeeder* feeder) {
+  ASSIGN_OR_RETURN(const LayoutPtr layout, GetLayout(feeder));
   return version_->view.Get(work_, [&]() -> StatusOr<SeekIndexPtr> {
     ASSIGN_OR_RETURN(const RendererPtr renderer, format().MakeView(source(), layout));
-    return Indexer(engine_, *version_, work_).BuildIndex(renderer);
+    return Indexer(engine_, *version_, work_, feeder).BuildIndex(renderer);
   });
 }
 
@@ -58,55 +59,71 @@ StatusOr<SeekIndexPtr> OpenContainer::GetPartial() {
       ->Get(work_, [&]() -> StatusOr<SeekIndexPtr> {
         ASSIGN_OR_RETURN(const RendererPtr renderer, format().MakeView(source(), layout));
         return Indexer(engine_, *version_, work_)
-            .BuildIndex(renderer, Indexer::Reading::kSalvaging);
+            .BuildIndex(renderer, Indexer::DamagePolicy::kSalvaging);
       });
 }
 
-StatusOr<Content> OpenContainer::GetContent() {
-  if (!has_view()) return Content(source());
+StatusOr<SlicedContent> OpenContainer::GetContent() {
+  if (!has_view()) return SlicedContent(source());
   ASSIGN_OR_RETURN(const SeekIndexPtr view, GetView());
-  return Content(view);
+  return SlicedContent(view);
 }
 
-StatusOr<std::string> OpenContainer::ReadHead(size_t size) {
-  std::optional<std::string> head;
+StatusOr<Head> OpenContainer::ReadHead(size_t size) {
+  std::optional<Head> head;
   RETURN_IF_ERROR(ForEach(1, [&](size_t, Workspace work) {
     ASSIGN_OR_RETURN(head, format().ReadHead(source(), size, work));
     return OkStatus();
   }));
   if (head) return *std::move(head);
-  ASSIGN_OR_RETURN(const Content content, GetContent());
+  ASSIGN_OR_RETURN(const SlicedContent content, GetContent());
   std::string bytes;
   const Status status = Read(content, 0, std::min(size, content.size()), [&](ByteSpan more) {
     absl::StrAppend(&bytes, AsText(more));
     return OkStatus();
   });
-  if (bytes.empty() || !IsLasting(status)) RETURN_IF_ERROR(status);
-  return bytes;
+  if (bytes.empty() || !IsPermanent(status)) RETURN_IF_ERROR(status);
+  return Head{std::move(bytes), !status.ok()};
 }
 
-StatusOr<SourcePtr> OpenContainer::GetMembers() {
-  if (SourcePtr table = version_->members.Peek()) return table;
-  const auto load = [&]() -> StatusOr<SourcePtr> {
-    ASSIGN_OR_RETURN(const auto loaded,
-                     Indexer(engine_, *version_, work_).saved().Load(kMembersName));
-    if (!loaded || loaded->file_has_grown) return SourcePtr();
-    engine_.stats.indexes_loaded.Add();
-    return loaded->payload;
-  };
-  ASSIGN_OR_RETURN(const SourcePtr saved, load());
+StatusOr<bool> OpenContainer::IsArchive() {
+  if (version_->members.Peek() != nullptr) return true;
+  const std::optional<ViewName> view = has_view() ? ViewNameFor(name(), format()) : std::nullopt;
+  return Archives().Probe(view ? view->name : name(), [this](size_t size) -> StatusOr<std::string> {
+    ASSIGN_OR_RETURN(Head head, ReadHead(size));
+    return std::move(head.bytes);
+  });
+}
+
+StatusOr<ByteSourcePtr> OpenContainer::GetMembers() {
+  if (ByteSourcePtr table = version_->members.Peek()) return table;
+  ASSIGN_OR_RETURN(const ByteSourcePtr saved, LoadMembers());
   if (saved == nullptr) {
-    ASSIGN_OR_RETURN(const std::string head, ReadHead(ArchiveFormat::kProbeSize));
-    if (!Archives().Probe(AsBytes(head))) return SourcePtr();
+    ASSIGN_OR_RETURN(const bool is_archive, IsArchive());
+    if (!is_archive) return ByteSourcePtr();
     // The pass that sizes the view lists the members too.
     RETURN_IF_ERROR(GetContent().status());
   }
   return version_->members.Get(work_, [&] { return saved != nullptr ? saved : BuildMembers(); });
 }
 
-StatusOr<SourcePtr> OpenContainer::BuildMembers() {
+StatusOr<ByteSourcePtr> OpenContainer::LoadMembers() {
+  Indexer indexer(engine_, *version_, work_);
+  ASSIGN_OR_RETURN(const auto loaded, indexer.saved().Load(kMembersName));
+  if (!loaded || loaded->file_has_grown) return ByteSourcePtr();
+  if (loaded->is_of_version_2() && !Archives().HoldsInVersion2(*loaded->payload))
+    return ByteSourcePtr();
+  if (indexer.MayComeFromWrongBytes(*loaded)) {
+    RETURN_IF_ERROR(GetView().status());
+    if (indexer.MayComeFromWrongBytes(*loaded)) return ByteSourcePtr();
+  }
+  engine_.stats.indexes_loaded.Add();
+  return engine_.table_pages.Cached(loaded->payload);
+}
+
+StatusOr<ByteSourcePtr> OpenContainer::BuildMembers() {
   constexpr uint64_t kWorthAJump = 256 * kKiB;
-  ASSIGN_OR_RETURN(const Content content, GetContent());
+  ASSIGN_OR_RETURN(const SlicedContent content, GetContent());
   const std::unique_ptr<MemberScanner> scanner =
       Archives().MakeScanner([] { return MakeTempSpill(); });
   const uint64_t spent_before = work_.spent();
@@ -118,11 +135,11 @@ StatusOr<SourcePtr> OpenContainer::BuildMembers() {
     const Status read = ReadWhileWanted(content, position, readable, [&](ByteSpan bytes) {
       fed = scanner->Feed(position, bytes);
       position += bytes.size();
-      return fed.ok() && scanner->wanted() < position + kWorthAJump ? Appetite::kMore
-                                                                    : Appetite::kEnough;
+      return fed.ok() && scanner->wanted() < position + kWorthAJump ? SinkAction::kContinue
+                                                                    : SinkAction::kStop;
     });
     RETURN_IF_ERROR(fed);
-    if (!IsLasting(read)) RETURN_IF_ERROR(read);
+    if (!IsPermanent(read)) RETURN_IF_ERROR(read);
     // Damage that lies before the next header costs only its own member.
     if (!read.ok() && scanner->wanted() == position) {
       why = read;
@@ -130,22 +147,23 @@ StatusOr<SourcePtr> OpenContainer::BuildMembers() {
     }
   }
   version_->history().decoded += has_view() ? work_.spent() - spent_before : 0;
-  SaveRecords();
+  SaveStreamIndexes();
   return FinishMembers(engine_, *version_, work_, *scanner, readable, why);
 }
 
 Status OpenContainer::MakeCheckpoints() {
   ASSIGN_OR_RETURN(const SeekIndexPtr view, GetView());
   if (!view->renderer->traits().resumes) return OkStatus();
+  view->stream_indexes->MarkLostCheckpoints();
   return ForEach(view->frame_count(), [&](size_t frame, Workspace) -> Status {
     if (!view->streamed[frame]) return OkStatus();
     ASSIGN_OR_RETURN(const StreamEnd end, engine_.reader.streams().DecodeThrough(
                                               StreamedFrame::Of(*view, frame), work_, nullptr));
-    return AtFrame(end.failure, *view->renderer, frame);
+    return ErrorAtFrame(end.failure, *view->renderer, frame);
   });
 }
 
-void OpenContainer::SaveRecords() { Indexer(engine_, *version_, work_).SaveRecords(); }
+void OpenContainer::SaveStreamIndexes() { Indexer(engine_, *version_, work_).SaveStreamIndexes(); }
 
 StatusOr<Container::Bytes> OpenContainer::GetTable(
     absl::string_view name, absl::FunctionRef<StatusOr<std::string>()> build) {
@@ -156,37 +174,36 @@ StatusOr<Container::Bytes> OpenContainer::GetTable(
   });
 }
 
-std::optional<Container::Learnt> OpenContainer::LoadLearnt(absl::string_view name) {
+std::optional<OpenContainer::SavedForQueries> OpenContainer::LoadForQueries(
+    absl::string_view name) {
   const auto loaded = Indexer(engine_, *version_, work_)
                           .saved()
-                          .Load(absl::StrCat("learnt:", name), SavedResults::Proof::kSamples)
+                          .Load(absl::StrCat("learnt:", name))
                           .value_or(std::nullopt);
-  if (!loaded) return std::nullopt;
+  // Version 2 trusted its filters on samples, and saved some that an option had cut short.
+  if (!loaded || loaded->is_of_version_2()) return std::nullopt;
   engine_.stats.indexes_loaded.Add();
-  return Learnt{loaded->text(), loaded->file_has_grown};
+  return SavedForQueries{loaded->text(), loaded->file_has_grown};
 }
 
-void OpenContainer::SaveLearnt(absl::string_view name, absl::string_view bytes) {
+void OpenContainer::SaveForQueries(absl::string_view name, std::string bytes,
+                                   SavedResults::Hashing hashing) {
   engine_.stats.indexes_built.Add();
   Indexer(engine_, *version_, work_)
       .saved()
-      .Save(absl::StrCat("learnt:", name), std::string(bytes), SavedResults::Proof::kSamples);
+      .Save(absl::StrCat("learnt:", name), std::move(bytes), hashing);
 }
 
-void OpenContainer::Remark(std::string message) {
-  if (requester_.remark) requester_.remark(message);
-}
-
-Status OpenContainer::ReadWhileWanted(const Content& content, uint64_t begin, uint64_t end,
-                                      ChoosySink sink) {
+Status OpenContainer::ReadWhileWanted(const SlicedContent& content, uint64_t begin, uint64_t end,
+                                      StoppableSink sink) {
   SequenceDetector sequences(engine_.read_ahead);
   const bool is_long = end - begin > kMiB;
-  ContentPtr shared;
+  SlicedContentPtr shared;
   ReadResult result;
   for (uint64_t position = begin; position < end;) {
     if (position >= content.readable_size()) return content.failure();
     // One piece at a time, so that all before a damaged one is delivered.
-    const Slice& slice = content.SliceAt(position);
+    const Slice slice = content.SliceAt(position);
     const uint64_t offset = slice.OffsetOf(position);
     const uint64_t step = slice.index == nullptr
                               ? std::clamp(position - begin, 16 * kKiB, kLightFrameSize)
@@ -196,28 +213,38 @@ Status OpenContainer::ReadWhileWanted(const Content& content, uint64_t begin, ui
     RETURN_IF_ERROR(engine_.memory.CheckRunning());
     RETURN_IF_ERROR(work_.Spend(request.size));
     if (is_long && reads_ahead_ && position > begin) {
-      if (shared == nullptr) shared = std::make_shared<const Content>(content);
+      if (shared == nullptr) shared = std::make_shared<const SlicedContent>(content);
       sequences.Observe(shared, position, request.size);
     }
     request.wanted_once = is_long;
-    RETURN_IF_ERROR(ReadStep(content, request, result));
-    ASSIGN_OR_RETURN(const Appetite appetite, sink(result.spans()[0]));
-    if (appetite == Appetite::kEnough) break;
+    const Status read = ReadStep(content, request, result);
+    if (IsLimitation(read)) version_->saves_nothing = true;
+    if (absl::IsDataLoss(read)) engine_.versions.SuspectOldIndex(*version_);
+    RETURN_IF_ERROR(read);
+    ASSIGN_OR_RETURN(const SinkAction action, sink(result.spans()[0]));
+    if (action == SinkAction::kStop) {
+      // The sink may come back for the rest of this piece. A second look keeps that in the cache.
+      if (is_long && slice.index != nullptr)
+        engine_.reader.ReadIfQuick(content, {position, 1}, result).IgnoreError();
+      break;
+    }
     position += request.size;
   }
   return OkStatus();
 }
 
-// A streamed frame is decoded on its lane, where read-ahead may be at work on it too.
-Status OpenContainer::ReadStep(const Content& content, ReadRequest request, ReadResult& result) {
-  ASSIGN_OR_RETURN(const std::optional<JobPool::Lane> lane,
+// A streamed frame is decoded in its queue, where read-ahead may be at work on it too.
+Status OpenContainer::ReadStep(const SlicedContent& content, ReadRequest request,
+                               ReadResult& result) {
+  ASSIGN_OR_RETURN(const std::optional<JobPool::SerialQueue> queue,
                    engine_.reader.ReadIfQuick(content, request, result));
-  if (!lane) return OkStatus();
-  auto task = std::make_shared<std::packaged_task<Status()>>(
-      [&] { return Catching([&] { return engine_.reader.Read(content, request, result); }); });
+  if (!queue) return OkStatus();
+  auto task = std::make_shared<std::packaged_task<Status()>>([&] {
+    return CatchingExceptions([&] { return engine_.reader.Read(content, request, result); });
+  });
   std::future<Status> done = task->get_future();
-  engine_.stream_lanes.Post(
-      *lane, [task = std::move(task)] { (*task)(); }, JobPool::Urgency::kFirst);
+  engine_.stream_jobs.Post(
+      *queue, [task = std::move(task)] { (*task)(); }, JobPool::Urgency::kFirst);
   try {
     return done.get();
   } catch (const std::future_error&) {
@@ -236,21 +263,17 @@ StatusOr<std::unique_ptr<Container>> OpenContainer::OpenSibling(absl::string_vie
 }
 
 StatusOr<std::unique_ptr<OpenContainer>> OpenContainer::OpenReadable(const std::string& path) {
+  if (requester_.may_use && !requester_.may_use(path)) return FromErrno(EACCES);
   ASSIGN_OR_RETURN(std::unique_ptr<OpenContainer> other, Open(engine_, path, requester_));
-  if (requester_.credentials) {
-    SourceSet one;
-    one.Add(path, other->version()->stat());
-    RETURN_IF_ERROR(one.CheckMayRead(engine_.tree, *requester_.credentials));
-  }
   RETURN_IF_ERROR(other->GetLayout().status());
   other_sources_.Add(path, other->version()->stat());
   other_files_.push_back(other->version()->snapshot()->file());
   return other;
 }
 
-StatusOr<std::unique_ptr<Container>> OpenContainer::OpenByKey(absl::string_view key) {
+StatusOr<std::unique_ptr<Container>> OpenContainer::OpenByContentHash(absl::string_view key) {
   Status failure = NoSuchName();
-  for (const std::shared_ptr<KeyIndex>& scope : requester_.scopes) {
+  for (const std::shared_ptr<ContentHashLookup>& scope : requester_.lookups) {
     for (const bool refreshed : {false, true}) {
       if (refreshed) scope->Refresh();
       for (const std::string& path : scope->Find(key)) {
@@ -263,10 +286,10 @@ StatusOr<std::unique_ptr<Container>> OpenContainer::OpenByKey(absl::string_view 
   return failure;
 }
 
-void SaveAllRecords(Engine& engine) {
-  for (VersionPtr& version : engine.versions.WithUnsavedRecords()) {
-    Catching([&] {
-      OpenContainer(engine, std::move(version)).SaveRecords();
+void SaveAllStreamIndexes(Engine& engine) {
+  for (IndexedVersionPtr& version : engine.versions.WithUnsavedStreamIndexes()) {
+    CatchingExceptions([&] {
+      OpenContainer(engine, std::move(version)).SaveStreamIndexes();
       return OkStatus();
     }).IgnoreError();
   }

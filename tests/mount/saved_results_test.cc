@@ -1,0 +1,146 @@
+// When a saved result holds: for the same bytes and the same dictionaries, and for nothing else.
+#include "absl/strings/match.h"
+#include "tests/fixtures/fixtures.h"
+#include "tests/mount/mount_test.h"
+
+namespace framefs::test {
+namespace {
+
+using namespace fixtures;
+
+std::string Lines(int first, int end) {
+  std::string lines;
+  for (int i = first; i < end; ++i) {
+    absl::StrAppend(&lines, R"({"id":"r)", 100'000 + i, R"(","level":"error","pad":")",
+                    std::string(40, 'p'), "\"}\n");
+  }
+  return lines;
+}
+
+// A frame of raw blocks, so that a changed value leaves every size as it was.
+std::string RawFrame(const std::string& data) {
+  std::string frame = "\x28\xb5\x2f\xfd";
+  frame += {'\0', '\x38'};
+  const std::vector<std::string> blocks = Cut(data, 100'000);
+  for (const std::string& block : blocks) {
+    AppendLe(frame, static_cast<uint32_t>(block.size() << 3 | (&block == &blocks.back() ? 1 : 0)));
+    frame.pop_back();
+    frame += block;
+  }
+  return frame;
+}
+
+class SavedResultsInUse : public MountTest {
+ protected:
+  std::string Count(const std::string& arguments) {
+    return Run("framefs find --count -o index_dir=idx src " + arguments + " 2>/dev/null").output;
+  }
+
+  // In place, and in a spot that no sample covers.
+  void ChangeOneValue(const std::string& name) {
+    Python("file = open('src/" + name + R"py(', 'r+b')
+file.seek(file.read().index(b'r115000'))
+file.write(b'changed')
+)py");
+  }
+};
+
+TEST_F(SavedResultsInUse, FilterDoesNotOutliveAnEditThatComesWithAnAppend) {
+  Put("a.log", Lines(0, 30'000));
+  EXPECT_EQ(Count("id=r115000"), "1\n");
+  ChangeOneValue("a.log");
+  AppendToFile(InSource("a.log"), Lines(30'000, 30'001));
+  EXPECT_EQ(Count("id=changed"), "1\n");
+  EXPECT_EQ(Count("id=changed"), "1\n");
+}
+
+TEST_F(SavedResultsInUse, QueryInAMountSeesAnEditThatComesWithAnAppend) {
+  Put("plain/a.log", Lines(0, 30'000));
+  Put("packed/a.zst", RawFrame(Lines(0, 20'000)) + RawFrame(Lines(20'000, 30'000)));
+  Mount();
+  EXPECT_EQ(Get("@/find/id=r115000.jsonl"), Lines(15'000, 15'001) + Lines(15'000, 15'001));
+  Output("cat mnt/packed/a >/dev/null");
+  for (const char* const name : {"plain/a.log", "packed/a.zst"}) {
+    // The daemon does not look at the file in between.
+    ChangeOneValue(name);
+    const std::string line = Lines(30'000, 30'001);
+    AppendToFile(InSource(name), absl::EndsWith(name, ".zst") ? RawFrame(line) : line);
+  }
+  EXPECT_EQ(Output("cat mnt/@/find/id=changed.jsonl | wc -l"), "2\n");
+  Unmount();
+  EXPECT_EQ(Count("id=changed"), "2\n");
+}
+
+TEST_F(SavedResultsInUse, WhatAMountHasInheritedIsNotSavedAsTheEditedFiles) {
+  // Two run blocks of one stored size. The file states no decoded size.
+  const auto run_of = [](uint64_t size) { return ZstdZeros(size, false); };
+  const std::string filler = RawFrame(RandomBytes(600'000, 1));
+  Put("a.zst", filler + run_of(1000) + filler);
+  Mount();
+  EXPECT_EQ(StatOf("a").st_size, 1'201'000);
+  WriteFile(top_ / "edited", filler + run_of(2000) + filler + filler);
+  Output("dd if=edited of=src/a.zst bs=4M conv=notrunc status=none");
+  EXPECT_TRUE(Eventually([&] { return StatOf("a").st_size > 1'201'000; }));
+  Unmount();
+  Mount();
+  EXPECT_EQ(StatOf("a").st_size, 1'802'000);
+}
+
+TEST_F(SavedResultsInUse, FilterOutlivesARenameAndAnAppend) {
+  const std::string lines = Lines(0, 100'000);
+  Put("a.log.1.gz", Joined(GzipMember, Cut(lines, 200'000)).file);
+  Output("framefs index -a --field id -o index_dir=idx src; mv src/a.log.1.gz src/a.log.2.gz");
+  for (const int wanted : {77, 100'000}) {
+    Mount();
+    EXPECT_EQ(Get(absl::StrCat("@/find/id=r", 100'000 + wanted, ".jsonl")),
+              Lines(wanted, wanted + 1));
+    EXPECT_LT(Counted("bytes_decoded"), lines.size() / 4);
+    Unmount();
+    AppendToFile(InSource("a.log.2.gz"), GzipMember(Lines(100'000, 100'001)));
+  }
+}
+
+TEST_F(SavedResultsInUse, ResultWithAMissingOrWrongDictionaryDoesNotOutliveItsCure) {
+  WriteFile(top_ / "one", Lines(0, 20'000));
+  WriteFile(top_ / "two", Lines(20'000, 40'000));
+  WriteFile(top_ / "text", TextLines(kMiB, 1));
+  Output(
+      "train() { zstd -q --train -B1000 --maxdict=9000 --dictID=4242 $1 -o $2; }; "
+      "train one right; train text wrong");
+  for (const char* const write :
+       {"cat one | zstd; cat two | zstd -D right", "zstd -c one; zstd -c -D right two",
+        // After a break, only decoding shows where the next frame starts.
+        "zstd -c one; zstd -c one | head -c 100; zstd -c -D right two"}) {
+    for (const char* const first_try : {"", "-o zstd_dict=wrong"}) {
+      Output(absl::StrCat("rm -f idx/*; (set +e; ", write, ") >src/a.zst"));
+      EXPECT_NE(Count(absl::StrCat("level=error ", first_try)), "40000\n");
+      EXPECT_EQ(Count("level=error -o zstd_dict=right"), "40000\n") << write << first_try;
+    }
+  }
+}
+
+TEST_F(SavedResultsInUse, IndexThatNeededNoDictionaryServesAMountThatHasOne) {
+  WriteFile(top_ / "text", TextLines(kMiB, 1));
+  Put("a.zst", ZstdFrame(TextLines(kMiB, 1), {.content_size = false}));
+  Output("zstd -q --train -B1000 --maxdict=9000 text -o dict; framefs index -o index_dir=idx src");
+  Mount("zstd_dict=dict");
+  EXPECT_EQ(StatOf("a").st_size, kMiB);
+  EXPECT_EQ(Counted("bytes_decoded"), 0);
+}
+
+TEST_F(SavedResultsInUse, QueryDecodesOnlyWhatAWriterHasAddedToAnOpenFrame) {
+  const std::string lines = Lines(0, 200'000);
+  const std::string frame = ZstdFrame(lines, {.content_size = false});
+  const std::vector<std::string> tenths = Cut(frame, frame.size() / 10);
+  Put("a.zst", tenths[0]);
+  Mount();
+  for (size_t i = 1; i < tenths.size(); ++i) {
+    AppendToFile(InSource("a.zst"), tenths[i]);
+    EXPECT_EQ(TryRead(InMount(absl::StrCat("@/find/id=r", 100'000 + i, ".jsonl"))).bytes,
+              Lines(int(i), int(i) + 1));
+  }
+  EXPECT_LT(Counted("bytes_decoded"), 2 * lines.size());
+}
+
+}  // namespace
+}  // namespace framefs::test
