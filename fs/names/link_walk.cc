@@ -1,9 +1,8 @@
 #include "fs/names/link_walk.h"
 
-#include <absl/strings/match.h>
-#include <absl/strings/str_split.h>
-
 #include <vector>
+
+#include "cache/base/path_steps.h"
 
 namespace framefs {
 namespace {
@@ -12,13 +11,16 @@ namespace {
 class Walker {
  public:
   Walker(const SourceTree& tree, const std::string& link)
-      : tree_(tree), folder_(FolderOf(link)), steps_{std::string(NameOf(link))} {}
+      : tree_(tree), folder_(FolderOf(link)), steps_(NameOf(link)) {}
 
   StatusOr<LinkWalk> Run() {
-    constexpr int kMostLinks = 40;  // as in Linux
-    for (int links = 0; !steps_.empty() && links <= kMostLinks;) {
-      const std::string step = std::move(steps_.back());
-      steps_.pop_back();
+    while (!steps_.empty()) {
+      const std::string step = steps_.TakeNext();
+      if (step == "/") {
+        RETURN_IF_ERROR(StartOverAtTheTop());
+        continue;
+      }
+      if (std::ranges::count(folders_, folder_) == 0) folders_.push_back(folder_);
       if (step == ".." && folder_.empty()) {
         RETURN_IF_ERROR(ComeBackFrom(std::string(FolderOf(tree_.root().path()))));
         continue;
@@ -26,26 +28,24 @@ class Walker {
       const std::string path =
           step == ".." ? std::string(FolderOf(folder_)) : JoinPath(folder_, step);
       ASSIGN_OR_RETURN(const FileStat stat, tree_.Stat(path));
-      if (stat.is_file() && steps_.empty()) return LinkWalk{path, way_};
+      if (stat.is_file() && steps_.empty()) return LinkWalk{path, relative_folder_, folders_};
       if (stat.is_folder()) {
         folder_ = path;
-        way_ = JoinPath(way_, step);
+        relative_folder_ = JoinPath(relative_folder_, step);
       } else {
-        RETURN_IF_ERROR(S_ISLNK(stat.mode) ? Expand(path) : NoSuchName());
-        ++links;
+        if (!S_ISLNK(stat.mode)) return NoSuchName();
+        ASSIGN_OR_RETURN(const std::string text, tree_.ReadLink(path));
+        if (!steps_.FollowLink(text)) return NoSuchName();
       }
     }
     return NoSuchName();
   }
 
  private:
-  Status Expand(const std::string& link) {
-    ASSIGN_OR_RETURN(const std::string text, tree_.ReadLink(link));
-    std::vector<std::string> parts = absl::StrSplit(text, '/', absl::SkipEmpty());
-    std::erase(parts, ".");
-    steps_.insert(steps_.end(), parts.rbegin(), parts.rend());
-    if (!absl::StartsWith(text, "/")) return OkStatus();
-    for (; !folder_.empty(); folder_ = std::string(FolderOf(folder_))) way_ = JoinPath(way_, "..");
+  // For a link with an absolute path.
+  Status StartOverAtTheTop() {
+    for (; !folder_.empty(); folder_ = std::string(FolderOf(folder_)))
+      relative_folder_ = JoinPath(relative_folder_, "..");
     return ComeBackFrom("");
   }
 
@@ -56,17 +56,17 @@ class Walker {
     const std::string given = tree_.root().followed_path();
     while ((outside.empty() ? "/" : outside) != root && (given.empty() || outside != given)) {
       if (steps_.empty()) return NoSuchName();
-      outside = steps_.back() == ".." ? std::string(FolderOf(outside))
-                                      : absl::StrCat(outside, "/", steps_.back());
-      steps_.pop_back();
+      const std::string step = steps_.TakeNext();
+      outside = step == ".." ? std::string(FolderOf(outside)) : absl::StrCat(outside, "/", step);
     }
     return OkStatus();
   }
 
   const SourceTree& tree_;
   std::string folder_;
-  std::vector<std::string> steps_;  // the next one last
-  std::string way_;
+  PathSteps steps_;
+  std::string relative_folder_;
+  std::vector<std::string> folders_;
 };
 
 }  // namespace

@@ -3,6 +3,7 @@
 
 #include <optional>
 #include <string>
+#include <vector>
 
 #include "cache/source/source_tree.h"
 
@@ -12,7 +13,8 @@ struct LinkWalk {
   std::string file;  // a path in the tree, with no symlink
   // From the link's folder to the file's, through every folder that the link passes. It has no
   // symlink, so it is the same in the mount, where the kernel checks the caller's right to each.
-  std::string way;
+  std::string relative_folder;
+  std::vector<std::string> folders;  // in the tree, in which it has looked a name up
 };
 
 // Nothing if the link dangles, loops, leaves the tree, or leads to anything but a regular file.

@@ -13,7 +13,8 @@ uint64_t HashOf(absl::string_view name) { return absl::Hash<absl::string_view>()
 std::vector<std::string> ViewNamesOf(absl::string_view file_name) {
   std::vector<std::string> names;
   for (Candidate& candidate : CandidatesFor(file_name)) {
-    if (candidate.format->shown() == Format::Shown::kAsView)
+    if (candidate.format->shown() == Format::Shown::kAsView &&
+        std::ranges::count(names, candidate.view.name) == 0)
       names.push_back(std::move(candidate.view.name));
   }
   return names;
@@ -48,11 +49,15 @@ std::vector<absl::string_view> Listing::Claimants(absl::string_view view_name) c
   return names;
 }
 
-StatusOr<ListingPtr> ListingCache::Get(const std::string& folder) {
+StatusOr<ListingPtr> ListingCache::GetIfKept(const std::string& folder) {
   if (ListingPtr listing = Find(folder, std::nullopt)) return listing;
   ASSIGN_OR_RETURN(const FileStat stat, tree_.Stat(folder));
-  if (ListingPtr listing = Find(folder, stat)) return listing;
-  return GetFresh(folder);
+  return Find(folder, stat);
+}
+
+StatusOr<ListingPtr> ListingCache::Get(const std::string& folder) {
+  ASSIGN_OR_RETURN(const ListingPtr kept, GetIfKept(folder));
+  return kept != nullptr ? kept : GetFresh(folder);
 }
 
 ListingPtr ListingCache::Find(const std::string& folder, const std::optional<FileStat>& stat) {

@@ -51,6 +51,8 @@ class ListingCache {
 
   // At most half a second behind a change that shows in the folder's times.
   StatusOr<ListingPtr> Get(const std::string& folder);
+  // The same, but null where that would take a new listing.
+  StatusOr<ListingPtr> GetIfKept(const std::string& folder);
   StatusOr<ListingPtr> GetFresh(const std::string& folder);
 
  private:

@@ -10,79 +10,80 @@
 namespace framefs {
 
 // `NAME@.zst` is the view of a file whose own name has no such suffix, for links to lead to.
-StatusOr<std::optional<Resolved>> NameResolver::ResolveFile(const std::string& folder,
-                                                            absl::string_view name) {
-  ASSIGN_OR_RETURN(std::optional<Resolved> stored, views_.Stored(folder, name));
+StatusOr<std::optional<ResolvedEntry>> NameResolver::ResolveFile(const std::string& folder,
+                                                                 absl::string_view name) {
+  // To ask a server for a view's name, which it does not have, would cost a request for each file.
+  if (engine_.tree.latency().IsAnySlow() && views_.IsKnownToLack(folder, name)) {
+    ASSIGN_OR_RETURN(std::optional<ViewNames::View> view,
+                     views_.Find(folder, name, NamingGeneration::kLatest));
+    if (view) return std::move(view->resolved);
+  }
+  ASSIGN_OR_RETURN(std::optional<ResolvedEntry> stored, views_.Stored(folder, name));
   // A real file keeps its name, unless it is a container that has given it up to another's view.
   if (stored && (!stored->identity.stat.is_file() || CandidatesFor(name).empty())) return stored;
-  ASSIGN_OR_RETURN(std::optional<ViewNames::View> view,
-                   views_.Find(folder, name, stored ? Generation::kFirst : Generation::kOnRequest));
+  ASSIGN_OR_RETURN(
+      std::optional<ViewNames::View> view,
+      views_.Find(folder, name, stored ? NamingGeneration::kFirst : NamingGeneration::kLatest));
   if (view) return std::move(view->resolved);
-  const size_t mark = name.rfind(kExtrasMark);
+  const size_t sign = name.rfind(kExtrasSign);
   const Format* const format =
-      stored || mark == absl::string_view::npos ? nullptr : FormatWithSuffix(name.substr(mark + 1));
+      stored || sign == absl::string_view::npos ? nullptr : FormatWithSuffix(name.substr(sign + 1));
   if (format == nullptr) return stored;
-  ASSIGN_OR_RETURN(stored, views_.Stored(folder, name.substr(0, mark)));
+  ASSIGN_OR_RETURN(stored, views_.Stored(folder, name.substr(0, sign)));
   if (!stored) return stored;
   ASSIGN_OR_RETURN(
-      const Identity identity,
-      engine_.detector.IdentifyAs(stored->target.source, *format, Allowance::Instant()));
+      const DetectedFile identity,
+      engine_.detector.IdentifyAs(stored->target.source, *format, WorkAllowance::Instant()));
   if (!identity.has_view()) return std::nullopt;
-  return Resolved{{EntryKind::kView, stored->target.source, {}, format}, identity};
+  return ResolvedEntry{{EntryKind::kView, stored->target.source, {}, format}, identity};
 }
 
-StatusOr<Resolved> NameResolver::ExtrasOf(Resolved owner, Allowance allowance) {
-  Target& target = owner.target;
+StatusOr<ResolvedEntry> NameResolver::ExtrasOf(ResolvedEntry owner) {
+  MountEntry& target = owner.target;
   if (S_ISLNK(owner.identity.stat.mode)) {
-    ASSIGN_OR_RETURN(const auto linked, views_.FollowLink(target.source, Generation::kOnRequest));
+    ASSIGN_OR_RETURN(const auto linked,
+                     views_.FollowLink(target.source, NamingGeneration::kLatest));
     if (!linked) return NoSuchName();
-    return Resolved{{EntryKind::kViewLink, target.source, {std::string(1, kExtrasMark)}},
-                    owner.identity};
+    return ResolvedEntry{{EntryKind::kViewLink, target.source, {std::string(1, kExtrasSign)}},
+                         owner.identity};
   }
   if (target.format == nullptr) return NoSuchName();
   if (target.kind == EntryKind::kPlain) {
-    ASSIGN_OR_RETURN(
-        const Identity identity,
-        engine_.detector.Identify(target.source, Generation::kOnRequest, Allowance::Instant()));
+    ASSIGN_OR_RETURN(const DetectedFile identity,
+                     engine_.detector.Identify(target.source, NamingGeneration::kLatest,
+                                               WorkAllowance::Instant()));
     if (identity.format != nullptr) {
       if (identity.format->shown() == Format::Shown::kAsItIs) return NoSuchName();
       owner.identity = identity;
       target.format = identity.format;
-    } else {
-      StatusOr<VersionPtr> version = OpenVersion(engine_, target, owner.identity, allowance);
-      if (absl::IsPermissionDenied(version.status())) return NoSuchName();
-      RETURN_IF_ERROR(version.status());
-      OpenContainer plain(engine_, *std::move(version));
-      ASSIGN_OR_RETURN(const bool has_extras, HasExtras(plain));
-      if (!has_extras) return NoSuchName();
     }
   }
   target.kind = EntryKind::kExtraFolder;
   return owner;
 }
 
-StatusOr<Resolved> NameResolver::ResolveInFolder(const std::string& folder, absl::string_view name,
-                                                 Allowance allowance) {
-  ASSIGN_OR_RETURN(std::optional<Resolved> file, ResolveFile(folder, name));
+StatusOr<ResolvedEntry> NameResolver::ResolveInFolder(const std::string& folder,
+                                                      absl::string_view name) {
+  ASSIGN_OR_RETURN(std::optional<ResolvedEntry> file, ResolveFile(folder, name));
   if (file) return *std::move(file);
-  if (name.back() != kExtrasMark) return NoSuchName();
+  if (name.back() != kExtrasSign) return NoSuchName();
   name.remove_suffix(1);
   if (name.empty()) {
     ASSIGN_OR_RETURN(const FileStat stat, engine_.tree.Stat(folder));
-    return Resolved{{folder.empty() ? EntryKind::kStatusFolder : EntryKind::kQueryFolder, folder},
-                    {stat}};
+    return ResolvedEntry{
+        {folder.empty() ? EntryKind::kStatusFolder : EntryKind::kQueryFolder, folder}, {stat}};
   }
   ASSIGN_OR_RETURN(file, ResolveFile(folder, name));
   if (!file) return NoSuchName();
-  return ExtrasOf(*std::move(file), allowance);
+  return ExtrasOf(*std::move(file));
 }
 
-StatusOr<Resolved> NameResolver::ResolveExtra(const Target& folder, const std::string& name,
-                                              Allowance allowance) {
-  Resolved child{folder};
-  Target& target = child.target;
+StatusOr<ResolvedEntry> NameResolver::ResolveExtra(const MountEntry& folder,
+                                                   const std::string& name) {
+  ResolvedEntry child{folder};
+  MountEntry& target = child.target;
   target.extra.push_back(name);
-  ASSIGN_OR_RETURN(child.identity, Identify(engine_, folder, Allowance::Instant()));
+  ASSIGN_OR_RETURN(child.identity, Identify(engine_, folder, WorkAllowance::Instant()));
   if (folder.kind != EntryKind::kExtraFolder) {
     if (!folder.extra.empty()) {
       RETURN_IF_ERROR(query::Query::ParseName(name).status());
@@ -97,39 +98,64 @@ StatusOr<Resolved> NameResolver::ResolveExtra(const Target& folder, const std::s
     }
     return child;
   }
-  ASSIGN_OR_RETURN(ExtraKind kind, ClassifyExtra(*target.format, target.extra));
-  if (folder.is_in_archive()) {
-    ASSIGN_OR_RETURN(VersionPtr version, OpenVersion(engine_, target, child.identity, allowance));
-    OpenContainer archive(engine_, std::move(version), {.allowance = allowance});
-    ASSIGN_OR_RETURN(const Member member, FindMember(archive, target.extra));
-    kind = member.kind;
-  }
-  if (kind != ExtraKind::kFolder)
-    target.kind = kind == ExtraKind::kFile ? EntryKind::kExtraFile : EntryKind::kMemberLink;
+  ASSIGN_OR_RETURN(const ExtraKind kind, ClassifyExtra(*target.format, target.extra));
+  if (kind == ExtraKind::kFile) target.kind = EntryKind::kExtraFile;
   return child;
 }
 
-StatusOr<Resolved> NameResolver::Resolve(const Target& folder, const std::string& name,
-                                         Allowance allowance) {
+Status NameResolver::ConfirmByContent(ResolvedEntry& extra, WorkAllowance allowance) {
+  MountEntry& target = extra.target;
+  const bool is_member = target.is_in_archive() && target.extra.size() > 1;
+  const bool is_top_of_plain = target.extra.empty() && target.format == &PlainFormat();
+  if (!is_member && !is_top_of_plain) return OkStatus();
+  StatusOr<IndexedVersionPtr> version = OpenVersion(engine_, target, extra.identity, allowance);
+  if (is_top_of_plain && absl::IsPermissionDenied(version.status())) return NoSuchName();
+  RETURN_IF_ERROR(version.status());
+  if (is_top_of_plain) {
+    OpenContainer plain(engine_, *std::move(version));
+    ASSIGN_OR_RETURN(const bool has_extras, HasExtras(plain));
+    return has_extras ? OkStatus() : NoSuchName();
+  }
+  OpenContainer archive(engine_, *std::move(version), {.allowance = allowance});
+  const StatusOr<ArchiveMember> found = FindMember(archive, target.extra);
+  if (absl::IsNotFound(found.status()) && target.extra.back().back() == kExtrasSign) {
+    return NoSuchName("there are no queries or other extras within an archive; ",
+                      "run framefs find on that folder or file in the mount");
+  }
+  ASSIGN_OR_RETURN(const ArchiveMember member, found);
+  if (member.kind == ExtraKind::kFile) target.kind = EntryKind::kExtraFile;
+  if (member.kind == ExtraKind::kLink) target.kind = EntryKind::kMemberLink;
+  return OkStatus();
+}
+
+StatusOr<ResolvedEntry> NameResolver::Resolve(const MountEntry& folder, const std::string& name,
+                                              WorkAllowance allowance, Check check_extra) {
   if (name.empty() || !folder.is_folder()) return NoSuchName();
-  return RetryingOnChange([&] {
-    return folder.kind == EntryKind::kFolder ? ResolveInFolder(folder.source, name, allowance)
-                                             : ResolveExtra(folder, name, allowance);
+  return RetryingOnChange([&]() -> StatusOr<ResolvedEntry> {
+    ASSIGN_OR_RETURN(ResolvedEntry resolved, folder.kind == EntryKind::kFolder
+                                                 ? ResolveInFolder(folder.source, name)
+                                                 : ResolveExtra(folder, name));
+    const EntryKind kind = resolved.target.kind;
+    if (kind != EntryKind::kExtraFolder && kind != EntryKind::kExtraFile) return resolved;
+    RETURN_IF_ERROR(check_extra(resolved.target));
+    RETURN_IF_ERROR(ConfirmByContent(resolved, allowance));
+    return resolved;
   });
 }
 
-StatusOr<std::string> NameResolver::ReadViewLink(const Target& link) {
-  ASSIGN_OR_RETURN(const auto linked, views_.FollowLink(link.source, Generation::kOnRequest));
+StatusOr<std::string> NameResolver::ReadViewLink(const MountEntry& link) {
+  ASSIGN_OR_RETURN(const auto linked, views_.FollowLink(link.source, NamingGeneration::kLatest));
   if (!linked) return NoSuchName();
   const std::string& file = linked->walk.file;
   ASSIGN_OR_RETURN(const auto view, views_.ViewOf(std::string(FolderOf(file)), NameOf(file),
-                                                  Generation::kOnRequest));
+                                                  NamingGeneration::kLatest));
   const Format& format = *linked->identity.format;
   const std::string name =
       view && view->resolved.target.format == &format
           ? view->name
-          : absl::StrCat(NameOf(file), std::string(1, kExtrasMark), format.suffix());
-  return absl::StrCat(JoinPath(linked->walk.way, name), link.extra.empty() ? "" : link.extra[0]);
+          : absl::StrCat(NameOf(file), std::string(1, kExtrasSign), format.suffix());
+  return absl::StrCat(JoinPath(linked->walk.relative_folder, name),
+                      link.extra.empty() ? "" : link.extra[0]);
 }
 
 std::optional<std::string> NameResolver::NextCandidate(const std::string& source) {

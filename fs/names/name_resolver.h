@@ -16,23 +16,32 @@ class NameResolver {
   NameResolver(Engine& engine, std::optional<std::string> only_file)
       : engine_(engine), views_(engine, std::move(only_file)) {}
 
+  // Is asked about an extra before its file's content is looked at. A failure is the result.
+  using Check = absl::FunctionRef<Status(const MountEntry&)>;
   // Extras are judged by their spelling alone, but for the members of an archive. Only those, and
   // a file under a lease, need an allowance. InvalidArgument explains a malformed name.
-  StatusOr<Resolved> Resolve(const Target& folder, const std::string& name, Allowance allowance);
+  StatusOr<ResolvedEntry> Resolve(const MountEntry& folder, const std::string& name,
+                                  WorkAllowance allowance, Check check_extra);
+  StatusOr<ResolvedEntry> Resolve(const MountEntry& folder, const std::string& name,
+                                  WorkAllowance allowance) {
+    return Resolve(folder, name, allowance, [](const MountEntry&) { return OkStatus(); });
+  }
+
   // The text of a kViewLink.
-  StatusOr<std::string> ReadViewLink(const Target& link);
+  StatusOr<std::string> ReadViewLink(const MountEntry& link);
   // The next file in the same folder whose name suggests a view.
   std::optional<std::string> NextCandidate(const std::string& source);
 
   ViewNames& views() { return views_; }
 
  private:
-  StatusOr<std::optional<Resolved>> ResolveFile(const std::string& folder, absl::string_view name);
-  StatusOr<Resolved> ResolveInFolder(const std::string& folder, absl::string_view name,
-                                     Allowance allowance);
-  StatusOr<Resolved> ExtrasOf(Resolved owner, Allowance allowance);
-  StatusOr<Resolved> ResolveExtra(const Target& folder, const std::string& name,
-                                  Allowance allowance);
+  StatusOr<std::optional<ResolvedEntry>> ResolveFile(const std::string& folder,
+                                                     absl::string_view name);
+  StatusOr<ResolvedEntry> ResolveInFolder(const std::string& folder, absl::string_view name);
+  StatusOr<ResolvedEntry> ExtrasOf(ResolvedEntry owner);
+  StatusOr<ResolvedEntry> ResolveExtra(const MountEntry& folder, const std::string& name);
+  // What only a file's content tells: whether a plain file has extras, and a member's kind.
+  Status ConfirmByContent(ResolvedEntry& extra, WorkAllowance allowance);
 
   Engine& engine_;
   ViewNames views_;

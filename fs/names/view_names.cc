@@ -34,33 +34,39 @@ StatusOr<ListingPtr> ViewNames::RecentListing(const std::string& folder) {
   return absl::IsPermissionDenied(listing.status()) ? ListingPtr() : listing;
 }
 
-StatusOr<std::optional<Resolved>> ViewNames::Stored(const std::string& folder,
-                                                    absl::string_view name) {
+bool ViewNames::IsKnownToLack(const std::string& folder, absl::string_view name) {
+  const ListingPtr listing =
+      only_ != nullptr ? only_ : listings_.GetIfKept(folder).value_or(nullptr);
+  return listing != nullptr && !listing->Contains(std::string(name));
+}
+
+StatusOr<std::optional<ResolvedEntry>> ViewNames::Stored(const std::string& folder,
+                                                         absl::string_view name) {
   if (!IsUsable(name) || (only_ != nullptr && name != only_->entries()[0].name))
     return std::nullopt;
   std::string path = JoinPath(folder, name);
   ASSIGN_OR_RETURN(const std::optional<FileStat> stat, engine_.tree.StatIfThere(path));
   if (!stat) return std::nullopt;
   if (stat->is_file())
-    return Resolved{{EntryKind::kPlain, std::move(path), {}, &PlainFormat()},
-                    {*stat, &PlainFormat()}};
-  return Resolved{{stat->is_folder() ? EntryKind::kFolder : EntryKind::kSpecial, std::move(path)},
-                  {*stat}};
+    return ResolvedEntry{{EntryKind::kPlain, std::move(path), {}, &PlainFormat()},
+                         {*stat, &PlainFormat()}};
+  return ResolvedEntry{
+      {stat->is_folder() ? EntryKind::kFolder : EntryKind::kSpecial, std::move(path)}, {*stat}};
 }
 
 StatusOr<std::optional<ViewNames::LinkedView>> ViewNames::FollowLink(const std::string& link,
-                                                                     Generation latest) {
+                                                                     NamingGeneration latest) {
   std::optional<LinkWalk> walk;
   for (Candidate& candidate : CandidatesFor(NameOf(link))) {
-    candidate.view.generation = std::max(candidate.view.generation, Generation::kSecond);
+    candidate.view.generation = std::max(candidate.view.generation, NamingGeneration::kSecond);
     if (candidate.view.generation > latest || candidate.format->shown() != Format::Shown::kAsView)
       continue;
     if (!walk) {
       ASSIGN_OR_RETURN(walk, WalkLink(engine_.tree, link));
     }
     if (!walk) break;
-    const StatusOr<Identity> identity =
-        engine_.detector.IdentifyAs(walk->file, *candidate.format, Allowance::Instant());
+    const StatusOr<DetectedFile> identity =
+        engine_.detector.IdentifyAs(walk->file, *candidate.format, WorkAllowance::Instant());
     if (absl::IsNotFound(identity.status())) break;
     RETURN_IF_ERROR(identity.status());
     if (identity->has_view())
@@ -71,8 +77,8 @@ StatusOr<std::optional<ViewNames::LinkedView>> ViewNames::FollowLink(const std::
 
 StatusOr<std::optional<ViewNames::View>> ViewNames::ClaimOf(const std::string& folder,
                                                             absl::string_view entry,
-                                                            Generation latest) {
-  ASSIGN_OR_RETURN(const std::optional<Resolved> stored, Stored(folder, entry));
+                                                            NamingGeneration latest) {
+  ASSIGN_OR_RETURN(const std::optional<ResolvedEntry> stored, Stored(folder, entry));
   if (!stored) return std::nullopt;
   const std::string& path = stored->target.source;
   const FileStat& stat = stored->identity.stat;
@@ -83,16 +89,16 @@ StatusOr<std::optional<ViewNames::View>> ViewNames::ClaimOf(const std::string& f
                 linked->name.generation,
                 {{EntryKind::kViewLink, path}, {stat}}};
   }
-  if (stat.is_folder() && latest == Generation::kFirst) return std::nullopt;
-  const StatusOr<Identity> identity =
+  if (stat.is_folder() && latest == NamingGeneration::kFirst) return std::nullopt;
+  const StatusOr<DetectedFile> identity =
       stat.is_folder() ? engine_.detector.IdentifyStore(path)
-                       : engine_.detector.Identify(path, latest, Allowance::Instant());
+                       : engine_.detector.Identify(path, latest, WorkAllowance::Instant());
   if (absl::IsNotFound(identity.status())) return std::nullopt;
   RETURN_IF_ERROR(identity.status());
   if (!identity->has_view()) return std::nullopt;
-  ViewName name = stat.is_folder()
-                      ? ViewName{absl::StrCat(entry, Stores().view_suffix()), Generation::kSecond}
-                      : identity->format->NameFor(entry).value_or(ViewName());
+  ViewName name = stat.is_folder() ? ViewName{absl::StrCat(entry, Stores().view_suffix()),
+                                              NamingGeneration::kSecond}
+                                   : ViewNameFor(entry, *identity->format).value_or(ViewName());
   return View{std::move(name.name),
               name.generation,
               {{EntryKind::kView, path, {}, identity->format, stat.is_folder()}, *identity}};
@@ -100,11 +106,11 @@ StatusOr<std::optional<ViewNames::View>> ViewNames::ClaimOf(const std::string& f
 
 StatusOr<bool> ViewNames::IsClaimed(const std::string& folder, const Listing& listing,
                                     absl::string_view name, absl::string_view except_by,
-                                    Generation latest) {
+                                    NamingGeneration latest) {
   for (const absl::string_view claimant : listing.Claimants(name)) {
     if (claimant == except_by) continue;
-    ASSIGN_OR_RETURN(const std::optional<View> rival, ClaimOf(folder, claimant, latest));
-    if (rival && rival->name == name) return true;
+    ASSIGN_OR_RETURN(const std::optional<View> other, ClaimOf(folder, claimant, latest));
+    if (other && other->name == name) return true;
   }
   return false;
 }
@@ -115,25 +121,26 @@ StatusOr<bool> ViewNames::IsFree(const std::string& folder, const Listing& listi
   ASSIGN_OR_RETURN(const bool claimed,
                    IsClaimed(folder, listing, claim.name, entry, claim.generation));
   if (claimed || !IsUsable(claim.name)) return false;
-  if (claim.generation == Generation::kFirst) {
+  if (claim.generation == NamingGeneration::kFirst) {
     if (!listing.Contains(claim.name)) return true;
     // A container of that name gives it up for its own view. Each step drops an extension.
     ASSIGN_OR_RETURN(const std::optional<View> holder,
-                     ViewOf(folder, claim.name, Generation::kFirst));
+                     ViewOf(folder, claim.name, NamingGeneration::kFirst));
     return holder.has_value();
   }
-  if (listing.Contains(claim.name) || claim.name.back() == kExtrasMark) return false;
+  if (listing.Contains(claim.name) || claim.name.back() == kExtrasSign) return false;
+  // The name may be the fallback of a view that an earlier release showed.
   absl::string_view stem = claim.name;
   if (!absl::ConsumeSuffix(&stem, kFallbackSuffix)) return true;
   ASSIGN_OR_RETURN(
       const std::optional<View> earlier,
-      ViewOf(folder, stem, static_cast<Generation>(static_cast<int>(claim.generation) - 1)));
+      ViewOf(folder, stem, static_cast<NamingGeneration>(static_cast<int>(claim.generation) - 1)));
   return !earlier || earlier->name != claim.name;
 }
 
 StatusOr<std::optional<ViewNames::View>> ViewNames::ViewOf(const std::string& folder,
                                                            absl::string_view entry,
-                                                           Generation latest) {
+                                                           NamingGeneration latest) {
   ASSIGN_OR_RETURN(std::optional<View> view, ClaimOf(folder, entry, latest));
   if (!view) return view;
   // In a folder that cannot be listed, no view's own name could be traced to its file.
@@ -142,7 +149,7 @@ StatusOr<std::optional<ViewNames::View>> ViewNames::ViewOf(const std::string& fo
                    listing != nullptr ? IsFree(folder, *listing, *view, entry) : false);
   if (is_free) return view;
   view->name = absl::StrCat(entry, kFallbackSuffix);
-  ASSIGN_OR_RETURN(const std::optional<Resolved> holder, Stored(folder, view->name));
+  ASSIGN_OR_RETURN(const std::optional<ResolvedEntry> holder, Stored(folder, view->name));
   ASSIGN_OR_RETURN(
       const bool claimed,
       listing != nullptr ? IsClaimed(folder, *listing, view->name, "", view->generation) : false);
@@ -152,7 +159,7 @@ StatusOr<std::optional<ViewNames::View>> ViewNames::ViewOf(const std::string& fo
 
 StatusOr<std::optional<ViewNames::View>> ViewNames::Find(const std::string& folder,
                                                          absl::string_view name,
-                                                         Generation latest) {
+                                                         NamingGeneration latest) {
   ASSIGN_OR_RETURN(const ListingPtr listing, RecentListing(folder));
   std::vector<absl::string_view> entries;
   if (listing != nullptr) entries = listing->Claimants(name);

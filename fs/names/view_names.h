@@ -6,7 +6,7 @@
 
 #include "fs/names/link_walk.h"
 #include "fs/names/listing_cache.h"
-#include "fs/names/target.h"
+#include "fs/names/mount_entry.h"
 
 namespace framefs {
 
@@ -21,37 +21,40 @@ class ViewNames {
   StatusOr<ListingPtr> FreshListing(const std::string& folder);
   // Null for a folder that may be entered but not listed.
   StatusOr<ListingPtr> RecentListing(const std::string& folder);
+  // Whether a recent listing is at hand, and has no entry of that name.
+  bool IsKnownToLack(const std::string& folder, absl::string_view name);
 
   // An entry of a source folder, as it is. Nothing if there is none.
-  StatusOr<std::optional<Resolved>> Stored(const std::string& folder, absl::string_view name);
+  StatusOr<std::optional<ResolvedEntry>> Stored(const std::string& folder, absl::string_view name);
 
   // A container, a link to one, or a store.
   struct View {
     std::string name;
-    Generation generation;
-    Resolved resolved;
+    NamingGeneration generation;
+    ResolvedEntry resolved;
   };
   // Nothing if the entry has no view up to that generation, or no name is left for it.
   StatusOr<std::optional<View>> ViewOf(const std::string& folder, absl::string_view entry,
-                                       Generation latest);
+                                       NamingGeneration latest);
   // The view that has this name.
   StatusOr<std::optional<View>> Find(const std::string& folder, absl::string_view name,
-                                     Generation latest);
+                                     NamingGeneration latest);
 
   // For a link that has a container's name, the view of the file that it leads to.
   struct LinkedView {
     LinkWalk walk;
-    Identity identity;
+    DetectedFile identity;
     ViewName name;  // of the link's view
   };
-  StatusOr<std::optional<LinkedView>> FollowLink(const std::string& link, Generation latest);
+  StatusOr<std::optional<LinkedView>> FollowLink(const std::string& link, NamingGeneration latest);
 
  private:
   // As ViewOf, with the name that it would like.
   StatusOr<std::optional<View>> ClaimOf(const std::string& folder, absl::string_view entry,
-                                        Generation latest);
+                                        NamingGeneration latest);
   StatusOr<bool> IsClaimed(const std::string& folder, const Listing& listing,
-                           absl::string_view name, absl::string_view except_by, Generation latest);
+                           absl::string_view name, absl::string_view except_by,
+                           NamingGeneration latest);
   StatusOr<bool> IsFree(const std::string& folder, const Listing& listing, const View& claim,
                         absl::string_view entry);
 

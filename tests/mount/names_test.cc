@@ -102,9 +102,9 @@ TEST_F(Names, MessagesNameTheCauseAndTheCure) {
   EXPECT_HAS(Get("@/errors.log"), "3 chunks");
   for (const auto& [command, status, message] :
        {std::tuple<std::string, int, std::string>("cat src/x.xorb@/chunks/2..999", 1, "3 chunks"),
-        {"verify idx", 0, "found no container"},
-        {"index idx", 0, "found no container"},
-        {"info idx", 0, "found no container"},
+        {"verify idx", 0, "found no file that framefs decodes"},
+        {"index idx", 0, "found no file that framefs decodes"},
+        {"info idx", 0, "found no file that framefs decodes"},
         {"verify src/bad", 0, "a.zst: skipped"},
         {"info src -o cache_size=256", 0, "cache_size=256M"},
         {"umount mnt", 2, "fusermount3 -u"},

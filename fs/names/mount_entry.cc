@@ -1,4 +1,4 @@
-#include "fs/names/target.h"
+#include "fs/names/mount_entry.h"
 
 #include <absl/strings/str_join.h>
 
@@ -8,38 +8,39 @@
 
 namespace framefs {
 
-bool Target::is_stored() const {
+bool MountEntry::is_stored() const {
   return !is_store && (kind == EntryKind::kPlain ||
                        (kind == EntryKind::kExtraFile && IsExtra(extra, kSourceFile)));
 }
 
-bool Target::is_volatile() const {
+bool MountEntry::is_volatile() const {
   return kind == EntryKind::kStatusFile ||
          (kind == EntryKind::kExtraFile && IsExtra(extra, kInfoFile));
 }
 
-bool Target::is_in_archive() const { return format != nullptr && IsInArchive(*format, extra); }
+bool MountEntry::is_in_archive() const { return format != nullptr && IsInArchive(*format, extra); }
 
-uint64_t Target::Hash() const {
+uint64_t MountEntry::Hash() const {
   return StableHash(kind, source, absl::StrJoin(extra, "/")).Bits64();
 }
 
-std::string Target::Describe() const {
+std::string MountEntry::Describe() const {
   if (extra.empty() || kind == EntryKind::kViewLink) return source.empty() ? "." : source;
   const bool is_of_folder = kind == EntryKind::kQueryFolder || kind == EntryKind::kQueryFile;
   return absl::StrCat(source, is_of_folder && !source.empty() ? "/@/" : "@/",
                       absl::StrJoin(extra, "/"));
 }
 
-StatusOr<Identity> Identify(Engine& engine, const Target& target, Allowance allowance) {
+StatusOr<DetectedFile> Identify(Engine& engine, const MountEntry& target, WorkAllowance allowance) {
   if (target.format == nullptr) {
     ASSIGN_OR_RETURN(const FileStat stat, engine.tree.Stat(target.source));
-    const bool wants_folder =
-        target.kind != EntryKind::kSpecial && target.kind != EntryKind::kViewLink;
+    const bool wants_folder = target.kind != EntryKind::kSpecial &&
+                              target.kind != EntryKind::kViewLink &&
+                              target.kind != EntryKind::kWithheldLink;
     if (stat.is_folder() != wants_folder || stat.is_file()) return NoSuchName();
-    return Identity{stat};
+    return DetectedFile{stat};
   }
-  ASSIGN_OR_RETURN(const Identity identity,
+  ASSIGN_OR_RETURN(const DetectedFile identity,
                    target.is_store
                        ? engine.detector.IdentifyStore(target.source)
                        : engine.detector.IdentifyAs(target.source, *target.format, allowance));
@@ -47,8 +48,8 @@ StatusOr<Identity> Identify(Engine& engine, const Target& target, Allowance allo
   return identity;
 }
 
-StatusOr<VersionPtr> OpenVersion(Engine& engine, const Target& target, const Identity& identity,
-                                 Allowance allowance) {
+StatusOr<IndexedVersionPtr> OpenVersion(Engine& engine, const MountEntry& target,
+                                        const DetectedFile& identity, WorkAllowance allowance) {
   if (!target.is_store)
     return engine.versions.Open(target.source, identity.stat, *target.format, allowance);
   if (allowance.is_instant()) return WorkCounter(allowance).Refuse();
@@ -57,13 +58,13 @@ StatusOr<VersionPtr> OpenVersion(Engine& engine, const Target& target, const Ide
 
 // Backup tools compare this between runs, so it must not change between releases either. Device
 // numbers are left out because a reboot changes them; the path tells filesystems apart.
-uint64_t InodeNumberOf(const Target& target, const Identity& identity,
+uint64_t InodeNumberOf(const MountEntry& target, const DetectedFile& identity,
                        std::optional<uint32_t> member_number) {
   if (member_number) {
     // Tools that sort a folder by inode number then read the archive in order.
     constexpr int kNumberBits = 28;
     const uint64_t archive =
-        StableHash(target.source, identity.stat.inode, identity.stat.born, identity.lineage)
+        StableHash(target.source, identity.stat.inode, identity.stat.born, identity.content_id)
             .Bits64();
     return ((archive >> (kNumberBits + 1) | 1) << kNumberBits) + *member_number;
   }
@@ -73,8 +74,8 @@ uint64_t InodeNumberOf(const Target& target, const Identity& identity,
     hash.Add(identity.stat.born);
   }
   if (target.kind == EntryKind::kView || target.kind == EntryKind::kExtraFile)
-    hash.Add(identity.lineage);
-  return hash.Bits64() >> 1 | 2;  // neither negative as an int64_t, nor 0 or 1
+    hash.Add(identity.content_id);
+  return AsInodeNumber(hash);
 }
 
 }  // namespace framefs

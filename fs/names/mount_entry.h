@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "cache/base/stable_hash.h"
 #include "cache/open_container.h"
 
 namespace framefs {
@@ -23,23 +24,31 @@ enum class EntryKind : uint8_t {
   kMemberLink,   // a symlink in an archive
   kQueryFolder,  // another folder's @, or any folder's @/find
   kQueryFile,
+  // For a caller who may not read a view, or follow a view's link. They show only what the source
+  // does, so that `ls -l` works.
+  kWithheldView,
+  kWithheldLink,
+  kLast = kWithheldLink,
 };
 
 inline constexpr char kStatsFile[] = "stats.json";
 inline constexpr char kErrorsFile[] = "errors.log";
 
-struct Target {
+struct MountEntry {
   EntryKind kind = EntryKind::kFolder;
   std::string source;              // a path in the source tree
   std::vector<std::string> extra;  // the path below @
   const Format* format = nullptr;  // as which `source` is read; null if it is not read
   bool is_store = false;           // `source` is the folder of a store
 
-  bool operator==(const Target&) const = default;
+  bool operator==(const MountEntry&) const = default;
 
   bool is_folder() const {
     return kind == EntryKind::kFolder || kind == EntryKind::kExtraFolder ||
            kind == EntryKind::kStatusFolder || kind == EntryKind::kQueryFolder;
+  }
+  bool is_withheld() const {
+    return kind == EntryKind::kWithheldView || kind == EntryKind::kWithheldLink;
   }
   // Whether its content belongs to one version of a source.
   bool is_versioned() const {
@@ -57,19 +66,22 @@ struct Target {
 };
 
 // NotFound if the source is gone, or no longer of its kind.
-StatusOr<Identity> Identify(Engine& engine, const Target& target, Allowance allowance);
+StatusOr<DetectedFile> Identify(Engine& engine, const MountEntry& target, WorkAllowance allowance);
 // The present version of the target's source, which has that identity.
-StatusOr<VersionPtr> OpenVersion(Engine& engine, const Target& target, const Identity& identity,
-                                 Allowance allowance);
+StatusOr<IndexedVersionPtr> OpenVersion(Engine& engine, const MountEntry& target,
+                                        const DetectedFile& identity, WorkAllowance allowance);
 
 // The same across remounts and while a file only grows; different once earlier bytes change.
 // `member_number` is for a member of an archive.
-uint64_t InodeNumberOf(const Target& target, const Identity& identity,
+uint64_t InodeNumberOf(const MountEntry& target, const DetectedFile& identity,
                        std::optional<uint32_t> member_number = std::nullopt);
 
-struct Resolved {
-  Target target;
-  Identity identity;  // of target.source
+// Neither negative as an int64_t, nor 0 or 1.
+inline uint64_t AsInodeNumber(const StableHash& hash) { return hash.Bits64() >> 1 | 2; }
+
+struct ResolvedEntry {
+  MountEntry target;
+  DetectedFile identity;  // of target.source
 };
 
 }  // namespace framefs

@@ -1,0 +1,32 @@
+#include "fs/names/listing_cache.h"
+
+#include <dirent.h>
+
+#include "tests/support/expect.h"
+#include "tests/support/process.h"
+#include "tests/support/test_sources.h"
+
+namespace framefs::test {
+namespace {
+
+TEST(Listing, KnowsWhichFilesWantAViewsName) {
+  const Listing listing({{"a.zst", DT_REG}, {"a.GZ", DT_REG}, {"a", DT_REG}, {"b.tgz", DT_REG}});
+  EXPECT_TRUE(listing.Contains("a"));
+  EXPECT_FALSE(listing.Contains("b"));
+  EXPECT_EQ(listing.Claimants("a").size(), 2);
+  EXPECT_EQ(listing.Claimants("b.tar"), std::vector<absl::string_view>{"b.tgz"});
+  EXPECT_TRUE(listing.Claimants("b").empty());
+}
+
+TEST(ListingCache, ShowsANewFile) {
+  TestSources sources;
+  ListingCache listings(sources.engine().tree);
+  EXPECT_EQ(*listings.GetIfKept(""), nullptr);
+  EXPECT_FALSE((*listings.Get(""))->Contains("new"));
+  sources.Put("new", "");
+  EXPECT_TRUE(Eventually([&] { return (*listings.Get(""))->Contains("new"); }));
+  EXPECT_TRUE(absl::IsNotFound(listings.Get("none").status()));
+}
+
+}  // namespace
+}  // namespace framefs::test
