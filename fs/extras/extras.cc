@@ -4,7 +4,7 @@
 
 #include "formats/table.h"
 #include "fs/extras/info.h"
-#include "fs/query/json_lines.h"
+#include "fs/query/file_kind.h"
 
 namespace framefs {
 namespace {
@@ -22,15 +22,12 @@ bool IsInSharedFolder(const Format& format, ExtraPath path, const char* name) {
          !format.ClassifyExtra(path.first(1)).ok();
 }
 
-StatusOr<bool> IsArchive(OpenContainer& container) {
-  if (container.version()->members.Peek() != nullptr) return true;
-  ASSIGN_OR_RETURN(const std::string head, container.ReadHead(ArchiveFormat::kProbeSize));
-  return Archives().Probe(AsBytes(head));
-}
+StatusOr<bool> IsArchive(OpenContainer& container) { return container.IsArchive(); }
 
+// An empty log has queries too, since someone may want to follow one.
 StatusOr<bool> HasLines(OpenContainer& container) {
-  ASSIGN_OR_RETURN(const std::optional<LineDialect> dialect, DialectOfLines(container));
-  return dialect.has_value();
+  ASSIGN_OR_RETURN(const FileKind kind, KindByHead(container));
+  return !IsLeftOut(kind);
 }
 
 Status RequireLines(OpenContainer& container) {
@@ -38,8 +35,8 @@ Status RequireLines(OpenContainer& container) {
   return has_lines ? OkStatus() : NoSuchName("the file has no JSON lines");
 }
 
-StatusOr<SourcePtr> MembersOf(OpenContainer& container) {
-  ASSIGN_OR_RETURN(SourcePtr table, container.GetMembers());
+StatusOr<ByteSourcePtr> MembersOf(OpenContainer& container) {
+  ASSIGN_OR_RETURN(ByteSourcePtr table, container.GetMembers());
   if (table == nullptr) return NoSuchName("the file is no tar archive");
   return table;
 }
@@ -53,20 +50,20 @@ Status AddSharedExtras(OpenContainer& container, ExtraListing& listing) {
        {std::pair(kMembersFolder, &IsArchive), std::pair(kFindFolder, &HasLines)}) {
     if (!IsInSharedFolder(container.format(), std::vector<std::string>{name}, name)) continue;
     const StatusOr<bool> exists = test(container);
-    if (!IsLasting(exists.status())) RETURN_IF_ERROR(exists.status());
+    if (!IsPermanent(exists.status())) RETURN_IF_ERROR(exists.status());
     if (exists.value_or(false)) listing.named.push_back({name, ExtraKind::kFolder});
   }
   return OkStatus();
 }
 
 // If nothing decodes, it is the open that fails.
-StatusOr<Content> UnlessAllFails(StatusOr<Content> content) {
+StatusOr<SlicedContent> UnlessAllFails(StatusOr<SlicedContent> content) {
   if (content.ok() && content->readable_size() == 0) RETURN_IF_ERROR(content->failure());
   return content;
 }
 
-StatusOr<Content> ContentOfView(OpenContainer& container) {
-  ASSIGN_OR_RETURN(Content content, container.GetContent());
+StatusOr<SlicedContent> ContentOfView(OpenContainer& container) {
+  ASSIGN_OR_RETURN(SlicedContent content, container.GetContent());
   if (IsInMidWrite(*container.version())) content.EndWith(OkStatus());
   return UnlessAllFails(std::move(content));
 }
@@ -101,14 +98,14 @@ Status FindExtraFolder(OpenContainer& container, ExtraPath path) {
   return container.format().FindExtraFolder(container, path);
 }
 
-StatusOr<Member> FindMember(OpenContainer& container, ExtraPath path) {
-  ASSIGN_OR_RETURN(const SourcePtr table, MembersOf(container));
+StatusOr<ArchiveMember> FindMember(OpenContainer& container, ExtraPath path) {
+  ASSIGN_OR_RETURN(const ByteSourcePtr table, MembersOf(container));
   return Archives().Find(*table, path.subspan(1));
 }
 
 StatusOr<ExtraListing> ListExtras(OpenContainer& container, ExtraPath path) {
   if (IsInArchive(container.format(), path)) {
-    ASSIGN_OR_RETURN(SourcePtr table, MembersOf(container));
+    ASSIGN_OR_RETURN(ByteSourcePtr table, MembersOf(container));
     return Archives().List(std::move(table), path.subspan(1));
   }
   if (IsInSharedFolder(container.format(), path, kFindFolder)) return ExtraListing();
@@ -123,38 +120,40 @@ StatusOr<uint64_t> SizeOfFile(OpenContainer& container, ExtraPath path, QueryFil
       !IsLineQuery(format, path)) {
     return format.SizeExtra(container, path);
   }
-  ASSIGN_OR_RETURN(const Content content, ContentOfFile(container, path, queries));
+  ASSIGN_OR_RETURN(const SlicedContent content, ContentOfFile(container, path, queries));
   return content.size();
 }
 
-StatusOr<Content> ContentOfFile(OpenContainer& container, ExtraPath path, QueryFiles& queries) {
+StatusOr<SlicedContent> ContentOfFile(OpenContainer& container, ExtraPath path,
+                                      QueryFiles& queries) {
   if (path.empty()) return ContentOfView(container);
-  if (IsExtra(path, kSourceFile)) return Content(container.source());
+  if (IsExtra(path, kSourceFile)) return SlicedContent(container.source());
   if (IsExtra(path, kInfoFile)) {
     ASSIGN_OR_RETURN(const Info info,
-                     DescribeContainer(container.engine(), container.version(), Depth::kPrompt));
-    return Content(info.json);
+                     DescribeContainer(container.engine(), container.version(), Depth::kQuick));
+    return SlicedContent(info.json);
   }
   if (IsExtra(path, kPartialFile) && container.has_view()) {
     ASSIGN_OR_RETURN(const SeekIndexPtr partial, container.GetPartial());
-    return Content(partial);
+    return SlicedContent(partial);
   }
   if (IsInArchive(container.format(), path)) {
-    ASSIGN_OR_RETURN(const SourcePtr table, MembersOf(container));
-    ASSIGN_OR_RETURN(const Content archive, container.GetContent());
-    return Archives().Open(*table, path.subspan(1), archive);
+    ASSIGN_OR_RETURN(const ByteSourcePtr table, MembersOf(container));
+    ASSIGN_OR_RETURN(const SlicedContent archive, container.GetContent());
+    return Archives().Open(table, path.subspan(1), archive);
   }
   if (!IsLineQuery(container.format(), path))
     return UnlessAllFails(container.format().OpenExtra(container, path));
   RETURN_IF_ERROR(RequireLines(container));
-  return queries.InFile(container.version(), path[1], container.requester().check_wanted,
+  return queries.InFile(container.version(), path[1], container.requester().allowance,
                         container.requester().remark);
 }
 
-bool IsInMidWrite(Version& version) {
+bool IsInMidWrite(IndexedVersion& version) {
   const LayoutPtr layout = version.layout.Peek();
   return layout != nullptr && layout->stop && layout->stop->cut &&
-         version.history().was_seen_whole && version.stat().changed.IsWithin(timing::kStillWriting);
+         version.history().WasWholeBelow(version.source()->size()) &&
+         version.stat().changed.IsWithin(timing::kStillWriting);
 }
 
 Status VerifyOnce(OpenContainer& container, ExtraPath path) {

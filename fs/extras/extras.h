@@ -10,7 +10,7 @@
 
 namespace framefs {
 
-inline constexpr char kExtrasMark = '@';
+inline constexpr char kExtrasSign = '@';
 inline constexpr char kInfoFile[] = "info.json";
 inline constexpr char kSourceFile[] = "source";
 inline constexpr char kPartialFile[] = "partial";
@@ -33,13 +33,14 @@ StatusOr<ExtraKind> ClassifyExtra(const Format& format, ExtraPath path);
 Status FindExtraFolder(OpenContainer& container, ExtraPath path);
 StatusOr<ExtraListing> ListExtras(OpenContainer& container, ExtraPath path);
 // For a path that IsInArchive.
-StatusOr<Member> FindMember(OpenContainer& container, ExtraPath path);
+StatusOr<ArchiveMember> FindMember(OpenContainer& container, ExtraPath path);
 
 // For these, the empty path is the view.
 StatusOr<uint64_t> SizeOfFile(OpenContainer& container, ExtraPath path, QueryFiles& queries);
-StatusOr<Content> ContentOfFile(OpenContainer& container, ExtraPath path, QueryFiles& queries);
+StatusOr<SlicedContent> ContentOfFile(OpenContainer& container, ExtraPath path,
+                                      QueryFiles& queries);
 // Whether the view ends cleanly only because its writer seems to be in the middle of a frame.
-bool IsInMidWrite(Version& version);
+bool IsInMidWrite(IndexedVersion& version);
 
 // Checks the whole-file hashes behind a file, the first time that it is asked for.
 Status VerifyOnce(OpenContainer& container, ExtraPath path);

@@ -1,7 +1,6 @@
 #include "fs/extras/info.h"
 
 #include <absl/cleanup/cleanup.h>
-#include <semaphore>
 
 #include "cache/base/temp_spill.h"
 #include "formats/table.h"
@@ -10,12 +9,12 @@ namespace framefs {
 namespace {
 
 // Decoded bytes: a few hundredths of a second for the size, and one full xorb for a format's keys.
-constexpr uint64_t kPromptSizing = 32 * kMiB;
-constexpr uint64_t kPromptDescribing = 80 * kMiB;
+constexpr uint64_t kQuickSizing = 32 * kMiB;
+constexpr uint64_t kQuickDescribing = 80 * kMiB;
 
-// Keeps damage for the `error` key, and hands back what is only a passing failure.
+// Keeps damage for the `error` key, and hands back what is only a temporary failure.
 Status Note(const Status& status, OpenContainer& container, Status& damage) {
-  if (!IsLasting(status)) return container.work().ran_out() ? OkStatus() : status;
+  if (!IsPermanent(status)) return container.work().ran_out() ? OkStatus() : status;
   damage.Update(status);
   return OkStatus();
 }
@@ -23,11 +22,11 @@ Status Note(const Status& status, OpenContainer& container, Status& damage) {
 Status DescribeView(OpenContainer& container, JsonWriter& json, Status& damage) {
   const StatusOr<SeekIndexPtr> view = container.GetView();
   RETURN_IF_ERROR(Note(view.status(), container, damage));
-  json.Key("size");
-  view.ok() && (*view)->stop.ok() ? json.Number((*view)->size()) : json.Null();
+  const bool has_size = view.ok() && (*view)->stop.ok();
+  json.Key("size").NumberOrNull(has_size ? std::optional((*view)->size()) : std::nullopt);
   const LayoutPtr layout = container.version()->layout.Peek();
-  json.Key("frame_count");
-  layout != nullptr ? json.Number(layout->frames.size()) : json.Null();
+  json.Key("frame_count")
+      .NumberOrNull(layout != nullptr ? std::optional(layout->frames.size()) : std::nullopt);
   if (layout != nullptr && !layout->skipped.empty()) {
     json.Key("skipped").BeginArray();
     for (const Layout::Gap& gap : layout->skipped) {
@@ -43,36 +42,32 @@ Status DescribeView(OpenContainer& container, JsonWriter& json, Status& damage) 
 
 const char* LabelOf(OpenContainer& container) {
   if (&container.format() != &PlainFormat()) return container.format().Label(container);
-  return Archives().Probe(AsBytes(container.ReadHead(ArchiveFormat::kProbeSize).value_or("")))
-             ? "tar"
-             : "jsonl";
+  return container.IsArchive().value_or(false) ? "tar" : "jsonl";
 }
 
 Status DescribeArchive(OpenContainer& container, JsonWriter& json) {
   if (!container.has_view() && &container.format() != &PlainFormat()) return OkStatus();
-  ASSIGN_OR_RETURN(const SourcePtr table, container.GetMembers());
+  ASSIGN_OR_RETURN(const ByteSourcePtr table, container.GetMembers());
   return table == nullptr ? OkStatus() : Archives().Describe(*table, json);
 }
 
-StatusOr<Info> DescribeContainer(Engine& engine, const VersionPtr& version, Depth depth,
+StatusOr<Info> DescribeContainer(Engine& engine, const IndexedVersionPtr& version, Depth depth,
                                  absl::string_view path) {
   const auto within = [depth](uint64_t bytes) {
-    return Requester{.allowance =
-                         depth == Depth::kFull ? Allowance::Unlimited() : Allowance::UpTo(bytes)};
+    return Requester{.allowance = depth == Depth::kFull ? WorkAllowance::Unlimited()
+                                                        : WorkAllowance::UpTo(bytes)};
   };
-  OpenContainer container(engine, version, within(kPromptDescribing));
+  OpenContainer container(engine, version, within(kQuickDescribing));
   Status damage;
   JsonWriter json;
   json.BeginObject();
   if (!path.empty()) json.Key("path").String(path);
   json.Key("name").String(container.name()).Key("format").String(LabelOf(container));
   json.Key("source_size").Number(container.source()->size());
-  OpenContainer sizing(engine, version, within(kPromptSizing));
+  OpenContainer sizing(engine, version, within(kQuickSizing));
   if (container.has_view()) RETURN_IF_ERROR(DescribeView(sizing, json, damage));
-  // The metadata is held several times over, so only so many callers may build it at once.
-  static std::counting_semaphore<2> turns(2);
-  turns.acquire();
-  const absl::Cleanup give_back = [] { turns.release(); };
+  engine.info_json_slots.acquire();
+  const absl::Cleanup give_back = [&] { engine.info_json_slots.release(); };
   RETURN_IF_ERROR(Note(container.format().Describe(container, json), container, damage));
   if (const LayoutPtr layout = version->layout.Peek()) damage.Update(layout->damage());
   damage.Update(version->noted_damage());

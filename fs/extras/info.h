@@ -6,17 +6,17 @@
 namespace framefs {
 
 enum class Depth {
-  kPrompt,  // what would take long to learn is null
+  kQuick,  // what would take long to learn is null
   kFull,
 };
 
 struct Info {
-  SourcePtr json;  // one line
-  Status damage;   // what its `error` says
+  ByteSourcePtr json;  // one line
+  Status damage;       // what its `error` says
 };
 
-// Fails only for a passing reason. If `path` is not empty, it is added as a key.
-StatusOr<Info> DescribeContainer(Engine& engine, const VersionPtr& version, Depth depth,
+// Fails only for a temporary reason. If `path` is not empty, it is added as a key.
+StatusOr<Info> DescribeContainer(Engine& engine, const IndexedVersionPtr& version, Depth depth,
                                  absl::string_view path = "");
 
 // The `format` of info.json.

@@ -1,0 +1,64 @@
+#include "fs/extras/extras.h"
+
+#include "absl/strings/str_join.h"
+#include "tests/fixtures/fixtures.h"
+#include "tests/support/expect.h"
+#include "tests/support/test_sources.h"
+
+namespace framefs::test {
+namespace {
+
+using namespace fixtures;
+
+std::string SortedExtrasOf(TestSources& sources, const std::string& name, const std::string& file) {
+  sources.Put(name, file);
+  std::vector<std::string> names = sources.List(name + "@/").value_or(std::vector<std::string>());
+  std::ranges::sort(names);
+  return absl::StrJoin(names, " ");
+}
+
+TEST(Extras, ListingHasOnlyWhatTheContentSupports) {
+  const std::string archive = TarMember("a", "x") + TarEnd();
+  TestSources sources;
+  EXPECT_EQ(SortedExtrasOf(sources, "a.gz", GzipMember("words\n")), "info.json partial source");
+  EXPECT_EQ(SortedExtrasOf(sources, "b.gz", GzipMember("{}\n")), "find info.json partial source");
+  EXPECT_EQ(SortedExtrasOf(sources, "c.tgz", GzipMember(archive)),
+            "files info.json partial source");
+  EXPECT_EQ(SortedExtrasOf(sources, "d.tar", archive), "files info.json source");
+  EXPECT_HAS(sources.Text("a.gz@/find/k=v.jsonl"), "no JSON lines");
+  EXPECT_HAS(sources.Text("a.gz@/files/a"), "no tar archive");
+}
+
+TEST(Extras, SourceAndPartialReadWhereTheViewFails) {
+  const std::string file = GzipMember("whole") + GzipMember("cut").substr(0, 5);
+  TestSources sources;
+  EXPECT_HAS(sources.TextOf("a.gz", file), "cut short");
+  EXPECT_EQ(sources.Text("a.gz@/source"), file);
+  EXPECT_EQ(sources.Text("a.gz@/partial"), "whole");
+}
+
+TEST(Extras, ViewThatWasWholeEndsCleanlyWhileAFrameIsBeingWritten) {
+  TestSources sources;
+  ASSERT_EQ(sources.TextOf("a.gz", GzipMember("whole")), "whole");
+  AppendToFile(sources.folder() / "a.gz", GzipMember("cut").substr(0, 5));
+  EXPECT_EQ(sources.Text("a.gz"), "whole");
+  sources.Restart();
+  EXPECT_HAS(sources.Text("a.gz"), "cut short");
+}
+
+TEST(Extras, WrongWholeFileHashFailsAllButTheExtrasThatShowWhy) {
+  const Fixture bundle = Bundle(1, 5, BundleWriter::kGo);
+  std::string file = bundle.file;
+  const std::string hash = Sha256Hex(bundle.view);
+  file.replace(file.find(hash), hash.size(), Sha256Hex("other"));
+  TestSources sources;
+  sources.Put("000001.jsonl.zst", file);
+  const std::unique_ptr<OpenContainer> container = *sources.Open("000001.jsonl.zst");
+  using Path = std::vector<std::string>;
+  EXPECT_TRUE(absl::IsDataLoss(VerifyOnce(*container, {})));
+  EXPECT_TRUE(absl::IsDataLoss(VerifyOnce(*container, Path{"ops", "0.json"})));
+  EXPECT_TRUE(VerifyOnce(*container, Path{kInfoFile}).ok());
+}
+
+}  // namespace
+}  // namespace framefs::test
