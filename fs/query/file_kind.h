@@ -1,0 +1,35 @@
+// Which files take part in queries. Thread-safe, given a container per thread.
+#pragma once
+
+#include "cache/open_container.h"
+
+namespace framefs {
+
+enum class FileKind : uint8_t {
+  // A line that starts in its first 64 KiB has a record, and no NUL there is in the midst of other
+  // text. NULs before or between records do not count toward that size.
+  kRecords,
+  kDamaged,  // before it shows what it is; it is searched, which reports the damage
+  kEmpty,    // or it has nothing but NULs and white space
+  kUnclear,  // only from KindByHead
+
+  // These are left out, with a remark.
+  kText,
+  kBinary,
+  kArchive,
+  kCompressed,  // its name does not say so, or it has been compressed twice
+  kLink,
+  kSpecial,
+};
+
+inline bool IsSearched(FileKind kind) {
+  return kind == FileKind::kRecords || kind == FileKind::kDamaged;
+}
+inline bool IsLeftOut(FileKind kind) { return kind >= FileKind::kText; }
+
+// By the first bytes alone, which for most formats need no index.
+StatusOr<FileKind> KindByHead(OpenContainer& container);
+// Decodes as much more as it takes to tell.
+StatusOr<FileKind> KindOfFile(OpenContainer& container);
+
+}  // namespace framefs

@@ -1,0 +1,94 @@
+#include "fs/query/remarks.h"
+
+#include <absl/strings/str_join.h>
+
+namespace framefs {
+namespace {
+
+struct Wording {
+  const char* reason;
+  const char* cure;
+};
+
+Wording WordingFor(FileKind kind) {
+  switch (kind) {
+    case FileKind::kText:
+      return {"text that is not JSON lines", "search text with grep, on a mount made with -a"};
+    case FileKind::kBinary:
+      return {"binary data",
+              "a log must be JSON lines, and a compressed one must be intact at its start"};
+    case FileKind::kArchive:
+      return {"a tar archive",
+              "mount its folder, and run framefs find on NAME.tar@/files in the mount"};
+    case FileKind::kCompressed:
+      return {"compressed data under another name",
+              "give it its codec's suffix, or unpack it if it was compressed twice"};
+    case FileKind::kLink:
+      return {"a symbolic link", "give framefs find the link itself, or search where it leads"};
+    case FileKind::kSpecial:
+      return {"a pipe, socket or device", "save its data to a file"};
+    case FileKind::kRecords:
+    case FileKind::kDamaged:
+    case FileKind::kEmpty:
+    case FileKind::kUnclear:
+      break;
+  }
+  return {"", ""};
+}
+
+std::string Counted(uint64_t count, absl::string_view noun) {
+  return absl::StrCat(count, " ", noun, count == 1 ? "" : "s");
+}
+
+}  // namespace
+
+const char* ReasonForLeavingOut(FileKind kind) { return WordingFor(kind).reason; }
+
+void Remarks::CountedPaths::Add(const std::string& path) {
+  constexpr size_t kMostNamed = 3;
+  if (++count <= kMostNamed) first_paths.push_back(path);
+}
+
+std::string Remarks::CountedPaths::Describe(PathWriter show) const {
+  std::vector<std::string> names;
+  names.reserve(first_paths.size());
+  for (const std::string& path : first_paths) names.push_back(show(path));
+  const uint64_t unnamed = count - names.size();
+  return absl::StrCat(Counted(count, "file"), " (", absl::StrJoin(names, ", "),
+                      unnamed == 0 ? "" : absl::StrCat(" and ", unnamed, " more"), ")");
+}
+
+void Remarks::AddUnreadableLines(const std::string& path, uint64_t count) {
+  with_unreadable_lines_.Add(path);
+  unreadable_line_count_ += count;
+}
+
+std::vector<std::string> Remarks::Lines(PathWriter show) const {
+  std::vector<std::string> lines;
+  for (const auto& [kind, files] : left_out_) {
+    const Wording wording = WordingFor(kind);
+    lines.push_back(absl::StrCat("did not search ", files.Describe(show), ": ", wording.reason,
+                                 "; ", wording.cure));
+  }
+  if (without_times_.count > 0) {
+    lines.push_back(absl::StrCat(
+        "no record has a time in ", without_times_.Describe(show),
+        ", so the range matches nothing there; name the field with -o time_field=FIELD"));
+  }
+  if (with_unknown_times_.count > 0) {
+    lines.push_back(absl::StrCat(
+        "the range misses records whose time is not understood, in ",
+        with_unknown_times_.Describe(show),
+        "; a zone must be UTC or an offset, or else search that field with a pattern"));
+  }
+  if (unreadable_line_count_ > 0) {
+    lines.push_back(absl::StrCat("could not read ", Counted(unreadable_line_count_, "line"),
+                                 " as JSON that may hold what was sought, in ",
+                                 with_unreadable_lines_.Describe(show),
+                                 "; search text with grep, on a mount made with -a"));
+  }
+  lines.insert(lines.end(), hints_.begin(), hints_.end());
+  return lines;
+}
+
+}  // namespace framefs

@@ -1,0 +1,50 @@
+// What a query could not look at, and why an empty answer may not mean what it seems to. The
+// command and the mount both report from this.
+#pragma once
+
+#include <absl/functional/function_ref.h>
+
+#include <map>
+#include <string>
+#include <vector>
+
+#include "fs/query/file_kind.h"
+
+namespace framefs {
+
+// Why a file of a kind that is left out is so, such as "not JSON lines".
+const char* ReasonForLeavingOut(FileKind kind);
+
+// Its memory does not grow with the number of files. Not thread-safe.
+class Remarks {
+ public:
+  void AddLeftOut(const std::string& path, FileKind kind) { left_out_[kind].Add(path); }
+  void AddFileWithoutTimes(const std::string& path) { without_times_.Add(path); }
+  void AddFileWithUnknownTimes(const std::string& path) { with_unknown_times_.Add(path); }
+  void AddUnreadableLines(const std::string& path, uint64_t count);
+  void AddHint(std::string text) { hints_.push_back(std::move(text)); }
+
+  // One line for each kind of remark. `show` gives a path as the user would write it. The lines
+  // have text from files and terms, and are yet to be escaped.
+  using PathWriter = absl::FunctionRef<std::string(const std::string& path)>;
+  std::vector<std::string> Lines(PathWriter show) const;
+
+ private:
+  struct CountedPaths {
+    uint64_t count = 0;
+    std::vector<std::string> first_paths;
+
+    void Add(const std::string& path);
+    // Such as "5 files (a, b, c and 2 more)".
+    std::string Describe(PathWriter show) const;
+  };
+
+  std::map<FileKind, CountedPaths> left_out_;
+  CountedPaths without_times_;
+  CountedPaths with_unknown_times_;
+  CountedPaths with_unreadable_lines_;
+  uint64_t unreadable_line_count_ = 0;
+  std::vector<std::string> hints_;
+};
+
+}  // namespace framefs

@@ -1,0 +1,55 @@
+// What the files of one search share, and what each of them tells it.
+#pragma once
+
+#include "cache/base/allowance.h"
+#include "cache/index/index_store.h"
+#include "formats/query/record_matcher.h"
+#include "fs/query/parser_pool.h"
+#include "fs/query/spill_buffer.h"
+
+namespace framefs {
+
+// Thread-safe once it is set up.
+struct SearchPlan {
+  enum class Goal {
+    kMatches,
+    kFilters,  // to build the filters of the fields everywhere
+    kTimes,    // to find the earliest and the latest record
+  };
+
+  const query::Criteria criteria;
+  const Goal goal;
+  const WorkAllowance allowance;
+  IndexStore::Series& saved_results;
+  SpillBuffer spill_buffer;
+  ParserPool parsers;  // last, since its jobs use the rest
+};
+
+// What the lines of one or more files have shown.
+struct LineStatistics {
+  // A bit for each of the first fields of the criteria.
+  using FieldSet = uint32_t;
+  static constexpr size_t kFieldsInSet = 32;
+  static FieldSet SetOf(size_t field) { return field < kFieldsInSet ? FieldSet{1} << field : 0; }
+
+  query::TimesSeen times;
+  // Of one file. Only its first group tells, so it is the same whatever has been saved.
+  int64_t first_time = query::kNoTime;
+  uint64_t unreadable_count = 0;  // see query::GroupOutcome
+  FieldSet fields_seen = 0;
+  FieldSet fields_examined = 0;     // in some group
+  FieldSet fields_passed_over = 0;  // some group has been ruled out with no look at them
+  bool has_lines = false;
+  bool has_unknown_times = false;  // of one file
+
+  void Add(const LineStatistics& other) {
+    times.Add(other.times);
+    unreadable_count += other.unreadable_count;
+    fields_seen |= other.fields_seen;
+    fields_examined |= other.fields_examined;
+    fields_passed_over |= other.fields_passed_over;
+    has_lines = has_lines || other.has_lines;
+  }
+};
+
+}  // namespace framefs

@@ -1,0 +1,67 @@
+#include "fs/query/search_scope.h"
+
+#include <algorithm>
+
+#include "cache/base/stable_hash.h"
+#include "formats/table.h"
+
+namespace framefs {
+
+StatusOr<IndexedVersionPtr> OpenForSearch(Engine& engine, const SearchScope::File& file,
+                                          VersionCache::Caching caching) {
+  if (file.version != nullptr) return file.version;
+  return RetryingOnChange([&]() -> StatusOr<IndexedVersionPtr> {
+    ASSIGN_OR_RETURN(
+        const DetectedFile identity,
+        engine.detector.Identify(file.path, NamingGeneration::kLatest, WorkAllowance::Unlimited()));
+    if (!identity.stat.is_file()) return NoSuchName();
+    return engine.versions.Open(file.path, identity.stat,
+                                identity.has_view() ? *identity.format : PlainFormat(),
+                                WorkAllowance::Unlimited(), caching);
+  });
+}
+
+void SearchScope::AddFolder(const SourceTree& tree, const std::string& folder) {
+  has_folder = true;
+  const auto note = [this](const std::string& path, const Status& status) {
+    if (!status.ok() && !absl::IsNotFound(status)) failures.push_back({path, status});
+  };
+  for (std::vector<std::string> waiting = {folder}; !waiting.empty();) {
+    const std::string here = std::move(waiting.back());
+    waiting.pop_back();
+    StatusOr<std::vector<FolderEntry>> entries = tree.List(here);
+    note(here, entries.status());
+    if (!entries.ok()) continue;
+    std::ranges::sort(*entries, {}, &FolderEntry::name);
+    for (const FolderEntry& entry : *entries) {
+      std::string path = JoinPath(here, entry.name);
+      const StatusOr<FileStat> stat = tree.Stat(path);
+      note(path, stat.status());
+      if (!stat.ok()) continue;
+      if (stat->is_folder()) {
+        waiting.push_back(std::move(path));
+      } else if (!stat->is_file()) {
+        others.push_back(
+            {std::move(path), S_ISLNK(stat->mode) ? FileKind::kLink : FileKind::kSpecial});
+      } else if (stat->size > 0) {
+        files.push_back({std::move(path), *stat});
+      }
+    }
+  }
+}
+
+void SearchScope::AddFile(IndexedVersionPtr version) {
+  files.push_back({version->path(), version->stat(), std::move(version)});
+}
+
+uint64_t SearchScope::Signature() const {
+  uint64_t signature = StableHash(failures.size(), others.size()).Bits64();
+  for (const auto& [path, stat, version] : files) {
+    signature =
+        StableHash(signature, path, stat.device, stat.inode, stat.size, stat.modified, stat.changed)
+            .Bits64();
+  }
+  return signature;
+}
+
+}  // namespace framefs

@@ -1,0 +1,46 @@
+// The files that a search looks at. Thread-safe.
+#pragma once
+
+#include <deque>
+#include <string>
+#include <vector>
+
+#include "fs/query/file_kind.h"
+
+namespace framefs {
+
+struct LeftOutFile {
+  std::string path;
+  FileKind kind;
+};
+
+// What a search will look at.
+struct SearchScope {
+  struct File {
+    std::string path;
+    FileStat stat;              // a search sets it to that of the version which it has read
+    IndexedVersionPtr version;  // if it has been opened already
+  };
+  struct Failure {
+    std::string path;
+    Status cause;
+  };
+
+  // Adds the regular files below a folder. Links are not followed.
+  void AddFolder(const SourceTree& tree, const std::string& folder);
+  void AddFile(IndexedVersionPtr version);
+  // Equal only for the same versions of the same files.
+  uint64_t Signature() const;
+
+  std::deque<File> files;           // a vector would hold them twice while it grows
+  std::vector<LeftOutFile> others;  // links and special files
+  std::vector<Failure> failures;
+  bool has_folder = false;
+};
+
+// As a container if it is one, and else as a plain file.
+StatusOr<IndexedVersionPtr> OpenForSearch(
+    Engine& engine, const SearchScope::File& file,
+    VersionCache::Caching caching = VersionCache::Caching::kKeep);
+
+}  // namespace framefs
