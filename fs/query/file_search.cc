@@ -3,300 +3,390 @@
 #include <algorithm>
 
 #include "formats/core/digest.h"
-#include "fs/query/json_lines.h"
+#include "fs/query/frame_search.h"
+#include "fs/query/line_scanner.h"
+#include "fs/query/line_search.h"
+#include "fs/query/sizing_search.h"
 
 namespace framefs {
 
-void LineFacts::Add(const LineFacts& other) {
-  earliest = std::min(earliest, other.earliest);
-  latest = std::max(latest, other.latest);
-  fields_seen |= other.fields_seen;
-}
-
-// One call of Fill. Between calls, a search holds neither lessons nor a parser.
-class FileSearch::Round final : public LineScanner::Listener {
+// One call of Fill. Between calls, a search holds neither filters nor a parser.
+class FileSearch::FillCall final : private LineSearch::Receiver {
  public:
-  Round(FileSearch& search, Engine& engine, uint64_t enough, bool reads_ahead)
-      : search_(search), plan_(search.plan_), container_(engine, search.version_), enough_(enough) {
-    container_.set_reads_ahead(reads_ahead);
+  FillCall(FileSearch& search, Engine& engine, const IndexedVersionPtr& version,
+           const FillLimits& limits)
+      : search_(search),
+        plan_(search.plan_),
+        limits_(limits),
+        container_(engine, version, {.allowance = plan_.allowance}),
+        enough_(limits.enough),
+        frames_at_once_(limits.has_spare_cores ? 2 * engine.options.threads : 1),
+        is_later_turn_(search.file_.has_value()),
+        is_resuming_(search.resume_at_ > 0),
+        had_started_over_before_(search.has_started_over_) {
+    container_.set_reads_ahead(limits.has_spare_cores);
   }
 
   // Returns whether the file has ended.
   StatusOr<bool> Run() {
-    StatusOr<bool> ended = Advance();
-    RETURN_IF_ERROR(StashMatches());
-    return ended;
-  }
-
-  bool Wants(uint64_t start) override {
-    if (start < GroupStart(segment().next + 1)) return true;
-    while (start >= GroupStart(segment().next + 1)) EndGroup();
-    return !has_enough() && plan_.check_wanted().ok();
-  }
-
-  Status OnLine(absl::string_view line) override {
-    // A parser keeps the memory of its longest line.
-    std::optional<query::LineMatcher> own;
-    std::optional<query::LineMatcher>& matcher =
-        line.size() > LineScanner::kLongLine ? own : matcher_;
-    if (!matcher) matcher.emplace(plan_.query, plan_.range, plan_.fields, file().dialect);
-    const StatusOr<bool> matches = matcher->Matches(
-        line, is_learning() ? std::span(learners_) : std::span<query::SummaryBuilder>());
-    if (!matches.ok()) OnTrouble(matches.status(), GroupStart(segment().next) + 1);
-    if (!matches.value_or(false) || plan_.only_learns) return OkStatus();
-    search_.last_time_ = matcher->time().value_or(search_.last_time_);
-    line = query::WithoutByteOrderMark(line);
-    AppendLe(matches_, Match{search_.last_time_, line.size() + 1});
-    absl::StrAppend(&matches_, line, "\n");
-    found_ += line.size() + 1;
-    return matches_.size() < kGroupSize ? OkStatus() : StashMatches();
-  }
-
-  void OnTrouble(const Status& cause, uint64_t end) override {
-    search_.failure_.Update(cause);
-    troubled_until_ = std::max(troubled_until_, end);
-  }
-
- private:
-  // NOLINTBEGIN(bugprone-unchecked-optional-access): Advance sets both first.
-  Segment& segment() { return *search_.segment_; }
-  FileFacts& file() { return *search_.file_; }
-  // NOLINTEND(bugprone-unchecked-optional-access)
-  uint64_t GroupStart(uint64_t group) {
-    return segment().number * kSegmentSize + group * kGroupSize;
-  }
-  bool is_learning() { return segment().next >= segment().known; }
-  bool has_enough() const { return found_ >= enough_; }
-
-  StatusOr<bool> Advance() {
-    while (!has_enough()) {
-      RETURN_IF_ERROR(plan_.check_wanted());
-      if (!search_.segment_) RETURN_IF_ERROR(BeginSegment());
-      if (!search_.takes_part_) return true;
-      RETURN_IF_ERROR(ReadNextGroups());
-      if (segment().next < segment().count) continue;
-      RETURN_IF_ERROR(SaveNews());
+    if (!search_.file_) {
+      ASSIGN_OR_RETURN(const bool must_search, Begin());
+      if (!must_search) return true;
+    }
+    RETURN_IF_ERROR(OpenFrames());
+    // A search that has come to the end of a segment while sizing must save it, whatever waits.
+    while (!has_enough() || IsAtEndOfSegment()) {
+      RETURN_IF_ERROR(plan_.allowance.CheckWanted());
+      if (search_.segment_ == nullptr) RETURN_IF_ERROR(BeginSegment());
+      RETURN_IF_ERROR(frames_ == nullptr ? ReadNextLines() : ReadNextFrames());
+      RETURN_IF_ERROR(segment().SpillNewFilters());
+      if (!IsAtEndOfSegment()) continue;
+      RETURN_IF_ERROR(Save(segment()));
       search_.segment_.reset();
-      if (search_.next_segment_ * kSegmentSize >= file().size) {
+      search_.next_group_ = 0;
+      if (search_.next_segment_ * kGroupsPerSegment >= file().group_count) {
         RETURN_IF_ERROR(CheckEnd());
         return true;
       }
-      if (found_ > 0) break;
+      if (found() > 0 && !is_lengthened_ && frames_ == nullptr) break;
     }
+    if (!limits_.is_kept_open && search_.segment_ != nullptr) RETURN_IF_ERROR(DropSegmentPlan());
     return false;
   }
 
+ private:
+  SegmentPlan& segment() { return *search_.segment_; }
+  // NOLINTBEGIN(bugprone-unchecked-optional-access): Begin and LoadContent set them.
+  const FileShape& file() const { return *search_.file_; }
+  const SlicedContent& content() const { return *content_; }
+  // NOLINTEND(bugprone-unchecked-optional-access)
+  SegmentPlan::File FileForSegment() { return {container_, file(), frames_.get()}; }
+  uint64_t found() const { return search_.matches_.size(); }
+
+  bool IsAtEndOfSegment() {
+    return search_.segment_ != nullptr && search_.next_group_ >= segment().group_count();
+  }
+
+  // The files of a merge take turns. If this one's decoder did not outlast the wait, it has had to
+  // start further back. The call is then made long enough to be worth that. The first time proves
+  // nothing, since the earlier calls may have found their bytes in the cache and had no decoder.
+  bool has_enough() {
+    constexpr uint64_t kWorth = 16;
+    if (is_resuming_ && stream_indexes_ != nullptr) {
+      const uint64_t repeated = stream_indexes_->bytes_passed_over - passed_over_before_;
+      if (repeated > 0) search_.has_started_over_ = true;
+      if (had_started_over_before_) enough_ = std::max(enough_, kWorth * repeated);
+      is_lengthened_ = had_started_over_before_ && repeated > 0;
+    }
+    return found() >= enough_;
+  }
+
+  // Learns the facts of the file. False if none of it is to be read.
+  StatusOr<bool> Begin() {
+    ASSIGN_OR_RETURN(const bool is_passed_over, PassOverByStatedTimes());
+    if (is_passed_over) return false;
+    if (container_.format().stores_records()) {
+      ASSIGN_OR_RETURN(const LayoutPtr layout, container_.GetLayout());
+      search_.file_ = {QuickHash(AsBytes(layout->details)), layout->frames.size(),
+                       layout->stop.has_value()};
+    } else {
+      RETURN_IF_ERROR(FindFactsOfLines());
+    }
+    search_.facts_.has_lines = search_.file_ && file().group_count > 0;
+    return search_.file_.has_value();
+  }
+
+  StatusOr<bool> PassOverByStatedTimes() {
+    const query::Criteria& criteria = plan_.criteria;
+    const bool wants_times = plan_.goal == SearchPlan::Goal::kTimes;
+    if ((!wants_times && !criteria.query.has_range()) || !criteria.time_fields.empty())
+      return false;
+    ASSIGN_OR_RETURN(const std::optional<StatedTimes> stated,
+                     container_.format().ReadStatedTimes(container_));
+    if (!stated) return false;
+    const query::TimesSeen times{stated->earliest, stated->latest};
+    if (!wants_times && times.Meet(criteria.range)) return false;
+    search_.facts_ = {
+        .times = times, .fields_passed_over = ~LineStatistics::FieldSet{0}, .has_lines = true};
+    return true;
+  }
+
+  // Current filters spare a look at the file itself.
+  Status FindFactsOfLines() {
+    first_filters_ = SegmentFilters::Load(
+        container_, SegmentFilters::NameForGroups(0, plan_.criteria.time_fields));
+    if (first_filters_ && first_filters_->is_current) {
+      search_.file_ = first_filters_->file;
+      return OkStatus();
+    }
+    ASSIGN_OR_RETURN(search_.kind_, KindOfFile(container_));
+    if (!IsSearched(search_.kind_)) return OkStatus();
+    // After growth, only the new part is decoded.
+    if (container_.has_view() && !first_filters_) return SearchWhileSizing();
+    return FindFactsOfContent();
+  }
+
+  Status FindFactsOfContent() {
+    RETURN_IF_ERROR(LoadContent());
+    search_.file_ = {rendering_hash_, GroupCountOf(content().readable_size()),
+                     !content().failure().ok()};
+    return OkStatus();
+  }
+
+  // What is learnt cannot be saved before the file's facts are known, so full segments wait.
+  Status SearchWhileSizing() {
+    std::vector<std::unique_ptr<SegmentPlan>> full_segments;
+    const auto take = [&](GroupResult result) -> Status {
+      if (search_.next_group_ == kGroupsPerSegment) {
+        RETURN_IF_ERROR(segment().SpillNewFilters());
+        full_segments.push_back(std::move(search_.segment_));
+      }
+      if (search_.segment_ == nullptr) {
+        search_.segment_ = std::make_unique<SegmentPlan>(plan_, search_.next_segment_++);
+        search_.next_group_ = 0;
+      }
+      if (search_.file_) segment().SetGroupCountOfFile(file().group_count);
+      return OnGroup(std::move(result));
+    };
+    const auto room = [&] {
+      return limits_.most_while_sizing - std::min(limits_.most_while_sizing, found());
+    };
+    SizingSearch sizing(plan_, limits_.has_spare_cores, {take, room});
+    RETURN_IF_ERROR(container_.MakeView(sizing.feeder()));
+    RETURN_IF_ERROR(FindFactsOfContent());
+    if (content().failure().ok() && !layout_->stop && layout_->flaw.empty())
+      RETURN_IF_ERROR(sizing.Finish(content().readable_size()));
+    for (const std::unique_ptr<SegmentPlan>& full : full_segments) RETURN_IF_ERROR(Save(*full));
+    if (search_.segment_ == nullptr) return OkStatus();
+    segment().SetGroupCountOfFile(file().group_count);
+    return segment().SpillNewFilters();
+  }
+
+  Status OpenFrames() {
+    if (!container_.format().stores_records()) return OkStatus();
+    ASSIGN_OR_RETURN(layout_, container_.GetLayout());
+    if (QuickHash(AsBytes(layout_->details)) != file().rendering_hash ||
+        layout_->frames.size() < file().group_count) {
+      return SourceChanged();
+    }
+    ASSIGN_OR_RETURN(frames_, container_.format().OpenRecords(container_, plan_.criteria));
+    // Opening them has taken a pass over the layout, which the call must be worth.
+    enough_ = std::max(enough_, layout_->frames.size() * sizeof(Frame));
+    return OkStatus();
+  }
+
+  // A view ends at the first damage whose size nothing states. The lines after it are searched too.
   Status LoadContent() {
     if (content_) return OkStatus();
     ASSIGN_OR_RETURN(content_, container_.GetContent());
-    const LayoutPtr layout = search_.version_->layout.Peek();
-    if (layout != nullptr && layout->frames_in_view() < layout->frames.size()) {
+    layout_ = container_.version()->layout.Peek();
+    const bool has_more_than_the_view = !content().failure().ok() && !ViewHasAllFrames();
+    if (has_more_than_the_view) {
       ASSIGN_OR_RETURN(const SeekIndexPtr partial, container_.GetPartial());
-      Content both_sides(partial);
-      both_sides.EndWith(content_->failure());
+      SlicedContent both_sides(partial);
+      both_sides.EndWith(content().failure());
       content_ = std::move(both_sides);
     }
+    rendering_hash_ = QuickHash(AsBytes(layout_ == nullptr ? "" : layout_->details)) +
+                      (has_more_than_the_view ? 1 : 0);
+    if (search_.file_ && file().rendering_hash != rendering_hash_) return SourceChanged();
+    const SeekIndexPtr index =
+        content().readable_size() == 0 ? nullptr : content().SliceAt(0).index;
+    if (index == nullptr) return OkStatus();
+    stream_indexes_ = index->stream_indexes;
+    passed_over_before_ = stream_indexes_->bytes_passed_over;
+    // A later turn in a merge is often short. What it read ahead in a large frame might leave the
+    // cache before the next turn, with the decoder past it. So the turn must first prove long.
+    if (is_later_turn_ && index->streamed.front()) container_.set_reads_ahead(false);
     return OkStatus();
   }
 
-  // NOLINTNEXTLINE(bugprone-unchecked-optional-access): LoadContent comes first.
-  const Content& content() const { return *content_; }
-
-  // A current lesson spares a look at the file itself.
-  Status LearnFileFacts(const std::optional<Lesson>& first) {
-    if (first && first->is_current) {
-      search_.file_ = first->file;
-      return OkStatus();
-    }
-    ASSIGN_OR_RETURN(const std::optional<LineDialect> dialect, DialectOfLines(container_));
-    search_.takes_part_ = dialect.has_value();
-    if (!dialect) return OkStatus();
-    RETURN_IF_ERROR(LoadContent());
-    const LayoutPtr layout = search_.version_->layout.Peek();
-    const bool has_both_sides =
-        layout != nullptr && layout->frames_in_view() < layout->frames.size();
-    search_.file_ = {
-        QuickHash(AsBytes(layout == nullptr ? "" : layout->details)) + (has_both_sides ? 1 : 0),
-        content().readable_size(), *dialect, !content().failure().ok()};
-    return OkStatus();
-  }
-
-  std::vector<query::Summary> GroupsOf(std::optional<Lesson> lesson) {
-    if (!lesson || lesson->file.spelling != file().spelling) return {};
-    is_outdated_ = is_outdated_ || !lesson->is_current;
-    return std::move(lesson->groups);
+  bool ViewHasAllFrames() const {
+    const SeekIndexPtr view = container_.version()->view.Peek();
+    return view == nullptr || layout_ == nullptr || view->frame_count() == layout_->frames.size();
   }
 
   Status BeginSegment() {
+    // copytruncate leaves a hole as large as all that was ever written.
+    if (!container_.has_view() && container_.version()->stat().is_sparse()) {
+      RETURN_IF_ERROR(LoadContent());
+      const uint64_t data = content().NextData(search_.next_segment_ * kSegmentSize);
+      search_.next_segment_ = std::max(search_.next_segment_, data / kSegmentSize);
+    }
     const uint64_t number = search_.next_segment_++;
-    for (size_t field = 0; field < plan_.fields.size(); ++field) {
-      std::optional<Lesson> lesson = Lesson::Load(container_, plan_.fields[field], number);
-      if (!search_.file_) RETURN_IF_ERROR(LearnFileFacts(lesson));
-      if (!search_.takes_part_) return OkStatus();
-      if (field == 0) {
-        const uint64_t count = std::min(
-            (file().size - number * kSegmentSize + kGroupSize - 1) / kGroupSize, kGroupsPerSegment);
-        search_.segment_ = {.number = number, .count = count, .known = count};
-        segment().may_match.set();
-      }
-      const std::vector<query::Summary> groups = GroupsOf(std::move(lesson));
-      segment().known = std::min<uint64_t>(segment().known, groups.size());
-      for (size_t group = 0; group < segment().known; ++group) {
-        NoteFacts(field, groups[group]);
-        if (RulesOut(field, groups[group])) segment().may_match[group] = false;
-      }
+    if (number > 0) first_filters_.reset();
+    search_.segment_ = std::make_unique<SegmentPlan>(
+        plan_, FileForSegment(), number, std::exchange(first_filters_, {}), search_.facts_);
+    // The file's own list of names is as good as a look at every frame.
+    for (size_t field = 0; frames_ != nullptr && field < plan_.criteria.fields.size(); ++field) {
+      if (!frames_->MayHaveField(plan_.criteria.fields[field]))
+        search_.facts_.fields_passed_over &= ~LineStatistics::SetOf(field);
     }
-    for (uint64_t group = segment().known; group < segment().count; ++group)
-      segment().may_match[group] = true;
     return OkStatus();
   }
 
-  bool RulesOut(size_t field, const query::Summary& group) const {
-    if (group.facts.troubled != 0) return false;
-    if (plan_.only_learns || (plan_.query.has_range() && !group.MayMeet(plan_.range))) return true;
-    return std::ranges::any_of(plan_.query.terms, [&](const query::Term& term) {
-      return term.field == plan_.fields[field] && !group.MayHold(term);
-    });
-  }
-
-  void NoteFacts(size_t field, const query::Summary& group) {
-    const bool seen = group.facts.has_field != 0 || group.facts.has_rival != 0;
-    search_.facts_.Add(
-        {group.facts.earliest, group.facts.latest, seen && field < 64 ? uint64_t{1} << field : 0});
-  }
-
-  // Reads the next run of groups that may match.
-  Status ReadNextGroups() {
-    Segment& at = segment();
-    while (at.next < at.count && !at.may_match[at.next]) ++at.next;
-    uint64_t end = at.next;
-    while (end < at.count && at.may_match[end]) ++end;
-    if (at.next == end) return OkStatus();
-    RETURN_IF_ERROR(LoadContent());
-    learners_ = std::vector<query::SummaryBuilder>(plan_.fields.size());
-    LineScanner scanner(container_, content(), *this);
-    const uint64_t first = at.next;
-    is_cut_short_ = false;
-    RETURN_IF_ERROR(scanner.Run(GroupStart(first), GroupStart(end)));
-    if (!scanner.was_refused()) {
-      is_cut_short_ = scanner.met_the_end();
-      while (at.next < end) EndGroup();
-    }
-    if (news_.empty()) return OkStatus();
-    ASSIGN_OR_RETURN(Stash::Parcel parcel, plan_.stash.Put(std::exchange(news_, {})));
-    at.news.push_back(std::move(parcel));
+  // The next call plans the same segment again, and goes on at the same group.
+  Status DropSegmentPlan() {
+    RETURN_IF_ERROR(Save(segment()));
+    search_.segment_.reset();
+    --search_.next_segment_;
     return OkStatus();
   }
 
-  void EndGroup() {
-    for (size_t field = 0; field < learners_.size() && is_learning(); ++field) {
-      query::Summary group = learners_[field].Finish();
-      group.facts.troubled = GroupStart(segment().next) < troubled_until_ ? 1 : 0;
-      group.facts.settled = !is_cut_short_ && GroupStart(segment().next + 1) <= file().size ? 1 : 0;
-      NoteFacts(field, group);
-      group.AppendTo(news_);
-    }
-    ++segment().next;
-  }
-
-  Status SaveNews() {
+  Status Save(SegmentPlan& searched) {
     // Reading a small plain file costs no more than loading what was learnt of it.
-    constexpr uint64_t kWorthALesson = 64 * kKiB;
-    const Segment& at = segment();
-    // The first lesson speaks for the whole file, so it is saved again once that has grown.
-    const bool renews = std::exchange(is_outdated_, false) && at.number == 0;
-    if ((at.news.empty() && !renews) || (!container_.has_view() && file().size < kWorthALesson))
+    constexpr uint64_t kWorthSaving = 64 * kKiB;
+    const bool is_worth_saving = container_.has_view() || search_.source_size_ >= kWorthSaving;
+    // What was learnt of a shorter version must not pass for this one's.
+    if (!is_worth_saving || container_.version()->AttributesHash() != search_.attributes_hash_)
       return OkStatus();
-    Buffer buffer;
-    for (size_t field = 0; field < plan_.fields.size(); ++field) {
-      Lesson lesson{.file = file()};
-      if (at.known > 0)
-        lesson.groups = GroupsOf(Lesson::Load(container_, plan_.fields[field], at.number));
-      if (lesson.groups.size() < at.known) continue;
-      lesson.groups.resize(at.known);
-      for (const Stash::Parcel& parcel : at.news) {
-        ASSIGN_OR_RETURN(const ByteSpan bytes, parcel.Read(0, parcel.size(), buffer));
-        ByteReader summaries(bytes);
-        for (size_t i = 0; !summaries.empty(); ++i) {
-          query::Summary group = query::Summary::Take(summaries);
-          if (i % plan_.fields.size() == field) lesson.groups.push_back(std::move(group));
-        }
-      }
-      lesson.Save(container_, plan_.fields[field], at.number);
-    }
-    is_outdated_ = false;
-    container_.SaveRecords();
-    return OkStatus();
+    return searched.SaveNewFilters(FileForSegment());
   }
 
   // A file that is merely still being written is no damage.
   Status CheckEnd() {
     if (!file().ends_early) return OkStatus();
-    RETURN_IF_ERROR(LoadContent());
-    const LayoutPtr layout = search_.version_->layout.Peek();
-    const std::optional<Layout::Stop> stop = layout == nullptr ? std::nullopt : layout->stop;
+    if (frames_ == nullptr) RETURN_IF_ERROR(LoadContent());
+    const std::optional<Layout::Stop> stop = layout_ == nullptr ? std::nullopt : layout_->stop;
     const bool is_being_written =
-        stop && stop->cut &&
-        (stop->flushed || search_.version_->stat().modified.IsWithin(timing::kStillWriting));
-    return is_being_written ? OkStatus() : content().failure();
+        stop && stop->cut && (frames_ != nullptr || ViewHasAllFrames()) &&
+        (stop->flushed || container_.version()->stat().modified.IsWithin(timing::kStillWriting));
+    if (is_being_written) return OkStatus();
+    return frames_ == nullptr ? content().failure() : layout_->damage();
   }
 
-  Status StashMatches() {
-    if (matches_.empty()) return OkStatus();
-    ASSIGN_OR_RETURN(Stash::Parcel parcel, plan_.stash.Put(std::exchange(matches_, {})));
-    search_.found_.push_back(std::move(parcel));
+  // Searches the next few frames that may match, side by side.
+  Status ReadNextFrames() {
+    constexpr uint64_t kMostStoredAtOnce = 16 * kMiB;
+    std::vector<uint64_t> groups;
+    uint64_t stored = 0;
+    for (uint64_t& next = search_.next_group_;
+         next < segment().group_count() && groups.size() < frames_at_once_ &&
+         stored < kMostStoredAtOnce;
+         ++next) {
+      if (!segment().must_read(next)) continue;
+      groups.push_back(next);
+      stored += layout_->frames[segment().first_group() + next].source_size;
+    }
+    frames_at_once_ = std::min(2 * frames_at_once_, kGroupsPerSegment);
+    std::vector<GroupResult> results(groups.size());
+    RETURN_IF_ERROR(container_.ForEach(groups.size(), [&](size_t i, Workspace work) {
+      ASSIGN_OR_RETURN(results[i], SearchFrame(plan_, *frames_, segment().first_group() + groups[i],
+                                               segment().needs_filters(groups[i]), work));
+      return OkStatus();
+    }));
+    for (size_t i = 0; i < groups.size(); ++i) {
+      results[i].failure =
+          ErrorAt(results[i].failure, "block ", segment().first_group() + groups[i]);
+      RETURN_IF_ERROR(TakeResult(groups[i], std::move(results[i]), /*may_grow=*/false));
+    }
     return OkStatus();
   }
 
+  // `group` is counted from the start of the segment.
+  Status TakeResult(uint64_t group, GroupResult result, bool may_grow) {
+    using enum SegmentPlan::Ending;
+    SegmentPlan::Ending ending = may_grow ? kOpen : kSettled;
+    if (!result.failure.ok()) ending = kFailed;
+    search_.failure_.Update(result.failure);
+    search_.facts_.times.Add(result.stated_times);
+    segment().EndGroup(group, result.outcome, ending, search_.facts_);
+    if (result.matches.empty()) return OkStatus();
+    RETURN_IF_ERROR(search_.matches_.Append(std::move(result.matches)));
+    return limits_.offer_matches();
+  }
+
+  uint64_t GroupStart(uint64_t group) { return (segment().first_group() + group) * kGroupSize; }
+
+  // Reads the next run of groups that may match.
+  Status ReadNextLines() {
+    const uint64_t count = segment().group_count();
+    uint64_t& next = search_.next_group_;
+    for (; next < count && !segment().must_read(next); ++next) is_resuming_ = false;
+    uint64_t end = next;
+    while (end < count && segment().must_read(end)) ++end;
+    if (next == end) return OkStatus();
+    RETURN_IF_ERROR(LoadContent());
+    LineSearch lines(plan_, *this, segment().first_group() + next, limits_.has_spare_cores);
+    // The bytes before a group may be in a piece that has left the cache.
+    const uint64_t line_start = search_.resume_at_;
+    const bool resumes = line_start >= GroupStart(next) && line_start < GroupStart(next + 1);
+    LineSplitter splitter(lines,
+                          {resumes ? line_start : GroupStart(next), GroupStart(end), resumes});
+    Status scanned = ScanLines(container_, content(), splitter);
+    search_.resume_at_ = splitter.next_line_start();
+    if (scanned.ok() && !splitter.was_refused())
+      lines.EndGroupsBefore(segment().first_group() + end, splitter.met_the_end());
+    RETURN_IF_ERROR(lines.Finish());
+    return scanned;
+  }
+
+  bool NeedsFilters(uint64_t group) override {
+    return segment().needs_filters(group - segment().first_group());
+  }
+
+  Status OnGroup(GroupResult result) override {
+    // See LoadContent.
+    constexpr uint64_t kGroupsOfLongTurn = 8 * kMiB / kGroupSize;
+    if (++groups_read_ == kGroupsOfLongTurn) container_.set_reads_ahead(limits_.has_spare_cores);
+    const uint64_t group = search_.next_group_++;
+    // While a file is being sized, a group comes only once later bytes have been decoded.
+    const bool is_last = content_ && GroupStart(group + 1) > content().readable_size();
+    const bool may_grow = result.is_cut_short || is_last;
+    return TakeResult(group, std::move(result), may_grow);
+  }
+
+  bool WantsMore() override { return !has_enough() && plan_.allowance.CheckWanted().ok(); }
+
   FileSearch& search_;
   SearchPlan& plan_;
+  const FillLimits& limits_;
   OpenContainer container_;
-  const uint64_t enough_;
-  std::optional<Content> content_;
-  std::optional<query::LineMatcher> matcher_;
-  std::vector<query::SummaryBuilder> learners_;
-  std::string matches_;
-  std::string news_;
-  uint64_t found_ = 0;
-  uint64_t troubled_until_ = 0;
-  bool is_cut_short_ = false;  // the last line lacks its end
-  bool is_outdated_ = false;
+  uint64_t enough_;
+  LayoutPtr layout_;
+  std::optional<SegmentFilters> first_filters_;
+
+  // For a format that stores records.
+  std::shared_ptr<const query::RecordFrames> frames_;
+  uint64_t frames_at_once_;
+
+  // For lines of text.
+  std::optional<SlicedContent> content_;
+  uint64_t rendering_hash_ = 0;
+  uint64_t groups_read_ = 0;
+  const bool is_later_turn_;
+  bool is_resuming_;  // it reads on where the last call has stopped, and has skipped nothing
+  const bool had_started_over_before_;
+  bool is_lengthened_ = false;
+  std::shared_ptr<StreamIndexes> stream_indexes_;
+  uint64_t passed_over_before_ = 0;
 };
 
-void FileSearch::Fill(Engine& engine, uint64_t enough, bool reads_ahead) {
-  found_.clear();
-  parcel_ = 0;
-  offset_ = 0;
-  const StatusOr<bool> ended =
-      Catching([&] { return Round(*this, engine, enough, reads_ahead).Run(); });
+FileSearch::FileSearch(SearchPlan& plan, const IndexedVersion& version)
+    : plan_(plan),
+      source_size_(version.source()->size()),
+      fingerprint_(version.snapshot() == nullptr ? 0 : version.snapshot()->fingerprint()),
+      attributes_hash_(version.AttributesHash()) {}
+
+// As for an open handle, a file may grow or get other rights meanwhile.
+Status FileSearch::CheckSameBytes(const IndexedVersion& version) const {
+  if (version.AttributesHash() == attributes_hash_) return OkStatus();
+  if (version.snapshot() == nullptr || version.source()->size() < source_size_)
+    return SourceChanged();
+  ASSIGN_OR_RETURN(const uint64_t fingerprint, version.snapshot()->FingerprintOf(source_size_));
+  return fingerprint == fingerprint_ ? OkStatus() : SourceChanged();
+}
+
+void FileSearch::Fill(Engine& engine, const StatusOr<IndexedVersionPtr>& version,
+                      const FillLimits& limits) {
+  const StatusOr<bool> ended = CatchingExceptions([&]() -> StatusOr<bool> {
+    RETURN_IF_ERROR(version.status());
+    RETURN_IF_ERROR(CheckSameBytes(**version));
+    return FillCall(*this, engine, *version, limits).Run();
+  });
   failure_.Update(ended.status());
-  if (ended.value_or(true)) {
-    version_ = nullptr;
-    segment_.reset();
-  }
-  Buffer buffer;
-  failure_.Update(FindNext(buffer));
-}
-
-Status FileSearch::FindNext(Buffer& buffer) {
-  next_.reset();
-  if (parcel_ < found_.size() && offset_ == found_[parcel_].size()) {
-    found_[parcel_++] = {};
-    offset_ = 0;
-  }
-  if (parcel_ == found_.size()) return OkStatus();
-  ASSIGN_OR_RETURN(const ByteSpan header, found_[parcel_].Read(offset_, sizeof(Match), buffer));
-  next_ = LoadLe<Match>(header.data());
-  offset_ += sizeof(Match);
-  return OkStatus();
-}
-
-Status FileSearch::Pop(Buffer& buffer, ByteSink sink) {
-  const uint64_t size = next_ ? next_->size : 0;
-  ASSIGN_OR_RETURN(const ByteSpan line, found_[parcel_].Read(offset_, size, buffer));
-  RETURN_IF_ERROR(sink(line));
-  offset_ += size;
-  return FindNext(buffer);
+  has_ended_ = ended.value_or(true);
+  if (has_ended_) segment_.reset();
 }
 
 }  // namespace framefs

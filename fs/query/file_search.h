@@ -1,94 +1,71 @@
-// A query on one file: it reads the groups that may match, a few at a time, and learns on the way.
+// A query on one file: it reads the groups that may match, a few at a time, and builds their
+// filters on the way.
 #pragma once
 
-#include <atomic>
-#include <bitset>
-#include <deque>
-#include <functional>
 #include <memory>
 #include <optional>
-#include <string>
-#include <vector>
 
 #include "cache/open_container.h"
-#include "formats/query/line_matcher.h"
-#include "fs/query/lesson.h"
-#include "fs/query/line_scanner.h"
-#include "fs/query/stash.h"
+#include "fs/query/file_kind.h"
+#include "fs/query/match_queue.h"
+#include "fs/query/segment_plan.h"
 
 namespace framefs {
-
-// What the files of one search share. Thread-safe once it is set up.
-struct SearchPlan {
-  const query::Query& query;
-  query::TimeRange range;
-  std::vector<std::string> fields;  // to learn; at least one, and all of the query's
-  bool only_learns = false;
-  std::function<Status()> check_wanted;
-  Stash stash;
-};
-
-// What the lines of one or more files have shown.
-struct LineFacts {
-  int64_t earliest = INT64_MAX;
-  int64_t latest = INT64_MIN;
-  uint64_t fields_seen = 0;  // a bit for each of the plan's first fields
-
-  void Add(const LineFacts& other);
-};
 
 // Not thread-safe.
 class FileSearch {
  public:
-  struct Match {
-    int64_t time;   // its own, or that of the match before it
-    uint64_t size;  // with its newline
+  FileSearch(SearchPlan& plan, const IndexedVersion& version);
+
+  // How far one call of Fill goes.
+  struct FillLimits {
+    uint64_t enough;  // it stops once about so many bytes of matches wait
+    // The pass that sizes a file cannot pause, so more may wait then. What does not fit in this is
+    // decoded again later.
+    uint64_t most_while_sizing;
+    bool has_spare_cores;
+    // If not, there are very many files, and the search keeps only its place until the next call.
+    bool is_kept_open;
+    // Is called when there are new matches, and may take them.
+    absl::FunctionRef<Status()> offer_matches;
   };
 
-  FileSearch(SearchPlan& plan, VersionPtr version) : plan_(plan), version_(std::move(version)) {}
+  // Call it while there is no next match. A failure ends the search of this file, and is kept. A
+  // version takes much more memory than a search, so the caller may open the file anew for each
+  // call.
+  void Fill(Engine& engine, const StatusOr<IndexedVersionPtr>& version, const FillLimits& limits);
+  bool has_ended() const { return has_ended_; }
+  MatchQueue& matches() { return matches_; }
 
-  // Goes on until it has matches for about so many bytes, or has ended. Call it while there is no
-  // next match. A failure ends the search of this file, and is kept.
-  void Fill(Engine& engine, uint64_t enough, bool reads_ahead);
-  bool has_ended() const { return version_ == nullptr; }
-  const std::optional<Match>& next() const { return next_; }
-  // Hands the next match to `sink`.
-  Status Pop(Buffer& buffer, ByteSink sink);
-
-  // False only if that is known.
-  bool takes_part() const { return takes_part_; }
-  const LineFacts& facts() const { return facts_; }
+  // kRecords unless it is known to be of another kind.
+  FileKind kind() const { return kind_; }
+  const LineStatistics& facts() const { return facts_; }
   const Status& failure() const { return failure_; }
 
  private:
-  class Round;
+  class FillCall;
 
-  // The segment that is being searched.
-  struct Segment {
-    uint64_t number = 0;
-    uint64_t count = 0;  // of its groups
-    uint64_t known = 0;  // groups that have a summary of every field
-    uint64_t next = 0;
-    std::bitset<kGroupsPerSegment> may_match;
-    std::vector<Stash::Parcel> news;  // the summaries from `known` on, field by field in each group
-  };
-
-  Status FindNext(Buffer& buffer);
+  // Aborted unless the version has the bytes that the search began with.
+  Status CheckSameBytes(const IndexedVersion& version) const;
 
   SearchPlan& plan_;
-  VersionPtr version_;
-  std::optional<FileFacts> file_;
-  std::optional<Segment> segment_;
-  uint64_t next_segment_ = 0;
-  bool takes_part_ = true;
-  LineFacts facts_;
-  Status failure_;
+  // Of the version that it began with.
+  const uint64_t source_size_;
+  const uint64_t fingerprint_;
+  const IndexStore::Key attributes_hash_;
+  std::optional<FileShape> file_;
 
-  int64_t last_time_ = INT64_MIN;
-  std::vector<Stash::Parcel> found_;  // each has whole matches: a Match, and then its line
-  size_t parcel_ = 0;
-  uint64_t offset_ = 0;  // in that parcel
-  std::optional<Match> next_;
+  std::unique_ptr<SegmentPlan> segment_;  // that is being searched
+  uint64_t next_group_ = 0;               // in that segment
+  uint64_t next_segment_ = 0;
+  uint64_t resume_at_ = 0;         // the start of the first line that the last call has left, or 0
+  bool has_started_over_ = false;  // some call has had to decode earlier bytes again
+  bool has_ended_ = false;
+
+  FileKind kind_ = FileKind::kRecords;
+  LineStatistics facts_;
+  Status failure_;
+  MatchQueue matches_;
 };
 
 }  // namespace framefs
