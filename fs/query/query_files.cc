@@ -8,6 +8,14 @@
 namespace framefs {
 namespace {
 
+// No path has two slashes in a row, so no two queries have the same key.
+std::string KeyInFolder(absl::string_view folder, absl::string_view name) {
+  return absl::StrCat(folder, "//", name);
+}
+std::string KeyInFile(absl::string_view path, absl::string_view name) {
+  return absl::StrCat(path, "///", name);
+}
+
 // A folder that may be entered but not listed keeps its files' names secret, so it counts too.
 StatusOr<SourceSetPtr> SourcesOf(const SourceTree& tree, const SearchScope& scope,
                                  const SearchResult& result, absl::string_view top) {
@@ -26,31 +34,39 @@ StatusOr<SourceSetPtr> SourcesOf(const SourceTree& tree, const SearchScope& scop
   return std::make_shared<const SourceSet>(std::move(sources));
 }
 
-StatusOr<QueryFile> RunQuery(Engine& engine, SearchScope& scope, absl::string_view top,
-                             const std::string& name, const std::function<Status()>& check_wanted,
-                             const Remarker& remark) {
+}  // namespace
+
+StatusOr<QueryFile> QueryFiles::Run(SearchScope& scope, absl::string_view top,
+                                    const std::string& name, WorkAllowance allowance,
+                                    const RemarkSink& remark) const {
   ASSIGN_OR_RETURN(query::Query query, query::Query::ParseName(name));
   const SpillPtr lines = MakeTempSpill(name);
   ASSIGN_OR_RETURN(
       const SearchResult result,
       Search(
-          engine, scope, {.query = std::move(query), .check_wanted = check_wanted},
-          [&](size_t, ByteSpan line) { return lines->Append(line).status(); }, OkStatus));
-  Content content{SourcePtr(lines)};
+          engine_, scope,
+          {.query = std::move(query), .time_fields = time_fields_, .allowance = allowance},
+          [&](size_t, ByteSpan line) {
+            RETURN_IF_ERROR(kQueryResultLimit.Check(lines->size() + line.size()));
+            return lines->Append(line).status();
+          },
+          OkStatus));
+  SlicedContent content{ByteSourcePtr(lines)};
   for (const auto& [path, cause] : result.failures) {
-    const Status failure = At(cause, path.empty() ? "." : path);
+    const Status failure = ErrorAt(cause, path.empty() ? "." : path);
     if (content.failure().ok()) content.EndWith(failure);
     if (remark) remark(std::string(failure.message()));
   }
-  if (remark && !result.slip.empty()) remark(result.slip);
-  QueryFile file{std::make_shared<const Content>(std::move(content))};
+  for (const std::string& line :
+       result.remarks.Lines([](const std::string& path) { return path; })) {
+    if (remark) remark(line);
+  }
+  QueryFile file{std::make_shared<const SlicedContent>(std::move(content))};
   if (scope.has_folder) {
-    ASSIGN_OR_RETURN(file.sources, SourcesOf(engine.tree, scope, result, top));
+    ASSIGN_OR_RETURN(file.sources, SourcesOf(engine_.tree, scope, result, top));
   }
   return file;
 }
-
-}  // namespace
 
 std::optional<QueryFiles::Kept> QueryFiles::Find(const std::string& key) {
   const MutexLock lock(mutex_);
@@ -62,8 +78,8 @@ StatusOr<QueryFile> QueryFiles::Get(const std::string& key, Kept fresh,
                                     absl::FunctionRef<StatusOr<QueryFile>()> run) {
   constexpr size_t kMostKept = 16;
   const std::optional<Kept> kept = Find(key);
-  // A passing failure is not kept for longer than one open takes.
-  const auto holds = [](const Status& failure) { return failure.ok() || IsLasting(failure); };
+  // A temporary failure is not kept for longer than one open takes.
+  const auto holds = [](const Status& failure) { return failure.ok() || IsPermanent(failure); };
   if (kept && kept->signature == fresh.signature && holds(kept->file.content->failure())) {
     fresh.file = kept->file;
   } else {
@@ -77,34 +93,37 @@ StatusOr<QueryFile> QueryFiles::Get(const std::string& key, Kept fresh,
   return fresh.file;
 }
 
+StatusOr<SearchScope> QueryFiles::ScopeOf(const std::string& folder) const {
+  if (!only_file_.empty()) {
+    ASSIGN_OR_RETURN(const FileStat stat, engine_.tree.Stat(only_file_));
+    return SearchScope{.files = {{only_file_, stat}}, .has_folder = true};
+  }
+  SearchScope scope;
+  scope.AddFolder(engine_.tree, folder);
+  return scope;
+}
+
 StatusOr<QueryFile> QueryFiles::InFolder(const std::string& folder, const std::string& name,
-                                         const std::function<Status()>& check_wanted,
-                                         const Remarker& remark) {
-  const std::string key = absl::StrCat(folder, "//", name);
+                                         WorkAllowance allowance, const RemarkSink& remark) {
+  const std::string key = KeyInFolder(folder, name);
   const Clock::time_point now = Clock::now();
   if (const std::optional<Kept> kept = Find(key);
       kept && now < kept->looked_at + timing::kBetweenLooks)
     return kept->file;
-  SearchScope scope;
-  if (!only_file_.empty()) {
-    ASSIGN_OR_RETURN(const FileStat stat, engine_.tree.Stat(only_file_));
-    scope = {.files = {{only_file_, stat}}, .has_folder = true};
-  } else {
-    scope.AddFolder(engine_.tree, folder);
-  }
+  ASSIGN_OR_RETURN(SearchScope scope, ScopeOf(folder));
   return Get(key, {.signature = scope.Signature(), .looked_at = now},
-             [&] { return RunQuery(engine_, scope, folder, name, check_wanted, remark); });
+             [&] { return Run(scope, folder, name, allowance, remark); });
 }
 
-StatusOr<Content> QueryFiles::InFile(const VersionPtr& version, const std::string& name,
-                                     const std::function<Status()>& check_wanted,
-                                     const Remarker& remark) {
+StatusOr<SlicedContent> QueryFiles::InFile(const IndexedVersionPtr& version,
+                                           const std::string& name, WorkAllowance allowance,
+                                           const RemarkSink& remark) {
   SearchScope scope;
   scope.AddFile(version);
   const uint64_t signature = StableHash(scope.Signature(), version->history().id).Bits64();
   ASSIGN_OR_RETURN(const QueryFile file,
-                   Get(absl::StrCat(version->path(), "///", name), {.signature = signature},
-                       [&] { return RunQuery(engine_, scope, "", name, check_wanted, remark); }));
+                   Get(KeyInFile(version->path(), name), {.signature = signature},
+                       [&] { return Run(scope, "", name, allowance, remark); }));
   return *file.content;
 }
 
@@ -120,7 +139,7 @@ void QueryFiles::DropIdle() {
 void QueryFiles::Forget(const std::string& folder, const std::string& name) {
   Results::Removed dropped;
   const MutexLock lock(mutex_);
-  results_.Remove(absl::StrCat(folder, "//", name), dropped);
+  results_.Remove(KeyInFolder(folder, name), dropped);
 }
 
 }  // namespace framefs

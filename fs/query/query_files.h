@@ -12,25 +12,28 @@
 namespace framefs {
 
 struct QueryFile {
-  ContentPtr content;    // the matches, and then the first failure
-  SourceSetPtr sources;  // the files that were searched, and the folders that name them
+  SlicedContentPtr content;  // the matches, and then the first failure
+  SourceSetPtr sources;      // the files that were searched, and the folders that name them
 };
 
-// Is told of each file that failed, and of an empty result that looks like a slip.
-using Remarker = std::function<void(const std::string&)>;
+// Is told of each file that failed, and each of the query's Remarks.
+using RemarkSink = std::function<void(const std::string&)>;
 
 // Keeps results for a moment, as stat(2) and open(2) each ask for one. Thread-safe; callers should
 // not ask for one result at once, or each would compute it.
 class QueryFiles {
  public:
   // With `only_file`, the root folder has nothing else.
-  explicit QueryFiles(Engine& engine, std::string only_file = "")
-      : engine_(engine), only_file_(std::move(only_file)) {}
+  explicit QueryFiles(Engine& engine, std::vector<std::string> time_fields = {},
+                      std::string only_file = "")
+      : engine_(engine), time_fields_(std::move(time_fields)), only_file_(std::move(only_file)) {}
 
+  // The files that a query on this folder looks at.
+  StatusOr<SearchScope> ScopeOf(const std::string& folder) const;
   StatusOr<QueryFile> InFolder(const std::string& folder, const std::string& name,
-                               const std::function<Status()>& check_wanted, const Remarker& remark);
-  StatusOr<Content> InFile(const VersionPtr& version, const std::string& name,
-                           const std::function<Status()>& check_wanted, const Remarker& remark);
+                               WorkAllowance allowance, const RemarkSink& remark);
+  StatusOr<SlicedContent> InFile(const IndexedVersionPtr& version, const std::string& name,
+                                 WorkAllowance allowance, const RemarkSink& remark);
   // For a result whose sources are no longer at their paths.
   void Forget(const std::string& folder, const std::string& name);
   // Frees the results that no one has asked for lately.
@@ -45,12 +48,15 @@ class QueryFiles {
   };
   using Results = LruMap<std::string, Kept>;
 
+  StatusOr<QueryFile> Run(SearchScope& scope, absl::string_view top, const std::string& name,
+                          WorkAllowance allowance, const RemarkSink& remark) const;
   std::optional<Kept> Find(const std::string& key);
   // Runs the query unless the kept result is for the same signature.
   StatusOr<QueryFile> Get(const std::string& key, Kept fresh,
                           absl::FunctionRef<StatusOr<QueryFile>()> run);
 
   Engine& engine_;
+  const std::vector<std::string> time_fields_;
   const std::string only_file_;
   Mutex mutex_;
   Results results_ ABSL_GUARDED_BY(mutex_);

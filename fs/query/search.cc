@@ -1,17 +1,15 @@
 #include "fs/query/search.h"
 
-#include <absl/container/flat_hash_set.h>
+#include <absl/container/flat_hash_map.h>
 
-#include <absl/time/time.h>
-#include <dirent.h>
 #include <algorithm>
 #include <queue>
 
-#include "cache/base/stable_hash.h"
 #include "cache/parallel.h"
-#include "formats/table.h"
+#include "formats/query/hints.h"
+#include "formats/query/line_time.h"
 #include "fs/query/file_search.h"
-#include "fs/query/json_lines.h"
+#include "fs/query/merge_order.h"
 
 namespace framefs {
 namespace {
@@ -19,229 +17,376 @@ namespace {
 // Every file must show a match before the first one can be printed, so each starts with little.
 constexpr uint64_t kFirstFill = 32 * kKiB;
 constexpr uint64_t kLaterFill = kMiB;
+// What all files together hold of matches that wait for their turn, if they are not too many.
+constexpr uint64_t kAllFills = 32 * kMiB;
+// The same while files are sized. A lone file, which needs no merge, holds its matches back for its
+// first 32 MiB.
+constexpr uint64_t kAllWhileSizing = 16 * kMiB;
+constexpr uint64_t kLoneFileWhileSizing = 40 * kMiB;
+// An open file takes a few KiB. Further unfinished files are opened anew for each fill.
+constexpr size_t kMostKeptOpen = 1024;
 
-std::string ViewPathOf(const std::string& path) {
-  const std::vector<Candidate> candidates = CandidatesFor(NameOf(path));
-  return candidates.empty() ? path : JoinPath(FolderOf(path), candidates[0].view.name);
+using Goal = SearchPlan::Goal;
+
+// A file that has only such times has durations under a time's name, or an hplog's zeros.
+bool AreAllUnlikely(query::TimesSeen times) {
+  return times.latest < query::kLeastLikelyUnixTime * query::kSecond &&
+         times.earliest > -query::kLeastLikelyUnixTime * query::kSecond;
 }
 
-// Each source once, in the order that settles ties.
-std::vector<size_t> InOrder(const SearchScope& scope) {
-  std::vector<std::pair<std::string, size_t>> named;
-  named.reserve(scope.files.size());
-  for (size_t i = 0; i < scope.files.size(); ++i)
-    named.emplace_back(ViewPathOf(scope.files[i].path), i);
-  std::ranges::sort(named);
-  absl::flat_hash_set<std::pair<dev_t, ino_t>> seen;
-  std::vector<size_t> order;
-  for (const auto& [name, i] : named) {
-    const FileStat& stat = scope.files[i].stat;
-    // Some remote filesystems give many files one inode number, but they have no hard links.
-    if (stat.link_count < 2 || seen.emplace(stat.device, stat.inode).second) order.push_back(i);
-  }
-  return order;
+// The thread that decodes a file parses too, and can keep only a few others busy. Parsers run past
+// what a fill needs, which many files would add up.
+size_t ParserCount(const Engine& engine, size_t file_count) {
+  constexpr size_t kMostParsers = 4;
+  return file_count > kAllFills / kLaterFill ? 0
+                                             : std::min(engine.options.threads - 1, kMostParsers);
 }
 
-StatusOr<VersionPtr> OpenFile(Engine& engine, const SearchScope::File& file) {
-  if (file.version != nullptr) return file.version;
-  return RetryingOnChange([&]() -> StatusOr<VersionPtr> {
-    ASSIGN_OR_RETURN(
-        const Identity identity,
-        engine.detector.Identify(file.path, Generation::kOnRequest, Allowance::Unlimited()));
-    if (!identity.stat.is_file()) return NoSuchName();
-    return engine.versions.Open(file.path, identity.stat,
-                                identity.has_view() ? *identity.format : PlainFormat(),
-                                Allowance::Unlimited());
-  });
-}
+// Where the matches go.
+struct Output {
+  MatchSink sink;
+  BeforeWaiting before_waiting;
+};
 
 // One pass over all the files.
-class Pass {
+class QueryPass {
  public:
-  Pass(Engine& engine, SearchScope& scope, const SearchRequest& request, query::TimeRange range,
-       bool only_learns)
+  QueryPass(Engine& engine, SearchScope& scope, const SearchRequest& request,
+            query::TimeRange range, Goal goal)
       : engine_(engine),
         scope_(scope),
-        order_(InOrder(scope)),
-        plan_{request.query, range, request.fields_to_learn, only_learns, request.check_wanted},
+        order_(MergeOrder(engine, scope)),
+        series_(engine.index_store),
+        plan_{{request.query, range, request.time_fields, request.fields_to_index},
+              goal,
+              request.allowance,
+              series_,
+              SpillBuffer(),
+              ParserPool(ParserCount(engine, order_.size()))},
         searches_(order_.size()),
-        failures_(order_.size()) {
-    for (const query::Term& term : request.query.terms) {
-      if (std::ranges::count(plan_.fields, term.field) == 0) plan_.fields.push_back(term.field);
-    }
-    if (plan_.fields.empty()) plan_.fields.emplace_back();  // for the times alone
-  }
+        times_reopened_(order_.size()),
+        failures_(order_.size()) {}
 
   // Takes each file as far as its first matches, on all cores. Each file's facts go to `check`.
-  Status Start(absl::FunctionRef<Status(const LineFacts&)> check) {
-    WorkCounter work(Allowance::Unlimited());
+  Status Start(Output output, absl::FunctionRef<Status(const LineStatistics&)> check) {
+    WorkCounter work(WorkAllowance::Unlimited());
     Mutex mutex;
-    const bool reads_ahead = order_.size() < 2 * engine_.options.threads;
-    return RunInParallel(engine_, work, order_.size(), [&](size_t i, Workspace) {
-      StatusOr<VersionPtr> version = OpenFile(engine_, scope_.files[order_[i]]);
+    const bool has_spare_cores = order_.size() < 2 * engine_.options.threads;
+    std::atomic<size_t> files_that_may_match = order_.size();
+    const auto start = [&](size_t i, Workspace space) {
+      const StatusOr<IndexedVersionPtr> version = Open(i, space.limits);
       if (!absl::IsNotFound(version.status())) failures_[i] = version.status();
-      if (!version.ok()) return OkStatus();
+      if (!version.ok()) {
+        --files_that_may_match;
+        return OkStatus();
+      }
       scope_.files[order_[i]].stat = (*version)->stat();
-      auto search = std::make_unique<FileSearch>(plan_, *std::move(version));
-      search->Fill(engine_, kFirstFill, reads_ahead);
-      RETURN_IF_ERROR(plan_.check_wanted());
-      if (!search->takes_part()) return OkStatus();
-      searches_[i] = std::move(search);
+      FileSearch& search = searches_[i].emplace(plan_, **version);
+      const auto offer = [&] {
+        return files_that_may_match == 1 ? SendAll(i, search, output) : OkStatus();
+      };
+      search.Fill(engine_, version,
+                  {.enough = kFirstFill,
+                   .most_while_sizing = MostWhileSizing(),
+                   .has_spare_cores = has_spare_cores,
+                   .is_kept_open = open_file_count_ < kMostKeptOpen,
+                   .offer_matches = offer});
+      if (search.has_ended() && !search.matches().next()) --files_that_may_match;
+      RETURN_IF_ERROR(plan_.allowance.CheckWanted());
       const MutexLock lock(mutex);
-      return check(searches_[i]->facts());
-    });
+      KeepOpenOrClose(i, search, version);
+      return check(search.facts());
+    };
+    RETURN_IF_ERROR(RunInParallel(engine_, work, order_.size(), start, WorkloadOfFiles()));
+    return output_failure_;
   }
 
-  Status Merge(MatchSink sink, Pause pause) {
-    using Head = std::pair<int64_t, size_t>;
-    std::priority_queue<Head, std::vector<Head>, std::greater<>> heads;
-    const auto enqueue = [&](size_t i) -> Status {
-      FileSearch& search = *searches_[i];
-      while (!search.next() && !search.has_ended()) {
-        RETURN_IF_ERROR(pause());
-        search.Fill(engine_, kLaterFill, true);
-        RETURN_IF_ERROR(plan_.check_wanted());
-      }
-      if (const std::optional<FileSearch::Match>& next = search.next())
-        heads.emplace(next->time, i);
-      return OkStatus();
+  Status Merge(Output output) {
+    using NextMatch = std::pair<MergeKeys::MergeKey, size_t>;
+    const MergeKeys keys(scope_, order_);
+    std::vector<NextMatch> room;
+    room.reserve(searches_.size());
+    std::priority_queue next_matches(std::greater<>(), std::move(room));
+    const auto enqueue = [&](size_t i, FileSearch& search) {
+      if (const std::optional<MatchHeader>& next = search.matches().next())
+        next_matches.emplace(keys.Of(i, next->time, search.facts().first_time), i);
     };
+    // Start has left each search with a match, or at its end.
     for (size_t i = 0; i < searches_.size(); ++i) {
-      if (searches_[i] != nullptr) RETURN_IF_ERROR(enqueue(i));
+      if (std::optional<FileSearch>& search = searches_[i]) enqueue(i, *search);
     }
-    has_matched_ = !heads.empty();
-    for (Buffer buffer; !heads.empty();) {
-      const size_t i = heads.top().second;
-      heads.pop();
-      RETURN_IF_ERROR(
-          searches_[i]->Pop(buffer, [&](ByteSpan line) { return sink(order_[i], line); }));
-      RETURN_IF_ERROR(enqueue(i));
+    while (!next_matches.empty()) {
+      const size_t i = next_matches.top().second;
+      next_matches.pop();
+      // NOLINTNEXTLINE(bugprone-unchecked-optional-access): only a search has a next match.
+      FileSearch& search = *searches_[i];
+      RETURN_IF_ERROR(SendNext(i, search, output));
+      while (!search.matches().next() && !search.has_ended()) {
+        RETURN_IF_ERROR(output.before_waiting());
+        FillAgain(i, search,
+                  [&] { return next_matches.empty() ? SendAll(i, search, output) : OkStatus(); });
+        RETURN_IF_ERROR(output_failure_);
+        RETURN_IF_ERROR(plan_.allowance.CheckWanted());
+      }
+      enqueue(i, search);
     }
     return engine_.memory.CheckRunning();
   }
 
-  SearchResult Finish(int64_t start) const {
+  bool has_matched() const { return has_matched_; }
+  const query::Criteria& criteria() const { return plan_.criteria; }
+
+  // Adds up what the files have shown in `all`.
+  SearchResult Finish(LineStatistics& all) const {
     SearchResult result{.failures = scope_.failures};
-    LineFacts facts;
     for (size_t i = 0; i < order_.size(); ++i) {
-      const Status& failure = searches_[i] == nullptr ? failures_[i] : searches_[i]->failure();
-      if (!failure.ok()) result.failures.push_back({scope_.files[order_[i]].path, failure});
-      if (searches_[i] == nullptr) continue;
+      const std::optional<FileSearch>& search = searches_[i];
+      const std::string& path = scope_.files[order_[i]].path;
+      const Status& failure = search ? search->failure() : failures_[i];
+      if (!failure.ok()) result.failures.push_back({path, failure});
+      if (!search) continue;
+      if (IsLeftOut(search->kind())) result.remarks.AddLeftOut(path, search->kind());
+      if (!IsSearched(search->kind())) continue;
       result.searched.push_back(order_[i]);
-      facts.Add(searches_[i]->facts());
+      LineStatistics facts = search->facts();
+      if (facts.unreadable_count > 0 && plan_.goal == Goal::kMatches)
+        result.remarks.AddUnreadableLines(path, facts.unreadable_count);
+      if (AreAllUnlikely(facts.times) && !facts.times.Meet(criteria().range)) facts.times = {};
+      if (criteria().query.has_range() && facts.has_unknown_times) {
+        result.remarks.AddFileWithUnknownTimes(path);
+      } else if (criteria().query.has_range() && facts.has_lines && facts.times.empty() &&
+                 failure.ok()) {
+        result.remarks.AddFileWithoutTimes(path);
+      }
+      all.Add(facts);
     }
-    if (has_matched_ || !result.failures.empty()) return result;
-    result.slip = result.searched.empty() ? "nothing matches, because no file there has JSON lines"
-                                          : plan_.query.SlipOn(start);
-    if (result.slip.empty() && plan_.query.has_range() && facts.earliest > facts.latest) {
-      result.slip = "nothing matches, because no line has a time";
-    }
-    for (size_t field = 0; field < std::min<size_t>(plan_.fields.size(), 64) && result.slip.empty();
-         ++field) {
-      if ((facts.fields_seen >> field & 1) == 0 && !plan_.fields[field].empty())
-        result.slip = query::NoLineHas(plan_.fields[field]);
+    for (const auto& [path, kind] : scope_.others) result.remarks.AddLeftOut(path, kind);
+    if (const std::optional<uint64_t> needed = series_.CapacityNeeded()) {
+      result.remarks.AddHint(absl::StrCat(
+          "the filters of this query do not all fit, so some files are read again each time; ",
+          "-o index_size=", (*needed + kMiB - 1) / kMiB, "M would hold them"));
     }
     return result;
   }
 
  private:
+  Status SendNext(size_t i, FileSearch& search, Output output) {
+    has_matched_ = true;
+    return search.matches().Pop(line_, [&](ByteSpan line) { return output.sink(order_[i], line); });
+  }
+
+  // For the only file that can still match, which need not wait for a merge. A failure of the
+  // output ends that file's search, but is not the file's fault.
+  Status SendAll(size_t i, FileSearch& search, Output output) {
+    while (output_failure_.ok() && search.matches().next())
+      output_failure_ = SendNext(i, search, output);
+    if (output_failure_.ok()) output_failure_ = output.before_waiting();
+    return output_failure_.ok() ? OkStatus() : absl::CancelledError("its output has failed");
+  }
+
+  uint64_t MostWhileSizing() const {
+    if (order_.size() == 1) return kLoneFileWhileSizing;
+    return std::max(kAllWhileSizing / order_.size(), kFirstFill);
+  }
+
+  // Telling the formats of the first two files shows whether their source is slow.
+  Workload WorkloadOfFiles() const {
+    const LatencyWatch& latency = engine_.tree.latency();
+    for (size_t i = 0; i < std::min<size_t>(order_.size(), 2) && !latency.IsAnySlow(); ++i) {
+      engine_.detector
+          .Identify(scope_.files[order_[i]].path, NamingGeneration::kLatest,
+                    WorkAllowance::Instant())
+          .IgnoreError();
+    }
+    const bool waits = std::ranges::any_of(scope_.files, [&](const SearchScope::File& file) {
+      return latency.IsSlow(file.stat.device);
+    });
+    return waits ? Workload::kWaitingAndDecoding : Workload::kComputing;
+  }
+
+  StatusOr<IndexedVersionPtr> Open(size_t i, DecoderLimits& limits) const {
+    using enum VersionCache::Caching;
+    ASSIGN_OR_RETURN(
+        const IndexedVersionPtr version,
+        OpenForSearch(engine_, scope_.files[order_[i]], i < kMostKeptOpen ? kKeep : kDoNotKeep));
+    // A file that seems to have grown may have been written anew, with an old line changed.
+    return engine_.versions.WithGrowthVerified(version, limits);
+  }
+
+  void KeepOpenOrClose(size_t i, const FileSearch& search,
+                       const StatusOr<IndexedVersionPtr>& version) {
+    if (search.has_ended()) {
+      open_files_.erase(i);
+    } else if (open_files_.size() < kMostKeptOpen) {
+      open_files_.emplace(i, *version);
+    }
+    open_file_count_ = open_files_.size();
+  }
+
+  void FillAgain(size_t i, FileSearch& search, absl::FunctionRef<Status()> offer) {
+    uint64_t enough = std::clamp(kAllFills / order_.size(), kFirstFill, kLaterFill);
+    const auto open = open_files_.find(i);
+    // To open a file may be to index it again, so each time must get much further than the last.
+    if (open == open_files_.end()) {
+      times_reopened_[i] = static_cast<uint8_t>(std::min(times_reopened_[i] + 1, 10));
+      enough <<= 3 * times_reopened_[i];
+    }
+    const StatusOr<IndexedVersionPtr> version =
+        open == open_files_.end() ? OpenAgain(i) : open->second;
+    search.Fill(engine_, version,
+                {.enough = enough,
+                 .most_while_sizing = enough,
+                 .has_spare_cores = true,
+                 .is_kept_open = open != open_files_.end() || open_file_count_ < kMostKeptOpen,
+                 .offer_matches = offer});
+    KeepOpenOrClose(i, search, version);
+  }
+
+  StatusOr<IndexedVersionPtr> OpenAgain(size_t i) const {
+    DecoderResources resources(engine_.memory, WorkAllowance::Unlimited());
+    StatusOr<IndexedVersionPtr> version = Open(i, resources);
+    const FileStat& before = scope_.files[order_[i]].stat;
+    if (absl::IsNotFound(version.status())) return SourceChanged();
+    RETURN_IF_ERROR(version.status());
+    const Change change = ChangeBetween(before, (*version)->stat());
+    if (change == Change::kRewritten || change == Change::kReplaced) return SourceChanged();
+    return version;
+  }
+
   Engine& engine_;
   SearchScope& scope_;
   const std::vector<size_t> order_;
-  SearchPlan plan_;                                    // outlives the searches
-  std::vector<std::unique_ptr<FileSearch>> searches_;  // null where a file takes no part
-  std::vector<Status> failures_;                       // to open one
+  IndexStore::Series series_;
+  SearchPlan plan_;                                  // outlives the searches
+  std::vector<std::optional<FileSearch>> searches_;  // empty where a file cannot be opened
+  absl::flat_hash_map<size_t, IndexedVersionPtr> open_files_;  // of searches that have not ended
+  std::atomic<size_t> open_file_count_ = 0;  // their number, which Start reads without its lock
+  std::vector<uint8_t> times_reopened_;
+  std::vector<Status> failures_;  // to open one
+  // Only one thread sends at a time.
   bool has_matched_ = false;
+  Buffer line_;
+  Status output_failure_;
 };
 
-// A time on the day that a time without a date refers to.
-StatusOr<int64_t> FindTheDay(Engine& engine, SearchScope& scope, const SearchRequest& request) {
-  LineFacts all;
-  RETURN_IF_ERROR(
-      Pass(engine, scope, request, {}, true).Start([&](const LineFacts& file) -> Status {
-        all.Add(file);
-        const bool is_one_file = !scope.has_folder && scope.files.size() == 1;
-        if (is_one_file || all.earliest > all.latest ||
-            query::DayOf(all.earliest) == query::DayOf(all.latest))
-          return OkStatus();
-        const auto day = [](int64_t time) {
-          return absl::FormatTime("%Y-%m-%d", absl::FromUnixNanos(time), absl::UTCTimeZone());
-        };
-        return Malformed("the entries lie on several days, so a time needs its date, as in ",
-                         day(all.latest), "T14:30");
-      }));
-  return all.earliest > all.latest ? 0 : all.earliest;
+std::string FormatDay(int64_t time) { return query::FormatTime(time).substr(0, 10); }
+
+// Of all records, or of the likely ones if some file has those. With `wants_one_day`, it fails as
+// soon as it has seen two days.
+StatusOr<query::TimesSeen> FindTimes(Engine& engine, SearchScope& scope,
+                                     const SearchRequest& request, bool wants_one_day) {
+  query::TimesSeen likely;
+  query::TimesSeen unlikely;
+  const auto drop = [](size_t, ByteSpan) { return OkStatus(); };
+  const auto go_on = [] { return OkStatus(); };
+  QueryPass pass(engine, scope, request, {}, Goal::kTimes);
+  RETURN_IF_ERROR(pass.Start({drop, go_on}, [&](const LineStatistics& file) -> Status {
+    query::TimesSeen& times_of_its_kind = AreAllUnlikely(file.times) ? unlikely : likely;
+    times_of_its_kind.Add(file.times);
+    if (!wants_one_day || likely.empty() ||
+        query::DayOf(likely.earliest) == query::DayOf(likely.latest))
+      return OkStatus();
+    return Malformed("the entries lie on several days, so a time needs its date, as in ",
+                     FormatDay(likely.latest), "T14:30..14:35");
+  }));
+  return likely.empty() ? unlikely : likely;
+}
+
+// `day` is the one that a time without a date was put on.
+StatusOr<std::vector<std::string>> HintsOnRange(Engine& engine, SearchScope& scope,
+                                                const SearchRequest& request, int64_t day,
+                                                query::TimesSeen times) {
+  std::vector<std::string> hints;
+  const query::TimeRange range = request.query.RangeOn(day);
+  if (range.first > range.last) {
+    hints.emplace_back("the range ends before it starts");
+  } else if (!times.empty() && !times.Meet(range)) {
+    // The search has not needed the end of a log whose index it could go by.
+    ASSIGN_OR_RETURN(times, FindTimes(engine, scope, request, /*wants_one_day=*/false));
+    hints.push_back(absl::StrCat("the range lies outside the data, which runs from ",
+                                 query::FormatTime(times.earliest), " to ",
+                                 query::FormatTime(times.latest)));
+  }
+  if (request.query.lacks_a_date() && !times.empty()) {
+    hints.push_back(absl::StrCat("a time without a date was put on ", FormatDay(day),
+                                 ", in UTC; for another day, write it as in ",
+                                 FormatDay(times.latest), "T14:30..14:35"));
+  }
+  return hints;
+}
+
+std::vector<std::string> HintsOnFields(const std::vector<std::string>& fields,
+                                       const LineStatistics& facts) {
+  std::vector<std::string> hints;
+  for (size_t field = 0; field < std::min(fields.size(), LineStatistics::kFieldsInSet); ++field) {
+    const LineStatistics::FieldSet bit = LineStatistics::SetOf(field);
+    const bool is_known_everywhere = (facts.fields_passed_over & bit) == 0;
+    if ((facts.fields_seen & bit) != 0 ||
+        (!is_known_everywhere && (facts.fields_examined & bit) == 0))
+      continue;
+    hints.push_back(absl::StrCat("no line has the field '", fields[field], "'",
+                                 is_known_everywhere ? "" : " where the other terms may hold",
+                                 "; names are exact, in letter case too"));
+  }
+  return hints;
 }
 
 }  // namespace
 
-void SearchScope::AddFolder(const SourceTree& tree, const std::string& folder) {
-  has_folder = true;
-  const auto note = [this](const std::string& path, const Status& status) {
-    if (!status.ok() && !absl::IsNotFound(status)) failures.push_back({path, status});
+StatusOr<SearchResult> Search(Engine& engine, SearchScope& scope, const SearchRequest& request,
+                              MatchSink sink, BeforeWaiting before_waiting) {
+  int64_t day = 0;
+  if (request.query.lacks_a_date()) {
+    const bool is_one_file = !scope.has_folder && scope.files.size() == 1;
+    ASSIGN_OR_RETURN(const query::TimesSeen times, FindTimes(engine, scope, request, !is_one_file));
+    if (!times.empty()) day = times.earliest;
+  }
+  const bool only_indexes = !request.fields_to_index.empty();
+  std::optional<QueryPass> pass(std::in_place, engine, scope, request, request.query.RangeOn(day),
+                                only_indexes ? Goal::kFilters : Goal::kMatches);
+  RETURN_IF_ERROR(
+      pass->Start({sink, before_waiting}, [](const LineStatistics&) { return OkStatus(); }));
+  RETURN_IF_ERROR(pass->Merge({sink, before_waiting}));
+  LineStatistics facts;
+  SearchResult result = pass->Finish(facts);
+  if (pass->has_matched() || !result.failures.empty()) return result;
+
+  const auto explain = [&](const std::vector<std::string>& hints) {
+    for (const std::string& hint : hints)
+      result.remarks.AddHint(only_indexes ? hint : absl::StrCat("nothing matches: ", hint));
   };
-  for (std::vector<std::string> waiting = {folder}; !waiting.empty();) {
-    const std::string here = std::move(waiting.back());
-    waiting.pop_back();
-    StatusOr<std::vector<FolderEntry>> entries = tree.List(here);
-    note(here, entries.status());
-    if (!entries.ok()) continue;
-    std::ranges::sort(*entries, {}, &FolderEntry::name);
-    for (const FolderEntry& entry : *entries) {
-      if (entry.type != DT_REG && entry.type != DT_DIR && entry.type != DT_UNKNOWN) continue;
-      std::string path = JoinPath(here, entry.name);
-      const StatusOr<FileStat> stat = tree.Stat(path);
-      note(path, stat.status());
-      if (!stat.ok()) continue;
-      if (stat->is_folder()) {
-        waiting.push_back(std::move(path));
-      } else if (stat->is_file() && stat->size > 0) {
-        files.push_back({std::move(path), *stat});
-      }
+  if (!facts.has_lines) {
+    explain({"no file there has JSON lines"});
+    return result;
+  }
+  explain(query::HintsOnTerms(request.query));
+  explain(HintsOnFields(pass->criteria().fields, facts));
+  pass.reset();
+  ASSIGN_OR_RETURN(const std::vector<std::string> on_range,
+                   HintsOnRange(engine, scope, request, day, facts.times));
+  explain(on_range);
+  return result;
+}
+
+FileList ListFiles(Engine& engine, const SearchScope& scope) {
+  FileList list{.failures = scope.failures};
+  for (const size_t i : MergeOrder(engine, scope)) {
+    const SearchScope::File& file = scope.files[i];
+    const StatusOr<FileKind> kind = CatchingExceptions([&]() -> StatusOr<FileKind> {
+      ASSIGN_OR_RETURN(IndexedVersionPtr version, OpenForSearch(engine, file));
+      OpenContainer container(engine, std::move(version));
+      return KindOfFile(container);
+    });
+    if (!kind.ok()) {
+      if (!absl::IsNotFound(kind.status())) list.failures.push_back({file.path, kind.status()});
+    } else if (IsSearched(*kind)) {
+      list.searched.push_back(i);
+    } else if (IsLeftOut(*kind)) {
+      list.left_out.push_back({file.path, *kind});
     }
   }
-}
-
-void SearchScope::AddFile(VersionPtr version) {
-  files.push_back({version->path(), version->stat(), std::move(version)});
-}
-
-uint64_t SearchScope::Signature() const {
-  uint64_t signature = failures.size();
-  for (const auto& [path, stat, version] : files) {
-    signature =
-        StableHash(signature, path, stat.device, stat.inode, stat.size, stat.modified, stat.changed)
-            .Bits64();
-  }
-  return signature;
-}
-
-StatusOr<SearchResult> Search(Engine& engine, SearchScope& scope, const SearchRequest& request,
-                              MatchSink sink, Pause pause) {
-  int64_t start = 0;
-  if (request.query.lacks_a_date()) {
-    ASSIGN_OR_RETURN(start, FindTheDay(engine, scope, request));
-  }
-  Pass pass(engine, scope, request, request.query.RangeOn(start), !request.fields_to_learn.empty());
-  RETURN_IF_ERROR(pass.Start([](const LineFacts&) { return OkStatus(); }));
-  RETURN_IF_ERROR(pass.Merge(sink, pause));
-  return pass.Finish(start);
-}
-
-SearchResult ListSearched(Engine& engine, const SearchScope& scope) {
-  SearchResult result{.failures = scope.failures};
-  for (const size_t i : InOrder(scope)) {
-    const StatusOr<std::optional<LineDialect>> dialect =
-        Catching([&]() -> StatusOr<std::optional<LineDialect>> {
-          ASSIGN_OR_RETURN(VersionPtr version, OpenFile(engine, scope.files[i]));
-          OpenContainer container(engine, std::move(version));
-          return DialectOfLines(container);
-        });
-    if (dialect.value_or(std::nullopt)) result.searched.push_back(i);
-    if (!dialect.ok() && !absl::IsNotFound(dialect.status()))
-      result.failures.push_back({scope.files[i].path, dialect.status()});
-  }
-  return result;
+  list.left_out.insert(list.left_out.end(), scope.others.begin(), scope.others.end());
+  return list;
 }
 
 }  // namespace framefs
