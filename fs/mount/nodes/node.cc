@@ -4,9 +4,14 @@
 
 namespace framefs {
 
-Node::State Node::Look() const {
+Node::State Node::CopyState() const {
   const MutexLock lock(mutex_);
   return state_;
+}
+
+bool Node::HasHandlesWithOwnFile() const {
+  const MutexLock lock(mutex_);
+  return state_.handles_with_own_file > 0;
 }
 
 // Not for long: a correction may wait for a read, which needs a request thread too.
@@ -22,11 +27,11 @@ void Node::EndCorrection() {
   progress_.NotifyAll();
 }
 
-FileStat Node::Tell(FileStat shown, bool is_guess) {
+FileStat Node::NoteShown(FileStat shown, bool is_guess) {
   MutexLock lock(mutex_);
   AwaitCorrection(lock);
-  if (state_.edition != nullptr) {
-    shown.size = state_.edition->content->size();
+  if (state_.served_file != nullptr) {
+    shown.size = state_.served_file->content->size();
   } else if (told_size_.value_or(shown.size) != shown.size) {
     size_in_doubt_ = true;
   }
@@ -35,47 +40,51 @@ FileStat Node::Tell(FileStat shown, bool is_guess) {
   return shown;
 }
 
-std::optional<Node::Joined> Node::AddHandle(const EditionPtr& edition, const FileStat& shown,
-                                            uint64_t page_key) {
+// After this, the kernel either has the size of the node's served file, or is about to be made to
+// ask for it.
+std::optional<Node::AddedHandle> Node::AddHandle(const ServedFilePtr& served_file,
+                                                 const FileStat& shown, uint64_t page_key) {
   MutexLock lock(mutex_);
   AwaitCorrection(lock);
-  if (state_.edition != nullptr && state_.edition->Family() != edition->Family())
+  if (state_.served_file != nullptr &&
+      state_.served_file->CompatibilityKey() != served_file->CompatibilityKey())
     return std::nullopt;
   bool must_correct = false;
   if (handles_++ == 0) {
-    state_.edition = edition;
-    served_ = edition->content;
+    state_.served_file = served_file;
+    content_for_reads_ = served_file->content;
     const FileStat told = state_.shown.value_or(FileStat());
-    must_correct = std::exchange(size_in_doubt_, false) || told_size_ != served_->size() ||
-                   told.inode != shown.inode || told.modified != shown.modified;
+    must_correct = std::exchange(size_in_doubt_, false) ||
+                   told_size_ != content_for_reads_->size() || told.inode != shown.inode ||
+                   told.modified != shown.modified;
     is_correcting_ = must_correct;
-    told_size_ = served_->size();
+    told_size_ = content_for_reads_->size();
     if (std::exchange(page_key_, page_key) != page_key) has_dropped_pages_ = false;
   }
-  return Joined{has_dropped_pages_ && page_key != 0, must_correct};
+  return AddedHandle{has_dropped_pages_ && page_key != 0, must_correct};
 }
 
-bool Node::AddBystander() {
+bool Node::Hold() {
   const MutexLock lock(mutex_);
   if (handles_ > 0) ++handles_;
   return handles_ > 0;
 }
 
 void Node::RemoveHandle() {
-  EditionPtr edition;
-  ContentPtr content;
+  ServedFilePtr served_file;
+  SlicedContentPtr content;
   const MutexLock lock(mutex_);
   if (--handles_ > 0) return;
-  edition.swap(state_.edition);
-  content.swap(served_);
+  served_file.swap(state_.served_file);
+  content.swap(content_for_reads_);
   state_.openers.clear();
   state_.superseded = false;
-  state_.frozen = false;
+  state_.cannot_follow = false;
 }
 
-Node::Reading::Reading(Node& node, uint64_t end) : node_(node) {
+Node::ReadInFlight::ReadInFlight(Node& node, uint64_t end) : node_(node) {
   const MutexLock lock(node_.mutex_);
-  content_ = node_.served_;
+  content_ = node_.content_for_reads_;
   node_.has_dropped_pages_ = true;
 
   if (end <= content_->readable_size()) return;
@@ -84,25 +93,25 @@ Node::Reading::Reading(Node& node, uint64_t end) : node_(node) {
   ++node_.tail_reads_.at(node_.tail_slot_);
 }
 
-Node::Reading::~Reading() {
+Node::ReadInFlight::~ReadInFlight() {
   if (!tail_slot_) return;
   const MutexLock lock(node_.mutex_);
   if (--node_.tail_reads_.at(*tail_slot_) == 0) node_.progress_.NotifyAll();
 }
 
-void Node::ServeLonger(ContentPtr content) {
+void Node::ServeLonger(SlicedContentPtr content) {
   MutexLock lock(mutex_);
-  served_.swap(content);
+  content_for_reads_.swap(content);
   page_key_ = 0;
 
   const size_t old_slot = std::exchange(tail_slot_, 1 - tail_slot_);
   while (tail_reads_.at(old_slot) > 0) progress_.Wait(lock);
 }
 
-void Node::Announce(EditionPtr longer) {
+void Node::ShowLonger(ServedFilePtr longer) {
   const MutexLock lock(mutex_);
-  state_.edition.swap(longer);
-  told_size_ = state_.edition->content->size();
+  state_.served_file.swap(longer);
+  told_size_ = state_.served_file->content->size();
   is_correcting_ = true;
 }
 

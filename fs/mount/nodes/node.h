@@ -1,7 +1,7 @@
-// What the kernel has been told of one node, and the edition that its handles share.
+// What the kernel has been told of one node, and the served file that its handles share.
 //
 // The kernel keeps one size and one set of pages per node. So while a node is open, it stays with
-// its edition or a longer one. While it is not, it stands for whatever is at its path.
+// its served file or a longer one. While it is not, it stands for whatever is at its path.
 #pragma once
 
 #include <array>
@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "cache/base/mutex.h"
-#include "fs/mount/nodes/edition.h"
+#include "fs/mount/nodes/served_file.h"
 
 namespace framefs {
 
@@ -19,7 +19,7 @@ enum class NodeId : uint64_t { kRoot = 1 };
 // Thread-safe. No lock is taken under its mutex, which is never held across I/O.
 class Node {
  public:
-  Node(NodeId its_id, Target its_target) : id(its_id), target(std::move(its_target)) {}
+  Node(NodeId its_id, MountEntry its_target) : id(its_id), target(std::move(its_target)) {}
 
   struct Numbering {
     uint64_t basis = 0;  // InodeNumberOf the file
@@ -31,17 +31,19 @@ class Node {
     bool is_unknown = false;
   };
   struct State {
-    EditionPtr edition;             // null unless it is open
+    ServedFilePtr served_file;      // null unless it is open
     std::optional<FileStat> shown;  // the last attributes that were no guess
     Numbering numbering;
     std::optional<Acl> acl;      // the one that the kernel may have cached
     std::vector<uid_t> openers;  // of a query, who have been checked
     bool superseded = false;     // it is open, and its name should get another node
-    bool frozen = false;         // its edition cannot follow its source any further
-    bool rights_have_changed = false;
-    Clock::time_point rights_in_doubt_until;
+    bool cannot_follow = false;  // its served file cannot follow its source any further
+    // Handles that read another served file. sendfile(2) would give them the node's pages, so while
+    // there are any, the node has none.
+    uint32_t handles_with_own_file = 0;
   };
-  State Look() const;
+  State CopyState() const;
+  bool HasHandlesWithOwnFile() const;
   template <typename Change>
   void Update(Change change) {
     const MutexLock lock(mutex_);
@@ -49,46 +51,47 @@ class Node {
   }
 
   // Notes attributes that are about to be sent. An open node's size replaces theirs.
-  FileStat Tell(FileStat shown, bool is_guess);
+  FileStat NoteShown(FileStat shown, bool is_guess);
 
-  struct Joined {
+  struct AddedHandle {
     bool keeps_pages;
     bool must_correct;  // the kernel may have other attributes; call EndCorrection once it has not
   };
-  // The first handle sets the edition. Nothing if the node has one of another family. Pages that
-  // have been read before are good if `page_key` is the same as then, and not 0.
-  std::optional<Joined> AddHandle(const EditionPtr& edition, const FileStat& shown,
-                                  uint64_t page_key);
-  // For a handle that keeps the node busy without sharing its pages. False if it is not open.
-  bool AddBystander();
+  // The first handle sets the served file. Nothing if the node has one with another
+  // CompatibilityKey. Pages that have been read before are good if `page_key` is the same as then,
+  // and not 0.
+  std::optional<AddedHandle> AddHandle(const ServedFilePtr& served_file, const FileStat& shown,
+                                       uint64_t page_key);
+  // Keeps the node busy, as a handle does, until RemoveHandle. False if it is not open.
+  bool Hold();
   void RemoveHandle();
 
-  // One read of the shared edition, from its start until it has been answered.
-  class Reading {
+  // One read of the shared served file, from its start until it has been answered.
+  class ReadInFlight {
    public:
-    Reading(Node& node, uint64_t end);
-    Reading(const Reading&) = delete;
-    Reading& operator=(const Reading&) = delete;
-    ~Reading();
-    const ContentPtr& content() const { return content_; }
+    ReadInFlight(Node& node, uint64_t end);
+    ReadInFlight(const ReadInFlight&) = delete;
+    ReadInFlight& operator=(const ReadInFlight&) = delete;
+    ~ReadInFlight();
+    const SlicedContentPtr& content() const { return content_; }
 
    private:
     Node& node_;
-    ContentPtr content_;
+    SlicedContentPtr content_;
     std::optional<size_t> tail_slot_;
   };
 
   // Growth takes two steps, under growth(). The first has reads served from the longer content, and
   // waits for those that still hold the old last page. The second begins a correction.
   Mutex& growth() { return growth_; }
-  void ServeLonger(ContentPtr content);
-  void Announce(EditionPtr longer);
+  void ServeLonger(SlicedContentPtr content);
+  void ShowLonger(ServedFilePtr longer);
   // The kernel ignores any reply that crosses a correction. Its caller would then rely on a size
-  // that the kernel does not have, so Tell and AddHandle wait for this.
+  // that the kernel does not have, so NoteShown and AddHandle wait for this.
   void EndCorrection();
 
   const NodeId id;
-  const Target target;
+  const MountEntry target;
 
  private:
   void AwaitCorrection(MutexLock& lock) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
@@ -98,7 +101,7 @@ class Node {
   Condition progress_;
   State state_ ABSL_GUARDED_BY(mutex_);
   uint32_t handles_ ABSL_GUARDED_BY(mutex_) = 0;
-  ContentPtr served_ ABSL_GUARDED_BY(mutex_);
+  SlicedContentPtr content_for_reads_ ABSL_GUARDED_BY(mutex_);
   std::optional<uint64_t> told_size_ ABSL_GUARDED_BY(mutex_);
   bool size_in_doubt_ ABSL_GUARDED_BY(mutex_) = false;
   uint64_t page_key_ ABSL_GUARDED_BY(mutex_) = 0;

@@ -17,8 +17,12 @@ NodePtr NodeTable::Keep(NodePtr node) {
   idle_.Put(node->id, node, 1, dropped);
   for (size_t tries = idle_.size(); idle_.size() > capacity_ && tries > 0; --tries) {
     const NodeId oldest = idle_.oldest().key;
-    idle_.oldest().value.use_count() > 1 ? idle_.MoveTo(oldest, idle_)
-                                         : idle_.Remove(oldest, dropped);
+    const bool is_in_use = idle_.oldest().value.use_count() > 1;
+    if (is_in_use) {
+      idle_.Use(oldest);
+    } else {
+      idle_.Remove(oldest, dropped);
+    }
   }
   return node;
 }
@@ -26,22 +30,19 @@ NodePtr NodeTable::Keep(NodePtr node) {
 NodePtr NodeTable::Find(NodeId id) {
   const MutexLock lock(mutex_);
   if (NodePtr node = Live(id)) return node;
-  std::optional<Target> target = ledger_.TargetOf(id);
+  std::optional<MountEntry> target = targets_.TargetOf(id);
   if (!target) return nullptr;
   auto node = std::make_shared<Node>(id, *std::move(target));
   // What the kernel has cached of it is no longer known.
-  node->Update([](Node::State& state) {
-    state.acl = {.is_unknown = true};
-    state.rights_in_doubt_until = Clock::now() + timing::kRightsInDoubt;
-  });
+  node->Update([](Node::State& state) { state.acl = {.is_unknown = true}; });
   return Keep(std::move(node));
 }
 
-NodePtr NodeTable::Intern(const Target& target, const NodePtr& superseded) {
+NodePtr NodeTable::FindOrAdd(const MountEntry& target, const NodePtr& superseded) {
   const MutexLock lock(mutex_);
-  std::optional<NodeId> id = ledger_.Find(target);
-  if (!id || (superseded != nullptr && id == superseded->id)) id = ledger_.Add(target);
-  ledger_.CountLookup(*id);
+  std::optional<NodeId> id = targets_.Find(target);
+  if (!id || (superseded != nullptr && id == superseded->id)) id = targets_.Add(target);
+  targets_.CountLookup(*id);
   const NodePtr node = Live(*id);
   return node != nullptr ? node : Keep(std::make_shared<Node>(*id, target));
 }
@@ -49,7 +50,7 @@ NodePtr NodeTable::Intern(const Target& target, const NodePtr& superseded) {
 void NodeTable::Forget(NodeId id, uint64_t lookups) {
   Idle::Removed dropped;
   const MutexLock lock(mutex_);
-  for (const NodeId gone : ledger_.Forget(id, lookups)) idle_.Remove(gone, dropped);
+  for (const NodeId gone : targets_.Forget(id, lookups)) idle_.Remove(gone, dropped);
 }
 
 void NodeTable::Pin(const NodePtr& node) {
@@ -72,7 +73,7 @@ void NodeTable::Unpin(const Node& node) {
   Keep(std::move(released));
 }
 
-std::vector<NodePtr> NodeTable::PinnedFor(const Target& target) {
+std::vector<NodePtr> NodeTable::PinnedFor(const MountEntry& target) {
   std::vector<NodePtr> nodes;
   const MutexLock lock(mutex_);
   if (pinned_.empty()) return nodes;

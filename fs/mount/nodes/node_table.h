@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "cache/base/lru_map.h"
-#include "fs/mount/nodes/node_ledger.h"
+#include "fs/mount/nodes/node_targets.h"
 
 namespace framefs {
 
@@ -20,19 +20,19 @@ class NodeTable {
  public:
   static constexpr size_t kDefaultCapacity = 8192;
 
-  explicit NodeTable(Target root, size_t capacity = kDefaultCapacity)
+  explicit NodeTable(MountEntry root, size_t capacity = kDefaultCapacity)
       : capacity_(capacity), root_(std::make_shared<Node>(NodeId::kRoot, std::move(root))) {}
 
   // Null only for an id that the kernel has forgotten.
   NodePtr Find(NodeId id);
   // The node for a name that has been looked up; counts the lookup. It is not `superseded`.
-  NodePtr Intern(const Target& target, const NodePtr& superseded = nullptr);
+  NodePtr FindOrAdd(const MountEntry& target, const NodePtr& superseded = nullptr);
   void Forget(NodeId id, uint64_t lookups);
 
   // A pinned node keeps its state.
   void Pin(const NodePtr& node);
   void Unpin(const Node& node);
-  std::vector<NodePtr> PinnedFor(const Target& target);
+  std::vector<NodePtr> PinnedFor(const MountEntry& target);
 
  private:
   struct Pinned {
@@ -47,7 +47,7 @@ class NodeTable {
   const size_t capacity_;
   const NodePtr root_;
   Mutex mutex_;
-  NodeLedger ledger_ ABSL_GUARDED_BY(mutex_);
+  NodeTargets targets_ ABSL_GUARDED_BY(mutex_);
   Idle idle_ ABSL_GUARDED_BY(mutex_);
   absl::flat_hash_map<NodeId, Pinned> pinned_ ABSL_GUARDED_BY(mutex_);
   std::multimap<uint64_t, NodePtr> pinned_by_target_ ABSL_GUARDED_BY(mutex_);

@@ -1,19 +1,23 @@
+#include "fs/mount/nodes/node_table.h"
+
 #include <gtest/gtest.h>
 
-#include "fs/mount/nodes/node_table.h"
+#include "absl/strings/str_cat.h"
 
 namespace framefs::test {
 namespace {
 
-Target FileNumber(int i) { return {EntryKind::kExtraFile, absl::StrCat("folder/", i), {"a", "b"}}; }
+MountEntry FileNumber(int i) {
+  return {EntryKind::kExtraFile, absl::StrCat("folder/", i), {"a", "b"}};
+}
 
 TEST(NodeTable, EveryNodeAnswersUntilItIsForgotten) {
   NodeTable nodes({}, 4);
   std::vector<NodeId> ids(1000);
-  for (int i = 0; NodeId & id : ids) id = nodes.Intern(FileNumber(i++))->id;
+  for (int i = 0; NodeId & id : ids) id = nodes.FindOrAdd(FileNumber(i++))->id;
   for (int i = 0; const NodeId id : ids) {
     EXPECT_EQ(nodes.Find(id)->target, FileNumber(i));
-    EXPECT_EQ(nodes.Intern(FileNumber(i++))->id, id);
+    EXPECT_EQ(nodes.FindOrAdd(FileNumber(i++))->id, id);
   }
   for (const NodeId id : ids) nodes.Forget(id, id == ids[500] ? 1 : 2);
   EXPECT_EQ(nodes.Find(ids[0]), nullptr);
@@ -22,10 +26,10 @@ TEST(NodeTable, EveryNodeAnswersUntilItIsForgotten) {
 
 TEST(NodeTable, SupersededNodeLosesItsNameButStillAnswers) {
   NodeTable nodes({});
-  const NodePtr old = nodes.Intern(FileNumber(1));
-  const NodePtr fresh = nodes.Intern(FileNumber(1), old);
+  const NodePtr old = nodes.FindOrAdd(FileNumber(1));
+  const NodePtr fresh = nodes.FindOrAdd(FileNumber(1), old);
   EXPECT_NE(fresh->id, old->id);
-  EXPECT_EQ(nodes.Intern(FileNumber(1), old), fresh);
+  EXPECT_EQ(nodes.FindOrAdd(FileNumber(1), old), fresh);
   EXPECT_EQ(nodes.Find(old->id), old);
 }
 

@@ -15,12 +15,12 @@ namespace framefs {
 // The kernel forgets a node only when it is short of memory, so there may be millions. Their
 // targets are kept in compressed pages, and a page goes once all its nodes have been forgotten.
 // Ids are never used twice. Not thread-safe.
-class NodeLedger {
+class NodeTargets {
  public:
   // Makes the new node the one that Find gives for its target.
-  NodeId Add(const Target& target);
-  std::optional<NodeId> Find(const Target& target);
-  std::optional<Target> TargetOf(NodeId id);
+  NodeId Add(const MountEntry& target);
+  std::optional<NodeId> Find(const MountEntry& target);
+  std::optional<MountEntry> TargetOf(NodeId id);
 
   void CountLookup(NodeId id) { ++pages_.at(PageOf(id)).lookups; }
   // Returns the ids that are gone.
@@ -51,7 +51,7 @@ class NodeLedger {
   };
 
   static uint64_t PageOf(NodeId id) { return static_cast<uint64_t>(id) / kPageSize; }
-  static uint64_t TagOf(const Target& target) { return target.Hash() >> kIdBits << kIdBits; }
+  static uint64_t TagOf(const MountEntry& target) { return target.Hash() >> kIdBits << kIdBits; }
   // Valid until the next call.
   absl::string_view RecordsOf(uint64_t number);
 

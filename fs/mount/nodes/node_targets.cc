@@ -1,4 +1,4 @@
-#include "fs/mount/nodes/node_ledger.h"
+#include "fs/mount/nodes/node_targets.h"
 
 #include <absl/strings/str_join.h>
 #include <absl/strings/str_split.h>
@@ -12,7 +12,7 @@ struct FormatField {
   const Format* format;
 };
 
-void AppendTarget(std::string& out, const Target& target) {
+void AppendTarget(std::string& out, const MountEntry& target) {
   std::string record;
   AppendLe(record, target.kind);
   AppendLe(record, target.is_store);
@@ -22,9 +22,9 @@ void AppendTarget(std::string& out, const Target& target) {
   AppendSized(out, record);
 }
 
-Target ParseTarget(absl::string_view record) {
+MountEntry ParseTarget(absl::string_view record) {
   ByteReader fields(record);
-  Target target{fields.Le<EntryKind>()};
+  MountEntry target{fields.Le<EntryKind>()};
   target.is_store = fields.Le<bool>();
   target.format = fields.Le<FormatField>().format;
   const std::pair<absl::string_view, absl::string_view> paths =
@@ -36,7 +36,7 @@ Target ParseTarget(absl::string_view record) {
 
 }  // namespace
 
-NodeId NodeLedger::Add(const Target& target) {
+NodeId NodeTargets::Add(const MountEntry& target) {
   if (const std::optional<NodeId> earlier = Find(target))
     index_.erase(TagOf(target) | static_cast<uint64_t>(*earlier));
   const NodeId id{next_id_};
@@ -53,7 +53,7 @@ NodeId NodeLedger::Add(const Target& target) {
   return id;
 }
 
-absl::string_view NodeLedger::RecordsOf(uint64_t number) {
+absl::string_view NodeTargets::RecordsOf(uint64_t number) {
   const Page& page = pages_.at(number);
   if (page.full_size == 0) return page.bytes;
   if (std::exchange(unpacked_page_, 0) != number) {
@@ -67,7 +67,7 @@ absl::string_view NodeLedger::RecordsOf(uint64_t number) {
   return unpacked_;
 }
 
-std::optional<Target> NodeLedger::TargetOf(NodeId id) {
+std::optional<MountEntry> NodeTargets::TargetOf(NodeId id) {
   if (!pages_.contains(PageOf(id))) return std::nullopt;
   ByteReader records(RecordsOf(PageOf(id)));
   for (uint64_t i = 0; i < static_cast<uint64_t>(id) % kPageSize; ++i) records.Sized();
@@ -75,13 +75,13 @@ std::optional<Target> NodeLedger::TargetOf(NodeId id) {
   return ParseTarget(records.Sized());
 }
 
-std::optional<NodeId> NodeLedger::Find(const Target& target) {
+std::optional<NodeId> NodeTargets::Find(const MountEntry& target) {
   const uint64_t tag = TagOf(target);
   const auto found = index_.find(Probe{tag, [&](NodeId id) { return TargetOf(id) == target; }});
   return found == index_.end() ? std::nullopt : std::optional(NodeId{*found ^ tag});
 }
 
-std::vector<NodeId> NodeLedger::Forget(NodeId id, uint64_t lookups) {
+std::vector<NodeId> NodeTargets::Forget(NodeId id, uint64_t lookups) {
   const uint64_t number = PageOf(id);
   const auto page = pages_.find(number);
   std::vector<NodeId> gone;

@@ -1,0 +1,38 @@
+// The bytes of a virtual file at one moment, with every source that they come from.
+#pragma once
+
+#include <memory>
+#include <optional>
+
+#include "cache/base/stable_hash.h"
+#include "formats/core/archive.h"
+#include "fs/names/mount_entry.h"
+
+namespace framefs {
+
+// Immutable once shared.
+struct ServedFile {
+  IndexedVersionPtr version;  // null for a folder's query and a status file
+  SourceSetPtr sources;       // others than `version`; null if there are none
+  SlicedContentPtr content;
+  DetectedFile identity;  // as `version` has it
+  std::optional<ArchiveMember> member;
+  std::vector<std::shared_ptr<SourceInode>> inodes;  // all that its reads go to
+  bool is_in_mid_write = false;                      // see IsInMidWrite
+  bool was_too_short_to_detect = false;  // the source had fewer bytes than a probe reads
+
+  // Null unless the bytes are those of one file that may still change.
+  const SourceSnapshot* snapshot() const {
+    return version == nullptr ? nullptr : version->snapshot().get();
+  }
+  // Served files with one key agree on every byte that both have, and need the same rights.
+  uint64_t CompatibilityKey() const {
+    return StableHash(version == nullptr ? 0 : version->history().id, identity.content_id,
+                      sources == nullptr ? 0 : sources->signature())
+        .Bits64();
+  }
+};
+
+using ServedFilePtr = std::shared_ptr<const ServedFile>;
+
+}  // namespace framefs

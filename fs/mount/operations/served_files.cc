@@ -1,0 +1,196 @@
+#include "fs/mount/operations/served_files.h"
+
+#include <unistd.h>
+
+#include <absl/cleanup/cleanup.h>
+#include <thread>
+
+#include "fs/extras/extras.h"
+#include "fs/mount/operations/rights_check.h"
+#include "fs/mount/operations/status_files.h"
+
+namespace framefs {
+namespace {
+
+RemarkSink RemarkSinkFor(MountState& mount, const MountEntry& target) {
+  return [&mount, name = target.Describe()](const std::string& remark) {
+    mount.errors.Add(name, 0, absl::UnavailableError(remark));
+  };
+}
+
+std::unique_ptr<OpenContainer> ContainerFor(MountState& mount, const MountEntry& target,
+                                            IndexedVersionPtr version, const Caller& caller) {
+  Requester requester{.lookups = {mount.keys},
+                      .allowance = caller.allowance,
+                      .remark = RemarkSinkFor(mount, target)};
+  // Of several copies of a xorb, only one may pass the check of rights.
+  if (caller.credentials && target.format->has_sources_by_hash()) {
+    const auto access = std::make_shared<AccessCheck>(mount.engine.tree, caller.credentials);
+    requester.may_use = [access](const std::string& path) {
+      return !absl::IsPermissionDenied(access->CheckMayReachAndRead(path).status());
+    };
+  }
+  return std::make_unique<OpenContainer>(mount.engine, std::move(version), std::move(requester));
+}
+
+StatusOr<ServedFile> ServedFileOf(MountState& mount, const MountEntry& target,
+                                  DetectedFile identity, OpenContainer& container) {
+  const IndexedVersionPtr& version = container.version();
+  identity.stat = version->stat();
+  ServedFile served_file{version, version->parts(), nullptr, identity};
+
+  served_file.was_too_short_to_detect = identity.stat.size < Format::kProbeSize;
+  if (target.is_in_archive()) {
+    ASSIGN_OR_RETURN(served_file.member, FindMember(container, target.extra));
+  }
+  ASSIGN_OR_RETURN(SlicedContent content,
+                   target.kind == EntryKind::kPlain
+                       ? SlicedContent(version->source())
+                       : ContentOfFile(container, target.extra, mount.queries));
+  served_file.is_in_mid_write =
+      target.kind == EntryKind::kView && content.failure().ok() && !version->view.Peek()->stop.ok();
+  served_file.content = std::make_shared<const SlicedContent>(std::move(content));
+  served_file.inodes = container.other_files();
+  if (version->snapshot() != nullptr) served_file.inodes.push_back(version->snapshot()->file());
+  if (!container.other_sources().empty())
+    served_file.sources = std::make_shared<const SourceSet>(container.other_sources());
+  return served_file;
+}
+
+StatusOr<ServedFile> ServedFileOfQuery(MountState& mount, const MountEntry& target,
+                                       const DetectedFile& identity, const Caller& caller) {
+  ASSIGN_OR_RETURN(QueryFile file,
+                   mount.queries.InFolder(target.source, target.extra[1], caller.allowance,
+                                          RemarkSinkFor(mount, target)));
+  return ServedFile{nullptr, std::move(file.sources), std::move(file.content), identity};
+}
+
+StatusOr<ServedFilePtr> LongerServedFile(MountState& mount, const MountEntry& target,
+                                         const ServedFile& shorter) {
+  ASSIGN_OR_RETURN(IndexedVersionPtr version, mount.engine.versions.Follow(shorter.version));
+  const auto container =
+      ContainerFor(mount, target, std::move(version), {.allowance = WorkAllowance::Unlimited()});
+  ASSIGN_OR_RETURN(ServedFile longer, ServedFileOf(mount, target, shorter.identity, *container));
+  longer.was_too_short_to_detect = shorter.was_too_short_to_detect;
+  if (!longer.content->Extends(*shorter.content) ||
+      longer.CompatibilityKey() != shorter.CompatibilityKey())
+    return SourceChanged();
+  return std::make_shared<const ServedFile>(std::move(longer));
+}
+
+// The kernel fills the last page with zeros, and would show them as soon as the size grows.
+void SwitchToLonger(MountState& mount, Node& node, const ServedFile& shorter,
+                    const ServedFilePtr& longer) {
+  const uint64_t end = shorter.content->readable_size();
+  const auto page_size = static_cast<uint64_t>(sysconf(_SC_PAGESIZE));
+  const std::optional<uint8_t> last_byte =
+      LastByteOf(mount, *longer->content, WorkAllowance::Unlimited());
+  node.ServeLonger(longer->content);
+  if (end % page_size != 0) {
+    mount.kernel.DropPagesFrom(node.id, end - end % page_size);
+    std::this_thread::sleep_for(timing::kPageGrace);
+  }
+  node.ShowLonger(longer);
+  CorrectKernelAttributes(mount, node, *longer->content, last_byte);
+}
+
+}  // namespace
+
+bool MayBeQuick(const MountState& mount, const MountEntry& target, const FileStat& source) {
+  if (target.is_stored() || target.kind == EntryKind::kStatusFile) return true;
+  return (target.kind == EntryKind::kView || target.is_in_archive()) && !target.is_store &&
+         mount.engine.tree.IsLocal(source);
+}
+
+StatusOr<std::unique_ptr<OpenContainer>> OpenFor(MountState& mount, const MountEntry& target,
+                                                 const DetectedFile& identity,
+                                                 const Caller& caller) {
+  ASSIGN_OR_RETURN(IndexedVersionPtr version,
+                   OpenVersion(mount.engine, target, identity, caller.allowance));
+  return ContainerFor(mount, target, std::move(version), caller);
+}
+
+StatusOr<ServedFilePtr> MakeServedFile(MountState& mount, const MountEntry& target,
+                                       const DetectedFile& identity, const Caller& caller) {
+  ServedFile served_file{.identity = identity};
+  if (target.kind == EntryKind::kStatusFile) {
+    served_file.content = std::make_shared<const SlicedContent>(
+        SlicedContent::OfText(TextOfStatusFile(mount, target)));
+  } else if (target.kind == EntryKind::kQueryFile) {
+    ASSIGN_OR_RETURN(served_file, ServedFileOfQuery(mount, target, identity, caller));
+  } else {
+    ASSIGN_OR_RETURN(const auto container, OpenFor(mount, target, identity, caller));
+    ASSIGN_OR_RETURN(served_file, ServedFileOf(mount, target, identity, *container));
+  }
+  const Status allowed = CheckRights(mount, caller, target, Operation::kOpen, &served_file);
+  if (absl::IsAborted(allowed) && target.kind == EntryKind::kQueryFile)
+    mount.queries.Forget(target.source, target.extra[1]);
+  RETURN_IF_ERROR(allowed);
+  return std::make_shared<const ServedFile>(std::move(served_file));
+}
+
+Effect EffectOnPath(const Node& node, const Node::State& state,
+                    const std::optional<DetectedFile>& now) {
+  const ServedFile& served_file = *state.served_file;
+  // Only making it again shows whether other sources have changed.
+  if (!now || state.superseded || served_file.sources != nullptr) return Effect::kSwitch;
+  const Effect effect =
+      EffectOf(VersionCache::ChangeAt(*served_file.version, now->stat), Holder::kPath);
+  if (effect != Effect::kFollow) return effect;
+  const bool same_content_id = now->content_id == served_file.identity.content_id ||
+                               (served_file.was_too_short_to_detect && now->is_appendable());
+  return same_content_id && !state.cannot_follow && !node.target.is_in_archive() ? Effect::kFollow
+                                                                                 : Effect::kSwitch;
+}
+
+std::optional<uint8_t> LastByteOf(MountState& mount, const SlicedContent& content,
+                                  WorkAllowance allowance) {
+  if (content.size() == 0 || !content.failure().ok()) return std::nullopt;
+  const ReadRequest last{content.readable_size() - 1, 1};
+  ReadResult result;
+  const StatusOr<bool> is_read = CatchingExceptions([&]() -> StatusOr<bool> {
+    ASSIGN_OR_RETURN(const std::optional<JobPool::SerialQueue> queue,
+                     mount.engine.reader.ReadIfQuick(content, last, result));
+    if (queue && allowance.is_unlimited())
+      RETURN_IF_ERROR(mount.engine.reader.Read(content, last, result));
+    return !queue || allowance.is_unlimited();
+  });
+  return is_read.value_or(false) ? std::optional(result.spans()[0][0]) : std::nullopt;
+}
+
+void CorrectKernelAttributes(MountState& mount, Node& node, const SlicedContent& content,
+                             std::optional<uint8_t> last_byte) {
+  mount.kernel.DropAttributes(node.id);
+  if (last_byte) mount.kernel.StoreByte(node.id, content.readable_size() - 1, *last_byte);
+  node.EndCorrection();
+}
+
+bool IsBehind(const Node& node, const Node::State& state) {
+  const SourceSnapshot* const file =
+      state.served_file == nullptr ? nullptr : state.served_file->snapshot();
+  if (file == nullptr || state.cannot_follow || state.served_file->sources != nullptr ||
+      node.target.is_in_archive())
+    return false;
+  const StatusOr<SourceSnapshot::ObservedChange> observed = file->ObserveChange();
+  const Effect effect = observed.ok() ? EffectOf(observed->change, Holder::kHandle) : Effect::kFail;
+  return effect == Effect::kFollow ||
+         (effect == Effect::kKeep && state.served_file->is_in_mid_write &&
+          !IsInMidWrite(*state.served_file->version));
+}
+
+void Follow(MountState& mount, const NodePtr& node) {
+  if (!node->Hold()) return;
+  const absl::Cleanup leave = [&] { node->RemoveHandle(); };
+  const MutexLock lock(node->growth());
+  const Node::State state = node->CopyState();
+  if (!IsBehind(*node, state)) return;
+  const StatusOr<ServedFilePtr> longer =
+      CatchingExceptions([&] { return LongerServedFile(mount, node->target, *state.served_file); });
+  if (longer.ok()) {
+    SwitchToLonger(mount, *node, *state.served_file, *longer);
+  } else if (IsPermanent(longer.status()) || absl::IsAborted(longer.status())) {
+    node->Update([](Node::State& stuck) { stuck.cannot_follow = true; });
+  }
+}
+
+}  // namespace framefs

@@ -1,0 +1,40 @@
+// Makes the served file that a target stands for now, and follows one as its source grows. What
+// each change means is in cache/source/changes.h. Thread-safe.
+#pragma once
+
+#include "fs/mount/operations/caller.h"
+#include "fs/mount/operations/mount_state.h"
+
+namespace framefs {
+
+// Whether a request thread may try to make it.
+bool MayBeQuick(const MountState& mount, const MountEntry& target, const FileStat& source);
+
+// For the caller, on the version that `identity` describes or a later one.
+StatusOr<std::unique_ptr<OpenContainer>> OpenFor(MountState& mount, const MountEntry& target,
+                                                 const DetectedFile& identity,
+                                                 const Caller& caller);
+
+// Fails with EACCES unless the caller may read all its sources.
+StatusOr<ServedFilePtr> MakeServedFile(MountState& mount, const MountEntry& target,
+                                       const DetectedFile& identity, const Caller& caller);
+
+// What a path that has `now` would get in place of an open node's served file.
+Effect EffectOnPath(const Node& node, const Node::State& state,
+                    const std::optional<DetectedFile>& now);
+
+// Nothing if it cannot be had within the allowance.
+std::optional<uint8_t> LastByteOf(MountState& mount, const SlicedContent& content,
+                                  WorkAllowance allowance);
+// Has the kernel forget the node's attributes and, given the last byte, take the content's size.
+// Ends the node's correction.
+void CorrectKernelAttributes(MountState& mount, Node& node, const SlicedContent& content,
+                             std::optional<uint8_t> last_byte);
+
+// Whether Follow has anything to do.
+bool IsBehind(const Node& node, const Node::State& state);
+// Moves an open node on to the present length of its source. If that cannot be done, its handles
+// keep what they have. It must run in a job.
+void Follow(MountState& mount, const NodePtr& node);
+
+}  // namespace framefs
