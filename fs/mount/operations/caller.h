@@ -14,9 +14,9 @@ struct Caller {
   uid_t user = 0;
   // Null if the daemon's own rights decide. It reads /proc, so it is called only where needed.
   std::function<Credentials()> credentials;
-  Allowance allowance = Allowance::Instant();  // unlimited in a job
-  bool is_on_second_try = false;               // it has just been told Stale
-  std::function<Status()> check_waiting = OkStatus;
+  WorkAllowance allowance = WorkAllowance::Instant();  // unlimited in a job
+  bool is_on_second_try = false;                       // it has just been told Stale
+  bool executes = false;                               // it opens a file in order to run it
 };
 
 // The request must be made again, as a job.

@@ -1,19 +1,20 @@
-#include "fs/mount/operations/rights.h"
+#include "fs/mount/operations/shown_rights.h"
 
 #include <absl/strings/match.h>
 #include <unistd.h>
 
 #include "formats/core/digest.h"
+#include "fs/mount/operations/rights_check.h"
 
 namespace framefs {
 namespace {
 
-bool HasOwnRights(const Target& target) {
+bool HasOwnRights(const MountEntry& target) {
   return target.kind == EntryKind::kStatusFolder || target.kind == EntryKind::kStatusFile ||
          target.kind == EntryKind::kQueryFile || target.kind == EntryKind::kMemberLink;
 }
 
-bool IsPassedOn(const Target& target, absl::string_view attribute) {
+bool IsPassedOn(const MountEntry& target, absl::string_view attribute) {
   if (HasOwnRights(target)) return false;
   if (attribute == kAccessAclAttribute) return true;
   const bool stands_for_source = target.kind != EntryKind::kExtraFolder &&
@@ -24,13 +25,13 @@ bool IsPassedOn(const Target& target, absl::string_view attribute) {
 }
 
 // An open node has those of the file that it reads, wherever that is by now.
-StatusOr<std::optional<std::string>> AttributeOfSource(MountState& mount, const Target& target,
-                                                       const EditionPtr& edition,
+StatusOr<std::optional<std::string>> AttributeOfSource(MountState& mount, const MountEntry& target,
+                                                       const ServedFilePtr& served_file,
                                                        const char* name) {
-  if (edition == nullptr || edition->snapshot() == nullptr)
+  if (served_file == nullptr || served_file->snapshot() == nullptr)
     return mount.engine.tree.GetAttribute(target.source, name);
   ASSIGN_OR_RETURN(const std::shared_ptr<const Fd> fd,
-                   edition->snapshot()->file()->Descriptor(Allowance::Instant()));
+                   served_file->snapshot()->file()->Descriptor(WorkAllowance::Instant()));
   return AttributeOf(*fd, name);
 }
 
@@ -40,7 +41,8 @@ uint64_t HashOfAcl(const StatusOr<std::optional<std::string>>& acl) {
 
 }  // namespace
 
-void ShowRights(const Target& target, const std::optional<Member>& member, FileStat& stat) {
+void ShowRights(const MountEntry& target, const std::optional<ArchiveMember>& member,
+                FileStat& stat) {
   const mode_t readers = stat.mode & 0444;
   if (target.kind == EntryKind::kMemberLink) {
     stat.mode = S_IFLNK | 0777;
@@ -60,51 +62,25 @@ void ShowRights(const Target& target, const std::optional<Member>& member, FileS
 }
 
 void NoteRights(MountState& mount, Node& node, const FileStat& shown) {
-  const Node::State state = node.Look();
-  bool changed =
-      state.shown && (state.shown->mode != shown.mode || state.shown->owner != shown.owner ||
-                      state.shown->group != shown.group);
-  std::optional<Node::Acl> acl;
-  if (state.acl && state.acl->checked_for != shown.changed) {
-    acl = {HashOfAcl(AttributeOfSource(mount, node.target, state.edition, kAccessAclAttribute)),
-           shown.changed};
-    // The kernel reads an ACL again only after a lookup, and a node with no name gets none.
-    if (state.acl->is_unknown || acl->hash != state.acl->hash)
-      mount.kernel.DropAttributesSoon(node.id);
-    changed = changed || (!state.acl->is_unknown && acl->hash != state.acl->hash);
-  }
-  if (!changed && !acl) return;
-  node.Update([&](Node::State& now) {
-    if (acl) now.acl = acl;
-    if (!changed) return;
-    now.rights_have_changed = true;
-    now.rights_in_doubt_until = Clock::now() + timing::kRightsInDoubt;
-  });
-}
-
-Status CheckOwnSource(const Edition& edition, const Caller& caller) {
-  if (!caller.credentials || edition.snapshot() == nullptr) return OkStatus();
-  ASSIGN_OR_RETURN(const std::shared_ptr<const Fd> fd,
-                   edition.snapshot()->file()->Descriptor(caller.allowance));
-  ASSIGN_OR_RETURN(const FileStat stat, StatAt(fd->get(), ""));
-  const StatusOr<std::optional<std::string>> acl = AttributeOf(*fd, kAccessAclAttribute);
-  return acl.ok() && Allows(stat, acl->value_or(""), caller.credentials(), Right::kRead)
-             ? OkStatus()
-             : FromErrno(EACCES);
-}
-
-Status CheckIfInDoubt(const Node& node, const Edition& edition, const Caller& caller) {
-  return Clock::now() < node.Look().rights_in_doubt_until ? CheckOwnSource(edition, caller)
-                                                          : OkStatus();
+  const Node::State state = node.CopyState();
+  if (!state.acl || state.acl->checked_for == shown.changed) return;
+  const Node::Acl acl{
+      HashOfAcl(AttributeOfSource(mount, node.target, state.served_file, kAccessAclAttribute)),
+      shown.changed};
+  // The kernel reads an ACL again only after a lookup, and a node with no name gets none.
+  if (state.acl->is_unknown || acl.hash != state.acl->hash)
+    mount.kernel.DropAttributesSoon(node.id);
+  node.Update([&](Node::State& now) { now.acl = acl; });
 }
 
 StatusOr<std::optional<std::string>> GetExtendedAttribute(MountState& mount, Node& node,
-                                                          const char* name) {
+                                                          const char* name, const Caller& caller) {
+  RETURN_IF_ERROR(CheckRights(mount, caller, node.target, Operation::kExtendedAttributes));
   if (!IsPassedOn(node.target, name)) return std::nullopt;
-  const Node::State state = node.Look();
+  const Node::State state = node.CopyState();
   const bool is_acl = absl::string_view(name) == kAccessAclAttribute;
   StatusOr<std::optional<std::string>> value =
-      AttributeOfSource(mount, node.target, state.edition, name);
+      AttributeOfSource(mount, node.target, state.served_file, name);
   // Nothing can be opened at a path that is gone.
   if (absl::IsNotFound(value.status())) value = std::optional<std::string>();
   if (is_acl) node.Update([&](Node::State& now) { now.acl = {HashOfAcl(value)}; });
@@ -116,7 +92,9 @@ StatusOr<std::optional<std::string>> GetExtendedAttribute(MountState& mount, Nod
   return node.target.kind == EntryKind::kExtraFolder || adds_execute ? FolderAclFor(acl) : acl;
 }
 
-StatusOr<std::string> ListExtendedAttributes(MountState& mount, const Node& node) {
+StatusOr<std::string> ListExtendedAttributes(MountState& mount, const Node& node,
+                                             const Caller& caller) {
+  RETURN_IF_ERROR(CheckRights(mount, caller, node.target, Operation::kExtendedAttributes));
   const StatusOr<std::vector<std::string>> names =
       mount.engine.tree.ListAttributes(node.target.source);
   if (absl::IsNotFound(names.status())) return "";

@@ -1,0 +1,184 @@
+#include "fs/mount/operations/rights_check.h"
+
+#include "fs/query/search_scope.h"
+
+namespace framefs {
+namespace {
+
+Status Denied() { return FromErrno(EACCES); }
+
+// One call of CheckRights. Not thread-safe.
+class RightsCheck {
+ public:
+  RightsCheck(MountState& mount, const Caller& caller, const MountEntry& target,
+              Operation operation)
+      : mount_(mount),
+        tree_(mount.engine.tree),
+        caller_(caller),
+        target_(target),
+        operation_(operation),
+        access_(tree_, caller.credentials) {}
+
+  // With no default, the compiler names a kind that is missing here.
+  Status Check(const ServedFile* served_file) {
+    // The answer is the source's own, and the kernel applies the source's mode to it.
+    if (operation_ == Operation::kExtendedAttributes) return OkStatus();
+    if (served_file != nullptr) return CheckServedFile(*served_file);
+    switch (target_.kind) {
+      case EntryKind::kFolder:
+      case EntryKind::kSpecial:
+      case EntryKind::kPlain:
+      case EntryKind::kStatusFolder:
+      case EntryKind::kStatusFile:
+      case EntryKind::kQueryFolder:
+        return OkStatus();
+      case EntryKind::kView:
+      case EntryKind::kExtraFolder:
+      case EntryKind::kMemberLink:
+        return CheckOwnSource();
+      case EntryKind::kExtraFile:
+        RETURN_IF_ERROR(CheckOwnSource());
+        // The size of a shard's file is in the shard.
+        return operation_ == Operation::kOpen ? CheckSourcesByHash() : OkStatus();
+      case EntryKind::kViewLink:
+        return CheckWayOfLink();
+      case EntryKind::kQueryFile:
+        // Its lookup says only that the terms are well formed.
+        return operation_ == Operation::kLookUp ? OkStatus() : CheckSearchedFiles();
+      case EntryKind::kWithheldView:
+      case EntryKind::kWithheldLink:
+        return operation_ == Operation::kLookUp || operation_ == Operation::kGetAttributes
+                   ? OkStatus()
+                   : Denied();
+    }
+    return Denied();
+  }
+
+ private:
+  // A served file reads its own file by descriptor, wherever that is by now.
+  Status CheckServedFile(const ServedFile& served_file) {
+    if (served_file.snapshot() != nullptr) {
+      ASSIGN_OR_RETURN(const std::shared_ptr<const Fd> fd,
+                       served_file.snapshot()->file()->Descriptor(caller_.allowance));
+      const Right right =
+          caller_.executes && target_.kind == EntryKind::kPlain ? Right::kExecute : Right::kRead;
+      RETURN_IF_ERROR(access_.CheckRight(*fd, right, UnknownGroups::kLeftToTheKernel));
+    }
+    return served_file.sources == nullptr ? OkStatus() : served_file.sources->CheckMayRead(access_);
+  }
+
+  Status CheckOwnSource() {
+    if (!target_.is_store) {
+      const Status status =
+          access_.CheckRight(target_.source, Right::kRead, UnknownGroups::kLeftToTheKernel)
+              .status();
+      // For a file that is gone, each operation has an answer of its own.
+      return absl::IsAborted(status) ? OkStatus() : status;
+    }
+    return RetryingOnChange([&]() -> Status {
+      ASSIGN_OR_RETURN(const std::vector<std::string> parts,
+                       mount_.engine.detector.FindStoreParts(target_.source));
+      for (const std::string& part : parts)
+        RETURN_IF_ERROR(access_.CheckMayReachAndRead(part).status());
+      return OkStatus();
+    });
+  }
+
+  // One copy of each source that the caller may read is enough.
+  Status CheckSourcesByHash() {
+    if (!target_.format->has_sources_by_hash()) return OkStatus();
+    if (caller_.allowance.is_instant()) return WorkCounter(caller_.allowance).Refuse();
+    const StatusOr<std::vector<std::string>> keys = [&]() -> StatusOr<std::vector<std::string>> {
+      ASSIGN_OR_RETURN(const DetectedFile identity,
+                       Identify(mount_.engine, target_, caller_.allowance));
+      ASSIGN_OR_RETURN(IndexedVersionPtr version,
+                       OpenVersion(mount_.engine, target_, identity, caller_.allowance));
+      OpenContainer container(mount_.engine, std::move(version), {.allowance = caller_.allowance});
+      return target_.format->ContentHashesBehind(container, target_.extra);
+    }();
+    // The open meets the same failure, and reports it.
+    if (!keys.ok()) return OkStatus();
+    mount_.keys->Refresh();
+    for (const std::string& key : *keys) {
+      bool is_denied = false;
+      for (const std::string& path : mount_.keys->Find(key)) {
+        const Status status = access_.CheckMayReachAndRead(path).status();
+        if (absl::IsAborted(status)) continue;
+        is_denied = !status.ok();
+        if (!is_denied) break;
+      }
+      if (is_denied) return Denied();
+    }
+    return OkStatus();
+  }
+
+  // The text of a view's link is the whole way, so it also tells where the links on that way lead.
+  Status CheckWayOfLink() {
+    ASSIGN_OR_RETURN(const std::optional<LinkWalk> walk, WalkLink(tree_, target_.source));
+    if (!walk) return OkStatus();
+    for (const std::string& folder : walk->folders) RETURN_IF_ERROR(access_.CheckMayEnter(folder));
+    return OkStatus();
+  }
+
+  // A private file that a query would pass over, such as wtmp among logs, denies nothing.
+  Status CheckSearchedFiles() {
+    if (caller_.allowance.is_instant()) return WorkCounter(caller_.allowance).Refuse();
+    ASSIGN_OR_RETURN(const SearchScope scope, mount_.queries.ScopeOf(target_.source));
+    // The result would end in an error, which tells of a folder that may lie in a private one.
+    for (const SearchScope::Failure& failure : scope.failures) {
+      if (!access_.CheckMayList(FolderOf(failure.path), target_.source).ok()) return Denied();
+    }
+    for (const SearchScope::File& file : scope.files) {
+      RETURN_IF_ERROR(caller_.allowance.CheckWanted());
+      Status status = access_.CheckMayReachAndRead(file.path).status();
+      if (status.ok()) status = access_.CheckMayList(FolderOf(file.path), target_.source);
+      if (!status.ok() && !absl::IsAborted(status) && MayBeSearched(file)) return Denied();
+    }
+    return OkStatus();
+  }
+
+  // By its first bytes. A file that would need an index to tell counts as searched.
+  bool MayBeSearched(const SearchScope::File& file) const {
+    constexpr uint64_t kEnoughForAHead = 64 * kMiB;
+    const StatusOr<IndexedVersionPtr> version = OpenForSearch(mount_.engine, file);
+    if (!version.ok()) return !absl::IsNotFound(version.status());
+    if (!(*version)->format().reads_head_without_index()) return true;
+    OpenContainer container(mount_.engine, *version,
+                            {.allowance = WorkAllowance::UpTo(kEnoughForAHead)});
+    const FileKind kind = (container.has_view() ? KindByHead(container) : KindOfFile(container))
+                              .value_or(FileKind::kUnclear);
+    return kind == FileKind::kUnclear || IsSearched(kind);
+  }
+
+  MountState& mount_;
+  const SourceTree& tree_;
+  const Caller& caller_;
+  const MountEntry& target_;
+  const Operation operation_;
+  AccessCheck access_;
+};
+
+}  // namespace
+
+Status CheckRights(MountState& mount, const Caller& caller, const MountEntry& target,
+                   Operation operation, const ServedFile* served_file) {
+  if (!caller.credentials) return OkStatus();
+  // Everyone may read the counters, which must not tell what the check has come across.
+  const Counter::Pause pause;
+  return RightsCheck(mount, caller, target, operation).Check(served_file);
+}
+
+bool MayBeCachedForAll(MountState& mount, const MountEntry& target, const FileStat& source) {
+  // A new caller must not join an old result.
+  if (target.kind == EntryKind::kQueryFile) return false;
+  if (!mount.options.lets_others_in()) return true;
+  if (target.is_withheld() || target.is_store || target.kind == EntryKind::kViewLink) return false;
+  // All other extras are reached through the folder NAME@.
+  const bool is_top_of_extras = target.kind == EntryKind::kExtraFolder && target.extra.empty();
+  if (target.kind != EntryKind::kView && !is_top_of_extras) return true;
+  const StatusOr<std::optional<std::string>> acl =
+      mount.engine.tree.GetAttribute(target.source, kAccessAclAttribute);
+  return acl.ok() && AllowsEveryone(source, acl->value_or(""), Right::kRead);
+}
+
+}  // namespace framefs

@@ -1,0 +1,31 @@
+// The one check of a caller's rights. The kernel applies the mode of each name in a path. But a
+// size comes from a file's bytes, and some files have sources that no path names. Thread-safe.
+#pragma once
+
+#include "fs/mount/operations/caller.h"
+#include "fs/mount/operations/mount_state.h"
+
+namespace framefs {
+
+enum class Operation : uint8_t {
+  kLookUp,
+  kGetAttributes,
+  kReadLink,
+  kOpenFolder,
+  kOpen,
+  kExtendedAttributes,
+};
+
+// EACCES unless the caller may use every source that the operation's answer would come from. Each
+// operation calls it before any work. It builds no index and moves no counter.
+//
+// If `served_file` is given, those are its sources. Without, they are what the paths lead
+// to now. Sources can change in between, so whoever then makes a served file asks again with it.
+Status CheckRights(MountState& mount, const Caller& caller, const MountEntry& target,
+                   Operation operation, const ServedFile* served_file = nullptr);
+
+// The kernel shares the names that it has cached among all users. This is whether it may keep this
+// one, since CheckRights would let anyone look it up who may enter its folder.
+bool MayBeCachedForAll(MountState& mount, const MountEntry& target, const FileStat& source);
+
+}  // namespace framefs

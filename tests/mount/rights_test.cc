@@ -1,0 +1,200 @@
+// With allow_other, a user who may not read a source learns nothing from it: a table of every kind
+// of entry against every operation.
+#include "absl/strings/str_replace.h"
+#include "fs/names/mount_entry.h"
+#include "tests/fixtures/automerge.h"
+#include "tests/fixtures/fixtures.h"
+#include "tests/mount/mount_test.h"
+
+namespace framefs::test {
+namespace {
+
+using namespace fixtures;
+
+struct Row {
+  std::vector<EntryKind> kinds;  // that the path has for root, and for a user who is denied
+  const char* path;              // in the mount; FILE is the hash of the shard's file
+  const char* source;            // that the user may not read
+  // What lstat, readlink, opendir, open and getxattr give that user:
+  //   D EACCES    S the stored size of `shown`, or else of `source`
+  //   = what root gets    - the operation does not apply to this kind
+  const char* expected;
+  const char* shown = nullptr;
+};
+
+const std::vector<Row>& Rows() {
+  using enum EntryKind;
+  static const std::vector<Row> kRows = {
+      {{kFolder}, "private", "private", "=-D-D"},
+      {{kSpecial}, "private/current", "private", "DD--D"},
+      {{kPlain}, "plain.log", "plain.log", "=--DD"},
+      {{kView, kWithheldView}, "a.log", "a.log.zst", "S--DD"},
+      {{kView, kWithheldView}, "doc.json", "doc/snapshot/aa", "S--D=", "doc"},
+      {{kViewLink, kWithheldLink}, "link", "private", "SD--=", "link.zst"},
+      {{kViewLink}, "link@", "private", "SD--=", "link.zst"},
+      {{kExtraFolder}, "a.log@", "a.log.zst", "D-D-D"},
+      {{kExtraFolder}, "plain.log@", "plain.log", "D-D-D"},
+      {{kExtraFolder}, "doc.json@", "doc/snapshot/aa", "D-D-D"},
+      {{kExtraFolder}, "b.tar@/files", "b.tar.gz", "D-D-D"},
+      {{kExtraFile}, "a.log@/info.json", "a.log.zst", "D--DD"},
+      {{kExtraFile}, "a.log@/find/pin=1.jsonl", "a.log.zst", "D--DD"},
+      {{kExtraFile}, "doc.json@/find/pin=1.jsonl", "doc/snapshot/aa", "D--DD"},
+      {{kExtraFile}, "doc.json@/source", "doc/snapshot/aa", "D--DD"},
+      {{kExtraFile}, "b.tar@/files/file", "b.tar.gz", "D--DD"},
+      {{kExtraFile}, "s.mdb@/files/FILE", "xorbs", "=--D="},
+      {{kMemberLink}, "b.tar@/files/link", "b.tar.gz", "DD--D"},
+      {{kStatusFolder}, "@", "a.log.zst", "=-=-="},
+      {{kStatusFile}, "@/errors.log", "a.log.zst", "=--DD"},
+      {{kQueryFolder}, "private/@", "private", "D-D-D"},
+      {{kQueryFile}, "@/find/pin=1.jsonl", "a.log.zst", "D--DD"},
+      {{kQueryFile}, "@/find/pin=1.jsonl", "plain.log", "D--DD"},
+      {{kQueryFile}, "@/find/pin=1.jsonl", "private", "D--DD"},
+  };
+  return kRows;
+}
+
+// It tries each operation as nobody: first on a fresh mount, and then with root's answers cached
+// and root's handle open.
+constexpr char kTryRow[] = R"py(
+path, expected = 'mnt/' + os.environ['ENTRY'], os.environ['EXPECTED']
+operations = [lambda: os.lstat(path).st_size, lambda: os.readlink(path), lambda: sorted(os.listdir(path)),
+              lambda: open(path, 'rb').read(), lambda: os.getxattr(path, 'user.note', follow_symlinks=False)]
+def attempt(operation, user):
+    os.setegid(user), os.seteuid(user)
+    try:
+        return operation()
+    except OSError as error:
+        return errno.errorcode[error.errno]
+    finally:
+        os.seteuid(0), os.setegid(0)
+def counters():
+    return {key: value for key, value in json.load(open('mnt/@/stats.json')).items() if key != 'errors'}
+os.setgroups([])
+for root_goes_first in False, True:
+    held = expected[3] != '-' and root_goes_first and open(path, 'rb')
+    for number, (operation, verdict) in enumerate(zip(operations, expected)):
+        if verdict == '-':
+            continue
+        if root_goes_first or verdict == '=':
+            for_root = attempt(operation, 0)
+            assert for_root != 'EACCES' and (number == 4 or for_root not in errno.errorcode.values()), for_root
+        before = counters()
+        got = attempt(operation, 65534)
+        if verdict == '=':
+            assert got == for_root, (number, got, for_root)
+        else:
+            assert got == ('EACCES' if verdict == 'D' else os.lstat('src/' + os.environ['SHOWN']).st_size), (number, got)
+            assert counters() == before, (number, before, counters())
+)py";
+
+class Rights : public MountTest {
+ protected:
+  void SetUp() override {
+    const std::string lines = Repeated("{\"pin\":1}\n", 1000);
+    Put("plain.log", lines);
+    Put("a.log.zst", ZstdFrame(lines, {.content_size = false}));
+    Put("private/customer/report.zst", ZstdFrame(lines));
+    Put("b.tar.gz", GzipMember(TarMember("file", "text") +
+                               WithTarField(TarMember("link", "", '2'), 157, "file") + TarEnd()));
+    Put("doc/snapshot/aa",
+        am::DocumentChunk({{.id = {1, "a"}, .key = "pin", .value = am::Signed(1)}}));
+    const XorbFixture open = Xorb({"open"});
+    const XorbFixture secret = Xorb({"secret"});
+    const ShardFixture shard = Shard({{{&open, 0, 1}, {&secret, 0, 1}}});
+    Put(open.hash, open.file);
+    Put("xorbs/" + secret.hash, secret.file);
+    Put("s.mdb", shard.file);
+    file_hash_ = shard.hashes[0];
+    Output(
+        "cd src; ln -s customer/report.zst private/current; ln -s private/current link.zst; chmod "
+        "-R a+rX .");
+  }
+
+  std::string file_hash_;
+};
+
+TEST(RightsTable, HasARowForEveryKindOfEntry) {
+  for (int kind = 0; kind <= static_cast<int>(EntryKind::kLast); ++kind) {
+    const auto has_kind = [&](const Row& row) {
+      return std::ranges::count(row.kinds, static_cast<EntryKind>(kind)) > 0;
+    };
+    EXPECT_TRUE(std::ranges::any_of(Rows(), has_kind)) << "kind " << kind;
+  }
+}
+
+TEST_F(Rights, DeniedCallsGiveNothingAndMoveNoCounter) {
+  for (const Row& row : Rows()) {
+    for (const std::string denial : {"chmod go-rx", "setfacl -m u:65534:-"}) {
+      SCOPED_TRACE(absl::StrCat(row.path, " after ", denial, " ", row.source));
+      Output(absl::StrCat("rm -f idx/*; ", denial, " src/", row.source));
+      Mount("allow_other");
+      Python(kTryRow, absl::StrCat("ENTRY='", absl::StrReplaceAll(row.path, {{"FILE", file_hash_}}),
+                                   "' EXPECTED=", row.expected,
+                                   " SHOWN=", row.shown == nullptr ? row.source : row.shown, " "));
+      Unmount();
+      Output(absl::StrCat("setfacl -b src/", row.source, "; chmod a+rX src/", row.source));
+    }
+  }
+}
+
+TEST_F(Rights, WhoeverTheSourceAllowsIsAllowed) {
+  Put("logs/a.log", "{\"pin\":1}\n");
+  Put("logs/wtmp", std::string(1000, '\0'));
+  Put("logs/auth.log.1.gz", GzipMember("no JSON\n"));
+  Output(
+      "chmod -R a+rX src; chmod 600 src/logs/{wtmp,auth*}; chgrp 4242 src/a.log.zst; chmod 640 "
+      "src/a.log.zst");
+  Mount("allow_other");
+  EXPECT_EQ(Output(kAsNobody + std::string("cat mnt/logs/@/find/pin=1.jsonl")), "{\"pin\":1}\n");
+  for (const std::string rights :
+       {"--groups 4242",
+        "--clear-groups --inh-caps +dac_read_search --ambient-caps +dac_read_search"}) {
+    EXPECT_EQ(Output("setpriv --reuid 65534 --regid 65534 " + rights +
+                     " sh -c 'stat -c %s mnt/a.log; cat mnt/a.log | wc -c'"),
+              "1000\n1000\n");
+  }
+  // In a namespace of its own, anyone has every capability.
+  EXPECT_EQ(Output(kAsNobody + std::string("unshare -Ur stat -c %s mnt/a.log")),
+            Output("stat -c %s src/a.log.zst"));
+  Output("chmod 644 src/a.log.zst");
+  EXPECT_EQ(Output(kAsNobody + std::string("cat mnt/a.log | wc -c")), "1000\n");
+}
+
+TEST_F(Rights, ProgramThatMayOnlyBeRunCanBeRun) {
+  Output("cp /bin/true src/program; chmod 711 src/program");
+  Mount("allow_other");
+  EXPECT_EQ(Output(kAsNobody + std::string("sh -c 'mnt/program; echo $?'")), "0\n");
+  EXPECT_HAS(Run(kAsNobody + std::string("cat mnt/program")).output, "Permission denied");
+}
+
+TEST_F(Rights, RootOfAUserNamespaceReadsWhatItsUsersOwn) {
+  Put("other.log.zst", ZstdFrame("text"));
+  Output("cd src; chmod 600 plain.log *.log.zst; chown 100033:100033 plain.log a.log.zst");
+  Mount("allow_other");
+  Python(R"py(
+import ctypes
+unshared, mapped = os.pipe(), os.pipe()
+child = os.fork()
+if child == 0:
+    result = ctypes.CDLL(None).unshare(0x10000000)  # CLONE_NEWUSER
+    os.write(unshared[1], b'.')
+    os.read(mapped[0], 1)
+    assert result == 0
+    os.setgroups([]); os.setgid(0); os.setuid(0)
+    assert len(open('mnt/plain.log').read()) == len(open('mnt/a.log').read()) == 1000
+    try:
+        open('mnt/other.log')
+    except PermissionError:
+        os._exit(0)
+    os._exit(1)
+os.read(unshared[0], 1)
+for name in 'uid_map', 'gid_map':
+    with open(f'/proc/{child}/{name}', 'w') as ids:
+        ids.write('0 100000 65536')
+os.write(mapped[1], b'.')
+assert os.waitpid(child, 0)[1] == 0
+)py");
+}
+
+}  // namespace
+}  // namespace framefs::test
