@@ -4,9 +4,11 @@
 
 #include <climits>
 
+#include "cache/parallel.h"
 #include "formats/table.h"
 #include "fs/extras/extras.h"
-#include "fs/mount/operations/editions.h"
+#include "fs/mount/operations/rights_check.h"
+#include "fs/mount/operations/served_files.h"
 
 namespace framefs {
 namespace {
@@ -14,7 +16,7 @@ namespace {
 // Each entry of the source has a few positions, and the root's own extras come last.
 class SourceFolder final : public FolderListing {
  public:
-  SourceFolder(MountState& mount, Target folder, ListingPtr listing)
+  SourceFolder(MountState& mount, MountEntry folder, ListingPtr listing)
       : mount_(mount), folder_(std::move(folder)), listing_(std::move(listing)) {}
 
   uint64_t positions() const override { return kSlots * listing_->entries().size() + 1; }
@@ -25,9 +27,9 @@ class SourceFolder final : public FolderListing {
       return ExtrasOf("", EntryKind::kStatusFolder);
     const FolderEntry& file = listing_->entries()[position / kSlots];
     const bool may_be_folder = file.type == DT_DIR || file.type == DT_UNKNOWN;
-    if (slot == Slot::kStoreView ? !may_be_folder
-                                 : slot == Slot::kExtras && !mount_.options.list_extras)
-      return std::nullopt;
+    if (slot == Slot::kStoreView && !may_be_folder) return std::nullopt;
+    if (slot == Slot::kExtras && !mount_.options.list_extras) return std::nullopt;
+    if (slot == Slot::kItself) IdentifyAheadIfSlow(position / kSlots);
     StatusOr<std::optional<Entry>> entry = Examine(file, slot);
     if (entry.ok() || slot != Slot::kItself) return entry.value_or(std::nullopt);
     // A file that cannot be examined is still listed, so that a backup reports it.
@@ -43,14 +45,42 @@ class SourceFolder final : public FolderListing {
   enum class Slot { kItself, kStoreView, kExtras };
   static constexpr uint64_t kSlots = 3;
 
-  Generation latest() const {
-    return mount_.options.all_formats ? Generation::kOnRequest : Generation::kSecond;
+  NamingGeneration latest() const {
+    return mount_.options.all_formats ? NamingGeneration::kLatest : NamingGeneration::kSecond;
   }
 
-  static Entry EntryFor(std::string name, const Resolved& resolved) {
+  // A file's name in the mount depends on its first bytes. The detector keeps what this finds.
+  void IdentifyAheadIfSlow(size_t first) const {
+    constexpr size_t kAtOnce = 200;
+    Engine& engine = mount_.engine;
+    if (first < identified_until_ || !engine.tree.latency().IsAnySlow()) return;
+    const std::vector<FolderEntry>& entries = listing_->entries();
+    const size_t count = std::min(kAtOnce, entries.size() - first);
+    identified_until_ = first + count;
+    if (!engine.tree.latency().IsSlow(engine.tree.Stat(folder_.source).value_or(FileStat()).device))
+      return;
+    std::vector<std::string> paths;
+    for (size_t i = first; i < first + count; ++i) {
+      if (!CandidatesFor(entries[i].name).empty())
+        paths.push_back(JoinPath(folder_.source, entries[i].name));
+    }
+    const auto identify = [&](size_t i, Workspace) {
+      engine.detector.Identify(paths[i], latest(), WorkAllowance::Instant()).IgnoreError();
+      return OkStatus();
+    };
+    WorkCounter work(WorkAllowance::Unlimited());
+    RunInParallel(engine, work, paths.size(), identify, Workload::kWaiting).IgnoreError();
+  }
+
+  Entry EntryFor(std::string name, const ResolvedEntry& resolved) const {
+    constexpr uint64_t kSmallSource = 64 * kKiB;
     const mode_t type =
         resolved.target.kind == EntryKind::kView ? S_IFREG : resolved.identity.stat.mode & S_IFMT;
-    return {std::move(name), type, InodeNumberOf(resolved.target, resolved.identity)};
+    const FileStat& source = resolved.identity.stat;
+    const bool needs_large_index =
+        resolved.target.kind == EntryKind::kView && source.size > kSmallSource;
+    return {std::move(name), type, InodeNumberOf(resolved.target, resolved.identity),
+            !needs_large_index && mount_.engine.tree.IsLocal(source)};
   }
 
   StatusOr<std::optional<Entry>> Examine(const FolderEntry& file, Slot slot) const {
@@ -61,33 +91,36 @@ class SourceFolder final : public FolderListing {
     }
     if (slot == Slot::kExtras) {
       const auto identity = mount_.engine.detector.Identify(JoinPath(folder_.source, file.name),
-                                                            latest(), Allowance::Instant());
+                                                            latest(), WorkAllowance::Instant());
       if (!view && (!identity.ok() || identity->format == nullptr)) return std::nullopt;
       return ExtrasOf(view ? view->name : file.name, EntryKind::kExtraFolder);
     }
     if (view && view->resolved.target.is_store == (slot == Slot::kStoreView))
       return EntryFor(view->name, view->resolved);
     if (slot == Slot::kStoreView) return std::nullopt;
-    ASSIGN_OR_RETURN(const std::optional<Resolved> stored, views.Stored(folder_.source, file.name));
+    ASSIGN_OR_RETURN(const std::optional<ResolvedEntry> stored,
+                     views.Stored(folder_.source, file.name));
     return stored ? std::optional(EntryFor(file.name, *stored)) : std::nullopt;
   }
 
   std::optional<Entry> ExtrasOf(const std::string& owner, EntryKind kind) const {
-    const std::string name = owner + kExtrasMark;
+    const std::string name = owner + kExtrasSign;
     if (!mount_.options.list_extras || name.size() > NAME_MAX) return std::nullopt;
-    const StatusOr<Resolved> resolved = mount_.names.Resolve(folder_, name, Allowance::Instant());
+    const StatusOr<ResolvedEntry> resolved =
+        mount_.names.Resolve(folder_, name, WorkAllowance::Instant());
     if (!resolved.ok() || resolved->target.kind != kind) return std::nullopt;
     return Entry{name, S_IFDIR, InodeNumberOf(resolved->target, resolved->identity)};
   }
 
   MountState& mount_;
-  const Target folder_;
+  const MountEntry folder_;
   const ListingPtr listing_;
+  mutable std::atomic<size_t> identified_until_ = 0;  // among its entries
 };
 
 class ExtrasFolder final : public FolderListing {
  public:
-  ExtrasFolder(Resolved folder, ExtraListing listing)
+  ExtrasFolder(ResolvedEntry folder, ExtraListing listing)
       : folder_(std::move(folder)), listing_(std::move(listing)) {}
 
   uint64_t positions() const override { return listing_.size(); }
@@ -95,32 +128,36 @@ class ExtrasFolder final : public FolderListing {
   StatusOr<std::optional<Entry>> At(uint64_t position) const override {
     ASSIGN_OR_RETURN(ExtraListing::Entry entry, listing_.At(position));
     const bool is_folder = entry.kind == ExtraKind::kFolder;
-    Target child = folder_.target;
+    MountEntry child = folder_.target;
     child.extra.push_back(entry.name);
     if (child.kind != EntryKind::kExtraFolder) {
       child.kind = is_folder ? EntryKind::kQueryFolder : EntryKind::kStatusFile;
     } else if (!is_folder) {
       child.kind = EntryKind::kExtraFile;
     }
-    const mode_t type = is_folder ? S_IFDIR : entry.kind == ExtraKind::kLink ? S_IFLNK : S_IFREG;
+    mode_t type = S_IFREG;
+    if (is_folder) type = S_IFDIR;
+    if (entry.kind == ExtraKind::kLink) type = S_IFLNK;
     return Entry{std::move(entry.name), type,
-                 InodeNumberOf(child, folder_.identity, entry.member_number)};
+                 InodeNumberOf(child, folder_.identity, entry.member_number),
+                 child.is_in_archive()};
   }
 
  private:
-  const Resolved folder_;
+  const ResolvedEntry folder_;
   const ExtraListing listing_;
 };
 
 }  // namespace
 
 Outcome<FolderListingPtr> ListFolder(MountState& mount, const Node& node, const Caller& caller) {
-  const Target& target = node.target;
+  const MountEntry& target = node.target;
+  RETURN_IF_ERROR(CheckRights(mount, caller, target, Operation::kOpenFolder));
   if (target.kind == EntryKind::kFolder) {
     ASSIGN_OR_RETURN(ListingPtr listing, mount.names.views().FreshListing(target.source));
     return FolderListingPtr(std::make_shared<SourceFolder>(mount, target, std::move(listing)));
   }
-  ASSIGN_OR_RETURN(const Identity identity, Identify(mount.engine, target, caller.allowance));
+  ASSIGN_OR_RETURN(const DetectedFile identity, Identify(mount.engine, target, caller.allowance));
   ExtraListing listing;
   if (target.kind == EntryKind::kExtraFolder) {
     if (caller.allowance.is_instant() &&
@@ -141,7 +178,7 @@ Outcome<FolderListingPtr> ListFolder(MountState& mount, const Node& node, const 
     }
   }
   return FolderListingPtr(
-      std::make_shared<ExtrasFolder>(Resolved{target, identity}, std::move(listing)));
+      std::make_shared<ExtrasFolder>(ResolvedEntry{target, identity}, std::move(listing)));
 }
 
 }  // namespace framefs

@@ -17,11 +17,14 @@ class FolderListing {
     std::string name;
     mode_t type;
     uint64_t inode_number;
+    bool is_cheap_to_look_up = false;  // it takes no request to a server, and little reading
   };
+
+  static constexpr uint64_t kDots = 2;
 
   virtual ~FolderListing() = default;
 
-  // Without "." and "..".
+  // Without the dots, "." and "..".
   virtual uint64_t positions() const = 0;
   // Nothing if that position shows no name.
   virtual StatusOr<std::optional<Entry>> At(uint64_t position) const = 0;

@@ -16,14 +16,14 @@ namespace framefs {
 // Thread-safe, as each of its parts is.
 struct MountState {
   // `root` is a folder, or the one file that is mounted on another.
-  MountState(Engine& its_engine, Options its_options, KernelCache& its_kernel, Target root,
+  MountState(Engine& its_engine, Options its_options, KernelCache& its_kernel, MountEntry root,
              const std::optional<std::string>& only_file)
       : engine(its_engine),
         options(std::move(its_options)),
         kernel(its_kernel),
         names(engine, only_file),
         nodes(std::move(root)),
-        queries(engine, only_file.value_or("")) {}
+        queries(engine, options.time_fields, only_file.value_or("")) {}
 
   Engine& engine;
   const Options options;
@@ -32,8 +32,10 @@ struct MountState {
   NodeTable nodes;
   ErrorLog errors;
   QueryFiles queries;
-  const std::shared_ptr<KeyIndex> keys = std::make_shared<KeyIndex>(engine.tree, "");
-  JobPool jobs{128, 8};  // for whatever may need an index
+  const std::shared_ptr<ContentHashLookup> keys =
+      std::make_shared<ContentHashLookup>(engine.tree, "");
+  JobPool jobs{128, 8};      // for whatever may need an index
+  JobPool prefetch_jobs{8};  // for files that may be wanted next, on a slow source
 };
 
 }  // namespace framefs

@@ -1,27 +1,107 @@
 #include "fs/mount/operations/next_file_guesser.h"
 
 #include "absl/hash/hash.h"
+#include "cache/source/access.h"
 
 namespace framefs {
+namespace {
 
-// Two neighbours read through in order suggest that the third is next.
-void NextFileGuesser::OnReadThrough(const std::string& source) {
-  constexpr uint64_t kWorthAGuess = 32 * kMiB;
+constexpr uint64_t kWorthAGuess = 32 * kMiB;
+
+// The scan of a larger file may fetch all of it without decoding any.
+void IndexIfSmall(Engine&, OpenContainer& container) {
+  if (container.source()->size() <= kWorthAGuess) container.GetView().IgnoreError();
+}
+
+void DecodeStart(Engine& engine, OpenContainer& container) {
+  const StatusOr<SeekIndexPtr> view = container.GetView();
+  if (view.ok()) engine.read_ahead.Warm(std::make_shared<const SlicedContent>(*view));
+}
+
+// In the other order, the pages with headers would come one by one, and then the gaps between them.
+void FetchStartAndIndex(Engine& engine, OpenContainer& container) {
+  constexpr uint64_t kFetchedOfEach = 4 * kMiB;
+  container.source()->WillRead(0, std::min(container.source()->size(), kFetchedOfEach));
+  IndexIfSmall(engine, container);
+}
+
+bool IsPublic(const SourceTree& tree, const std::string& source) {
+  const StatusOr<FileStat> stat = tree.Stat(source);
+  const StatusOr<std::optional<std::string>> acl = tree.GetAttribute(source, kAccessAclAttribute);
+  return stat.ok() && acl.ok() && AllowsEveryone(*stat, acl->value_or(""), Right::kRead);
+}
+
+}  // namespace
+
+void NextFileGuesser::OnAskedForSize(const std::string& source, AllowedFiles files) {
+  constexpr size_t kFilesAhead = 20;
+  if (!mount_.engine.tree.latency().IsAnySlow()) return;
+  const size_t slot = SlotOf(source);
   MutexLock lock(mutex_);
-  const size_t slot = absl::Hash<absl::string_view>()(FolderOf(source)) % last_read_through_.size();
-  const std::string previous = std::exchange(last_read_through_[slot], source);
+  const bool reads_what_it_sizes = sized_[slot].last_used == read_through_[slot].last_used;
+  if (reads_what_it_sizes) sized_[slot].last_used = source;
+  lock.Unlock();
+  if (reads_what_it_sizes) return FetchAfter(source, files);
+  NoteUse(source, files, {sized_, kFilesAhead, IndexIfSmall});
+}
+
+void NextFileGuesser::OnReadThrough(const std::string& source, AllowedFiles files) {
+  NoteUse(source, files, {read_through_, 1, DecodeStart});
+  if (mount_.engine.tree.latency().IsAnySlow()) FetchAfter(source, files);
+}
+
+size_t NextFileGuesser::SlotOf(const std::string& source) {
+  return absl::Hash<absl::string_view>()(FolderOf(source)) % std::tuple_size_v<ProgressByFolder>;
+}
+
+void NextFileGuesser::FetchAfter(const std::string& source, AllowedFiles files) {
+  constexpr size_t kFilesAhead = 8;
+  NoteUse(source, files, {fetched_, kFilesAhead, FetchStartAndIndex});
+}
+
+// Two neighbours that are used in order suggest that those after them are next.
+void NextFileGuesser::NoteUse(const std::string& source, AllowedFiles files, Plan plan) {
+  const size_t slot = SlotOf(source);
+  MutexLock lock(mutex_);
+  Progress& progress = plan.progress[slot];
+  const std::string previous = std::exchange(progress.last_used, source);
+  if (previous > source || FolderOf(previous) != FolderOf(source)) progress.last_prepared.clear();
   lock.Unlock();
   if (previous.empty() || previous >= source) return;
-  mount_.jobs.Post({slot, 0}, [this, previous, source] {
-    if (mount_.names.NextCandidate(previous) != source) return;
-    const std::optional<std::string> next = mount_.names.NextCandidate(source);
-    if (!next) return;
-    const auto container =
-        OpenContainer::Open(mount_.engine, *next, {.allowance = Allowance::UpTo(kWorthAGuess)});
-    const StatusOr<SeekIndexPtr> view =
-        container.ok() ? (*container)->GetView() : container.status();
-    if (view.ok()) mount_.engine.read_ahead.Warm(std::make_shared<const Content>(*view));
+  mount_.jobs.Post({slot, 0}, [=, this] {
+    if (mount_.names.NextCandidate(previous) == source) PrepareAfter(source, files, plan, slot);
   });
+}
+
+void NextFileGuesser::PrepareAfter(const std::string& source, AllowedFiles files, Plan plan,
+                                   size_t slot) {
+  constexpr size_t kMostWaiting = 64;
+  SourceTree& tree = mount_.engine.tree;
+  if (plan.files_ahead > 1 && !tree.latency().IsSlow(tree.Stat(source).value_or(FileStat()).device))
+    return;
+  std::string next = source;
+  for (size_t i = 0; i < plan.files_ahead && waiting_jobs_ < kMostWaiting; ++i) {
+    next = mount_.names.NextCandidate(next).value_or("");
+    if (next.empty()) return;
+    MutexLock lock(mutex_);
+    if (next <= plan.progress[slot].last_prepared) continue;
+    plan.progress[slot].last_prepared = next;
+    lock.Unlock();
+    if (plan.files_ahead == 1) return Prepare(next, files, plan.prepare);
+    ++waiting_jobs_;
+    mount_.prefetch_jobs.Post([=, this] {
+      --waiting_jobs_;
+      Prepare(next, files, plan.prepare);
+    });
+  }
+}
+
+void NextFileGuesser::Prepare(const std::string& source, AllowedFiles files, Preparation prepare) {
+  // Everyone can read the counters, which would tell of a private file.
+  if (files == AllowedFiles::kPublic && !IsPublic(mount_.engine.tree, source)) return;
+  const auto container =
+      OpenContainer::Open(mount_.engine, source, {.allowance = WorkAllowance::UpTo(kWorthAGuess)});
+  if (container.ok() && (*container)->has_view()) prepare(mount_.engine, **container);
 }
 
 }  // namespace framefs

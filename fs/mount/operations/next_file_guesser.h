@@ -1,26 +1,59 @@
-// Runs read-ahead on into the next file of a folder that is read in order.
+// Prepares the next files of a folder whose views are used in order, as by `cat *` or `ls -l`.
 #pragma once
 
 #include <array>
 #include <string>
 
+#include "fs/mount/operations/caller.h"
 #include "fs/mount/operations/mount_state.h"
 
 namespace framefs {
 
-// Thread-safe.
+// Its calls are quick, as the work is done in jobs. For a caller whose rights must be checked, it
+// touches only files that everyone may read. Thread-safe.
 class NextFileGuesser {
  public:
+  enum class AllowedFiles { kAll, kPublic };
+  static AllowedFiles AllowedFilesFor(const Caller& caller) {
+    return caller.credentials ? AllowedFiles::kPublic : AllowedFiles::kAll;
+  }
+
   explicit NextFileGuesser(MountState& mount) : mount_(mount) {}
 
-  // Quick: the work is done in a job.
-  void OnReadThrough(const std::string& source);
+  // On a slow source, opens and indexes the next files side by side. If the caller reads what it
+  // has sized, their bytes are fetched first.
+  void OnAskedForSize(const std::string& source, AllowedFiles files);
+  // Decodes the start of the next file. On a slow source, also fetches a few more.
+  void OnReadThrough(const std::string& source, AllowedFiles files);
 
  private:
+  // How far one kind of use has come in a folder.
+  struct Progress {
+    std::string last_used;
+    std::string last_prepared;
+  };
+  // By a hash of the folder.
+  using ProgressByFolder = std::array<Progress, 64>;
+
+  using Preparation = void (*)(Engine&, OpenContainer&);
+  struct Plan {
+    ProgressByFolder& progress;
+    size_t files_ahead;
+    Preparation prepare;
+  };
+
+  static size_t SlotOf(const std::string& source);
+  void FetchAfter(const std::string& source, AllowedFiles files);
+  void NoteUse(const std::string& source, AllowedFiles files, Plan plan);
+  void PrepareAfter(const std::string& source, AllowedFiles files, Plan plan, size_t slot);
+  void Prepare(const std::string& source, AllowedFiles files, Preparation prepare);
+
   MountState& mount_;
-  Mutex mutex_;
-  // The view that was last read to its end, by a hash of its folder.
-  std::array<std::string, 64> last_read_through_ ABSL_GUARDED_BY(mutex_);
+  std::atomic<size_t> waiting_jobs_ = 0;
+  Mutex mutex_;  // guards these three
+  ProgressByFolder sized_;
+  ProgressByFolder read_through_;
+  ProgressByFolder fetched_;
 };
 
 }  // namespace framefs
