@@ -159,7 +159,12 @@ TEST_F(Changes, ConcurrentReadersSeeNoWrongByteWhileFilesAreReplaced) {
   for (size_t round = 0; std::chrono::steady_clock::now() < end; ++round) {
     const std::string& file = versions.at(round % 3).file;
     Put(names[0], file);
-    WriteFile(InSource(names[1]), file);
+    // A writer may be held up while the file is empty, or half written.
+    WriteFile(InSource(names[1]), "");
+    for (const std::string& half : Cut(file, file.size() / 2 + 1)) {
+      std::this_thread::sleep_for(std::chrono::milliseconds(round % 4));
+      AppendToFile(InSource(names[1]), half);
+    }
     Put(names[2], file);
     std::this_thread::sleep_for(std::chrono::milliseconds(round % 50));
   }

@@ -228,5 +228,58 @@ TEST_F(Containers, DropPrivilegesWorksAndGrantsNothing) {
   EXPECT_HAS(Run("echo >>mnt/a").output, "Read-only file system");
 }
 
+TEST_F(Containers, SendfileOnANewHandleOfABindMountNeverGivesOldPages) {
+  Put("a.zst", ZstdFrame(std::string(100'000, 'A')));
+  WriteFile(top_ / "new.zst", ZstdFrame(std::string(150'000, 'B')));
+  Mount();
+  Python(R"py(
+def attempt(call):
+    try:
+        return call()
+    except OSError as error:
+        assert error.errno == errno.EIO
+        return b''
+def sent(fd):
+    with open('copy', 'w+b') as copy:
+        os.sendfile(copy.fileno(), fd, 0, 1 << 20)
+        return os.pread(copy.fileno(), 1 << 20, 0)
+subprocess.run('touch bound; mount --bind mnt/a bound', shell=True, check=True)
+try:
+    with open('bound', 'rb', buffering=0) as old:
+        assert old.read() == b'A' * 100000
+        subprocess.run('cat new.zst >src/a.zst', shell=True, check=True)
+        with open('bound', 'rb', buffering=0) as new:
+            assert new.read() == b'B' * 150000
+            assert attempt(lambda: sent(new.fileno())) in (b'', b'B' * 150000)
+            # The old handle must not bring its pages back.
+            assert b'B' not in attempt(lambda: os.pread(old.fileno(), 100000, 0))
+            assert attempt(lambda: sent(new.fileno())) in (b'', b'B' * 150000)
+finally:
+    subprocess.run(['umount', '-l', 'bound'])
+)py");
+}
+
+TEST_F(Containers, NewLinkOnTheWayToTheSourceIsFollowedOnlyIfRootOwnsIt) {
+  const std::string as_owner = kAsNobody;
+  Output(
+      "mkdir -p home/one/data private/data; echo mine >home/one/data/a; chown -R 65534 home; "
+      "echo secret >private/data/a; chmod 700 private; " +
+      as_owner + "ln -s one home/current");
+  Mount("allow_other", "home/current/data");
+  const std::string read = as_owner + "cat mnt/a";
+  for (const char* const swap :
+       {"mv one/data old; ln -s ../../private/data one/data", "mv one old; ln -s ../private one",
+        "ln -sfn ../private current"}) {
+    EXPECT_TRUE(Soon(read + " | grep mine"));
+    Output("cp -a home saved; cd home; " + as_owner + "sh -c '" + swap + "'");
+    EXPECT_TRUE(Soon("! " + read + " | grep mine"));
+    EXPECT_NE(Run(read).status, 0) << swap;
+    Output("rm -r home; mv saved home");
+  }
+  EXPECT_HAS(ReadFile(top_ / "log"), "which another user has made");
+  Output("ln -sfn ../private home/current");
+  EXPECT_TRUE(Soon(read + " | grep secret"));
+}
+
 }  // namespace
 }  // namespace framefs::test

@@ -203,5 +203,15 @@ TEST_F(Growth, IndexOfAGrowingLogIsSaved) {
   EXPECT_LT(Counted("bytes_decoded"), log.view.size() / 20);
 }
 
+using Guesses = MountTest;
+
+// A reader can meet the guess when several open a new node at once, and would get zeros up to it.
+TEST_F(Guesses, LookupClaimsNoMoreBytesThanTheViewHas) {
+  Put("a.gz", GzipMember(RandomBytes(kMiB, 1)));
+  Mount();
+  EXPECT_LT(std::stoull(Output("stat --cached=always -c %s mnt/a")), kMiB);
+  EXPECT_EQ(StatOf("a").st_size, kMiB);
+}
+
 }  // namespace
 }  // namespace framefs::test

@@ -110,6 +110,7 @@ class Reader {
   struct Known {
     std::string view;
     std::vector<size_t> ends;
+    size_t stored_size = 0;
   };
 
   std::vector<NameState> States() const { return model_.StatesOf(name_, since_, Clock::now()); }
@@ -123,7 +124,9 @@ class Reader {
     Known& known = known_[file];
     for (auto piece = static_cast<uint32_t>(known.ends.size()); piece < model_.file(file).pieces;
          ++piece) {
-      known.view += PieceOf(name_, file, piece).view;
+      const fixtures::Fixture added = PieceOf(name_, file, piece);
+      known.view += added.view;
+      known.stored_size += added.file.size();
       known.ends.push_back(known.view.size());
     }
     return known;
@@ -173,13 +176,16 @@ class Reader {
     struct stat found {};
     if (stat(Path().c_str(), &found) != 0) return Explain(errno, "stat", States());
     const auto size = static_cast<size_t>(found.st_size);
-    Require(std::ranges::any_of(States(),
-                                [&](NameState state) {
-                                  return state.file == 0 ||
-                                         (size >= LeastSize(state.file, since_) &&
-                                          size <= KnownOf(state.file).view.size() +
-                                                      MostFailing(state.file));
-                                }),
+    Require(std::ranges::any_of(
+                States(),
+                [&](NameState state) {
+                  // A user who is denied sees the size of the source.
+                  if (state.is_private && getuid() != 0 && size <= KnownOf(state.file).stored_size)
+                    return true;
+                  return state.file == 0 ||
+                         (size >= LeastSize(state.file, since_) &&
+                          size <= KnownOf(state.file).view.size() + MostFailing(state.file));
+                }),
             absl::StrCat("has the size ", size));
     Require(std::ranges::any_of(
                 States(),

@@ -16,6 +16,7 @@ struct Attributes {
 struct LookedUp {
   NodePtr node;
   Attributes attributes;
+  bool name_may_be_kept = true;
 };
 
 // Builds no index, as lookups in one folder run one at a time. Where a size or an extra's existence
@@ -26,7 +27,7 @@ Outcome<LookedUp> LookUp(MountState& mount, const Node& folder, const std::strin
 Outcome<Attributes> GetAttributes(MountState& mount, const NodePtr& node, const Caller& caller);
 Outcome<std::string> ReadLink(MountState& mount, const Node& node, const Caller& caller);
 
-// The attributes of a node that has this edition.
-FileStat ShowEdition(MountState& mount, Node& node, const Edition& edition);
+// The attributes of a node that has this served file.
+FileStat ShowServedFile(MountState& mount, Node& node, const ServedFile& served_file);
 
 }  // namespace framefs

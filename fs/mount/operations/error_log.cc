@@ -19,7 +19,7 @@ void ErrorLog::Add(absl::string_view file, uint64_t version, const Status& cause
     absl::Time& quiet_until = seen_[StableHash(message, version).Bits64()];
     if (now < quiet_until) return;
     quiet_until =
-        IsLasting(cause) ? absl::InfiniteFuture() : now + absl::FromChrono(timing::kLogQuiet);
+        IsPermanent(cause) ? absl::InfiniteFuture() : now + absl::FromChrono(timing::kLogQuiet);
     if (lines_.size() >= kMostLines) lines_.pop_front();
     lines_.push_back(absl::StrCat(absl::FormatTime("%Y-%m-%dT%H:%M:%SZ ", now, absl::UTCTimeZone()),
                                   Printable(message), "\n"));

@@ -15,7 +15,7 @@ namespace framefs {
 class ErrorLog {
  public:
   // The kernel retries a failed read page by page, so a cause is logged once per `version` of the
-  // file; a passing one, once a minute.
+  // file; a temporary one, once a minute.
   void Add(absl::string_view file, uint64_t version, const Status& cause);
 
   std::string Text() const;

@@ -2,22 +2,29 @@
 
 #include "fs/extras/extras.h"
 #include "fs/mount/operations/attributes.h"
-#include "fs/mount/operations/editions.h"
-#include "fs/mount/operations/rights.h"
+#include "fs/mount/operations/rights_check.h"
+#include "fs/mount/operations/served_files.h"
 
 namespace framefs {
 namespace {
 
 // 0 if pages that were read earlier cannot be trusted.
-uint64_t PageKeyOf(const Target& target, const Edition& edition) {
-  if (edition.version != nullptr) {
-    FileHistory& history = edition.version->history();
+uint64_t PageKeyOf(const MountEntry& target, const ServedFile& served_file) {
+  if (served_file.version != nullptr) {
+    FileHistory& history = served_file.version->history();
     // A checksum at the end of a stream can fail after its first pages have been read.
-    if (history.records->HasFailure() || !edition.version->noted_damage().ok()) return 0;
+    if (history.stream_indexes->HasFailure() || !served_file.version->noted_damage().ok()) return 0;
     // A writer that still has a mapping changes bytes and nothing else.
-    if (target.is_stored() && !edition.snapshot()->is_settled() && !history.has_grown) return 0;
+    if (target.is_stored() && !served_file.snapshot()->is_settled() && !history.has_grown) return 0;
   }
-  return StableHash(edition.Family(), edition.content->size()).Bits64() | 1;
+  return StableHash(served_file.CompatibilityKey(), served_file.content->size()).Bits64() | 1;
+}
+
+// Whether another open, or a change of the source, has got in the way, so that a new try may work.
+bool HasLostARace(const Outcome<OpenFilePtr>& outcome) {
+  if (const OpenFilePtr* const file = std::get_if<OpenFilePtr>(&outcome)) return *file == nullptr;
+  const Status* const failure = std::get_if<Status>(&outcome);
+  return failure != nullptr && absl::IsAborted(*failure);
 }
 
 // Passes on what is not a T.
@@ -31,79 +38,93 @@ Outcome<Other> Forward(Outcome<T> outcome) {
 }  // namespace
 
 // The page cache fails whole pages, which would cost a cut member or a query its last bytes.
-OpenFile::OpenFile(MountState& mount, NodePtr node, const EditionPtr& edition, Sharing sharing,
-                   bool keeps_pages, std::function<void()> near_end)
+OpenFile::OpenFile(MountState& mount, NodePtr node, const ServedFilePtr& served_file,
+                   Sharing sharing, bool keeps_pages, std::function<void()> near_end)
     : mount_(mount),
       node_(std::move(node)),
-      own_(sharing == Sharing::kShared ? nullptr : edition),
-      held_(edition->files),
+      own_(sharing == Sharing::kShared ? nullptr : served_file),
+      held_(served_file->inodes),
       sharing_(sharing),
       keeps_pages_(keeps_pages),
       bypasses_page_cache_(
           mount.options.direct_io || own_ != nullptr ||
-          (node_->target.kind != EntryKind::kView && !edition->content->failure().ok())),
+          (node_->target.kind != EntryKind::kView && !served_file->content->failure().ok())),
       sequences_(mount.engine.read_ahead, std::move(near_end)) {
   for (const auto& file : held_) file->Hold();
   mount_.nodes.Pin(node_);
+  if (sharing_ == Sharing::kBypassesPageCache)
+    node_->Update([](Node::State& state) { ++state.handles_with_own_file; });
 }
 
 OpenFile::~OpenFile() {
-  if (sharing_ != Sharing::kAlone) node_->RemoveHandle();
+  if (sharing_ == Sharing::kBypassesPageCache)
+    node_->Update([](Node::State& state) { --state.handles_with_own_file; });
+  if (sharing_ != Sharing::kNeverShared) node_->RemoveHandle();
   mount_.nodes.Unpin(*node_);
   for (const auto& file : held_) file->Release();
 }
 
-Outcome<EditionPtr> Files::Fresh(const Node& node, const std::optional<Identity>& now,
-                                 const Caller& caller) {
-  const Target& target = node.target;
-  if (!now) return caller.is_on_second_try ? Outcome<EditionPtr>(NoSuchName()) : Stale{};
+Outcome<ServedFilePtr> FileOpener::MakeFresh(const Node& node,
+                                             const std::optional<DetectedFile>& now,
+                                             const Caller& caller) {
+  const MountEntry& target = node.target;
+  // The name may stand for another source by now, which only a new lookup can find.
+  if (!now) return caller.is_on_second_try ? Outcome<ServedFilePtr>(NoSuchName()) : Stale{};
+  RETURN_IF_ERROR(CheckRights(mount_, caller, target, Operation::kOpen));
   const bool verifies = mount_.options.verify && target.is_versioned() && !target.is_stored();
   if (caller.allowance.is_instant() &&
       (verifies || now->is_guess || !MayBeQuick(mount_, target, now->stat)))
     return NeedsJob{};
-  ASSIGN_OR_RETURN(EditionPtr edition, MakeEdition(mount_, target, *now, caller));
+  ASSIGN_OR_RETURN(ServedFilePtr served_file, MakeServedFile(mount_, target, *now, caller));
   // The descriptors must be there before the names can go away.
-  for (const auto& file : edition->files)
+  for (const auto& file : served_file->inodes)
     RETURN_IF_ERROR(file->Descriptor(caller.allowance).status());
   if (verifies) {
-    OpenContainer container(mount_.engine, edition->version, {.scopes = {mount_.keys}});
+    OpenContainer container(mount_.engine, served_file->version, {.lookups = {mount_.keys}});
     RETURN_IF_ERROR(VerifyOnce(container, target.extra));
   }
-  return edition;
+  return served_file;
 }
 
-Outcome<OpenFilePtr> Files::Share(const NodePtr& node, const EditionPtr& edition,
-                                  const Caller& caller) {
-  const Target& target = node->target;
-  const FileStat shown = ShowEdition(mount_, *node, *edition);
-  RETURN_IF_ERROR(CheckIfInDoubt(*node, *edition, caller));
+Outcome<OpenFilePtr> FileOpener::Share(const NodePtr& node, const ServedFilePtr& served_file,
+                                       const Caller& caller) {
+  const MountEntry& target = node->target;
+  const FileStat shown = ShowServedFile(mount_, *node, *served_file);
   if (target.is_volatile())
-    return std::make_shared<OpenFile>(mount_, node, edition, OpenFile::Sharing::kAlone, false,
-                                      nullptr);
+    return std::make_shared<OpenFile>(mount_, node, served_file, OpenFile::Sharing::kNeverShared,
+                                      false, nullptr);
 
   // Only a reply can lower the kernel's size, and a second try brings one about.
-  if (const Node::State state = node->Look(); state.edition == nullptr && state.shown &&
-                                              state.shown->size > edition->content->size() &&
-                                              !caller.is_on_second_try) {
+  if (const Node::State state = node->CopyState();
+      state.served_file == nullptr && state.shown &&
+      state.shown->size > served_file->content->size() && !caller.is_on_second_try) {
     mount_.kernel.DropAttributes(node->id);
     return Stale{};
   }
-  const std::optional<Node::Joined> joined =
-      node->AddHandle(edition, shown, PageKeyOf(target, *edition));
-  if (!joined) return OpenFilePtr();
-  if (joined->must_correct) {
+  const std::optional<Node::AddedHandle> added =
+      node->AddHandle(served_file, shown, PageKeyOf(target, *served_file));
+  if (!added) return OpenFilePtr();
+  if (added->must_correct) {
     // Only a source that is still changing can spoil the reply that would give the kernel its size.
-    const bool is_changing = edition->identity.stat.changed.IsWithin(timing::kTimeGranule) &&
-                             edition->version != nullptr && edition->version->history().has_grown;
-    Correct(
-        mount_, *node, *edition->content,
-        is_changing ? LastByteOf(mount_, *edition->content, Allowance::Instant()) : std::nullopt);
+    const bool is_changing = served_file->identity.stat.changed.IsWithin(timing::kTimeGranule) &&
+                             served_file->version != nullptr &&
+                             served_file->version->history().has_grown;
+    CorrectKernelAttributes(
+        mount_, *node, *served_file->content,
+        is_changing ? LastByteOf(mount_, *served_file->content, WorkAllowance::Instant())
+                    : std::nullopt);
   }
   std::function<void()> near_end;
-  if (target.kind == EntryKind::kView)
-    near_end = [this, &target] { next_file_.OnReadThrough(target.source); };
-  auto file = std::make_shared<OpenFile>(mount_, node, edition, OpenFile::Sharing::kShared,
-                                         joined->keeps_pages, std::move(near_end));
+  // To hand a small file to another thread takes longer than to decode it, unless it is remote.
+  const bool is_worth_a_guess =
+      served_file->content->size() > kLightFrameSize || mount_.engine.tree.latency().IsAnySlow();
+  if (target.kind == EntryKind::kView && is_worth_a_guess) {
+    near_end = [this, &target, files = NextFileGuesser::AllowedFilesFor(caller)] {
+      next_file_.OnReadThrough(target.source, files);
+    };
+  }
+  auto file = std::make_shared<OpenFile>(mount_, node, served_file, OpenFile::Sharing::kShared,
+                                         added->keeps_pages, std::move(near_end));
   if (target.kind == EntryKind::kQueryFile) {
     node->Update([&](Node::State& state) {
       if (std::ranges::count(state.openers, caller.user) == 0) state.openers.push_back(caller.user);
@@ -113,65 +134,72 @@ Outcome<OpenFilePtr> Files::Share(const NodePtr& node, const EditionPtr& edition
   return file;
 }
 
-Outcome<OpenFilePtr> Files::OpenBusy(const NodePtr& node, const Node::State& state,
-                                     const std::optional<Identity>& now, const Caller& caller) {
-  const Edition& held = *state.edition;
+// All handles that share a node's pages must read the same bytes. So a caller whose path now has
+// other bytes is sent to look the name up again. If it comes back to this node, it gets a handle
+// that bypasses the pages.
+Outcome<OpenFilePtr> FileOpener::OpenBusy(const NodePtr& node, const Node::State& state,
+                                          const std::optional<DetectedFile>& now,
+                                          const Caller& caller) {
+  const ServedFile& held = *state.served_file;
   Effect effect = held.sources != nullptr ? Effect::kSwitch : EffectOnPath(*node, state, now);
   if (effect == Effect::kSwitch && held.sources == nullptr) {
-    node->Update([](Node::State& busy) { busy.superseded = busy.edition != nullptr; });
+    node->Update([](Node::State& busy) { busy.superseded = busy.served_file != nullptr; });
     if (!caller.is_on_second_try) return Stale{};
     // The kernel has come back with the same node, so it has no name for it.
-    const Change change =
-        held.snapshot()->Look().value_or(Snapshot::Sight{Change::kRewritten}).change;
-    const bool can_follow = !state.frozen && !node->target.is_in_archive();
+    const Change change = held.snapshot()
+                              ->ObserveChange()
+                              .value_or(SourceSnapshot::ObservedChange{Change::kRewritten})
+                              .change;
+    const bool can_follow = !state.cannot_follow && !node->target.is_in_archive();
     effect = change == Change::kGrew && !can_follow ? Effect::kSwitch
                                                     : EffectOf(change, Holder::kBusyNode);
   }
   if (effect != Effect::kSwitch) {
-    if (!IsBehind(*node, state)) return Share(node, state.edition, caller);
+    RETURN_IF_ERROR(CheckRights(mount_, caller, node->target, Operation::kOpen, &held));
+    if (!IsBehind(*node, state)) return Share(node, state.served_file, caller);
     if (caller.allowance.is_instant()) return NeedsJob{};
     Follow(mount_, node);
-    const Node::State followed = node->Look();
-    return followed.edition == nullptr || followed.frozen ? OpenFilePtr()
-                                                          : Share(node, followed.edition, caller);
+    const Node::State followed = node->CopyState();
+    return followed.served_file == nullptr || followed.cannot_follow
+               ? OpenFilePtr()
+               : Share(node, followed.served_file, caller);
   }
-  Outcome<EditionPtr> fresh = Fresh(*node, now, caller);
-  const EditionPtr* const edition = std::get_if<EditionPtr>(&fresh);
-  if (edition == nullptr) return Forward<OpenFilePtr>(std::move(fresh));
-  if (held.sources != nullptr && (*edition)->Family() == held.Family())
-    return Share(node, *edition, caller);
+  Outcome<ServedFilePtr> fresh = MakeFresh(*node, now, caller);
+  const ServedFilePtr* const served_file = std::get_if<ServedFilePtr>(&fresh);
+  if (served_file == nullptr) return Forward<OpenFilePtr>(std::move(fresh));
+  if (held.sources != nullptr && (*served_file)->CompatibilityKey() == held.CompatibilityKey())
+    return Share(node, *served_file, caller);
   if (!caller.is_on_second_try) return Stale{};
-  // A private mapping would show it the pages of the node's own edition.
-  RETURN_IF_ERROR(CheckOwnSource(held, caller));
-  if (absl::IsPermissionDenied(CheckOtherSources(mount_, held, caller))) return FromErrno(EACCES);
-  RETURN_IF_ERROR(CheckOwnSource(**edition, caller));
-  if (!node->AddBystander()) return OpenFilePtr();
-  return std::make_shared<OpenFile>(mount_, node, *edition, OpenFile::Sharing::kBystander, true,
-                                    nullptr);
+  // It learns the size and times of the node's own served file, whose sources may be gone by now.
+  const Status allowed = CheckRights(mount_, caller, node->target, Operation::kOpen, &held);
+  if (!absl::IsAborted(allowed)) RETURN_IF_ERROR(allowed);
+  if (!node->Hold()) return OpenFilePtr();
+  return std::make_shared<OpenFile>(mount_, node, *served_file,
+                                    OpenFile::Sharing::kBypassesPageCache,
+                                    /*keeps_pages=*/false, nullptr);
 }
 
-Outcome<OpenFilePtr> Files::TryOpen(const NodePtr& node, const Caller& caller) {
-  const StatusOr<Identity> identity = Identify(mount_.engine, node->target, caller.allowance);
+Outcome<OpenFilePtr> FileOpener::TryOpen(const NodePtr& node, const Caller& caller) {
+  const StatusOr<DetectedFile> identity = Identify(mount_.engine, node->target, caller.allowance);
   if (!absl::IsNotFound(identity.status())) RETURN_IF_ERROR(identity.status());
-  const std::optional<Identity> now = identity.ok() ? std::optional(*identity) : std::nullopt;
-  if (const Node::State state = node->Look(); state.edition != nullptr)
+  const std::optional<DetectedFile> now = identity.ok() ? std::optional(*identity) : std::nullopt;
+  if (const Node::State state = node->CopyState(); state.served_file != nullptr)
     return OpenBusy(node, state, now, caller);
-  Outcome<EditionPtr> fresh = Fresh(*node, now, caller);
-  const EditionPtr* const edition = std::get_if<EditionPtr>(&fresh);
-  return edition == nullptr ? Forward<OpenFilePtr>(std::move(fresh))
-                            : Share(node, *edition, caller);
+  Outcome<ServedFilePtr> fresh = MakeFresh(*node, now, caller);
+  const ServedFilePtr* const served_file = std::get_if<ServedFilePtr>(&fresh);
+  return served_file == nullptr ? Forward<OpenFilePtr>(std::move(fresh))
+                                : Share(node, *served_file, caller);
 }
 
-Outcome<OpenFilePtr> Files::Open(const NodePtr& node, const Caller& caller) {
+Outcome<OpenFilePtr> FileOpener::Open(const NodePtr& node, const Caller& caller) {
+  // The caller may have got the right since its lookup, and the next one then finds the view.
+  if (node->target.is_withheld() && !caller.is_on_second_try) return Stale{};
   constexpr int kMostTries = 256;
   for (int tries = 0; tries < kMostTries; ++tries) {
     Outcome<OpenFilePtr> outcome = TryOpen(node, caller);
-    const OpenFilePtr* const file = std::get_if<OpenFilePtr>(&outcome);
-    const Status* const failure = std::get_if<Status>(&outcome);
-    if (file != nullptr ? *file != nullptr : failure == nullptr || !absl::IsAborted(*failure))
-      return outcome;
+    if (!HasLostARace(outcome)) return outcome;
     if (caller.allowance.is_instant()) return NeedsJob{};
-    RETURN_IF_ERROR(caller.check_waiting());
+    RETURN_IF_ERROR(caller.allowance.CheckWanted());
   }
   return SourceChanged();
 }

@@ -15,13 +15,13 @@ namespace framefs {
 class OpenFile {
  public:
   enum class Sharing {
-    kShared,     // it reads the node's edition
-    kBystander,  // it has its own, while the node's pages are of another
-    kAlone,      // it has its own, and the node never has one
+    kShared,             // it reads the node's served file
+    kBypassesPageCache,  // it has its own, while the node's pages are of another
+    kNeverShared,        // it has its own, and the node never has one
   };
 
-  // Takes over a handle that has been added to the node, unless it is kAlone.
-  OpenFile(MountState& mount, NodePtr node, const EditionPtr& edition, Sharing sharing,
+  // Takes over a handle that has been added to the node, unless it is kNeverShared.
+  OpenFile(MountState& mount, NodePtr node, const ServedFilePtr& served_file, Sharing sharing,
            bool keeps_pages, std::function<void()> near_end);
   OpenFile(const OpenFile&) = delete;
   OpenFile& operator=(const OpenFile&) = delete;
@@ -32,14 +32,16 @@ class OpenFile {
   bool keeps_pages() const { return keeps_pages_; }
   bool bypasses_page_cache() const { return bypasses_page_cache_; }
   // What it reads now.
-  EditionPtr edition() const { return own_ != nullptr ? own_ : node_->Look().edition; }
+  ServedFilePtr served_file() const {
+    return own_ != nullptr ? own_ : node_->CopyState().served_file;
+  }
   SequenceDetector& sequences() { return sequences_; }
 
  private:
   MountState& mount_;
   const NodePtr node_;
-  const EditionPtr own_;
-  const std::vector<std::shared_ptr<SourceFile>> held_;
+  const ServedFilePtr own_;
+  const std::vector<std::shared_ptr<SourceInode>> held_;
   const Sharing sharing_;
   const bool keeps_pages_;
   const bool bypasses_page_cache_;
@@ -49,20 +51,22 @@ class OpenFile {
 using OpenFilePtr = std::shared_ptr<OpenFile>;
 
 // Thread-safe.
-class Files {
+class FileOpener {
  public:
-  explicit Files(MountState& mount) : mount_(mount) {}
+  explicit FileOpener(MountState& mount) : mount_(mount) {}
 
   Outcome<OpenFilePtr> Open(const NodePtr& node, const Caller& caller);
+  NextFileGuesser& next_file() { return next_file_; }
 
  private:
   // Null if the node has changed hands meanwhile.
   Outcome<OpenFilePtr> TryOpen(const NodePtr& node, const Caller& caller);
   Outcome<OpenFilePtr> OpenBusy(const NodePtr& node, const Node::State& state,
-                                const std::optional<Identity>& now, const Caller& caller);
-  Outcome<EditionPtr> Fresh(const Node& node, const std::optional<Identity>& now,
-                            const Caller& caller);
-  Outcome<OpenFilePtr> Share(const NodePtr& node, const EditionPtr& edition, const Caller& caller);
+                                const std::optional<DetectedFile>& now, const Caller& caller);
+  Outcome<ServedFilePtr> MakeFresh(const Node& node, const std::optional<DetectedFile>& now,
+                                   const Caller& caller);
+  Outcome<OpenFilePtr> Share(const NodePtr& node, const ServedFilePtr& served_file,
+                             const Caller& caller);
 
   MountState& mount_;
   NextFileGuesser next_file_{mount_};

@@ -2,7 +2,7 @@
 
 namespace framefs {
 
-std::string TextOfStatusFile(MountState& mount, const Target& file) {
+std::string TextOfStatusFile(MountState& mount, const MountEntry& file) {
   if (file.extra[0] == kErrorsFile) return mount.errors.Text();
   const Stats& stats = mount.engine.stats;
   JsonWriter json;
@@ -16,6 +16,7 @@ std::string TextOfStatusFile(MountState& mount, const Target& file) {
   json.Key("bytes_read").Number(stats.bytes_read.value());
   json.Key("indexes_built").Number(stats.indexes_built.value());
   json.Key("indexes_loaded").Number(stats.indexes_loaded.value());
+  json.Key("checkpoints_used").Number(stats.checkpoints_used.value());
   json.Key("errors").Number(stats.errors.value());
   return json.EndObject().EndLine().text();
 }

@@ -7,6 +7,6 @@
 
 namespace framefs {
 
-std::string TextOfStatusFile(MountState& mount, const Target& file);
+std::string TextOfStatusFile(MountState& mount, const MountEntry& file);
 
 }  // namespace framefs
