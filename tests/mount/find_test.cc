@@ -1,81 +1,13 @@
 // Queries over folders, in a mount and with `framefs find`.
 #include "tests/fixtures/fixtures.h"
 #include "tests/mount/mount_test.h"
+#include "tests/support/search.h"
 
 namespace framefs::test {
 namespace {
 
 using namespace fixtures;
 using Find = MountTest;
-
-// Writes logs of every kind, and holds random queries against a plain scan of their lines.
-constexpr char kRandomQueries[] = R"py(
-import gzip, heapq, lzma, datetime
-random.seed(7)
-START = 1767607200
-def make(i):
-    line = {'level': random.choice(['info', 'INFO', 'warn', 'Error', None]), 'status': random.choice([200, 404, 500, 503.5, '500']),
-            'id': f'r{random.randrange(3000)}', 'user': {'name': random.choice(['Zoë', 'a/b', 'x'])}, 'tags': random.sample('abcd', 2), 'pad': 'p' * 80}
-    del line[random.choice(list(line))]
-    seconds = START + i // 3
-    when = random.choice([('ts', seconds), ('ts', seconds * 1000), ('time', datetime.datetime.utcfromtimestamp(seconds).isoformat() + 'Z'), None])
-    if when:
-        line[when[0]] = when[1]
-    return (json.dumps(line, ensure_ascii=random.random() < 0.5) + '\n').encode(), line, when and seconds
-files = {name: [make(i) for i in range(first, first + 5000)] for name, first in [('a.log', 0), ('b', 2000), ('c', 4000), ('d/e', 0)]}
-if not os.path.exists('src/d'):
-    os.mkdir('src/d')
-    text = {name: b'banner\n' + b''.join(line for line, _, _ in lines) for name, lines in files.items()}
-    open('src/a.log', 'wb').write(text['a.log'])
-    open('src/b.gz', 'wb').write(gzip.compress(text['b'], 1))
-    open('src/c.XZ', 'wb').write(lzma.compress(text['c'][:-1], preset=0))
-    subprocess.run(['zstd', '-qo', 'src/d/e.zst'], input=text['d/e'], check=True)
-def holds(line, field, sign, wanted):
-    for key in field.split('.'):
-        if key not in line:
-            return False
-        line = line[key]
-    values = line if isinstance(line, list) else [line]
-    equal = any((v if isinstance(v, str) else json.dumps(v)).encode().lower() == wanted.encode().lower() for v in values)
-    if sign in ('=', '!='):
-        return equal if sign == '=' else line is not None and not equal
-    return any(isinstance(v, (int, float)) and eval(f'{v} {sign} {wanted}') for v in values)
-def matches(lines, terms, first, last):
-    place = 0
-    for text, line, seconds in lines:
-        if all(holds(line, *term) for term in terms) and (not first or (seconds and first <= seconds <= last)):
-            place = seconds or place
-            yield place, text
-random.seed(int(os.environ['SEED']))
-for _ in range(25):
-    terms = random.sample([('level', random.choice(['=', '!=']), random.choice(['error', 'info', 'null'])), ('id', '=', f'R{random.randrange(3000)}'),
-                           ('status', random.choice(['=', '<', '<=', '>', '>=']), '500'), ('user.name', '=', random.choice(['zoë', 'a/b'])),
-                           ('tags', '=', 'c')], random.randint(1, 2))
-    words = [''.join(term) for term in terms]
-    first = random.choice([0, START + random.randrange(3000)])
-    if first:
-        words.append('..'.join(time.strftime('%H:%M:%S', time.gmtime(t)) for t in (first, first + 200)))
-    expected = b''.join(text for _, text in heapq.merge(*(matches(lines, terms, first, first + 200) for lines in files.values()), key=lambda m: m[0]))
-    assert open('mnt/@/find/' + ','.join(words).replace('/', '%2F') + '.jsonl', 'rb').read() == expected, words
-    ran = subprocess.run(['framefs', 'find', 'src', '-o', 'index_dir=' + os.environ['INDEXES'], *words], stdout=subprocess.PIPE)
-    assert (ran.stdout, ran.returncode) == (expected, 0 if expected else 1), words
-)py";
-
-std::string Requests(int first, int end) {
-  std::string lines;
-  for (int i = first; i < end; ++i)
-    absl::StrAppend(&lines, R"({"ts":)", 1'767'607'200 + i / 100, R"(,"id":"r)", i, R"(","pad":")",
-                    std::string(200, 'p'), "\"}\n");
-  return lines;
-}
-
-TEST_F(Find, RandomQueriesEqualAPlainScanWithAndWithoutSavedFilters) {
-  for (const std::string setting : {"SEED=1 INDEXES=/dev/null/none ", "SEED=2 INDEXES=idx "}) {
-    Mount();
-    Python(kRandomQueries, setting);
-    Unmount();
-  }
-}
 
 TEST_F(Find, LaterQueriesDecodeOnlyWhatMayMatchOrIsNew) {
   const Fixture log = Zstd(Cut(Requests(0, 100'000), 100'000));
@@ -161,6 +93,33 @@ TEST_F(Find, CommandIsLikeGrepAndExplainsSlips) {
   Output("grep -q 'no line has' mnt/@/errors.log; grep -q 'several days' mnt/@/errors.log");
 }
 
+TEST_F(Find, CommandAndMountGiveTheSameRemarks) {
+  Put("a.log", R"({"when":"2026/01/05 10:00:00","n":1})");
+  Put("notes\n.txt", "n=1\n");
+  Put("empty.log", "");
+  const std::string find = "framefs find -o index_dir=idx ";
+  const Ran ran = Run(find + "src 2026-01-05.. 2>&1 >/dev/null");
+  EXPECT_EQ(ran.status, 1);
+  EXPECT_HAS(ran.output, "did not search 1 file (src/notes\\");
+  EXPECT_HAS(ran.output, "no record has a time in 1 file (src/a.log)");
+  EXPECT_EQ(Output(find + "src -c --no-messages -o time_field=other,time_field=when 2026-01-05.."),
+            "1\n");
+  EXPECT_HAS(Output(find + "--skipped src"), ".txt: text that is not JSON lines\n");
+  EXPECT_HAS(Run("cat src/a.log | " + find + "- n=1").output, "standard input");
+  Mount("time_field=when");
+  EXPECT_HAS(Get("@/find/2026-01-05...jsonl"), "when");
+  EXPECT_HAS(Get("@/errors.log"), "did not search 1 file (notes\\");
+  EXPECT_EQ(Get("empty.log@/find/n=1.jsonl"), "");
+}
+
+TEST_F(Find, LogsInATarArchiveAreSearchedThroughTheMount) {
+  Put("a.tar.zst", ZstdFrame(TarMember("var/a.log.gz", GzipMember(Requests(0, 2))) + TarEnd()));
+  Mount();
+  EXPECT_EQ(ErrorOf("a.tar@/files/var/@/find/id=r1.jsonl"), ENOENT);
+  EXPECT_HAS(Get("@/errors.log"), "framefs find");
+  EXPECT_EQ(Output("framefs find -o index_dir=idx mnt/a.tar@/files/var id=r1"), Requests(1, 2));
+}
+
 TEST_F(Find, LiveHplogComparesANameWithEveryField) {
   const std::vector<LogEntry> entries = {{kLogStart, {{"level", "error"}, {"latency_ms", 6.63}}},
                                          {kLogStart + 1, {{"level", "info"}, {"latency_ms", 9.5}}}};
@@ -204,6 +163,22 @@ TEST_F(Find, ConcurrentLongQueryBlocksNoOtherPathAndCanBeInterrupted) {
                         top_ / "out");
   EXPECT_TRUE(Eventually([&] { return ReadFile(top_ / "out") == Requests(1, 2); }))
       << "it prints as it goes";
+}
+
+TEST_F(Find, ConcurrentAbandonedQueriesBlockNoOther) {
+  // Each takes minutes to size.
+  const std::string endless = ZstdFrame(Requests(0, 20'000)) + ZstdZeros(300 * kGiB, false);
+  Put("0/a.zst", endless);
+  Output("for i in $(seq 9); do mkdir src/$i; ln src/0/a.zst src/$i; done");
+  Put("small/a.log", Requests(0, 2));
+  Mount();
+  // They wait for one file's index, or each for that of its own.
+  for (const char* const query :
+       {"0/@/find/id=$i.jsonl", "$i/@/find/id=1.jsonl", "0/a@/find/id=$i.jsonl"}) {
+    Run(absl::StrCat("for i in $(seq 9); do timeout 0.5 cat mnt/", query, " & done; wait"));
+    EXPECT_EQ(Output("timeout 60 cat mnt/small/@/find/id=r1.jsonl"), Requests(1, 2));
+    EXPECT_HAS(Output("timeout 60 cat mnt/0/a@/info.json"), "a.zst");
+  }
 }
 
 }  // namespace

@@ -7,8 +7,53 @@
 
 namespace framefs {
 
-Caller Dispatcher::CallerOf(fuse_req_t request) {
-  const fuse_ctx context = *fuse_req_ctx(request);
+// Counts its job among the abandoned ones until that has ended. Thread-safe.
+class Dispatcher::JobInterest {
+ public:
+  explicit JobInterest(std::atomic<size_t>& abandoned_jobs) : abandoned_jobs_(abandoned_jobs) {}
+  JobInterest(const JobInterest&) = delete;
+  JobInterest& operator=(const JobInterest&) = delete;
+  ~JobInterest() {
+    if (is_counted_) --abandoned_jobs_;
+  }
+
+  WorkAllowance allowance() const { return WorkAllowance::WhileWanted(interest_); }
+  // Returns whether the job is still wanted.
+  bool Begin() {
+    has_begun_ = true;
+    return interest_ == CallerInterest::kWanted;
+  }
+  // Each that has begun keeps a thread, and most of those must be left for callers who wait.
+  void Abandon() {
+    constexpr size_t kMostThatGoOn = 16;
+    is_counted_ = has_begun_.load();
+    interest_ = is_counted_ && ++abandoned_jobs_ <= kMostThatGoOn ? CallerInterest::kAbandoned
+                                                                  : CallerInterest::kMustStop;
+  }
+
+ private:
+  std::atomic<size_t>& abandoned_jobs_;
+  std::atomic<CallerInterest> interest_ = CallerInterest::kWanted;
+  std::atomic<bool> has_begun_ = false;
+  std::atomic<bool> is_counted_ = false;
+};
+
+// A job that nobody waits for holds no queue: it gives up the one that it has, or does not begin.
+void Dispatcher::PostJob(Request request, const MountEntry& target,
+                         std::function<void(WorkAllowance, PendingRequests::Ticket&)> job) {
+  const auto interest = std::make_shared<JobInterest>(abandoned_jobs_);
+  const auto ticket = pending_.Add(std::move(request), [this, interest](uint64_t number) {
+    interest->Abandon();
+    mount_.jobs.LeaveQueue(number);
+  });
+  const auto run = [interest, ticket, job = std::move(job)] {
+    if (interest->Begin()) job(interest->allowance(), *ticket);
+  };
+  mount_.jobs.Post(QueueOf(target), run, JobPool::Urgency::kInTurn, ticket->number());
+}
+
+Caller Dispatcher::CallerOf(const Request& request) {
+  const fuse_ctx context = *fuse_req_ctx(request.get());
   Caller caller{context.uid};
   // The daemon's own rights decide for its user, and root may read everything.
   if (context.uid != 0 && context.uid != geteuid())
@@ -20,19 +65,19 @@ Caller Dispatcher::CallerOf(fuse_req_t request) {
   return caller;
 }
 
-void Dispatcher::ReplyStale(fuse_req_t request) {
+void Dispatcher::ReplyStale(Request& request) {
   MutexLock lock(mutex_);
   const Clock::time_point now = Clock::now();
   absl::erase_if(told_stale_,
                  [&](const auto& entry) { return now > entry.second + timing::kSecondTry; });
-  told_stale_[fuse_req_ctx(request)->pid] = now;
+  told_stale_[fuse_req_ctx(request.get())->pid] = now;
   lock.Unlock();
-  fuse_reply_err(request, ESTALE);
+  request.ReplyError(ESTALE);
 }
 
 // Callers in a pid namespace that we cannot see into all have the id 0, and so share one entry.
-void Dispatcher::EndSecondTry(fuse_req_t request) {
-  const pid_t thread = fuse_req_ctx(request)->pid;
+void Dispatcher::EndSecondTry(const Request& request) {
+  const pid_t thread = fuse_req_ctx(request.get())->pid;
   const MutexLock lock(mutex_);
   if (thread != 0) told_stale_.erase(thread);
 }
@@ -44,7 +89,7 @@ bool Dispatcher::IsWorthAJob(const Status* failure) {
 
 // A view's callers share a group of their own, so that its extras never queue behind them. So do
 // all queries over folders, which bounds their memory.
-JobPool::Lane Dispatcher::LaneOf(const Target& target) {
+JobPool::SerialQueue Dispatcher::QueueOf(const MountEntry& target) {
   const bool is_query = target.kind == EntryKind::kQueryFile;
   return {StableHash(is_query ? "/" : target.source, target.kind == EntryKind::kView).Bits64(),
           target.Hash()};

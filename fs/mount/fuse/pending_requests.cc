@@ -7,55 +7,56 @@
 
 namespace framefs {
 
-void PendingRequests::Start(std::function<void()> chore) {
-  watcher_ = std::thread([this, chore = std::move(chore)] { Watch(chore); });
+void PendingRequests::Start(std::function<void()> housekeeping) {
+  watcher_ = std::thread([this, housekeeping = std::move(housekeeping)] { Watch(housekeeping); });
 }
 
 void PendingRequests::Stop() {
   MutexLock lock(mutex_);
   stopping_ = true;
-  const auto unanswered = std::exchange(requests_, {});
+  auto unanswered = std::exchange(requests_, {});
   lock.Unlock();
   wake_.NotifyOne();
   if (watcher_.joinable()) watcher_.join();
-  for (const auto& [ticket, request] : unanswered) fuse_reply_err(request, ENOTCONN);
+  for (auto& [ticket, pending] : unanswered) pending.request.ReplyError(ENOTCONN);
 }
 
-PendingRequests::Ticket PendingRequests::Add(fuse_req_t request) {
-  const MutexLock lock(mutex_);
-  const Ticket ticket{++issued_};
-  requests_.emplace(ticket, request);
-  if (std::exchange(dozing_, false)) wake_.NotifyOne();
+std::shared_ptr<PendingRequests::Ticket> PendingRequests::Add(Request request,
+                                                              OnAbandoned on_abandoned) {
+  MutexLock lock(mutex_);
+  const uint64_t number = ++issued_;
+  lock.Unlock();
+  auto ticket = std::make_shared<Ticket>(*this, number);
+  lock.Lock();
+  requests_.emplace(number, Pending{std::move(request), std::move(on_abandoned)});
+  if (std::exchange(is_idle_, false)) wake_.NotifyOne();
+  lock.Unlock();
   return ticket;
 }
 
-bool PendingRequests::Has(Ticket ticket) {
+PendingRequests::Pending PendingRequests::Take(uint64_t ticket) {
   const MutexLock lock(mutex_);
-  return requests_.contains(ticket);
+  auto found = requests_.extract(ticket);
+  return found ? std::move(found.mapped()) : Pending();
 }
 
-fuse_req_t PendingRequests::Take(Ticket ticket) {
-  const MutexLock lock(mutex_);
-  const auto found = requests_.extract(ticket);
-  return found ? found.mapped() : nullptr;
-}
-
-void PendingRequests::Watch(const std::function<void()>& chore) {
+void PendingRequests::Watch(const std::function<void()>& housekeeping) {
   MutexLock lock(mutex_);
   for (uint64_t seen = issued_; !stopping_;) {
-    dozing_ = requests_.empty() && std::exchange(seen, issued_) == issued_;
-    wake_.WaitFor(lock, dozing_ ? Clock::duration(timing::kHousekeeping) : timing::kInterruptPoll);
-    std::vector<std::pair<Ticket, fuse_ctx>> interrupted;
-    for (const auto& [ticket, request] : requests_) {
-      if (fuse_req_interrupted(request) != 0)
-        interrupted.emplace_back(ticket, *fuse_req_ctx(request));
+    is_idle_ = requests_.empty() && std::exchange(seen, issued_) == issued_;
+    wake_.WaitFor(lock, is_idle_ ? Clock::duration(timing::kHousekeeping) : timing::kInterruptPoll);
+    std::vector<std::pair<uint64_t, fuse_ctx>> interrupted;
+    for (const auto& [ticket, pending] : requests_) {
+      if (fuse_req_interrupted(pending.request.get()) != 0)
+        interrupted.emplace_back(ticket, *fuse_req_ctx(pending.request.get()));
     }
     lock.Unlock();
     for (const auto& [ticket, caller] : interrupted) {
-      if (fuse_req_t request = MustBeLetGo(caller) ? Take(ticket) : nullptr)
-        fuse_reply_err(request, EINTR);
+      Pending abandoned = MustBeLetGo(caller) ? Take(ticket) : Pending();
+      if (abandoned.on_abandoned) abandoned.on_abandoned(ticket);
+      abandoned.request.ReplyError(EINTR);
     }
-    chore();
+    housekeeping();
     lock.Lock();
   }
 }

@@ -18,13 +18,13 @@ class ReadServer {
     size_t size;
     bool is_for_page_cache;
   };
-  void Read(fuse_req_t request, const OpenFilePtr& file, Range range);
+  void Read(Request request, const OpenFilePtr& file, Range range);
   // For SEEK_DATA and SEEK_HOLE.
-  static void Seek(fuse_req_t request, const OpenFile& file, off_t offset, int whence);
+  static void Seek(Request request, const OpenFile& file, off_t offset, int whence);
 
  private:
-  void ReadAsItStands(fuse_req_t request, const OpenFilePtr& file, Range range);
-  void Reply(fuse_req_t request, const OpenFile& file, const Status& status,
+  void ReadAsItStands(Request request, const OpenFilePtr& file, Range range);
+  void Reply(Request& request, const OpenFile& file, const Status& status,
              const ReadResult& result);
 
   MountState& mount_;

@@ -27,60 +27,72 @@ struct stat AsStat(const FileStat& shown) {
 
 }  // namespace
 
-// Each use of a query's name looks it up, so that a new caller does not join an old result.
-bool ReplyEntry(fuse_req_t request, const LookedUp& found) {
-  const fuse_entry_param entry{
-      .ino = static_cast<fuse_ino_t>(found.node->id),
-      .attr = AsStat(found.attributes.shown),
-      .attr_timeout = found.attributes.may_be_kept ? kCacheSeconds : 0,
-      .entry_timeout = found.node->target.kind == EntryKind::kQueryFile ? 0 : kCacheSeconds};
-  return fuse_reply_entry(request, &entry) == 0;
+fuse_entry_param AsEntry(const LookedUp& found) {
+  return {.ino = static_cast<fuse_ino_t>(found.node->id),
+          .attr = AsStat(found.attributes.shown),
+          .attr_timeout = found.attributes.may_be_kept ? kCacheSeconds : 0,
+          .entry_timeout = found.name_may_be_kept ? kCacheSeconds : 0};
 }
 
-void ReplyAttributes(fuse_req_t request, const Attributes& attributes) {
+bool ReplyEntry(Request& request, const LookedUp& found) {
+  const fuse_entry_param entry = AsEntry(found);
+  return request.Reply([&](fuse_req_t open) { return fuse_reply_entry(open, &entry); });
+}
+
+void ReplyAttributes(Request& request, const Attributes& attributes) {
   const struct stat stat = AsStat(attributes.shown);
-  fuse_reply_attr(request, &stat, attributes.may_be_kept ? kCacheSeconds : 0);
+  request.Reply([&](fuse_req_t open) {
+    return fuse_reply_attr(open, &stat, attributes.may_be_kept ? kCacheSeconds : 0);
+  });
 }
 
-void ReplyBytes(fuse_req_t request, const ReadResult& result) {
+bool ReplyOpen(Request& request, const fuse_file_info& info) {
+  return request.Reply([&](fuse_req_t open) { return fuse_reply_open(open, &info); });
+}
+
+void ReplyBytes(Request& request, absl::string_view bytes) {
+  request.Reply([&](fuse_req_t open) { return fuse_reply_buf(open, bytes.data(), bytes.size()); });
+}
+
+void ReplyBytes(Request& request, const ReadResult& result) {
   const std::span<const ByteSpan> spans = result.spans();
-  if (spans.size() <= 1) {
-    const absl::string_view bytes = spans.empty() ? "" : AsText(spans[0]);
-    fuse_reply_buf(request, bytes.data(), bytes.size());
-    return;
-  }
+  if (spans.size() <= 1) return ReplyBytes(request, spans.empty() ? "" : AsText(spans[0]));
   thread_local std::vector<iovec> vectors;
   vectors.clear();
   for (const ByteSpan span : spans)
     vectors.push_back({const_cast<uint8_t*>(span.data()), span.size()});
-  fuse_reply_iov(request, vectors.data(), static_cast<int>(vectors.size()));
+  request.Reply([](fuse_req_t open) {
+    return fuse_reply_iov(open, vectors.data(), static_cast<int>(vectors.size()));
+  });
 }
 
-void ReplyExtendedAttribute(fuse_req_t request, const std::optional<std::string>& value,
+void ReplyExtendedAttribute(Request& request, const std::optional<std::string>& value,
                             size_t room) {
   if (!value) {
-    fuse_reply_err(request, ENODATA);
+    request.ReplyError(ENODATA);
   } else if (room == 0) {
-    fuse_reply_xattr(request, value->size());
+    request.Reply([&](fuse_req_t open) { return fuse_reply_xattr(open, value->size()); });
   } else if (room < value->size()) {
-    fuse_reply_err(request, ERANGE);
+    request.ReplyError(ERANGE);
   } else {
-    fuse_reply_buf(request, value->data(), value->size());
+    ReplyBytes(request, *value);
   }
 }
 
-void ReplyFailure(fuse_req_t request, MountState& mount, const Node& node, const Status& failure,
+void ReplyFailure(Request& request, MountState& mount, const Node& node, const Status& failure,
                   absl::string_view name) {
   const bool is_absent = absl::IsNotFound(failure) || absl::IsInvalidArgument(failure);
-  const int error = is_absent ? ENOENT : absl::IsPermissionDenied(failure) ? EACCES : EIO;
+  int error = EIO;
+  if (is_absent) error = ENOENT;
+  if (absl::IsPermissionDenied(failure)) error = EACCES;
   if (error == EIO || absl::IsInvalidArgument(failure) || (is_absent && HasReason(failure))) {
     const std::string path =
         name.empty() ? node.target.Describe() : JoinPath(node.target.Describe(), name);
-    mount.errors.Add(path, StableHash(node.Look().shown.value_or(FileStat()).changed).Bits64(),
+    mount.errors.Add(path, StableHash(node.CopyState().shown.value_or(FileStat()).changed).Bits64(),
                      failure);
   }
   if (error == EIO) mount.engine.stats.errors.Add();
-  fuse_reply_err(request, error);
+  request.ReplyError(error);
 }
 
 }  // namespace framefs

@@ -7,20 +7,24 @@
 #include <string>
 
 #include "cache/read/frame_reader.h"
+#include "fs/mount/fuse/request.h"
 #include "fs/mount/operations/attributes.h"
 
 namespace framefs {
 
+fuse_entry_param AsEntry(const LookedUp& found);
 // Returns whether the kernel took the reply.
-bool ReplyEntry(fuse_req_t request, const LookedUp& found);
-void ReplyAttributes(fuse_req_t request, const Attributes& attributes);
-void ReplyBytes(fuse_req_t request, const ReadResult& result);
+bool ReplyEntry(Request& request, const LookedUp& found);
+void ReplyAttributes(Request& request, const Attributes& attributes);
+void ReplyBytes(Request& request, absl::string_view bytes);
+void ReplyBytes(Request& request, const ReadResult& result);
+// Returns whether the kernel took the reply.
+bool ReplyOpen(Request& request, const fuse_file_info& info);
 // For getxattr and listxattr, whose caller has `room` bytes or asks for the size.
-void ReplyExtendedAttribute(fuse_req_t request, const std::optional<std::string>& value,
-                            size_t room);
+void ReplyExtendedAttribute(Request& request, const std::optional<std::string>& value, size_t room);
 
 // Logs the cause where the errno does not give it. `name` is below the node, if it is not empty.
-void ReplyFailure(fuse_req_t request, MountState& mount, const Node& node, const Status& failure,
+void ReplyFailure(Request& request, MountState& mount, const Node& node, const Status& failure,
                   absl::string_view name = "");
 
 }  // namespace framefs

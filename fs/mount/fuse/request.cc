@@ -1,0 +1,40 @@
+#include "fs/mount/fuse/request.h"
+
+#include <linux/fuse.h>
+
+#include <cerrno>
+
+#include "cache/base/posix.h"
+
+namespace framefs {
+namespace {
+
+// libfuse calls a handler with no room for anything of ours.
+thread_local Request::Address received;
+
+}  // namespace
+
+void Request::NoteReceived(Address address) { received = address; }
+
+Request::Request(fuse_req_t request) : request_(request), address_(received) {}
+
+Request::~Request() { ReplyError(EIO); }
+
+bool Request::Reply(absl::FunctionRef<int(fuse_req_t)> send) {
+  if (!is_open()) return false;
+  const int result = send(request_);
+  request_ = nullptr;
+  // ENOENT means that the kernel no longer waits.
+  if (result == 0 || result == -ENOENT) return result == 0;
+  // libfuse has freed the request, so the error is written without it.
+  const fuse_out_header failure{.len = sizeof failure, .error = -EIO, .unique = address_.id};
+  WriteAll(address_.device, {reinterpret_cast<const uint8_t*>(&failure), sizeof failure})
+      .IgnoreError();
+  return false;
+}
+
+void Request::ReplyError(int error) {
+  Reply([error](fuse_req_t request) { return fuse_reply_err(request, error); });
+}
+
+}  // namespace framefs
