@@ -65,8 +65,7 @@ uint64_t MountTest::DaemonStatus(const std::string& key) const {
 }
 
 int ChurnSeconds(int usual) {
-  const char* const given = secure_getenv("FRAMEFS_CHURN_SECONDS");
-  return given == nullptr ? usual : std::stoi(given);
+  return static_cast<int>(NumberFromEnvironment("FRAMEFS_CHURN_SECONDS", uint64_t(usual)));
 }
 
 }  // namespace framefs::test

@@ -60,6 +60,9 @@ TEST_F(Mounting, EachFailureIsOneLineWithItsCure) {
         {open_device + "chmod 600 /dev/fuse; " + kAsNobody + "./framefs src idx'", 1,
          "chmod 666 /dev/fuse"},
         {open_device + kAsNobody + "./framefs src idx'", 1, "choose a folder that you own"},
+        {open_device + "mount --bind /dev/null /etc/fuse.conf; " + kAsNobody +
+             "./framefs src idx -o allow_other'",
+         1, "add the line user_allow_other"},
         {open_device + "mount --bind /dev/null /usr/bin/fusermount3; " + kAsNobody +
              "./framefs src idx'",
          1, "apt install fuse3"}}) {

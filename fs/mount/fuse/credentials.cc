@@ -3,10 +3,13 @@
 #include <absl/strings/numbers.h>
 #include <absl/strings/str_split.h>
 #include <fcntl.h>
+#include <linux/capability.h>
 #include <unistd.h>
 
 #include <array>
 #include <csignal>
+#include <filesystem>
+#include <fstream>
 #include <optional>
 #include <string>
 
@@ -43,7 +46,7 @@ class ThreadStatus {
                           absl::SkipEmpty());
   }
 
-  uint64_t Signals(absl::string_view key) const {
+  uint64_t Bits(absl::string_view key) const {
     const std::vector<absl::string_view> words = Words(key);
     uint64_t mask = 0;
     return words.size() == 1 && absl::SimpleHexAtoi(words[0], &mask) ? mask : 0;
@@ -52,6 +55,21 @@ class ThreadStatus {
  private:
   std::string text_;
 };
+
+// Anyone can have capabilities in a user namespace of their own. They count only for the ids that
+// are mapped there. `map` is "uid_map" or "gid_map".
+std::vector<IdRange> IdsInNamespaceOf(const fuse_ctx& caller, absl::string_view map) {
+  const std::string folder = absl::StrCat("/proc/", caller.pid, "/");
+  std::error_code error;
+  if (std::filesystem::equivalent(folder + "ns/user", "/proc/self/ns/user", error))
+    return {{0, UINT64_MAX}};
+  // For a reader in another namespace, the second column has the reader's own ids.
+  std::ifstream lines(absl::StrCat(folder, map));
+  std::vector<IdRange> ranges;
+  uint64_t inside = 0;
+  for (IdRange range{}; lines >> inside >> range.first >> range.count;) ranges.push_back(range);
+  return ranges;
+}
 
 }  // namespace
 
@@ -63,6 +81,12 @@ Credentials CredentialsOf(const fuse_ctx& caller) {
   const std::vector<absl::string_view> users = status->Words("Uid");
   if (users.empty() || users.back() != absl::StrCat(caller.uid)) return credentials;
   credentials.has_all_groups = true;
+  constexpr uint64_t kReadsAll = uint64_t{1} << CAP_DAC_OVERRIDE | uint64_t{1}
+                                                                       << CAP_DAC_READ_SEARCH;
+  if ((status->Bits("CapEff") & kReadsAll) != 0) {
+    credentials.overridden_owners = IdsInNamespaceOf(caller, "uid_map");
+    credentials.overridden_groups = IdsInNamespaceOf(caller, "gid_map");
+  }
   for (const absl::string_view word : status->Words("Groups")) {
     if (gid_t group = 0; absl::SimpleAtoi(word, &group)) credentials.groups.push_back(group);
   }
@@ -75,8 +99,8 @@ bool MustBeLetGo(const fuse_ctx& caller) {
   uint64_t harmless = 0;
   for (const int signal : {SIGSTOP, SIGTSTP, SIGTTIN, SIGTTOU, SIGCONT, SIGCHLD, SIGURG, SIGWINCH})
     harmless |= uint64_t{1} << (signal - 1);
-  harmless = (harmless | status->Signals("SigIgn")) & ~status->Signals("SigCgt");
-  return ((status->Signals("SigPnd") | status->Signals("ShdPnd")) & ~status->Signals("SigBlk") &
+  harmless = (harmless | status->Bits("SigIgn")) & ~status->Bits("SigCgt");
+  return ((status->Bits("SigPnd") | status->Bits("ShdPnd")) & ~status->Bits("SigBlk") &
           ~harmless) != 0;
 }
 

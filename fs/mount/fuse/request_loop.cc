@@ -14,6 +14,7 @@
 
 #include "cache/base/posix.h"
 #include "cache/base/timing.h"
+#include "fs/mount/fuse/request.h"
 
 namespace framefs {
 namespace {
@@ -41,14 +42,14 @@ class RequestLoop {
   Status Run(absl::FunctionRef<void()> before_end) {
     const sigset_t ending = EndingSignals();
     const Fd signals(signalfd(-1, &ending, SFD_CLOEXEC));
-    if (!signals || !wake_) return At(FromErrno(), "cannot serve the mount");
+    if (!signals || !wake_) return ErrorAt(FromErrno(), "cannot serve the mount");
     for (size_t i = 0; i < wanted_; ++i) AddReceiver();
     if (receivers_.empty()) error_ = EAGAIN;
     Watch(signals);
     AddReceiver();  // the others may all be waiting for a read
     before_end();
     StopReceivers();
-    return error_ == 0 ? OkStatus() : At(FromErrno(error_), "cannot serve the mount");
+    return error_ == 0 ? OkStatus() : ErrorAt(FromErrno(error_), "cannot serve the mount");
   }
 
  private:
@@ -57,6 +58,8 @@ class RequestLoop {
     std::thread thread;
   };
 
+  // Keeps enough receivers running, until the mount ends. While all of them are stuck, it adds one
+  // at each tick, so that a request that waits holds up no other.
   void Watch(const Fd& signals) {
     constexpr uint64_t kManyTurns = 4;
     constexpr int kTicksRemembered = 10;
@@ -75,9 +78,10 @@ class RequestLoop {
       for (size_t count = receivers_.size(); count < wanted_; ++count) AddReceiver();
       if (stalled && free_ == 0 && receivers_.size() < limits_.most) AddReceiver();
       // An idle mount does not tick. The next request after the flag is set wakes this thread.
-      dozing_ = stalled;
-      const bool doze = stalled && free_ > 0 && taken_ == seen;
-      poll(events.data(), events.size(), doze ? -1 : static_cast<int>(timing::kStallCheck.count()));
+      is_idle_ = stalled;
+      const bool sleeps = stalled && free_ > 0 && taken_ == seen;
+      poll(events.data(), events.size(),
+           sleeps ? -1 : static_cast<int>(timing::kStallCheck.count()));
       if (eventfd_t ignored = 0; events[1].revents != 0) eventfd_read(wake_.get(), &ignored);
     }
   }
@@ -108,9 +112,11 @@ class RequestLoop {
         ended_ = true;
       }
       ++taken_;
-      if (size <= 0 || (dozing_ && dozing_.exchange(false))) eventfd_write(wake_.get(), 1);
+      if (size <= 0 || (is_idle_ && is_idle_.exchange(false))) eventfd_write(wake_.get(), 1);
       if (size <= 0) break;
-      const uint32_t caller = static_cast<const fuse_in_header*>(buffer.mem)->pid;
+      const auto* const header = static_cast<const fuse_in_header*>(buffer.mem);
+      Request::NoteReceived({fuse_session_fd(session_), header->unique});
+      const uint32_t caller = header->pid;
       if (caller != 0 && last_caller_.exchange(caller) != caller) ++turns_;
       fuse_session_process_buf(session_, &buffer);
       // A spare thread leaves once enough others are free.
@@ -141,7 +147,7 @@ class RequestLoop {
   std::atomic<uint64_t> taken_ = 0;
   std::atomic<uint32_t> last_caller_ = 0;
   std::atomic<uint64_t> turns_ = 0;  // from one caller to another, since the last tick
-  std::atomic<bool> dozing_ = false;
+  std::atomic<bool> is_idle_ = false;
   std::atomic<bool> ended_ = false;
   std::atomic<int> error_ = 0;
 };

@@ -6,7 +6,7 @@
 
 #include <climits>
 
-#include "fs/mount/operations/rights.h"
+#include "fs/mount/operations/shown_rights.h"
 
 namespace framefs {
 namespace {
@@ -25,7 +25,7 @@ void Initialize(fuse_conn_info& connection) {
 
 void Server::Start() {
   mount_.engine.descriptors.ReserveTable();
-  dispatcher_.pending().Start([this] { DoChores(); });
+  dispatcher_.pending().Start([this] { DoHousekeeping(); });
   mount_.jobs.Post([] {});  // so that the first slow request finds a thread
 }
 
@@ -33,226 +33,185 @@ void Server::Stop() {
   mount_.engine.Stop();
   dispatcher_.pending().Stop();
   mount_.jobs.Stop();
+  mount_.prefetch_jobs.Stop();
 }
 
-void Server::DoChores() {
+void Server::DoHousekeeping() {
   notifier_.Flush();
   mount_.engine.descriptors.CloseIdle();
   mount_.engine.tree.CloseIdle();
   mount_.queries.DropIdle();
   if (Clock::now() < next_saving_) return;
   next_saving_ = Clock::now() + timing::kBetweenSaves;
-  mount_.jobs.Post({0, 1}, [this] { SaveAllRecords(mount_.engine); });
+  mount_.jobs.Post({0, 1}, [this] { SaveAllStreamIndexes(mount_.engine); });
 }
 
 Server& Server::Of(fuse_req_t request) { return *static_cast<Server*>(fuse_req_userdata(request)); }
 
 template <typename... Arguments>
-void Server::With(void (Server::*handler)(fuse_req_t, const NodePtr&, Arguments...),
+void Server::With(void (Server::*handler)(Request, const NodePtr&, Arguments...),
                   fuse_req_t request, fuse_ino_t id, std::type_identity_t<Arguments>... arguments) {
   Server& server = Of(request);
   try {
+    Request open(request);
     const NodePtr node = server.mount_.nodes.Find(NodeId{id});
-    if (node != nullptr) return (server.*handler)(request, node, arguments...);
-    fuse_reply_err(request, ESTALE);
-  } catch (const std::bad_alloc&) {
-    fuse_reply_err(request, ENOMEM);
+    if (node == nullptr) return open.ReplyError(ESTALE);
+    (server.*handler)(std::move(open), node, arguments...);
+  } catch (const std::exception&) {
+    // The request has answered with EIO on its way out.
   }
 }
 
-void Server::LookUp(fuse_req_t request, const NodePtr& folder, const char* name) {
+void Server::LookUp(Request request, const NodePtr& folder, const char* name) {
   dispatcher_.Serve(
-      request, folder,
+      std::move(request), folder,
       [this, folder, name = std::string(name)](const Caller& caller) {
         return framefs::LookUp(mount_, *folder, name, caller);
       },
-      [this](fuse_req_t waiting, const LookedUp& found) {
-        if (waiting == nullptr || !ReplyEntry(waiting, found))
-          mount_.nodes.Forget(found.node->id, 1);
+      [this](Request& waiting, const LookedUp& found) {
+        if (waiting.is_open() && !found.node->target.is_folder())
+          folders_.walkers().NoteLookupOfFile(fuse_req_ctx(waiting.get())->pid, Clock::now());
+        if (!ReplyEntry(waiting, found)) mount_.nodes.Forget(found.node->id, 1);
       },
       name);
 }
 
-void Server::GetAttributes(fuse_req_t request, const NodePtr& node) {
+void Server::GetAttributes(Request request, const NodePtr& node) {
+  if (node->target.kind == EntryKind::kView && mount_.engine.tree.latency().IsAnySlow()) {
+    opener_.next_file().OnAskedForSize(
+        node->target.source, NextFileGuesser::AllowedFilesFor(dispatcher_.CallerOf(request)));
+  }
   dispatcher_.Serve(
-      request, node,
+      std::move(request), node,
       [this, node](const Caller& caller) { return framefs::GetAttributes(mount_, node, caller); },
-      [](fuse_req_t waiting, const Attributes& attributes) {
-        if (waiting != nullptr) ReplyAttributes(waiting, attributes);
-      });
+      [](Request& waiting, const Attributes& attributes) { ReplyAttributes(waiting, attributes); });
 }
 
-void Server::ReadLink(fuse_req_t request, const NodePtr& node) {
+void Server::ReadLink(Request request, const NodePtr& node) {
   if (refuses_links_) {
-    fuse_reply_err(request, ELOOP);
+    request.ReplyError(ELOOP);
     return;
   }
   dispatcher_.Serve(
-      request, node,
+      std::move(request), node,
       [this, node](const Caller& caller) { return framefs::ReadLink(mount_, *node, caller); },
-      [](fuse_req_t waiting, const std::string& text) {
-        if (waiting != nullptr) fuse_reply_readlink(waiting, text.c_str());
+      [](Request& waiting, const std::string& text) {
+        waiting.Reply([&](fuse_req_t open) { return fuse_reply_readlink(open, text.c_str()); });
       });
 }
 
-void Server::Open(fuse_req_t request, const NodePtr& node, int flags) {
+void Server::Open(Request request, const NodePtr& node, int flags) {
   if ((flags & O_ACCMODE) != O_RDONLY || (flags & O_TRUNC) != 0) {
-    fuse_reply_err(request, EROFS);
+    request.ReplyError(EROFS);
     return;
   }
+  constexpr int kOpenedByExec = 040;  // the kernel's FMODE_EXEC
   dispatcher_.Serve(
-      request, node, [this, node](const Caller& caller) { return files_.Open(node, caller); },
-      [this](fuse_req_t waiting, OpenFilePtr file) {
-        if (waiting == nullptr) return;
+      std::move(request), node,
+      [this, node, flags](Caller caller) {
+        caller.executes = (flags & kOpenedByExec) != 0;
+        return opener_.Open(node, caller);
+      },
+      [this](Request& waiting, OpenFilePtr file) {
+        if (!waiting.is_open()) return;
         dispatcher_.EndSecondTry(waiting);
         fuse_file_info info{};
         info.direct_io = file->bypasses_page_cache();
         info.keep_cache = file->keeps_pages();
         info.noflush = true;
         info.fh = open_files_.Add(std::move(file));
-        if (fuse_reply_open(waiting, &info) != 0) open_files_.Remove(info.fh);
+        if (!ReplyOpen(waiting, info)) open_files_.Remove(info.fh);
       });
 }
 
-void Server::OpenFolderFor(fuse_req_t request, const NodePtr& node) {
-  dispatcher_.Serve(
-      request, node,
-      [this, node](const Caller& caller) { return ListFolder(mount_, *node, caller); },
-      [this](fuse_req_t waiting, FolderListingPtr listing) {
-        if (waiting == nullptr) return;
-        auto folder = std::make_shared<OpenFolder>();
-        {
-          const MutexLock lock(folder->mutex);
-          folder->listing = std::move(listing);
-        }
-        fuse_file_info info{};
-        info.fh = open_folders_.Add(std::move(folder));
-        if (fuse_reply_open(waiting, &info) != 0) open_folders_.Remove(info.fh);
-      });
+void Server::OpenFolder(Request request, const NodePtr& node) {
+  folders_.Open(std::move(request), node);
 }
 
-void Server::ReadFolder(fuse_req_t request, const NodePtr& node, uint64_t handle, off_t position,
-                        size_t size) {
-  const std::shared_ptr<OpenFolder> folder = open_folders_.Get(handle);
-  MutexLock lock(folder->mutex);
-  const bool starts_over = std::exchange(folder->has_been_read, true) && position == 0;
-  const FolderListingPtr listing = folder->listing;
-  lock.Unlock();
-  if (!starts_over) return ReplyListing(request, *node, *listing, position, size);
-  dispatcher_.Serve(
-      request, node,
-      [this, node](const Caller& caller) { return ListFolder(mount_, *node, caller); },
-      [this, node, folder, size](fuse_req_t waiting, const FolderListingPtr& fresh) {
-        {
-          const MutexLock held(folder->mutex);
-          folder->listing = fresh;
-        }
-        if (waiting != nullptr) ReplyListing(waiting, *node, *fresh, 0, size);
-      });
+void Server::ReadFolder(Request request, const NodePtr& node, FolderServer::Part part) {
+  folders_.Read(std::move(request), node, part);
 }
 
-void Server::ReplyListing(fuse_req_t request, const Node& node, const FolderListing& listing,
-                          off_t first, size_t size) {
-  constexpr uint64_t kDots = 2;
-  std::vector<char> reply(size);
-  size_t used = 0;
-  for (auto position = static_cast<uint64_t>(first); position < kDots + listing.positions();
-       ++position) {
-    const StatusOr<std::optional<FolderListing::Entry>> found =
-        position < kDots ? std::optional(FolderListing::Entry{
-                               std::string(position + 1, '.'), S_IFDIR,
-                               std::max<uint64_t>(node.Look().numbering.number, 1)})
-                         : listing.At(position - kDots);
-    if (!found.ok()) return ReplyFailure(request, mount_, node, found.status());
-    const std::optional<FolderListing::Entry>& entry = *found;
-    if (!entry) continue;
-    struct stat stat {};
-    stat.st_ino = entry->inode_number;
-    stat.st_mode = entry->type;
-    const size_t needed =
-        fuse_add_direntry(request, reply.data() + used, size - used, entry->name.c_str(), &stat,
-                          static_cast<off_t>(position + 1));
-    if (needed > size - used) break;
-    used += needed;
-  }
-  fuse_reply_buf(request, reply.data(), used);
-}
-
-void Server::GetExtendedAttribute(fuse_req_t request, const NodePtr& node, const char* name,
+void Server::GetExtendedAttribute(Request request, const NodePtr& node, const char* name,
                                   size_t room) {
   // Told this once, ls stops asking every file for its security label.
   if (absl::StartsWith(name, "security.")) {
-    fuse_reply_err(request, EOPNOTSUPP);
+    request.ReplyError(EOPNOTSUPP);
     return;
   }
   const StatusOr<std::optional<std::string>> value =
-      framefs::GetExtendedAttribute(mount_, *node, name);
-  value.ok() ? ReplyExtendedAttribute(request, *value, room)
-             : ReplyFailure(request, mount_, *node, value.status());
+      framefs::GetExtendedAttribute(mount_, *node, name, dispatcher_.CallerOf(request));
+  if (!value.ok()) return ReplyFailure(request, mount_, *node, value.status());
+  ReplyExtendedAttribute(request, *value, room);
 }
 
-void Server::ListExtendedAttributes(fuse_req_t request, const NodePtr& node, size_t room) {
-  const StatusOr<std::string> names = framefs::ListExtendedAttributes(mount_, *node);
-  names.ok() ? ReplyExtendedAttribute(request, *names, room)
-             : ReplyFailure(request, mount_, *node, names.status());
+void Server::ListExtendedAttributes(Request request, const NodePtr& node, size_t room) {
+  const StatusOr<std::string> names =
+      framefs::ListExtendedAttributes(mount_, *node, dispatcher_.CallerOf(request));
+  if (!names.ok()) return ReplyFailure(request, mount_, *node, names.status());
+  ReplyExtendedAttribute(request, *names, room);
 }
 
-void Server::StatFilesystem(fuse_req_t request) {
+void Server::StatFilesystem(Request request) {
   const StatusOr<SourceRoot::FdPtr> root = mount_.engine.tree.root().Get();
   struct statvfs source {};
   if (!root.ok() || fstatvfs((*root)->get(), &source) != 0) source = {};
   source.f_namemax = NAME_MAX;
-  fuse_reply_statfs(request, &source);
+  request.Reply([&](fuse_req_t open) { return fuse_reply_statfs(open, &source); });
 }
 
-// There is no readdirplus: it runs under the folder's lock, and a view's size may need an index.
 const fuse_lowlevel_ops& Server::Operations() {
   using Id = fuse_ino_t;
   using Info = fuse_file_info;
-  using Request = fuse_req_t;
   static const fuse_lowlevel_ops kOperations = {
       .init = [](void*, fuse_conn_info* connection) { Initialize(*connection); },
-      .lookup = [](Request request, Id id,
+      .lookup = [](fuse_req_t request, Id id,
                    const char* name) { With(&Server::LookUp, request, id, name); },
       .forget =
-          [](Request request, Id id, uint64_t lookups) {
+          [](fuse_req_t request, Id id, uint64_t lookups) {
             Of(request).mount_.nodes.Forget(NodeId{id}, lookups);
             fuse_reply_none(request);
           },
-      .getattr = [](Request request, Id id, Info*) { With(&Server::GetAttributes, request, id); },
-      .readlink = [](Request request, Id id) { With(&Server::ReadLink, request, id); },
-      .open = [](Request request, Id id,
+      .getattr = [](fuse_req_t request, Id id,
+                    Info*) { With(&Server::GetAttributes, request, id); },
+      .readlink = [](fuse_req_t request, Id id) { With(&Server::ReadLink, request, id); },
+      .open = [](fuse_req_t request, Id id,
                  Info* info) { With(&Server::Open, request, id, info->flags); },
       // Only a read that bypasses the page cache names an owner of locks.
       .read =
-          [](Request request, Id, size_t size, off_t offset, Info* info) {
+          [](fuse_req_t request, Id, size_t size, off_t offset, Info* info) {
             Server& server = Of(request);
-            server.reads_.Read(request, server.open_files_.Get(info->fh),
+            server.reads_.Read(Request(request), server.open_files_.Get(info->fh),
                                {static_cast<uint64_t>(offset), size, info->lock_owner == 0});
           },
       .release =
-          [](Request request, Id, Info* info) {
+          [](fuse_req_t request, Id, Info* info) {
             Of(request).open_files_.Remove(info->fh);
-            fuse_reply_err(request, 0);
+            Request(request).ReplyError(0);
           },
-      .opendir = [](Request request, Id id, Info*) { With(&Server::OpenFolderFor, request, id); },
+      .opendir = [](fuse_req_t request, Id id, Info*) { With(&Server::OpenFolder, request, id); },
       .readdir =
-          [](Request request, Id id, size_t size, off_t position, Info* info) {
-            With(&Server::ReadFolder, request, id, info->fh, position, size);
+          [](fuse_req_t request, Id id, size_t size, off_t position, Info* info) {
+            With(&Server::ReadFolder, request, id, {info->fh, position, size, /*is_plus=*/false});
           },
       .releasedir =
-          [](Request request, Id, Info* info) {
-            Of(request).open_folders_.Remove(info->fh);
-            fuse_reply_err(request, 0);
+          [](fuse_req_t request, Id, Info* info) {
+            Of(request).folders_.Close(info->fh);
+            Request(request).ReplyError(0);
           },
-      .statfs = [](Request request, Id) { Of(request).StatFilesystem(request); },
-      .getxattr = [](Request request, Id id, const char* name,
+      .statfs = [](fuse_req_t request, Id) { Of(request).StatFilesystem(Request(request)); },
+      .getxattr = [](fuse_req_t request, Id id, const char* name,
                      size_t room) { With(&Server::GetExtendedAttribute, request, id, name, room); },
-      .listxattr = [](Request request, Id id,
+      .listxattr = [](fuse_req_t request, Id id,
                       size_t room) { With(&Server::ListExtendedAttributes, request, id, room); },
+      .readdirplus =
+          [](fuse_req_t request, Id id, size_t size, off_t position, Info* info) {
+            With(&Server::ReadFolder, request, id, {info->fh, position, size, /*is_plus=*/true});
+          },
       .lseek =
-          [](Request request, Id, off_t offset, int whence, Info* info) {
-            ReadServer::Seek(request, *Of(request).open_files_.Get(info->fh), offset, whence);
+          [](fuse_req_t request, Id, off_t offset, int whence, Info* info) {
+            const OpenFilePtr file = Of(request).open_files_.Get(info->fh);
+            ReadServer::Seek(Request(request), *file, offset, whence);
           },
   };
   return kOperations;

@@ -4,10 +4,10 @@
 #include <fuse_lowlevel.h>
 
 #include "fs/mount/fuse/dispatcher.h"
+#include "fs/mount/fuse/folder_server.h"
 #include "fs/mount/fuse/handle_table.h"
 #include "fs/mount/fuse/notifier.h"
 #include "fs/mount/fuse/read_server.h"
-#include "fs/mount/operations/folders.h"
 
 namespace framefs {
 
@@ -26,40 +26,30 @@ class Server {
   void RefuseLinks() { refuses_links_ = true; }
 
  private:
-  // Starting over gives a fresh listing.
-  struct OpenFolder {
-    Mutex mutex;
-    FolderListingPtr listing ABSL_GUARDED_BY(mutex);
-    bool has_been_read ABSL_GUARDED_BY(mutex) = false;
-  };
-
   static Server& Of(fuse_req_t request);
   template <typename... Arguments>
-  static void With(void (Server::*handler)(fuse_req_t, const NodePtr&, Arguments...),
+  static void With(void (Server::*handler)(Request, const NodePtr&, Arguments...),
                    fuse_req_t request, fuse_ino_t id, std::type_identity_t<Arguments>... arguments);
-  void DoChores();
+  void DoHousekeeping();
 
   // Each of these answers its request, now or from a job.
-  void LookUp(fuse_req_t request, const NodePtr& folder, const char* name);
-  void GetAttributes(fuse_req_t request, const NodePtr& node);
-  void ReadLink(fuse_req_t request, const NodePtr& node);
-  void Open(fuse_req_t request, const NodePtr& node, int flags);
-  void OpenFolderFor(fuse_req_t request, const NodePtr& node);
-  void ReadFolder(fuse_req_t request, const NodePtr& node, uint64_t handle, off_t position,
-                  size_t size);
-  void ReplyListing(fuse_req_t request, const Node& node, const FolderListing& listing, off_t first,
-                    size_t size);
-  void GetExtendedAttribute(fuse_req_t request, const NodePtr& node, const char* name, size_t room);
-  void ListExtendedAttributes(fuse_req_t request, const NodePtr& node, size_t room);
-  void StatFilesystem(fuse_req_t request);
+  void LookUp(Request request, const NodePtr& folder, const char* name);
+  void GetAttributes(Request request, const NodePtr& node);
+  void ReadLink(Request request, const NodePtr& node);
+  void Open(Request request, const NodePtr& node, int flags);
+  void OpenFolder(Request request, const NodePtr& node);
+  void ReadFolder(Request request, const NodePtr& node, FolderServer::Part part);
+  void GetExtendedAttribute(Request request, const NodePtr& node, const char* name, size_t room);
+  void ListExtendedAttributes(Request request, const NodePtr& node, size_t room);
+  void StatFilesystem(Request request);
 
   MountState& mount_;
   Notifier& notifier_;
-  Files files_{mount_};
+  FileOpener opener_{mount_};
   HandleTable<OpenFile> open_files_;
-  HandleTable<OpenFolder> open_folders_;
   Dispatcher dispatcher_{mount_};
   ReadServer reads_{mount_, dispatcher_.pending()};
+  FolderServer folders_{mount_, dispatcher_};
   bool refuses_links_ = false;
   Clock::time_point next_saving_;  // the watcher's
 };

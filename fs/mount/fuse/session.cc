@@ -11,7 +11,7 @@
 #include "absl/strings/str_replace.h"
 #include "formats/table.h"
 #include "fs/base/report.h"
-#include "fs/mount/fuse/preflight.h"
+#include "fs/mount/fuse/mount_checks.h"
 #include "fs/mount/fuse/request_loop.h"
 #include "fs/mount/fuse/server.h"
 
@@ -71,20 +71,26 @@ bool ForbidFollowingLinks(const std::string& mount_point) {
 
 // Nothing answers yet, so only what the kernel knows by itself may be asked.
 void HideFromItself(SourceRoot& root, const MountPaths& paths, dev_t source_device) {
-  const StatusOr<FileStat> own = StatAt(AT_FDCWD, paths.mount_point.c_str(), AT_STATX_DONT_SYNC);
-  const dev_t device = paths.is_mounted_already ? NewestMountDevice().value_or(source_device)
-                       : own.ok()               ? own->device
-                                                : source_device;
-  if (device != source_device) root.Hide(device);
+  std::optional<dev_t> device;
+  if (paths.is_mounted_already) {
+    // The mount point is then only a descriptor.
+    device = NewestMountDevice();
+  } else if (const StatusOr<FileStat> own =
+                 StatAt(AT_FDCWD, paths.mount_point.c_str(), AT_STATX_DONT_SYNC);
+             own.ok()) {
+    device = own->device;
+  }
+  if (device && *device != source_device) root.Hide(*device);
 }
 
-StatusOr<Target> RootTarget(Engine& engine, const MountPaths& paths) {
-  if (!paths.is_on_file) return Target();
+StatusOr<MountEntry> RootTarget(Engine& engine, const MountPaths& paths) {
+  if (!paths.is_on_file) return MountEntry();
   const std::string name = paths.only_file.value_or("");
-  ASSIGN_OR_RETURN(const Identity identity,
-                   engine.detector.Identify(name, Generation::kOnRequest, Allowance::Unlimited()));
-  if (identity.has_view()) return Target{EntryKind::kView, name, {}, identity.format};
-  return Target{EntryKind::kPlain, name, {}, &PlainFormat()};
+  ASSIGN_OR_RETURN(
+      const DetectedFile identity,
+      engine.detector.Identify(name, NamingGeneration::kLatest, WorkAllowance::Unlimited()));
+  if (identity.has_view()) return MountEntry{EntryKind::kView, name, {}, identity.format};
+  return MountEntry{EntryKind::kPlain, name, {}, &PlainFormat()};
 }
 
 // Over a network, handlers mostly wait, and each one more is another request in flight.
@@ -97,7 +103,8 @@ Receivers ReceiversFor(const Engine& engine, const FileStat& root) {
 
 Status Serve(fuse_session* session, Server& server, Notifier& notifier, Receivers receivers,
              bool foreground) {
-  if (fuse_daemonize(foreground ? 1 : 0) != 0) return At(FromErrno(), "cannot start the daemon");
+  if (fuse_daemonize(foreground ? 1 : 0) != 0)
+    return ErrorAt(FromErrno(), "cannot start the daemon");
   if (!foreground) ReportToSyslog();
   Status status;
   try {
@@ -121,7 +128,7 @@ Status RunMount(const std::string& source, const std::string& mount_point, Optio
   options.engine.watches_writers = true;
   Engine engine(std::move(paths.root), paths.root_path, options.engine, Report);
   ASSIGN_OR_RETURN(const FileStat root, engine.tree.Stat(""));
-  ASSIGN_OR_RETURN(Target top, RootTarget(engine, paths));
+  ASSIGN_OR_RETURN(MountEntry top, RootTarget(engine, paths));
   if (!paths.followed.empty()) engine.tree.root().Follow(paths.followed);
   Notifier notifier;
   MountState state(engine, options, notifier, std::move(top), paths.only_file);
@@ -130,12 +137,12 @@ Status RunMount(const std::string& source, const std::string& mount_point, Optio
   ASSIGN_OR_RETURN(const Session session, Mount(server, options, paths));
   if (options.nosymfollow && (paths.is_mounted_already || !ForbidFollowingLinks(paths.mount_point)))
     server.RefuseLinks();
-  engine.store.CheckWritable();  // while there still is a terminal to warn on
+  engine.index_store.CheckWritable();  // while there still is a terminal to warn on
   HideFromItself(engine.tree.root(), paths, root.device);
   Status status = Serve(session.get(), server, notifier, ReceiversFor(engine, root), foreground);
   fuse_session_unmount(session.get());
   // Only now, since the way to index_dir may have led through the mount, which no longer answers.
-  SaveAllRecords(engine);
+  SaveAllStreamIndexes(engine);
   return status;
 }
 

@@ -1,4 +1,4 @@
-#include "fs/mount/fuse/preflight.h"
+#include "fs/mount/fuse/mount_checks.h"
 
 #include <fcntl.h>
 #include <mntent.h>
@@ -79,7 +79,7 @@ Status OpenSource(const std::string& source, MountPaths& paths) {
   const std::filesystem::path given = std::filesystem::absolute(source, error).lexically_normal();
   paths.followed = stat.is_file() || error ? paths.root_path
                                            : std::string(absl::StripSuffix(given.native(), "/"));
-  return paths.root ? OkStatus() : At(FromErrno(), "source ", source);
+  return paths.root ? OkStatus() : ErrorAt(FromErrno(), "source ", source);
 }
 
 bool IsBelow(const std::string& path, const std::string& folder) {
@@ -139,6 +139,30 @@ Status CheckMountPoint(const std::string& mount_point, MountPaths& paths) {
   return OkStatus();
 }
 
+bool HasFusermount() {
+  const char* const path = secure_getenv("PATH");
+  const std::string folders = absl::StrCat("/usr/bin:/bin:", path == nullptr ? "" : path);
+  for (const absl::string_view folder : absl::StrSplit(folders, ':')) {
+    if (access(absl::StrCat(folder, "/fusermount3").c_str(), X_OK) == 0) return true;
+  }
+  return false;
+}
+
+bool UsersMayAllowOthers() {
+  std::ifstream settings("/etc/fuse.conf");
+  for (std::string line; std::getline(settings, line);) {
+    if (absl::StripAsciiWhitespace(line.substr(0, line.find('#'))) == "user_allow_other")
+      return true;
+  }
+  return false;
+}
+
+// The rule of fusermount3. Anyone can write a sticky folder such as /tmp, so it must be one's own.
+bool UserMayMountOn(const std::string& path) {
+  const FileStat stat = StatAt(AT_FDCWD, path.c_str()).value_or(FileStat());
+  return access(path.c_str(), W_OK) == 0 && ((stat.mode & S_ISVTX) == 0 || stat.owner == getuid());
+}
+
 }  // namespace
 
 StatusOr<MountPaths> CheckMountPaths(const std::string& source, const std::string& mount_point) {
@@ -172,26 +196,29 @@ std::optional<dev_t> NewestMountDevice() {
   return newest;
 }
 
+// Each release of libfuse words its complaints differently, so the cause is sought in the system.
 Status ExplainMountFailure(absl::string_view printed, const std::string& mount_point,
                            const std::vector<std::string>& options) {
   const std::string cause =
       absl::StrReplaceAll(absl::StripAsciiWhitespace(printed), {{"\n", "; "}});
-  if (absl::StrContains(cause, "exec fusermount3")) {
-    return CannotMount("fusermount3 is missing; install it with: sudo apt install fuse3");
-  }
-  if (absl::StrContains(cause, "user_allow_other")) {
-    return CannotMount(
-        "allow_other is for root only; add the line user_allow_other to /etc/fuse.conf");
+  if (geteuid() != 0) {
+    if (!HasFusermount())
+      return CannotMount("fusermount3 is missing; install it with: sudo apt install fuse3");
+    for (const char* const option : {"allow_other", "allow_root"}) {
+      if (std::ranges::count(options, option) > 0 && !UsersMayAllowOthers())
+        return CannotMount(option,
+                           " is for root only; add the line user_allow_other to /etc/fuse.conf");
+    }
+    if (!UserMayMountOn(mount_point)) {
+      return CannotMount("you may not mount on ", mount_point,
+                         "; choose a folder that you own and can write");
+    }
   }
   const auto context = std::ranges::find_if(
       options, [](const std::string& option) { return absl::StrContains(option, "context="); });
-  if (context != options.end() && absl::StrContains(cause, "Invalid argument")) {
-    return CannotMount("the kernel rejects the option ", *context,
-                       "; it needs SELinux and a context that its policy has");
-  }
-  if (absl::StrContains(cause, "write access") || absl::StrContains(cause, "not owned")) {
-    return CannotMount("you may not mount on ", mount_point,
-                       "; choose a folder that you own and can write");
+  if (context != options.end()) {
+    return CannotMount("cannot mount with the option ", *context, " (", cause,
+                       "); it needs SELinux and a context that its policy has");
   }
   return CannotMount(
       "cannot mount on ", mount_point, " (", cause,

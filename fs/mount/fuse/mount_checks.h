@@ -27,7 +27,7 @@ Status CheckFuseDevice();
 // The device of the newest framefs mount.
 std::optional<dev_t> NewestMountDevice();
 
-// Turns what libfuse and fusermount3 printed into one line.
+// One line with a cure. It quotes what libfuse and fusermount3 printed if it finds no cause itself.
 Status ExplainMountFailure(absl::string_view printed, const std::string& mount_point,
                            const std::vector<std::string>& options);
 

@@ -1,0 +1,132 @@
+#include "fs/mount/fuse/folder_server.h"
+
+#include <vector>
+
+namespace framefs {
+namespace {
+
+using Entry = FolderListing::Entry;
+
+// The reply to one readdir or readdirplus. Not thread-safe.
+class ListingReply {
+ public:
+  ListingReply(MountState& mount, Request& request, FolderServer::Part part)
+      : mount_(mount), request_(request), is_plus_(part.is_plus), bytes_(part.size) {}
+  ListingReply(const ListingReply&) = delete;
+  ListingReply& operator=(const ListingReply&) = delete;
+  // The kernel will not forget the lookups of a reply that it has not got.
+  ~ListingReply() {
+    for (const NodeId node : looked_up_) mount_.nodes.Forget(node, 1);
+  }
+
+  bool HasRoomFor(const std::string& name) const {
+    const size_t needed =
+        is_plus_ ? fuse_add_direntry_plus(request_.get(), nullptr, 0, name.c_str(), nullptr, 0)
+                 : fuse_add_direntry(request_.get(), nullptr, 0, name.c_str(), nullptr, 0);
+    return needed <= bytes_.size() - used_;
+  }
+  bool has_attributes() const { return !looked_up_.empty(); }
+
+  // With no node, an entry of readdirplus is only a name. `found` may be null.
+  void Add(const Entry& entry, const LookedUp* found, off_t next_position) {
+    fuse_entry_param details{};
+    details.attr.st_ino = entry.inode_number;
+    details.attr.st_mode = entry.type;
+    if (found != nullptr) {
+      looked_up_.push_back(found->node->id);
+      details = AsEntry(*found);
+    }
+    char* const free = bytes_.data() + used_;
+    const size_t room = bytes_.size() - used_;
+    const char* const name = entry.name.c_str();
+    used_ +=
+        is_plus_
+            ? fuse_add_direntry_plus(request_.get(), free, room, name, &details, next_position)
+            : fuse_add_direntry(request_.get(), free, room, name, &details.attr, next_position);
+  }
+
+  void Send() {
+    if (request_.Reply([&](fuse_req_t open) { return fuse_reply_buf(open, bytes_.data(), used_); }))
+      looked_up_.clear();
+  }
+
+ private:
+  MountState& mount_;
+  Request& request_;
+  const bool is_plus_;
+  std::vector<char> bytes_;
+  size_t used_ = 0;
+  std::vector<NodeId> looked_up_;
+};
+
+StatusOr<std::optional<Entry>> EntryAt(const Node& folder, const FolderListing& listing,
+                                       uint64_t position) {
+  if (position >= FolderListing::kDots) return listing.At(position - FolderListing::kDots);
+  return Entry{std::string(position + 1, '.'), S_IFDIR,
+               std::max<uint64_t>(folder.CopyState().numbering.number, 1)};
+}
+
+}  // namespace
+
+void FolderServer::Open(Request request, const NodePtr& node) {
+  dispatcher_.Serve(
+      std::move(request), node,
+      [this, node](const Caller& caller) { return ListFolder(mount_, *node, caller); },
+      [this](Request& waiting, FolderListingPtr listing) {
+        if (!waiting.is_open()) return;
+        auto folder = std::make_shared<OpenFolder>();
+        {
+          const MutexLock lock(folder->mutex);
+          folder->listing = std::move(listing);
+        }
+        fuse_file_info info{};
+        info.fh = open_folders_.Add(std::move(folder));
+        if (!ReplyOpen(waiting, info)) open_folders_.Remove(info.fh);
+      });
+}
+
+void FolderServer::Read(Request request, const NodePtr& node, Part part) {
+  const std::shared_ptr<OpenFolder> folder = open_folders_.Get(part.handle);
+  MutexLock lock(folder->mutex);
+  const bool starts_over = std::exchange(folder->has_been_read, true) && part.position == 0;
+  const FolderListingPtr listing = folder->listing;
+  lock.Unlock();
+  if (!starts_over) return ReplyListing(request, *node, *listing, part);
+  dispatcher_.Serve(
+      std::move(request), node,
+      [this, node](const Caller& caller) { return ListFolder(mount_, *node, caller); },
+      [this, node, folder, part](Request& waiting, const FolderListingPtr& fresh) {
+        {
+          const MutexLock held(folder->mutex);
+          folder->listing = fresh;
+        }
+        if (waiting.is_open()) ReplyListing(waiting, *node, *fresh, part);
+      });
+}
+
+// This runs under the kernel's lock on the folder, so a lookup that is not instant is left out.
+void FolderServer::ReplyListing(Request& request, const Node& node, const FolderListing& listing,
+                                Part part) {
+  const Clock::time_point start = Clock::now();
+  const Caller caller = dispatcher_.CallerOf(request);
+  const bool is_walker = walkers_.NoteListing(fuse_req_ctx(request.get())->pid, start);
+  // Another user may be allowed to list a folder, and not to look up its names.
+  const bool looks_up = part.is_plus && is_walker && !caller.credentials;
+  ListingReply reply(mount_, request, part);
+  const uint64_t end = FolderListing::kDots + listing.positions();
+  for (auto position = static_cast<uint64_t>(part.position); position < end; ++position) {
+    const StatusOr<std::optional<Entry>> listed = EntryAt(node, listing, position);
+    if (!listed.ok()) return ReplyFailure(request, mount_, node, listed.status());
+    const std::optional<Entry>& entry = *listed;
+    if (!entry) continue;
+    if (!reply.HasRoomFor(entry->name)) break;
+    Outcome<LookedUp> found = NeedsJob{};
+    if (looks_up && entry->is_cheap_to_look_up)
+      found = CatchingExceptions([&] { return LookUp(mount_, node, entry->name, caller); });
+    reply.Add(*entry, std::get_if<LookedUp>(&found), static_cast<off_t>(position + 1));
+    if (reply.has_attributes() && Clock::now() > start + timing::kListingWithAttributes) break;
+  }
+  reply.Send();
+}
+
+}  // namespace framefs

@@ -1,0 +1,47 @@
+// Answers the requests on open folders.
+#pragma once
+
+#include "fs/mount/fuse/dispatcher.h"
+#include "fs/mount/fuse/handle_table.h"
+#include "fs/mount/operations/folders.h"
+#include "fs/mount/operations/tree_walkers.h"
+
+namespace framefs {
+
+// Thread-safe.
+class FolderServer {
+ public:
+  struct Part {
+    uint64_t handle;
+    off_t position;
+    size_t size;   // of the reply, at most
+    bool is_plus;  // readdirplus, whose entries may have attributes
+  };
+
+  FolderServer(MountState& mount, Dispatcher& dispatcher)
+      : mount_(mount), dispatcher_(dispatcher) {}
+
+  // These answer their request, now or from a job.
+  void Open(Request request, const NodePtr& node);
+  void Read(Request request, const NodePtr& node, Part part);
+
+  void Close(uint64_t handle) { open_folders_.Remove(handle); }
+  TreeWalkers& walkers() { return walkers_; }
+
+ private:
+  // Starting over gives a fresh listing.
+  struct OpenFolder {
+    Mutex mutex;
+    FolderListingPtr listing ABSL_GUARDED_BY(mutex);
+    bool has_been_read ABSL_GUARDED_BY(mutex) = false;
+  };
+
+  void ReplyListing(Request& request, const Node& node, const FolderListing& listing, Part part);
+
+  MountState& mount_;
+  Dispatcher& dispatcher_;
+  HandleTable<OpenFolder> open_folders_;
+  TreeWalkers walkers_;
+};
+
+}  // namespace framefs
