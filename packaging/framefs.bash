@@ -5,13 +5,13 @@ _framefs() {
   local word=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]}
   COMPREPLY=()
   if [[ $previous == -o ]]; then
-    local options='cache_size= index_dir= index_size= threads= zstd_dict= all_formats direct_io list_extras verify allow_other'
+    local options='cache_size= index_dir= index_size= threads= time_field= zstd_dict= all_formats direct_io list_extras verify allow_other'
     mapfile -t COMPREPLY < <(compgen -P "${word%"${word##*,}"}" -W "$options" -- "${word##*,}")
     compopt -o nospace 2>/dev/null
   elif [[ $word == -* ]]; then
     local flags='-a -f -o --all-formats --foreground --help --version'
     case ${COMP_WORDS[1]} in
-      find) flags='-H -o --count --files' ;;
+      find) flags='-H -o --count --files --no-messages --skipped' ;;
       index) flags='-a -o --all-formats --field' ;;
       verify) flags='-a -o --all-formats --json' ;;
     esac

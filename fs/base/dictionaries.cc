@@ -3,6 +3,7 @@
 #include <fcntl.h>
 
 #include "cache/base/posix.h"
+#include "formats/core/digest.h"
 #include "formats/core/limits.h"
 #include "formats/table.h"
 
@@ -24,10 +25,9 @@ StatusOr<bool> LoadFile(const std::string& path, DecoderSettings& settings) {
   bytes.resize(stat.size);
   ASSIGN_OR_RETURN(const size_t size, ReadAt(file.get(), 0, AsMutableBytes(bytes)));
   bytes.resize(size);
-  if (const auto [kept, is_new] = settings.zstd_dictionaries.try_emplace(id, bytes);
-      !is_new && kept->second != bytes) {
-    return Malformed("another dictionary has the same id, ", id);
-  }
+  const auto [kept, is_new] = settings.zstd_dictionaries.try_emplace(id, bytes);
+  if (kept->second != bytes) return Malformed("another dictionary has the same id, ", id);
+  if (is_new) settings.zstd_dictionaries_hash += QuickHash(AsBytes(bytes));
   return true;
 }
 

@@ -20,10 +20,10 @@ namespace {
 
 constexpr size_t kMostThreads = 256;
 
-constexpr size_t kWithValue = 5;  // the first of these
+constexpr size_t kWithValue = 6;  // the first of these
 constexpr auto kOwn = std::to_array<absl::string_view>(
-    {"cache_size", "index_dir", "index_size", "threads", "zstd_dict", "all_formats", "direct_io",
-     "list_extras", "verify", "allow_other"});
+    {"cache_size", "index_dir", "index_size", "threads", "time_field", "zstd_dict", "all_formats",
+     "direct_io", "list_extras", "verify", "allow_other"});
 
 constexpr auto kForFuse =
     std::to_array<absl::string_view>({"allow_other", "allow_root", "auto_unmount", "exec", "noexec",
@@ -52,7 +52,9 @@ std::vector<std::string> SplitList(absl::string_view list) {
     } else if (list[i] == '"') {
       quoted = !quoted;
     } else {
-      options.back() += list[list[i] == '\\' && i + 1 < list.size() ? ++i : i];
+      const bool is_escape = list[i] == '\\' && i + 1 < list.size();
+      if (is_escape) ++i;
+      options.back() += list[i];
     }
   }
   std::erase(options, "");
@@ -79,8 +81,9 @@ std::string DefaultIndexDir() {
 Status SetValue(absl::string_view name, absl::string_view value, Options& options) {
   EngineOptions& engine = options.engine;
   if (name == "cache_size" || name == "index_size") {
-    uint64_t& size = name == "cache_size" ? engine.cache_size : engine.index_size;
-    ASSIGN_OR_RETURN(size, ParseSize(value));
+    ASSIGN_OR_RETURN(const uint64_t size, ParseSize(value));
+    if (name == "cache_size") engine.cache_size = size;
+    if (name == "index_size") engine.index_size = size;
     if (size < 64 * kKiB && absl::ascii_isdigit(static_cast<unsigned char>(value.back()))) {
       options.warnings.push_back(absl::StrCat(
           name, "=", value, " is in bytes; for mebibytes, write ", name, "=", value, "M"));
@@ -88,9 +91,12 @@ Status SetValue(absl::string_view name, absl::string_view value, Options& option
     engine.decoders.window_limit = std::max(DecoderSettings().window_limit, engine.cache_size);
   } else if (name == "zstd_dict") {
     return LoadDictionaries(std::string(value), engine.decoders);
+  } else if (name == "time_field") {
+    if (value.empty()) return Malformed("give a field, as in time_field=modified");
+    options.time_fields.emplace_back(value);
   } else if (name == "threads") {
     engine.threads = ParseNumber(value).value_or(0);
-    if (engine.threads - 1 >= kMostThreads)
+    if (engine.threads == 0 || engine.threads > kMostThreads)
       return Malformed("give a number from 1 to ", kMostThreads);
   } else {
     // The daemon leaves its working directory.
@@ -160,7 +166,7 @@ StatusOr<Options> ParseOptions(const std::vector<std::string>& lists, bool slopp
     for (const std::string& option : SplitList(list)) {
       const Status status = Apply(option, options);
       if (!absl::IsNotFound(status)) {
-        RETURN_IF_ERROR(At(status, "option '", option, "'"));
+        RETURN_IF_ERROR(ErrorAt(status, "option '", option, "'"));
       } else if (!sloppy) {
         return Malformed(status.message());
       }

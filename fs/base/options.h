@@ -11,6 +11,7 @@ namespace framefs {
 
 struct Options {
   EngineOptions engine;
+  std::vector<std::string> time_fields;
   bool all_formats = false;
   bool direct_io = false;
   bool list_extras = false;

@@ -1,14 +1,12 @@
 #include "fs/commands/commands.h"
 
 #include <absl/strings/match.h>
-#include <absl/strings/str_split.h>
-#include <fcntl.h>
+#include <absl/strings/str_join.h>
 #include <unistd.h>
 
-#include <numeric>
-
+#include "cache/base/path_steps.h"
 #include "formats/table.h"
-#include "fs/commands/console.h"
+#include "fs/commands/command_base.h"
 #include "fs/commands/inputs.h"
 #include "fs/commands/verify_report.h"
 #include "fs/extras/extras.h"
@@ -20,56 +18,56 @@ namespace {
 // The path of what a link in an archive leads to, as long as that is in the archive too.
 StatusOr<std::vector<std::string>> WithoutLinks(OpenContainer& archive,
                                                 const std::vector<std::string>& path) {
-  constexpr int kMostLinks = 40;
   std::vector<std::string> done = {path[0]};
-  std::vector<std::string> steps(path.rbegin(), path.rend() - 1);
-  for (int links = 0; !steps.empty();) {
-    done.push_back(std::move(steps.back()));
-    steps.pop_back();
-    if (done.back() == "." || done.back() == "..") {
-      done.resize(done.size() - done.back().size());
-      if (done.empty()) return NoSuchName("the path leaves the archive");
+  PathSteps steps(absl::StrJoin(path.begin() + 1, path.end(), "/"));
+  while (!steps.empty()) {
+    std::string step = steps.TakeNext();
+    if (step == "..") {
+      if (done.size() == 1) return NoSuchName("the path leaves the archive");
+      done.pop_back();
       continue;
     }
-    ASSIGN_OR_RETURN(const Member member, FindMember(archive, done));
+    done.push_back(std::move(step));
+    ASSIGN_OR_RETURN(const ArchiveMember member, FindMember(archive, done));
     if (member.kind != ExtraKind::kLink) continue;
-    if (++links > kMostLinks || absl::StartsWith(member.link_text, "/")) {
+    if (absl::StartsWith(member.link_text, "/") || !steps.FollowLink(member.link_text)) {
       return NoSuchName("a link leads to ", member.link_text, ", which is no file in the archive");
     }
     done.pop_back();
-    const std::vector<std::string> parts = absl::StrSplit(member.link_text, '/', absl::SkipEmpty());
-    steps.insert(steps.end(), parts.rbegin(), parts.rend());
   }
   return done;
 }
 
+uint64_t TotalSizeOf(const Inputs& inputs) {
+  uint64_t size = 0;
+  for (const Input& input : inputs.files) size += input.size;
+  return size;
+}
+
 // One run of one command. Not thread-safe.
-class Run {
+class CommandRun : private CommandBase {
  public:
-  Run(Command command, const std::vector<std::string>& paths, const Options& options, bool json)
-      : command_(command),
+  CommandRun(Command command, const std::vector<std::string>& paths, const Options& options,
+             bool json)
+      : CommandBase(options.engine, ExitCode::kFailure),
+        command_(command),
         json_(json),
         verifies_(options.verify),
-        latest_(options.all_formats ? Generation::kOnRequest : Generation::kSecond),
-        engine_(Fd(open("/", O_PATH | O_DIRECTORY | O_CLOEXEC)), "/", options.engine,
-                [this](const std::string& warning) { console_.Complain(warning); }),
+        latest_(options.all_formats ? NamingGeneration::kLatest : NamingGeneration::kSecond),
+        queries_(engine_, options.time_fields),
         inputs_(CollectInputs(engine_, paths, latest_)),
         // What cat prints to the same terminal would be mixed with the bar.
-        bar_(console_.StartBar(
-            command != Command::kCat || isatty(STDOUT_FILENO) == 0,
-            std::accumulate(inputs_.begin(), inputs_.end(), uint64_t{0},
-                            [](uint64_t sum, const Input& input) { return sum + input.size; }),
-            engine_.stats.bytes_read)) {}
-  ~Run() { console_.EndBar(); }
+        bar_(console_.StartBar(command != Command::kCat || isatty(STDOUT_FILENO) == 0,
+                               TotalSizeOf(inputs_), engine_.stats.bytes_read)) {}
 
   ExitCode Finish(bool expects_containers) {
-    for (const Input& input : inputs_) {
+    for (const Input& input : inputs_.files) {
       bar_.StartPass(input.size);
-      const Status status = Catching([&] { return Handle(input); });
-      SaveAllRecords(engine_);
+      const Status status = CatchingExceptions([&] { return Handle(input); });
+      SaveAllStreamIndexes(engine_);
       if (console_.is_closed()) break;
       if (status.ok()) continue;
-      has_met_one_ = true;
+      has_found_container_ = true;
       console_.Fail(absl::IsInvalidArgument(status) ? ExitCode::kWrongCall : ExitCode::kFailure);
       if (command_ == Command::kVerify && json_) {
         console_.PrintLines(Unreadable(input.shown, status).AsJson()).IgnoreError();
@@ -77,13 +75,20 @@ class Run {
         console_.Complain(absl::StrCat(input.shown, ": ", status.message()));
       }
     }
-    if (!has_met_one_ && expects_containers) {
-      console_.Complain(absl::StrCat(
-          "found no container", latest_ == Generation::kOnRequest
-                                    ? ""
-                                    : "; add -a to take gzip, xz, bzip2, lz4 and tar files too"));
+    const bool must_be_complete = command_ == Command::kVerify || command_ == Command::kCat;
+    if (must_be_complete && inputs_.left_out_count > 0 && !console_.is_closed()) {
+      console_.Complain(absl::StrCat("skipped ", inputs_.left_out_count,
+                                     inputs_.left_out_count == 1 ? " file" : " files",
+                                     " with the suffix of gzip, xz, bzip2, lz4 or tar, such as ",
+                                     inputs_.first_left_out, "; add -a to look at those too"));
+    } else if (!has_found_container_ && expects_containers) {
+      console_.Complain(
+          absl::StrCat("found no file that framefs decodes",
+                       latest_ == NamingGeneration::kLatest
+                           ? ""
+                           : "; add -a to take gzip, xz, bzip2, lz4 and tar files too"));
     }
-    if (command_ == Command::kIndex && engine_.store.failed_saves() > 0)
+    if (command_ == Command::kIndex && engine_.index_store.failed_saves() > 0)
       console_.Fail(ExitCode::kFailure);
     return console_.exit_code();
   }
@@ -98,24 +103,24 @@ class Run {
                      OpenInput(engine_, input, latest_));
     ASSIGN_OR_RETURN(const bool takes, Takes(input, *container));
     if (takes) {
-      has_met_one_ = true;
+      has_found_container_ = true;
       return Handle(input, *container);
     }
-    const std::string doubt = DoubtAbout(input, *container);
+    const bool needs_all_formats = NeedsAllFormats(input);
+    const std::string reason = WhyNoContainer(input, *container, needs_all_formats);
     if (input.in_folder) {
-      if (!doubt.empty() && command_ == Command::kVerify)
-        console_.Complain(absl::StrCat(input.shown, ": skipped: ", doubt));
+      if (!reason.empty() && command_ == Command::kVerify)
+        console_.Complain(absl::StrCat(input.shown, ": skipped: ", reason));
       return OkStatus();
     }
     if (command_ != Command::kCat || !extra.empty()) {
       return absl::FailedPreconditionError(
-          doubt.empty() ? "its name and first bytes are not those of a container" : doubt);
+          reason.empty() ? "its name and first bytes are not those of a container" : reason);
     }
     // As in a mount, what is no container passes through.
-    has_met_one_ = true;
-    if (NeedsAllFormats(input) && isatty(STDOUT_FILENO) != 0)
-      console_.Complain(absl::StrCat(input.shown, ": ", doubt));
-    const SourcePtr stored = container->source();
+    has_found_container_ = true;
+    if (needs_all_formats) console_.Complain(absl::StrCat(input.shown, ": ", reason));
+    const ByteSourcePtr stored = container->source();
     return stored->ReadInSteps(0, stored->size(),
                                [this](ByteSpan bytes) { return console_.Print(bytes); });
   }
@@ -132,21 +137,21 @@ class Run {
   }
 
   bool NeedsAllFormats(const Input& input) {
-    const auto container = latest_ == Generation::kOnRequest
-                               ? NoSuchName()
-                               : OpenInput(engine_, input, Generation::kOnRequest);
-    return container.ok() && (*container)->has_view();
+    if (latest_ == NamingGeneration::kLatest) return false;
+    return IdentifyInput(engine_, input, NamingGeneration::kLatest)
+        .value_or(DetectedFile())
+        .has_view();
   }
 
   // Why a file whose name suggests a container is taken for none.
-  std::string DoubtAbout(const Input& input, const OpenContainer& container) {
+  static std::string WhyNoContainer(const Input& input, const OpenContainer& container,
+                                    bool needs_all_formats) {
     const std::vector<Candidate> candidates = CandidatesFor(input.link_name);
     // A name of hex digits alone is weak evidence.
     if (&container.format() != &PlainFormat() || candidates.empty() ||
         !absl::StrContains(input.link_name, '.'))
       return "";
-    if (NeedsAllFormats(input))
-      return absl::StrCat("it is a ", candidates[0].format->name(), " file; add -a to decode it");
+    if (needs_all_formats) return "it is compressed, and was taken as stored; add -a to decode it";
     return absl::StrCat("its name and first bytes are not those of a container: a ",
                         candidates[0].format->suffix(), " file has another magic number");
   }
@@ -188,7 +193,7 @@ class Run {
   }
 
   Status PrintInfo(const Input& input, OpenContainer& container) {
-    const bool one_of_many = input.in_folder || inputs_.size() > 1;
+    const bool one_of_many = input.in_folder || inputs_.files.size() > 1;
     ASSIGN_OR_RETURN(const Info info, DescribeContainer(engine_, container.version(), Depth::kFull,
                                                         one_of_many ? input.shown : ""));
     ASSIGN_OR_RETURN(const std::string line, info.json->ReadString(0, info.json->size()));
@@ -196,24 +201,24 @@ class Run {
     return info.damage;
   }
 
-  Remarker RemarkerFor(const Input& input) {
+  RemarkSink RemarkSinkFor(const Input& input) {
     return [this, &input](const std::string& remark) {
       console_.Complain(absl::StrCat(input.shown, ": ", remark));
     };
   }
 
   Status Cat(const Input& input, OpenContainer& container) {
-    container.set_remark(RemarkerFor(input));
+    container.set_remark(RemarkSinkFor(input));
     std::vector<std::string> extra = input.target.extra;
     ASSIGN_OR_RETURN(ExtraKind kind,
                      extra.empty() ? ExtraKind::kFile : ClassifyExtra(container.format(), extra));
     if (IsInArchive(container.format(), extra)) {
       ASSIGN_OR_RETURN(extra, WithoutLinks(container, extra));
-      ASSIGN_OR_RETURN(const Member member, FindMember(container, extra));
+      ASSIGN_OR_RETURN(const ArchiveMember member, FindMember(container, extra));
       kind = member.kind;
     }
     if (kind == ExtraKind::kFolder) return Malformed("it is a folder; name a file in it");
-    ASSIGN_OR_RETURN(const Content content, ContentOfFile(container, extra, queries_));
+    ASSIGN_OR_RETURN(const SlicedContent content, ContentOfFile(container, extra, queries_));
     if (verifies_) RETURN_IF_ERROR(VerifyOnce(container, extra));
     return container.Read(content, 0, content.size(),
                           [this](ByteSpan bytes) { return console_.Print(bytes); });
@@ -223,12 +228,13 @@ class Run {
     const std::vector<std::string>& extra = input.target.extra;
     if (extra.size() != 2 || extra[0] != kFindFolder)
       return NoSuchName("a folder has only @/find/TERMS.jsonl");
-    has_met_one_ = true;
-    ASSIGN_OR_RETURN(const QueryFile result, queries_.InFolder(input.target.source, extra[1],
-                                                               OkStatus, RemarkerFor(input)));
-    for (const Slice& slice : result.content->slices()) {
-      RETURN_IF_ERROR(slice.stored->ReadInSteps(
-          slice.offset, slice.size, [this](ByteSpan bytes) { return console_.Print(bytes); }));
+    has_found_container_ = true;
+    ASSIGN_OR_RETURN(const QueryFile result,
+                     queries_.InFolder(input.target.source, extra[1], WorkAllowance::Unlimited(),
+                                       RemarkSinkFor(input)));
+    if (const uint64_t size = result.content->readable_size(); size > 0) {
+      RETURN_IF_ERROR(result.content->SliceAt(0).stored->ReadInSteps(
+          0, size, [this](ByteSpan bytes) { return console_.Print(bytes); }));
     }
     if (!result.content->failure().ok()) console_.Fail(ExitCode::kFailure);
     return OkStatus();
@@ -237,13 +243,12 @@ class Run {
   const Command command_;
   const bool json_;
   const bool verifies_;
-  const Generation latest_;
-  Console console_;
-  Engine engine_;
-  QueryFiles queries_{engine_};
-  const std::vector<Input> inputs_;
+  const NamingGeneration latest_;
+
+  QueryFiles queries_;
+  const Inputs inputs_;
   ProgressBar& bar_;
-  bool has_met_one_ = false;
+  bool has_found_container_ = false;
 };
 
 }  // namespace
@@ -253,7 +258,7 @@ ExitCode RunCommand(Command command, const std::vector<std::string>& paths, Opti
   options.engine.saves_cheap_indexes = command == Command::kIndex;
   // Verification trusts nothing but the file.
   if (command == Command::kVerify) options.engine.index_dir.clear();
-  return Run(command, paths, options, flags.json).Finish(flags.expects_containers);
+  return CommandRun(command, paths, options, flags.json).Finish(flags.expects_containers);
 }
 
 }  // namespace framefs

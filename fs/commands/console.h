@@ -35,7 +35,13 @@ class Console {
   ExitCode exit_code() const { return exit_code_; }
 
  private:
-  void WithoutBar(absl::FunctionRef<void()> print) { bar_ ? bar_->Interrupt(print) : print(); }
+  void WithoutBar(absl::FunctionRef<void()> print) {
+    if (bar_) {
+      bar_->Interrupt(print);
+    } else {
+      print();
+    }
+  }
 
   const ExitCode failure_;
   std::optional<ProgressBar> bar_;

@@ -1,11 +1,10 @@
 #include "fs/commands/find_command.h"
 
 #include <absl/strings/match.h>
-#include <fcntl.h>
 #include <unistd.h>
 
 #include "formats/core/text.h"
-#include "fs/commands/console.h"
+#include "fs/commands/command_base.h"
 #include "fs/commands/inputs.h"
 #include "fs/query/search.h"
 
@@ -16,24 +15,26 @@ constexpr ExitCode kNoMatch = ExitCode::kFailure;
 constexpr ExitCode kTrouble = ExitCode::kWrongCall;
 
 // One search over the paths of a command line. Not thread-safe.
-class Finder {
+class Finder : private CommandBase {
  public:
   Finder(const std::vector<std::string>& paths, const Options& options, ExitCode failure)
-      : failure_(failure),
-        console_(failure),
-        engine_(Fd(open("/", O_PATH | O_DIRECTORY | O_CLOEXEC)), "/", options.engine,
-                [this](const std::string& warning) { console_.Complain(warning); }) {
+      : CommandBase(options.engine, failure), failure_(failure), time_fields_(options.time_fields) {
     for (const std::string& path : paths) Note(path, Add(Locate(engine_, path)));
     uint64_t total = 0;
     for (const SearchScope::File& file : scope_.files) total += file.stat.size;
     console_.StartBar(true, total, engine_.stats.bytes_read).StartPass(total);
   }
-  ~Finder() { console_.EndBar(); }
 
-  ExitCode List() {
-    const SearchResult result = ListSearched(engine_, scope_);
-    for (const size_t file : result.searched) absl::StrAppend(&output_, NameOf(file), "\n");
-    return Finish(result, !result.searched.empty());
+  ExitCode List(FindFlags flags) {
+    const FileList list = ListFiles(engine_, scope_);
+    if (flags.lists_files) {
+      for (const size_t file : list.searched) absl::StrAppend(&output_, NameOf(file), "\n");
+    }
+    if (flags.lists_skipped) {
+      for (const auto& [path, kind] : list.left_out)
+        absl::StrAppend(&output_, Printable(Shown(path)), ": ", ReasonForLeavingOut(kind), "\n");
+    }
+    return Finish({.failures = list.failures}, !output_.empty());
   }
 
   ExitCode Find(query::Query query, FindFlags flags) {
@@ -48,8 +49,8 @@ class Finder {
       absl::StrAppend(&output_, AsText(line));
       return output_.size() < kBatch ? OkStatus() : Flush();
     };
-    const StatusOr<SearchResult> result =
-        Search(engine_, scope_, {std::move(query)}, sink, [this] { return Flush(); });
+    StatusOr<SearchResult> result =
+        Search(engine_, scope_, {std::move(query), time_fields_}, sink, [this] { return Flush(); });
     if (console_.is_closed()) return console_.exit_code();
     if (!result.ok()) return GiveUp(result.status());
     if (flags.counts && !flags.names_files) absl::StrAppend(&output_, total, "\n");
@@ -57,14 +58,15 @@ class Finder {
       if (flags.counts && flags.names_files)
         absl::StrAppend(&output_, NameOf(file), ":", counts[file], "\n");
     }
+    if (flags.drops_remarks) result->remarks = {};
     return Finish(*result, total > 0);
   }
 
-  ExitCode Learn(const std::vector<std::string>& fields) {
+  ExitCode BuildFilters(const std::vector<std::string>& fields) {
     const StatusOr<SearchResult> result = Search(
-        engine_, scope_, {.fields_to_learn = fields}, [](size_t, ByteSpan) { return OkStatus(); },
-        OkStatus);
-    if (engine_.store.failed_saves() > 0) console_.Fail(failure_);
+        engine_, scope_, {.time_fields = time_fields_, .fields_to_index = fields},
+        [](size_t, ByteSpan) { return OkStatus(); }, OkStatus);
+    if (engine_.index_store.failed_saves() > 0) console_.Fail(failure_);
     return result.ok() ? Finish(*result, true) : GiveUp(result.status());
   }
 
@@ -79,7 +81,7 @@ class Finder {
       return OkStatus();
     }
     ASSIGN_OR_RETURN(const std::unique_ptr<OpenContainer> container,
-                     OpenInput(engine_, input, Generation::kOnRequest));
+                     OpenInput(engine_, input, NamingGeneration::kLatest));
     scope_.AddFile(container->version());
     return OkStatus();
   }
@@ -116,17 +118,20 @@ class Finder {
 
   ExitCode Finish(const SearchResult& result, bool has_found) {
     Flush().IgnoreError();
-    SaveAllRecords(engine_);
-    if (!result.slip.empty() && console_.exit_code() == ExitCode::kSuccess)
-      console_.Complain(result.slip);
+    SaveAllStreamIndexes(engine_);
+    // A path that could not be opened is the reason that there is nothing.
+    if (!scope_.files.empty() || console_.exit_code() == ExitCode::kSuccess) {
+      const auto show = [this](const std::string& path) { return Shown(path); };
+      for (const std::string& line : result.remarks.Lines(show)) console_.Complain(line);
+    }
     for (const auto& [path, cause] : result.failures) Note(Shown(path), cause);
     if (!has_found) console_.Fail(kNoMatch);
     return console_.exit_code();
   }
 
   const ExitCode failure_;
-  Console console_;
-  Engine engine_;
+  const std::vector<std::string> time_fields_;
+
   SearchScope scope_;
   std::vector<std::pair<std::string, std::string>>
       shown_;  // paths in the tree, and as they were given
@@ -134,18 +139,19 @@ class Finder {
 };
 
 bool LooksLikeTerm(const std::string& word) {
-  const bool is_range =
-      absl::StrContains(word, "..") && !absl::StrContains(word, '/') && word != "..";
-  return is_range || word.find_first_of("=<>") != std::string::npos;
+  if (word.find_first_of("=<>~") != std::string::npos) return true;
+  if (word == ".." || !absl::StrContains(word, "..")) return false;
+  // A date may have slashes too.
+  return !absl::StrContains(word, '/') || query::Query().AddWord(word).ok();
 }
 
 }  // namespace
 
 ExitCode RunFind(const std::vector<std::string>& words, const Options& options, FindFlags flags) {
-  constexpr char kExample[] = "framefs find /var/log level=error 14:30..14:35";
+  constexpr char kExample[] = "framefs find /var/log level=error 2026-01-05T14:30..14:35";
   // A folder may well be called date=2026-01-05, so what exists is a path, unless it comes last.
   const auto is_path = [&](const std::string& word) {
-    const bool must_be_term = &word == &words.back() && !flags.lists_files;
+    const bool must_be_term = &word == &words.back() && !flags.only_lists();
     return !must_be_term && (!LooksLikeTerm(word) || access(word.c_str(), F_OK) == 0);
   };
   const auto first_term = std::ranges::find_if_not(words, is_path);
@@ -159,13 +165,13 @@ ExitCode RunFind(const std::vector<std::string>& words, const Options& options, 
     return kTrouble;
   }
   Finder finder({words.begin(), first_term}, options, kTrouble);
-  return flags.lists_files ? finder.List() : finder.Find(std::move(query), flags);
+  return flags.only_lists() ? finder.List(flags) : finder.Find(std::move(query), flags);
 }
 
-ExitCode LearnFields(const std::vector<std::string>& paths, const std::vector<std::string>& fields,
+ExitCode IndexFields(const std::vector<std::string>& paths, const std::vector<std::string>& fields,
                      Options options) {
   options.engine.saves_cheap_indexes = true;
-  return Finder(paths, options, ExitCode::kFailure).Learn(fields);
+  return Finder(paths, options, ExitCode::kFailure).BuildFilters(fields);
 }
 
 }  // namespace framefs

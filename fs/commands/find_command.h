@@ -11,15 +11,20 @@ namespace framefs {
 
 struct FindFlags {
   bool lists_files = false;
+  bool lists_skipped = false;
   bool counts = false;
   bool names_files = false;
+  bool drops_remarks = false;
+
+  bool only_lists() const { return lists_files || lists_skipped; }
+  bool any() const { return only_lists() || counts || names_files || drops_remarks; }
 };
 
 // `words` has the paths and then the terms. The exit codes are grep's.
 ExitCode RunFind(const std::vector<std::string>& words, const Options& options, FindFlags flags);
 
 // Learns the fields, so that the first query on one is as quick as later ones.
-ExitCode LearnFields(const std::vector<std::string>& paths, const std::vector<std::string>& fields,
+ExitCode IndexFields(const std::vector<std::string>& paths, const std::vector<std::string>& fields,
                      Options options);
 
 }  // namespace framefs

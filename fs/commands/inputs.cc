@@ -8,6 +8,7 @@
 
 #include <filesystem>
 
+#include "cache/base/path_steps.h"
 #include "formats/table.h"
 #include "fs/names/name_resolver.h"
 
@@ -17,56 +18,101 @@ namespace {
 StatusOr<std::string> PathInTree(const std::string& argument) {
   std::error_code error;
   const std::string path = std::filesystem::canonical(argument, error);
-  if (error) return FromErrno(error.value());
-  return path.substr(1);
+  if (!error) return path.substr(1);
+  // /dev/stdin leads to a pipe that has no path.
+  if (std::error_code ignored; argument == "-" || std::filesystem::exists(argument, ignored)) {
+    return absl::FailedPreconditionError(
+        "framefs cannot read standard input or a pipe; save it to a file first");
+  }
+  return FromErrno(error.value());
 }
 
-// A file that exists, or else a view of one.
+// A file that exists, or else a view of one, by any name that a mount has for it.
 Status LocateFile(Engine& engine, const std::string& argument, Input& input) {
   const std::filesystem::path given(argument);
-  StatusOr<std::string> path = PathInTree(argument);
   input.link_name = given.filename();
-  if (absl::IsNotFound(path.status())) {
-    ASSIGN_OR_RETURN(const std::string folder,
-                     PathInTree(given.has_parent_path() ? given.parent_path() : "."));
-    ViewNames views(engine, std::nullopt);
-    ASSIGN_OR_RETURN(const std::optional<ViewNames::View> view,
-                     views.Find(folder, input.link_name, Generation::kOnRequest));
-    if (!view) return path.status();
-    input.target = view->resolved.target;
-    if (input.target.kind == EntryKind::kView) return OkStatus();
-    ASSIGN_OR_RETURN(const auto linked,
-                     views.FollowLink(input.target.source, Generation::kOnRequest));
-    if (!linked) return path.status();
-    input.target = {EntryKind::kView, linked->walk.file, {}, linked->identity.format};
+  StatusOr<std::string> path = PathInTree(argument);
+  if (!absl::IsNotFound(path.status())) {
+    ASSIGN_OR_RETURN(input.target.source, std::move(path));
     return OkStatus();
   }
-  ASSIGN_OR_RETURN(input.target.source, std::move(path));
+  ASSIGN_OR_RETURN(const std::string folder,
+                   PathInTree(given.has_parent_path() ? given.parent_path() : "."));
+  NameResolver names(engine, std::nullopt);
+  const StatusOr<ResolvedEntry> resolved =
+      names.Resolve({.source = folder}, input.link_name, WorkAllowance::Unlimited());
+  if (!resolved.ok())
+    return absl::IsNotFound(resolved.status()) ? path.status() : resolved.status();
+  const MountEntry& target = resolved->target;
+  if (target.kind == EntryKind::kView) {
+    input.target = target;
+    return OkStatus();
+  }
+  if (target.kind != EntryKind::kViewLink || !target.extra.empty()) return path.status();
+  ASSIGN_OR_RETURN(const auto linked,
+                   names.views().FollowLink(target.source, NamingGeneration::kLatest));
+  if (!linked) return path.status();
+  input.target = {EntryKind::kView, linked->walk.file, {}, linked->identity.format};
   return OkStatus();
 }
 
-bool HasCandidate(absl::string_view name, Generation latest) {
+// A real file wins over an extra of the same name.
+Input LocateFileOrExtra(Engine& engine, const std::string& path) {
+  Input input;
+  input.failure = LocateFile(engine, path, input);
+  for (size_t sign = path.find("@/"); !input.failure.ok() && sign != std::string::npos;
+       sign = path.find("@/", sign + 1)) {
+    Input owner;
+    if (!LocateFile(engine, sign == 0 ? "." : path.substr(0, sign), owner).ok()) continue;
+    input = std::move(owner);
+    input.target.extra = absl::StrSplit(path.substr(sign + 2), '/', absl::SkipEmpty());
+    std::erase(input.target.extra, ".");
+    if (input.target.extra.empty())
+      input.failure = Malformed("name an extra after @/, such as info.json");
+  }
+  return input;
+}
+
+// A link to a view or an extra dangles in the source, but works in a mount. This puts the text of
+// the first such link in its place. Nothing if the path has none.
+std::optional<std::string> WithDanglingLinkFollowed(const std::filesystem::path& path) {
+  std::filesystem::path followed;
+  bool has_followed = false;
+  for (const std::filesystem::path& step : path) {
+    followed /= step;
+    std::error_code error;
+    if (has_followed || std::filesystem::exists(followed, error)) continue;
+    const std::filesystem::path text = std::filesystem::read_symlink(followed, error);
+    if (error) return std::nullopt;
+    followed = followed.parent_path() / text;
+    has_followed = true;
+  }
+  return has_followed ? std::optional(followed.native()) : std::nullopt;
+}
+
+bool HasCandidate(absl::string_view name, NamingGeneration latest) {
   const std::vector<Candidate> candidates = CandidatesFor(name);
   return (!candidates.empty() && candidates[0].view.generation <= latest) ||
-         (latest == Generation::kOnRequest && absl::EndsWithIgnoreCase(name, ".tar"));
+         (latest == NamingGeneration::kLatest && absl::EndsWithIgnoreCase(name, ".tar"));
 }
 
 class Collector {
  public:
-  Collector(Engine& engine, Generation latest) : engine_(engine), latest_(latest) {}
+  Collector(Engine& engine, NamingGeneration latest) : engine_(engine), latest_(latest) {}
 
   void Add(const std::string& argument) {
     Input input = Locate(engine_, argument);
     if (input.failure.ok())
       input.requester =
           RequesterNear(input.is_folder ? input.target.source : FolderOf(input.target.source));
-    if (!input.is_folder || !input.target.extra.empty()) return inputs_.push_back(std::move(input));
+    if (!input.is_folder || !input.target.extra.empty())
+      return inputs_.files.push_back(std::move(input));
     top_ = input.target.source;
     linked_.clear();
     Walk(input);
   }
 
-  std::vector<Input> Take() { return std::move(inputs_); }
+  Inputs Take() { return std::move(inputs_); }
 
  private:
   // With no mount to say what the tree is, it is the folder, then the one above it, as in a Xet
@@ -75,23 +121,25 @@ class Collector {
     const absl::string_view above = FolderOf(folder);
     const std::string here = PathInTree(".").value_or("");
     Requester requester;
-    for (const absl::string_view top :
-         {folder, above, absl::StartsWith(above, here + "/") ? absl::string_view(here) : ""}) {
+    const absl::string_view higher_still =
+        absl::StartsWith(above, here + "/") ? absl::string_view(here) : "";
+    for (const absl::string_view top : {folder, above, higher_still}) {
       if (top.empty()) continue;  // never the whole machine
-      std::shared_ptr<KeyIndex>& scope = scopes_[top];
-      if (scope == nullptr) scope = std::make_shared<KeyIndex>(engine_.tree, std::string(top));
-      requester.scopes.push_back(scope);
+      std::shared_ptr<ContentHashLookup>& scope = scopes_[top];
+      if (scope == nullptr)
+        scope = std::make_shared<ContentHashLookup>(engine_.tree, std::string(top));
+      requester.lookups.push_back(scope);
     }
     return requester;
   }
 
   void AddIfStore(Input folder) {
-    const StatusOr<Identity> store = engine_.detector.IdentifyStore(folder.target.source);
+    const StatusOr<DetectedFile> store = engine_.detector.IdentifyStore(folder.target.source);
     if (!store.ok() || store->format == nullptr) return;
     folder.target = {EntryKind::kView, folder.target.source, {}, store->format, true};
     folder.is_folder = false;
     folder.in_folder = true;
-    inputs_.push_back(std::move(folder));
+    inputs_.files.push_back(std::move(folder));
   }
 
   // Not a link to a file that the walk takes anyway.
@@ -100,19 +148,23 @@ class Collector {
     if (!path.ok() || !linked_.insert(*path).second) return false;
     link.target.source = *path;
     const bool is_walked = top_.empty() || absl::StartsWith(*path, top_ + "/");
-    return !is_walked || engine_.detector.Identify(*path, latest_, Allowance::Instant())
-                                 .value_or(Identity())
+    return !is_walked || engine_.detector.Identify(*path, latest_, WorkAllowance::Instant())
+                                 .value_or(DetectedFile())
                                  .format == nullptr;
   }
 
   void Walk(const Input& folder) {
     StatusOr<std::vector<FolderEntry>> entries = engine_.tree.List(folder.target.source);
     if (!entries.ok())
-      return inputs_.push_back({.shown = folder.shown, .failure = entries.status()});
+      return inputs_.files.push_back({.shown = folder.shown, .failure = entries.status()});
     AddIfStore(folder);
     std::ranges::sort(*entries, {}, &FolderEntry::name);
     for (const FolderEntry& entry : *entries) {
       const bool candidate = HasCandidate(entry.name, latest_);
+      if (!candidate && entry.type != DT_DIR &&
+          HasCandidate(entry.name, NamingGeneration::kLatest) && inputs_.left_out_count++ == 0) {
+        inputs_.first_left_out = JoinPath(folder.shown, entry.name);
+      }
       if (!candidate && entry.type != DT_DIR && entry.type != DT_UNKNOWN) continue;
       Input child{.shown = JoinPath(folder.shown, entry.name),
                   .target = {.source = JoinPath(folder.target.source, entry.name)},
@@ -129,49 +181,45 @@ class Collector {
       child.failure = stat.status();
       child.size = stat.ok() ? stat->size : 0;
       if (stat.ok() ? candidate && stat->is_file() : !absl::IsNotFound(stat.status()))
-        inputs_.push_back(std::move(child));
+        inputs_.files.push_back(std::move(child));
     }
   }
 
   Engine& engine_;
-  const Generation latest_;
-  absl::flat_hash_map<std::string, std::shared_ptr<KeyIndex>> scopes_;
+  const NamingGeneration latest_;
+  absl::flat_hash_map<std::string, std::shared_ptr<ContentHashLookup>> scopes_;
   std::string top_;
   absl::flat_hash_set<std::string> linked_;
-  std::vector<Input> inputs_;
+  Inputs inputs_;
 };
 
-StatusOr<Identity> IdentifyInput(Engine& engine, const Input& input, Generation latest) {
-  const Target& target = input.target;
-  if (target.format != nullptr) return Identify(engine, target, Allowance::Unlimited());
-  if (!target.extra.empty()) latest = Generation::kOnRequest;
-  ASSIGN_OR_RETURN(Identity identity,
-                   engine.detector.Identify(target.source, latest, Allowance::Unlimited()));
+}  // namespace
+
+StatusOr<DetectedFile> IdentifyInput(Engine& engine, const Input& input, NamingGeneration latest) {
+  const MountEntry& target = input.target;
+  if (target.format != nullptr) return Identify(engine, target, WorkAllowance::Unlimited());
+  if (!target.extra.empty()) latest = NamingGeneration::kLatest;
+  ASSIGN_OR_RETURN(DetectedFile identity,
+                   engine.detector.Identify(target.source, latest, WorkAllowance::Unlimited()));
   for (const Candidate& candidate : CandidatesFor(input.link_name)) {
     if (identity.format != nullptr || candidate.view.generation > latest) break;
     ASSIGN_OR_RETURN(identity, engine.detector.IdentifyAs(target.source, *candidate.format,
-                                                          Allowance::Unlimited()));
+                                                          WorkAllowance::Unlimited()));
   }
   if (!identity.stat.is_file()) return absl::FailedPreconditionError("it is not a regular file");
   if (identity.format == nullptr) identity.format = &PlainFormat();
   return identity;
 }
 
-}  // namespace
-
-// A real file wins over an extra of the same name.
 Input Locate(Engine& engine, const std::string& argument) {
-  Input input{.shown = argument};
-  input.failure = LocateFile(engine, argument, input);
-  for (size_t mark = argument.find("@/"); !input.failure.ok() && mark != std::string::npos;
-       mark = argument.find("@/", mark + 1)) {
-    Input owner{.shown = argument};
-    if (!LocateFile(engine, mark == 0 ? "." : argument.substr(0, mark), owner).ok()) continue;
-    input = std::move(owner);
-    input.target.extra = absl::StrSplit(argument.substr(mark + 2), '/', absl::SkipEmpty());
-    if (input.target.extra.empty())
-      input.failure = Malformed("name an extra after @/, such as info.json");
+  Input input = LocateFileOrExtra(engine, argument);
+  std::optional<std::string> path = argument;
+  for (int links = 0; absl::IsNotFound(input.failure) && links < kMostLinksInAPath; ++links) {
+    path = WithDanglingLinkFollowed(*path);
+    if (!path) break;
+    input = LocateFileOrExtra(engine, *path);
   }
+  input.shown = argument;
   if (!input.failure.ok()) return input;
   const StatusOr<FileStat> stat = engine.tree.Stat(input.target.source);
   input.failure = stat.status();
@@ -180,21 +228,21 @@ Input Locate(Engine& engine, const std::string& argument) {
   return input;
 }
 
-std::vector<Input> CollectInputs(Engine& engine, const std::vector<std::string>& arguments,
-                                 Generation latest) {
+Inputs CollectInputs(Engine& engine, const std::vector<std::string>& arguments,
+                     NamingGeneration latest) {
   Collector collector(engine, latest);
   for (const std::string& argument : arguments) collector.Add(argument);
   return collector.Take();
 }
 
 StatusOr<std::unique_ptr<OpenContainer>> OpenInput(Engine& engine, const Input& input,
-                                                   Generation latest) {
+                                                   NamingGeneration latest) {
   return RetryingOnChange([&]() -> StatusOr<std::unique_ptr<OpenContainer>> {
-    ASSIGN_OR_RETURN(const Identity identity, IdentifyInput(engine, input, latest));
-    Target target = input.target;
+    ASSIGN_OR_RETURN(const DetectedFile identity, IdentifyInput(engine, input, latest));
+    MountEntry target = input.target;
     target.format = identity.format;
-    ASSIGN_OR_RETURN(VersionPtr version,
-                     OpenVersion(engine, target, identity, Allowance::Unlimited()));
+    ASSIGN_OR_RETURN(IndexedVersionPtr version,
+                     OpenVersion(engine, target, identity, WorkAllowance::Unlimited()));
     return std::make_unique<OpenContainer>(engine, std::move(version), input.requester);
   });
 }

@@ -6,14 +6,14 @@
 #include <string>
 #include <vector>
 
-#include "fs/names/target.h"
+#include "fs/names/mount_entry.h"
 
 namespace framefs {
 
 struct Input {
   std::string shown;  // as the user would write it
   // Without a format, the file's own name picks one, and then `link_name`.
-  Target target;
+  MountEntry target;
   std::string link_name;
   uint64_t size = 0;
   bool is_folder = false;
@@ -22,16 +22,24 @@ struct Input {
   Status failure;  // it could not be found or listed
 };
 
+struct Inputs {
+  std::vector<Input> files;
+  // In the folders, the files whose names suggest a container of a later generation.
+  uint64_t left_out_count = 0;
+  std::string first_left_out;
+};
+
 // A source's name or a view's, perhaps with `@/EXTRA`. A symlink is followed wherever it leads.
 Input Locate(Engine& engine, const std::string& argument);
 
 // Replaces each folder by what may be a container in it, in the order of names. There, only a
 // symlink with a container's name is followed.
-std::vector<Input> CollectInputs(Engine& engine, const std::vector<std::string>& arguments,
-                                 Generation latest);
+Inputs CollectInputs(Engine& engine, const std::vector<std::string>& arguments,
+                     NamingGeneration latest);
 
-// With PlainFormat if it is no container up to that generation.
+// These give PlainFormat if it is no container up to that generation.
+StatusOr<DetectedFile> IdentifyInput(Engine& engine, const Input& input, NamingGeneration latest);
 StatusOr<std::unique_ptr<OpenContainer>> OpenInput(Engine& engine, const Input& input,
-                                                   Generation latest);
+                                                   NamingGeneration latest);
 
 }  // namespace framefs

@@ -13,6 +13,14 @@ const char* StatusWord(const Verification& result) {
   return result.findings.checks.empty() ? "unchecked" : "ok";
 }
 
+Status VerifyArchive(OpenContainer& container, Findings& findings) {
+  if (!container.has_view() && &container.format() != &PlainFormat()) return OkStatus();
+  ASSIGN_OR_RETURN(const ByteSourcePtr table, container.GetMembers());
+  if (table == nullptr) return OkStatus();
+  ASSIGN_OR_RETURN(const SlicedContent content, container.GetContent());
+  return Archives().Verify(*table, container, content, findings);
+}
+
 void WriteStrings(const std::vector<std::string>& strings, JsonWriter& json) {
   json.BeginArray();
   for (const std::string& text : strings) json.String(text);
@@ -26,13 +34,15 @@ std::string Verification::AsText() const {
   const auto add_line = [&](const auto&... parts) {
     absl::StrAppend(&text, Printable(absl::StrCat(path, ": ", parts...)), "\n");
   };
-  for (const auto& [message, place, is_damage] : findings.problems) {
+  for (const auto& [message, range, is_damage] : findings.problems) {
     add_line(
         StatusWord(*this), ": ", message,
-        place ? absl::StrCat(" (bytes ", place->begin, "..", place->end, " of the view)") : "");
+        range ? absl::StrCat(" (bytes ", range->begin, "..", range->end, " of the view)") : "");
   }
   if (passed() && findings.checks.empty()) {
-    add_line("unchecked: it decodes, but has nothing to check against (no checksum or hash)");
+    add_line(
+        "unchecked: it decodes, but has nothing to check against (no checksum or hash that framefs "
+        "can compute)");
   } else if (passed()) {
     add_line("ok (", absl::StrJoin(findings.checks, ", "), ")");
   }
@@ -42,16 +52,17 @@ std::string Verification::AsText() const {
 
 std::string Verification::AsJson() const {
   JsonWriter json;
-  json.BeginObject().Key("path").String(path).Key("format");
-  format != nullptr ? json.String(format) : json.Null();
+  json.BeginObject().Key("path").String(path);
+  json.Key("format").StringOrNull(format != nullptr ? std::optional<std::string>(format)
+                                                    : std::nullopt);
   json.Key("status").String(StatusWord(*this));
   WriteStrings(findings.checks, json.Key("checks"));
   json.Key("problems").BeginArray();
-  for (const auto& [message, place, is_damage] : findings.problems) {
+  for (const auto& [message, range, is_damage] : findings.problems) {
     json.BeginObject().Key("message").String(message);
-    if (place) {
-      json.Key("frame").Number(place->frame);
-      json.Key("start").Number(place->begin).Key("end").Number(place->end);
+    if (range) {
+      json.Key("frame").Number(range->frame);
+      json.Key("start").Number(range->begin).Key("end").Number(range->end);
     }
     json.EndObject();
   }
@@ -62,20 +73,15 @@ std::string Verification::AsJson() const {
 Verification VerifyContainer(OpenContainer& container, std::string path) {
   Verification result{std::move(path), LabelOf(container)};
   const Status status =
-      Catching([&] { return container.format().Verify(container, result.findings); });
+      CatchingExceptions([&] { return container.format().Verify(container, result.findings); });
   result.findings.AddProblem(status);
   if (const LayoutPtr layout = container.version()->layout.Peek()) {
     if (layout->stop) result.findings.AddProblem(layout->damage());
     if (!layout->flaw.empty()) result.findings.AddProblem(Damage(layout->flaw));
   }
-  JsonWriter ignored;
-  const Status archive = Catching([&] { return DescribeArchive(container, ignored); });
-  if (container.version()->members.Peek() != nullptr) {
-    result.findings.AddCheck("tar headers");
-    result.findings.AddProblem(archive);
-  } else if (result.passed()) {
-    result.findings.AddProblem(archive);
-  }
+  const Status archive =
+      CatchingExceptions([&] { return VerifyArchive(container, result.findings); });
+  if (result.passed()) result.findings.AddProblem(archive);
   const bool has_damage =
       std::ranges::any_of(result.findings.problems, &Findings::Problem::is_damage);
   result.unreadable =
