@@ -1,0 +1,146 @@
+// On a source whose every request waits, framefs keeps many in flight, and fetches little more than
+// it needs.
+#include "tests/mount/mount_test.h"
+#include "tests/mount/slow_source.h"
+#include "tests/support/search.h"
+
+namespace framefs::test {
+namespace {
+
+using namespace fixtures;
+
+class Network : public MountTest {
+ protected:
+  static constexpr uint64_t kBundles = 30;
+
+  void TearDown() override {
+    if (source_) source_->Release();
+    Unmount();
+  }
+
+  // Both the source and the mount start with nothing cached.
+  SlowSource& MountAfresh(const std::string& options = "") {
+    Unmount();
+    source_.reset();
+    source_ = std::make_unique<SlowSource>(top_ / "src", top_ / "slow");
+    Mount(options, "slow");
+    return *source_;
+  }
+
+  // Returns their stored size.
+  uint64_t PutBundles(size_t operations) {
+    uint64_t size = 0;
+    for (uint64_t number = 1; number <= kBundles; ++number) {
+      const std::string file = Bundle(number, operations).file;
+      Put(absl::StrCat(100 + number, ".zst"), file);
+      size += file.size();
+    }
+    return size;
+  }
+
+  std::unique_ptr<SlowSource> source_;
+};
+
+TEST_F(Network, ListingSizesBundlesSideBySideAndByTheirHeaders) {
+  const uint64_t stored = PutBundles(4000);
+  const SlowSource& source = MountAfresh();
+  Output("ls mnt");
+  EXPECT_EQ(Counted("bytes_read"), 0) << "plain ls indexes nothing";
+  EXPECT_HAS(Output("ls -l mnt"), absl::StrCat(Bundle(kBundles, 4000).view.size()));
+  EXPECT_LT(source.round_trips(), 8 * kBundles);
+  EXPECT_LT(source.bytes_fetched(), stored / 2);
+}
+
+TEST_F(Network, ListingWithSavedIndexesTakesFewRoundTrips) {
+  PutBundles(4000);
+  MountAfresh();
+  Output("ls -l mnt");
+  const SlowSource& source = MountAfresh();
+  Output("ls -l mnt");
+  EXPECT_EQ(Counted("indexes_built"), 0);
+  EXPECT_LT(source.round_trips(), 3 * kBundles);
+  EXPECT_LT(source.missing_names(), kBundles / 2);
+}
+
+TEST_F(Network, FirstReadOfBundlesFetchesThemWholeInsteadOfHeaderByHeader) {
+  constexpr size_t kFramesOfEach = 100;
+  PutBundles(100 * kFramesOfEach);
+  const SlowSource& source = MountAfresh();
+  EXPECT_EQ(Output("cat mnt/* | cksum"), Output("zstd -dc src/* | cksum"));
+  EXPECT_LT(source.reads(), kBundles * kFramesOfEach / 2);
+}
+
+TEST_F(Network, QueryOpensItsFilesSideBySide) {
+  PutBundles(100);
+  const SlowSource& source = MountAfresh("threads=2");
+  EXPECT_EQ(Output("wc -l <mnt/@/find/nullified=false.jsonl"), absl::StrCat(100 * kBundles, "\n"));
+  EXPECT_GE(source.most_opens_at_once(), 4);
+}
+
+TEST_F(Network, WalkOverHeadersReadsAheadInsteadOfHopping) {
+  constexpr size_t kChunks = 300;
+  const XorbFixture xorb = Xorb(Cut(RandomBytes(kChunks * 60'000, 1), 60'000));
+  Put("a.xorb", xorb.file);
+  const SlowSource& source = MountAfresh();
+  EXPECT_EQ(StatOf("a.bin").st_size, xorb.view.size());
+  EXPECT_LT(source.round_trips(), kChunks / 3);
+  EXPECT_BYTES(Get("a.bin"), xorb.view);
+}
+
+TEST_F(Network, RandomReadFetchesAboutOneFrame) {
+  constexpr uint64_t kFrame = 64 * kKiB;
+  const Fixture file = SeekableZstd(Cut(RandomBytes(400 * kFrame, 1), kFrame));
+  Put("a.zst", file.file);
+  const SlowSource& source = MountAfresh("direct_io");
+  EXPECT_EQ(StatOf("a").st_size, file.view.size());
+  const uint64_t before = source.bytes_fetched();
+  const Fd view(open(InMount("a").c_str(), O_RDONLY | O_CLOEXEC));
+  constexpr uint64_t kReads = 20;
+  for (uint64_t i = 1; i <= kReads; ++i) {
+    const uint64_t offset = i * 153 % 400 * kFrame + 5;
+    std::string bytes(100, '\0');
+    EXPECT_TRUE(ReadAt(view.get(), offset, AsMutableBytes(bytes)).ok());
+    EXPECT_EQ(bytes, file.view.substr(offset, bytes.size()));
+  }
+  EXPECT_LT(source.bytes_fetched() - before, kReads * 2 * kFrame);
+}
+
+TEST_F(Network, SlowFileHoldsUpNoOther) {
+  const Fixture bundle = Bundle(1, 5000);
+  for (const char* const name : {"a.zst", "b.zst", "held.zst", "z.zst"}) Put(name, bundle.file);
+  SlowSource& source = MountAfresh();
+  Output("ls mnt");
+  source.Hold();
+  Process waiting("cat " + InMount("held") + " >" + top_ / "out");
+  ASSERT_TRUE(Eventually([&] { return source.is_holding_a_read(); }));
+  EXPECT_BYTES(Output("timeout 60 cat mnt/a mnt/b mnt/z"), bundle.view + bundle.view + bundle.view);
+  source.Release();
+  EXPECT_EQ(waiting.Wait(), 0);
+  EXPECT_BYTES(ReadFile(top_ / "out"), bundle.view);
+}
+
+TEST_F(Network, GuessesForAnotherUserLeavePrivateFilesAlone) {
+  for (const char* const name : {"a.gz", "b.gz", "d.gz"}) Put(name, GzipMember("x"));
+  Put("c.gz", GzipMember(TextLines(kMiB, 1)));
+  Output("chmod -R a+rX src; chmod 600 src/c.gz");
+  MountAfresh("allow_other,all_formats");
+  Output(kAsNobody + std::string("stat mnt/a mnt/b"));
+  ASSERT_TRUE(Eventually([&] { return Counted("bytes_decoded") >= 3; })) << "it prepares d";
+  Output("sleep 0.5");
+  EXPECT_LT(Counted("bytes_decoded"), 100);
+}
+
+TEST_F(Network, FilesThatAreDecodedSideBySideKeepToTheMemoryBound) {
+  const std::string lines = Requests(0, 15'000);
+  Put("0.zst", ZstdFrame(lines) + ZstdFrame(lines));
+  Put("g0.gz", GzipMember(lines + lines));
+  Output("for i in $(seq 24); do cp src/0.zst src/$i.zst; cp src/g0.gz src/g$i.gz; done");
+  MountAfresh("all_formats,cache_size=16M");
+  Output("ls -l mnt");
+  EXPECT_EQ(Output("wc -l <mnt/@/find/id=r1.jsonl"), "100\n");
+  EXPECT_TRUE(!kMemoryIsMeasurable || DaemonStatus("VmHWM") < (16 + 96) * kKiB)
+      << DaemonStatus("VmHWM");
+}
+
+}  // namespace
+}  // namespace framefs::test
