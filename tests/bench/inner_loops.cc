@@ -5,7 +5,7 @@
 #include "formats/simd/blake3.h"
 #include "formats/simd/bytes_simd.h"
 #include "tests/fixtures/fixtures.h"
-#include "tests/support/shelf.h"
+#include "tests/support/test_sources.h"
 
 namespace framefs::test {
 namespace {
@@ -48,12 +48,12 @@ void Blake3(benchmark::State& state) {
 enum class Step { kDecode, kMeasure, kCacheHit };
 
 void FirstFrame(benchmark::State& state, const char* name, Step step) {
-  Shelf shelf;
-  shelf.Put("a.zst", Bundle(1, 100).file);
-  shelf.Put("a.hplog", Hplog(ServerLog(10'000, 1'000'000)).file);
-  shelf.Put("a.xorb", Xorb({Weights(kChunk, 1)}, XorbFooter::kVersion1, {2}).file);
-  const Content content = *shelf.ContentOf(name);
-  const Renderer& renderer = *content.slices()[0].index->renderer;
+  TestSources sources;
+  sources.Put("a.zst", Bundle(1, 100).file);
+  sources.Put("a.hplog", Hplog(ServerLog(10'000, 1'000'000)).file);
+  sources.Put("a.xorb", Xorb({Weights(kChunk, 1)}, XorbFooter::kVersion1, {2}).file);
+  const SlicedContent content = *sources.ContentOf(name);
+  const Renderer& renderer = *content.SliceAt(0).index->renderer;
   const Buffer out(content.size());
   Scratch scratch;
   DecoderLimits lenient;
@@ -62,7 +62,7 @@ void FirstFrame(benchmark::State& state, const char* name, Step step) {
     const Status status =
         step == Step::kDecode    ? renderer.Decode(0, out.bytes(), {scratch, lenient})
         : step == Step::kMeasure ? renderer.Measure(0, {scratch, lenient}).status()
-                                 : shelf.engine().reader.Read(content, {0, out.size()}, result);
+                                 : sources.engine().reader.Read(content, {0, out.size()}, result);
     if (!status.ok()) state.SkipWithError(status.ToString().c_str());
   });
 }

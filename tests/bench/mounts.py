@@ -18,7 +18,8 @@ MIB = 1 << 20
 
 def seconds(command, folder):
     start = time.perf_counter()
-    subprocess.run(["bash", "-o", "pipefail", "-c", command], cwd=folder, check=True, stdout=subprocess.DEVNULL)
+    subprocess.run(["bash", "-o", "pipefail", "-c", command], cwd=folder, check=True, stdout=subprocess.DEVNULL,
+                   env=os.environ | {"SHELL": "/bin/bash"})
     return time.perf_counter() - start
 
 
@@ -36,8 +37,9 @@ def one_core():
 class Bench:
     def __init__(self, top):
         self.top, self.data, self.point = top, top / "data", top / "mnt"
-        self.single = top / "single"
+        self.single, self.slow = top / "single", top / "slow"
         self.point.mkdir()
+        self.slow.mkdir()
         subprocess.run(["make_samples", "bench", self.data], check=True)
         seconds("zstd -dc data/bundle/* | zstd -q -1 --stream-size=$(zstd -dc data/bundle/* | wc -c) >data/one.zst;"
                 "mksquashfs - bundles.sqfs -quiet -no-progress -comp zstd -Xcompression-level 1"
@@ -47,6 +49,11 @@ class Bench:
                 "zstd -dc tenth/* | zstd -q -1 >single/one-tenth.zst; zstd -dc tenth/* | igzip >single/zipped-tenth.gz;"
                 "zstd -dc $(ls data/bundle/* | head -n 16) | (cd tree; split -b 100K -d -a 4);"
                 "tar --sort=name --zstd -cf single/tree.tar.zst -C tree .; rm -r tree;"
+                "mkdir small remote; ln $(ls data/bundle/* | head -n 16) remote;"
+                "for n in $(seq 10 99); do mkdir small/$n; done;"
+                "head -c 100000K <(zstd -dc remote/* 2>/dev/null) | split -b 10K -d -a 4 --filter='cat >small/$((10 + 10#${FILE#x} / 100 % 90))/$FILE';"
+                "tar --sort=name --zstd -cf single/small.tar.zst -C small .;"
+                "mksquashfs small small.sqfs -quiet -no-progress -comp zstd -Xcompression-level 3; rm -r small;"
                 "framefs index -a -o index_dir=indexes data single;"
                 "framefs index --field did -o index_dir=indexes data/bundle", top)
         tiny = subprocess.run(["zstd"], input=b"line\n", capture_output=True, check=True).stdout
@@ -64,10 +71,10 @@ class Bench:
                                                 ("blp", "blp/*"), ("store", "store/*.bin")]}
 
     @contextlib.contextmanager
-    def serving(self, command):
+    def serving(self, command, point=None):
         daemon = subprocess.Popen(command)
         try:
-            while not os.path.ismount(self.point):
+            while not os.path.ismount(point or self.point):
                 if daemon.poll() is not None:
                     sys.exit(f"{command[0]} did not mount")
                 time.sleep(0.002)
@@ -146,19 +153,44 @@ class Bench:
         yield "unpacked on tmpfs, second read", unpack / self.second_read_of_copies()
 
     def against_tools(self):
-        """Multiples of the speed of the usual tool for the same job."""
+        """For each job: its name, the usual tool, and the seconds that framefs and that tool take."""
         for label, view, tool in [("one zstd frame", "one", "zstd -dc one.zst"), ("gzip", "zipped", "gzip -dc zipped.gz")]:
             unpack = seconds(tool, self.single)
-            for state, saved in (("no index", False), ("saved index", True)):
-                yield f"{label}, {state} | `{tool[:8]}`", unpack / self.timed(f"cat {view}", source=self.single, saved=saved)[0]
+            for state, saved in (("the first time", False), ("again", True)):
+                yield f"read {label}, {state}", f"`{tool[:8]}`", self.timed(f"cat {view}", source=self.single, saved=saved)[0], unpack
+        unpack = seconds("gzip -dc zipped.gz | tail -n 1", self.single)
+        yield "read the last line of gzip, again", "`gzip -dc`, `tail`", self.timed("tail -n 1 zipped", source=self.single)[0], unpack
+        yield "read bundles with `direct_io`", "`zstd -dc`", self.timed("cat bundle/*", options="direct_io")[0], seconds("zstd -dc bundle/*", self.data)
+        yield from self.queries()
+        yield from self.archives()
+        yield from self.slow_source()
+
+    def queries(self):
         scan = seconds(f"zstd -dc * | grep -F {self.did} | cat", self.data / "bundle")
-        for state, saved in (("first on its field", False), ("later, after a remount", True)):
-            yield f"folder query, {state} | `zstd -dc` and `grep -F`", scan / self.timed(f"cat bundle/@/find/did={self.did}.jsonl", saved=saved)[0]
-        yield "one tar member, saved index | `tar -xOf`", (seconds("tar -xOf tree.tar.zst ./x0500", self.single) /
-                                                            self.timed("cat tree.tar@/files/x0500", source=self.single)[0])
+        for state, saved in (("the first time", False), ("again", True)):
+            yield f"find a rare value in bundles, {state}", "`zstd -dc`, `grep -F`", self.timed(f"cat bundle/@/find/did={self.did}.jsonl", saved=saved)[0], scan
+        first = seconds(f"framefs find -o index_dir={tempfile.mkdtemp(dir=self.top)} zipped.gz did={self.did} | cat", self.single)
+        yield "find a rare value in gzip, the first time", "`gzip -dc`, `grep -F`", first, seconds(f"gzip -dc zipped.gz | grep -F {self.did} | cat", self.single)
+
+    def archives(self):
+        member = self.timed("cat tree.tar@/files/x0500", source=self.single)[0]
+        yield "restore one file from tar, again", "`tar -xOf`", member, seconds("tar -xOf tree.tar.zst ./x0500", self.single)
         with tempfile.TemporaryDirectory(dir=self.top) as out:
-            yield "a whole tar tree, saved index | `tar -x`", (seconds(f"tar -xf tree.tar.zst -C {out}", self.single) /
-                                                                self.timed(f"cp -a tree.tar@/files {out}", source=self.single)[0])
+            tree = self.timed(f"cp -a tree.tar@/files {out}", source=self.single)[0]
+            yield "restore all files from tar, again", "`tar -x`", tree, seconds(f"tar -xf tree.tar.zst -C {out}", self.single)
+        with self.serving(["squashfuse_ll", "-f", self.top / "small.sqfs", self.point]):
+            peer = seconds("grep -rc pds7.example . | cat", self.point)
+        yield "`grep -r` over small files in tar, again", "squashfuse", self.timed("grep -rc pds7.example small.tar@/files | cat", source=self.single)[0], peer
+
+    def slow_source(self):
+        def on_slow_source(measure):
+            with self.serving(["slow_mount", self.top / "remote", self.slow], self.slow):
+                return measure()
+
+        fetch = on_slow_source(lambda: seconds("cat *", self.slow))
+        for label, command in (("`ls -l` of", "ls -l"), ("read", "cat *")):
+            elapsed = on_slow_source(lambda: self.timed(command, source=self.slow, saved=False)[0])
+            yield f"{label} bundles on a slow source, the first time", "`cat` of the stored files", elapsed, fetch
 
     def growth_of_seeking(self):
         for label, view in (("one zstd frame", "one"), ("gzip", "zipped")):
@@ -172,6 +204,7 @@ class Bench:
         yield "6 to 64 bundles: growth of a later query's time", many / few
 
     def others(self):
+        """Figures for those who change the code. A growth of 1 means linear time, or a constant cost per read."""
         yield from self.growth_of_seeking()
         unpack = seconds("zstd -dc bundle/*", self.data)
         yield "`ls -lR`, no index: time / `zstd -dc`", self.timed("ls -lR bundle hplog xorb", saved=False)[0] / unpack
@@ -203,14 +236,19 @@ def main():
     with tempfile.TemporaryDirectory() as top:
         bench = Bench(pathlib.Path(top))
         for _ in range(rounds):
-            for table, rows in ((speeds, bench.speeds()), (tools, bench.against_tools()), (others, bench.others())):
+            for job, tool, ours, theirs in bench.against_tools():
+                tools[job, tool].append((ours, theirs, theirs / ours))
+            for table, rows in ((speeds, bench.speeds()), (others, bench.others())):
                 for label, value in rows:
                     table[label].append(value)
-    for heading, table in (("Read, with saved indexes | Speed / `zstd -dc`", speeds), ("Job | Held against | Speed", tools), ("Measure | Value", others)):
-        print(f"| {heading} |\n{'|---' * heading.count('|')}|---:|")
+    print("| Job | framefs | Other tool | Its time | Speed of framefs |\n|---|---:|---|---:|---:|")
+    for (job, tool), results in tools.items():
+        ours, theirs, ratio = map(statistics.median, zip(*results))
+        print(f"| {job} | {ours:.2f} s | {tool} | {theirs:.2f} s | {ratio:.1f}× |")
+    for heading, table in (("Read, with saved indexes | Speed / `zstd -dc`", speeds), ("Measure | Value", others)):
+        print(f"\n| {heading} |\n|---|---:|")
         for label, values in table.items():
             print(f"| {label} | {statistics.median(values):.2f} |")
-        print()
     chart.write_text(draw({label: statistics.median(values) for label, values in speeds.items()}))
 
 

@@ -9,10 +9,12 @@
 
 #include "absl/strings/str_split.h"
 #include "cache/index/index_codec.h"
+#include "formats/query/line_time.h"
+#include "formats/query/record_reader.h"
 #include "fs/extras/extras.h"
 #include "tests/fixtures/automerge.h"
 #include "tests/fixtures/samples.h"
-#include "tests/support/shelf.h"
+#include "tests/support/test_sources.h"
 
 namespace framefs::test {
 namespace {
@@ -22,22 +24,22 @@ using namespace fixtures;
 // A small input may stand for a terabyte, which is valid but would take all day.
 constexpr uint64_t kAllowance = 6 * kMiB;
 
-Shelf& TheShelf() {
+TestSources& TheSources() {
   static const TempFolder kIndexes;
-  static Shelf shelf({.cache_size = 16 * kMiB, .index_dir = kIndexes.path()});
-  return shelf;
+  static TestSources sources({.cache_size = 16 * kMiB, .index_dir = kIndexes.path()});
+  return sources;
 }
 
 StatusOr<std::unique_ptr<OpenContainer>> Open(const std::string& name) {
-  return TheShelf().Open(name, Allowance::UpTo(kAllowance));
+  return TheSources().Open(name, WorkAllowance::UpTo(kAllowance));
 }
 
 void ReadSome(OpenContainer& container, ExtraPath path) {
   QueryFiles queries(container.engine());
-  const StatusOr<Content> content = ContentOfFile(container, path, queries);
+  const StatusOr<SlicedContent> content = ContentOfFile(container, path, queries);
   if (!content.ok()) return;
   const uint64_t wanted = std::min(content->size(), kAllowance / 4);
-  const StatusOr<std::string> bytes = TheShelf().Read(*content, 0, wanted);
+  const StatusOr<std::string> bytes = TheSources().Read(*content, 0, wanted);
   if (bytes.ok() && bytes->size() != wanted) std::abort();
 }
 
@@ -64,7 +66,7 @@ void Exercise(const std::string& name) {
 }
 
 void Exercise(const std::string& name, const std::string& file) {
-  TheShelf().Put(name, file);
+  TheSources().Put(name, file);
   Exercise(name);
 }
 
@@ -79,21 +81,22 @@ std::string LogOfOneBlock(const std::string& entries, uint32_t count) {
 void FuzzSavedIndex(uint8_t mode, const std::string& payload) {
   DecodeVersion1Layout(payload);
   DecodeVersion1Sizes(payload);
-  StreamRecords(1, &TheShelf().engine().store).Restore(payload);
+  for (const auto version : {IndexStore::FormatVersion::k2, IndexStore::FormatVersion::k3})
+    StreamIndexes(1, &TheSources().engine().index_store).Restore(payload, version);
   const Sample& sample = Samples()[mode / 2 % Samples().size()];
-  TheShelf().Put(sample.name, sample.fixture.file);
-  const VersionPtr version = (*Open(sample.name))->version();
+  TheSources().Put(sample.name, sample.fixture.file);
+  const IndexedVersionPtr version = (*Open(sample.name))->version();
   for (const char* part :
        mode % 2 == 0 ? std::vector{"layout"} : std::vector{"sizes:", "table:lines", "members"}) {
-    TheShelf().SaveAsIndex(*version, part, payload);
+    TheSources().SaveAsIndex(*version, part, payload);
   }
   Exercise(sample.name);
 }
 
 void FuzzQuery(uint8_t, const std::string& path) {
   static const bool kPrepared = [] {
-    TheShelf().Put("a.hplog", Hplog(ServerLog(20, 9 * kNanosPerSecond)).file);
-    TheShelf().Put("a.zst", Bundle(1, 5).file);
+    TheSources().Put("a.hplog", Hplog(ServerLog(20, 9 * kNanosPerSecond)).file);
+    TheSources().Put("a.zst", Bundle(1, 5).file);
     return true;
   }();
   for (const std::string owner : {"a.hplog@/", "a.zst@/"}) {
@@ -118,11 +121,58 @@ std::string WithTarChecksums(std::string file) {
 }
 
 void FuzzLines(uint8_t, const std::string& lines) {
-  TheShelf().Put("a.log", lines);
+  TheSources().Put("a.log", lines);
   const auto container = Open("a.log");
-  for (const char* const query : {"a.b=x.jsonl", "n>=2,a!=1.jsonl", "09:00..11:00.jsonl"}) {
+  for (const char* const query :
+       {"a.b=x.jsonl", "n>=2,a!=1.jsonl", "09:00..11:00.jsonl", "a~x|y,~n.jsonl"}) {
     ReadSome(**container, std::vector<std::string>{"find", query});
   }
+}
+
+// A record that was printed must be a record, with the same values, when it is read by itself.
+class RecordChecker final : private query::RecordReader::Listener {
+ public:
+  explicit RecordChecker(query::LineDialect dialect)
+      : reader_({"a.b", "n"}, dialect, {query::kTimeKeys.begin(), query::kTimeKeys.end()}) {}
+
+  void Check(const std::string& line) {
+    for (const auto& [printed, values] : Read(line)) {
+      const Records again = Read(printed);
+      if (again.size() != 1 || again[0].second != values) std::abort();
+    }
+  }
+
+ private:
+  using Records = std::vector<std::pair<std::string, std::vector<std::string>>>;
+
+  Records Read(const std::string& line) {
+    const Buffer padded = Buffer::CopyOf(AsBytes(line));
+    reader_.Read(AsText(padded.bytes()), *this).IgnoreError();
+    return std::exchange(records_, {});
+  }
+
+  Status OnRecord(absl::string_view object, absl::string_view printed) override {
+    reader_.time();
+    // The text of an object with a faulty escape is as written after a quick read, and repaired
+    // after a whole one. So such texts are compared only after a whole read.
+    std::vector<std::string> values;
+    for (const query::Value value : reader_.values(0).values) {
+      if (value.use == query::Value::Use::kAnyTerm) values.emplace_back(value.text);
+    }
+    ASSIGN_OR_RETURN(const bool is_whole, reader_.IsWhole(object));
+    if (!is_whole) return OkStatus();
+    for (const query::Value value : reader_.values(0).values) values.emplace_back(value.text);
+    records_.emplace_back(printed, std::move(values));
+    return OkStatus();
+  }
+  void OnUnreadable(absl::string_view) override {}
+
+  query::RecordReader reader_;
+  Records records_;
+};
+
+void FuzzRecords(uint8_t mode, const std::string& line) {
+  RecordChecker({.has_display_forms = mode % 4 != 0, .lacks_names = mode % 4 == 3}).Check(line);
 }
 
 using FuzzTarget = std::function<void(uint8_t mode, const std::string& input)>;
@@ -143,7 +193,7 @@ const FuzzTarget& ChosenTarget() {
       {"shard",
        [](uint8_t, const std::string& input) {
          static const XorbFixture kXorb = Xorb({"one", "two"});
-         TheShelf().Put(kXorb.hash, kXorb.file);
+         TheSources().Put(kXorb.hash, kXorb.file);
          Exercise("a.mdb", input);
        }},
       {"blp",
@@ -163,6 +213,7 @@ const FuzzTarget& ChosenTarget() {
          Exercise("a.tar", mode == 0 ? input : WithTarChecksums(input));
        }},
       {"lines", FuzzLines},
+      {"records", FuzzRecords},
       {"saved_index", FuzzSavedIndex},
       {"query", FuzzQuery},
   };
