@@ -4,13 +4,16 @@ find_package(benchmark QUIET)
 
 file(GLOB fixture_sources CONFIGURE_DEPENDS fixtures/*.cc)
 add_library(framefs_fixtures STATIC EXCLUDE_FROM_ALL ${fixture_sources} support/folder.cc
-            support/shelf.cc)
+            support/test_sources.cc)
 target_link_libraries(framefs_fixtures PUBLIC framefs_fs)
 
 framefs_join_by_folder(framefs_fixtures)
 
 add_executable(make_samples EXCLUDE_FROM_ALL tools/make_samples.cc)
 target_link_libraries(make_samples PRIVATE framefs_fixtures)
+
+add_executable(slow_mount EXCLUDE_FROM_ALL tools/slow_mount.cc mount/slow_source.cc)
+target_link_libraries(slow_mount PRIVATE framefs_fs)
 
 if(FRAMEFS_FUZZ)
   # One program holds every target; scripts/fuzz picks one by name.
@@ -33,22 +36,24 @@ if(NOT GTest_FOUND)
 endif()
 include(GoogleTest)
 
-add_library(framefs_test_support STATIC EXCLUDE_FROM_ALL support/process.cc)
+add_library(framefs_test_support STATIC EXCLUDE_FROM_ALL support/process.cc support/search.cc)
 target_compile_definitions(framefs_test_support PRIVATE FRAMEFS_BINARY_DIR="${PROJECT_BINARY_DIR}")
 target_link_libraries(framefs_test_support PUBLIC framefs_fixtures framefs_fs GTest::gtest)
 
 file(GLOB_RECURSE unit_sources CONFIGURE_DEPENDS formats/*.cc cache/*.cc fs/*.cc)
 add_executable(unit_tests EXCLUDE_FROM_ALL ${unit_sources})
+target_compile_definitions(unit_tests PRIVATE FRAMEFS_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data")
 target_link_libraries(unit_tests PRIVATE framefs_test_support GTest::gtest_main)
 
 file(GLOB mount_sources CONFIGURE_DEPENDS mount/*.cc)
 add_executable(mount_tests EXCLUDE_FROM_ALL ${mount_sources})
+target_compile_definitions(mount_tests PRIVATE FRAMEFS_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 target_link_libraries(mount_tests PRIVATE framefs_test_support)
 
-add_custom_target(tests DEPENDS framefs unit_tests mount_tests)
+add_custom_target(tests DEPENDS framefs make_samples unit_tests mount_tests)
 # No test runs these, so only building them holds them to the warnings.
 if(NOT FRAMEFS_SANITIZE)
-  add_dependencies(tests make_samples framefs_fuzz)
+  add_dependencies(tests slow_mount framefs_fuzz)
   if(benchmark_FOUND)
     add_dependencies(tests framefs_bench)
   endif()

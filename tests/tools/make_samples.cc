@@ -9,7 +9,7 @@
 #include "tests/fixtures/automerge.h"
 #include "tests/fixtures/samples.h"
 #include "tests/support/folder.h"
-#include "tests/support/shelf.h"
+#include "tests/support/test_sources.h"
 
 namespace framefs::fixtures {
 namespace {
@@ -41,9 +41,13 @@ void WriteDemo(const std::string& folder) {
   WriteFile(folder + "/logs/api.log.2.gz", GzipMember(RequestLog("api", 0, 10'000)));
   WriteFile(folder + "/logs/api.log.1.zst", ZstdFrame(RequestLog("api", 10'000, 20'000)));
   WriteFile(folder + "/logs/worker.log", RequestLog("worker", 0, 20'000));
-  WriteFile(folder + "/backup.tar.zst",
-            ZstdFrame(TarMember("etc/hosts", "127.0.0.1 localhost\n") +
-                      TarMember("home/notes.txt", TextLines(kMiB, 1)) + TarEnd()));
+  WriteFile(
+      folder + "/backup.tar.zst",
+      ZstdFrame(
+          TarMember("etc/hosts", "127.0.0.1 localhost\n") +
+          TarMember("home/notes.txt", TextLines(kMiB, 1)) +
+          TarMember("home/old.tar.gz", GzipMember(TarMember("todo.txt", "buy milk\n") + TarEnd())) +
+          TarMember("var/log/mail.log.1.gz", GzipMember(RequestLog("mail", 0, 500))) + TarEnd()));
   WriteFile(folder + "/weights.xorb",
             Xorb(Cut(Weights(4 * kMiB, 1), 65'000), XorbFooter::kVersion1, {2}).file);
 }
@@ -121,10 +125,10 @@ void WriteSeeds(const std::string& folder) {
   add("automerge", 0, document + change);
   add("automerge", 1, document.substr(AsBytes(document)[9] < 0x80 ? 10 : 11));
   add("automerge", 2, change.substr(10));
-  test::Shelf shelf;
+  test::TestSources sources;
   for (size_t i = 0; i < Samples().size(); ++i) {
-    shelf.Put(Samples()[i].name, Samples()[i].fixture.file);
-    const LayoutPtr layout = *(*shelf.Open(Samples()[i].name))->GetLayout();
+    sources.Put(Samples()[i].name, Samples()[i].fixture.file);
+    const LayoutPtr layout = *(*sources.Open(Samples()[i].name))->GetLayout();
     add("saved_index", static_cast<char>(2 * i), EncodeLayout(*layout));
     add("saved_index", static_cast<char>(2 * i + 1),
         EncodeSizes(*layout, std::vector<FrameSize>(layout->frames.size(), {100})));
@@ -146,7 +150,15 @@ void WriteSeeds(const std::string& folder) {
   add("lines", 0,
       "banner\n{\"ts\":1767607200,\"a\":{\"b\":[1,\"X\"]},\"n\":2.5}\r\n{\"time\":\"2026-01-05T10:"
       "00:00+01:00\",\"a.b\":\"\\u0078\"}");
-  for (const char* path : {"find/2026-01-05 10:00:01.5+01:00..10:02,level=%45rror.jsonl",
+  for (
+      const char* line :
+      {R"(2026-01-05T10:00:00.5Z stdout F {"a":"{\"b\":[1.5,NaN]}","time":"05/Jan/2026:10:00:00 +0100"})",
+       R"({"a":{"b":"\x22\ud83d"},"n":-Infinity},{"t":{"$date":"2026/01/05 10:00:00 UTC"}})"}) {
+    add("records", 0, line);
+    add("lines", 0, std::string(70, '\0') + line);
+  }
+  for (const char* path : {"find/level~err|warn,~a.jsonl",
+                           "find/2026-01-05 10:00:01.5+01:00..10:02,level=%45rror.jsonl",
                            "time/2026-01-05/10/01.jsonl", "ops/1..2.jsonl"}) {
     add("query", 0, path);
   }
