@@ -1,0 +1,101 @@
+#include "tests/support/test_sources.h"
+
+#include <fcntl.h>
+
+#include "absl/strings/str_cat.h"
+#include "absl/strings/str_split.h"
+#include "fs/commands/inputs.h"
+#include "fs/extras/extras.h"
+
+namespace framefs::test {
+namespace {
+
+std::string OwnerOf(const std::string& path) { return path.substr(0, path.find("@/")); }
+
+std::vector<std::string> ExtraOf(const std::string& path) {
+  return absl::StrSplit(absl::ClippedSubstr(path, OwnerOf(path).size() + 2), '/',
+                        absl::SkipEmpty());
+}
+
+}  // namespace
+
+TestSources::TestSources(EngineOptions options) : options_(std::move(options)) { Restart(); }
+
+void TestSources::Restart() {
+  engine_.reset();
+  engine_ = std::make_unique<Engine>(
+      Fd(open(folder_.path().c_str(), O_PATH | O_CLOEXEC)), folder_.path(), options_,
+      [this](const std::string& warning) { warnings_.push_back(warning); });
+}
+
+StatusOr<std::unique_ptr<OpenContainer>> TestSources::Open(const std::string& name,
+                                                           WorkAllowance allowance) {
+  Input input;
+  input.target.source = name;
+  input.requester = {.lookups = {std::make_shared<ContentHashLookup>(engine_->tree, "")},
+                     .allowance = allowance};
+  return OpenInput(*engine_, input, NamingGeneration::kLatest);
+}
+
+StatusOr<SlicedContent> TestSources::ContentOf(const std::string& path) {
+  ASSIGN_OR_RETURN(const auto container, Open(OwnerOf(path)));
+  if (ExtraOf(path).empty() && !container->has_view()) return NoSuchName();
+  RETURN_IF_ERROR(ClassifyExtra(container->format(), ExtraOf(path)).status());
+  QueryFiles queries(*engine_);
+  return ContentOfFile(*container, ExtraOf(path), queries);
+}
+
+StatusOr<std::string> TestSources::Read(const std::string& path) {
+  ASSIGN_OR_RETURN(const SlicedContent content, ContentOf(path));
+  ASSIGN_OR_RETURN(const auto container, Open(OwnerOf(path)));
+  std::string text;
+  RETURN_IF_ERROR(container->Read(content, 0, content.size(), [&](ByteSpan bytes) {
+    absl::StrAppend(&text, AsText(bytes));
+    return OkStatus();
+  }));
+  return text;
+}
+
+StatusOr<std::string> TestSources::Read(const SlicedContent& content, uint64_t offset,
+                                        uint64_t size) {
+  ReadResult result;
+  RETURN_IF_ERROR(engine_->reader.Read(content, {offset, size}, result));
+  std::string text;
+  for (const ByteSpan bytes : result.spans()) absl::StrAppend(&text, AsText(bytes));
+  return text;
+}
+
+std::string TestSources::Text(const std::string& path) {
+  StatusOr<std::string> text = Read(path);
+  return text.ok() ? *std::move(text) : absl::StrCat("[", text.status().ToString(), "]");
+}
+
+std::string TestSources::TextOf(const std::string& name, const std::string& bytes) {
+  Put(name, bytes);
+  return Text(name);
+}
+
+StatusOr<std::vector<std::string>> TestSources::List(const std::string& path) {
+  ASSIGN_OR_RETURN(const auto container, Open(OwnerOf(path)));
+  RETURN_IF_ERROR(ClassifyExtra(container->format(), ExtraOf(path)).status());
+  ASSIGN_OR_RETURN(const ExtraListing listing, ListExtras(*container, ExtraOf(path)));
+  std::vector<std::string> names;
+  for (uint64_t i = 0; i < listing.size(); ++i) {
+    ASSIGN_OR_RETURN(const ExtraListing::Entry entry, listing.At(i));
+    names.push_back(entry.name);
+  }
+  return names;
+}
+
+void TestSources::SaveAsIndex(const IndexedVersion& version, const std::string& name,
+                              std::string payload) {
+  engine_->index_store.Save(version.KeyOf(name), {version.AttributesHash(), version.stat().size},
+                            StringSource(std::move(payload)));
+}
+
+Verification TestSources::Verify(const std::string& name) {
+  const auto container = Open(name);
+  return container.ok() ? VerifyContainer(**container, name) : Unreadable(name, container.status());
+}
+
+}  // namespace framefs::test
