@@ -1,6 +1,7 @@
 #include "formats/bundle/catalog_format.h"
 
 #include <algorithm>
+#include <bit>
 
 #include "formats/bundle/metadata.h"
 #include "formats/core/digest.h"
@@ -22,6 +23,20 @@ void AppendEntry(std::string& details, const CatalogEntry& entry) {
 CatalogEntry TakeEntry(ByteReader& details) {
   return {details.Le<uint64_t>(), std::string(details.Sized()), std::string(details.Sized()),
           std::string(details.Sized()), std::string(details.Sized())};
+}
+
+// Where each entry starts in `details`, as a u32. kCatalogLimit keeps that in range.
+std::string ListEntryOffsets(absl::string_view details) {
+  std::string offsets;
+  for (ByteReader entries(details); !entries.empty(); TakeEntry(entries))
+    AppendLe(offsets, static_cast<uint32_t>(details.size() - entries.rest().size()));
+  return offsets;
+}
+
+CatalogEntry EntryAt(absl::string_view details, absl::string_view offsets, size_t index) {
+  ByteReader entries(details);
+  entries.Take(LoadLe<uint32_t>(&AsBytes(offsets)[index * sizeof(uint32_t)]));
+  return TakeEntry(entries);
 }
 
 void CheckLink(const CatalogEntry* previous, const CatalogEntry& entry, Findings& findings) {
@@ -101,11 +116,21 @@ class Catalog final : public Format {
 StatusOr<CatalogEntry> FindCatalogEntry(Container& bundle, uint64_t number) {
   ASSIGN_OR_RETURN(const std::unique_ptr<Container> catalog, bundle.OpenSibling(kCatalogName));
   ASSIGN_OR_RETURN(const LayoutPtr layout, catalog->GetLayout());
-  for (ByteReader details(layout->details); !details.empty();) {
-    CatalogEntry entry = TakeEntry(details);
-    if (entry.number == number) return entry;
+  // Every bundle of a folder asks, so a walk over the entries would take quadratic time.
+  ASSIGN_OR_RETURN(const Container::Bytes offsets, catalog->GetTable("entry offsets", [&] {
+    return ListEntryOffsets(layout->details);
+  }));
+  const size_t count = offsets->size() / sizeof(uint32_t);
+  size_t lower_count = 0;  // of entries with a lower number
+  for (size_t stride = std::bit_floor(count); stride > 0; stride /= 2) {
+    const size_t tried = lower_count + stride;
+    if (tried <= count && EntryAt(layout->details, *offsets, tried - 1).number < number)
+      lower_count = tried;
   }
-  return NoSuchName();
+  if (lower_count == count) return NoSuchName();
+  CatalogEntry entry = EntryAt(layout->details, *offsets, lower_count);
+  if (entry.number != number) return NoSuchName();
+  return entry;
 }
 
 }  // namespace bundle

@@ -35,6 +35,20 @@ TEST_F(HostileFiles, VerifyListsOnlyTheFirstProblems) {
   EXPECT_HAS(report, "the number of problems is 5000, over the limit");
 }
 
+// With a walk over the catalog for each bundle, this does not end for a quarter of an hour.
+TEST_F(HostileFiles, VerifyOfManyBundlesWithAHugeCatalogEnds) {
+  constexpr int kBundles = kMemoryIsMeasurable ? 20'000 : 200;
+  const std::string entry = R"({"bundle_number":0},)";
+  Put("plc_bundles.json",
+      absl::StrCat(R"({"bundles":[)", Repeated(entry, entry.size() * 100 * kBundles),
+                   R"({"bundle_number":1}]})"));
+  const std::string bundle = ZstdFrame("text");
+  for (int i = 0; i < kBundles; ++i)
+    WriteFile(InSource(absl::StrCat(100'000 + i, ".jsonl.zst")), bundle);
+  EXPECT_EQ(Output("cd src; timeout 120 framefs verify -o index_dir=../idx *.zst | grep -c ': ok'"),
+            absl::StrCat(kBundles, "\n"));
+}
+
 TEST_F(HostileFiles, AutomergeRunsOfLongValuesMeetALimit) {
   constexpr char kLimit[] = "the size of what the document repeats";
   EXPECT_HAS(Verified("m.automerge", hostile::DocumentOfOneMessage(5000, 64 * kKiB)), kLimit);

@@ -163,7 +163,7 @@ TEST(VerifyBundle, SaysWhenThereIsNothingToCheckAgainst) {
   EXPECT_HAS(sources.Verify("a.zst").AsText(), "nothing to check against");
 }
 
-TEST(VerifyBundle, HoldsARepositoryAgainstItsCatalog) {
+TEST(VerifyBundle, ComparesARepositoryWithItsCatalog) {
   TestSources sources;
   const std::vector<Fixture> bundles = {Bundle(1, 100), Zstd({"legacy\n"}, {.checksum = false}),
                                         Bundle(3, 100)};
@@ -180,6 +180,37 @@ TEST(VerifyBundle, HoldsARepositoryAgainstItsCatalog) {
   std::string broken = catalog;
   sources.Put("plc_bundles.json", broken.replace(broken.rfind(R"("parent":")") + 10, 4, "zzzz"));
   EXPECT_HAS(sources.Verify("plc_bundles.json").AsText(), "the chain is broken");
+}
+
+TEST(BundleVerification, FindsEachBundleInACatalogWithGaps) {
+  TestSources sources;
+  sources.Put("plc_bundles.json", R"({"bundles":[{"bundle_number":8,"content_hash":"of 8"},
+      {"bundle_number":2,"content_hash":"of 2"}, {"bundle_number":3,"content_hash":"of 3"},
+      {"bundle_number":5,"content_hash":"of 5"}, {"bundle_number":6,"content_hash":"of 6"}]})");
+  std::vector<int> found;
+  for (int number = 1; number <= 9; ++number) {
+    const std::string name = absl::StrCat("00000", number, ".jsonl.zst");
+    sources.Put(name, ZstdFrame("text"));
+    const Verification verification = sources.Verify(name);
+    if (verification.passed()) continue;
+    EXPECT_HAS(verification.AsText(), absl::StrCat("of ", number));
+    found.push_back(number);
+  }
+  EXPECT_EQ(found, (std::vector{2, 3, 5, 6, 8}));
+}
+
+TEST(BundleVerification, LargeCatalogIsReadOnceForAllItsBundles) {
+  std::string catalog = R"({"bundles":[{"bundle_number":0})";
+  for (int number = 1; number < 800'000; ++number)
+    absl::StrAppend(&catalog, R"(,{"bundle_number":)", number, "}");
+  TestSources sources;
+  sources.Put("plc_bundles.json", catalog + "]}");
+  for (int number = 1; number <= 4; ++number) {
+    const std::string name = absl::StrCat("00000", number, ".jsonl.zst");
+    sources.Put(name, ZstdFrame("text"));
+    EXPECT_TRUE(sources.Verify(name).passed());
+  }
+  EXPECT_LT(sources.engine().stats.bytes_read.value(), 2 * catalog.size());
 }
 
 TEST(BundleVerification, NamesWhatIsWrongWithACatalogOrWithMetadata) {
