@@ -47,7 +47,7 @@ StatusOr<QueryFile> QueryFiles::Run(SearchScope& scope, absl::string_view top,
           engine_, scope,
           {.query = std::move(query), .time_fields = time_fields_, .allowance = allowance},
           [&](size_t, ByteSpan line) {
-            RETURN_IF_ERROR(kQueryResultLimit.Check(lines->size() + line.size()));
+            RETURN_IF_ERROR(result_limit_.Check(lines->size() + line.size()));
             return lines->Append(line).status();
           },
           OkStatus));

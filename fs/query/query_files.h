@@ -25,8 +25,11 @@ class QueryFiles {
  public:
   // With `only_file`, the root folder has nothing else.
   explicit QueryFiles(Engine& engine, std::vector<std::string> time_fields = {},
-                      std::string only_file = "")
-      : engine_(engine), time_fields_(std::move(time_fields)), only_file_(std::move(only_file)) {}
+                      std::string only_file = "", Limit result_limit = kQueryResultLimit)
+      : engine_(engine),
+        time_fields_(std::move(time_fields)),
+        only_file_(std::move(only_file)),
+        result_limit_(result_limit) {}
 
   // The files that a query on this folder looks at.
   StatusOr<SearchScope> ScopeOf(const std::string& folder) const;
@@ -58,6 +61,7 @@ class QueryFiles {
   Engine& engine_;
   const std::vector<std::string> time_fields_;
   const std::string only_file_;
+  const Limit result_limit_;
   Mutex mutex_;
   Results results_ ABSL_GUARDED_BY(mutex_);
 };

@@ -16,6 +16,26 @@ std::string LongName(const std::string& name) {
   return TarMember("././@LongLink", name, 'L') + TarMember("short", "data");
 }
 
+// Claims to hold all that a list of members may.
+class FullSpill final : public Spill {
+ public:
+  StatusOr<uint64_t> Append(ByteSpan) override { return size(); }
+  uint64_t size() const override { return kMemberListLimit.most; }
+  const std::string& path() const override { return path_; }
+
+ private:
+  Status ReadInRange(uint64_t, MutableBytes) const override { return Damage("it holds nothing"); }
+
+  const std::string path_;
+};
+
+TEST(TarMembers, TheirListHasALimit) {
+  const std::unique_ptr<MemberScanner> scanner =
+      Archives().MakeScanner([] { return std::make_shared<FullSpill>(); });
+  EXPECT_HAS(scanner->Feed(0, AsBytes(TarMember("a", "text") + TarEnd())).ToString(),
+             "the size of the list of members is");
+}
+
 TEST(TarMembers, CutOrFlippedHeaderGivesTheRightBytesOrAnError) {
   const std::string text = TextLines(700, 1);
   const std::string archive = TarMember("a", text) + TarMember("b/c", text) + TarEnd();

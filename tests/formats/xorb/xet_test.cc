@@ -164,6 +164,21 @@ TEST_F(ShardTest, NoCutOrFlipPassesVerificationWithWrongBytes) {
   EXPECT_TRUE(sources_.Verify("shards/s.mdb").passed());
 }
 
+TEST_F(ShardTest, FileOfTooManyXorbsMeetsALimit) {
+  std::vector<XorbFixture> xorbs(kXorbCountLimit.most + 1, Xorb({"x"}));
+  std::vector<ShardTerm> terms;
+  for (XorbFixture& xorb : xorbs) {
+    xorb.hash = Sha256Hex(std::to_string(terms.size()));
+    terms.push_back({&xorb, 0, 1});
+  }
+  const ShardFixture shard = Shard({terms});
+  sources_.Put("many.mdb", shard.file);
+  const std::unique_ptr<OpenContainer> container = sources_.Open("many.mdb").value();
+  const std::vector<std::string> path = {"files", shard.hashes[0]};
+  EXPECT_HAS(container->format().ContentHashesBehind(*container, path).status().ToString(),
+             "a shard file's xorb count is 65537, over the limit");
+}
+
 TEST_F(ShardTest, VerificationFindsAFooterThatIsPromisedAndMissing) {
   constexpr size_t kFooterSizeField = 40;
   sources_.Put("shards/s.mdb", Flipped(shard_.file, kFooterSizeField, 4));
