@@ -13,17 +13,17 @@ namespace framefs {
 StatusOr<std::unique_ptr<OpenContainer>> OpenContainer::Open(Engine& engine,
                                                              const std::string& path,
                                                              Requester requester) {
-  ASSIGN_OR_RETURN(const DetectedFile identity,
+  ASSIGN_OR_RETURN(const DetectedFile detected,
                    engine.detector.Identify(path, NamingGeneration::kLatest, requester.allowance));
-  if (identity.format == nullptr) {
+  if (detected.format == nullptr) {
     // A file that cannot be opened may well be a container, which is worth saying.
-    if (identity.stat.is_file())
-      RETURN_IF_ERROR(engine.tree.OpenFile(path, identity.stat, requester.allowance).status());
+    if (detected.stat.is_file())
+      RETURN_IF_ERROR(engine.tree.OpenFile(path, detected.stat, requester.allowance).status());
     return NoSuchName();
   }
   ASSIGN_OR_RETURN(
       IndexedVersionPtr version,
-      engine.versions.Open(path, identity.stat, *identity.format, requester.allowance));
+      engine.versions.Open(path, detected.stat, *detected.format, requester.allowance));
   return std::make_unique<OpenContainer>(engine, std::move(version), std::move(requester));
 }
 

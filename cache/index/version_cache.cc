@@ -94,9 +94,9 @@ IndexedVersionPtr VersionCache::Add(const IndexedVersionPtr& version,
   return version;
 }
 
-StatusOr<IndexedVersionPtr> VersionCache::OpenStore(const std::string& folder,
-                                                    const FormatDetector& detector,
-                                                    const SourceTree& tree) {
+StatusOr<IndexedVersionPtr> VersionCache::OpenFolderOfParts(const std::string& folder,
+                                                            const FormatDetector& detector,
+                                                            const SourceTree& tree) {
   return RetryingOnChange([&]() -> StatusOr<IndexedVersionPtr> {
     ASSIGN_OR_RETURN(const FileStat stat, tree.Stat(folder));
     ASSIGN_OR_RETURN(const std::vector<std::string> paths, detector.FindStoreParts(folder));

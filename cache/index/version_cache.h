@@ -32,8 +32,9 @@ class VersionCache {
   StatusOr<IndexedVersionPtr> WithGrowthVerified(const IndexedVersionPtr& version,
                                                  DecoderLimits& limits);
   // The document that a store's folder holds now.
-  StatusOr<IndexedVersionPtr> OpenStore(const std::string& folder, const FormatDetector& detector,
-                                        const SourceTree& tree);
+  StatusOr<IndexedVersionPtr> OpenFolderOfParts(const std::string& folder,
+                                                const FormatDetector& detector,
+                                                const SourceTree& tree);
 
   // What has happened to the version's path, which now has these attributes.
   static Change ChangeAt(const IndexedVersion& version, const std::optional<FileStat>& at_path);

@@ -44,14 +44,14 @@ StatusOr<uint64_t> ContentIdOf(const BareFile& file, const FileStat& stat, const
 StatusOr<DetectedFile> FormatDetector::Probe(absl::string_view path, const FileStat& stat,
                                              const Format& format, WorkAllowance allowance) {
   constexpr size_t kMostKept = 4096;
-  const auto identity_with = [&](uint64_t content_id) {
+  const auto detected_with = [&](uint64_t content_id) {
     return DetectedFile{stat, content_id == 0 ? nullptr : &format, content_id};
   };
   const uint64_t key = StableHash(path, stat.device, stat.inode, stat.size, stat.modified,
                                   stat.changed, absl::string_view(format.name()))
                            .Bits64();
   MutexLock lock(mutex_);
-  if (const uint64_t* const known = content_ids_.Use(key)) return identity_with(*known);
+  if (const uint64_t* const known = content_ids_.Use(key)) return detected_with(*known);
   lock.Unlock();
   StatusOr<std::optional<Fd>> fd = tree_.TryOpenFile(path, stat);
   if (absl::IsPermissionDenied(fd.status())) return DetectedFile{stat};
@@ -73,7 +73,7 @@ StatusOr<DetectedFile> FormatDetector::Probe(absl::string_view path, const FileS
     content_ids_.Trim(kMostKept, 0, dropped);
     lock.Unlock();
   }
-  return identity_with(content_id);
+  return detected_with(content_id);
 }
 
 StatusOr<DetectedFile> FormatDetector::IdentifyAs(absl::string_view path, const Format& format,
@@ -88,12 +88,12 @@ StatusOr<DetectedFile> FormatDetector::IdentifyAs(absl::string_view path, const 
 
 StatusOr<DetectedFile> FormatDetector::Identify(absl::string_view path, NamingGeneration latest,
                                                 WorkAllowance allowance) {
-  std::optional<DetectedFile> identity;
+  std::optional<DetectedFile> detected;
   for (const Candidate& candidate : CandidatesFor(NameOf(path))) {
-    if (candidate.view.generation > latest || (identity && identity->format != nullptr)) break;
-    ASSIGN_OR_RETURN(identity, IdentifyAs(path, *candidate.format, allowance));
+    if (candidate.view.generation > latest || (detected && detected->format != nullptr)) break;
+    ASSIGN_OR_RETURN(detected, IdentifyAs(path, *candidate.format, allowance));
   }
-  if (identity) return *identity;
+  if (detected) return *detected;
   ASSIGN_OR_RETURN(const FileStat stat, tree_.Stat(path));
   return DetectedFile{stat};
 }

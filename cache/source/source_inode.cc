@@ -43,7 +43,7 @@ StatusOr<std::shared_ptr<const Fd>> SourceInode::Descriptor(WorkAllowance allowa
     return slot->fd;
   }
   lock.Unlock();
-  ASSIGN_OR_RETURN(Fd fd, pool_.tree_.OpenFile(path_, identity_, allowance));
+  ASSIGN_OR_RETURN(Fd fd, pool_.tree_.OpenFile(path_, first_stat_, allowance));
   const auto opened = std::make_shared<const Fd>(std::move(fd));
   lock.Lock();
   if (pool_.unheld_.size() >= kMostUnheld ||

@@ -45,8 +45,8 @@ class DescriptorPool {
 // Thread-safe.
 class SourceInode {
  public:
-  SourceInode(DescriptorPool& pool, std::string path, const FileStat& identity)
-      : pool_(pool), path_(std::move(path)), identity_(identity) {}
+  SourceInode(DescriptorPool& pool, std::string path, const FileStat& first_stat)
+      : pool_(pool), path_(std::move(path)), first_stat_(first_stat) {}
   SourceInode(const SourceInode&) = delete;
   SourceInode& operator=(const SourceInode&) = delete;
   ~SourceInode();
@@ -68,7 +68,7 @@ class SourceInode {
 
   DescriptorPool& pool_;
   const std::string path_;
-  const FileStat identity_;
+  const FileStat first_stat_;
   int holders_ ABSL_GUARDED_BY(pool_.mutex_) = 0;
 };
 

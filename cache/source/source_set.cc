@@ -22,7 +22,7 @@ void SourceSet::Add(std::string path, const FileStat& stat) {
 Status SourceSet::CheckMayRead(AccessCheck& access) const {
   for (const File& file : files_) {
     ASSIGN_OR_RETURN(const FileStat stat, access.CheckMayReachAndRead(file.path));
-    if (FileOf(stat) != file.identity) return SourceChanged();
+    if (FileOf(stat) != file.inode_hash) return SourceChanged();
   }
   return OkStatus();
 }

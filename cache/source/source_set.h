@@ -30,7 +30,7 @@ class SourceSet {
  private:
   struct File {
     std::string path;
-    uint64_t identity;  // a hash of what tells one file from another
+    uint64_t inode_hash;  // a hash of what tells one file from another
   };
 
   std::vector<File> files_;

@@ -96,7 +96,7 @@ class CommandRun : private CommandBase {
  private:
   Status Handle(const Input& input) {
     RETURN_IF_ERROR(input.failure);
-    const std::vector<std::string>& extra = input.target.extra;
+    const std::vector<std::string>& extra = input.entry.extra;
     if (!extra.empty() && command_ != Command::kCat) return Malformed("only cat takes an extra");
     if (input.is_folder) return CatQuery(input);
     ASSIGN_OR_RETURN(const std::unique_ptr<OpenContainer> container,
@@ -128,11 +128,11 @@ class CommandRun : private CommandBase {
   StatusOr<bool> Takes(const Input& input, OpenContainer& container) const {
     const Format::Shown shown = container.format().shown();
     if (&container.format() == &PlainFormat()) {
-      if (!input.target.extra.empty()) return HasExtras(container);
+      if (!input.entry.extra.empty()) return HasExtras(container);
       return command_ != Command::kCat && absl::string_view(LabelOf(container)) == "tar";
     }
     if (shown == Format::Shown::kWithExtras)
-      return command_ != Command::kCat || !input.target.extra.empty();
+      return command_ != Command::kCat || !input.entry.extra.empty();
     return shown == Format::Shown::kAsView || command_ == Command::kVerify;
   }
 
@@ -159,7 +159,7 @@ class CommandRun : private CommandBase {
   Status Handle(const Input& input, OpenContainer& container) {
     if (command_ == Command::kIndex) return Index(container);
     if (command_ == Command::kInfo) return PrintInfo(input, container);
-    if (input.target.extra.empty() && container.has_view()) MeasureFirst(input, container);
+    if (input.entry.extra.empty() && container.has_view()) MeasureFirst(input, container);
     if (command_ == Command::kCat) return Cat(input, container);
     const Verification result = VerifyContainer(container, input.shown);
     if (!result.passed()) console_.Fail(ExitCode::kFailure);
@@ -209,7 +209,7 @@ class CommandRun : private CommandBase {
 
   Status Cat(const Input& input, OpenContainer& container) {
     container.set_remark(RemarkSinkFor(input));
-    std::vector<std::string> extra = input.target.extra;
+    std::vector<std::string> extra = input.entry.extra;
     ASSIGN_OR_RETURN(ExtraKind kind,
                      extra.empty() ? ExtraKind::kFile : ClassifyExtra(container.format(), extra));
     if (IsInArchive(container.format(), extra)) {
@@ -225,12 +225,12 @@ class CommandRun : private CommandBase {
   }
 
   Status CatQuery(const Input& input) {
-    const std::vector<std::string>& extra = input.target.extra;
+    const std::vector<std::string>& extra = input.entry.extra;
     if (extra.size() != 2 || extra[0] != kFindFolder)
       return NoSuchName("a folder has only @/find/TERMS.jsonl");
     has_found_container_ = true;
     ASSIGN_OR_RETURN(const QueryFile result,
-                     queries_.InFolder(input.target.source, extra[1], WorkAllowance::Unlimited(),
+                     queries_.InFolder(input.entry.source, extra[1], WorkAllowance::Unlimited(),
                                        RemarkSinkFor(input)));
     if (const uint64_t size = result.content->readable_size(); size > 0) {
       RETURN_IF_ERROR(result.content->SliceAt(0).stored->ReadInSteps(

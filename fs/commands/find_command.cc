@@ -73,11 +73,10 @@ class Finder : private CommandBase {
  private:
   Status Add(const Input& input) {
     RETURN_IF_ERROR(input.failure);
-    if (!input.target.extra.empty())
-      return Malformed("give a file or a folder, and then the terms");
-    shown_.emplace_back(input.target.source, input.shown);
+    if (!input.entry.extra.empty()) return Malformed("give a file or a folder, and then the terms");
+    shown_.emplace_back(input.entry.source, input.shown);
     if (input.is_folder) {
-      scope_.AddFolder(engine_.tree, input.target.source);
+      scope_.AddFolder(engine_.tree, input.entry.source);
       return OkStatus();
     }
     ASSIGN_OR_RETURN(const std::unique_ptr<OpenContainer> container,

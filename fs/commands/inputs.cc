@@ -33,7 +33,7 @@ Status LocateFile(Engine& engine, const std::string& argument, Input& input) {
   input.link_name = given.filename();
   StatusOr<std::string> path = PathInTree(argument);
   if (!absl::IsNotFound(path.status())) {
-    ASSIGN_OR_RETURN(input.target.source, std::move(path));
+    ASSIGN_OR_RETURN(input.entry.source, std::move(path));
     return OkStatus();
   }
   ASSIGN_OR_RETURN(const std::string folder,
@@ -43,16 +43,16 @@ Status LocateFile(Engine& engine, const std::string& argument, Input& input) {
       names.Resolve({.source = folder}, input.link_name, WorkAllowance::Unlimited());
   if (!resolved.ok())
     return absl::IsNotFound(resolved.status()) ? path.status() : resolved.status();
-  const MountEntry& target = resolved->target;
-  if (target.kind == EntryKind::kView) {
-    input.target = target;
+  const MountEntry& entry = resolved->entry;
+  if (entry.kind == EntryKind::kView) {
+    input.entry = entry;
     return OkStatus();
   }
-  if (target.kind != EntryKind::kViewLink || !target.extra.empty()) return path.status();
+  if (entry.kind != EntryKind::kViewLink || !entry.extra.empty()) return path.status();
   ASSIGN_OR_RETURN(const auto linked,
-                   names.views().FollowLink(target.source, NamingGeneration::kLatest));
+                   names.views().FollowLink(entry.source, NamingGeneration::kLatest));
   if (!linked) return path.status();
-  input.target = {EntryKind::kView, linked->walk.file, {}, linked->identity.format};
+  input.entry = {EntryKind::kView, linked->walk.file, {}, linked->detected.format};
   return OkStatus();
 }
 
@@ -65,9 +65,9 @@ Input LocateFileOrExtra(Engine& engine, const std::string& path) {
     Input owner;
     if (!LocateFile(engine, sign == 0 ? "." : path.substr(0, sign), owner).ok()) continue;
     input = std::move(owner);
-    input.target.extra = absl::StrSplit(path.substr(sign + 2), '/', absl::SkipEmpty());
-    std::erase(input.target.extra, ".");
-    if (input.target.extra.empty())
+    input.entry.extra = absl::StrSplit(path.substr(sign + 2), '/', absl::SkipEmpty());
+    std::erase(input.entry.extra, ".");
+    if (input.entry.extra.empty())
       input.failure = Malformed("name an extra after @/, such as info.json");
   }
   return input;
@@ -104,10 +104,10 @@ class Collector {
     Input input = Locate(engine_, argument);
     if (input.failure.ok())
       input.requester =
-          RequesterNear(input.is_folder ? input.target.source : FolderOf(input.target.source));
-    if (!input.is_folder || !input.target.extra.empty())
+          RequesterNear(input.is_folder ? input.entry.source : FolderOf(input.entry.source));
+    if (!input.is_folder || !input.entry.extra.empty())
       return inputs_.files.push_back(std::move(input));
-    top_ = input.target.source;
+    top_ = input.entry.source;
     linked_.clear();
     Walk(input);
   }
@@ -134,9 +134,9 @@ class Collector {
   }
 
   void AddIfStore(Input folder) {
-    const StatusOr<DetectedFile> store = engine_.detector.IdentifyStore(folder.target.source);
+    const StatusOr<DetectedFile> store = engine_.detector.IdentifyStore(folder.entry.source);
     if (!store.ok() || store->format == nullptr) return;
-    folder.target = {EntryKind::kView, folder.target.source, {}, store->format, true};
+    folder.entry = {EntryKind::kView, folder.entry.source, {}, store->format, true};
     folder.is_folder = false;
     folder.in_folder = true;
     inputs_.files.push_back(std::move(folder));
@@ -144,9 +144,9 @@ class Collector {
 
   // Not a link to a file that the walk takes anyway.
   bool FollowLink(Input& link) {
-    const StatusOr<std::string> path = PathInTree("/" + link.target.source);
+    const StatusOr<std::string> path = PathInTree("/" + link.entry.source);
     if (!path.ok() || !linked_.insert(*path).second) return false;
-    link.target.source = *path;
+    link.entry.source = *path;
     const bool is_walked = top_.empty() || absl::StartsWith(*path, top_ + "/");
     return !is_walked || engine_.detector.Identify(*path, latest_, WorkAllowance::Instant())
                                  .value_or(DetectedFile())
@@ -154,30 +154,30 @@ class Collector {
   }
 
   void Walk(const Input& folder) {
-    StatusOr<std::vector<FolderEntry>> entries = engine_.tree.List(folder.target.source);
+    StatusOr<std::vector<FolderEntry>> entries = engine_.tree.List(folder.entry.source);
     if (!entries.ok())
       return inputs_.files.push_back({.shown = folder.shown, .failure = entries.status()});
     AddIfStore(folder);
     std::ranges::sort(*entries, {}, &FolderEntry::name);
-    for (const FolderEntry& entry : *entries) {
-      const bool candidate = HasCandidate(entry.name, latest_);
-      if (!candidate && entry.type != DT_DIR &&
-          HasCandidate(entry.name, NamingGeneration::kLatest) && inputs_.left_out_count++ == 0) {
-        inputs_.first_left_out = JoinPath(folder.shown, entry.name);
+    for (const FolderEntry& listed : *entries) {
+      const bool candidate = HasCandidate(listed.name, latest_);
+      if (!candidate && listed.type != DT_DIR &&
+          HasCandidate(listed.name, NamingGeneration::kLatest) && inputs_.left_out_count++ == 0) {
+        inputs_.first_left_out = JoinPath(folder.shown, listed.name);
       }
-      if (!candidate && entry.type != DT_DIR && entry.type != DT_UNKNOWN) continue;
-      Input child{.shown = JoinPath(folder.shown, entry.name),
-                  .target = {.source = JoinPath(folder.target.source, entry.name)},
-                  .link_name = entry.name,
+      if (!candidate && listed.type != DT_DIR && listed.type != DT_UNKNOWN) continue;
+      Input child{.shown = JoinPath(folder.shown, listed.name),
+                  .entry = {.source = JoinPath(folder.entry.source, listed.name)},
+                  .link_name = listed.name,
                   .in_folder = true,
                   .requester = folder.requester};
-      StatusOr<FileStat> stat = engine_.tree.Stat(child.target.source);
+      StatusOr<FileStat> stat = engine_.tree.Stat(child.entry.source);
       if (stat.ok() && stat->is_folder()) {
         Walk(child);
         continue;
       }
       if (stat.ok() && candidate && S_ISLNK(stat->mode) && FollowLink(child))
-        stat = engine_.tree.Stat(child.target.source);
+        stat = engine_.tree.Stat(child.entry.source);
       child.failure = stat.status();
       child.size = stat.ok() ? stat->size : 0;
       if (stat.ok() ? candidate && stat->is_file() : !absl::IsNotFound(stat.status()))
@@ -196,19 +196,19 @@ class Collector {
 }  // namespace
 
 StatusOr<DetectedFile> IdentifyInput(Engine& engine, const Input& input, NamingGeneration latest) {
-  const MountEntry& target = input.target;
-  if (target.format != nullptr) return Identify(engine, target, WorkAllowance::Unlimited());
-  if (!target.extra.empty()) latest = NamingGeneration::kLatest;
-  ASSIGN_OR_RETURN(DetectedFile identity,
-                   engine.detector.Identify(target.source, latest, WorkAllowance::Unlimited()));
+  const MountEntry& entry = input.entry;
+  if (entry.format != nullptr) return Identify(engine, entry, WorkAllowance::Unlimited());
+  if (!entry.extra.empty()) latest = NamingGeneration::kLatest;
+  ASSIGN_OR_RETURN(DetectedFile detected,
+                   engine.detector.Identify(entry.source, latest, WorkAllowance::Unlimited()));
   for (const Candidate& candidate : CandidatesFor(input.link_name)) {
-    if (identity.format != nullptr || candidate.view.generation > latest) break;
-    ASSIGN_OR_RETURN(identity, engine.detector.IdentifyAs(target.source, *candidate.format,
+    if (detected.format != nullptr || candidate.view.generation > latest) break;
+    ASSIGN_OR_RETURN(detected, engine.detector.IdentifyAs(entry.source, *candidate.format,
                                                           WorkAllowance::Unlimited()));
   }
-  if (!identity.stat.is_file()) return absl::FailedPreconditionError("it is not a regular file");
-  if (identity.format == nullptr) identity.format = &PlainFormat();
-  return identity;
+  if (!detected.stat.is_file()) return absl::FailedPreconditionError("it is not a regular file");
+  if (detected.format == nullptr) detected.format = &PlainFormat();
+  return detected;
 }
 
 Input Locate(Engine& engine, const std::string& argument) {
@@ -221,10 +221,10 @@ Input Locate(Engine& engine, const std::string& argument) {
   }
   input.shown = argument;
   if (!input.failure.ok()) return input;
-  const StatusOr<FileStat> stat = engine.tree.Stat(input.target.source);
+  const StatusOr<FileStat> stat = engine.tree.Stat(input.entry.source);
   input.failure = stat.status();
   input.size = stat.ok() ? stat->size : 0;
-  input.is_folder = stat.ok() && stat->is_folder() && !input.target.is_store;
+  input.is_folder = stat.ok() && stat->is_folder() && !input.entry.is_store;
   return input;
 }
 
@@ -238,11 +238,11 @@ Inputs CollectInputs(Engine& engine, const std::vector<std::string>& arguments,
 StatusOr<std::unique_ptr<OpenContainer>> OpenInput(Engine& engine, const Input& input,
                                                    NamingGeneration latest) {
   return RetryingOnChange([&]() -> StatusOr<std::unique_ptr<OpenContainer>> {
-    ASSIGN_OR_RETURN(const DetectedFile identity, IdentifyInput(engine, input, latest));
-    MountEntry target = input.target;
-    target.format = identity.format;
+    ASSIGN_OR_RETURN(const DetectedFile detected, IdentifyInput(engine, input, latest));
+    MountEntry entry = input.entry;
+    entry.format = detected.format;
     ASSIGN_OR_RETURN(IndexedVersionPtr version,
-                     OpenVersion(engine, target, identity, WorkAllowance::Unlimited()));
+                     OpenVersion(engine, entry, detected, WorkAllowance::Unlimited()));
     return std::make_unique<OpenContainer>(engine, std::move(version), input.requester);
   });
 }

@@ -13,7 +13,7 @@ namespace framefs {
 struct Input {
   std::string shown;  // as the user would write it
   // Without a format, the file's own name picks one, and then `link_name`.
-  MountEntry target;
+  MountEntry entry;
   std::string link_name;
   uint64_t size = 0;
   bool is_folder = false;

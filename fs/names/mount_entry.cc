@@ -31,50 +31,50 @@ std::string MountEntry::Describe() const {
                       absl::StrJoin(extra, "/"));
 }
 
-StatusOr<DetectedFile> Identify(Engine& engine, const MountEntry& target, WorkAllowance allowance) {
-  if (target.format == nullptr) {
-    ASSIGN_OR_RETURN(const FileStat stat, engine.tree.Stat(target.source));
-    const bool wants_folder = target.kind != EntryKind::kSpecial &&
-                              target.kind != EntryKind::kViewLink &&
-                              target.kind != EntryKind::kWithheldLink;
+StatusOr<DetectedFile> Identify(Engine& engine, const MountEntry& entry, WorkAllowance allowance) {
+  if (entry.format == nullptr) {
+    ASSIGN_OR_RETURN(const FileStat stat, engine.tree.Stat(entry.source));
+    const bool wants_folder = entry.kind != EntryKind::kSpecial &&
+                              entry.kind != EntryKind::kViewLink &&
+                              entry.kind != EntryKind::kWithheldLink;
     if (stat.is_folder() != wants_folder || stat.is_file()) return NoSuchName();
     return DetectedFile{stat};
   }
-  ASSIGN_OR_RETURN(const DetectedFile identity,
-                   target.is_store
-                       ? engine.detector.IdentifyStore(target.source)
-                       : engine.detector.IdentifyAs(target.source, *target.format, allowance));
-  if (identity.format == nullptr) return NoSuchName();
-  return identity;
+  ASSIGN_OR_RETURN(const DetectedFile detected,
+                   entry.is_store
+                       ? engine.detector.IdentifyStore(entry.source)
+                       : engine.detector.IdentifyAs(entry.source, *entry.format, allowance));
+  if (detected.format == nullptr) return NoSuchName();
+  return detected;
 }
 
-StatusOr<IndexedVersionPtr> OpenVersion(Engine& engine, const MountEntry& target,
-                                        const DetectedFile& identity, WorkAllowance allowance) {
-  if (!target.is_store)
-    return engine.versions.Open(target.source, identity.stat, *target.format, allowance);
+StatusOr<IndexedVersionPtr> OpenVersion(Engine& engine, const MountEntry& entry,
+                                        const DetectedFile& detected, WorkAllowance allowance) {
+  if (!entry.is_store)
+    return engine.versions.Open(entry.source, detected.stat, *entry.format, allowance);
   if (allowance.is_instant()) return WorkCounter(allowance).Refuse();
-  return engine.versions.OpenStore(target.source, engine.detector, engine.tree);
+  return engine.versions.OpenFolderOfParts(entry.source, engine.detector, engine.tree);
 }
 
 // Backup tools compare this between runs, so it must not change between releases either. Device
 // numbers are left out because a reboot changes them; the path tells filesystems apart.
-uint64_t InodeNumberOf(const MountEntry& target, const DetectedFile& identity,
+uint64_t InodeNumberOf(const MountEntry& entry, const DetectedFile& detected,
                        std::optional<uint32_t> member_number) {
   if (member_number) {
     // Tools that sort a folder by inode number then read the archive in order.
     constexpr int kNumberBits = 28;
     const uint64_t archive =
-        StableHash(target.source, identity.stat.inode, identity.stat.born, identity.content_id)
+        StableHash(entry.source, detected.stat.inode, detected.stat.born, detected.content_id)
             .Bits64();
     return ((archive >> (kNumberBits + 1) | 1) << kNumberBits) + *member_number;
   }
-  StableHash hash(target.Hash());
-  if (target.kind != EntryKind::kExtraFolder) {
-    hash.Add(identity.stat.inode);
-    hash.Add(identity.stat.born);
+  StableHash hash(entry.Hash());
+  if (entry.kind != EntryKind::kExtraFolder) {
+    hash.Add(detected.stat.inode);
+    hash.Add(detected.stat.born);
   }
-  if (target.kind == EntryKind::kView || target.kind == EntryKind::kExtraFile)
-    hash.Add(identity.content_id);
+  if (entry.kind == EntryKind::kView || entry.kind == EntryKind::kExtraFile)
+    hash.Add(detected.content_id);
   return AsInodeNumber(hash);
 }
 

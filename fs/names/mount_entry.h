@@ -66,22 +66,22 @@ struct MountEntry {
 };
 
 // NotFound if the source is gone, or no longer of its kind.
-StatusOr<DetectedFile> Identify(Engine& engine, const MountEntry& target, WorkAllowance allowance);
-// The present version of the target's source, which has that identity.
-StatusOr<IndexedVersionPtr> OpenVersion(Engine& engine, const MountEntry& target,
-                                        const DetectedFile& identity, WorkAllowance allowance);
+StatusOr<DetectedFile> Identify(Engine& engine, const MountEntry& entry, WorkAllowance allowance);
+// The present version of the entry's source, for which Identify has given `detected`.
+StatusOr<IndexedVersionPtr> OpenVersion(Engine& engine, const MountEntry& entry,
+                                        const DetectedFile& detected, WorkAllowance allowance);
 
 // The same across remounts and while a file only grows; different once earlier bytes change.
 // `member_number` is for a member of an archive.
-uint64_t InodeNumberOf(const MountEntry& target, const DetectedFile& identity,
+uint64_t InodeNumberOf(const MountEntry& entry, const DetectedFile& detected,
                        std::optional<uint32_t> member_number = std::nullopt);
 
 // Neither negative as an int64_t, nor 0 or 1.
 inline uint64_t AsInodeNumber(const StableHash& hash) { return hash.Bits64() >> 1 | 2; }
 
 struct ResolvedEntry {
-  MountEntry target;
-  DetectedFile identity;  // of target.source
+  MountEntry entry;
+  DetectedFile detected;  // of entry.source
 };
 
 }  // namespace framefs

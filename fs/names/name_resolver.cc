@@ -20,7 +20,7 @@ StatusOr<std::optional<ResolvedEntry>> NameResolver::ResolveFile(const std::stri
   }
   ASSIGN_OR_RETURN(std::optional<ResolvedEntry> stored, views_.Stored(folder, name));
   // A real file keeps its name, unless it is a container that has given it up to another's view.
-  if (stored && (!stored->identity.stat.is_file() || CandidatesFor(name).empty())) return stored;
+  if (stored && (!stored->detected.stat.is_file() || CandidatesFor(name).empty())) return stored;
   ASSIGN_OR_RETURN(
       std::optional<ViewNames::View> view,
       views_.Find(folder, name, stored ? NamingGeneration::kFirst : NamingGeneration::kLatest));
@@ -32,33 +32,32 @@ StatusOr<std::optional<ResolvedEntry>> NameResolver::ResolveFile(const std::stri
   ASSIGN_OR_RETURN(stored, views_.Stored(folder, name.substr(0, sign)));
   if (!stored) return stored;
   ASSIGN_OR_RETURN(
-      const DetectedFile identity,
-      engine_.detector.IdentifyAs(stored->target.source, *format, WorkAllowance::Instant()));
-  if (!identity.has_view()) return std::nullopt;
-  return ResolvedEntry{{EntryKind::kView, stored->target.source, {}, format}, identity};
+      const DetectedFile detected,
+      engine_.detector.IdentifyAs(stored->entry.source, *format, WorkAllowance::Instant()));
+  if (!detected.has_view()) return std::nullopt;
+  return ResolvedEntry{{EntryKind::kView, stored->entry.source, {}, format}, detected};
 }
 
 StatusOr<ResolvedEntry> NameResolver::ExtrasOf(ResolvedEntry owner) {
-  MountEntry& target = owner.target;
-  if (S_ISLNK(owner.identity.stat.mode)) {
-    ASSIGN_OR_RETURN(const auto linked,
-                     views_.FollowLink(target.source, NamingGeneration::kLatest));
+  MountEntry& entry = owner.entry;
+  if (S_ISLNK(owner.detected.stat.mode)) {
+    ASSIGN_OR_RETURN(const auto linked, views_.FollowLink(entry.source, NamingGeneration::kLatest));
     if (!linked) return NoSuchName();
-    return ResolvedEntry{{EntryKind::kViewLink, target.source, {std::string(1, kExtrasSign)}},
-                         owner.identity};
+    return ResolvedEntry{{EntryKind::kViewLink, entry.source, {std::string(1, kExtrasSign)}},
+                         owner.detected};
   }
-  if (target.format == nullptr) return NoSuchName();
-  if (target.kind == EntryKind::kPlain) {
-    ASSIGN_OR_RETURN(const DetectedFile identity,
-                     engine_.detector.Identify(target.source, NamingGeneration::kLatest,
+  if (entry.format == nullptr) return NoSuchName();
+  if (entry.kind == EntryKind::kPlain) {
+    ASSIGN_OR_RETURN(const DetectedFile detected,
+                     engine_.detector.Identify(entry.source, NamingGeneration::kLatest,
                                                WorkAllowance::Instant()));
-    if (identity.format != nullptr) {
-      if (identity.format->shown() == Format::Shown::kAsItIs) return NoSuchName();
-      owner.identity = identity;
-      target.format = identity.format;
+    if (detected.format != nullptr) {
+      if (detected.format->shown() == Format::Shown::kAsItIs) return NoSuchName();
+      owner.detected = detected;
+      entry.format = detected.format;
     }
   }
-  target.kind = EntryKind::kExtraFolder;
+  entry.kind = EntryKind::kExtraFolder;
   return owner;
 }
 
@@ -81,34 +80,34 @@ StatusOr<ResolvedEntry> NameResolver::ResolveInFolder(const std::string& folder,
 StatusOr<ResolvedEntry> NameResolver::ResolveExtra(const MountEntry& folder,
                                                    const std::string& name) {
   ResolvedEntry child{folder};
-  MountEntry& target = child.target;
-  target.extra.push_back(name);
-  ASSIGN_OR_RETURN(child.identity, Identify(engine_, folder, WorkAllowance::Instant()));
+  MountEntry& entry = child.entry;
+  entry.extra.push_back(name);
+  ASSIGN_OR_RETURN(child.detected, Identify(engine_, folder, WorkAllowance::Instant()));
   if (folder.kind != EntryKind::kExtraFolder) {
     if (!folder.extra.empty()) {
       RETURN_IF_ERROR(query::Query::ParseName(name).status());
-      target.kind = EntryKind::kQueryFile;
+      entry.kind = EntryKind::kQueryFile;
     } else if (name == kFindFolder) {
-      target.kind = EntryKind::kQueryFolder;
+      entry.kind = EntryKind::kQueryFolder;
     } else if (folder.kind == EntryKind::kStatusFolder &&
                (name == kStatsFile || name == kErrorsFile)) {
-      target.kind = EntryKind::kStatusFile;
+      entry.kind = EntryKind::kStatusFile;
     } else {
       return NoSuchName();
     }
     return child;
   }
-  ASSIGN_OR_RETURN(const ExtraKind kind, ClassifyExtra(*target.format, target.extra));
-  if (kind == ExtraKind::kFile) target.kind = EntryKind::kExtraFile;
+  ASSIGN_OR_RETURN(const ExtraKind kind, ClassifyExtra(*entry.format, entry.extra));
+  if (kind == ExtraKind::kFile) entry.kind = EntryKind::kExtraFile;
   return child;
 }
 
 Status NameResolver::ConfirmByContent(ResolvedEntry& extra, WorkAllowance allowance) {
-  MountEntry& target = extra.target;
-  const bool is_member = target.is_in_archive() && target.extra.size() > 1;
-  const bool is_top_of_plain = target.extra.empty() && target.format == &PlainFormat();
+  MountEntry& entry = extra.entry;
+  const bool is_member = entry.is_in_archive() && entry.extra.size() > 1;
+  const bool is_top_of_plain = entry.extra.empty() && entry.format == &PlainFormat();
   if (!is_member && !is_top_of_plain) return OkStatus();
-  StatusOr<IndexedVersionPtr> version = OpenVersion(engine_, target, extra.identity, allowance);
+  StatusOr<IndexedVersionPtr> version = OpenVersion(engine_, entry, extra.detected, allowance);
   if (is_top_of_plain && absl::IsPermissionDenied(version.status())) return NoSuchName();
   RETURN_IF_ERROR(version.status());
   if (is_top_of_plain) {
@@ -117,14 +116,14 @@ Status NameResolver::ConfirmByContent(ResolvedEntry& extra, WorkAllowance allowa
     return has_extras ? OkStatus() : NoSuchName();
   }
   OpenContainer archive(engine_, *std::move(version), {.allowance = allowance});
-  const StatusOr<ArchiveMember> found = FindMember(archive, target.extra);
-  if (absl::IsNotFound(found.status()) && target.extra.back().back() == kExtrasSign) {
+  const StatusOr<ArchiveMember> found = FindMember(archive, entry.extra);
+  if (absl::IsNotFound(found.status()) && entry.extra.back().back() == kExtrasSign) {
     return NoSuchName("there are no queries or other extras within an archive; ",
                       "run framefs find on that folder or file in the mount");
   }
   ASSIGN_OR_RETURN(const ArchiveMember member, found);
-  if (member.kind == ExtraKind::kFile) target.kind = EntryKind::kExtraFile;
-  if (member.kind == ExtraKind::kLink) target.kind = EntryKind::kMemberLink;
+  if (member.kind == ExtraKind::kFile) entry.kind = EntryKind::kExtraFile;
+  if (member.kind == ExtraKind::kLink) entry.kind = EntryKind::kMemberLink;
   return OkStatus();
 }
 
@@ -135,9 +134,9 @@ StatusOr<ResolvedEntry> NameResolver::Resolve(const MountEntry& folder, const st
     ASSIGN_OR_RETURN(ResolvedEntry resolved, folder.kind == EntryKind::kFolder
                                                  ? ResolveInFolder(folder.source, name)
                                                  : ResolveExtra(folder, name));
-    const EntryKind kind = resolved.target.kind;
+    const EntryKind kind = resolved.entry.kind;
     if (kind != EntryKind::kExtraFolder && kind != EntryKind::kExtraFile) return resolved;
-    RETURN_IF_ERROR(check_extra(resolved.target));
+    RETURN_IF_ERROR(check_extra(resolved.entry));
     RETURN_IF_ERROR(ConfirmByContent(resolved, allowance));
     return resolved;
   });
@@ -149,9 +148,9 @@ StatusOr<std::string> NameResolver::ReadViewLink(const MountEntry& link) {
   const std::string& file = linked->walk.file;
   ASSIGN_OR_RETURN(const auto view, views_.ViewOf(std::string(FolderOf(file)), NameOf(file),
                                                   NamingGeneration::kLatest));
-  const Format& format = *linked->identity.format;
+  const Format& format = *linked->detected.format;
   const std::string name =
-      view && view->resolved.target.format == &format
+      view && view->resolved.entry.format == &format
           ? view->name
           : absl::StrCat(NameOf(file), std::string(1, kExtrasSign), format.suffix());
   return absl::StrCat(JoinPath(linked->walk.relative_folder, name),
@@ -166,10 +165,10 @@ std::optional<std::string> NameResolver::NextCandidate(const std::string& source
   const std::vector<FolderEntry>& entries = listing->entries();
   const auto first =
       std::ranges::upper_bound(entries, std::string(NameOf(source)), {}, &FolderEntry::name);
-  for (auto entry = first; entry != entries.end() && entry - first < kMostSkipped; ++entry) {
-    const std::vector<Candidate> candidates = CandidatesFor(entry->name);
+  for (auto file = first; file != entries.end() && file - first < kMostSkipped; ++file) {
+    const std::vector<Candidate> candidates = CandidatesFor(file->name);
     if (!candidates.empty() && candidates[0].format->shown() == Format::Shown::kAsView)
-      return JoinPath(folder, entry->name);
+      return JoinPath(folder, file->name);
   }
   return std::nullopt;
 }

@@ -65,23 +65,23 @@ StatusOr<std::optional<ViewNames::LinkedView>> ViewNames::FollowLink(const std::
       ASSIGN_OR_RETURN(walk, WalkLink(engine_.tree, link));
     }
     if (!walk) break;
-    const StatusOr<DetectedFile> identity =
+    const StatusOr<DetectedFile> detected =
         engine_.detector.IdentifyAs(walk->file, *candidate.format, WorkAllowance::Instant());
-    if (absl::IsNotFound(identity.status())) break;
-    RETURN_IF_ERROR(identity.status());
-    if (identity->has_view())
-      return LinkedView{*std::move(walk), *identity, std::move(candidate.view)};
+    if (absl::IsNotFound(detected.status())) break;
+    RETURN_IF_ERROR(detected.status());
+    if (detected->has_view())
+      return LinkedView{*std::move(walk), *detected, std::move(candidate.view)};
   }
   return std::nullopt;
 }
 
 StatusOr<std::optional<ViewNames::View>> ViewNames::ClaimOf(const std::string& folder,
-                                                            absl::string_view entry,
+                                                            absl::string_view file_name,
                                                             NamingGeneration latest) {
-  ASSIGN_OR_RETURN(const std::optional<ResolvedEntry> stored, Stored(folder, entry));
+  ASSIGN_OR_RETURN(const std::optional<ResolvedEntry> stored, Stored(folder, file_name));
   if (!stored) return std::nullopt;
-  const std::string& path = stored->target.source;
-  const FileStat& stat = stored->identity.stat;
+  const std::string& path = stored->entry.source;
+  const FileStat& stat = stored->detected.stat;
   if (S_ISLNK(stat.mode)) {
     ASSIGN_OR_RETURN(std::optional<LinkedView> linked, FollowLink(path, latest));
     if (!linked) return std::nullopt;
@@ -90,18 +90,18 @@ StatusOr<std::optional<ViewNames::View>> ViewNames::ClaimOf(const std::string& f
                 {{EntryKind::kViewLink, path}, {stat}}};
   }
   if (stat.is_folder() && latest == NamingGeneration::kFirst) return std::nullopt;
-  const StatusOr<DetectedFile> identity =
+  const StatusOr<DetectedFile> detected =
       stat.is_folder() ? engine_.detector.IdentifyStore(path)
                        : engine_.detector.Identify(path, latest, WorkAllowance::Instant());
-  if (absl::IsNotFound(identity.status())) return std::nullopt;
-  RETURN_IF_ERROR(identity.status());
-  if (!identity->has_view()) return std::nullopt;
-  ViewName name = stat.is_folder() ? ViewName{absl::StrCat(entry, Stores().view_suffix()),
+  if (absl::IsNotFound(detected.status())) return std::nullopt;
+  RETURN_IF_ERROR(detected.status());
+  if (!detected->has_view()) return std::nullopt;
+  ViewName name = stat.is_folder() ? ViewName{absl::StrCat(file_name, Stores().view_suffix()),
                                               NamingGeneration::kSecond}
-                                   : ViewNameFor(entry, *identity->format).value_or(ViewName());
+                                   : ViewNameFor(file_name, *detected->format).value_or(ViewName());
   return View{std::move(name.name),
               name.generation,
-              {{EntryKind::kView, path, {}, identity->format, stat.is_folder()}, *identity}};
+              {{EntryKind::kView, path, {}, detected->format, stat.is_folder()}, *detected}};
 }
 
 StatusOr<bool> ViewNames::IsClaimed(const std::string& folder, const Listing& listing,
@@ -117,9 +117,9 @@ StatusOr<bool> ViewNames::IsClaimed(const std::string& folder, const Listing& li
 
 // A name that an earlier generation gave out stays with its owner.
 StatusOr<bool> ViewNames::IsFree(const std::string& folder, const Listing& listing,
-                                 const View& claim, absl::string_view entry) {
+                                 const View& claim, absl::string_view file_name) {
   ASSIGN_OR_RETURN(const bool claimed,
-                   IsClaimed(folder, listing, claim.name, entry, claim.generation));
+                   IsClaimed(folder, listing, claim.name, file_name, claim.generation));
   if (claimed || !IsUsable(claim.name)) return false;
   if (claim.generation == NamingGeneration::kFirst) {
     if (!listing.Contains(claim.name)) return true;
@@ -139,16 +139,16 @@ StatusOr<bool> ViewNames::IsFree(const std::string& folder, const Listing& listi
 }
 
 StatusOr<std::optional<ViewNames::View>> ViewNames::ViewOf(const std::string& folder,
-                                                           absl::string_view entry,
+                                                           absl::string_view file_name,
                                                            NamingGeneration latest) {
-  ASSIGN_OR_RETURN(std::optional<View> view, ClaimOf(folder, entry, latest));
+  ASSIGN_OR_RETURN(std::optional<View> view, ClaimOf(folder, file_name, latest));
   if (!view) return view;
   // In a folder that cannot be listed, no view's own name could be traced to its file.
   ASSIGN_OR_RETURN(const ListingPtr listing, RecentListing(folder));
   ASSIGN_OR_RETURN(const bool is_free,
-                   listing != nullptr ? IsFree(folder, *listing, *view, entry) : false);
+                   listing != nullptr ? IsFree(folder, *listing, *view, file_name) : false);
   if (is_free) return view;
-  view->name = absl::StrCat(entry, kFallbackSuffix);
+  view->name = absl::StrCat(file_name, kFallbackSuffix);
   ASSIGN_OR_RETURN(const std::optional<ResolvedEntry> holder, Stored(folder, view->name));
   ASSIGN_OR_RETURN(
       const bool claimed,
@@ -165,8 +165,8 @@ StatusOr<std::optional<ViewNames::View>> ViewNames::Find(const std::string& fold
   if (listing != nullptr) entries = listing->Claimants(name);
   if (absl::string_view stem = name; absl::ConsumeSuffix(&stem, kFallbackSuffix))
     entries.push_back(stem);
-  for (const absl::string_view entry : entries) {
-    ASSIGN_OR_RETURN(std::optional<View> view, ViewOf(folder, entry, latest));
+  for (const absl::string_view file_name : entries) {
+    ASSIGN_OR_RETURN(std::optional<View> view, ViewOf(folder, file_name, latest));
     if (view && view->name == name) return view;
   }
   return std::nullopt;

@@ -34,7 +34,7 @@ class ViewNames {
     ResolvedEntry resolved;
   };
   // Nothing if the entry has no view up to that generation, or no name is left for it.
-  StatusOr<std::optional<View>> ViewOf(const std::string& folder, absl::string_view entry,
+  StatusOr<std::optional<View>> ViewOf(const std::string& folder, absl::string_view file_name,
                                        NamingGeneration latest);
   // The view that has this name.
   StatusOr<std::optional<View>> Find(const std::string& folder, absl::string_view name,
@@ -43,20 +43,20 @@ class ViewNames {
   // For a link that has a container's name, the view of the file that it leads to.
   struct LinkedView {
     LinkWalk walk;
-    DetectedFile identity;
+    DetectedFile detected;
     ViewName name;  // of the link's view
   };
   StatusOr<std::optional<LinkedView>> FollowLink(const std::string& link, NamingGeneration latest);
 
  private:
   // As ViewOf, with the name that it would like.
-  StatusOr<std::optional<View>> ClaimOf(const std::string& folder, absl::string_view entry,
+  StatusOr<std::optional<View>> ClaimOf(const std::string& folder, absl::string_view file_name,
                                         NamingGeneration latest);
   StatusOr<bool> IsClaimed(const std::string& folder, const Listing& listing,
                            absl::string_view name, absl::string_view except_by,
                            NamingGeneration latest);
   StatusOr<bool> IsFree(const std::string& folder, const Listing& listing, const View& claim,
-                        absl::string_view entry);
+                        absl::string_view file_name);
 
   Engine& engine_;
   ListingCache listings_;

@@ -12,11 +12,11 @@ StatusOr<IndexedVersionPtr> OpenForSearch(Engine& engine, const SearchScope::Fil
   if (file.version != nullptr) return file.version;
   return RetryingOnChange([&]() -> StatusOr<IndexedVersionPtr> {
     ASSIGN_OR_RETURN(
-        const DetectedFile identity,
+        const DetectedFile detected,
         engine.detector.Identify(file.path, NamingGeneration::kLatest, WorkAllowance::Unlimited()));
-    if (!identity.stat.is_file()) return NoSuchName();
-    return engine.versions.Open(file.path, identity.stat,
-                                identity.has_view() ? *identity.format : PlainFormat(),
+    if (!detected.stat.is_file()) return NoSuchName();
+    return engine.versions.Open(file.path, detected.stat,
+                                detected.has_view() ? *detected.format : PlainFormat(),
                                 WorkAllowance::Unlimited(), caching);
   });
 }

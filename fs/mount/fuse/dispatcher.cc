@@ -39,7 +39,7 @@ class Dispatcher::JobInterest {
 };
 
 // A job that nobody waits for holds no queue: it gives up the one that it has, or does not begin.
-void Dispatcher::PostJob(Request request, const MountEntry& target,
+void Dispatcher::PostJob(Request request, const MountEntry& entry,
                          std::function<void(WorkAllowance, PendingRequests::Ticket&)> job) {
   const auto interest = std::make_shared<JobInterest>(abandoned_jobs_);
   const auto ticket = pending_.Add(std::move(request), [this, interest](uint64_t number) {
@@ -49,7 +49,7 @@ void Dispatcher::PostJob(Request request, const MountEntry& target,
   const auto run = [interest, ticket, job = std::move(job)] {
     if (interest->Begin()) job(interest->allowance(), *ticket);
   };
-  mount_.jobs.Post(QueueOf(target), run, JobPool::Urgency::kInTurn, ticket->number());
+  mount_.jobs.Post(QueueOf(entry), run, JobPool::Urgency::kInTurn, ticket->number());
 }
 
 Caller Dispatcher::CallerOf(const Request& request) {
@@ -69,7 +69,7 @@ void Dispatcher::ReplyStale(Request& request) {
   MutexLock lock(mutex_);
   const Clock::time_point now = Clock::now();
   absl::erase_if(told_stale_,
-                 [&](const auto& entry) { return now > entry.second + timing::kSecondTry; });
+                 [&](const auto& told) { return now > told.second + timing::kSecondTry; });
   told_stale_[fuse_req_ctx(request.get())->pid] = now;
   lock.Unlock();
   request.ReplyError(ESTALE);
@@ -89,10 +89,10 @@ bool Dispatcher::IsWorthAJob(const Status* failure) {
 
 // A view's callers share a group of their own, so that its extras never queue behind them. So do
 // all queries over folders, which bounds their memory.
-JobPool::SerialQueue Dispatcher::QueueOf(const MountEntry& target) {
-  const bool is_query = target.kind == EntryKind::kQueryFile;
-  return {StableHash(is_query ? "/" : target.source, target.kind == EntryKind::kView).Bits64(),
-          target.Hash()};
+JobPool::SerialQueue Dispatcher::QueueOf(const MountEntry& entry) {
+  const bool is_query = entry.kind == EntryKind::kQueryFile;
+  return {StableHash(is_query ? "/" : entry.source, entry.kind == EntryKind::kView).Bits64(),
+          entry.Hash()};
 }
 
 }  // namespace framefs

@@ -33,7 +33,7 @@ class Dispatcher {
     auto outcome = CatchingExceptions([&] { return work(caller); });
     if (!std::holds_alternative<NeedsJob>(outcome) && !IsWorthAJob(std::get_if<Status>(&outcome)))
       return answer(std::move(request), std::move(outcome));
-    PostJob(std::move(request), node->target,
+    PostJob(std::move(request), node->entry,
             [=](WorkAllowance allowance, PendingRequests::Ticket& ticket) mutable {
               caller.allowance = allowance;
               auto late = CatchingExceptions([&] { return work(caller); });
@@ -45,12 +45,12 @@ class Dispatcher {
   // The thread has got its file, so its next open is a first try.
   void EndSecondTry(const Request& request);
   PendingRequests& pending() { return pending_; }
-  static JobPool::SerialQueue QueueOf(const MountEntry& target);
+  static JobPool::SerialQueue QueueOf(const MountEntry& entry);
 
  private:
   class JobInterest;
 
-  void PostJob(Request request, const MountEntry& target,
+  void PostJob(Request request, const MountEntry& entry,
                std::function<void(WorkAllowance, PendingRequests::Ticket&)> job);
   // A quick attempt may fail only for want of time.
   static bool IsWorthAJob(const Status* failure);

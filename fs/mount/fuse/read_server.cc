@@ -16,7 +16,7 @@ void ReadServer::Read(Request request, const OpenFilePtr& file, Range range) {
   if (file->sharing() == OpenFile::Sharing::kShared && !range.is_for_page_cache) {
     const Node::State state = node->CopyState();
     if (range.offset >= state.served_file->content->readable_size() && IsBehind(*node, state)) {
-      mount_.jobs.Post(Dispatcher::QueueOf(node->target),
+      mount_.jobs.Post(Dispatcher::QueueOf(node->entry),
                        [this, file, range, ticket = pending_.Add(std::move(request))] {
                          Follow(mount_, file->node());
                          if (Request waiting = ticket->Take(); waiting.is_open())
@@ -43,7 +43,7 @@ void ReadServer::ReadAsItStands(Request request, const OpenFilePtr& file, Range 
     read = file->sequences().Observe(content, range.offset, range.size);
     if (range.is_for_page_cache) read.wanted_once = true;
     // A member shares its frames with the next one.
-    if (file->node()->target.is_in_archive()) read.wanted_once = false;
+    if (file->node()->entry.is_in_archive()) read.wanted_once = false;
     read.may_be_short = !range.is_for_page_cache;
     return reader.ReadIfQuick(*content, read, result);
   });

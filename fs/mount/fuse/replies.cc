@@ -35,8 +35,8 @@ fuse_entry_param AsEntry(const LookedUp& found) {
 }
 
 bool ReplyEntry(Request& request, const LookedUp& found) {
-  const fuse_entry_param entry = AsEntry(found);
-  return request.Reply([&](fuse_req_t open) { return fuse_reply_entry(open, &entry); });
+  const fuse_entry_param parameters = AsEntry(found);
+  return request.Reply([&](fuse_req_t open) { return fuse_reply_entry(open, &parameters); });
 }
 
 void ReplyAttributes(Request& request, const Attributes& attributes) {
@@ -87,7 +87,7 @@ void ReplyFailure(Request& request, MountState& mount, const Node& node, const S
   if (absl::IsPermissionDenied(failure)) error = EACCES;
   if (error == EIO || absl::IsInvalidArgument(failure) || (is_absent && HasReason(failure))) {
     const std::string path =
-        name.empty() ? node.target.Describe() : JoinPath(node.target.Describe(), name);
+        name.empty() ? node.entry.Describe() : JoinPath(node.entry.Describe(), name);
     mount.errors.Add(path, StableHash(node.CopyState().shown.value_or(FileStat()).changed).Bits64(),
                      failure);
   }

@@ -69,7 +69,7 @@ void Server::LookUp(Request request, const NodePtr& folder, const char* name) {
         return framefs::LookUp(mount_, *folder, name, caller);
       },
       [this](Request& waiting, const LookedUp& found) {
-        if (waiting.is_open() && !found.node->target.is_folder())
+        if (waiting.is_open() && !found.node->entry.is_folder())
           folders_.walkers().NoteLookupOfFile(fuse_req_ctx(waiting.get())->pid, Clock::now());
         if (!ReplyEntry(waiting, found)) mount_.nodes.Forget(found.node->id, 1);
       },
@@ -77,9 +77,9 @@ void Server::LookUp(Request request, const NodePtr& folder, const char* name) {
 }
 
 void Server::GetAttributes(Request request, const NodePtr& node) {
-  if (node->target.kind == EntryKind::kView && mount_.engine.tree.latency().IsAnySlow()) {
+  if (node->entry.kind == EntryKind::kView && mount_.engine.tree.latency().IsAnySlow()) {
     opener_.next_file().OnAskedForSize(
-        node->target.source, NextFileGuesser::AllowedFilesFor(dispatcher_.CallerOf(request)));
+        node->entry.source, NextFileGuesser::AllowedFilesFor(dispatcher_.CallerOf(request)));
   }
   dispatcher_.Serve(
       std::move(request), node,

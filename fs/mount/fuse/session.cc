@@ -83,13 +83,13 @@ void HideFromItself(SourceRoot& root, const MountPaths& paths, dev_t source_devi
   if (device && *device != source_device) root.Hide(*device);
 }
 
-StatusOr<MountEntry> RootTarget(Engine& engine, const MountPaths& paths) {
+StatusOr<MountEntry> RootEntry(Engine& engine, const MountPaths& paths) {
   if (!paths.is_on_file) return MountEntry();
   const std::string name = paths.only_file.value_or("");
   ASSIGN_OR_RETURN(
-      const DetectedFile identity,
+      const DetectedFile detected,
       engine.detector.Identify(name, NamingGeneration::kLatest, WorkAllowance::Unlimited()));
-  if (identity.has_view()) return MountEntry{EntryKind::kView, name, {}, identity.format};
+  if (detected.has_view()) return MountEntry{EntryKind::kView, name, {}, detected.format};
   return MountEntry{EntryKind::kPlain, name, {}, &PlainFormat()};
 }
 
@@ -128,7 +128,7 @@ Status RunMount(const std::string& source, const std::string& mount_point, Optio
   options.engine.watches_writers = true;
   Engine engine(std::move(paths.root), paths.root_path, options.engine, Report);
   ASSIGN_OR_RETURN(const FileStat root, engine.tree.Stat(""));
-  ASSIGN_OR_RETURN(MountEntry top, RootTarget(engine, paths));
+  ASSIGN_OR_RETURN(MountEntry top, RootEntry(engine, paths));
   if (!paths.followed.empty()) engine.tree.root().Follow(paths.followed);
   Notifier notifier;
   MountState state(engine, options, notifier, std::move(top), paths.only_file);

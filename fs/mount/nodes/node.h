@@ -19,7 +19,7 @@ enum class NodeId : uint64_t { kRoot = 1 };
 // Thread-safe. No lock is taken under its mutex, which is never held across I/O.
 class Node {
  public:
-  Node(NodeId its_id, MountEntry its_target) : id(its_id), target(std::move(its_target)) {}
+  Node(NodeId its_id, MountEntry its_entry) : id(its_id), entry(std::move(its_entry)) {}
 
   struct Numbering {
     uint64_t basis = 0;  // InodeNumberOf the file
@@ -91,7 +91,7 @@ class Node {
   void EndCorrection();
 
   const NodeId id;
-  const MountEntry target;
+  const MountEntry entry;
 
  private:
   void AwaitCorrection(MutexLock& lock) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);

@@ -7,13 +7,13 @@
 #include <vector>
 
 #include "cache/base/lru_map.h"
-#include "fs/mount/nodes/node_targets.h"
+#include "fs/mount/nodes/node_entries.h"
 
 namespace framefs {
 
 // Every node that the kernel references answers, and a name keeps its node unless that is open and
 // superseded: a bind mount or an overlay could not look it up again. Beyond a bound, the nodes that
-// were used longest ago and are not open keep only their target, and start afresh when asked for.
+// were used longest ago and are not open keep only their entry, and start afresh when asked for.
 //
 // Thread-safe; lock order: this, then a node.
 class NodeTable {
@@ -26,13 +26,13 @@ class NodeTable {
   // Null only for an id that the kernel has forgotten.
   NodePtr Find(NodeId id);
   // The node for a name that has been looked up; counts the lookup. It is not `superseded`.
-  NodePtr FindOrAdd(const MountEntry& target, const NodePtr& superseded = nullptr);
+  NodePtr FindOrAdd(const MountEntry& entry, const NodePtr& superseded = nullptr);
   void Forget(NodeId id, uint64_t lookups);
 
   // A pinned node keeps its state.
   void Pin(const NodePtr& node);
   void Unpin(const Node& node);
-  std::vector<NodePtr> PinnedFor(const MountEntry& target);
+  std::vector<NodePtr> PinnedFor(const MountEntry& entry);
 
  private:
   struct Pinned {
@@ -47,10 +47,10 @@ class NodeTable {
   const size_t capacity_;
   const NodePtr root_;
   Mutex mutex_;
-  NodeTargets targets_ ABSL_GUARDED_BY(mutex_);
+  NodeEntries entries_ ABSL_GUARDED_BY(mutex_);
   Idle idle_ ABSL_GUARDED_BY(mutex_);
   absl::flat_hash_map<NodeId, Pinned> pinned_ ABSL_GUARDED_BY(mutex_);
-  std::multimap<uint64_t, NodePtr> pinned_by_target_ ABSL_GUARDED_BY(mutex_);
+  std::multimap<uint64_t, NodePtr> pinned_by_entry_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace framefs

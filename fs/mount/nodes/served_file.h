@@ -15,7 +15,7 @@ struct ServedFile {
   IndexedVersionPtr version;  // null for a folder's query and a status file
   SourceSetPtr sources;       // others than `version`; null if there are none
   SlicedContentPtr content;
-  DetectedFile identity;  // as `version` has it
+  DetectedFile detected;  // as `version` has it
   std::optional<ArchiveMember> member;
   std::vector<std::shared_ptr<SourceInode>> inodes;  // all that its reads go to
   bool is_in_mid_write = false;                      // see IsInMidWrite
@@ -27,7 +27,7 @@ struct ServedFile {
   }
   // Served files with one key agree on every byte that both have, and need the same rights.
   uint64_t CompatibilityKey() const {
-    return StableHash(version == nullptr ? 0 : version->history().id, identity.content_id,
+    return StableHash(version == nullptr ? 0 : version->history().id, detected.content_id,
                       sources == nullptr ? 0 : sources->signature())
         .Bits64();
   }

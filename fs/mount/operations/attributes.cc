@@ -11,29 +11,29 @@
 namespace framefs {
 namespace {
 
-// What is known of a target beyond its source's attributes.
+// What is known of an entry beyond its source's attributes.
 struct FoundAttributes {
-  DetectedFile identity;
+  DetectedFile detected;
   uint64_t size = 0;
   std::optional<ArchiveMember> member;
   SourceSetPtr sources;
 };
 
 // `tail -F` reopens a file whose number has changed, and only such a file.
-uint64_t ChooseNumber(MountState& mount, const MountEntry& target, const DetectedFile& identity,
+uint64_t ChooseNumber(MountState& mount, const MountEntry& entry, const DetectedFile& detected,
                       uint64_t basis) {
   absl::flat_hash_set<uint64_t> lost;
-  for (const NodePtr& open : mount.nodes.PinnedFor(target)) {
+  for (const NodePtr& open : mount.nodes.PinnedFor(entry)) {
     const Node::State state = open->CopyState();
     if (state.served_file == nullptr || state.served_file->snapshot() == nullptr) continue;
-    const DetectedFile& held = state.served_file->identity;
-    if (!held.stat.SameFile(identity.stat)) continue;
+    const DetectedFile& held = state.served_file->detected;
+    if (!held.stat.SameFile(detected.stat)) continue;
     // A content id is taken from a file's first bytes, which a very short file does not have yet.
     const bool same_content_id =
-        held.content_id == identity.content_id ||
-        (state.served_file->was_too_short_to_detect && identity.is_appendable());
+        held.content_id == detected.content_id ||
+        (state.served_file->was_too_short_to_detect && detected.is_appendable());
     const bool intact =
-        state.served_file->snapshot()->ChangeAt(identity.stat) != Change::kRewritten;
+        state.served_file->snapshot()->ChangeAt(detected.stat) != Change::kRewritten;
     if (same_content_id && intact) return state.numbering.number;
     lost.insert(state.numbering.number);
   }
@@ -44,17 +44,17 @@ uint64_t ChooseNumber(MountState& mount, const MountEntry& target, const Detecte
 enum class Renumber { kAlways, kIfAnotherFile, kNever };
 
 FileStat Show(MountState& mount, Node& node, const FoundAttributes& found, Renumber renumber) {
-  const MountEntry& target = node.target;
+  const MountEntry& entry = node.entry;
   const std::optional<ArchiveMember>& member = found.member;
-  FileStat shown = found.identity.stat;
-  ShowRights(target, member, shown);
+  FileStat shown = found.detected.stat;
+  ShowRights(entry, member, shown);
   if (mount.options.hides_privileges && !shown.is_folder()) {
     shown.mode &= ~mode_t{S_ISUID | S_ISGID};
     shown.special_device = 0;
   }
   if (member && member->kind == ExtraKind::kFile) {
     shown.allocated = member->stored_size;
-  } else if (!target.is_stored() || !shown.is_sparse()) {
+  } else if (!entry.is_stored() || !shown.is_sparse()) {
     // With fewer blocks than bytes, it would look sparse.
     shown.allocated = found.size;
   }
@@ -64,17 +64,17 @@ FileStat Show(MountState& mount, Node& node, const FoundAttributes& found, Renum
   if (member && member->modified)
     shown.modified = {member->modified->first, member->modified->second};
   if (found.sources != nullptr && !found.sources->empty() &&
-      (target.is_store || target.kind == EntryKind::kQueryFile)) {
+      (entry.is_store || entry.kind == EntryKind::kQueryFile)) {
     shown.modified = found.sources->modified();
     shown.changed = std::max(shown.changed, found.sources->changed());
   }
   Node::Numbering numbering = node.CopyState().numbering;
-  const bool has_number = member && target.extra.size() > 1;
-  const uint64_t basis = InodeNumberOf(target, found.identity,
+  const bool has_number = member && entry.extra.size() > 1;
+  const uint64_t basis = InodeNumberOf(entry, found.detected,
                                        has_number ? std::optional(member->number) : std::nullopt);
   if (renumber == Renumber::kAlways || numbering.number == 0 ||
       (renumber == Renumber::kIfAnotherFile && basis != numbering.basis)) {
-    numbering = {basis, ChooseNumber(mount, target, found.identity, basis)};
+    numbering = {basis, ChooseNumber(mount, entry, found.detected, basis)};
     node.Update([&](Node::State& state) { state.numbering = numbering; });
   }
   shown.inode = numbering.number;
@@ -82,70 +82,70 @@ FileStat Show(MountState& mount, Node& node, const FoundAttributes& found, Renum
   return shown;
 }
 
-bool MayBeKept(const MountEntry& target) {
-  return !target.is_volatile() && target.kind != EntryKind::kQueryFile;
+bool MayBeKept(const MountEntry& entry) {
+  return !entry.is_volatile() && entry.kind != EntryKind::kQueryFile;
 }
 
 // Whether the source's attributes are all that it takes.
-bool NeedsOnlyAttributes(const MountEntry& target) {
-  if (target.kind == EntryKind::kExtraFolder) {
-    return target.extra.empty() ||
-           (target.extra.size() == 1 && target.format->ClassifyExtra(target.extra).ok());
+bool NeedsOnlyAttributes(const MountEntry& entry) {
+  if (entry.kind == EntryKind::kExtraFolder) {
+    return entry.extra.empty() ||
+           (entry.extra.size() == 1 && entry.format->ClassifyExtra(entry.extra).ok());
   }
-  return target.is_stored() || (!target.is_versioned() && target.kind != EntryKind::kQueryFile &&
-                                target.kind != EntryKind::kMemberLink);
+  return entry.is_stored() || (!entry.is_versioned() && entry.kind != EntryKind::kQueryFile &&
+                               entry.kind != EntryKind::kMemberLink);
 }
 
-StatusOr<uint64_t> SizeFromAttributes(MountState& mount, const MountEntry& target,
+StatusOr<uint64_t> SizeFromAttributes(MountState& mount, const MountEntry& entry,
                                       const FileStat& source) {
-  if (target.kind == EntryKind::kStatusFile) return TextOfStatusFile(mount, target).size();
-  if (target.kind == EntryKind::kViewLink)
-    return mount.names.ReadViewLink(target).value_or("").size();
-  return target.is_folder() && target.kind != EntryKind::kFolder ? 0 : source.size;
+  if (entry.kind == EntryKind::kStatusFile) return TextOfStatusFile(mount, entry).size();
+  if (entry.kind == EntryKind::kViewLink)
+    return mount.names.ReadViewLink(entry).value_or("").size();
+  return entry.is_folder() && entry.kind != EntryKind::kFolder ? 0 : source.size;
 }
 
-StatusOr<FoundAttributes> Examine(MountState& mount, const MountEntry& target,
-                                  const DetectedFile& identity, const Caller& caller) {
-  FoundAttributes found{identity};
-  if (NeedsOnlyAttributes(target)) {
-    ASSIGN_OR_RETURN(found.size, SizeFromAttributes(mount, target, identity.stat));
+StatusOr<FoundAttributes> Examine(MountState& mount, const MountEntry& entry,
+                                  const DetectedFile& detected, const Caller& caller) {
+  FoundAttributes found{detected};
+  if (NeedsOnlyAttributes(entry)) {
+    ASSIGN_OR_RETURN(found.size, SizeFromAttributes(mount, entry, detected.stat));
     return found;
   }
-  if (caller.allowance.is_instant() && !MayBeQuick(mount, target, identity.stat))
+  if (caller.allowance.is_instant() && !MayBeQuick(mount, entry, detected.stat))
     return WorkCounter(caller.allowance).Refuse();
-  if (target.kind == EntryKind::kQueryFile) {
+  if (entry.kind == EntryKind::kQueryFile) {
     ASSIGN_OR_RETURN(const ServedFilePtr served_file,
-                     MakeServedFile(mount, target, identity, caller));
-    return FoundAttributes{identity, served_file->content->size(), std::nullopt,
+                     MakeServedFile(mount, entry, detected, caller));
+    return FoundAttributes{detected, served_file->content->size(), std::nullopt,
                            served_file->sources};
   }
   const StatusOr<uint64_t> size = [&]() -> StatusOr<uint64_t> {
-    ASSIGN_OR_RETURN(const auto container, OpenFor(mount, target, identity, caller));
-    found.identity.stat = container->version()->stat();
+    ASSIGN_OR_RETURN(const auto container, OpenFor(mount, entry, detected, caller));
+    found.detected.stat = container->version()->stat();
     found.sources = container->version()->parts();
-    if (target.is_in_archive()) {
-      ASSIGN_OR_RETURN(found.member, FindMember(*container, target.extra));
+    if (entry.is_in_archive()) {
+      ASSIGN_OR_RETURN(found.member, FindMember(*container, entry.extra));
       return found.member->size;
     }
-    if (!target.is_folder()) return SizeOfFile(*container, target.extra, mount.queries);
-    RETURN_IF_ERROR(FindExtraFolder(*container, target.extra));
+    if (!entry.is_folder()) return SizeOfFile(*container, entry.extra, mount.queries);
+    RETURN_IF_ERROR(FindExtraFolder(*container, entry.extra));
     return 0;
   }();
   // A file that cannot be indexed has its source's size, so that tar does not skip it as empty.
-  if (!IsPermanent(size.status()) || target.is_folder() || target.is_in_archive())
+  if (!IsPermanent(size.status()) || entry.is_folder() || entry.is_in_archive())
     RETURN_IF_ERROR(size.status());
-  found.size = size.value_or(std::max<uint64_t>(found.identity.stat.size, 1));
+  found.size = size.value_or(std::max<uint64_t>(found.detected.stat.size, 1));
   return found;
 }
 
 // An open node shows its served file, with the rights that its file has now.
 FoundAttributes AttributesOf(const ServedFile& served_file) {
-  FoundAttributes found{served_file.identity, served_file.content->size(), served_file.member,
+  FoundAttributes found{served_file.detected, served_file.content->size(), served_file.member,
                         served_file.sources};
   const StatusOr<SourceSnapshot::ObservedChange> observed =
       served_file.snapshot() == nullptr ? NoSuchName() : served_file.snapshot()->ObserveChange();
   if (!observed.ok()) return found;
-  FileStat& stat = found.identity.stat;
+  FileStat& stat = found.detected.stat;
   stat.mode = observed->now.mode;
   stat.owner = observed->now.owner;
   stat.group = observed->now.group;
@@ -155,42 +155,42 @@ FoundAttributes AttributesOf(const ServedFile& served_file) {
 
 Attributes OfOpenNode(MountState& mount, Node& node, const ServedFile& served_file) {
   return {node.NoteShown(Show(mount, node, AttributesOf(served_file), Renumber::kNever), false),
-          MayBeKept(node.target)};
+          MayBeKept(node.entry)};
 }
 
-Attributes OfLookup(MountState& mount, Node& node, const DetectedFile& identity,
+Attributes OfLookup(MountState& mount, Node& node, const DetectedFile& detected,
                     const Caller& caller) {
-  const MountEntry& target = node.target;
+  const MountEntry& entry = node.entry;
   // Only a member's own attributes have its inode number.
-  const Caller quick{.allowance = target.is_in_archive() && target.extra.size() > 1
+  const Caller quick{.allowance = entry.is_in_archive() && entry.extra.size() > 1
                                       ? caller.allowance
                                       : WorkAllowance::Instant()};
   const StatusOr<FoundAttributes> found =
-      identity.is_guess ? NoSuchName() : Examine(mount, target, identity, quick);
+      detected.is_guess ? NoSuchName() : Examine(mount, entry, detected, quick);
   // The kernel keeps a guess if the real size's reply crosses another. It asks again before it
   // reads past a size that is too small, but it would fill one that is too large with zeros.
   const uint64_t guess =
-      target.is_versioned() ? node.CopyState().shown.value_or(FileStat()).size : 0;
+      entry.is_versioned() ? node.CopyState().shown.value_or(FileStat()).size : 0;
   const FileStat shown =
-      Show(mount, node, found.value_or(FoundAttributes{identity, guess}), Renumber::kAlways);
-  return {node.NoteShown(shown, !found.ok()), found.ok() && MayBeKept(target)};
+      Show(mount, node, found.value_or(FoundAttributes{detected, guess}), Renumber::kAlways);
+  return {node.NoteShown(shown, !found.ok()), found.ok() && MayBeKept(entry)};
 }
 
 // The source shows a file's name and attributes even to a caller who may not read it. So for a view
 // or its link, that caller gets a node of its own, which shows just that.
 StatusOr<ResolvedEntry> ResolveFor(MountState& mount, const MountEntry& folder,
                                    const std::string& name, const Caller& caller) {
-  const auto check = [&](const MountEntry& target) {
-    return CheckRights(mount, caller, target, Operation::kLookUp);
+  const auto check = [&](const MountEntry& entry) {
+    return CheckRights(mount, caller, entry, Operation::kLookUp);
   };
   ASSIGN_OR_RETURN(ResolvedEntry resolved,
                    mount.names.Resolve(folder, name, caller.allowance, check));
-  MountEntry& target = resolved.target;
-  if (target.kind != EntryKind::kView && target.kind != EntryKind::kViewLink) return resolved;
-  const Status allowed = check(target);
+  MountEntry& entry = resolved.entry;
+  if (entry.kind != EntryKind::kView && entry.kind != EntryKind::kViewLink) return resolved;
+  const Status allowed = check(entry);
   if (absl::IsPermissionDenied(allowed)) {
-    target.kind =
-        target.kind == EntryKind::kView ? EntryKind::kWithheldView : EntryKind::kWithheldLink;
+    entry.kind =
+        entry.kind == EntryKind::kView ? EntryKind::kWithheldView : EntryKind::kWithheldLink;
     return resolved;
   }
   RETURN_IF_ERROR(allowed);
@@ -207,35 +207,33 @@ FileStat ShowServedFile(MountState& mount, Node& node, const ServedFile& served_
 
 Outcome<LookedUp> LookUp(MountState& mount, const Node& folder, const std::string& name,
                          const Caller& caller) {
-  ASSIGN_OR_RETURN(const ResolvedEntry resolved, ResolveFor(mount, folder.target, name, caller));
-  const bool name_may_be_kept = MayBeCachedForAll(mount, resolved.target, resolved.identity.stat);
-  if (resolved.target.is_in_archive() && folder.target.is_in_archive() &&
-      caller.allowance.is_instant() &&
-      !MayBeQuick(mount, resolved.target, resolved.identity.stat)) {
+  ASSIGN_OR_RETURN(const ResolvedEntry resolved, ResolveFor(mount, folder.entry, name, caller));
+  const bool name_may_be_kept = MayBeCachedForAll(mount, resolved.entry, resolved.detected.stat);
+  if (resolved.entry.is_in_archive() && folder.entry.is_in_archive() &&
+      caller.allowance.is_instant() && !MayBeQuick(mount, resolved.entry, resolved.detected.stat)) {
     return NeedsJob{};
   }
-  NodePtr node = mount.nodes.FindOrAdd(resolved.target);
+  NodePtr node = mount.nodes.FindOrAdd(resolved.entry);
   if (const Node::State state = node->CopyState(); state.served_file != nullptr) {
-    const Effect effect = EffectOnPath(*node, state, resolved.identity);
+    const Effect effect = EffectOnPath(*node, state, resolved.detected);
     if (effect != Effect::kSwitch) {
       Attributes attributes = OfOpenNode(mount, *node, *state.served_file);
       attributes.may_be_kept = effect == Effect::kKeep && !state.served_file->is_in_mid_write;
       return LookedUp{node, attributes, name_may_be_kept};
     }
-    const NodePtr superseded = std::exchange(node, mount.nodes.FindOrAdd(resolved.target, node));
+    const NodePtr superseded = std::exchange(node, mount.nodes.FindOrAdd(resolved.entry, node));
     mount.nodes.Forget(superseded->id, 1);
   }
-  return LookedUp{node, OfLookup(mount, *node, resolved.identity, caller), name_may_be_kept};
+  return LookedUp{node, OfLookup(mount, *node, resolved.detected, caller), name_may_be_kept};
 }
 
 Outcome<Attributes> GetAttributes(MountState& mount, const NodePtr& node, const Caller& caller) {
-  const MountEntry& target = node->target;
+  const MountEntry& entry = node->entry;
   Node::State state = node->CopyState();
   // A handle keeps working, whoever holds it now. But a query's name is open to all.
-  if (state.served_file != nullptr && target.kind == EntryKind::kQueryFile &&
+  if (state.served_file != nullptr && entry.kind == EntryKind::kQueryFile &&
       std::ranges::count(state.openers, caller.user) == 0 &&
-      !CheckRights(mount, caller, target, Operation::kGetAttributes, state.served_file.get())
-           .ok()) {
+      !CheckRights(mount, caller, entry, Operation::kGetAttributes, state.served_file.get()).ok()) {
     return FromErrno(EACCES);
   }
   if (IsBehind(*node, state)) {
@@ -244,15 +242,15 @@ Outcome<Attributes> GetAttributes(MountState& mount, const NodePtr& node, const 
     state = node->CopyState();
   }
   if (state.served_file != nullptr) return OfOpenNode(mount, *node, *state.served_file);
-  RETURN_IF_ERROR(CheckRights(mount, caller, target, Operation::kGetAttributes));
+  RETURN_IF_ERROR(CheckRights(mount, caller, entry, Operation::kGetAttributes));
   bool is_gone = false;
   const StatusOr<FoundAttributes> found = RetryingOnChange(
       [&]() -> StatusOr<FoundAttributes> {
-        const StatusOr<DetectedFile> identity = Identify(mount.engine, target, caller.allowance);
-        is_gone = absl::IsNotFound(identity.status());
-        RETURN_IF_ERROR(identity.status());
-        return identity->is_guess ? WorkCounter(caller.allowance).Refuse()
-                                  : Examine(mount, target, *identity, caller);
+        const StatusOr<DetectedFile> detected = Identify(mount.engine, entry, caller.allowance);
+        is_gone = absl::IsNotFound(detected.status());
+        RETURN_IF_ERROR(detected.status());
+        return detected->is_guess ? WorkCounter(caller.allowance).Refuse()
+                                  : Examine(mount, entry, *detected, caller);
       },
       caller.allowance.is_instant() ? 1 : 64);
   // A file that is rewritten without pause has no size to wait for.
@@ -262,21 +260,21 @@ Outcome<Attributes> GetAttributes(MountState& mount, const NodePtr& node, const 
   }
   RETURN_IF_ERROR(found.status());
   return Attributes{node->NoteShown(Show(mount, *node, *found, Renumber::kIfAnotherFile), false),
-                    MayBeKept(target)};
+                    MayBeKept(entry)};
 }
 
 Outcome<std::string> ReadLink(MountState& mount, const Node& node, const Caller& caller) {
-  const MountEntry& target = node.target;
-  RETURN_IF_ERROR(CheckRights(mount, caller, target, Operation::kReadLink));
-  if (target.kind == EntryKind::kMemberLink) {
-    ASSIGN_OR_RETURN(const DetectedFile identity, Identify(mount.engine, target, caller.allowance));
-    ASSIGN_OR_RETURN(const auto archive, OpenFor(mount, target, identity, caller));
-    ASSIGN_OR_RETURN(ArchiveMember member, FindMember(*archive, target.extra));
+  const MountEntry& entry = node.entry;
+  RETURN_IF_ERROR(CheckRights(mount, caller, entry, Operation::kReadLink));
+  if (entry.kind == EntryKind::kMemberLink) {
+    ASSIGN_OR_RETURN(const DetectedFile detected, Identify(mount.engine, entry, caller.allowance));
+    ASSIGN_OR_RETURN(const auto archive, OpenFor(mount, entry, detected, caller));
+    ASSIGN_OR_RETURN(ArchiveMember member, FindMember(*archive, entry.extra));
     return std::move(member.link_text);
   }
-  ASSIGN_OR_RETURN(std::string text, target.kind == EntryKind::kViewLink
-                                         ? mount.names.ReadViewLink(target)
-                                         : mount.engine.tree.ReadLink(target.source));
+  ASSIGN_OR_RETURN(std::string text, entry.kind == EntryKind::kViewLink
+                                         ? mount.names.ReadViewLink(entry)
+                                         : mount.engine.tree.ReadLink(entry.source));
   return text;
 }
 

@@ -9,13 +9,13 @@ namespace framefs {
 namespace {
 
 // 0 if pages that were read earlier cannot be trusted.
-uint64_t PageKeyOf(const MountEntry& target, const ServedFile& served_file) {
+uint64_t PageKeyOf(const MountEntry& entry, const ServedFile& served_file) {
   if (served_file.version != nullptr) {
     FileHistory& history = served_file.version->history();
     // A checksum at the end of a stream can fail after its first pages have been read.
     if (history.stream_indexes->HasFailure() || !served_file.version->noted_damage().ok()) return 0;
     // A writer that still has a mapping changes bytes and nothing else.
-    if (target.is_stored() && !served_file.snapshot()->is_settled() && !history.has_grown) return 0;
+    if (entry.is_stored() && !served_file.snapshot()->is_settled() && !history.has_grown) return 0;
   }
   return StableHash(served_file.CompatibilityKey(), served_file.content->size()).Bits64() | 1;
 }
@@ -48,7 +48,7 @@ OpenFile::OpenFile(MountState& mount, NodePtr node, const ServedFilePtr& served_
       keeps_pages_(keeps_pages),
       bypasses_page_cache_(
           mount.options.direct_io || own_ != nullptr ||
-          (node_->target.kind != EntryKind::kView && !served_file->content->failure().ok())),
+          (node_->entry.kind != EntryKind::kView && !served_file->content->failure().ok())),
       sequences_(mount.engine.read_ahead, std::move(near_end)) {
   for (const auto& file : held_) file->Hold();
   mount_.nodes.Pin(node_);
@@ -67,30 +67,31 @@ OpenFile::~OpenFile() {
 Outcome<ServedFilePtr> FileOpener::MakeFresh(const Node& node,
                                              const std::optional<DetectedFile>& now,
                                              const Caller& caller) {
-  const MountEntry& target = node.target;
+  const MountEntry& entry = node.entry;
   // The name may stand for another source by now, which only a new lookup can find.
   if (!now) return caller.is_on_second_try ? Outcome<ServedFilePtr>(NoSuchName()) : Stale{};
-  RETURN_IF_ERROR(CheckRights(mount_, caller, target, Operation::kOpen));
-  const bool verifies = mount_.options.verify && target.is_versioned() && !target.is_stored();
+  RETURN_IF_ERROR(CheckRights(mount_, caller, entry, Operation::kOpen));
+  const bool verifies = mount_.options.verify && entry.is_versioned() && !entry.is_stored();
   if (caller.allowance.is_instant() &&
-      (verifies || now->is_guess || !MayBeQuick(mount_, target, now->stat)))
+      (verifies || now->is_guess || !MayBeQuick(mount_, entry, now->stat)))
     return NeedsJob{};
-  ASSIGN_OR_RETURN(ServedFilePtr served_file, MakeServedFile(mount_, target, *now, caller));
+  ASSIGN_OR_RETURN(ServedFilePtr served_file, MakeServedFile(mount_, entry, *now, caller));
   // The descriptors must be there before the names can go away.
   for (const auto& file : served_file->inodes)
     RETURN_IF_ERROR(file->Descriptor(caller.allowance).status());
   if (verifies) {
-    OpenContainer container(mount_.engine, served_file->version, {.lookups = {mount_.keys}});
-    RETURN_IF_ERROR(VerifyOnce(container, target.extra));
+    OpenContainer container(mount_.engine, served_file->version,
+                            {.lookups = {mount_.content_hash_lookup}});
+    RETURN_IF_ERROR(VerifyOnce(container, entry.extra));
   }
   return served_file;
 }
 
 Outcome<OpenFilePtr> FileOpener::Share(const NodePtr& node, const ServedFilePtr& served_file,
                                        const Caller& caller) {
-  const MountEntry& target = node->target;
+  const MountEntry& entry = node->entry;
   const FileStat shown = ShowServedFile(mount_, *node, *served_file);
-  if (target.is_volatile())
+  if (entry.is_volatile())
     return std::make_shared<OpenFile>(mount_, node, served_file, OpenFile::Sharing::kNeverShared,
                                       false, nullptr);
 
@@ -102,11 +103,11 @@ Outcome<OpenFilePtr> FileOpener::Share(const NodePtr& node, const ServedFilePtr&
     return Stale{};
   }
   const std::optional<Node::AddedHandle> added =
-      node->AddHandle(served_file, shown, PageKeyOf(target, *served_file));
+      node->AddHandle(served_file, shown, PageKeyOf(entry, *served_file));
   if (!added) return OpenFilePtr();
   if (added->must_correct) {
     // Only a source that is still changing can spoil the reply that would give the kernel its size.
-    const bool is_changing = served_file->identity.stat.changed.IsWithin(timing::kTimeGranule) &&
+    const bool is_changing = served_file->detected.stat.changed.IsWithin(timing::kTimeGranule) &&
                              served_file->version != nullptr &&
                              served_file->version->history().has_grown;
     CorrectKernelAttributes(
@@ -118,14 +119,14 @@ Outcome<OpenFilePtr> FileOpener::Share(const NodePtr& node, const ServedFilePtr&
   // To hand a small file to another thread takes longer than to decode it, unless it is remote.
   const bool is_worth_a_guess =
       served_file->content->size() > kLightFrameSize || mount_.engine.tree.latency().IsAnySlow();
-  if (target.kind == EntryKind::kView && is_worth_a_guess) {
-    near_end = [this, &target, files = NextFileGuesser::AllowedFilesFor(caller)] {
-      next_file_.OnReadThrough(target.source, files);
+  if (entry.kind == EntryKind::kView && is_worth_a_guess) {
+    near_end = [this, &entry, files = NextFileGuesser::AllowedFilesFor(caller)] {
+      next_file_.OnReadThrough(entry.source, files);
     };
   }
   auto file = std::make_shared<OpenFile>(mount_, node, served_file, OpenFile::Sharing::kShared,
                                          added->keeps_pages, std::move(near_end));
-  if (target.kind == EntryKind::kQueryFile) {
+  if (entry.kind == EntryKind::kQueryFile) {
     node->Update([&](Node::State& state) {
       if (std::ranges::count(state.openers, caller.user) == 0) state.openers.push_back(caller.user);
     });
@@ -150,12 +151,12 @@ Outcome<OpenFilePtr> FileOpener::OpenBusy(const NodePtr& node, const Node::State
                               ->ObserveChange()
                               .value_or(SourceSnapshot::ObservedChange{Change::kRewritten})
                               .change;
-    const bool can_follow = !state.cannot_follow && !node->target.is_in_archive();
+    const bool can_follow = !state.cannot_follow && !node->entry.is_in_archive();
     effect = change == Change::kGrew && !can_follow ? Effect::kSwitch
                                                     : EffectOf(change, Holder::kBusyNode);
   }
   if (effect != Effect::kSwitch) {
-    RETURN_IF_ERROR(CheckRights(mount_, caller, node->target, Operation::kOpen, &held));
+    RETURN_IF_ERROR(CheckRights(mount_, caller, node->entry, Operation::kOpen, &held));
     if (!IsBehind(*node, state)) return Share(node, state.served_file, caller);
     if (caller.allowance.is_instant()) return NeedsJob{};
     Follow(mount_, node);
@@ -171,7 +172,7 @@ Outcome<OpenFilePtr> FileOpener::OpenBusy(const NodePtr& node, const Node::State
     return Share(node, *served_file, caller);
   if (!caller.is_on_second_try) return Stale{};
   // It learns the size and times of the node's own served file, whose sources may be gone by now.
-  const Status allowed = CheckRights(mount_, caller, node->target, Operation::kOpen, &held);
+  const Status allowed = CheckRights(mount_, caller, node->entry, Operation::kOpen, &held);
   if (!absl::IsAborted(allowed)) RETURN_IF_ERROR(allowed);
   if (!node->Hold()) return OpenFilePtr();
   return std::make_shared<OpenFile>(mount_, node, *served_file,
@@ -180,9 +181,9 @@ Outcome<OpenFilePtr> FileOpener::OpenBusy(const NodePtr& node, const Node::State
 }
 
 Outcome<OpenFilePtr> FileOpener::TryOpen(const NodePtr& node, const Caller& caller) {
-  const StatusOr<DetectedFile> identity = Identify(mount_.engine, node->target, caller.allowance);
-  if (!absl::IsNotFound(identity.status())) RETURN_IF_ERROR(identity.status());
-  const std::optional<DetectedFile> now = identity.ok() ? std::optional(*identity) : std::nullopt;
+  const StatusOr<DetectedFile> detected = Identify(mount_.engine, node->entry, caller.allowance);
+  if (!absl::IsNotFound(detected.status())) RETURN_IF_ERROR(detected.status());
+  const std::optional<DetectedFile> now = detected.ok() ? std::optional(*detected) : std::nullopt;
   if (const Node::State state = node->CopyState(); state.served_file != nullptr)
     return OpenBusy(node, state, now, caller);
   Outcome<ServedFilePtr> fresh = MakeFresh(*node, now, caller);
@@ -193,7 +194,7 @@ Outcome<OpenFilePtr> FileOpener::TryOpen(const NodePtr& node, const Caller& call
 
 Outcome<OpenFilePtr> FileOpener::Open(const NodePtr& node, const Caller& caller) {
   // The caller may have got the right since its lookup, and the next one then finds the view.
-  if (node->target.is_withheld() && !caller.is_on_second_try) return Stale{};
+  if (node->entry.is_withheld() && !caller.is_on_second_try) return Stale{};
   constexpr int kMostTries = 256;
   for (int tries = 0; tries < kMostTries; ++tries) {
     Outcome<OpenFilePtr> outcome = TryOpen(node, caller);

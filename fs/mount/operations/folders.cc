@@ -30,8 +30,8 @@ class SourceFolder final : public FolderListing {
     if (slot == Slot::kStoreView && !may_be_folder) return std::nullopt;
     if (slot == Slot::kExtras && !mount_.options.list_extras) return std::nullopt;
     if (slot == Slot::kItself) IdentifyAheadIfSlow(position / kSlots);
-    StatusOr<std::optional<Entry>> entry = Examine(file, slot);
-    if (entry.ok() || slot != Slot::kItself) return entry.value_or(std::nullopt);
+    StatusOr<std::optional<Entry>> listed = Examine(file, slot);
+    if (listed.ok() || slot != Slot::kItself) return listed.value_or(std::nullopt);
     // A file that cannot be examined is still listed, so that a backup reports it.
     const std::vector<Candidate> candidates = CandidatesFor(file.name);
     const bool as_view = file.type != DT_DIR && !candidates.empty() &&
@@ -75,11 +75,11 @@ class SourceFolder final : public FolderListing {
   Entry EntryFor(std::string name, const ResolvedEntry& resolved) const {
     constexpr uint64_t kSmallSource = 64 * kKiB;
     const mode_t type =
-        resolved.target.kind == EntryKind::kView ? S_IFREG : resolved.identity.stat.mode & S_IFMT;
-    const FileStat& source = resolved.identity.stat;
+        resolved.entry.kind == EntryKind::kView ? S_IFREG : resolved.detected.stat.mode & S_IFMT;
+    const FileStat& source = resolved.detected.stat;
     const bool needs_large_index =
-        resolved.target.kind == EntryKind::kView && source.size > kSmallSource;
-    return {std::move(name), type, InodeNumberOf(resolved.target, resolved.identity),
+        resolved.entry.kind == EntryKind::kView && source.size > kSmallSource;
+    return {std::move(name), type, InodeNumberOf(resolved.entry, resolved.detected),
             !needs_large_index && mount_.engine.tree.IsLocal(source)};
   }
 
@@ -90,12 +90,12 @@ class SourceFolder final : public FolderListing {
       ASSIGN_OR_RETURN(view, views.ViewOf(folder_.source, file.name, latest()));
     }
     if (slot == Slot::kExtras) {
-      const auto identity = mount_.engine.detector.Identify(JoinPath(folder_.source, file.name),
+      const auto detected = mount_.engine.detector.Identify(JoinPath(folder_.source, file.name),
                                                             latest(), WorkAllowance::Instant());
-      if (!view && (!identity.ok() || identity->format == nullptr)) return std::nullopt;
+      if (!view && (!detected.ok() || detected->format == nullptr)) return std::nullopt;
       return ExtrasOf(view ? view->name : file.name, EntryKind::kExtraFolder);
     }
-    if (view && view->resolved.target.is_store == (slot == Slot::kStoreView))
+    if (view && view->resolved.entry.is_store == (slot == Slot::kStoreView))
       return EntryFor(view->name, view->resolved);
     if (slot == Slot::kStoreView) return std::nullopt;
     ASSIGN_OR_RETURN(const std::optional<ResolvedEntry> stored,
@@ -108,8 +108,8 @@ class SourceFolder final : public FolderListing {
     if (!mount_.options.list_extras || name.size() > NAME_MAX) return std::nullopt;
     const StatusOr<ResolvedEntry> resolved =
         mount_.names.Resolve(folder_, name, WorkAllowance::Instant());
-    if (!resolved.ok() || resolved->target.kind != kind) return std::nullopt;
-    return Entry{name, S_IFDIR, InodeNumberOf(resolved->target, resolved->identity)};
+    if (!resolved.ok() || resolved->entry.kind != kind) return std::nullopt;
+    return Entry{name, S_IFDIR, InodeNumberOf(resolved->entry, resolved->detected)};
   }
 
   MountState& mount_;
@@ -126,10 +126,10 @@ class ExtrasFolder final : public FolderListing {
   uint64_t positions() const override { return listing_.size(); }
 
   StatusOr<std::optional<Entry>> At(uint64_t position) const override {
-    ASSIGN_OR_RETURN(ExtraListing::Entry entry, listing_.At(position));
-    const bool is_folder = entry.kind == ExtraKind::kFolder;
-    MountEntry child = folder_.target;
-    child.extra.push_back(entry.name);
+    ASSIGN_OR_RETURN(ExtraListing::Entry listed, listing_.At(position));
+    const bool is_folder = listed.kind == ExtraKind::kFolder;
+    MountEntry child = folder_.entry;
+    child.extra.push_back(listed.name);
     if (child.kind != EntryKind::kExtraFolder) {
       child.kind = is_folder ? EntryKind::kQueryFolder : EntryKind::kStatusFile;
     } else if (!is_folder) {
@@ -137,9 +137,9 @@ class ExtrasFolder final : public FolderListing {
     }
     mode_t type = S_IFREG;
     if (is_folder) type = S_IFDIR;
-    if (entry.kind == ExtraKind::kLink) type = S_IFLNK;
-    return Entry{std::move(entry.name), type,
-                 InodeNumberOf(child, folder_.identity, entry.member_number),
+    if (listed.kind == ExtraKind::kLink) type = S_IFLNK;
+    return Entry{std::move(listed.name), type,
+                 InodeNumberOf(child, folder_.detected, listed.member_number),
                  child.is_in_archive()};
   }
 
@@ -151,34 +151,34 @@ class ExtrasFolder final : public FolderListing {
 }  // namespace
 
 Outcome<FolderListingPtr> ListFolder(MountState& mount, const Node& node, const Caller& caller) {
-  const MountEntry& target = node.target;
-  RETURN_IF_ERROR(CheckRights(mount, caller, target, Operation::kOpenFolder));
-  if (target.kind == EntryKind::kFolder) {
-    ASSIGN_OR_RETURN(ListingPtr listing, mount.names.views().FreshListing(target.source));
-    return FolderListingPtr(std::make_shared<SourceFolder>(mount, target, std::move(listing)));
+  const MountEntry& entry = node.entry;
+  RETURN_IF_ERROR(CheckRights(mount, caller, entry, Operation::kOpenFolder));
+  if (entry.kind == EntryKind::kFolder) {
+    ASSIGN_OR_RETURN(ListingPtr listing, mount.names.views().FreshListing(entry.source));
+    return FolderListingPtr(std::make_shared<SourceFolder>(mount, entry, std::move(listing)));
   }
-  ASSIGN_OR_RETURN(const DetectedFile identity, Identify(mount.engine, target, caller.allowance));
+  ASSIGN_OR_RETURN(const DetectedFile detected, Identify(mount.engine, entry, caller.allowance));
   ExtraListing listing;
-  if (target.kind == EntryKind::kExtraFolder) {
+  if (entry.kind == EntryKind::kExtraFolder) {
     if (caller.allowance.is_instant() &&
-        (identity.is_guess || !MayBeQuick(mount, target, identity.stat)))
+        (detected.is_guess || !MayBeQuick(mount, entry, detected.stat)))
       return NeedsJob{};
     ASSIGN_OR_RETURN(listing, RetryingOnChange(
                                   [&]() -> StatusOr<ExtraListing> {
                                     ASSIGN_OR_RETURN(const auto container,
-                                                     OpenFor(mount, target, identity, caller));
-                                    return ListExtras(*container, target.extra);
+                                                     OpenFor(mount, entry, detected, caller));
+                                    return ListExtras(*container, entry.extra);
                                   },
                                   4));
-  } else if (target.extra.empty()) {
+  } else if (entry.extra.empty()) {
     listing.named.push_back({kFindFolder, ExtraKind::kFolder});
-    if (target.kind == EntryKind::kStatusFolder) {
+    if (entry.kind == EntryKind::kStatusFolder) {
       for (const char* const name : {kErrorsFile, kStatsFile})
         listing.named.push_back({name, ExtraKind::kFile});
     }
   }
   return FolderListingPtr(
-      std::make_shared<ExtrasFolder>(ResolvedEntry{target, identity}, std::move(listing)));
+      std::make_shared<ExtrasFolder>(ResolvedEntry{entry, detected}, std::move(listing)));
 }
 
 }  // namespace framefs

@@ -32,7 +32,7 @@ struct MountState {
   NodeTable nodes;
   ErrorLog errors;
   QueryFiles queries;
-  const std::shared_ptr<ContentHashLookup> keys =
+  const std::shared_ptr<ContentHashLookup> content_hash_lookup =
       std::make_shared<ContentHashLookup>(engine.tree, "");
   JobPool jobs{128, 8};      // for whatever may need an index
   JobPool prefetch_jobs{8};  // for files that may be wanted next, on a slow source

@@ -10,12 +10,11 @@ Status Denied() { return FromErrno(EACCES); }
 // One call of CheckRights. Not thread-safe.
 class RightsCheck {
  public:
-  RightsCheck(MountState& mount, const Caller& caller, const MountEntry& target,
-              Operation operation)
+  RightsCheck(MountState& mount, const Caller& caller, const MountEntry& entry, Operation operation)
       : mount_(mount),
         tree_(mount.engine.tree),
         caller_(caller),
-        target_(target),
+        entry_(entry),
         operation_(operation),
         access_(tree_, caller.credentials) {}
 
@@ -24,7 +23,7 @@ class RightsCheck {
     // The answer is the source's own, and the kernel applies the source's mode to it.
     if (operation_ == Operation::kExtendedAttributes) return OkStatus();
     if (served_file != nullptr) return CheckServedFile(*served_file);
-    switch (target_.kind) {
+    switch (entry_.kind) {
       case EntryKind::kFolder:
       case EntryKind::kSpecial:
       case EntryKind::kPlain:
@@ -61,23 +60,22 @@ class RightsCheck {
       ASSIGN_OR_RETURN(const std::shared_ptr<const Fd> fd,
                        served_file.snapshot()->file()->Descriptor(caller_.allowance));
       const Right right =
-          caller_.executes && target_.kind == EntryKind::kPlain ? Right::kExecute : Right::kRead;
+          caller_.executes && entry_.kind == EntryKind::kPlain ? Right::kExecute : Right::kRead;
       RETURN_IF_ERROR(access_.CheckRight(*fd, right, UnknownGroups::kLeftToTheKernel));
     }
     return served_file.sources == nullptr ? OkStatus() : served_file.sources->CheckMayRead(access_);
   }
 
   Status CheckOwnSource() {
-    if (!target_.is_store) {
+    if (!entry_.is_store) {
       const Status status =
-          access_.CheckRight(target_.source, Right::kRead, UnknownGroups::kLeftToTheKernel)
-              .status();
+          access_.CheckRight(entry_.source, Right::kRead, UnknownGroups::kLeftToTheKernel).status();
       // For a file that is gone, each operation has an answer of its own.
       return absl::IsAborted(status) ? OkStatus() : status;
     }
     return RetryingOnChange([&]() -> Status {
       ASSIGN_OR_RETURN(const std::vector<std::string> parts,
-                       mount_.engine.detector.FindStoreParts(target_.source));
+                       mount_.engine.detector.FindStoreParts(entry_.source));
       for (const std::string& part : parts)
         RETURN_IF_ERROR(access_.CheckMayReachAndRead(part).status());
       return OkStatus();
@@ -86,22 +84,22 @@ class RightsCheck {
 
   // One copy of each source that the caller may read is enough.
   Status CheckSourcesByHash() {
-    if (!target_.format->has_sources_by_hash()) return OkStatus();
+    if (!entry_.format->has_sources_by_hash()) return OkStatus();
     if (caller_.allowance.is_instant()) return WorkCounter(caller_.allowance).Refuse();
     const StatusOr<std::vector<std::string>> keys = [&]() -> StatusOr<std::vector<std::string>> {
-      ASSIGN_OR_RETURN(const DetectedFile identity,
-                       Identify(mount_.engine, target_, caller_.allowance));
+      ASSIGN_OR_RETURN(const DetectedFile detected,
+                       Identify(mount_.engine, entry_, caller_.allowance));
       ASSIGN_OR_RETURN(IndexedVersionPtr version,
-                       OpenVersion(mount_.engine, target_, identity, caller_.allowance));
+                       OpenVersion(mount_.engine, entry_, detected, caller_.allowance));
       OpenContainer container(mount_.engine, std::move(version), {.allowance = caller_.allowance});
-      return target_.format->ContentHashesBehind(container, target_.extra);
+      return entry_.format->ContentHashesBehind(container, entry_.extra);
     }();
     // The open meets the same failure, and reports it.
     if (!keys.ok()) return OkStatus();
-    mount_.keys->Refresh();
+    mount_.content_hash_lookup->Refresh();
     for (const std::string& key : *keys) {
       bool is_denied = false;
-      for (const std::string& path : mount_.keys->Find(key)) {
+      for (const std::string& path : mount_.content_hash_lookup->Find(key)) {
         const Status status = access_.CheckMayReachAndRead(path).status();
         if (absl::IsAborted(status)) continue;
         is_denied = !status.ok();
@@ -114,7 +112,7 @@ class RightsCheck {
 
   // The text of a view's link is the whole way, so it also tells where the links on that way lead.
   Status CheckWayOfLink() {
-    ASSIGN_OR_RETURN(const std::optional<LinkWalk> walk, WalkLink(tree_, target_.source));
+    ASSIGN_OR_RETURN(const std::optional<LinkWalk> walk, WalkLink(tree_, entry_.source));
     if (!walk) return OkStatus();
     for (const std::string& folder : walk->folders) RETURN_IF_ERROR(access_.CheckMayEnter(folder));
     return OkStatus();
@@ -123,15 +121,15 @@ class RightsCheck {
   // A private file that a query would pass over, such as wtmp among logs, denies nothing.
   Status CheckSearchedFiles() {
     if (caller_.allowance.is_instant()) return WorkCounter(caller_.allowance).Refuse();
-    ASSIGN_OR_RETURN(const SearchScope scope, mount_.queries.ScopeOf(target_.source));
+    ASSIGN_OR_RETURN(const SearchScope scope, mount_.queries.ScopeOf(entry_.source));
     // The result would end in an error, which tells of a folder that may lie in a private one.
     for (const SearchScope::Failure& failure : scope.failures) {
-      if (!access_.CheckMayList(FolderOf(failure.path), target_.source).ok()) return Denied();
+      if (!access_.CheckMayList(FolderOf(failure.path), entry_.source).ok()) return Denied();
     }
     for (const SearchScope::File& file : scope.files) {
       RETURN_IF_ERROR(caller_.allowance.CheckWanted());
       Status status = access_.CheckMayReachAndRead(file.path).status();
-      if (status.ok()) status = access_.CheckMayList(FolderOf(file.path), target_.source);
+      if (status.ok()) status = access_.CheckMayList(FolderOf(file.path), entry_.source);
       if (!status.ok() && !absl::IsAborted(status) && MayBeSearched(file)) return Denied();
     }
     return OkStatus();
@@ -153,31 +151,31 @@ class RightsCheck {
   MountState& mount_;
   const SourceTree& tree_;
   const Caller& caller_;
-  const MountEntry& target_;
+  const MountEntry& entry_;
   const Operation operation_;
   AccessCheck access_;
 };
 
 }  // namespace
 
-Status CheckRights(MountState& mount, const Caller& caller, const MountEntry& target,
+Status CheckRights(MountState& mount, const Caller& caller, const MountEntry& entry,
                    Operation operation, const ServedFile* served_file) {
   if (!caller.credentials) return OkStatus();
   // Everyone may read the counters, which must not tell what the check has come across.
   const Counter::Pause pause;
-  return RightsCheck(mount, caller, target, operation).Check(served_file);
+  return RightsCheck(mount, caller, entry, operation).Check(served_file);
 }
 
-bool MayBeCachedForAll(MountState& mount, const MountEntry& target, const FileStat& source) {
+bool MayBeCachedForAll(MountState& mount, const MountEntry& entry, const FileStat& source) {
   // A new caller must not join an old result.
-  if (target.kind == EntryKind::kQueryFile) return false;
+  if (entry.kind == EntryKind::kQueryFile) return false;
   if (!mount.options.lets_others_in()) return true;
-  if (target.is_withheld() || target.is_store || target.kind == EntryKind::kViewLink) return false;
+  if (entry.is_withheld() || entry.is_store || entry.kind == EntryKind::kViewLink) return false;
   // All other extras are reached through the folder NAME@.
-  const bool is_top_of_extras = target.kind == EntryKind::kExtraFolder && target.extra.empty();
-  if (target.kind != EntryKind::kView && !is_top_of_extras) return true;
+  const bool is_top_of_extras = entry.kind == EntryKind::kExtraFolder && entry.extra.empty();
+  if (entry.kind != EntryKind::kView && !is_top_of_extras) return true;
   const StatusOr<std::optional<std::string>> acl =
-      mount.engine.tree.GetAttribute(target.source, kAccessAclAttribute);
+      mount.engine.tree.GetAttribute(entry.source, kAccessAclAttribute);
   return acl.ok() && AllowsEveryone(source, acl->value_or(""), Right::kRead);
 }
 

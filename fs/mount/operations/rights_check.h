@@ -21,11 +21,11 @@ enum class Operation : uint8_t {
 //
 // If `served_file` is given, those are its sources. Without, they are what the paths lead
 // to now. Sources can change in between, so whoever then makes a served file asks again with it.
-Status CheckRights(MountState& mount, const Caller& caller, const MountEntry& target,
+Status CheckRights(MountState& mount, const Caller& caller, const MountEntry& entry,
                    Operation operation, const ServedFile* served_file = nullptr);
 
 // The kernel shares the names that it has cached among all users. This is whether it may keep this
 // one, since CheckRights would let anyone look it up who may enter its folder.
-bool MayBeCachedForAll(MountState& mount, const MountEntry& target, const FileStat& source);
+bool MayBeCachedForAll(MountState& mount, const MountEntry& entry, const FileStat& source);
 
 }  // namespace framefs

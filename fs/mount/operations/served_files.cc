@@ -12,19 +12,19 @@
 namespace framefs {
 namespace {
 
-RemarkSink RemarkSinkFor(MountState& mount, const MountEntry& target) {
-  return [&mount, name = target.Describe()](const std::string& remark) {
+RemarkSink RemarkSinkFor(MountState& mount, const MountEntry& entry) {
+  return [&mount, name = entry.Describe()](const std::string& remark) {
     mount.errors.Add(name, 0, absl::UnavailableError(remark));
   };
 }
 
-std::unique_ptr<OpenContainer> ContainerFor(MountState& mount, const MountEntry& target,
+std::unique_ptr<OpenContainer> ContainerFor(MountState& mount, const MountEntry& entry,
                                             IndexedVersionPtr version, const Caller& caller) {
-  Requester requester{.lookups = {mount.keys},
+  Requester requester{.lookups = {mount.content_hash_lookup},
                       .allowance = caller.allowance,
-                      .remark = RemarkSinkFor(mount, target)};
+                      .remark = RemarkSinkFor(mount, entry)};
   // Of several copies of a xorb, only one may pass the check of rights.
-  if (caller.credentials && target.format->has_sources_by_hash()) {
+  if (caller.credentials && entry.format->has_sources_by_hash()) {
     const auto access = std::make_shared<AccessCheck>(mount.engine.tree, caller.credentials);
     requester.may_use = [access](const std::string& path) {
       return !absl::IsPermissionDenied(access->CheckMayReachAndRead(path).status());
@@ -33,22 +33,22 @@ std::unique_ptr<OpenContainer> ContainerFor(MountState& mount, const MountEntry&
   return std::make_unique<OpenContainer>(mount.engine, std::move(version), std::move(requester));
 }
 
-StatusOr<ServedFile> ServedFileOf(MountState& mount, const MountEntry& target,
-                                  DetectedFile identity, OpenContainer& container) {
+StatusOr<ServedFile> ServedFileOf(MountState& mount, const MountEntry& entry, DetectedFile detected,
+                                  OpenContainer& container) {
   const IndexedVersionPtr& version = container.version();
-  identity.stat = version->stat();
-  ServedFile served_file{version, version->parts(), nullptr, identity};
+  detected.stat = version->stat();
+  ServedFile served_file{version, version->parts(), nullptr, detected};
 
-  served_file.was_too_short_to_detect = identity.stat.size < Format::kProbeSize;
-  if (target.is_in_archive()) {
-    ASSIGN_OR_RETURN(served_file.member, FindMember(container, target.extra));
+  served_file.was_too_short_to_detect = detected.stat.size < Format::kProbeSize;
+  if (entry.is_in_archive()) {
+    ASSIGN_OR_RETURN(served_file.member, FindMember(container, entry.extra));
   }
   ASSIGN_OR_RETURN(SlicedContent content,
-                   target.kind == EntryKind::kPlain
+                   entry.kind == EntryKind::kPlain
                        ? SlicedContent(version->source())
-                       : ContentOfFile(container, target.extra, mount.queries));
+                       : ContentOfFile(container, entry.extra, mount.queries));
   served_file.is_in_mid_write =
-      target.kind == EntryKind::kView && content.failure().ok() && !version->view.Peek()->stop.ok();
+      entry.kind == EntryKind::kView && content.failure().ok() && !version->view.Peek()->stop.ok();
   served_file.content = std::make_shared<const SlicedContent>(std::move(content));
   served_file.inodes = container.other_files();
   if (version->snapshot() != nullptr) served_file.inodes.push_back(version->snapshot()->file());
@@ -57,20 +57,20 @@ StatusOr<ServedFile> ServedFileOf(MountState& mount, const MountEntry& target,
   return served_file;
 }
 
-StatusOr<ServedFile> ServedFileOfQuery(MountState& mount, const MountEntry& target,
-                                       const DetectedFile& identity, const Caller& caller) {
+StatusOr<ServedFile> ServedFileOfQuery(MountState& mount, const MountEntry& entry,
+                                       const DetectedFile& detected, const Caller& caller) {
   ASSIGN_OR_RETURN(QueryFile file,
-                   mount.queries.InFolder(target.source, target.extra[1], caller.allowance,
-                                          RemarkSinkFor(mount, target)));
-  return ServedFile{nullptr, std::move(file.sources), std::move(file.content), identity};
+                   mount.queries.InFolder(entry.source, entry.extra[1], caller.allowance,
+                                          RemarkSinkFor(mount, entry)));
+  return ServedFile{nullptr, std::move(file.sources), std::move(file.content), detected};
 }
 
-StatusOr<ServedFilePtr> LongerServedFile(MountState& mount, const MountEntry& target,
+StatusOr<ServedFilePtr> LongerServedFile(MountState& mount, const MountEntry& entry,
                                          const ServedFile& shorter) {
   ASSIGN_OR_RETURN(IndexedVersionPtr version, mount.engine.versions.Follow(shorter.version));
   const auto container =
-      ContainerFor(mount, target, std::move(version), {.allowance = WorkAllowance::Unlimited()});
-  ASSIGN_OR_RETURN(ServedFile longer, ServedFileOf(mount, target, shorter.identity, *container));
+      ContainerFor(mount, entry, std::move(version), {.allowance = WorkAllowance::Unlimited()});
+  ASSIGN_OR_RETURN(ServedFile longer, ServedFileOf(mount, entry, shorter.detected, *container));
   longer.was_too_short_to_detect = shorter.was_too_short_to_detect;
   if (!longer.content->Extends(*shorter.content) ||
       longer.CompatibilityKey() != shorter.CompatibilityKey())
@@ -96,35 +96,35 @@ void SwitchToLonger(MountState& mount, Node& node, const ServedFile& shorter,
 
 }  // namespace
 
-bool MayBeQuick(const MountState& mount, const MountEntry& target, const FileStat& source) {
-  if (target.is_stored() || target.kind == EntryKind::kStatusFile) return true;
-  return (target.kind == EntryKind::kView || target.is_in_archive()) && !target.is_store &&
+bool MayBeQuick(const MountState& mount, const MountEntry& entry, const FileStat& source) {
+  if (entry.is_stored() || entry.kind == EntryKind::kStatusFile) return true;
+  return (entry.kind == EntryKind::kView || entry.is_in_archive()) && !entry.is_store &&
          mount.engine.tree.IsLocal(source);
 }
 
-StatusOr<std::unique_ptr<OpenContainer>> OpenFor(MountState& mount, const MountEntry& target,
-                                                 const DetectedFile& identity,
+StatusOr<std::unique_ptr<OpenContainer>> OpenFor(MountState& mount, const MountEntry& entry,
+                                                 const DetectedFile& detected,
                                                  const Caller& caller) {
   ASSIGN_OR_RETURN(IndexedVersionPtr version,
-                   OpenVersion(mount.engine, target, identity, caller.allowance));
-  return ContainerFor(mount, target, std::move(version), caller);
+                   OpenVersion(mount.engine, entry, detected, caller.allowance));
+  return ContainerFor(mount, entry, std::move(version), caller);
 }
 
-StatusOr<ServedFilePtr> MakeServedFile(MountState& mount, const MountEntry& target,
-                                       const DetectedFile& identity, const Caller& caller) {
-  ServedFile served_file{.identity = identity};
-  if (target.kind == EntryKind::kStatusFile) {
+StatusOr<ServedFilePtr> MakeServedFile(MountState& mount, const MountEntry& entry,
+                                       const DetectedFile& detected, const Caller& caller) {
+  ServedFile served_file{.detected = detected};
+  if (entry.kind == EntryKind::kStatusFile) {
     served_file.content = std::make_shared<const SlicedContent>(
-        SlicedContent::OfText(TextOfStatusFile(mount, target)));
-  } else if (target.kind == EntryKind::kQueryFile) {
-    ASSIGN_OR_RETURN(served_file, ServedFileOfQuery(mount, target, identity, caller));
+        SlicedContent::OfText(TextOfStatusFile(mount, entry)));
+  } else if (entry.kind == EntryKind::kQueryFile) {
+    ASSIGN_OR_RETURN(served_file, ServedFileOfQuery(mount, entry, detected, caller));
   } else {
-    ASSIGN_OR_RETURN(const auto container, OpenFor(mount, target, identity, caller));
-    ASSIGN_OR_RETURN(served_file, ServedFileOf(mount, target, identity, *container));
+    ASSIGN_OR_RETURN(const auto container, OpenFor(mount, entry, detected, caller));
+    ASSIGN_OR_RETURN(served_file, ServedFileOf(mount, entry, detected, *container));
   }
-  const Status allowed = CheckRights(mount, caller, target, Operation::kOpen, &served_file);
-  if (absl::IsAborted(allowed) && target.kind == EntryKind::kQueryFile)
-    mount.queries.Forget(target.source, target.extra[1]);
+  const Status allowed = CheckRights(mount, caller, entry, Operation::kOpen, &served_file);
+  if (absl::IsAborted(allowed) && entry.kind == EntryKind::kQueryFile)
+    mount.queries.Forget(entry.source, entry.extra[1]);
   RETURN_IF_ERROR(allowed);
   return std::make_shared<const ServedFile>(std::move(served_file));
 }
@@ -137,10 +137,10 @@ Effect EffectOnPath(const Node& node, const Node::State& state,
   const Effect effect =
       EffectOf(VersionCache::ChangeAt(*served_file.version, now->stat), Holder::kPath);
   if (effect != Effect::kFollow) return effect;
-  const bool same_content_id = now->content_id == served_file.identity.content_id ||
+  const bool same_content_id = now->content_id == served_file.detected.content_id ||
                                (served_file.was_too_short_to_detect && now->is_appendable());
-  return same_content_id && !state.cannot_follow && !node.target.is_in_archive() ? Effect::kFollow
-                                                                                 : Effect::kSwitch;
+  return same_content_id && !state.cannot_follow && !node.entry.is_in_archive() ? Effect::kFollow
+                                                                                : Effect::kSwitch;
 }
 
 std::optional<uint8_t> LastByteOf(MountState& mount, const SlicedContent& content,
@@ -169,7 +169,7 @@ bool IsBehind(const Node& node, const Node::State& state) {
   const SourceSnapshot* const file =
       state.served_file == nullptr ? nullptr : state.served_file->snapshot();
   if (file == nullptr || state.cannot_follow || state.served_file->sources != nullptr ||
-      node.target.is_in_archive())
+      node.entry.is_in_archive())
     return false;
   const StatusOr<SourceSnapshot::ObservedChange> observed = file->ObserveChange();
   const Effect effect = observed.ok() ? EffectOf(observed->change, Holder::kHandle) : Effect::kFail;
@@ -185,7 +185,7 @@ void Follow(MountState& mount, const NodePtr& node) {
   const Node::State state = node->CopyState();
   if (!IsBehind(*node, state)) return;
   const StatusOr<ServedFilePtr> longer =
-      CatchingExceptions([&] { return LongerServedFile(mount, node->target, *state.served_file); });
+      CatchingExceptions([&] { return LongerServedFile(mount, node->entry, *state.served_file); });
   if (longer.ok()) {
     SwitchToLonger(mount, *node, *state.served_file, *longer);
   } else if (IsPermanent(longer.status()) || absl::IsAborted(longer.status())) {

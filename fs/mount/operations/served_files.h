@@ -1,4 +1,4 @@
-// Makes the served file that a target stands for now, and follows one as its source grows. What
+// Makes the served file that an entry stands for now, and follows one as its source grows. What
 // each change means is in cache/source/changes.h. Thread-safe.
 #pragma once
 
@@ -8,16 +8,16 @@
 namespace framefs {
 
 // Whether a request thread may try to make it.
-bool MayBeQuick(const MountState& mount, const MountEntry& target, const FileStat& source);
+bool MayBeQuick(const MountState& mount, const MountEntry& entry, const FileStat& source);
 
-// For the caller, on the version that `identity` describes or a later one.
-StatusOr<std::unique_ptr<OpenContainer>> OpenFor(MountState& mount, const MountEntry& target,
-                                                 const DetectedFile& identity,
+// For the caller, on the version that `detected` describes or a later one.
+StatusOr<std::unique_ptr<OpenContainer>> OpenFor(MountState& mount, const MountEntry& entry,
+                                                 const DetectedFile& detected,
                                                  const Caller& caller);
 
 // Fails with EACCES unless the caller may read all its sources.
-StatusOr<ServedFilePtr> MakeServedFile(MountState& mount, const MountEntry& target,
-                                       const DetectedFile& identity, const Caller& caller);
+StatusOr<ServedFilePtr> MakeServedFile(MountState& mount, const MountEntry& entry,
+                                       const DetectedFile& detected, const Caller& caller);
 
 // What a path that has `now` would get in place of an open node's served file.
 Effect EffectOnPath(const Node& node, const Node::State& state,

@@ -9,27 +9,27 @@
 namespace framefs {
 namespace {
 
-bool HasOwnRights(const MountEntry& target) {
-  return target.kind == EntryKind::kStatusFolder || target.kind == EntryKind::kStatusFile ||
-         target.kind == EntryKind::kQueryFile || target.kind == EntryKind::kMemberLink;
+bool HasOwnRights(const MountEntry& entry) {
+  return entry.kind == EntryKind::kStatusFolder || entry.kind == EntryKind::kStatusFile ||
+         entry.kind == EntryKind::kQueryFile || entry.kind == EntryKind::kMemberLink;
 }
 
-bool IsPassedOn(const MountEntry& target, absl::string_view attribute) {
-  if (HasOwnRights(target)) return false;
+bool IsPassedOn(const MountEntry& entry, absl::string_view attribute) {
+  if (HasOwnRights(entry)) return false;
   if (attribute == kAccessAclAttribute) return true;
-  const bool stands_for_source = target.kind != EntryKind::kExtraFolder &&
-                                 target.kind != EntryKind::kQueryFolder && !target.is_store &&
-                                 !target.is_in_archive();
+  const bool stands_for_source = entry.kind != EntryKind::kExtraFolder &&
+                                 entry.kind != EntryKind::kQueryFolder && !entry.is_store &&
+                                 !entry.is_in_archive();
   return stands_for_source &&
          (absl::StartsWith(attribute, "user.") || attribute == "system.posix_acl_default");
 }
 
 // An open node has those of the file that it reads, wherever that is by now.
-StatusOr<std::optional<std::string>> AttributeOfSource(MountState& mount, const MountEntry& target,
+StatusOr<std::optional<std::string>> AttributeOfSource(MountState& mount, const MountEntry& entry,
                                                        const ServedFilePtr& served_file,
                                                        const char* name) {
   if (served_file == nullptr || served_file->snapshot() == nullptr)
-    return mount.engine.tree.GetAttribute(target.source, name);
+    return mount.engine.tree.GetAttribute(entry.source, name);
   ASSIGN_OR_RETURN(const std::shared_ptr<const Fd> fd,
                    served_file->snapshot()->file()->Descriptor(WorkAllowance::Instant()));
   return AttributeOf(*fd, name);
@@ -41,22 +41,22 @@ uint64_t HashOfAcl(const StatusOr<std::optional<std::string>>& acl) {
 
 }  // namespace
 
-void ShowRights(const MountEntry& target, const std::optional<ArchiveMember>& member,
+void ShowRights(const MountEntry& entry, const std::optional<ArchiveMember>& member,
                 FileStat& stat) {
   const mode_t readers = stat.mode & 0444;
-  if (target.kind == EntryKind::kMemberLink) {
+  if (entry.kind == EntryKind::kMemberLink) {
     stat.mode = S_IFLNK | 0777;
-  } else if (target.kind == EntryKind::kQueryFile) {
+  } else if (entry.kind == EntryKind::kQueryFile) {
     stat.mode = S_IFREG | 0444;
-  } else if (HasOwnRights(target)) {
+  } else if (HasOwnRights(entry)) {
     // The log names files that other users may have no right to know of.
-    stat.mode = target.is_folder() ? S_IFDIR | 0555
-                                   : S_IFREG | (target.extra[0] == kErrorsFile ? 0400 : 0444);
+    stat.mode = entry.is_folder() ? S_IFDIR | 0555
+                                  : S_IFREG | (entry.extra[0] == kErrorsFile ? 0400 : 0444);
     stat.owner = geteuid();
     stat.group = getegid();
-  } else if (target.kind == EntryKind::kExtraFolder) {
-    stat.mode = FolderModeFor(stat.mode) | (target.is_in_archive() ? stat.mode & 0222 : 0);
-  } else if (member || target.is_store) {
+  } else if (entry.kind == EntryKind::kExtraFolder) {
+    stat.mode = FolderModeFor(stat.mode) | (entry.is_in_archive() ? stat.mode & 0222 : 0);
+  } else if (member || entry.is_store) {
     stat.mode = S_IFREG | (stat.mode & 0666) | (member && member->executable ? readers >> 2 : 0);
   }
 }
@@ -65,7 +65,7 @@ void NoteRights(MountState& mount, Node& node, const FileStat& shown) {
   const Node::State state = node.CopyState();
   if (!state.acl || state.acl->checked_for == shown.changed) return;
   const Node::Acl acl{
-      HashOfAcl(AttributeOfSource(mount, node.target, state.served_file, kAccessAclAttribute)),
+      HashOfAcl(AttributeOfSource(mount, node.entry, state.served_file, kAccessAclAttribute)),
       shown.changed};
   // The kernel reads an ACL again only after a lookup, and a node with no name gets none.
   if (state.acl->is_unknown || acl.hash != state.acl->hash)
@@ -75,12 +75,12 @@ void NoteRights(MountState& mount, Node& node, const FileStat& shown) {
 
 StatusOr<std::optional<std::string>> GetExtendedAttribute(MountState& mount, Node& node,
                                                           const char* name, const Caller& caller) {
-  RETURN_IF_ERROR(CheckRights(mount, caller, node.target, Operation::kExtendedAttributes));
-  if (!IsPassedOn(node.target, name)) return std::nullopt;
+  RETURN_IF_ERROR(CheckRights(mount, caller, node.entry, Operation::kExtendedAttributes));
+  if (!IsPassedOn(node.entry, name)) return std::nullopt;
   const Node::State state = node.CopyState();
   const bool is_acl = absl::string_view(name) == kAccessAclAttribute;
   StatusOr<std::optional<std::string>> value =
-      AttributeOfSource(mount, node.target, state.served_file, name);
+      AttributeOfSource(mount, node.entry, state.served_file, name);
   // Nothing can be opened at a path that is gone.
   if (absl::IsNotFound(value.status())) value = std::optional<std::string>();
   if (is_acl) node.Update([&](Node::State& now) { now.acl = {HashOfAcl(value)}; });
@@ -88,20 +88,20 @@ StatusOr<std::optional<std::string>> GetExtendedAttribute(MountState& mount, Nod
   if (!found || !absl::StartsWith(name, "system.")) return found;
   const std::string acl = WithoutUnmappedIds(*found, mount.options.lets_others_in());
   const bool adds_execute =
-      node.target.is_in_archive() && state.shown && (state.shown->mode & 0111) != 0;
-  return node.target.kind == EntryKind::kExtraFolder || adds_execute ? FolderAclFor(acl) : acl;
+      node.entry.is_in_archive() && state.shown && (state.shown->mode & 0111) != 0;
+  return node.entry.kind == EntryKind::kExtraFolder || adds_execute ? FolderAclFor(acl) : acl;
 }
 
 StatusOr<std::string> ListExtendedAttributes(MountState& mount, const Node& node,
                                              const Caller& caller) {
-  RETURN_IF_ERROR(CheckRights(mount, caller, node.target, Operation::kExtendedAttributes));
+  RETURN_IF_ERROR(CheckRights(mount, caller, node.entry, Operation::kExtendedAttributes));
   const StatusOr<std::vector<std::string>> names =
-      mount.engine.tree.ListAttributes(node.target.source);
+      mount.engine.tree.ListAttributes(node.entry.source);
   if (absl::IsNotFound(names.status())) return "";
   RETURN_IF_ERROR(names.status());
   std::string list;
   for (const std::string& name : *names) {
-    if (IsPassedOn(node.target, name)) list.append(name).push_back('\0');
+    if (IsPassedOn(node.entry, name)) list.append(name).push_back('\0');
   }
   return list;
 }

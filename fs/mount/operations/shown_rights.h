@@ -8,8 +8,8 @@
 
 namespace framefs {
 
-// The mode and owner of a target whose source has these attributes.
-void ShowRights(const MountEntry& target, const std::optional<ArchiveMember>& member,
+// The mode and owner of an entry whose source has these attributes.
+void ShowRights(const MountEntry& entry, const std::optional<ArchiveMember>& member,
                 FileStat& stat);
 
 // To be called with the attributes that a node is about to be given. It has the kernel drop an ACL

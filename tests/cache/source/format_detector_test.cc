@@ -10,8 +10,8 @@ namespace {
 
 using namespace fixtures;
 
-DetectedFile IdentityIn(TestSources& sources, const std::string& name,
-                        NamingGeneration latest = NamingGeneration::kLatest) {
+DetectedFile DetectIn(TestSources& sources, const std::string& name,
+                      NamingGeneration latest = NamingGeneration::kLatest) {
   return *sources.engine().detector.Identify(name, latest, WorkAllowance::Unlimited());
 }
 
@@ -21,21 +21,21 @@ TEST(FormatDetector, NameSuggestsAFormatAndTheFirstBytesConfirmIt) {
   sources.Put("text.gz", "only text");
   sources.Put("no-suffix", GzipMember("x"));
   sources.Put("really-xz.gz", XzStream("x"));
-  EXPECT_EQ(IdentityIn(sources, "a.GZ").format, FormatWithSuffix(".gz"));
-  EXPECT_EQ(IdentityIn(sources, "a.GZ", NamingGeneration::kSecond).format, nullptr);
-  EXPECT_EQ(IdentityIn(sources, "text.gz").format, nullptr);
-  EXPECT_EQ(IdentityIn(sources, "no-suffix").format, nullptr);
-  EXPECT_EQ(IdentityIn(sources, "really-xz.gz").format, FormatWithSuffix(".xz"));
+  EXPECT_EQ(DetectIn(sources, "a.GZ").format, FormatWithSuffix(".gz"));
+  EXPECT_EQ(DetectIn(sources, "a.GZ", NamingGeneration::kSecond).format, nullptr);
+  EXPECT_EQ(DetectIn(sources, "text.gz").format, nullptr);
+  EXPECT_EQ(DetectIn(sources, "no-suffix").format, nullptr);
+  EXPECT_EQ(DetectIn(sources, "really-xz.gz").format, FormatWithSuffix(".xz"));
 }
 
 TEST(FormatDetector, ContentIdOutlastsGrowthButNoOtherBytes) {
   TestSources sources;
   sources.Put("a.zst", ZstdFrame(RandomBytes(500, 1)));
-  const uint64_t id = IdentityIn(sources, "a.zst").content_id;
+  const uint64_t id = DetectIn(sources, "a.zst").content_id;
   AppendToFile(sources.folder() / "a.zst", ZstdFrame("more"));
-  EXPECT_EQ(IdentityIn(sources, "a.zst").content_id, id);
+  EXPECT_EQ(DetectIn(sources, "a.zst").content_id, id);
   sources.Put("a.zst", ZstdFrame(RandomBytes(500, 2)));
-  EXPECT_NE(IdentityIn(sources, "a.zst").content_id, id);
+  EXPECT_NE(DetectIn(sources, "a.zst").content_id, id);
 }
 
 }  // namespace

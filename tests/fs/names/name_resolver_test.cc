@@ -16,17 +16,17 @@ class NameResolverTest : public testing::Test {
  protected:
   StatusOr<MountEntry> Resolve(const std::string& path) {
     NameResolver names(sources_.engine(), only_file_);
-    MountEntry target;
+    MountEntry entry;
     for (const absl::string_view name : absl::StrSplit(path, '/')) {
       ASSIGN_OR_RETURN(ResolvedEntry resolved,
-                       names.Resolve(target, std::string(name), WorkAllowance::Unlimited()));
-      target = std::move(resolved.target);
+                       names.Resolve(entry, std::string(name), WorkAllowance::Unlimited()));
+      entry = std::move(resolved.entry);
     }
-    return target;
+    return entry;
   }
   std::optional<EntryKind> KindOf(const std::string& path) {
-    const StatusOr<MountEntry> target = Resolve(path);
-    return target.ok() ? std::optional(target->kind) : std::nullopt;
+    const StatusOr<MountEntry> entry = Resolve(path);
+    return entry.ok() ? std::optional(entry->kind) : std::nullopt;
   }
   std::string SourceOf(const std::string& path) {
     return Resolve(path).value_or(MountEntry{.source = "none"}).source;

@@ -16,12 +16,12 @@ TEST(NodeTable, EveryNodeAnswersUntilItIsForgotten) {
   std::vector<NodeId> ids(1000);
   for (int i = 0; NodeId & id : ids) id = nodes.FindOrAdd(FileNumber(i++))->id;
   for (int i = 0; const NodeId id : ids) {
-    EXPECT_EQ(nodes.Find(id)->target, FileNumber(i));
+    EXPECT_EQ(nodes.Find(id)->entry, FileNumber(i));
     EXPECT_EQ(nodes.FindOrAdd(FileNumber(i++))->id, id);
   }
   for (const NodeId id : ids) nodes.Forget(id, id == ids[500] ? 1 : 2);
   EXPECT_EQ(nodes.Find(ids[0]), nullptr);
-  EXPECT_EQ(nodes.Find(ids[500])->target, FileNumber(500));
+  EXPECT_EQ(nodes.Find(ids[500])->entry, FileNumber(500));
 }
 
 TEST(NodeTable, SupersededNodeLosesItsNameButStillAnswers) {

@@ -1,4 +1,4 @@
-// The target of every node that the kernel has not forgotten, in a few bytes each.
+// The MountEntry of every node that the kernel has not forgotten, in a few bytes each.
 #pragma once
 
 #include <absl/container/flat_hash_map.h>
@@ -13,14 +13,14 @@
 namespace framefs {
 
 // The kernel forgets a node only when it is short of memory, so there may be millions. Their
-// targets are kept in compressed pages, and a page goes once all its nodes have been forgotten.
+// entries are kept in compressed pages, and a page goes once all its nodes have been forgotten.
 // Ids are never used twice. Not thread-safe.
-class NodeTargets {
+class NodeEntries {
  public:
-  // Makes the new node the one that Find gives for its target.
-  NodeId Add(const MountEntry& target);
-  std::optional<NodeId> Find(const MountEntry& target);
-  std::optional<MountEntry> TargetOf(NodeId id);
+  // Makes the new node the one that Find gives for its entry.
+  NodeId Add(const MountEntry& entry);
+  std::optional<NodeId> Find(const MountEntry& entry);
+  std::optional<MountEntry> EntryOf(NodeId id);
 
   void CountLookup(NodeId id) { ++pages_.at(PageOf(id)).lookups; }
   // Returns the ids that are gone.
@@ -35,23 +35,26 @@ class NodeTargets {
     uint32_t full_size = 0;  // 0 until then
     uint64_t lookups = 0;
   };
-  // An entry of the index is an id, with some bits of its target's hash above it.
+  // The index holds ids, each with a tag above it: some bits of its entry's hash.
   struct Probe {
     uint64_t tag;
     absl::FunctionRef<bool(NodeId)> matches;
   };
   struct ByTag {
     using is_transparent = void;
-    size_t operator()(uint64_t entry) const { return absl::Hash<uint64_t>()(entry >> kIdBits); }
+    size_t operator()(uint64_t tagged_id) const {
+      return absl::Hash<uint64_t>()(tagged_id >> kIdBits);
+    }
     size_t operator()(const Probe& probe) const { return (*this)(probe.tag); }
     bool operator()(uint64_t a, uint64_t b) const { return a == b; }
-    bool operator()(uint64_t entry, const Probe& probe) const {
-      return (entry ^ probe.tag) >> kIdBits == 0 && probe.matches(NodeId{entry ^ probe.tag});
+    bool operator()(uint64_t tagged_id, const Probe& probe) const {
+      return (tagged_id ^ probe.tag) >> kIdBits == 0 &&
+             probe.matches(NodeId{tagged_id ^ probe.tag});
     }
   };
 
   static uint64_t PageOf(NodeId id) { return static_cast<uint64_t>(id) / kPageSize; }
-  static uint64_t TagOf(const MountEntry& target) { return target.Hash() >> kIdBits << kIdBits; }
+  static uint64_t TagOf(const MountEntry& entry) { return entry.Hash() >> kIdBits << kIdBits; }
   // Valid until the next call.
   absl::string_view RecordsOf(uint64_t number);
 

@@ -1,4 +1,4 @@
-#include "fs/mount/nodes/node_targets.h"
+#include "fs/mount/nodes/node_entries.h"
 
 #include <absl/strings/str_join.h>
 #include <absl/strings/str_split.h>
@@ -12,37 +12,36 @@ struct FormatField {
   const Format* format;
 };
 
-void AppendTarget(std::string& out, const MountEntry& target) {
+void AppendEntry(std::string& out, const MountEntry& entry) {
   std::string record;
-  AppendLe(record, target.kind);
-  AppendLe(record, target.is_store);
-  AppendLe(record, FormatField{target.format});
-  absl::StrAppend(&record, target.source, absl::string_view("", 1),
-                  absl::StrJoin(target.extra, "/"));
+  AppendLe(record, entry.kind);
+  AppendLe(record, entry.is_store);
+  AppendLe(record, FormatField{entry.format});
+  absl::StrAppend(&record, entry.source, absl::string_view("", 1), absl::StrJoin(entry.extra, "/"));
   AppendSized(out, record);
 }
 
-MountEntry ParseTarget(absl::string_view record) {
+MountEntry ParseEntry(absl::string_view record) {
   ByteReader fields(record);
-  MountEntry target{fields.Le<EntryKind>()};
-  target.is_store = fields.Le<bool>();
-  target.format = fields.Le<FormatField>().format;
+  MountEntry entry{fields.Le<EntryKind>()};
+  entry.is_store = fields.Le<bool>();
+  entry.format = fields.Le<FormatField>().format;
   const std::pair<absl::string_view, absl::string_view> paths =
       absl::StrSplit(AsText(fields.rest()), '\0');
-  target.source = std::string(paths.first);
-  target.extra = absl::StrSplit(paths.second, '/', absl::SkipEmpty());
-  return target;
+  entry.source = std::string(paths.first);
+  entry.extra = absl::StrSplit(paths.second, '/', absl::SkipEmpty());
+  return entry;
 }
 
 }  // namespace
 
-NodeId NodeTargets::Add(const MountEntry& target) {
-  if (const std::optional<NodeId> earlier = Find(target))
-    index_.erase(TagOf(target) | static_cast<uint64_t>(*earlier));
+NodeId NodeEntries::Add(const MountEntry& entry) {
+  if (const std::optional<NodeId> earlier = Find(entry))
+    index_.erase(TagOf(entry) | static_cast<uint64_t>(*earlier));
   const NodeId id{next_id_};
   Page& page = pages_[PageOf(id)];
-  AppendTarget(page.bytes, target);
-  index_.insert(TagOf(target) | next_id_++);
+  AppendEntry(page.bytes, entry);
+  index_.insert(TagOf(entry) | next_id_++);
   if (next_id_ % kPageSize != 0) return id;
   std::string packed(ZSTD_compressBound(page.bytes.size()), '\0');
   const size_t size =
@@ -53,7 +52,7 @@ NodeId NodeTargets::Add(const MountEntry& target) {
   return id;
 }
 
-absl::string_view NodeTargets::RecordsOf(uint64_t number) {
+absl::string_view NodeEntries::RecordsOf(uint64_t number) {
   const Page& page = pages_.at(number);
   if (page.full_size == 0) return page.bytes;
   if (std::exchange(unpacked_page_, 0) != number) {
@@ -67,21 +66,21 @@ absl::string_view NodeTargets::RecordsOf(uint64_t number) {
   return unpacked_;
 }
 
-std::optional<MountEntry> NodeTargets::TargetOf(NodeId id) {
+std::optional<MountEntry> NodeEntries::EntryOf(NodeId id) {
   if (!pages_.contains(PageOf(id))) return std::nullopt;
   ByteReader records(RecordsOf(PageOf(id)));
   for (uint64_t i = 0; i < static_cast<uint64_t>(id) % kPageSize; ++i) records.Sized();
   if (records.empty()) return std::nullopt;
-  return ParseTarget(records.Sized());
+  return ParseEntry(records.Sized());
 }
 
-std::optional<NodeId> NodeTargets::Find(const MountEntry& target) {
-  const uint64_t tag = TagOf(target);
-  const auto found = index_.find(Probe{tag, [&](NodeId id) { return TargetOf(id) == target; }});
+std::optional<NodeId> NodeEntries::Find(const MountEntry& entry) {
+  const uint64_t tag = TagOf(entry);
+  const auto found = index_.find(Probe{tag, [&](NodeId id) { return EntryOf(id) == entry; }});
   return found == index_.end() ? std::nullopt : std::optional(NodeId{*found ^ tag});
 }
 
-std::vector<NodeId> NodeTargets::Forget(NodeId id, uint64_t lookups) {
+std::vector<NodeId> NodeEntries::Forget(NodeId id, uint64_t lookups) {
   const uint64_t number = PageOf(id);
   const auto page = pages_.find(number);
   std::vector<NodeId> gone;
@@ -90,7 +89,7 @@ std::vector<NodeId> NodeTargets::Forget(NodeId id, uint64_t lookups) {
   if (page->second.lookups > 0 || number == PageOf(NodeId{next_id_})) return gone;
   for (ByteReader records(RecordsOf(number)); !records.empty();) {
     gone.push_back(NodeId{number * kPageSize + gone.size()});
-    index_.erase(TagOf(ParseTarget(records.Sized())) | static_cast<uint64_t>(gone.back()));
+    index_.erase(TagOf(ParseEntry(records.Sized())) | static_cast<uint64_t>(gone.back()));
   }
   pages_.erase(page);
   return gone;
