@@ -5,7 +5,6 @@
 
 #include <unistd.h>
 
-#include <atomic>
 #include <cstdint>
 #include <cstdlib>
 
@@ -14,10 +13,11 @@ namespace {
 
 constexpr int kMebibyte = 1 << 20;
 
-char* heap_start = nullptr;
-std::atomic<char*> advised_end = nullptr;
-
 char* HeapEnd() { return static_cast<char*>(sbrk(0)); }
+
+char* StartOfPage(char* address) {
+  return address - reinterpret_cast<uintptr_t>(address) % static_cast<uintptr_t>(getpagesize());
+}
 
 }  // namespace
 
@@ -30,19 +30,20 @@ void TuneHeap() {
   mallopt(M_TOP_PAD, 32 * kMebibyte);
   mallopt(M_TRIM_THRESHOLD, 64 * kMebibyte);
   // NOLINTEND(concurrency-mt-unsafe)
-  const auto page = static_cast<uintptr_t>(getpagesize());
-  heap_start = HeapEnd() - reinterpret_cast<uintptr_t>(HeapEnd()) % page;
+  HugePageAdviser first_step;
   // Take the first step now.
   char* volatile block = static_cast<char*>(std::malloc(kMebibyte));
   std::free(block);
-  AdviseHeap();
+  first_step.Advise();
 }
 
-void AdviseHeap() {
+HugePageAdviser::HugePageAdviser() : start_(StartOfPage(HeapEnd())), advised_end_(HeapEnd()) {}
+
+void HugePageAdviser::Advise() {
   char* const end = HeapEnd();
-  if (heap_start == nullptr || advised_end == end) return;
-  advised_end = end;
-  madvise(heap_start, static_cast<size_t>(end - heap_start), MADV_HUGEPAGE);
+  if (advised_end_ == end) return;
+  advised_end_ = end;
+  if (end > start_) madvise(start_, static_cast<size_t>(end - start_), MADV_HUGEPAGE);
 }
 
 }  // namespace framefs

@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "cache/base/heap.h"
-
 namespace framefs {
 
 FrameCache::Pin& FrameCache::Pin::operator=(Pin&& other) noexcept {
@@ -66,7 +64,7 @@ void FrameCache::Prefetch(const PieceKey& key, Loader load) {
 
 StatusOr<FrameCache::Pin> FrameCache::Load(Entry& entry, Loader load) {
   Pin pin(this, &entry);
-  AdviseHeap();
+  huge_pages_.Advise();
   const Status status =
       CatchingExceptions([&] { return load(entry.buffer.Reset(entry.key.size)); });
   if (!status.ok()) entry.buffer = Buffer();

@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "absl/functional/function_ref.h"
+#include "cache/base/heap.h"
 #include "cache/base/lru_map.h"
 #include "cache/base/mutex.h"
 #include "cache/base/stats.h"
@@ -99,6 +100,8 @@ class FrameCache {
   uint64_t evictions_for_room() const { return evictions_for_room_.value(); }
   // The sizes of all pieces that it has ever taken in.
   uint64_t bytes_added() const { return bytes_added_.value(); }
+  // For whoever else is about to fill much memory.
+  HugePageAdviser& huge_pages() { return huge_pages_; }
 
  private:
   enum class EvictionClass : uint8_t { kInPageCache, kReadThrough, kProbation, kProtected };
@@ -133,6 +136,7 @@ class FrameCache {
 
   const uint64_t budget_;
   Stats& stats_;
+  HugePageAdviser huge_pages_;
   Mutex mutex_;
   Condition loaded_;
   Condition unpinned_;

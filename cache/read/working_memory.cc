@@ -4,8 +4,6 @@
 
 #include <algorithm>
 
-#include "cache/base/heap.h"
-
 namespace framefs {
 namespace {
 
@@ -70,7 +68,7 @@ void WorkingMemory::Release(Reservation& reservation) {
 }
 
 std::unique_ptr<Scratch> WorkingMemory::TakeScratch() {
-  AdviseHeap();
+  cache_.huge_pages().Advise();
   const MutexLock lock(mutex_);
   if (spare_.empty()) return std::make_unique<Scratch>();
   std::unique_ptr<Scratch> scratch = std::move(spare_.back());
@@ -108,7 +106,7 @@ Status DecoderResources::Claim(uint64_t bytes) {
 }
 
 Status DecoderResources::Advance(uint64_t bytes) {
-  AdviseHeap();
+  memory_.cache_.huge_pages().Advise();
   RETURN_IF_ERROR(memory_.CheckRunning());
   return work_ == nullptr ? OkStatus() : work_->Spend(bytes);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <mutex>
 #include <optional>
 #include <string>
 #include <vector>
@@ -21,6 +22,39 @@ struct Frame {
 
   uint64_t source_end() const { return source_offset + source_size; }
   bool operator==(const Frame&) const = default;
+};
+
+// What a format has made of a layout's `details`.
+class ParsedDetails {
+ public:
+  virtual ~ParsedDetails() = default;
+};
+
+// Lets all users of one layout share their ParsedDetails, and keeps none alive by itself. A copy is
+// empty, since the copied layout may yet be changed. Thread-safe.
+class SharedDetails {
+ public:
+  SharedDetails() = default;
+  SharedDetails(const SharedDetails&) noexcept {}
+  SharedDetails& operator=(const SharedDetails&) noexcept {
+    Share(nullptr);
+    return *this;
+  }
+
+  // Null if nobody holds one of that type.
+  template <typename Parsed>
+  std::shared_ptr<const Parsed> Find() const {
+    const std::lock_guard lock(mutex_);
+    return std::dynamic_pointer_cast<const Parsed>(parsed_.lock());
+  }
+  void Share(const std::shared_ptr<const ParsedDetails>& parsed) const {
+    const std::lock_guard lock(mutex_);
+    parsed_ = parsed;
+  }
+
+ private:
+  mutable std::mutex mutex_;
+  mutable std::weak_ptr<const ParsedDetails> parsed_;
 };
 
 // Plain data, immutable once shared. It may come back from a saved index, so a format trusts
@@ -44,6 +78,7 @@ struct Layout {
   std::optional<Stop> stop;
   std::vector<Gap> skipped;       // stored bytes that give nothing
   bool met_a_limitation = false;  // the scan has gone on past one; see IsLimitation
+  SharedDetails parsed_details;
 
   Status Add(const Frame& frame) {
     RETURN_IF_ERROR(kFrameCountLimit.Check(frames.size() + 1));

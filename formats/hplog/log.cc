@@ -1,8 +1,6 @@
 #include "formats/hplog/log.h"
 
 #include <algorithm>
-#include <map>
-#include <mutex>
 #include <numeric>
 
 #include "formats/hplog/values.h"
@@ -28,44 +26,6 @@ Status CheckSizeAsJson(const std::vector<std::string>& names) {
   }
   return kFieldNamesLimit.Check(size);
 }
-
-// Every query and every minute of a log has a renderer, and all of them share one copy of its
-// names. Thread-safe.
-class NamesInUse {
- public:
-  using Names = std::shared_ptr<const FieldNames>;
-
-  // It is never destroyed, since names may be released while the program ends.
-  static NamesInUse& Get() {
-    static auto* const kInstance = new NamesInUse;
-    return *kInstance;
-  }
-
-  Names Find(const LayoutPtr& layout) {
-    const std::lock_guard lock(mutex_);
-    const auto found = by_layout_.find(layout);
-    return found == by_layout_.end() ? nullptr : found->second.lock();
-  }
-
-  Names Add(const LayoutPtr& layout, std::vector<std::string> names) {
-    const auto release = [this, key = Key(layout)](const FieldNames* unused) {
-      const std::unique_ptr<const FieldNames> owner(unused);
-      const std::lock_guard lock(mutex_);
-      const auto found = by_layout_.find(key);
-      if (found != by_layout_.end() && found->second.expired()) by_layout_.erase(found);
-    };
-    Names shared(new FieldNames(std::move(names)), release);
-    const std::lock_guard lock(mutex_);
-    by_layout_[layout] = shared;
-    return shared;
-  }
-
- private:
-  using Key = std::weak_ptr<const Layout>;
-
-  std::mutex mutex_;
-  std::map<Key, std::weak_ptr<const FieldNames>, std::owner_less<>> by_layout_;
-};
 
 }  // namespace
 
@@ -98,10 +58,13 @@ uint64_t FieldNames::memory() const {
 
 StatusOr<Log> Log::Open(ByteSourcePtr source, LayoutPtr layout) {
   ASSIGN_OR_RETURN(Details details, Details::Parse(*layout));
-  NamesInUse::Names names = details.names ? NamesInUse::Get().Find(layout) : NumberedNames();
+  // Every query and every minute of a log has a renderer, and all share one copy of its names.
+  std::shared_ptr<const FieldNames> names =
+      details.names ? layout->parsed_details.Find<FieldNames>() : NumberedNames();
   if (details.names && names == nullptr) {
     RETURN_IF_ERROR(CheckSizeAsJson(*details.names));
-    names = NamesInUse::Get().Add(layout, *std::move(details.names));
+    names = std::make_shared<const FieldNames>(*std::move(details.names));
+    layout->parsed_details.Share(names);
   }
   const bool ordered = std::ranges::is_sorted(layout->frames, {}, &Frame::tag);
   return Log{std::move(source),         std::move(layout), details.header_size, details.recovered,

@@ -22,7 +22,7 @@ struct TimeSpan {
 };
 
 // Field names, prepared for printing.
-class FieldNames {
+class FieldNames final : public ParsedDetails {
  public:
   struct Key {
     uint32_t offset;  // in json_keys()

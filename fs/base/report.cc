@@ -3,30 +3,27 @@
 #include <syslog.h>
 #include <unistd.h>
 
-#include <atomic>
-
 #include "cache/base/posix.h"
 #include "formats/core/text.h"
 
 namespace framefs {
-namespace {
-
-std::atomic<bool> to_syslog = false;
-
-}  // namespace
 
 void Report(absl::string_view message) {
-  const std::string line = Printable(message);
-  if (to_syslog) {
-    syslog(LOG_WARNING, "%s", line.c_str());
+  WriteAll(STDERR_FILENO, AsBytes(absl::StrCat("framefs: ", Printable(message), "\n")))
+      .IgnoreError();
+}
+
+void DaemonLog::Report(absl::string_view message) const {
+  if (uses_syslog_) {
+    syslog(LOG_WARNING, "%s", Printable(message).c_str());
   } else {
-    WriteAll(STDERR_FILENO, AsBytes(absl::StrCat("framefs: ", line, "\n"))).IgnoreError();
+    framefs::Report(message);
   }
 }
 
-void ReportToSyslog() {
+void DaemonLog::SwitchToSyslog() {
   openlog("framefs", LOG_PID, LOG_DAEMON);
-  to_syslog = true;
+  uses_syslog_ = true;
 }
 
 }  // namespace framefs

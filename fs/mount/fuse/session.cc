@@ -102,10 +102,10 @@ Receivers ReceiversFor(const Engine& engine, const FileStat& root) {
 }
 
 Status Serve(fuse_session* session, Server& server, Notifier& notifier, Receivers receivers,
-             bool foreground) {
+             DaemonLog& log, bool foreground) {
   if (fuse_daemonize(foreground ? 1 : 0) != 0)
     return ErrorAt(FromErrno(), "cannot start the daemon");
-  if (!foreground) ReportToSyslog();
+  if (!foreground) log.SwitchToSyslog();
   Status status;
   try {
     notifier.Start(session);
@@ -115,6 +115,8 @@ Status Serve(fuse_session* session, Server& server, Notifier& notifier, Receiver
     status = absl::UnavailableError(absl::StrCat("cannot start a thread: ", error.what()));
   }
   server.Stop();
+  // The caller reports a failure on standard error, which nobody reads any more.
+  if (!status.ok() && !foreground) log.Report(status.message());
   return status;
 }
 
@@ -126,12 +128,14 @@ Status RunMount(const std::string& source, const std::string& mount_point, Optio
   if (!paths.is_mounted_already) RETURN_IF_ERROR(CheckFuseDevice());
   options.hides_privileges = paths.is_mounted_already;
   options.engine.watches_writers = true;
-  Engine engine(std::move(paths.root), paths.root_path, options.engine, Report);
+  DaemonLog log;
+  Engine engine(std::move(paths.root), paths.root_path, options.engine,
+                [&log](absl::string_view warning) { log.Report(warning); });
   ASSIGN_OR_RETURN(const FileStat root, engine.tree.Stat(""));
   ASSIGN_OR_RETURN(MountEntry top, RootEntry(engine, paths));
   if (!paths.followed.empty()) engine.tree.root().Follow(paths.followed);
   Notifier notifier;
-  MountState state(engine, options, notifier, std::move(top), paths.only_file);
+  MountState state(engine, options, notifier, log, std::move(top), paths.only_file);
   Server server(state, notifier);
   HoldEndingSignals();
   ASSIGN_OR_RETURN(const Session session, Mount(server, options, paths));
@@ -139,7 +143,8 @@ Status RunMount(const std::string& source, const std::string& mount_point, Optio
     server.RefuseLinks();
   engine.index_store.CheckWritable();  // while there still is a terminal to warn on
   HideFromItself(engine.tree.root(), paths, root.device);
-  Status status = Serve(session.get(), server, notifier, ReceiversFor(engine, root), foreground);
+  Status status =
+      Serve(session.get(), server, notifier, ReceiversFor(engine, root), log, foreground);
   fuse_session_unmount(session.get());
   // Only now, since the way to index_dir may have led through the mount, which no longer answers.
   SaveAllStreamIndexes(engine);

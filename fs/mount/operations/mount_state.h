@@ -16,13 +16,14 @@ namespace framefs {
 // Thread-safe, as each of its parts is.
 struct MountState {
   // `root` is a folder, or the one file that is mounted on another.
-  MountState(Engine& its_engine, Options its_options, KernelCache& its_kernel, MountEntry root,
-             const std::optional<std::string>& only_file)
+  MountState(Engine& its_engine, Options its_options, KernelCache& its_kernel, const DaemonLog& log,
+             MountEntry root, const std::optional<std::string>& only_file)
       : engine(its_engine),
         options(std::move(its_options)),
         kernel(its_kernel),
         names(engine, only_file),
         nodes(std::move(root)),
+        errors(log),
         queries(engine, options.time_fields, only_file.value_or("")) {}
 
   Engine& engine;
