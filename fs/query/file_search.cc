@@ -22,8 +22,7 @@ class FileSearch::FillCall final : private LineSearch::Receiver {
         enough_(limits.enough),
         frames_at_once_(limits.has_spare_cores ? 2 * engine.options.threads : 1),
         is_later_turn_(search.file_.has_value()),
-        is_resuming_(search.resume_at_ > 0),
-        had_started_over_before_(search.has_started_over_) {
+        is_resuming_(search.resume_at_ > 0) {
     container_.set_reads_ahead(limits.has_spare_cores);
   }
 
@@ -48,7 +47,7 @@ class FileSearch::FillCall final : private LineSearch::Receiver {
         RETURN_IF_ERROR(CheckEnd());
         return true;
       }
-      if (found() > 0 && !is_lengthened_ && frames_ == nullptr) break;
+      if (found() > 0 && !is_lengthened() && frames_ == nullptr) break;
     }
     if (!limits_.is_kept_open && search_.segment_ != nullptr) RETURN_IF_ERROR(DropSegmentPlan());
     return false;
@@ -74,12 +73,15 @@ class FileSearch::FillCall final : private LineSearch::Receiver {
     constexpr uint64_t kWorth = 16;
     if (is_resuming_ && stream_indexes_ != nullptr) {
       const uint64_t repeated = stream_indexes_->bytes_passed_over - passed_over_before_;
-      if (repeated > 0) search_.has_started_over_ = true;
-      if (had_started_over_before_) enough_ = std::max(enough_, kWorth * repeated);
-      is_lengthened_ = had_started_over_before_ && repeated > 0;
+      if (repeated > 0 && !has_started_over_) {
+        has_started_over_ = true;
+        ++search_.calls_that_started_over_;
+      }
+      if (is_lengthened()) enough_ = std::max(enough_, kWorth * repeated);
     }
     return found() >= enough_;
   }
+  bool is_lengthened() const { return has_started_over_ && search_.calls_that_started_over_ > 1; }
 
   // Learns the facts of the file. False if none of it is to be read.
   StatusOr<bool> Begin() {
@@ -356,8 +358,7 @@ class FileSearch::FillCall final : private LineSearch::Receiver {
   uint64_t groups_read_ = 0;
   const bool is_later_turn_;
   bool is_resuming_;  // it reads on where the last call has stopped, and has skipped nothing
-  const bool had_started_over_before_;
-  bool is_lengthened_ = false;
+  bool has_started_over_ = false;  // it has had to decode earlier bytes again
   std::shared_ptr<StreamIndexes> stream_indexes_;
   uint64_t passed_over_before_ = 0;
 };

@@ -58,8 +58,8 @@ class FileSearch {
   std::unique_ptr<SegmentPlan> segment_;  // that is being searched
   uint64_t next_group_ = 0;               // in that segment
   uint64_t next_segment_ = 0;
-  uint64_t resume_at_ = 0;         // the start of the first line that the last call has left, or 0
-  bool has_started_over_ = false;  // some call has had to decode earlier bytes again
+  uint64_t resume_at_ = 0;  // the start of the first line that the last call has left, or 0
+  uint32_t calls_that_started_over_ = 0;  // which have had to decode earlier bytes again
   bool has_ended_ = false;
 
   FileKind kind_ = FileKind::kRecords;

@@ -35,7 +35,6 @@ bool IsPublic(const SourceTree& tree, const std::string& source) {
 
 void NextFileGuesser::OnAskedForSize(const std::string& source, AllowedFiles files) {
   constexpr size_t kFilesAhead = 20;
-  if (!mount_.engine.tree.latency().IsAnySlow()) return;
   const size_t slot = SlotOf(source);
   MutexLock lock(mutex_);
   const bool reads_what_it_sizes = sized_[slot].last_used == read_through_[slot].last_used;

@@ -20,8 +20,8 @@ class NextFileGuesser {
 
   explicit NextFileGuesser(MountState& mount) : mount_(mount) {}
 
-  // On a slow source, opens and indexes the next files side by side. If the caller reads what it
-  // has sized, their bytes are fetched first.
+  // Only for a slow source. It opens and indexes the next files side by side. If the caller reads
+  // what it has sized, their bytes are fetched first.
   void OnAskedForSize(const std::string& source, AllowedFiles files);
   // Decodes the start of the next file. On a slow source, also fetches a few more.
   void OnReadThrough(const std::string& source, AllowedFiles files);
