@@ -31,7 +31,7 @@ void TestSources::Restart() {
 StatusOr<std::unique_ptr<OpenContainer>> TestSources::Open(const std::string& name,
                                                            WorkAllowance allowance) {
   Input input;
-  input.target.source = name;
+  input.entry.source = name;
   input.requester = {.lookups = {std::make_shared<ContentHashLookup>(engine_->tree, "")},
                      .allowance = allowance};
   return OpenInput(*engine_, input, NamingGeneration::kLatest);
