@@ -27,13 +27,6 @@ StatusOr<std::unique_ptr<OpenContainer>> OpenContainer::Open(Engine& engine,
   return std::make_unique<OpenContainer>(engine, std::move(version), std::move(requester));
 }
 
-// The next file of the folder is likely to want the same sibling, such as a catalog. So that counts
-// as used last, and stays in memory however large it is.
-OpenContainer::~OpenContainer() {
-  engine_.versions.UpdateMemoryCharge(*version_);
-  if (last_sibling_ != nullptr) engine_.versions.UpdateMemoryCharge(*last_sibling_);
-}
-
 StatusOr<LayoutPtr> OpenContainer::GetLayout(ViewFeeder* feeder) {
   return version_->layout.Get(
       work_, [&] { return Indexer(engine_, *version_, work_, feeder).BuildLayout(); });
@@ -266,7 +259,8 @@ Status OpenContainer::ForEach(size_t count, WorkspaceTask task) {
 StatusOr<std::unique_ptr<Container>> OpenContainer::OpenSibling(absl::string_view name) {
   ASSIGN_OR_RETURN(std::unique_ptr<OpenContainer> other,
                    Open(engine_, JoinPath(FolderOf(version_->path()), name), requester_));
-  last_sibling_ = other->version();
+  // A sibling with no view of its own is a catalog, which the next file will want too.
+  if (!other->has_view()) engine_.versions.KeepAsCatalog(other->version());
   return other;
 }
 

@@ -31,7 +31,7 @@ class OpenContainer final : public Container {
         version_(std::move(version)),
         requester_(std::move(requester)),
         work_(requester_.allowance) {}
-  ~OpenContainer() override;
+  ~OpenContainer() override { engine_.versions.UpdateMemoryCharge(*version_); }
 
   // NotFound if the file is no container.
   static StatusOr<std::unique_ptr<OpenContainer>> Open(Engine& engine, const std::string& path,
@@ -107,7 +107,6 @@ class OpenContainer final : public Container {
   WorkCounter work_;
   SourceSet other_sources_;
   std::vector<std::shared_ptr<SourceInode>> other_files_;
-  IndexedVersionPtr last_sibling_;  // null until OpenSibling has given one
   bool reads_ahead_ = true;
 };
 

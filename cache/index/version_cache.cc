@@ -6,8 +6,13 @@ namespace framefs {
 
 IndexedVersionPtr VersionCache::Latest(const Key& key) {
   const MutexLock lock(mutex_);
-  const IndexedVersionPtr* const found = versions_.Use(key);
-  return found == nullptr ? nullptr : *found;
+  if (const IndexedVersionPtr* const found = versions_.Use(key)) return *found;
+  return catalog_ != nullptr && KeyOf(*catalog_) == key ? catalog_ : nullptr;
+}
+
+void VersionCache::KeepAsCatalog(IndexedVersionPtr version) {
+  const MutexLock lock(mutex_);
+  catalog_.swap(version);  // the one before it is freed outside the lock
 }
 
 // A writer that appends has no mapping, and its close says nothing.

@@ -43,6 +43,8 @@ class VersionCache {
   // earlier bytes under its later hash of attributes, so what it has saved is then dropped and made
   // again.
   void SuspectOldIndex(IndexedVersion& version);
+  // The last version that this is given stays in memory, however large it is.
+  void KeepAsCatalog(IndexedVersionPtr version);
   // To be called when a version has learnt something.
   void UpdateMemoryCharge(IndexedVersion& version);
   std::vector<IndexedVersionPtr> WithUnsavedStreamIndexes();
@@ -69,6 +71,7 @@ class VersionCache {
   std::atomic<uint64_t> last_serial_ = 0;
   Mutex mutex_;
   Versions versions_ ABSL_GUARDED_BY(mutex_);
+  IndexedVersionPtr catalog_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace framefs

@@ -33,12 +33,6 @@ std::string ListEntryOffsets(absl::string_view details) {
   return offsets;
 }
 
-CatalogEntry EntryAt(absl::string_view details, absl::string_view offsets, size_t index) {
-  ByteReader entries(details);
-  entries.Take(LoadLe<uint32_t>(&AsBytes(offsets)[index * sizeof(uint32_t)]));
-  return TakeEntry(entries);
-}
-
 void CheckLink(const CatalogEntry* previous, const CatalogEntry& entry, Findings& findings) {
   const std::string name = BundleFileName(entry.number);
   if (previous != nullptr && previous->number + 1 != entry.number) {
@@ -121,16 +115,20 @@ StatusOr<CatalogEntry> FindCatalogEntry(Container& bundle, uint64_t number) {
     return ListEntryOffsets(layout->details);
   }));
   const size_t count = offsets->size() / sizeof(uint32_t);
+  const auto entries_from = [&](size_t index) {
+    ByteReader entries(layout->details);
+    entries.Take(LoadLe<uint32_t>(&AsBytes(*offsets)[index * sizeof(uint32_t)]));
+    return entries;
+  };
+  const auto number_at = [&](size_t index) { return entries_from(index).Le<uint64_t>(); };
   size_t lower_count = 0;  // of entries with a lower number
   for (size_t stride = std::bit_floor(count); stride > 0; stride /= 2) {
     const size_t tried = lower_count + stride;
-    if (tried <= count && EntryAt(layout->details, *offsets, tried - 1).number < number)
-      lower_count = tried;
+    if (tried <= count && number_at(tried - 1) < number) lower_count = tried;
   }
-  if (lower_count == count) return NoSuchName();
-  CatalogEntry entry = EntryAt(layout->details, *offsets, lower_count);
-  if (entry.number != number) return NoSuchName();
-  return entry;
+  if (lower_count == count || number_at(lower_count) != number) return NoSuchName();
+  ByteReader found = entries_from(lower_count);
+  return TakeEntry(found);
 }
 
 }  // namespace bundle

@@ -35,18 +35,22 @@ TEST_F(HostileFiles, VerifyListsOnlyTheFirstProblems) {
   EXPECT_HAS(report, "the number of problems is 5000, over the limit");
 }
 
-// With a walk over the catalog for each bundle, this does not end for a quarter of an hour.
+// It would not if each bundle walked over the catalog, or copied the entries that it passes.
 TEST_F(HostileFiles, VerifyOfManyBundlesWithAHugeCatalogEnds) {
-  constexpr int kBundles = kMemoryIsMeasurable ? 20'000 : 200;
-  const std::string entry = R"({"bundle_number":0},)";
-  Put("plc_bundles.json",
-      absl::StrCat(R"({"bundles":[)", Repeated(entry, entry.size() * 100 * kBundles),
-                   R"({"bundle_number":1}]})"));
+  constexpr size_t kBundles = kMemoryIsMeasurable ? 20'000 : 200;
   const std::string bundle = ZstdFrame("text");
-  for (int i = 0; i < kBundles; ++i)
+  for (size_t i = 0; i < kBundles; ++i)
     WriteFile(InSource(absl::StrCat(100'000 + i, ".jsonl.zst")), bundle);
-  EXPECT_EQ(Output("cd src; timeout 120 framefs verify -o index_dir=../idx *.zst | grep -c ': ok'"),
-            absl::StrCat(kBundles, "\n"));
+  const std::string entry = R"({"bundle_number":0},)";
+  const std::string many_entries = Repeated(entry, entry.size() * 100 * kBundles);
+  const std::string long_entry =
+      absl::StrCat(R"({"bundle_number":2,"parent":")", std::string(3000 * kBundles, 'p'), R"("},)");
+  for (const std::string& entries : {many_entries, long_entry}) {
+    Put("plc_bundles.json", absl::StrCat(R"({"bundles":[)", entries, R"({"bundle_number":1}]})"));
+    EXPECT_EQ(
+        Output("cd src; timeout 120 framefs verify -o index_dir=../idx *.zst | grep -c ': ok'"),
+        absl::StrCat(kBundles, "\n"));
+  }
 }
 
 TEST_F(HostileFiles, AutomergeRunsOfLongValuesMeetALimit) {

@@ -209,6 +209,8 @@ TEST(BundleVerification, LargeCatalogIsReadOnceForAllItsBundles) {
     const std::string name = absl::StrCat("00000", number, ".jsonl.zst");
     sources.Put(name, ZstdFrame("text"));
     EXPECT_TRUE(sources.Verify(name).passed());
+    for (const char* other : {"a.zst", "b.zst"})
+      EXPECT_EQ(sources.TextOf(other, ZstdFrame("x")), "x");
   }
   EXPECT_LT(sources.engine().stats.bytes_read.value(), 2 * catalog.size());
 }
