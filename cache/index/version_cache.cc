@@ -67,9 +67,10 @@ StatusOr<IndexedVersionPtr> VersionCache::Follow(const IndexedVersionPtr& shorte
 }
 
 StatusOr<IndexedVersionPtr> VersionCache::WithGrowthVerified(const IndexedVersionPtr& version,
+                                                             WorkAllowance allowance,
                                                              DecoderLimits& limits) {
   if (!version->has_predecessor()) return version;
-  WorkCounter work(WorkAllowance::Unlimited());
+  WorkCounter work(allowance);
   ASSIGN_OR_RETURN(const IndexedVersionPtr fresh,
                    version->without_predecessor.Get(work, [&]() -> StatusOr<IndexedVersionPtr> {
                      ASSIGN_OR_RETURN(const bool is_proven,

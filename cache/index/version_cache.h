@@ -30,7 +30,7 @@ class VersionCache {
   // inherits nothing. This reads the file once, and is for answers in which an old byte would go
   // unnoticed.
   StatusOr<IndexedVersionPtr> WithGrowthVerified(const IndexedVersionPtr& version,
-                                                 DecoderLimits& limits);
+                                                 WorkAllowance allowance, DecoderLimits& limits);
   // The document that a store's folder holds now.
   StatusOr<IndexedVersionPtr> OpenFolderOfParts(const std::string& folder,
                                                 const FormatDetector& detector,

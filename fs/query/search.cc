@@ -210,7 +210,7 @@ class QueryPass {
         const IndexedVersionPtr version,
         OpenForSearch(engine_, scope_.files[order_[i]], i < kMostKeptOpen ? kKeep : kDoNotKeep));
     // A file that seems to have grown may have been written anew, with an old line changed.
-    return engine_.versions.WithGrowthVerified(version, limits);
+    return engine_.versions.WithGrowthVerified(version, plan_.allowance, limits);
   }
 
   void KeepOpenOrClose(size_t i, const FileSearch& search,

@@ -112,6 +112,17 @@ TEST_F(Bounds, JoinedXzStreamsWithABreakAreReadInLinearTime) {
   EXPECT_LT(costs[1], 6 * costs[0]);
 }
 
+TEST_F(Bounds, ConcurrentAbandonedVerificationsKeepNoThreads) {
+  // It takes minutes to hash.
+  Put("000001.jsonl.zst", ZstdZeros(300 * kGiB, true));
+  Put("plc_bundles.json", R"({"bundles":[{"bundle_number":1,"content_hash":"00"}]})");
+  Put("small.zst", ZstdFrame("text"));
+  Mount("verify");
+  EXPECT_EQ(StatOf("000001.jsonl").st_size, 300 * kGiB);
+  Run("for i in $(seq 140); do timeout 0.03 cat mnt/000001.jsonl; done");
+  EXPECT_EQ(Output("timeout 60 cat mnt/small"), "text");
+}
+
 TEST_F(Bounds, FindFreesWhatItHasPrinted) {
   Put("0.zst", ZstdFrame(TimedLines(8000)));
   EXPECT_EQ(

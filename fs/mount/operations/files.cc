@@ -80,9 +80,8 @@ Outcome<ServedFilePtr> FileOpener::MakeFresh(const Node& node,
   for (const auto& file : served_file->inodes)
     RETURN_IF_ERROR(file->Descriptor(caller.allowance).status());
   if (verifies) {
-    OpenContainer container(mount_.engine, served_file->version,
-                            {.lookups = {mount_.content_hash_lookup}});
-    RETURN_IF_ERROR(VerifyOnce(container, entry.extra));
+    RETURN_IF_ERROR(
+        VerifyOnce(*ContainerFor(mount_, entry, served_file->version, caller), entry.extra));
   }
   return served_file;
 }

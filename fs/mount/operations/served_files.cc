@@ -18,21 +18,6 @@ RemarkSink RemarkSinkFor(MountState& mount, const MountEntry& entry) {
   };
 }
 
-std::unique_ptr<OpenContainer> ContainerFor(MountState& mount, const MountEntry& entry,
-                                            IndexedVersionPtr version, const Caller& caller) {
-  Requester requester{.lookups = {mount.content_hash_lookup},
-                      .allowance = caller.allowance,
-                      .remark = RemarkSinkFor(mount, entry)};
-  // Of several copies of a xorb, only one may pass the check of rights.
-  if (caller.credentials && entry.format->has_sources_by_hash()) {
-    const auto access = std::make_shared<AccessCheck>(mount.engine.tree, caller.credentials);
-    requester.may_use = [access](const std::string& path) {
-      return !absl::IsPermissionDenied(access->CheckMayReachAndRead(path).status());
-    };
-  }
-  return std::make_unique<OpenContainer>(mount.engine, std::move(version), std::move(requester));
-}
-
 StatusOr<ServedFile> ServedFileOf(MountState& mount, const MountEntry& entry, DetectedFile detected,
                                   OpenContainer& container) {
   const IndexedVersionPtr& version = container.version();
@@ -95,6 +80,21 @@ void SwitchToLonger(MountState& mount, Node& node, const ServedFile& shorter,
 }
 
 }  // namespace
+
+std::unique_ptr<OpenContainer> ContainerFor(MountState& mount, const MountEntry& entry,
+                                            IndexedVersionPtr version, const Caller& caller) {
+  Requester requester{.lookups = {mount.content_hash_lookup},
+                      .allowance = caller.allowance,
+                      .remark = RemarkSinkFor(mount, entry)};
+  // Of several copies of a xorb, only one may pass the check of rights.
+  if (caller.credentials && entry.format->has_sources_by_hash()) {
+    const auto access = std::make_shared<AccessCheck>(mount.engine.tree, caller.credentials);
+    requester.may_use = [access](const std::string& path) {
+      return !absl::IsPermissionDenied(access->CheckMayReachAndRead(path).status());
+    };
+  }
+  return std::make_unique<OpenContainer>(mount.engine, std::move(version), std::move(requester));
+}
 
 bool MayBeQuick(const MountState& mount, const MountEntry& entry, const FileStat& source) {
   if (entry.is_stored() || entry.kind == EntryKind::kStatusFile) return true;

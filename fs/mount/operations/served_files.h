@@ -10,7 +10,10 @@ namespace framefs {
 // Whether a request thread may try to make it.
 bool MayBeQuick(const MountState& mount, const MountEntry& entry, const FileStat& source);
 
-// For the caller, on the version that `detected` describes or a later one.
+// It works only while the caller waits, and uses no other file that the caller may not read.
+std::unique_ptr<OpenContainer> ContainerFor(MountState& mount, const MountEntry& entry,
+                                            IndexedVersionPtr version, const Caller& caller);
+// The same, on the version that `detected` describes or a later one.
 StatusOr<std::unique_ptr<OpenContainer>> OpenFor(MountState& mount, const MountEntry& entry,
                                                  const DetectedFile& detected,
                                                  const Caller& caller);
