@@ -257,8 +257,9 @@ Status OpenContainer::ForEach(size_t count, WorkspaceTask task) {
 }
 
 StatusOr<std::unique_ptr<Container>> OpenContainer::OpenSibling(absl::string_view name) {
-  ASSIGN_OR_RETURN(std::unique_ptr<OpenContainer> other,
-                   Open(engine_, JoinPath(FolderOf(version_->path()), name), requester_));
+  const std::string path = JoinPath(FolderOf(version_->path()), name);
+  if (requester_.may_use && !requester_.may_use(path)) return NoSuchName();
+  ASSIGN_OR_RETURN(std::unique_ptr<OpenContainer> other, Open(engine_, path, requester_));
   // A sibling with no view of its own is a catalog, which the next file will want too.
   if (!other->has_view()) engine_.versions.KeepAsCatalog(other->version());
   return other;

@@ -69,6 +69,10 @@ class Bundle final : public stream::StreamFormat {
     return VerifyBundle(container, Scope::kWholeFileHashes, findings);
   }
 
+  StatusOr<std::string> HashesStatedElsewhere(Container& container) const override {
+    return HashesInCatalog(container);
+  }
+
   StatusOr<ExtraKind> ClassifyExtra(ExtraPath path) const override {
     if (path[0] != kOpsFolder || path.size() > 2) return NoSuchName();
     if (path.size() == 1) return ExtraKind::kFolder;

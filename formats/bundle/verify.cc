@@ -20,6 +20,12 @@ StatusOr<T> OrEmpty(StatusOr<T> result, const char* what, Findings& findings) {
   return T();
 }
 
+StatusOr<CatalogEntry> CatalogEntryOrEmpty(Container& container, Findings& findings) {
+  const std::optional<uint64_t> number = BundleNumberOf(container.name());
+  if (!number) return CatalogEntry();
+  return OrEmpty(FindCatalogEntry(container, *number), kCatalogName, findings);
+}
+
 Status NoteFrameChecksums(const ByteSource& source, const Layout& layout, Findings& findings) {
   HeaderReader reader(source);
   size_t unchecked = 0;
@@ -74,9 +80,7 @@ Status VerifyBundle(Container& container, Scope scope, Findings& findings) {
   if (number && absl::IsDataLoss(read.status()))
     findings.AddProblem(ErrorAt(read.status(), "metadata"));
   ASSIGN_OR_RETURN(const Metadata metadata, OrEmpty(std::move(read), "the metadata", findings));
-  ASSIGN_OR_RETURN(const CatalogEntry listed,
-                   OrEmpty(number ? FindCatalogEntry(container, *number) : NoSuchName(),
-                           kCatalogName, findings));
+  ASSIGN_OR_RETURN(const CatalogEntry listed, CatalogEntryOrEmpty(container, findings));
   const std::string content_hash = metadata.content_hash.value_or("");
   const bool has_content_hash = !content_hash.empty() || !listed.content_hash.empty();
 
@@ -103,6 +107,16 @@ Status VerifyBundle(Container& container, Scope scope, Findings& findings) {
     findings.Compare("parent in plc_bundles.json", listed.parent, *metadata.parent_hash);
   }
   return OkStatus();
+}
+
+StatusOr<std::string> HashesInCatalog(Container& container) {
+  Findings ignored;
+  ASSIGN_OR_RETURN(const CatalogEntry listed, CatalogEntryOrEmpty(container, ignored));
+  std::string joined;
+  for (const std::string* hash :
+       {&listed.hash, &listed.parent, &listed.content_hash, &listed.compressed_hash})
+    AppendSized(joined, *hash);
+  return joined;
 }
 
 }  // namespace framefs::bundle

@@ -11,5 +11,7 @@ enum class Scope {
 };
 
 Status VerifyBundle(Container& container, Scope scope, Findings& findings);
+// All that VerifyBundle would take from the catalog, joined.
+StatusOr<std::string> HashesInCatalog(Container& container);
 
 }  // namespace framefs::bundle

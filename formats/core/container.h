@@ -49,7 +49,8 @@ class Container {
   // Runs `task` for 0 to count - 1, on several threads at once, up to the first failure.
   virtual Status ForEach(size_t count, WorkspaceTask task) = 0;
 
-  // The container of that name in the same folder. NotFound if there is none.
+  // The container of that name in the same folder. NotFound if there is none, or if the caller may
+  // not read it.
   virtual StatusOr<std::unique_ptr<Container>> OpenSibling(absl::string_view name) = 0;
   // A container anywhere in the tree whose Format::ContentHashInName is `key`. NotFound if there is
   // none, and PermissionDenied if the caller may not read it. It becomes one of the sources of the

@@ -151,6 +151,9 @@ class Format {
   virtual Status Verify(Container& container, Findings& findings) const = 0;
   // Checks the whole-file hashes behind the view (an empty path) or an extra.
   virtual Status VerifyForOpen(Container& container, ExtraPath path, Findings& findings) const;
+  // What other files state about this one, as any text. VerifyForOpen's verdict holds only while
+  // this stays the same.
+  virtual StatusOr<std::string> HashesStatedElsewhere(Container& /*container*/) const { return ""; }
 
   // Judges a path by its spelling alone: NotFound, or InvalidArgument with the reason, if no file
   // of this format has it. The calls below get only paths that passed, and may yet say NotFound.

@@ -2,6 +2,7 @@
 
 #include <absl/strings/str_join.h>
 
+#include "cache/base/stable_hash.h"
 #include "formats/table.h"
 #include "fs/extras/info.h"
 #include "fs/query/file_kind.h"
@@ -168,8 +169,10 @@ Status VerifyOnce(OpenContainer& container, ExtraPath path) {
     if (!findings.problems.empty()) return Damage(findings.problems[0].message);
     return true;
   };
+  ASSIGN_OR_RETURN(const std::string stated, container.format().HashesStatedElsewhere(container));
+  const std::string name = absl::StrCat(StableHash(stated).Bits64(), "/", absl::StrJoin(path, "/"));
   return container.version()
-      ->verified.Named(absl::StrJoin(path, "/"), kMostRemembered)
+      ->verified.Named(name, kMostRemembered)
       ->Get(container.work(), verify)
       .status();
 }

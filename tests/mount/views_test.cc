@@ -129,6 +129,21 @@ TEST_F(Views, VerifyOptionFailsTheOpenOfAFileWithAWrongHash) {
   EXPECT_EQ(ErrorOf("good"), 0);
 }
 
+TEST_F(Views, VerifyOptionFollowsTheCatalogAndUsesItOnlyForItsReaders) {
+  const Fixture bundle = Zstd({"text\n"});
+  const std::string wrong_catalog = Catalog({Zstd({"other\n"})}) + std::string(kMiB, ' ');
+  Put("000001.jsonl.zst", bundle.file);
+  Put("plc_bundles.json", wrong_catalog);
+  Output("chmod -R a+rX src; chmod 600 src/plc_bundles.json");
+  Mount("verify,allow_other");
+  EXPECT_EQ(Output(kAsNobody + std::string("cat mnt/000001.jsonl")), bundle.view);
+  EXPECT_LT(Counted("bytes_read"), 64 * kKiB);
+  // The kernel tells the daemon of a close only later, and an open file is not verified again.
+  EXPECT_TRUE(Eventually([&] { return ErrorOf("000001.jsonl") == EIO; }));
+  Put("plc_bundles.json", Catalog({bundle}));
+  EXPECT_TRUE(Eventually([&] { return ErrorOf("000001.jsonl") == 0; }));
+}
+
 TEST_F(Views, ExtrasAreUnlistedButCanBeEntered) {
   PutSamples();
   Mount();

@@ -86,8 +86,9 @@ std::unique_ptr<OpenContainer> ContainerFor(MountState& mount, const MountEntry&
   Requester requester{.lookups = {mount.content_hash_lookup},
                       .allowance = caller.allowance,
                       .remark = RemarkSinkFor(mount, entry)};
-  // Of several copies of a xorb, only one may pass the check of rights.
-  if (caller.credentials && entry.format->has_sources_by_hash()) {
+  // Of several copies of a xorb, only one may pass the check of rights. A catalog is no source of
+  // any byte, so that check does not know it.
+  if (caller.credentials) {
     const auto access = std::make_shared<AccessCheck>(mount.engine.tree, caller.credentials);
     requester.may_use = [access](const std::string& path) {
       return !absl::IsPermissionDenied(access->CheckMayReachAndRead(path).status());
