@@ -19,7 +19,8 @@ class Finder : private CommandBase {
  public:
   Finder(const std::vector<std::string>& paths, const Options& options, ExitCode failure)
       : CommandBase(options.engine, failure), failure_(failure), time_fields_(options.time_fields) {
-    for (const std::string& path : paths) Note(path, Add(Locate(engine_, path)));
+    NameResolver names(engine_, std::nullopt);
+    for (const std::string& path : paths) Note(path, Add(Locate(engine_, names, path)));
     uint64_t total = 0;
     for (const SearchScope::File& file : scope_.files) total += file.stat.size;
     console_.StartBar(true, total, engine_.stats.bytes_read).StartPass(total);

@@ -10,7 +10,6 @@
 
 #include "cache/base/path_steps.h"
 #include "formats/table.h"
-#include "fs/names/name_resolver.h"
 
 namespace framefs {
 namespace {
@@ -28,7 +27,7 @@ StatusOr<std::string> PathInTree(const std::string& argument) {
 }
 
 // A file that exists, or else a view of one, by any name that a mount has for it.
-Status LocateFile(Engine& engine, const std::string& argument, Input& input) {
+Status LocateFile(NameResolver& names, const std::string& argument, Input& input) {
   const std::filesystem::path given(argument);
   input.link_name = given.filename();
   StatusOr<std::string> path = PathInTree(argument);
@@ -38,7 +37,6 @@ Status LocateFile(Engine& engine, const std::string& argument, Input& input) {
   }
   ASSIGN_OR_RETURN(const std::string folder,
                    PathInTree(given.has_parent_path() ? given.parent_path() : "."));
-  NameResolver names(engine, std::nullopt);
   const StatusOr<ResolvedEntry> resolved =
       names.Resolve({.source = folder}, input.link_name, WorkAllowance::Unlimited());
   if (!resolved.ok())
@@ -57,13 +55,13 @@ Status LocateFile(Engine& engine, const std::string& argument, Input& input) {
 }
 
 // A real file wins over an extra of the same name.
-Input LocateFileOrExtra(Engine& engine, const std::string& path) {
+Input LocateFileOrExtra(NameResolver& names, const std::string& path) {
   Input input;
-  input.failure = LocateFile(engine, path, input);
+  input.failure = LocateFile(names, path, input);
   for (size_t sign = path.find("@/"); !input.failure.ok() && sign != std::string::npos;
        sign = path.find("@/", sign + 1)) {
     Input owner;
-    if (!LocateFile(engine, sign == 0 ? "." : path.substr(0, sign), owner).ok()) continue;
+    if (!LocateFile(names, sign == 0 ? "." : path.substr(0, sign), owner).ok()) continue;
     input = std::move(owner);
     input.entry.extra = absl::StrSplit(path.substr(sign + 2), '/', absl::SkipEmpty());
     std::erase(input.entry.extra, ".");
@@ -101,7 +99,7 @@ class Collector {
   Collector(Engine& engine, NamingGeneration latest) : engine_(engine), latest_(latest) {}
 
   void Add(const std::string& argument) {
-    Input input = Locate(engine_, argument);
+    Input input = Locate(engine_, names_, argument);
     if (input.failure.ok())
       input.requester =
           RequesterNear(input.is_folder ? input.entry.source : FolderOf(input.entry.source));
@@ -186,6 +184,7 @@ class Collector {
   }
 
   Engine& engine_;
+  NameResolver names_{engine_, std::nullopt};
   const NamingGeneration latest_;
   absl::flat_hash_map<std::string, std::shared_ptr<ContentHashLookup>> scopes_;
   std::string top_;
@@ -211,13 +210,13 @@ StatusOr<DetectedFile> IdentifyInput(Engine& engine, const Input& input, NamingG
   return detected;
 }
 
-Input Locate(Engine& engine, const std::string& argument) {
-  Input input = LocateFileOrExtra(engine, argument);
+Input Locate(Engine& engine, NameResolver& names, const std::string& argument) {
+  Input input = LocateFileOrExtra(names, argument);
   std::optional<std::string> path = argument;
   for (int links = 0; absl::IsNotFound(input.failure) && links < kMostLinksInAPath; ++links) {
     path = WithDanglingLinkFollowed(*path);
     if (!path) break;
-    input = LocateFileOrExtra(engine, *path);
+    input = LocateFileOrExtra(names, *path);
   }
   input.shown = argument;
   if (!input.failure.ok()) return input;

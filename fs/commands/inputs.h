@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "fs/names/mount_entry.h"
+#include "fs/names/name_resolver.h"
 
 namespace framefs {
 
@@ -29,8 +29,9 @@ struct Inputs {
   std::string first_left_out;
 };
 
-// A source's name or a view's, perhaps with `@/EXTRA`. A symlink is followed wherever it leads.
-Input Locate(Engine& engine, const std::string& argument);
+// A source's name or a view's, perhaps with `@/EXTRA`. A symlink is followed wherever it leads. All
+// arguments should share `names`, which keeps the listings of folders.
+Input Locate(Engine& engine, NameResolver& names, const std::string& argument);
 
 // Replaces each folder by what may be a container in it, in the order of names. There, only a
 // symlink with a container's name is followed.

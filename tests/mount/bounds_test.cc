@@ -123,6 +123,16 @@ TEST_F(Bounds, ConcurrentAbandonedVerificationsKeepNoThreads) {
   EXPECT_EQ(Output("timeout 60 cat mnt/small"), "text");
 }
 
+// It would not if each name listed the folder anew.
+TEST_F(Bounds, CatOfVeryManyViewNamesEnds) {
+  constexpr int kFiles = kMemoryIsMeasurable ? 30'000 : 300;
+  const std::string frame = ZstdFrame("x");
+  for (int i = 1; i <= kFiles; ++i) WriteFile(InSource(absl::StrCat(i, ".zst")), frame);
+  EXPECT_EQ(Output(absl::StrCat("cd src; timeout 120 framefs cat -o index_dir=../idx $(seq ",
+                                kFiles, ")")),
+            std::string(kFiles, 'x'));
+}
+
 TEST_F(Bounds, FindFreesWhatItHasPrinted) {
   Put("0.zst", ZstdFrame(TimedLines(8000)));
   EXPECT_EQ(
