@@ -1,6 +1,8 @@
 #include "fs/commands/find_command.h"
 
+#include <absl/container/flat_hash_map.h>
 #include <absl/strings/match.h>
+#include <absl/strings/strip.h>
 #include <unistd.h>
 
 #include "formats/core/text.h"
@@ -72,10 +74,15 @@ class Finder : private CommandBase {
   }
 
  private:
+  struct Argument {
+    std::string shown;  // as it was given
+    size_t number;
+  };
+
   Status Add(const Input& input) {
     RETURN_IF_ERROR(input.failure);
     if (!input.entry.extra.empty()) return Malformed("give a file or a folder, and then the terms");
-    shown_.emplace_back(input.entry.source, input.shown);
+    arguments_.emplace(input.entry.source, Argument{input.shown, arguments_.size()});
     if (input.is_folder) {
       scope_.AddFolder(engine_.tree, input.entry.source);
       return OkStatus();
@@ -86,14 +93,20 @@ class Finder : private CommandBase {
     return OkStatus();
   }
 
-  // As the user would write it.
+  // As the user would write it, by the first argument that leads there.
   std::string Shown(const std::string& path) const {
-    for (const auto& [top, shown] : shown_) {
-      if (path == top) return shown;
-      if (top.empty() || absl::StartsWith(path, top + "/"))
-        return JoinPath(shown, path.substr(top.empty() ? 0 : top.size() + 1));
+    std::string shown = "/" + path;
+    size_t first_number = arguments_.size();
+    for (absl::string_view top = path;; top = FolderOf(top)) {
+      const auto found = arguments_.find(top);
+      if (found != arguments_.end() && found->second.number < first_number) {
+        const Argument& argument = found->second;
+        first_number = argument.number;
+        const absl::string_view below = absl::StripPrefix(absl::StripPrefix(path, top), "/");
+        shown = below.empty() ? argument.shown : JoinPath(argument.shown, below);
+      }
+      if (top.empty()) return shown;
     }
-    return "/" + path;
   }
 
   std::string NameOf(size_t file) const { return Printable(Shown(scope_.files[file].path)); }
@@ -133,8 +146,7 @@ class Finder : private CommandBase {
   const std::vector<std::string> time_fields_;
 
   SearchScope scope_;
-  std::vector<std::pair<std::string, std::string>>
-      shown_;  // paths in the tree, and as they were given
+  absl::flat_hash_map<std::string, Argument> arguments_;  // by their paths in the tree
   std::string output_;
 };
 

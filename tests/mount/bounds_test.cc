@@ -123,14 +123,17 @@ TEST_F(Bounds, ConcurrentAbandonedVerificationsKeepNoThreads) {
   EXPECT_EQ(Output("timeout 60 cat mnt/small"), "text");
 }
 
-// It would not if each name listed the folder anew.
-TEST_F(Bounds, CatOfVeryManyViewNamesEnds) {
-  constexpr int kFiles = kMemoryIsMeasurable ? 30'000 : 300;
-  const std::string frame = ZstdFrame("x");
-  for (int i = 1; i <= kFiles; ++i) WriteFile(InSource(absl::StrCat(i, ".zst")), frame);
-  EXPECT_EQ(Output(absl::StrCat("cd src; timeout 120 framefs cat -o index_dir=../idx $(seq ",
-                                kFiles, ")")),
-            std::string(kFiles, 'x'));
+// They would not if each name listed the folder anew, or each match went through all the names.
+TEST_F(Bounds, CommandsWithVeryManyArgumentsEnd) {
+  constexpr size_t kFiles = kMemoryIsMeasurable ? 30'000 : 300;
+  constexpr size_t kLines = 50;
+  const std::string frame = ZstdFrame(Repeated("{\"k\":1}\n", 8 * kLines));
+  for (size_t i = 1; i <= kFiles; ++i) WriteFile(InSource(absl::StrCat(i, ".zst")), frame);
+  for (const char* command : {"cat $VIEWS", "find -H *.zst k=1"}) {
+    EXPECT_EQ(Output(absl::StrCat("cd src; VIEWS=$(seq ", kFiles, "); timeout 120 framefs ",
+                                  command, " -o index_size=0,index_dir=../idx | wc -l")),
+              absl::StrCat(kFiles * kLines, "\n"));
+  }
 }
 
 TEST_F(Bounds, FindFreesWhatItHasPrinted) {
