@@ -69,8 +69,9 @@ class Finder : private CommandBase {
     const StatusOr<SearchResult> result = Search(
         engine_, scope_, {.time_fields = time_fields_, .fields_to_index = fields},
         [](size_t, ByteSpan) { return OkStatus(); }, OkStatus);
-    if (engine_.index_store.failed_saves() > 0) console_.Fail(failure_);
-    return result.ok() ? Finish(*result, true) : GiveUp(result.status());
+    if (!result.ok()) return GiveUp(result.status());
+    if (engine_.index_store.failed_saves() > 0 || !result->all_filters_fit) console_.Fail(failure_);
+    return Finish(*result, true);
   }
 
  private:

@@ -162,6 +162,7 @@ class QueryPass {
     }
     for (const auto& [path, kind] : scope_.others) result.remarks.AddLeftOut(path, kind);
     if (const std::optional<uint64_t> needed = series_.CapacityNeeded()) {
+      result.all_filters_fit = false;
       result.remarks.AddHint(absl::StrCat(
           "the filters of this query do not all fit, so some files are read again each time; ",
           "-o index_size=", (*needed + kMiB - 1) / kMiB, "M would hold them"));

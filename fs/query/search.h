@@ -24,6 +24,7 @@ struct SearchResult {
   std::vector<size_t> searched;  // the scope's files that take part, in their MergeOrder
   std::vector<SearchScope::Failure> failures;
   Remarks remarks;
+  bool all_filters_fit = true;  // in index_size
 };
 
 // Is given the index of a file in the scope, and one of its lines with a newline. Calls may come

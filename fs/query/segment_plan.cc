@@ -15,6 +15,12 @@ void NoteField(size_t field, const query::FieldFilter& filter, LineStatistics& f
   if (filter.has_field()) facts.fields_seen |= LineStatistics::SetOf(field);
 }
 
+// A filesystem that compresses allocates little too, but has no holes.
+bool IsMostlyHoles(const IndexedVersion& version) {
+  const FileStat& stat = version.stat();
+  return stat.allocated < stat.size / 2 && version.source()->NextHole(0) < stat.size;
+}
+
 }  // namespace
 
 SegmentPlan::SegmentPlan(SearchPlan& plan, File file, uint64_t number,
@@ -181,13 +187,13 @@ Status SegmentPlan::SpillNewFilters() {
   return OkStatus();
 }
 
-// A hash lets filters outlive a rename or an append, but it reads the whole file, holes too. That
-// is in proportion only once most of the segment has been read.
+// A hash lets filters outlive a rename or an append, but it reads the whole file, holes too. A
+// query that has read most of one segment is taken to read most of the file anyway.
 SavedResults::Hashing SegmentPlan::HashingFor(const SegmentFilters& filters, File file) const {
   const auto groups_read = static_cast<uint64_t>(std::ranges::count_if(
       filters.groups, [](const SegmentFilters::Group& group) { return !group.filter.empty(); }));
   const bool is_worth_a_hash =
-      2 * groups_read > group_count_ && !file.container.version()->stat().is_sparse();
+      2 * groups_read > group_count_ && !IsMostlyHoles(*file.container.version());
   return is_worth_a_hash ? SavedResults::Hashing::kAlways
                          : SavedResults::Hashing::kIfMuchWasDecoded;
 }

@@ -100,6 +100,24 @@ TEST_F(SavedResultsInUse, FilterOutlivesARenameAndAnAppend) {
   }
 }
 
+TEST_F(SavedResultsInUse, FilterOfALogThatStartsWithASmallHoleOutlivesARename) {
+  Output("truncate -s 64K src/a.log");
+  AppendToFile(InSource("a.log"), Lines(0, 100'000));
+  Output("framefs index --field id -o index_dir=idx src; mv src/a.log src/a.log.1");
+  Mount();
+  EXPECT_EQ(Get("@/find/id=r100077.jsonl"), Lines(77, 78));
+  EXPECT_EQ(Counted("indexes_built"), 0);
+}
+
+TEST_F(SavedResultsInUse, IndexFailsIfTheFiltersDoNotAllFit) {
+  for (const char* name : {"a.log", "b.log", "c.log"}) Put(name, Lines(0, 100'000));
+  const std::string index = "framefs index --field id src -o index_dir=idx,index_size=";
+  const Ran tight = Run(index + "64K");
+  EXPECT_HAS(tight.output, "do not all fit");
+  EXPECT_EQ(tight.status, 1);
+  EXPECT_EQ(Run(index + "64M").status, 0);
+}
+
 TEST_F(SavedResultsInUse, ResultWithAMissingOrWrongDictionaryDoesNotOutliveItsCure) {
   WriteFile(top_ / "one", Lines(0, 20'000));
   WriteFile(top_ / "two", Lines(20'000, 40'000));
