@@ -104,51 +104,55 @@ IndexStore::IndexStore(std::string folder, Warner warn, std::optional<uint64_t> 
   if (is_enabled()) opened_ = OpenFolder();
 }
 
-IndexStore::Series::Series(IndexStore& store)
-    : store_(store), used_before_(store.bytes_used_), saves_before_(store.save_count_) {
-  const int64_t now = absl::GetCurrentTimeNanos();
-  store_.last_time_in_series_ = now;
-  store_.start_of_series_ = now;
-  ++store_.series_count_;
+IndexStore::QueryBudget::QueryBudget(IndexStore& store) : store_(store) {
+  const MutexLock lock(store_.mutex_);
+  store_.last_time_in_query_ = absl::GetCurrentTimeNanos();
+  usage_ = store_.usages_.emplace(store_.usages_.end());
 }
 
-uint64_t IndexStore::Series::bytes_used() const {
-  return static_cast<uint64_t>(std::max<int64_t>(store_.bytes_used_ - used_before_, 0));
+IndexStore::QueryBudget::~QueryBudget() {
+  const MutexLock lock(store_.mutex_);
+  store_.usages_.erase(usage_);
 }
 
-bool IndexStore::Series::HasRoomFor(uint64_t entry_count, uint64_t size) {
+bool IndexStore::QueryBudget::HasRoomFor(uint64_t entry_count, uint64_t size) {
   if (!store_.is_enabled()) return false;
   const uint64_t on_disk = size + entry_count * kDiskBlock;
-  if (bytes_used() + on_disk <= store_.kept_capacity()) return true;
+  const MutexLock lock(store_.mutex_);
+  if (usage_->bytes + on_disk <= store_.kept_capacity()) return true;
   bytes_refused_ += on_disk;
   return false;
 }
 
-std::optional<uint64_t> IndexStore::Series::CapacityNeeded() const {
-  const bool has_wanted_to_save = bytes_refused_ > 0 || store_.save_count_ > saves_before_;
-  const uint64_t wanted = bytes_used() + bytes_refused_;
+std::optional<uint64_t> IndexStore::QueryBudget::CapacityNeeded() const {
+  const MutexLock lock(store_.mutex_);
+  const bool has_wanted_to_save = bytes_refused_ > 0 || usage_->has_saved;
+  const uint64_t wanted = usage_->bytes + bytes_refused_;
   if (!has_wanted_to_save || wanted <= store_.kept_capacity()) return std::nullopt;
   return wanted + wanted / 4;
 }
 
-bool IndexStore::NoteUseInSeries(int fd) const {
-  if (series_count_ == 0) return false;
-  const timespec time = absl::ToTimespec(absl::FromUnixNanos(--last_time_in_series_));
+bool IndexStore::NoteUseInQuery(int fd) const {
+  MutexLock lock(mutex_);
+  if (usages_.empty()) return false;
+  const timespec time = absl::ToTimespec(absl::FromUnixNanos(--last_time_in_query_));
+  lock.Unlock();
   const std::array<timespec, 2> times = {time, time};
   return futimens(fd, times.data()) == 0;
 }
 
-// A query may come back to a file many times. The mtime tells so, and takes no memory per entry.
-uint64_t IndexStore::BytesCountedInSeries(const FileStat& entry) const {
-  const absl::Time used =
-      absl::FromUnixSeconds(entry.modified.seconds) + absl::Nanoseconds(entry.modified.nanoseconds);
-  const bool is_counted = used >= absl::FromUnixNanos(last_time_in_series_) &&
-                          used < absl::FromUnixNanos(start_of_series_);
-  return is_counted ? OnDisk(entry.size) : 0;
+void IndexStore::ChargeQueries(const Key& key, uint64_t file_size, Use use) const {
+  const MutexLock lock(mutex_);
+  for (Usage& usage : usages_) {
+    uint64_t& charged = usage.bytes_by_key[LoadLe<uint64_t>(key.data())];
+    usage.bytes = usage.bytes - charged + OnDisk(file_size);
+    charged = OnDisk(file_size);
+    if (use == Use::kSaved) usage.has_saved = true;
+  }
 }
 
 void IndexStore::NoteUse(const Fd& fd, const FileStat& stat) const {
-  if (NoteUseInSeries(fd.get())) return;
+  if (NoteUseInQuery(fd.get())) return;
   if (!stat.modified.IsWithin(timing::kIndexUseGranule)) futimens(fd.get(), nullptr);
 }
 
@@ -220,7 +224,7 @@ std::optional<IndexStore::Entry> IndexStore::Load(const Key& key) const {
       !ReadAt(fd.get(), stat.size - tail.size(), AsMutableBytes(tail)).ok()) {
     return std::nullopt;
   }
-  bytes_used_ += static_cast<int64_t>(OnDisk(stat.size) - BytesCountedInSeries(stat));
+  ChargeQueries(key, stat.size, Use::kLoaded);
   // Version 1 is judged by when it was written, which its mtime may be the only sign of.
   if (version != FormatVersion::k1) NoteUse(fd, stat);
   ByteSourcePtr payload = std::make_shared<FileRange>(std::move(fd), head.size(),
@@ -249,17 +253,16 @@ void IndexStore::Save(const Key& key, const Origin& origin, const ByteSource& pa
     ++failed_saves_;
     return WarnOnce(absl::ResourceExhaustedError("one of them is larger than index_size"));
   }
-  if (series_count_ > 0) {
-    const StatusOr<FileStat> replaced = StatAt(folder()->get(), FileNameOf(key).c_str());
-    if (replaced.ok()) bytes_used_ -= static_cast<int64_t>(BytesCountedInSeries(*replaced));
-  }
   Status status = Write(key, origin, payload, version);
   // The folder may have been deleted since it was opened.
   if (!status.ok()) {
     status = OpenFolder();
     if (status.ok()) status = Write(key, origin, payload, version);
   }
-  if (status.ok()) return NoteWritten(OnDisk(payload.size() + kHeaderRoom));
+  if (status.ok()) {
+    ChargeQueries(key, payload.size() + kHeaderRoom, Use::kSaved);
+    return NoteWritten(OnDisk(payload.size() + kHeaderRoom));
+  }
   ++failed_saves_;
   WarnOnce(status);
 }
@@ -273,10 +276,11 @@ StatusOr<uint64_t> IndexStore::AppendToRawFile(const Key& key, ByteSpan record) 
                      O_WRONLY | O_APPEND | O_CREAT | O_NOFOLLOW | O_NONBLOCK | O_CLOEXEC, 0600));
   if (!fd) return FromErrno();
   RETURN_IF_ERROR(WriteAll(fd.get(), record));
-  NoteUseInSeries(fd.get());
+  NoteUseInQuery(fd.get());
   const off_t end = lseek(fd.get(), 0, SEEK_CUR);
   if (end < 0) return FromErrno();
   const uint64_t place = static_cast<uint64_t>(end) - record.size();
+  ChargeQueries(key, static_cast<uint64_t>(end), Use::kSaved);
   NoteWritten(record.size() + (place == 0 ? kDiskBlock : 0));
   return place;
 }
@@ -299,8 +303,6 @@ bool IndexStore::ReserveTemporaryRoom(uint64_t bytes) {
 }
 
 void IndexStore::NoteWritten(uint64_t bytes) {
-  bytes_used_ += static_cast<int64_t>(bytes);
-  ++save_count_;
   if ((written_since_pruning_ += bytes) < capacity_ / 16) return;
   written_since_pruning_ = 0;
   Prune();
@@ -338,7 +340,7 @@ Status IndexStore::Write(const Key& key, const Origin& origin, const ByteSource&
     std::string tail;
     AppendLe(tail, checksum.value());
     RETURN_IF_ERROR(WriteAll(fd, AsBytes(tail)));
-    NoteUseInSeries(fd);
+    NoteUseInQuery(fd);
     return OkStatus();
   });
 }

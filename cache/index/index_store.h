@@ -4,10 +4,12 @@
 #include <array>
 #include <atomic>
 #include <functional>
+#include <list>
 #include <memory>
 #include <optional>
 #include <string>
 
+#include "absl/container/flat_hash_map.h"
 #include "cache/base/mutex.h"
 #include "cache/base/posix.h"
 #include "formats/core/byte_source.h"
@@ -17,6 +19,13 @@ namespace framefs {
 // Thread-safe, and safe with other processes and hosts on the same folder: an entry appears whole,
 // by rename, and its checksum is tested on every load.
 class IndexStore {
+  // The entries that have been loaded or saved while one QueryBudget has existed.
+  struct Usage {
+    absl::flat_hash_map<uint64_t, uint64_t> bytes_by_key;  // by half of the key, to save memory
+    uint64_t bytes = 0;                                    // on disk
+    bool has_saved = false;
+  };
+
  public:
   // Any change to what a payload means needs a new version, and a way to load the older ones.
   enum class FormatVersion : uint32_t { k1 = 1, k2 = 2, k3 = 3 };
@@ -44,15 +53,16 @@ class IndexStore {
   };
   static constexpr uint64_t kLargestInMemory = kMiB;
 
-  // A run of uses that will come again in the same order, such as a query's. Deleting what was used
-  // least recently would then always delete what is needed next. So while a series lasts, each
-  // entry that is used counts as older than the one before it, and the first ones stay.
-  class Series {
+  // The room that one query's entries take. The next query will use them in the same order, so
+  // deleting what was used least recently would always delete what is needed next. While a budget
+  // exists, each entry that is used therefore counts as older than the one before it, and the first
+  // ones stay.
+  class QueryBudget {
    public:
-    explicit Series(IndexStore& store);
-    Series(const Series&) = delete;
-    Series& operator=(const Series&) = delete;
-    ~Series() { --store_.series_count_; }
+    explicit QueryBudget(IndexStore& store);
+    QueryBudget(const QueryBudget&) = delete;
+    QueryBudget& operator=(const QueryBudget&) = delete;
+    ~QueryBudget();
 
     // Whether so many more entries, of `size` bytes in all, would stay if they were saved. If not,
     // they count toward CapacityNeeded.
@@ -61,11 +71,8 @@ class IndexStore {
     std::optional<uint64_t> CapacityNeeded() const;
 
    private:
-    uint64_t bytes_used() const;
-
     IndexStore& store_;
-    const int64_t used_before_;
-    const uint64_t saves_before_;
+    std::list<Usage>::iterator usage_;  // in the store, under its mutex
     std::atomic<uint64_t> bytes_refused_ = 0;
   };
 
@@ -107,10 +114,11 @@ class IndexStore {
   Status WriteFile(const std::string& name, absl::FunctionRef<Status(int fd)> write) const;
   // The mtime is the time of last use.
   void NoteUse(const Fd& fd, const FileStat& stat) const;
-  // False if no series is going on.
-  bool NoteUseInSeries(int fd) const;
-  // The room that the latest series has counted for this entry already, which is all or none.
-  uint64_t BytesCountedInSeries(const FileStat& entry) const;
+  // False if no query is going on.
+  bool NoteUseInQuery(int fd) const;
+  enum class Use { kLoaded, kSaved };
+  // A query may come back to an entry many times, and only its last size counts.
+  void ChargeQueries(const Key& key, uint64_t file_size, Use use) const;
   // What is written between two prunings fits in the rest of the capacity.
   uint64_t kept_capacity() const { return capacity_ - capacity_ / 16; }
   void NoteWritten(uint64_t bytes);
@@ -129,13 +137,9 @@ class IndexStore {
   // The first save prunes, since others may have filled the folder.
   std::atomic<uint64_t> written_since_pruning_ = uint64_t{1} << 62;
   std::atomic<uint64_t> temporary_room_ = 0;
-  std::atomic<uint64_t> series_count_ = 0;
-  // The entries that the latest series has used have mtimes between these. In nanoseconds.
-  std::atomic<int64_t> start_of_series_ = 0;
-  mutable std::atomic<int64_t> last_time_in_series_ = 0;
-  mutable std::atomic<int64_t> bytes_used_ = 0;  // on disk, by what was loaded or saved
-  std::atomic<uint64_t> save_count_ = 0;
   mutable Mutex mutex_;
+  mutable std::list<Usage> usages_ ABSL_GUARDED_BY(mutex_);
+  mutable int64_t last_time_in_query_ ABSL_GUARDED_BY(mutex_) = 0;  // in nanoseconds
   std::shared_ptr<const Fd> folder_ ABSL_GUARDED_BY(mutex_) = std::make_shared<const Fd>();
 };
 

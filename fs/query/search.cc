@@ -56,11 +56,11 @@ class QueryPass {
       : engine_(engine),
         scope_(scope),
         order_(MergeOrder(engine, scope)),
-        series_(engine.index_store),
+        index_budget_(engine.index_store),
         plan_{{request.query, range, request.time_fields, request.fields_to_index},
               goal,
               request.allowance,
-              series_,
+              index_budget_,
               SpillBuffer(),
               ParserPool(ParserCount(engine, order_.size()))},
         searches_(order_.size()),
@@ -161,7 +161,7 @@ class QueryPass {
       all.Add(facts);
     }
     for (const auto& [path, kind] : scope_.others) result.remarks.AddLeftOut(path, kind);
-    if (const std::optional<uint64_t> needed = series_.CapacityNeeded()) {
+    if (const std::optional<uint64_t> needed = index_budget_.CapacityNeeded()) {
       result.all_filters_fit = false;
       result.remarks.AddHint(absl::StrCat(
           "the filters of this query do not all fit, so some files are read again each time; ",
@@ -257,7 +257,7 @@ class QueryPass {
   Engine& engine_;
   SearchScope& scope_;
   const std::vector<size_t> order_;
-  IndexStore::Series series_;
+  IndexStore::QueryBudget index_budget_;
   SearchPlan plan_;                                  // outlives the searches
   std::vector<std::optional<FileSearch>> searches_;  // empty where a file cannot be opened
   absl::flat_hash_map<size_t, IndexedVersionPtr> open_files_;  // of searches that have not ended

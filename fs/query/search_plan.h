@@ -20,7 +20,7 @@ struct SearchPlan {
   const query::Criteria criteria;
   const Goal goal;
   const WorkAllowance allowance;
-  IndexStore::Series& saved_results;
+  IndexStore::QueryBudget& index_budget;
   SpillBuffer spill_buffer;
   ParserPool parsers;  // last, since its jobs use the rest
 };

@@ -206,7 +206,7 @@ Status SegmentPlan::SaveNewFilters(File file) {
   const size_t entry_count = 1 + plan_.criteria.fields.size();
   uint64_t size = 0;
   for (const SpillBuffer::SpilledRange& range : spilled_new_filters_) size += range.size();
-  if (!plan_.saved_results.HasRoomFor(entry_count, size)) return OkStatus();
+  if (!plan_.index_budget.HasRoomFor(entry_count, size)) return OkStatus();
   Buffer buffer;
   for (size_t index = 0; index < entry_count; ++index) {
     SegmentFilters saved_filters =

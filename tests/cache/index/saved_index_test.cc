@@ -134,21 +134,23 @@ TEST(IndexStore, PrunesByLastUseAndOnlyItsOwnFiles) {
   EXPECT_EQ(ReadFile(folder / "notes.idx").size(), kMiB);
 }
 
-TEST(IndexStore, SeriesCountsEachEntryOnceHoweverOftenItIsUsed) {
+TEST(IndexStore, QueryBudgetCountsEachEntryOnceHoweverOftenItIsUsed) {
   const TempFolder folder;
   IndexStore store(folder.path(), nullptr, 64 * kKiB);
   for (uint8_t i = 0; i < 5; ++i) store.Save({i}, {}, StringSource("payload"));
   ASSERT_EQ(Shell("touch -d -1hour " + folder / "*").status, 0);
   for (int query = 0; query < 2; ++query) {
-    IndexStore::Series series(store);
+    IndexStore::QueryBudget budget(store);
     for (int round = 0; round < 3; ++round) {
       for (uint8_t i = 0; i < 5; ++i) EXPECT_TRUE(store.Load({i}));
       for (uint8_t i = 3; i < 10; ++i) store.Save({i}, {}, StringSource("payload"));
+      // Some filesystems keep only whole seconds.
+      ASSERT_EQ(Shell("touch -d @$(date +%s) " + folder / "*").status, 0);
     }
-    EXPECT_EQ(series.CapacityNeeded(), std::nullopt);
+    EXPECT_EQ(budget.CapacityNeeded(), std::nullopt);
     // Each takes a block of 4 KiB, and 15 blocks are kept.
-    EXPECT_TRUE(series.HasRoomFor(5, 0));
-    EXPECT_FALSE(series.HasRoomFor(6, 0));
+    EXPECT_TRUE(budget.HasRoomFor(5, 0));
+    EXPECT_FALSE(budget.HasRoomFor(6, 0));
   }
 }
 
