@@ -12,19 +12,18 @@ namespace framefs {
 
 StatusOr<std::unique_ptr<OpenContainer>> OpenContainer::Open(Engine& engine,
                                                              const std::string& path,
-                                                             Requester requester) {
+                                                             OpenContext context) {
   ASSIGN_OR_RETURN(const DetectedFile detected,
-                   engine.detector.Identify(path, NamingGeneration::kLatest, requester.allowance));
+                   engine.detector.Detect(path, NamingGeneration::kLatest, context.allowance));
   if (detected.format == nullptr) {
     // A file that cannot be opened may well be a container, which is worth saying.
     if (detected.stat.is_file())
-      RETURN_IF_ERROR(engine.tree.OpenFile(path, detected.stat, requester.allowance).status());
+      RETURN_IF_ERROR(engine.tree.OpenFile(path, detected.stat, context.allowance).status());
     return NoSuchName();
   }
-  ASSIGN_OR_RETURN(
-      IndexedVersionPtr version,
-      engine.versions.Open(path, detected.stat, *detected.format, requester.allowance));
-  return std::make_unique<OpenContainer>(engine, std::move(version), std::move(requester));
+  ASSIGN_OR_RETURN(IndexedVersionPtr version,
+                   engine.versions.Open(path, detected.stat, *detected.format, context.allowance));
+  return std::make_unique<OpenContainer>(engine, std::move(version), std::move(context));
 }
 
 StatusOr<LayoutPtr> OpenContainer::GetLayout(ViewFeeder* feeder) {
@@ -258,16 +257,16 @@ Status OpenContainer::ForEach(size_t count, WorkspaceTask task) {
 
 StatusOr<std::unique_ptr<Container>> OpenContainer::OpenSibling(absl::string_view name) {
   const std::string path = JoinPath(FolderOf(version_->path()), name);
-  if (requester_.may_use && !requester_.may_use(path)) return NoSuchName();
-  ASSIGN_OR_RETURN(std::unique_ptr<OpenContainer> other, Open(engine_, path, requester_));
+  if (context_.may_use && !context_.may_use(path)) return NoSuchName();
+  ASSIGN_OR_RETURN(std::unique_ptr<OpenContainer> other, Open(engine_, path, context_));
   // A sibling with no view of its own is a catalog, which the next file will want too.
   if (!other->has_view()) engine_.versions.KeepAsCatalog(other->version());
   return other;
 }
 
 StatusOr<std::unique_ptr<OpenContainer>> OpenContainer::OpenReadable(const std::string& path) {
-  if (requester_.may_use && !requester_.may_use(path)) return FromErrno(EACCES);
-  ASSIGN_OR_RETURN(std::unique_ptr<OpenContainer> other, Open(engine_, path, requester_));
+  if (context_.may_use && !context_.may_use(path)) return FromErrno(EACCES);
+  ASSIGN_OR_RETURN(std::unique_ptr<OpenContainer> other, Open(engine_, path, context_));
   RETURN_IF_ERROR(other->GetLayout().status());
   other_sources_.Add(path, other->version()->stat());
   other_files_.push_back(other->version()->snapshot()->file());
@@ -276,7 +275,7 @@ StatusOr<std::unique_ptr<OpenContainer>> OpenContainer::OpenReadable(const std::
 
 StatusOr<std::unique_ptr<Container>> OpenContainer::OpenByContentHash(absl::string_view key) {
   Status failure = NoSuchName();
-  for (const std::shared_ptr<ContentHashLookup>& scope : requester_.lookups) {
+  for (const std::shared_ptr<ContentHashLookup>& scope : context_.lookups) {
     for (const bool refreshed : {false, true}) {
       if (refreshed) scope->Refresh();
       for (const std::string& path : scope->Find(key)) {

@@ -14,7 +14,7 @@
 namespace framefs {
 
 // On whose behalf a container is opened.
-struct Requester {
+struct OpenContext {
   std::vector<std::shared_ptr<ContentHashLookup>>
       lookups;  // where OpenByContentHash looks, in order
   // Has OpenByContentHash and OpenSibling pass over some files. It may be null.
@@ -26,21 +26,21 @@ struct Requester {
 // Not thread-safe.
 class OpenContainer final : public Container {
  public:
-  OpenContainer(Engine& engine, IndexedVersionPtr version, Requester requester = {})
+  OpenContainer(Engine& engine, IndexedVersionPtr version, OpenContext context = {})
       : engine_(engine),
         version_(std::move(version)),
-        requester_(std::move(requester)),
-        work_(requester_.allowance) {}
+        context_(std::move(context)),
+        work_(context_.allowance) {}
   ~OpenContainer() override { engine_.versions.UpdateMemoryCharge(*version_); }
 
   // NotFound if the file is no container.
   static StatusOr<std::unique_ptr<OpenContainer>> Open(Engine& engine, const std::string& path,
-                                                       Requester requester = {});
+                                                       OpenContext context = {});
 
   Engine& engine() const { return engine_; }
   const IndexedVersionPtr& version() const { return version_; }
   const Format& format() const { return version_->format(); }
-  const Requester& requester() const { return requester_; }
+  const OpenContext& context() const { return context_; }
   bool has_view() const { return format().shown() == Format::Shown::kAsView; }
   WorkCounter& work() { return work_; }
   // The containers that OpenByContentHash has given out.
@@ -60,7 +60,7 @@ class OpenContainer final : public Container {
   // The table of an archive's members; null if the content is no archive.
   StatusOr<ByteSourcePtr> GetMembers();
   void set_remark(std::function<void(const std::string&)> remark) {
-    requester_.remark = std::move(remark);
+    context_.remark = std::move(remark);
   }
   // Decodes each of the view's streamed frames that no pass has covered, or that has lost
   // checkpoints.
@@ -103,7 +103,7 @@ class OpenContainer final : public Container {
 
   Engine& engine_;
   const IndexedVersionPtr version_;
-  Requester requester_;
+  OpenContext context_;
   WorkCounter work_;
   SourceSet other_sources_;
   std::vector<std::shared_ptr<SourceInode>> other_files_;

@@ -11,17 +11,18 @@ constexpr uint64_t kSequentialRun = 256 * kKiB;
 }  // namespace
 
 SequenceDetector::~SequenceDetector() {
-  for (const Stream& stream : streams_) {
-    if (stream.plan != nullptr) stream.plan->Cancel();
+  for (const Sequence& sequence : sequences_) {
+    if (sequence.plan != nullptr) sequence.plan->Cancel();
   }
 }
 
-SequenceDetector::Stream* SequenceDetector::Match(uint64_t offset) {
-  for (Stream& stream : streams_) {
-    if (stream.bytes == 0) continue;
+SequenceDetector::Sequence* SequenceDetector::Match(uint64_t offset) {
+  for (Sequence& sequence : sequences_) {
+    if (sequence.bytes == 0) continue;
     // The longer the run, the more disorder it may show. Random readers never get that far.
-    const uint64_t tolerance = std::min(2 * stream.bytes, 2 * kMiB);
-    if (offset + tolerance >= stream.next && offset <= stream.next + tolerance) return &stream;
+    const uint64_t tolerance = std::min(2 * sequence.bytes, 2 * kMiB);
+    if (offset + tolerance >= sequence.next && offset <= sequence.next + tolerance)
+      return &sequence;
   }
   return nullptr;
 }
@@ -32,31 +33,31 @@ ReadRequest SequenceDetector::Observe(const SlicedContentPtr& content, uint64_t 
   const uint64_t asked = size;
   size = std::min(size, content->readable_size() - offset);
   MutexLock lock(mutex_);
-  Stream* stream = Match(offset);
-  const bool continues = stream != nullptr;
+  Sequence* sequence = Match(offset);
+  const bool continues = sequence != nullptr;
   if (!continues) {
-    stream = &*std::ranges::min_element(streams_, {}, &Stream::last_used);
-    if (stream->plan != nullptr) stream->plan->Cancel();
-    *stream = {.start = offset,
-               .expected = offset == 0 && near_end_ && read_ahead_.IsWarm(*content)};
+    sequence = &*std::ranges::min_element(sequences_, {}, &Sequence::last_used);
+    if (sequence->plan != nullptr) sequence->plan->Cancel();
+    *sequence = {.start = offset,
+                 .expected = offset == 0 && near_end_ && read_ahead_.IsWarm(*content)};
   }
-  const bool advances = offset + size > stream->next;
-  stream->start = std::min(stream->start, offset);
-  stream->next = std::max(stream->next, offset + size);
-  stream->bytes += size;
-  stream->last_used = ++requests_;
+  const bool advances = offset + size > sequence->next;
+  sequence->start = std::min(sequence->start, offset);
+  sequence->next = std::max(sequence->next, offset + size);
+  sequence->bytes += size;
+  sequence->last_used = ++requests_;
 
-  const bool is_long_scan = read_ahead_.IsLongScan(*content, stream->expected);
-  const uint64_t span = stream->next - stream->start;
-  const bool dense = 4 * stream->bytes >= 3 * span;
+  const bool is_long_scan = read_ahead_.IsLongScan(*content, sequence->expected);
+  const uint64_t span = sequence->next - sequence->start;
+  const bool dense = 4 * sequence->bytes >= 3 * span;
   if (advances && dense &&
-      (span >= std::min(kSequentialRun, content->readable_size()) || stream->expected)) {
-    RunAhead(*stream, content);
-    const std::shared_ptr<ReadAhead::Plan> plan = stream->plan;
+      (span >= std::min(kSequentialRun, content->readable_size()) || sequence->expected)) {
+    RunAhead(*sequence, content);
+    const std::shared_ptr<ReadAhead::Plan> plan = sequence->plan;
     lock.Unlock();
     if (plan != nullptr && plan->content() == content) plan->WorkRatherThanWait(offset + size - 1);
   } else if (!dense && span > 2 * kMiB) {
-    stream->bytes = 0;  // it has turned random
+    sequence->bytes = 0;  // it has turned random
   }
   return {.offset = offset,
           .size = asked,
@@ -64,19 +65,19 @@ ReadRequest SequenceDetector::Observe(const SlicedContentPtr& content, uint64_t 
           .wanted_once = is_long_scan};
 }
 
-void SequenceDetector::RunAhead(Stream& stream, const SlicedContentPtr& content) {
+void SequenceDetector::RunAhead(Sequence& sequence, const SlicedContentPtr& content) {
   uint64_t window = 0;
-  if (stream.next < content->readable_size()) {
-    window = read_ahead_.WindowAt(*content, stream.next);
+  if (sequence.next < content->readable_size()) {
+    window = read_ahead_.WindowAt(*content, sequence.next);
     if (window == 0) return;
     // A short run earns a short window, so that `head` decodes little.
-    if (!stream.expected) window = std::min(window, 4 * stream.bytes);
-    if (stream.plan == nullptr || stream.plan->content() != content) {
-      stream.plan = std::make_shared<ReadAhead::Plan>(read_ahead_, content);
+    if (!sequence.expected) window = std::min(window, 4 * sequence.bytes);
+    if (sequence.plan == nullptr || sequence.plan->content() != content) {
+      sequence.plan = std::make_shared<ReadAhead::Plan>(read_ahead_, content);
     }
-    stream.plan->Extend(stream.next, window);
+    sequence.plan->Extend(sequence.next, window);
   }
-  if (near_end_ && stream.next + window / 2 >= content->readable_size())
+  if (near_end_ && sequence.next + window / 2 >= content->readable_size())
     std::exchange(near_end_, nullptr)();
 }
 

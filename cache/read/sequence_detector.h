@@ -10,8 +10,8 @@
 
 namespace framefs {
 
-// Follows the streams of one open file. Requests may arrive out of order. Thread-safe; lock order:
-// this, then a plan, then the cache or a pool.
+// Follows the sequences of one open file. Requests may arrive out of order. Thread-safe; lock
+// order: this, then a plan, then the cache or a pool.
 class SequenceDetector {
  public:
   // `near_end`, if given, is called once when read-ahead runs out of file. It must be quick.
@@ -23,7 +23,7 @@ class SequenceDetector {
   ReadRequest Observe(const SlicedContentPtr& content, uint64_t offset, uint64_t size);
 
  private:
-  struct Stream {
+  struct Sequence {
     uint64_t start = 0;
     uint64_t next = 0;
     uint64_t bytes = 0;
@@ -32,14 +32,14 @@ class SequenceDetector {
     std::shared_ptr<ReadAhead::Plan> plan;
   };
 
-  Stream* Match(uint64_t offset) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  void RunAhead(Stream& stream, const SlicedContentPtr& content)
+  Sequence* Match(uint64_t offset) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void RunAhead(Sequence& sequence, const SlicedContentPtr& content)
       ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   ReadAhead& read_ahead_;
   Mutex mutex_;
   std::function<void()> near_end_ ABSL_GUARDED_BY(mutex_);
-  std::array<Stream, 16> streams_ ABSL_GUARDED_BY(mutex_);
+  std::array<Sequence, 16> sequences_ ABSL_GUARDED_BY(mutex_);
   uint64_t requests_ ABSL_GUARDED_BY(mutex_) = 0;
 };
 

@@ -102,7 +102,8 @@ StatusOr<FrameCache::Pin> StreamDecoder::Get(const SeekIndex& index, const Piece
                      OffsetOf(stream_index.CheckpointFor(part)) / kPartSize);
   });
   const uint64_t room = cache_.room() / kPartSize;
-  Request request{.frame = frame, .parts_kept_before = std::min<uint64_t>(room / 4, 1), .use = use};
+  DecodeRequest request{
+      .frame = frame, .parts_kept_before = std::min<uint64_t>(room / 4, 1), .use = use};
   if (previous_part > part && previous_part - part <= 2) {
     // A reader that goes backwards, as tac does, wants all that is decoded on the way.
     request.parts_kept_before = room / 3 * 2;
@@ -127,14 +128,14 @@ void StreamDecoder::Prefetch(const SeekIndex& index, const Piece& piece) {
            })
            .ok())
     return;
-  Request request{.frame = frame,
-                  .parts_kept_before = near,
-                  .expects_parts_before = true,
-                  .most_parts_away = near};
+  DecodeRequest request{.frame = frame,
+                        .parts_kept_before = near,
+                        .expects_parts_before = true,
+                        .most_parts_away = near};
   Fetch(index, piece, request).IgnoreError();
 }
 
-Status StreamDecoder::Fetch(const SeekIndex& index, const Piece& piece, Request& request) {
+Status StreamDecoder::Fetch(const SeekIndex& index, const Piece& piece, DecodeRequest& request) {
   request.expected = {.size = index.FrameSize(piece.frame),
                       .must_end = !index.salvages && !index.renderer->IsUnfinished(piece.frame)};
   request.last_part = request.wanted_part = piece.key.part;
@@ -167,14 +168,14 @@ StatusOr<StreamEnd> StreamDecoder::DecodeThrough(const StreamedFrame& frame, Wor
   } else if (known && known->range_end > range_end) {
     frame.ChangeIndex([&](StreamIndex& stream_index) { ForgetPast(stream_index, range_end); });
   }
-  Request request{.frame = frame, .needs_pass = true, .work = &work, .listener = listener};
+  DecodeRequest request{.frame = frame, .needs_pass = true, .work = &work, .listener = listener};
   RETURN_IF_ERROR(Run(request));
   return request.end.value_or(StreamEnd());
 }
 
 // A checkpoint is only a short cut. If a cursor goes wrong, the next one starts earlier. The last
 // resort is a pass from the front, which cannot go wrong.
-Status StreamDecoder::Run(Request& request) {
+Status StreamDecoder::Run(DecodeRequest& request) {
   // Neighbouring checkpoints tend to share a wrong guess, so each failure goes twice as far back.
   for (size_t also_distrusted = 0;; also_distrusted = 2 * also_distrusted + 1) {
     const Clock::time_point began = Clock::now();
@@ -200,7 +201,7 @@ Status StreamDecoder::Run(Request& request) {
   }
 }
 
-StreamDecoder::Route StreamDecoder::RouteFor(const Request& request,
+StreamDecoder::Route StreamDecoder::RouteFor(const DecodeRequest& request,
                                              const StreamIndex& stream_index) {
   const uint64_t wanted = request.wanted_part;
   if (!request.needs_pass && stream_index.HashOf(wanted, request.expected.OfPart(wanted))) {
@@ -218,7 +219,7 @@ StreamDecoder::Route StreamDecoder::RouteFor(const Request& request,
   return {.is_pass = true, .goal_part = goal, .start = stream_index.ExactCheckpointFor(goal)};
 }
 
-CursorPtr StreamDecoder::CursorFor(const Request& request) {
+CursorPtr StreamDecoder::CursorFor(const DecodeRequest& request) {
   const StreamedFrame& frame = request.frame;
   while (true) {
     const Route route = frame.WithIndex(
@@ -248,7 +249,7 @@ CursorPtr StreamDecoder::CursorFor(const Request& request) {
   }
 }
 
-StatusOr<bool> StreamDecoder::Walk(StreamCursor& cursor, Request& request) {
+StatusOr<bool> StreamDecoder::Walk(StreamCursor& cursor, DecodeRequest& request) {
   while (true) {
     const uint64_t part = cursor.part();
     const uint64_t offset_before = cursor.offset();
@@ -275,7 +276,7 @@ StatusOr<bool> StreamDecoder::Walk(StreamCursor& cursor, Request& request) {
   }
 }
 
-void StreamDecoder::Keep(StreamCursor& cursor, const DecodedPart& decoded, Request& request) {
+void StreamDecoder::Keep(StreamCursor& cursor, const DecodedPart& decoded, DecodeRequest& request) {
   const uint64_t part = cursor.part();
   if (request.work != nullptr) {
     // After DecodeThrough, readers start at the front or follow the end of a growing file.
@@ -293,7 +294,7 @@ void StreamDecoder::Keep(StreamCursor& cursor, const DecodedPart& decoded, Reque
   if (wanted) request.pin = std::move(pin);
 }
 
-bool StreamDecoder::IsWorthParking(const StreamCursor& cursor, const Request& request) {
+bool StreamDecoder::IsWorthParking(const StreamCursor& cursor, const DecodeRequest& request) {
   if (request.end) return request.end->cut;
   const bool has_more = cursor.offset() < request.expected.size;
   return request.frame.WithIndex([&](const StreamIndex& stream_index) {

@@ -48,7 +48,7 @@ class StreamDecoder {
 
  private:
   // What one call wants, and what it has got.
-  struct Request {
+  struct DecodeRequest {
     const StreamedFrame& frame;
     ExpectedSize expected;
     uint64_t wanted_part = kUnknownSize;  // none in DecodeThrough
@@ -70,16 +70,16 @@ class StreamDecoder {
     std::optional<CheckpointEntry> start;  // nothing for the front
   };
 
-  static Route RouteFor(const Request& request, const StreamIndex& stream_index);
+  static Route RouteFor(const DecodeRequest& request, const StreamIndex& stream_index);
   bool IsCheckedFirst(const SeekIndex& index, size_t frame) const;
-  Status Fetch(const SeekIndex& index, const Piece& piece, Request& request);
-  Status Run(Request& request);
+  Status Fetch(const SeekIndex& index, const Piece& piece, DecodeRequest& request);
+  Status Run(DecodeRequest& request);
   // Null if none is near enough.
-  CursorPtr CursorFor(const Request& request);
+  CursorPtr CursorFor(const DecodeRequest& request);
   // Returns false if the cursor has gone wrong.
-  StatusOr<bool> Walk(StreamCursor& cursor, Request& request);
-  void Keep(StreamCursor& cursor, const DecodedPart& decoded, Request& request);
-  static bool IsWorthParking(const StreamCursor& cursor, const Request& request);
+  StatusOr<bool> Walk(StreamCursor& cursor, DecodeRequest& request);
+  void Keep(StreamCursor& cursor, const DecodedPart& decoded, DecodeRequest& request);
+  static bool IsWorthParking(const StreamCursor& cursor, const DecodeRequest& request);
 
   FrameCache& cache_;
   WorkingMemory& memory_;

@@ -62,7 +62,7 @@ StatusOr<DetectedFile> FormatDetector::Probe(absl::string_view path, const FileS
     RETURN_IF_ERROR(tree_.OpenFile(path, stat, allowance).status());
     return SourceChanged();
   }
-  const LatencyWatch::Request timed(tree_.latency(), stat.device);
+  const LatencyWatch::RequestTimer timed(tree_.latency(), stat.device);
   ASSIGN_OR_RETURN(const uint64_t content_id,
                    ContentIdOf(BareFile(*std::move(opened), path, stat.size), stat, format));
   // A writer with a mapping may yet put the magic there, and no attribute would show it.
@@ -76,8 +76,8 @@ StatusOr<DetectedFile> FormatDetector::Probe(absl::string_view path, const FileS
   return detected_with(content_id);
 }
 
-StatusOr<DetectedFile> FormatDetector::IdentifyAs(absl::string_view path, const Format& format,
-                                                  WorkAllowance allowance) {
+StatusOr<DetectedFile> FormatDetector::DetectAs(absl::string_view path, const Format& format,
+                                                WorkAllowance allowance) {
   return RetryingOnChange([&]() -> StatusOr<DetectedFile> {
     ASSIGN_OR_RETURN(const FileStat stat, tree_.Stat(path));
     if (!stat.is_file()) return DetectedFile{stat};
@@ -86,12 +86,12 @@ StatusOr<DetectedFile> FormatDetector::IdentifyAs(absl::string_view path, const 
   });
 }
 
-StatusOr<DetectedFile> FormatDetector::Identify(absl::string_view path, NamingGeneration latest,
-                                                WorkAllowance allowance) {
+StatusOr<DetectedFile> FormatDetector::Detect(absl::string_view path, NamingGeneration latest,
+                                              WorkAllowance allowance) {
   std::optional<DetectedFile> detected;
   for (const Candidate& candidate : CandidatesFor(NameOf(path))) {
     if (candidate.view.generation > latest || (detected && detected->format != nullptr)) break;
-    ASSIGN_OR_RETURN(detected, IdentifyAs(path, *candidate.format, allowance));
+    ASSIGN_OR_RETURN(detected, DetectAs(path, *candidate.format, allowance));
   }
   if (detected) return *detected;
   ASSIGN_OR_RETURN(const FileStat stat, tree_.Stat(path));
@@ -115,7 +115,7 @@ StatusOr<std::vector<std::string>> FormatDetector::FindStoreParts(const std::str
   return parts;
 }
 
-StatusOr<DetectedFile> FormatDetector::IdentifyStore(const std::string& folder) {
+StatusOr<DetectedFile> FormatDetector::DetectStore(const std::string& folder) {
   constexpr size_t kMostProbed = 4;
   return RetryingOnChange([&]() -> StatusOr<DetectedFile> {
     ASSIGN_OR_RETURN(const FileStat stat, tree_.Stat(folder));
@@ -125,7 +125,7 @@ StatusOr<DetectedFile> FormatDetector::IdentifyStore(const std::string& folder) 
     RETURN_IF_ERROR(parts.status());
     for (size_t i = 0; i < std::min(parts->size(), kMostProbed); ++i) {
       const StatusOr<DetectedFile> part =
-          IdentifyAs((*parts)[i], Stores().format(), WorkAllowance::Instant());
+          DetectAs((*parts)[i], Stores().format(), WorkAllowance::Instant());
       if (absl::IsNotFound(part.status())) return SourceChanged();
       RETURN_IF_ERROR(part.status());
       if (part->format != nullptr) return DetectedFile{stat, part->format};

@@ -29,16 +29,16 @@ class FormatDetector {
   explicit FormatDetector(const SourceTree& tree) : tree_(tree) {}
 
   // Tries the formats that the file's name suggests, up to that generation.
-  StatusOr<DetectedFile> Identify(absl::string_view path, NamingGeneration latest,
-                                  WorkAllowance allowance);
+  StatusOr<DetectedFile> Detect(absl::string_view path, NamingGeneration latest,
+                                WorkAllowance allowance);
   // Tries one format, whatever the name is.
-  StatusOr<DetectedFile> IdentifyAs(absl::string_view path, const Format& format,
-                                    WorkAllowance allowance);
+  StatusOr<DetectedFile> DetectAs(absl::string_view path, const Format& format,
+                                  WorkAllowance allowance);
 
   // The parts of a store, as paths in the tree. None if the folder is no store.
   StatusOr<std::vector<std::string>> FindStoreParts(const std::string& folder) const;
-  // As IdentifyAs, for a folder.
-  StatusOr<DetectedFile> IdentifyStore(const std::string& folder);
+  // As DetectAs, for a folder.
+  StatusOr<DetectedFile> DetectStore(const std::string& folder);
 
  private:
   StatusOr<DetectedFile> Probe(absl::string_view path, const FileStat& stat, const Format& format,

@@ -17,12 +17,13 @@ long SleepsOfThisThread() {
 
 }  // namespace
 
-LatencyWatch::Request::Request(LatencyWatch& watch, dev_t device) : watch_(watch), device_(device) {
+LatencyWatch::RequestTimer::RequestTimer(LatencyWatch& watch, dev_t device)
+    : watch_(watch), device_(device) {
   if (start_ < watch_.StateOf(device_).suspected_until.load())
     sleeps_before_ = SleepsOfThisThread();
 }
 
-LatencyWatch::Request::~Request() {
+LatencyWatch::RequestTimer::~RequestTimer() {
   const Clock::time_point now = Clock::now();
   if (now - start_ < timing::kSlowRequest) return;
   State& state = watch_.StateOf(device_);

@@ -15,12 +15,12 @@ namespace framefs {
 class LatencyWatch {
  public:
   // Times one request, from its construction to its end.
-  class Request {
+  class RequestTimer {
    public:
-    Request(LatencyWatch& watch, dev_t device);
-    Request(const Request&) = delete;
-    Request& operator=(const Request&) = delete;
-    ~Request();
+    RequestTimer(LatencyWatch& watch, dev_t device);
+    RequestTimer(const RequestTimer&) = delete;
+    RequestTimer& operator=(const RequestTimer&) = delete;
+    ~RequestTimer();
 
    private:
     LatencyWatch& watch_;

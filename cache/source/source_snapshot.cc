@@ -79,7 +79,7 @@ StatusOr<uint64_t> SourceSnapshot::FingerprintOf(uint64_t size) const {
 }
 
 Status SourceSnapshot::ReadUnchecked(const Fd& fd, uint64_t offset, MutableBytes out) const {
-  const LatencyWatch::Request timed(file_->tree().latency(), stat_.device);
+  const LatencyWatch::RequestTimer timed(file_->tree().latency(), stat_.device);
   const StatusOr<size_t> size = ReadAt(fd.get(), offset, out);
   if (!size.ok())
     return absl::UnavailableError(absl::StrCat("cannot read it: ", size.status().message()));

@@ -92,7 +92,7 @@ StatusOr<FileStat> SourceTree::Stat(absl::string_view path) const {
   ASSIGN_OR_RETURN(const FileStat cached,
                    StatUnlessHidden(located.folder->get(), located.name.c_str()));
   if (IsLocal(cached)) return cached;
-  const LatencyWatch::Request timed(latency_, cached.device);
+  const LatencyWatch::RequestTimer timed(latency_, cached.device);
   return StatAt(located.folder->get(), located.name.c_str());
 }
 
@@ -111,7 +111,7 @@ StatusOr<std::optional<Fd>> SourceTree::TryOpenFile(absl::string_view path,
     // Opening a FIFO or a device has effects of its own, so look first.
     ASSIGN_OR_RETURN(const FileStat before, StatUnlessHidden(folder, located.name.c_str()));
     if (!before.is_file()) return SourceChanged();
-    const LatencyWatch::Request timed(latency_, before.device);
+    const LatencyWatch::RequestTimer timed(latency_, before.device);
     Fd fd(openat(folder, located.name.c_str(), kReadFlags | O_NOATIME));
     if (!fd && errno == EPERM) fd = Fd(openat(folder, located.name.c_str(), kReadFlags));
     if (!fd && errno == EWOULDBLOCK) return std::nullopt;

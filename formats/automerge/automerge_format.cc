@@ -46,8 +46,8 @@ class Automerge final : public Format {
   Automerge()
       : Format({.name = "automerge",
                 .suffixes = {{".automerge", ".json"},
-                             {".am", ".json", NamingGeneration::kSecond},
-                             {".amrg", ".json", NamingGeneration::kSecond}}}) {}
+                             {".am", ".json", NamingGeneration::kOtherNames},
+                             {".amrg", ".json", NamingGeneration::kOtherNames}}}) {}
 
   StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
     return absl::StartsWith(AsText(head), kMagic) ? ProbeResult::kClosed

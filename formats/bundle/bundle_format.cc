@@ -24,8 +24,8 @@ class Bundle final : public stream::StreamFormat {
   Bundle()
       : StreamFormat({.name = "bundle",
                       .suffixes = {{".zst", ""},
-                                   {".zstd", "", NamingGeneration::kSecond},
-                                   {".tzst", ".tar", NamingGeneration::kSecond}},
+                                   {".zstd", "", NamingGeneration::kOtherNames},
+                                   {".tzst", ".tar", NamingGeneration::kOtherNames}},
                       .uses_dictionaries = true,
                       .was_misread_by_version_2 = true}) {}
 

@@ -48,8 +48,8 @@ struct ExtraListing {
 
 // How a name came to suggest a format. A name that an earlier generation gave out keeps its owner.
 enum class NamingGeneration : uint8_t {
-  kFirst,
-  kSecond,
+  kMainSuffixes,
+  kOtherNames,            // further suffixes, links, and the folders of stores
   kNeedsAllFormats,       // from here on, the view is listed only with all_formats
   kNeedsAllFormatsLater,  // also a codec other than the one that the suffix names
   kLatest = kNeedsAllFormatsLater,
@@ -57,14 +57,14 @@ enum class NamingGeneration : uint8_t {
 
 struct ViewName {
   std::string name;
-  NamingGeneration generation = NamingGeneration::kFirst;
+  NamingGeneration generation = NamingGeneration::kMainSuffixes;
 };
 
 // One line of a format's naming rules.
 struct Suffix {
   const char* of_source;  // matches in any letter case
   const char* of_view;
-  NamingGeneration generation = NamingGeneration::kFirst;
+  NamingGeneration generation = NamingGeneration::kMainSuffixes;
 };
 
 // The first bytes of a view.

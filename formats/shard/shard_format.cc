@@ -101,7 +101,7 @@ class Shard final : public Format {
  public:
   Shard()
       : Format({.name = "shard",
-                .suffixes = {{".mdb", ""}, {".shard", "", NamingGeneration::kSecond}},
+                .suffixes = {{".mdb", ""}, {".shard", "", NamingGeneration::kOtherNames}},
                 .shown = Shown::kWithExtras}) {}
 
   StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {

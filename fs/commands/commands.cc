@@ -53,7 +53,7 @@ class CommandRun : private CommandBase {
         command_(command),
         json_(json),
         verifies_(options.verify),
-        latest_(options.all_formats ? NamingGeneration::kLatest : NamingGeneration::kSecond),
+        latest_(options.all_formats ? NamingGeneration::kLatest : NamingGeneration::kOtherNames),
         queries_(engine_, options.time_fields),
         inputs_(CollectInputs(engine_, paths, latest_)),
         // What cat prints to the same terminal would be mixed with the bar.
@@ -138,7 +138,7 @@ class CommandRun : private CommandBase {
 
   bool NeedsAllFormats(const Input& input) {
     if (latest_ == NamingGeneration::kLatest) return false;
-    return IdentifyInput(engine_, input, NamingGeneration::kLatest)
+    return DetectInput(engine_, input, NamingGeneration::kLatest)
         .value_or(DetectedFile())
         .has_view();
   }

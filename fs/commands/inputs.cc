@@ -101,8 +101,8 @@ class Collector {
   void Add(const std::string& argument) {
     Input input = Locate(engine_, names_, argument);
     if (input.failure.ok())
-      input.requester =
-          RequesterNear(input.is_folder ? input.entry.source : FolderOf(input.entry.source));
+      input.context =
+          ContextNear(input.is_folder ? input.entry.source : FolderOf(input.entry.source));
     if (!input.is_folder || !input.entry.extra.empty())
       return inputs_.files.push_back(std::move(input));
     top_ = input.entry.source;
@@ -115,10 +115,10 @@ class Collector {
  private:
   // With no mount to say what the tree is, it is the folder, then the one above it, as in a Xet
   // store, and then the working directory if that is higher still.
-  Requester RequesterNear(absl::string_view folder) {
+  OpenContext ContextNear(absl::string_view folder) {
     const absl::string_view above = FolderOf(folder);
     const std::string here = PathInTree(".").value_or("");
-    Requester requester;
+    OpenContext context;
     const absl::string_view higher_still =
         absl::StartsWith(above, here + "/") ? absl::string_view(here) : "";
     for (const absl::string_view top : {folder, above, higher_still}) {
@@ -126,13 +126,13 @@ class Collector {
       std::shared_ptr<ContentHashLookup>& scope = scopes_[top];
       if (scope == nullptr)
         scope = std::make_shared<ContentHashLookup>(engine_.tree, std::string(top));
-      requester.lookups.push_back(scope);
+      context.lookups.push_back(scope);
     }
-    return requester;
+    return context;
   }
 
   void AddIfStore(Input folder) {
-    const StatusOr<DetectedFile> store = engine_.detector.IdentifyStore(folder.entry.source);
+    const StatusOr<DetectedFile> store = engine_.detector.DetectStore(folder.entry.source);
     if (!store.ok() || store->format == nullptr) return;
     folder.entry = {EntryKind::kView, folder.entry.source, {}, store->format, true};
     folder.is_folder = false;
@@ -146,7 +146,7 @@ class Collector {
     if (!path.ok() || !linked_.insert(*path).second) return false;
     link.entry.source = *path;
     const bool is_walked = top_.empty() || absl::StartsWith(*path, top_ + "/");
-    return !is_walked || engine_.detector.Identify(*path, latest_, WorkAllowance::Instant())
+    return !is_walked || engine_.detector.Detect(*path, latest_, WorkAllowance::Instant())
                                  .value_or(DetectedFile())
                                  .format == nullptr;
   }
@@ -168,7 +168,7 @@ class Collector {
                   .entry = {.source = JoinPath(folder.entry.source, listed.name)},
                   .link_name = listed.name,
                   .in_folder = true,
-                  .requester = folder.requester};
+                  .context = folder.context};
       StatusOr<FileStat> stat = engine_.tree.Stat(child.entry.source);
       if (stat.ok() && stat->is_folder()) {
         Walk(child);
@@ -194,16 +194,16 @@ class Collector {
 
 }  // namespace
 
-StatusOr<DetectedFile> IdentifyInput(Engine& engine, const Input& input, NamingGeneration latest) {
+StatusOr<DetectedFile> DetectInput(Engine& engine, const Input& input, NamingGeneration latest) {
   const MountEntry& entry = input.entry;
-  if (entry.format != nullptr) return Identify(engine, entry, WorkAllowance::Unlimited());
+  if (entry.format != nullptr) return Detect(engine, entry, WorkAllowance::Unlimited());
   if (!entry.extra.empty()) latest = NamingGeneration::kLatest;
   ASSIGN_OR_RETURN(DetectedFile detected,
-                   engine.detector.Identify(entry.source, latest, WorkAllowance::Unlimited()));
+                   engine.detector.Detect(entry.source, latest, WorkAllowance::Unlimited()));
   for (const Candidate& candidate : CandidatesFor(input.link_name)) {
     if (detected.format != nullptr || candidate.view.generation > latest) break;
-    ASSIGN_OR_RETURN(detected, engine.detector.IdentifyAs(entry.source, *candidate.format,
-                                                          WorkAllowance::Unlimited()));
+    ASSIGN_OR_RETURN(detected, engine.detector.DetectAs(entry.source, *candidate.format,
+                                                        WorkAllowance::Unlimited()));
   }
   if (!detected.stat.is_file()) return absl::FailedPreconditionError("it is not a regular file");
   if (detected.format == nullptr) detected.format = &PlainFormat();
@@ -223,7 +223,7 @@ Input Locate(Engine& engine, NameResolver& names, const std::string& argument) {
   const StatusOr<FileStat> stat = engine.tree.Stat(input.entry.source);
   input.failure = stat.status();
   input.size = stat.ok() ? stat->size : 0;
-  input.is_folder = stat.ok() && stat->is_folder() && !input.entry.is_store;
+  input.is_folder = stat.ok() && stat->is_folder() && !input.entry.is_folder_of_parts;
   return input;
 }
 
@@ -237,12 +237,12 @@ Inputs CollectInputs(Engine& engine, const std::vector<std::string>& arguments,
 StatusOr<std::unique_ptr<OpenContainer>> OpenInput(Engine& engine, const Input& input,
                                                    NamingGeneration latest) {
   return RetryingOnChange([&]() -> StatusOr<std::unique_ptr<OpenContainer>> {
-    ASSIGN_OR_RETURN(const DetectedFile detected, IdentifyInput(engine, input, latest));
+    ASSIGN_OR_RETURN(const DetectedFile detected, DetectInput(engine, input, latest));
     MountEntry entry = input.entry;
     entry.format = detected.format;
     ASSIGN_OR_RETURN(IndexedVersionPtr version,
                      OpenVersion(engine, entry, detected, WorkAllowance::Unlimited()));
-    return std::make_unique<OpenContainer>(engine, std::move(version), input.requester);
+    return std::make_unique<OpenContainer>(engine, std::move(version), input.context);
   });
 }
 

@@ -18,7 +18,7 @@ struct Input {
   uint64_t size = 0;
   bool is_folder = false;
   bool in_folder = false;  // found by walking, so that it is skipped if it is no container
-  Requester requester;
+  OpenContext context;
   Status failure;  // it could not be found or listed
 };
 
@@ -39,7 +39,7 @@ Inputs CollectInputs(Engine& engine, const std::vector<std::string>& arguments,
                      NamingGeneration latest);
 
 // These give PlainFormat if it is no container up to that generation.
-StatusOr<DetectedFile> IdentifyInput(Engine& engine, const Input& input, NamingGeneration latest);
+StatusOr<DetectedFile> DetectInput(Engine& engine, const Input& input, NamingGeneration latest);
 StatusOr<std::unique_ptr<OpenContainer>> OpenInput(Engine& engine, const Input& input,
                                                    NamingGeneration latest);
 

@@ -12,13 +12,13 @@ namespace {
 
 bool HasView(const Format& format) { return format.shown() == Format::Shown::kAsView; }
 
-bool IsSharedFile(const Format& format, ExtraPath path) {
+bool IsCommonExtra(const Format& format, ExtraPath path) {
   return IsExtra(path, kInfoFile) || IsExtra(path, kSourceFile) ||
          (IsExtra(path, kPartialFile) && HasView(format));
 }
 
 // A format's own folder of that name wins.
-bool IsInSharedFolder(const Format& format, ExtraPath path, const char* name) {
+bool IsInCommonFolder(const Format& format, ExtraPath path, const char* name) {
   return !path.empty() && path[0] == name && (HasView(format) || &format == &PlainFormat()) &&
          !format.ClassifyExtra(path.first(1)).ok();
 }
@@ -44,12 +44,12 @@ StatusOr<ByteSourcePtr> MembersOf(OpenContainer& container) {
 
 Status AddSharedExtras(OpenContainer& container, ExtraListing& listing) {
   for (const char* const name : {kInfoFile, kSourceFile, kPartialFile}) {
-    if (IsSharedFile(container.format(), std::vector<std::string>{name}))
+    if (IsCommonExtra(container.format(), std::vector<std::string>{name}))
       listing.named.push_back({name, ExtraKind::kFile});
   }
   for (const auto& [name, test] :
        {std::pair(kMembersFolder, &IsArchive), std::pair(kFindFolder, &HasLines)}) {
-    if (!IsInSharedFolder(container.format(), std::vector<std::string>{name}, name)) continue;
+    if (!IsInCommonFolder(container.format(), std::vector<std::string>{name}, name)) continue;
     const StatusOr<bool> exists = test(container);
     if (!IsPermanent(exists.status())) RETURN_IF_ERROR(exists.status());
     if (exists.value_or(false)) listing.named.push_back({name, ExtraKind::kFolder});
@@ -72,11 +72,11 @@ StatusOr<SlicedContent> ContentOfView(OpenContainer& container) {
 }  // namespace
 
 bool IsInArchive(const Format& format, ExtraPath path) {
-  return IsInSharedFolder(format, path, kMembersFolder);
+  return IsInCommonFolder(format, path, kMembersFolder);
 }
 
 bool IsLineQuery(const Format& format, ExtraPath path) {
-  return path.size() == 2 && IsInSharedFolder(format, path, kFindFolder);
+  return path.size() == 2 && IsInCommonFolder(format, path, kFindFolder);
 }
 
 StatusOr<bool> HasExtras(OpenContainer& plain) {
@@ -86,8 +86,8 @@ StatusOr<bool> HasExtras(OpenContainer& plain) {
 
 StatusOr<ExtraKind> ClassifyExtra(const Format& format, ExtraPath path) {
   if (path.empty() || IsInArchive(format, path)) return ExtraKind::kFolder;
-  if (IsSharedFile(format, path)) return ExtraKind::kFile;
-  if (!IsInSharedFolder(format, path, kFindFolder)) return format.ClassifyExtra(path);
+  if (IsCommonExtra(format, path)) return ExtraKind::kFile;
+  if (!IsInCommonFolder(format, path, kFindFolder)) return format.ClassifyExtra(path);
   if (path.size() == 1) return ExtraKind::kFolder;
   RETURN_IF_ERROR(path.size() == 2 ? query::Query::ParseName(path[1]).status() : NoSuchName());
   return ExtraKind::kFile;
@@ -95,7 +95,7 @@ StatusOr<ExtraKind> ClassifyExtra(const Format& format, ExtraPath path) {
 
 Status FindExtraFolder(OpenContainer& container, ExtraPath path) {
   if (path.empty()) return OkStatus();
-  if (IsInSharedFolder(container.format(), path, kFindFolder)) return RequireLines(container);
+  if (IsInCommonFolder(container.format(), path, kFindFolder)) return RequireLines(container);
   return container.format().FindExtraFolder(container, path);
 }
 
@@ -109,7 +109,7 @@ StatusOr<ExtraListing> ListExtras(OpenContainer& container, ExtraPath path) {
     ASSIGN_OR_RETURN(ByteSourcePtr table, MembersOf(container));
     return Archives().List(std::move(table), path.subspan(1));
   }
-  if (IsInSharedFolder(container.format(), path, kFindFolder)) return ExtraListing();
+  if (IsInCommonFolder(container.format(), path, kFindFolder)) return ExtraListing();
   ASSIGN_OR_RETURN(ExtraListing listing, container.format().ListExtras(container, path));
   if (path.empty()) RETURN_IF_ERROR(AddSharedExtras(container, listing));
   return listing;
@@ -117,7 +117,7 @@ StatusOr<ExtraListing> ListExtras(OpenContainer& container, ExtraPath path) {
 
 StatusOr<uint64_t> SizeOfFile(OpenContainer& container, ExtraPath path, QueryFiles& queries) {
   const Format& format = container.format();
-  if (!path.empty() && !IsSharedFile(format, path) && !IsInArchive(format, path) &&
+  if (!path.empty() && !IsCommonExtra(format, path) && !IsInArchive(format, path) &&
       !IsLineQuery(format, path)) {
     return format.SizeExtra(container, path);
   }
@@ -146,8 +146,8 @@ StatusOr<SlicedContent> ContentOfFile(OpenContainer& container, ExtraPath path,
   if (!IsLineQuery(container.format(), path))
     return UnlessAllFails(container.format().OpenExtra(container, path));
   RETURN_IF_ERROR(RequireLines(container));
-  return queries.InFile(container.version(), path[1], container.requester().allowance,
-                        container.requester().remark);
+  return queries.InFile(container.version(), path[1], container.context().allowance,
+                        container.context().remark);
 }
 
 bool IsInMidWrite(IndexedVersion& version) {
@@ -160,7 +160,7 @@ bool IsInMidWrite(IndexedVersion& version) {
 Status VerifyOnce(OpenContainer& container, ExtraPath path) {
   constexpr size_t kMostRemembered = 256;
   // These are how one finds out what is wrong with a file, and what is left of it.
-  if (IsSharedFile(container.format(), path)) return OkStatus();
+  if (IsCommonExtra(container.format(), path)) return OkStatus();
   // A view's extras are cut from the same frames, so they share its verdict.
   if (container.has_view()) path = {};
   const auto verify = [&]() -> StatusOr<bool> {

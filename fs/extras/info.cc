@@ -54,8 +54,8 @@ Status DescribeArchive(OpenContainer& container, JsonWriter& json) {
 StatusOr<Info> DescribeContainer(Engine& engine, const IndexedVersionPtr& version, Depth depth,
                                  absl::string_view path) {
   const auto within = [depth](uint64_t bytes) {
-    return Requester{.allowance = depth == Depth::kFull ? WorkAllowance::Unlimited()
-                                                        : WorkAllowance::UpTo(bytes)};
+    return OpenContext{.allowance = depth == Depth::kFull ? WorkAllowance::Unlimited()
+                                                          : WorkAllowance::UpTo(bytes)};
   };
   OpenContainer container(engine, version, within(kQuickDescribing));
   Status damage;

@@ -8,9 +8,9 @@
 
 namespace framefs {
 
-bool MountEntry::is_stored() const {
-  return !is_store && (kind == EntryKind::kPlain ||
-                       (kind == EntryKind::kExtraFile && IsExtra(extra, kSourceFile)));
+bool MountEntry::gives_source_bytes() const {
+  return !is_folder_of_parts && (kind == EntryKind::kPlain ||
+                                 (kind == EntryKind::kExtraFile && IsExtra(extra, kSourceFile)));
 }
 
 bool MountEntry::is_volatile() const {
@@ -31,7 +31,7 @@ std::string MountEntry::Describe() const {
                       absl::StrJoin(extra, "/"));
 }
 
-StatusOr<DetectedFile> Identify(Engine& engine, const MountEntry& entry, WorkAllowance allowance) {
+StatusOr<DetectedFile> Detect(Engine& engine, const MountEntry& entry, WorkAllowance allowance) {
   if (entry.format == nullptr) {
     ASSIGN_OR_RETURN(const FileStat stat, engine.tree.Stat(entry.source));
     const bool wants_folder = entry.kind != EntryKind::kSpecial &&
@@ -41,16 +41,16 @@ StatusOr<DetectedFile> Identify(Engine& engine, const MountEntry& entry, WorkAll
     return DetectedFile{stat};
   }
   ASSIGN_OR_RETURN(const DetectedFile detected,
-                   entry.is_store
-                       ? engine.detector.IdentifyStore(entry.source)
-                       : engine.detector.IdentifyAs(entry.source, *entry.format, allowance));
+                   entry.is_folder_of_parts
+                       ? engine.detector.DetectStore(entry.source)
+                       : engine.detector.DetectAs(entry.source, *entry.format, allowance));
   if (detected.format == nullptr) return NoSuchName();
   return detected;
 }
 
 StatusOr<IndexedVersionPtr> OpenVersion(Engine& engine, const MountEntry& entry,
                                         const DetectedFile& detected, WorkAllowance allowance) {
-  if (!entry.is_store)
+  if (!entry.is_folder_of_parts)
     return engine.versions.Open(entry.source, detected.stat, *entry.format, allowance);
   if (allowance.is_instant()) return WorkCounter(allowance).Refuse();
   return engine.versions.OpenFolderOfParts(entry.source, engine.detector, engine.tree);

@@ -36,10 +36,10 @@ inline constexpr char kErrorsFile[] = "errors.log";
 
 struct MountEntry {
   EntryKind kind = EntryKind::kFolder;
-  std::string source;              // a path in the source tree
-  std::vector<std::string> extra;  // the path below @
-  const Format* format = nullptr;  // as which `source` is read; null if it is not read
-  bool is_store = false;           // `source` is the folder of a store
+  std::string source;               // a path in the source tree
+  std::vector<std::string> extra;   // the path below @
+  const Format* format = nullptr;   // as which `source` is read; null if it is not read
+  bool is_folder_of_parts = false;  // `source` is the folder of a store
 
   bool operator==(const MountEntry&) const = default;
 
@@ -55,7 +55,7 @@ struct MountEntry {
     return kind == EntryKind::kPlain || kind == EntryKind::kView || kind == EntryKind::kExtraFile;
   }
   // Whether it gives a source file's bytes as they are stored.
-  bool is_stored() const;
+  bool gives_source_bytes() const;
   // Whether its content may differ at every open.
   bool is_volatile() const;
   bool is_in_archive() const;
@@ -66,8 +66,8 @@ struct MountEntry {
 };
 
 // NotFound if the source is gone, or no longer of its kind.
-StatusOr<DetectedFile> Identify(Engine& engine, const MountEntry& entry, WorkAllowance allowance);
-// The present version of the entry's source, for which Identify has given `detected`.
+StatusOr<DetectedFile> Detect(Engine& engine, const MountEntry& entry, WorkAllowance allowance);
+// The present version of the entry's source, for which Detect has given `detected`.
 StatusOr<IndexedVersionPtr> OpenVersion(Engine& engine, const MountEntry& entry,
                                         const DetectedFile& detected, WorkAllowance allowance);
 

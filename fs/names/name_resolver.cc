@@ -23,7 +23,8 @@ StatusOr<std::optional<ResolvedEntry>> NameResolver::ResolveFile(const std::stri
   if (stored && (!stored->detected.stat.is_file() || CandidatesFor(name).empty())) return stored;
   ASSIGN_OR_RETURN(
       std::optional<ViewNames::View> view,
-      views_.Find(folder, name, stored ? NamingGeneration::kFirst : NamingGeneration::kLatest));
+      views_.Find(folder, name,
+                  stored ? NamingGeneration::kMainSuffixes : NamingGeneration::kLatest));
   if (view) return std::move(view->resolved);
   const size_t sign = name.rfind(kExtrasSign);
   const Format* const format =
@@ -33,7 +34,7 @@ StatusOr<std::optional<ResolvedEntry>> NameResolver::ResolveFile(const std::stri
   if (!stored) return stored;
   ASSIGN_OR_RETURN(
       const DetectedFile detected,
-      engine_.detector.IdentifyAs(stored->entry.source, *format, WorkAllowance::Instant()));
+      engine_.detector.DetectAs(stored->entry.source, *format, WorkAllowance::Instant()));
   if (!detected.has_view()) return std::nullopt;
   return ResolvedEntry{{EntryKind::kView, stored->entry.source, {}, format}, detected};
 }
@@ -48,9 +49,9 @@ StatusOr<ResolvedEntry> NameResolver::ExtrasOf(ResolvedEntry owner) {
   }
   if (entry.format == nullptr) return NoSuchName();
   if (entry.kind == EntryKind::kPlain) {
-    ASSIGN_OR_RETURN(const DetectedFile detected,
-                     engine_.detector.Identify(entry.source, NamingGeneration::kLatest,
-                                               WorkAllowance::Instant()));
+    ASSIGN_OR_RETURN(
+        const DetectedFile detected,
+        engine_.detector.Detect(entry.source, NamingGeneration::kLatest, WorkAllowance::Instant()));
     if (detected.format != nullptr) {
       if (detected.format->shown() == Format::Shown::kAsItIs) return NoSuchName();
       owner.detected = detected;
@@ -82,7 +83,7 @@ StatusOr<ResolvedEntry> NameResolver::ResolveExtra(const MountEntry& folder,
   ResolvedEntry child{folder};
   MountEntry& entry = child.entry;
   entry.extra.push_back(name);
-  ASSIGN_OR_RETURN(child.detected, Identify(engine_, folder, WorkAllowance::Instant()));
+  ASSIGN_OR_RETURN(child.detected, Detect(engine_, folder, WorkAllowance::Instant()));
   if (folder.kind != EntryKind::kExtraFolder) {
     if (!folder.extra.empty()) {
       RETURN_IF_ERROR(query::Query::ParseName(name).status());

@@ -58,7 +58,7 @@ StatusOr<std::optional<ViewNames::LinkedView>> ViewNames::FollowLink(const std::
                                                                      NamingGeneration latest) {
   std::optional<LinkWalk> walk;
   for (Candidate& candidate : CandidatesFor(NameOf(link))) {
-    candidate.view.generation = std::max(candidate.view.generation, NamingGeneration::kSecond);
+    candidate.view.generation = std::max(candidate.view.generation, NamingGeneration::kOtherNames);
     if (candidate.view.generation > latest || candidate.format->shown() != Format::Shown::kAsView)
       continue;
     if (!walk) {
@@ -66,7 +66,7 @@ StatusOr<std::optional<ViewNames::LinkedView>> ViewNames::FollowLink(const std::
     }
     if (!walk) break;
     const StatusOr<DetectedFile> detected =
-        engine_.detector.IdentifyAs(walk->file, *candidate.format, WorkAllowance::Instant());
+        engine_.detector.DetectAs(walk->file, *candidate.format, WorkAllowance::Instant());
     if (absl::IsNotFound(detected.status())) break;
     RETURN_IF_ERROR(detected.status());
     if (detected->has_view())
@@ -89,15 +89,15 @@ StatusOr<std::optional<ViewNames::View>> ViewNames::ClaimOf(const std::string& f
                 linked->name.generation,
                 {{EntryKind::kViewLink, path}, {stat}}};
   }
-  if (stat.is_folder() && latest == NamingGeneration::kFirst) return std::nullopt;
+  if (stat.is_folder() && latest == NamingGeneration::kMainSuffixes) return std::nullopt;
   const StatusOr<DetectedFile> detected =
-      stat.is_folder() ? engine_.detector.IdentifyStore(path)
-                       : engine_.detector.Identify(path, latest, WorkAllowance::Instant());
+      stat.is_folder() ? engine_.detector.DetectStore(path)
+                       : engine_.detector.Detect(path, latest, WorkAllowance::Instant());
   if (absl::IsNotFound(detected.status())) return std::nullopt;
   RETURN_IF_ERROR(detected.status());
   if (!detected->has_view()) return std::nullopt;
   ViewName name = stat.is_folder() ? ViewName{absl::StrCat(file_name, Stores().view_suffix()),
-                                              NamingGeneration::kSecond}
+                                              NamingGeneration::kOtherNames}
                                    : ViewNameFor(file_name, *detected->format).value_or(ViewName());
   return View{std::move(name.name),
               name.generation,
@@ -121,11 +121,11 @@ StatusOr<bool> ViewNames::IsFree(const std::string& folder, const Listing& listi
   ASSIGN_OR_RETURN(const bool claimed,
                    IsClaimed(folder, listing, claim.name, file_name, claim.generation));
   if (claimed || !IsUsable(claim.name)) return false;
-  if (claim.generation == NamingGeneration::kFirst) {
+  if (claim.generation == NamingGeneration::kMainSuffixes) {
     if (!listing.Contains(claim.name)) return true;
     // A container of that name gives it up for its own view. Each step drops an extension.
     ASSIGN_OR_RETURN(const std::optional<View> holder,
-                     ViewOf(folder, claim.name, NamingGeneration::kFirst));
+                     ViewOf(folder, claim.name, NamingGeneration::kMainSuffixes));
     return holder.has_value();
   }
   if (listing.Contains(claim.name) || claim.name.back() == kExtrasSign) return false;

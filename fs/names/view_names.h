@@ -33,7 +33,7 @@ class ViewNames {
     NamingGeneration generation;
     ResolvedEntry resolved;
   };
-  // Nothing if the entry has no view up to that generation, or no name is left for it.
+  // Nothing if the file has no view up to that generation, or no name is left for it.
   StatusOr<std::optional<View>> ViewOf(const std::string& folder, absl::string_view file_name,
                                        NamingGeneration latest);
   // The view that has this name.

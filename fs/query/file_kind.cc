@@ -102,7 +102,7 @@ StatusOr<uint64_t> ReadWithoutNulRuns(OpenContainer& container, const SlicedCont
   constexpr uint64_t kStep = kMiB;
   uint64_t position = 0;
   while (position < content.readable_size() && text.size() < kLongHeadSize) {
-    RETURN_IF_ERROR(container.requester().allowance.CheckWanted());
+    RETURN_IF_ERROR(container.context().allowance.CheckWanted());
     const uint64_t end = std::min(position + kStep, content.readable_size());
     RETURN_IF_ERROR(container.Read(content, position, end, [&](ByteSpan bytes) {
       for (const char byte : AsText(bytes)) {
@@ -123,7 +123,7 @@ Status CheckFramesUpTo(OpenContainer& container, const SlicedContent& content, u
   if (view == nullptr) return OkStatus();
   const uint64_t end = view->offsets[view->FrameAt(std::min(position, view->size()) - 1) + 1];
   return container.Read(content, std::min(position, end), end,
-                        [&](ByteSpan) { return container.requester().allowance.CheckWanted(); });
+                        [&](ByteSpan) { return container.context().allowance.CheckWanted(); });
 }
 
 StatusOr<FileKind> KindByContent(OpenContainer& container) {

@@ -47,7 +47,7 @@ class FileSearch::FillCall final : private LineSearch::Receiver {
         RETURN_IF_ERROR(CheckEnd());
         return true;
       }
-      if (found() > 0 && !is_lengthened() && frames_ == nullptr) break;
+      if (found() > 0 && !has_started_over_again() && frames_ == nullptr) break;
     }
     if (!limits_.is_kept_open && search_.segment_ != nullptr) RETURN_IF_ERROR(DropSegmentPlan());
     return false;
@@ -77,13 +77,15 @@ class FileSearch::FillCall final : private LineSearch::Receiver {
         has_started_over_ = true;
         ++search_.calls_that_started_over_;
       }
-      if (is_lengthened()) enough_ = std::max(enough_, kWorth * repeated);
+      if (has_started_over_again()) enough_ = std::max(enough_, kWorth * repeated);
     }
     return found() >= enough_;
   }
-  bool is_lengthened() const { return has_started_over_ && search_.calls_that_started_over_ > 1; }
+  bool has_started_over_again() const {
+    return has_started_over_ && search_.calls_that_started_over_ > 1;
+  }
 
-  // Learns the facts of the file. False if none of it is to be read.
+  // Learns the shape of the file. False if none of it is to be read.
   StatusOr<bool> Begin() {
     ASSIGN_OR_RETURN(const bool is_passed_over, PassOverByStatedTimes());
     if (is_passed_over) return false;
@@ -92,9 +94,9 @@ class FileSearch::FillCall final : private LineSearch::Receiver {
       search_.file_ = {QuickHash(AsBytes(layout->details)), layout->frames.size(),
                        layout->stop.has_value()};
     } else {
-      RETURN_IF_ERROR(FindFactsOfLines());
+      RETURN_IF_ERROR(FindShapeOfLines());
     }
-    search_.facts_.has_lines = search_.file_ && file().group_count > 0;
+    search_.statistics_.has_lines = search_.file_ && file().group_count > 0;
     return search_.file_.has_value();
   }
 
@@ -108,13 +110,13 @@ class FileSearch::FillCall final : private LineSearch::Receiver {
     if (!stated) return false;
     const query::TimesSeen times{stated->earliest, stated->latest};
     if (!wants_times && times.Meet(criteria.range)) return false;
-    search_.facts_ = {
+    search_.statistics_ = {
         .times = times, .fields_passed_over = ~LineStatistics::FieldSet{0}, .has_lines = true};
     return true;
   }
 
   // Current filters spare a look at the file itself.
-  Status FindFactsOfLines() {
+  Status FindShapeOfLines() {
     first_filters_ = SegmentFilters::Load(
         container_, SegmentFilters::NameForGroups(0, plan_.criteria.time_fields));
     if (first_filters_ && first_filters_->is_current) {
@@ -125,17 +127,17 @@ class FileSearch::FillCall final : private LineSearch::Receiver {
     if (!IsSearched(search_.kind_)) return OkStatus();
     // After growth, only the new part is decoded.
     if (container_.has_view() && !first_filters_) return SearchWhileSizing();
-    return FindFactsOfContent();
+    return FindShapeOfContent();
   }
 
-  Status FindFactsOfContent() {
+  Status FindShapeOfContent() {
     RETURN_IF_ERROR(LoadContent());
     search_.file_ = {rendering_hash_, GroupCountOf(content().readable_size()),
                      !content().failure().ok()};
     return OkStatus();
   }
 
-  // What is learnt cannot be saved before the file's facts are known, so full segments wait.
+  // What is learnt cannot be saved before the file's shape is known, so full segments wait.
   Status SearchWhileSizing() {
     std::vector<std::unique_ptr<SegmentPlan>> full_segments;
     const auto take = [&](GroupResult result) -> Status {
@@ -155,7 +157,7 @@ class FileSearch::FillCall final : private LineSearch::Receiver {
     };
     SizingSearch sizing(plan_, limits_.has_spare_cores, {take, room});
     RETURN_IF_ERROR(container_.MakeView(sizing.feeder()));
-    RETURN_IF_ERROR(FindFactsOfContent());
+    RETURN_IF_ERROR(FindShapeOfContent());
     if (content().failure().ok() && !layout_->stop && layout_->flaw.empty())
       RETURN_IF_ERROR(sizing.Finish(content().readable_size()));
     for (const std::unique_ptr<SegmentPlan>& full : full_segments) RETURN_IF_ERROR(Save(*full));
@@ -218,11 +220,11 @@ class FileSearch::FillCall final : private LineSearch::Receiver {
     const uint64_t number = search_.next_segment_++;
     if (number > 0) first_filters_.reset();
     search_.segment_ = std::make_unique<SegmentPlan>(
-        plan_, FileForSegment(), number, std::exchange(first_filters_, {}), search_.facts_);
+        plan_, FileForSegment(), number, std::exchange(first_filters_, {}), search_.statistics_);
     // The file's own list of names is as good as a look at every frame.
     for (size_t field = 0; frames_ != nullptr && field < plan_.criteria.fields.size(); ++field) {
       if (!frames_->MayHaveField(plan_.criteria.fields[field]))
-        search_.facts_.fields_passed_over &= ~LineStatistics::SetOf(field);
+        search_.statistics_.fields_passed_over &= ~LineStatistics::SetOf(field);
     }
     return OkStatus();
   }
@@ -291,8 +293,8 @@ class FileSearch::FillCall final : private LineSearch::Receiver {
     SegmentPlan::Ending ending = may_grow ? kOpen : kSettled;
     if (!result.failure.ok()) ending = kFailed;
     search_.failure_.Update(result.failure);
-    search_.facts_.times.Add(result.stated_times);
-    segment().EndGroup(group, result.outcome, ending, search_.facts_);
+    search_.statistics_.times.Add(result.stated_times);
+    segment().EndGroup(group, result.outcome, ending, search_.statistics_);
     if (result.matches.empty()) return OkStatus();
     RETURN_IF_ERROR(search_.matches_.Append(std::move(result.matches)));
     return limits_.offer_matches();

@@ -39,7 +39,7 @@ class FileSearch {
 
   // kRecords unless it is known to be of another kind.
   FileKind kind() const { return kind_; }
-  const LineStatistics& facts() const { return facts_; }
+  const LineStatistics& statistics() const { return statistics_; }
   const Status& failure() const { return failure_; }
 
  private:
@@ -63,7 +63,7 @@ class FileSearch {
   bool has_ended_ = false;
 
   FileKind kind_ = FileKind::kRecords;
-  LineStatistics facts_;
+  LineStatistics statistics_;
   Status failure_;
   MatchQueue matches_;
 };

@@ -31,7 +31,7 @@ bool IsDateOfRotation(absl::string_view text) {
 
 bool HasView(Engine& engine, const SearchScope::File& file) {
   if (file.version != nullptr) return file.version->format().shown() == Format::Shown::kAsView;
-  return engine.detector.Identify(file.path, NamingGeneration::kLatest, WorkAllowance::Unlimited())
+  return engine.detector.Detect(file.path, NamingGeneration::kLatest, WorkAllowance::Unlimited())
       .value_or(DetectedFile())
       .has_view();
 }

@@ -67,7 +67,8 @@ class QueryPass {
         times_reopened_(order_.size()),
         failures_(order_.size()) {}
 
-  // Takes each file as far as its first matches, on all cores. Each file's facts go to `check`.
+  // Takes each file as far as its first matches, on all cores. Each file's statistics go to
+  // `check`.
   Status Start(Output output, absl::FunctionRef<Status(const LineStatistics&)> check) {
     WorkCounter work(WorkAllowance::Unlimited());
     Mutex mutex;
@@ -95,7 +96,7 @@ class QueryPass {
       RETURN_IF_ERROR(plan_.allowance.CheckWanted());
       const MutexLock lock(mutex);
       KeepOpenOrClose(i, search, version);
-      return check(search.facts());
+      return check(search.statistics());
     };
     RETURN_IF_ERROR(RunInParallel(engine_, work, order_.size(), start, WorkloadOfFiles()));
     return output_failure_;
@@ -109,7 +110,7 @@ class QueryPass {
     std::priority_queue next_matches(std::greater<>(), std::move(room));
     const auto enqueue = [&](size_t i, FileSearch& search) {
       if (const std::optional<MatchHeader>& next = search.matches().next())
-        next_matches.emplace(keys.Of(i, next->time, search.facts().first_time), i);
+        next_matches.emplace(keys.Of(i, next->time, search.statistics().first_time), i);
     };
     // Start has left each search with a match, or at its end.
     for (size_t i = 0; i < searches_.size(); ++i) {
@@ -148,17 +149,18 @@ class QueryPass {
       if (IsLeftOut(search->kind())) result.remarks.AddLeftOut(path, search->kind());
       if (!IsSearched(search->kind())) continue;
       result.searched.push_back(order_[i]);
-      LineStatistics facts = search->facts();
-      if (facts.unreadable_count > 0 && plan_.goal == Goal::kMatches)
-        result.remarks.AddUnreadableLines(path, facts.unreadable_count);
-      if (AreAllUnlikely(facts.times) && !facts.times.Meet(criteria().range)) facts.times = {};
-      if (criteria().query.has_range() && facts.has_unknown_times) {
+      LineStatistics statistics = search->statistics();
+      if (statistics.unreadable_count > 0 && plan_.goal == Goal::kMatches)
+        result.remarks.AddUnreadableLines(path, statistics.unreadable_count);
+      if (AreAllUnlikely(statistics.times) && !statistics.times.Meet(criteria().range))
+        statistics.times = {};
+      if (criteria().query.has_range() && statistics.has_unknown_times) {
         result.remarks.AddFileWithUnknownTimes(path);
-      } else if (criteria().query.has_range() && facts.has_lines && facts.times.empty() &&
+      } else if (criteria().query.has_range() && statistics.has_lines && statistics.times.empty() &&
                  failure.ok()) {
         result.remarks.AddFileWithoutTimes(path);
       }
-      all.Add(facts);
+      all.Add(statistics);
     }
     for (const auto& [path, kind] : scope_.others) result.remarks.AddLeftOut(path, kind);
     if (const std::optional<uint64_t> needed = index_budget_.CapacityNeeded()) {
@@ -195,8 +197,7 @@ class QueryPass {
     const LatencyWatch& latency = engine_.tree.latency();
     for (size_t i = 0; i < std::min<size_t>(order_.size(), 2) && !latency.IsAnySlow(); ++i) {
       engine_.detector
-          .Identify(scope_.files[order_[i]].path, NamingGeneration::kLatest,
-                    WorkAllowance::Instant())
+          .Detect(scope_.files[order_[i]].path, NamingGeneration::kLatest, WorkAllowance::Instant())
           .IgnoreError();
     }
     const bool waits = std::ranges::any_of(scope_.files, [&](const SearchScope::File& file) {
@@ -317,13 +318,13 @@ StatusOr<std::vector<std::string>> HintsOnRange(Engine& engine, SearchScope& sco
 }
 
 std::vector<std::string> HintsOnFields(const std::vector<std::string>& fields,
-                                       const LineStatistics& facts) {
+                                       const LineStatistics& statistics) {
   std::vector<std::string> hints;
   for (size_t field = 0; field < std::min(fields.size(), LineStatistics::kFieldsInSet); ++field) {
     const LineStatistics::FieldSet bit = LineStatistics::SetOf(field);
-    const bool is_known_everywhere = (facts.fields_passed_over & bit) == 0;
-    if ((facts.fields_seen & bit) != 0 ||
-        (!is_known_everywhere && (facts.fields_examined & bit) == 0))
+    const bool is_known_everywhere = (statistics.fields_passed_over & bit) == 0;
+    if ((statistics.fields_seen & bit) != 0 ||
+        (!is_known_everywhere && (statistics.fields_examined & bit) == 0))
       continue;
     hints.push_back(absl::StrCat("no line has the field '", fields[field], "'",
                                  is_known_everywhere ? "" : " where the other terms may hold",
@@ -348,23 +349,23 @@ StatusOr<SearchResult> Search(Engine& engine, SearchScope& scope, const SearchRe
   RETURN_IF_ERROR(
       pass->Start({sink, before_waiting}, [](const LineStatistics&) { return OkStatus(); }));
   RETURN_IF_ERROR(pass->Merge({sink, before_waiting}));
-  LineStatistics facts;
-  SearchResult result = pass->Finish(facts);
+  LineStatistics statistics;
+  SearchResult result = pass->Finish(statistics);
   if (pass->has_matched() || !result.failures.empty()) return result;
 
   const auto explain = [&](const std::vector<std::string>& hints) {
     for (const std::string& hint : hints)
       result.remarks.AddHint(only_indexes ? hint : absl::StrCat("nothing matches: ", hint));
   };
-  if (!facts.has_lines) {
+  if (!statistics.has_lines) {
     explain({"no file there has JSON lines"});
     return result;
   }
   explain(query::HintsOnTerms(request.query));
-  explain(HintsOnFields(pass->criteria().fields, facts));
+  explain(HintsOnFields(pass->criteria().fields, statistics));
   pass.reset();
   ASSIGN_OR_RETURN(const std::vector<std::string> on_range,
-                   HintsOnRange(engine, scope, request, day, facts.times));
+                   HintsOnRange(engine, scope, request, day, statistics.times));
   explain(on_range);
   return result;
 }

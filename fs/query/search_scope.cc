@@ -13,7 +13,7 @@ StatusOr<IndexedVersionPtr> OpenForSearch(Engine& engine, const SearchScope::Fil
   return RetryingOnChange([&]() -> StatusOr<IndexedVersionPtr> {
     ASSIGN_OR_RETURN(
         const DetectedFile detected,
-        engine.detector.Identify(file.path, NamingGeneration::kLatest, WorkAllowance::Unlimited()));
+        engine.detector.Detect(file.path, NamingGeneration::kLatest, WorkAllowance::Unlimited()));
     if (!detected.stat.is_file()) return NoSuchName();
     return engine.versions.Open(file.path, detected.stat,
                                 detected.has_view() ? *detected.format : PlainFormat(),

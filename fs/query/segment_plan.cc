@@ -10,9 +10,9 @@ using Goal = SearchPlan::Goal;
 bool HasLowerEnd(query::TimeRange range) { return range.first != absl::Int128Min(); }
 bool HasUpperEnd(query::TimeRange range) { return range.last != absl::Int128Max(); }
 
-void NoteField(size_t field, const query::FieldFilter& filter, LineStatistics& facts) {
-  facts.fields_examined |= LineStatistics::SetOf(field);
-  if (filter.has_field()) facts.fields_seen |= LineStatistics::SetOf(field);
+void NoteField(size_t field, const query::FieldFilter& filter, LineStatistics& statistics) {
+  statistics.fields_examined |= LineStatistics::SetOf(field);
+  if (filter.has_field()) statistics.fields_seen |= LineStatistics::SetOf(field);
 }
 
 // A filesystem that compresses allocates little too, but has no holes.
@@ -24,14 +24,14 @@ bool IsMostlyHoles(const IndexedVersion& version) {
 }  // namespace
 
 SegmentPlan::SegmentPlan(SearchPlan& plan, File file, uint64_t number,
-                         std::optional<SegmentFilters> first_filters, LineStatistics& facts)
+                         std::optional<SegmentFilters> first_filters, LineStatistics& statistics)
     : plan_(plan), number_(number) {
-  SetGroupCountOfFile(file.facts.group_count);
+  SetGroupCountOfFile(file.shape.group_count);
   const query::Criteria& criteria = plan_.criteria;
-  const Groups passed_over = PassOverByStatedFacts(file.frames, facts);
+  const Groups passed_over = PassOverByStatedFacts(file.frames, statistics);
   if (passed_over.count() == group_count_) return;
   if (!first_filters) first_filters = SegmentFilters::Load(file.container, NameOfFilters(0));
-  const SegmentFilters of_groups = Checked(std::move(first_filters), file.facts);
+  const SegmentFilters of_groups = AcceptSavedFilters(std::move(first_filters), file.shape);
 
   Groups unknown;
   Groups may_match;
@@ -43,7 +43,7 @@ SegmentPlan::SegmentPlan(SearchPlan& plan, File file, uint64_t number,
     }
     const query::GroupFilter filter(of_groups.groups[group].filter);
     const query::TimesSeen times = filter.facts().times;
-    NoteTimes(group, filter.facts(), facts);
+    NoteTimes(group, filter.facts(), statistics);
     if (plan_.goal != Goal::kMatches) continue;
     may_match[group] = !criteria.query.has_range() || times.Meet(criteria.range);
     to_read_[group] = UnreadableLinesCount(group, filter.facts()) &&
@@ -52,14 +52,14 @@ SegmentPlan::SegmentPlan(SearchPlan& plan, File file, uint64_t number,
 
   std::vector<Groups> unknown_by_field;
   for (size_t field = 0; field < criteria.fields.size(); ++field) {
-    unknown_by_field.push_back(RuleOutByField(file, field, of_groups, may_match, facts));
+    unknown_by_field.push_back(RuleOutByField(file, field, of_groups, may_match, statistics));
     unknown |= unknown_by_field.back();
   }
   to_read_ |= plan_.goal == Goal::kFilters ? unknown : may_match;
   ChooseFiltersToBuild(file.frames, unknown);
   for (size_t field = 0; field < criteria.fields.size(); ++field) {
     if ((unknown_by_field[field] & ~needs_filters_).any())
-      facts.fields_passed_over |= LineStatistics::SetOf(field);
+      statistics.fields_passed_over |= LineStatistics::SetOf(field);
   }
 }
 
@@ -83,16 +83,16 @@ bool SegmentPlan::UnreadableLinesCount(uint64_t group,
 }
 
 void SegmentPlan::NoteTimes(uint64_t group, const query::GroupFilter::Facts& of_group,
-                            LineStatistics& facts) const {
-  facts.times.Add(of_group.times);
-  if (of_group.has_unknown_times != 0) facts.has_unknown_times = true;
-  if (first_group() + group == 0 && facts.first_time == query::kNoTime)
-    facts.first_time = of_group.first_time;
+                            LineStatistics& statistics) const {
+  statistics.times.Add(of_group.times);
+  if (of_group.has_unknown_times != 0) statistics.has_unknown_times = true;
+  if (first_group() + group == 0 && statistics.first_time == query::kNoTime)
+    statistics.first_time = of_group.first_time;
 }
 
 // By the format's own index and list of names.
 SegmentPlan::Groups SegmentPlan::PassOverByStatedFacts(const query::RecordFrames* frames,
-                                                       LineStatistics& facts) const {
+                                                       LineStatistics& statistics) const {
   Groups passed_over;
   if (frames == nullptr) return passed_over;
   const query::Criteria& criteria = plan_.criteria;
@@ -104,7 +104,7 @@ SegmentPlan::Groups SegmentPlan::PassOverByStatedFacts(const query::RecordFrames
     const query::TimeRange stated = frames->TimesOf(first_group() + group);
     if (HasLowerEnd(stated)) {
       const auto first = static_cast<int64_t>(stated.first);
-      NoteTimes(group, {.times = {first, first}, .first_time = first}, facts);
+      NoteTimes(group, {.times = {first, first}, .first_time = first}, statistics);
     }
     // The next frame starts no earlier than this one ends.
     if (plan_.goal == Goal::kTimes) passed_over[group] = HasUpperEnd(stated);
@@ -114,21 +114,21 @@ SegmentPlan::Groups SegmentPlan::PassOverByStatedFacts(const query::RecordFrames
       passed_over[group] = !stated.Meets(criteria.range) || (lacks_a_field && !must_see_times);
     }
   }
-  if (passed_over.any()) facts.fields_passed_over = ~LineStatistics::FieldSet{0};
+  if (passed_over.any()) statistics.fields_passed_over = ~LineStatistics::FieldSet{0};
   return passed_over;
 }
 
 // Returns the groups that have no filter for the field.
 SegmentPlan::Groups SegmentPlan::RuleOutByField(File file, size_t field,
                                                 const SegmentFilters& of_groups, Groups& may_match,
-                                                LineStatistics& facts) {
-  const SegmentFilters saved_filters =
-      Checked(SegmentFilters::Load(file.container, NameOfFilters(1 + field)), file.facts);
+                                                LineStatistics& statistics) {
+  const SegmentFilters saved_filters = AcceptSavedFilters(
+      SegmentFilters::Load(file.container, NameOfFilters(1 + field)), file.shape);
   Groups unknown;
   for (uint64_t group = 0; group < group_count_; ++group) {
     unknown[group] = saved_filters.groups[group].filter.empty();
     const query::FieldFilter filter(saved_filters.groups[group].filter);
-    if (!unknown[group]) NoteField(field, filter, facts);
+    if (!unknown[group]) NoteField(field, filter, statistics);
     const auto may_hold = [&](const query::Term& term) {
       if (term.field != plan_.criteria.fields[field]) return true;
       if (!unknown[group]) return filter.MayHold(term);
@@ -154,25 +154,25 @@ std::string SegmentPlan::NameOfFilters(size_t index) const {
                     : SegmentFilters::NameForField(number_, plan_.criteria.fields[index - 1]);
 }
 
-SegmentFilters SegmentPlan::Checked(std::optional<SegmentFilters> saved_filters,
-                                    const FileShape& file) {
+SegmentFilters SegmentPlan::AcceptSavedFilters(std::optional<SegmentFilters> saved_filters,
+                                               const FileShape& file) {
   if (!saved_filters || saved_filters->file.rendering_hash != file.rendering_hash) return {};
   if (!saved_filters->is_current) has_outdated_filters_ = true;
   return *std::move(saved_filters);
 }
 
 void SegmentPlan::EndGroup(uint64_t group, const query::GroupOutcome& outcome, Ending ending,
-                           LineStatistics& facts) {
+                           LineStatistics& statistics) {
   if (outcome.filters.empty()) {
-    facts.unreadable_count += outcome.unreadable_count;
+    statistics.unreadable_count += outcome.unreadable_count;
     return;
   }
   const query::GroupFilter of_group(outcome.filters[0]);
-  NoteTimes(group, of_group.facts(), facts);
+  NoteTimes(group, of_group.facts(), statistics);
   if (UnreadableLinesCount(group, of_group.facts()))
-    facts.unreadable_count += outcome.unreadable_count;
+    statistics.unreadable_count += outcome.unreadable_count;
   for (size_t field = 0; field < plan_.criteria.fields.size(); ++field)
-    NoteField(field, query::FieldFilter(outcome.filters[1 + field]), facts);
+    NoteField(field, query::FieldFilter(outcome.filters[1 + field]), statistics);
   if (ending == Ending::kFailed) return;
   AppendLe(new_filters_, static_cast<uint8_t>(group));
   AppendLe(new_filters_, static_cast<uint8_t>(ending == Ending::kSettled));
@@ -210,7 +210,7 @@ Status SegmentPlan::SaveNewFilters(File file) {
   Buffer buffer;
   for (size_t index = 0; index < entry_count; ++index) {
     SegmentFilters saved_filters =
-        Checked(SegmentFilters::Load(file.container, NameOfFilters(index)), file.facts);
+        AcceptSavedFilters(SegmentFilters::Load(file.container, NameOfFilters(index)), file.shape);
     bool has_changed = !saved_filters.is_current;
     for (const SpillBuffer::SpilledRange& range : spilled_new_filters_) {
       ASSIGN_OR_RETURN(const ByteSpan bytes, range.Read(0, range.size(), buffer));
@@ -225,7 +225,7 @@ Status SegmentPlan::SaveNewFilters(File file) {
         }
       }
     }
-    saved_filters.file = file.facts;
+    saved_filters.file = file.shape;
     if (has_changed)
       saved_filters.Save(file.container, NameOfFilters(index), HashingFor(saved_filters, file));
   }

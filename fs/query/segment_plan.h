@@ -16,14 +16,14 @@ class SegmentPlan {
   // The file, for as long as one call takes.
   struct File {
     OpenContainer& container;
-    const FileShape& facts;
+    const FileShape& shape;
     const query::RecordFrames* frames;  // null for lines of text
   };
 
-  // Adds what is known already to `facts`. `first_filters` is the one that NameForGroups names, if
-  // the caller has it at hand.
+  // Adds what is known already to `statistics`. `first_filters` is the one that NameForGroups
+  // names, if the caller has it at hand.
   SegmentPlan(SearchPlan& plan, File file, uint64_t number,
-              std::optional<SegmentFilters> first_filters, LineStatistics& facts);
+              std::optional<SegmentFilters> first_filters, LineStatistics& statistics);
   // For a file whose size is not known yet. Every group is to be read, and gets filters.
   SegmentPlan(SearchPlan& plan, uint64_t number);
   // Call it once the size is known, and before the file's last group is ended.
@@ -40,9 +40,9 @@ class SegmentPlan {
     kOpen,    // growth of the file may change the group
     kFailed,  // nothing is kept, so that every query meets the damage or the limit again
   };
-  // Adds what reading a group has shown to `facts` too.
+  // Adds what reading a group has shown to `statistics` too.
   void EndGroup(uint64_t group, const query::GroupOutcome& outcome, Ending ending,
-                LineStatistics& facts);
+                LineStatistics& statistics);
   // Lets go of the memory that EndGroup has taken.
   Status SpillNewFilters();
   Status SaveNewFilters(File file);
@@ -52,13 +52,14 @@ class SegmentPlan {
 
   std::string NameOfFilters(size_t index) const;
   // An empty one if none holds for the file.
-  SegmentFilters Checked(std::optional<SegmentFilters> saved_filters, const FileShape& file);
+  SegmentFilters AcceptSavedFilters(std::optional<SegmentFilters> saved_filters,
+                                    const FileShape& file);
   bool UnreadableLinesCount(uint64_t group, const query::GroupFilter::Facts& of_group) const;
   void NoteTimes(uint64_t group, const query::GroupFilter::Facts& of_group,
-                 LineStatistics& facts) const;
-  Groups PassOverByStatedFacts(const query::RecordFrames* frames, LineStatistics& facts) const;
+                 LineStatistics& statistics) const;
+  Groups PassOverByStatedFacts(const query::RecordFrames* frames, LineStatistics& statistics) const;
   Groups RuleOutByField(File file, size_t field, const SegmentFilters& of_groups, Groups& may_match,
-                        LineStatistics& facts);
+                        LineStatistics& statistics);
   void ChooseFiltersToBuild(const query::RecordFrames* frames, Groups unknown);
   SavedResults::Hashing HashingFor(const SegmentFilters& filters, File file) const;
 

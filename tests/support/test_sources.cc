@@ -32,8 +32,8 @@ StatusOr<std::unique_ptr<OpenContainer>> TestSources::Open(const std::string& na
                                                            WorkAllowance allowance) {
   Input input;
   input.entry.source = name;
-  input.requester = {.lookups = {std::make_shared<ContentHashLookup>(engine_->tree, "")},
-                     .allowance = allowance};
+  input.context = {.lookups = {std::make_shared<ContentHashLookup>(engine_->tree, "")},
+                   .allowance = allowance};
   return OpenInput(*engine_, input, NamingGeneration::kLatest);
 }
 

@@ -5,13 +5,13 @@
 namespace framefs {
 namespace {
 
-using Entry = FolderListing::Entry;
+using ListedName = FolderListing::ListedName;
 
 // The reply to one readdir or readdirplus. Not thread-safe.
 class ListingReply {
  public:
-  ListingReply(MountState& mount, Request& request, FolderServer::Part part)
-      : mount_(mount), request_(request), is_plus_(part.is_plus), bytes_(part.size) {}
+  ListingReply(MountState& mount, Request& request, FolderServer::ListingRange range)
+      : mount_(mount), request_(request), is_plus_(range.is_plus), bytes_(range.size) {}
   ListingReply(const ListingReply&) = delete;
   ListingReply& operator=(const ListingReply&) = delete;
   // The kernel will not forget the lookups of a reply that it has not got.
@@ -28,7 +28,7 @@ class ListingReply {
   bool has_attributes() const { return !looked_up_.empty(); }
 
   // With no node, an entry of readdirplus is only a name. `found` may be null.
-  void Add(const Entry& entry, const LookedUp* found, off_t next_position) {
+  void Add(const ListedName& entry, const LookedUp* found, off_t next_position) {
     fuse_entry_param details{};
     details.attr.st_ino = entry.inode_number;
     details.attr.st_mode = entry.type;
@@ -59,11 +59,11 @@ class ListingReply {
   std::vector<NodeId> looked_up_;
 };
 
-StatusOr<std::optional<Entry>> EntryAt(const Node& folder, const FolderListing& listing,
-                                       uint64_t position) {
+StatusOr<std::optional<ListedName>> EntryAt(const Node& folder, const FolderListing& listing,
+                                            uint64_t position) {
   if (position >= FolderListing::kDots) return listing.At(position - FolderListing::kDots);
-  return Entry{std::string(position + 1, '.'), S_IFDIR,
-               std::max<uint64_t>(folder.CopyState().numbering.number, 1)};
+  return ListedName{std::string(position + 1, '.'), S_IFDIR,
+                    std::max<uint64_t>(folder.CopyState().numbering.number, 1)};
 }
 
 }  // namespace
@@ -85,39 +85,39 @@ void FolderServer::Open(Request request, const NodePtr& node) {
       });
 }
 
-void FolderServer::Read(Request request, const NodePtr& node, Part part) {
-  const std::shared_ptr<OpenFolder> folder = open_folders_.Get(part.handle);
+void FolderServer::Read(Request request, const NodePtr& node, ListingRange range) {
+  const std::shared_ptr<OpenFolder> folder = open_folders_.Get(range.handle);
   MutexLock lock(folder->mutex);
-  const bool starts_over = std::exchange(folder->has_been_read, true) && part.position == 0;
+  const bool starts_over = std::exchange(folder->has_been_read, true) && range.position == 0;
   const FolderListingPtr listing = folder->listing;
   lock.Unlock();
-  if (!starts_over) return ReplyListing(request, *node, *listing, part);
+  if (!starts_over) return ReplyListing(request, *node, *listing, range);
   dispatcher_.Serve(
       std::move(request), node,
       [this, node](const Caller& caller) { return ListFolder(mount_, *node, caller); },
-      [this, node, folder, part](Request& waiting, const FolderListingPtr& fresh) {
+      [this, node, folder, range](Request& waiting, const FolderListingPtr& fresh) {
         {
           const MutexLock held(folder->mutex);
           folder->listing = fresh;
         }
-        if (waiting.is_open()) ReplyListing(waiting, *node, *fresh, part);
+        if (waiting.is_open()) ReplyListing(waiting, *node, *fresh, range);
       });
 }
 
 // This runs under the kernel's lock on the folder, so a lookup that is not instant is left out.
 void FolderServer::ReplyListing(Request& request, const Node& node, const FolderListing& listing,
-                                Part part) {
+                                ListingRange range) {
   const Clock::time_point start = Clock::now();
   const Caller caller = dispatcher_.CallerOf(request);
   const bool is_walker = walkers_.NoteListing(fuse_req_ctx(request.get())->pid, start);
   // Another user may be allowed to list a folder, and not to look up its names.
-  const bool looks_up = part.is_plus && is_walker && !caller.credentials;
-  ListingReply reply(mount_, request, part);
+  const bool looks_up = range.is_plus && is_walker && !caller.credentials;
+  ListingReply reply(mount_, request, range);
   const uint64_t end = FolderListing::kDots + listing.positions();
-  for (auto position = static_cast<uint64_t>(part.position); position < end; ++position) {
-    const StatusOr<std::optional<Entry>> listed = EntryAt(node, listing, position);
+  for (auto position = static_cast<uint64_t>(range.position); position < end; ++position) {
+    const StatusOr<std::optional<ListedName>> listed = EntryAt(node, listing, position);
     if (!listed.ok()) return ReplyFailure(request, mount_, node, listed.status());
-    const std::optional<Entry>& entry = *listed;
+    const std::optional<ListedName>& entry = *listed;
     if (!entry) continue;
     if (!reply.HasRoomFor(entry->name)) break;
     Outcome<LookedUp> found = NeedsJob{};

@@ -11,7 +11,7 @@ namespace framefs {
 // Thread-safe.
 class FolderServer {
  public:
-  struct Part {
+  struct ListingRange {
     uint64_t handle;
     off_t position;
     size_t size;   // of the reply, at most
@@ -23,7 +23,7 @@ class FolderServer {
 
   // These answer their request, now or from a job.
   void Open(Request request, const NodePtr& node);
-  void Read(Request request, const NodePtr& node, Part part);
+  void Read(Request request, const NodePtr& node, ListingRange range);
 
   void Close(uint64_t handle) { open_folders_.Remove(handle); }
   TreeWalkers& walkers() { return walkers_; }
@@ -36,7 +36,8 @@ class FolderServer {
     bool has_been_read ABSL_GUARDED_BY(mutex) = false;
   };
 
-  void ReplyListing(Request& request, const Node& node, const FolderListing& listing, Part part);
+  void ReplyListing(Request& request, const Node& node, const FolderListing& listing,
+                    ListingRange range);
 
   MountState& mount_;
   Dispatcher& dispatcher_;

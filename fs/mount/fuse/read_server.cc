@@ -15,7 +15,7 @@ void ReadServer::Read(Request request, const OpenFilePtr& file, Range range) {
   // The kernel asks for the size before it reads past the end, but only through the page cache.
   if (file->sharing() == OpenFile::Sharing::kShared && !range.is_for_page_cache) {
     const Node::State state = node->CopyState();
-    if (range.offset >= state.served_file->content->readable_size() && IsBehind(*node, state)) {
+    if (range.offset >= state.served_file->content->readable_size() && NeedsRefresh(*node, state)) {
       mount_.jobs.Post(Dispatcher::QueueOf(node->entry),
                        [this, file, range, ticket = pending_.Add(std::move(request))] {
                          Follow(mount_, file->node());

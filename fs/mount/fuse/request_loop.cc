@@ -37,7 +37,7 @@ sigset_t EndingSignals() {
 
 class RequestLoop {
  public:
-  RequestLoop(fuse_session* session, Receivers limits) : session_(session), limits_(limits) {}
+  RequestLoop(fuse_session* session, ReceiverCounts limits) : session_(session), limits_(limits) {}
 
   Status Run(absl::FunctionRef<void()> before_end) {
     const sigset_t ending = EndingSignals();
@@ -139,7 +139,7 @@ class RequestLoop {
   }
 
   fuse_session* const session_;
-  const Receivers limits_;
+  const ReceiverCounts limits_;
   const Fd wake_{eventfd(0, EFD_CLOEXEC)};
   std::list<Receiver> receivers_;  // only the watching thread's
   std::atomic<size_t> wanted_ = limits_.for_one;
@@ -165,7 +165,7 @@ void HoldEndingSignals() {
   std::signal(SIGTERM, SIG_DFL);
 }
 
-Status RunRequestLoop(fuse_session* session, Receivers receivers,
+Status RunRequestLoop(fuse_session* session, ReceiverCounts receivers,
                       absl::FunctionRef<void()> before_end) {
   return RequestLoop(session, receivers).Run(before_end);
 }

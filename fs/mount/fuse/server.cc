@@ -128,8 +128,8 @@ void Server::OpenFolder(Request request, const NodePtr& node) {
   folders_.Open(std::move(request), node);
 }
 
-void Server::ReadFolder(Request request, const NodePtr& node, FolderServer::Part part) {
-  folders_.Read(std::move(request), node, part);
+void Server::ReadFolder(Request request, const NodePtr& node, FolderServer::ListingRange range) {
+  folders_.Read(std::move(request), node, range);
 }
 
 void Server::GetExtendedAttribute(Request request, const NodePtr& node, const char* name,

@@ -38,7 +38,7 @@ class Server {
   void ReadLink(Request request, const NodePtr& node);
   void Open(Request request, const NodePtr& node, int flags);
   void OpenFolder(Request request, const NodePtr& node);
-  void ReadFolder(Request request, const NodePtr& node, FolderServer::Part part);
+  void ReadFolder(Request request, const NodePtr& node, FolderServer::ListingRange range);
   void GetExtendedAttribute(Request request, const NodePtr& node, const char* name, size_t room);
   void ListExtendedAttributes(Request request, const NodePtr& node, size_t room);
   void StatFilesystem(Request request);

@@ -88,20 +88,20 @@ StatusOr<MountEntry> RootEntry(Engine& engine, const MountPaths& paths) {
   const std::string name = paths.only_file.value_or("");
   ASSIGN_OR_RETURN(
       const DetectedFile detected,
-      engine.detector.Identify(name, NamingGeneration::kLatest, WorkAllowance::Unlimited()));
+      engine.detector.Detect(name, NamingGeneration::kLatest, WorkAllowance::Unlimited()));
   if (detected.has_view()) return MountEntry{EntryKind::kView, name, {}, detected.format};
   return MountEntry{EntryKind::kPlain, name, {}, &PlainFormat()};
 }
 
 // Over a network, handlers mostly wait, and each one more is another request in flight.
-Receivers ReceiversFor(const Engine& engine, const FileStat& root) {
+ReceiverCounts ReceiverCountsFor(const Engine& engine, const FileStat& root) {
   const size_t threads = std::max<size_t>(engine.options.threads, 2);
   const size_t most = threads + 62;
-  return engine.tree.IsLocal(root) ? Receivers{1, threads, most}
-                                   : Receivers{threads + 14, threads + 14, most};
+  return engine.tree.IsLocal(root) ? ReceiverCounts{1, threads, most}
+                                   : ReceiverCounts{threads + 14, threads + 14, most};
 }
 
-Status Serve(fuse_session* session, Server& server, Notifier& notifier, Receivers receivers,
+Status Serve(fuse_session* session, Server& server, Notifier& notifier, ReceiverCounts receivers,
              DaemonLog& log, bool foreground) {
   if (fuse_daemonize(foreground ? 1 : 0) != 0)
     return ErrorAt(FromErrno(), "cannot start the daemon");
@@ -144,7 +144,7 @@ Status RunMount(const std::string& source, const std::string& mount_point, Optio
   engine.index_store.CheckWritable();  // while there still is a terminal to warn on
   HideFromItself(engine.tree.root(), paths, root.device);
   Status status =
-      Serve(session.get(), server, notifier, ReceiversFor(engine, root), log, foreground);
+      Serve(session.get(), server, notifier, ReceiverCountsFor(engine, root), log, foreground);
   fuse_session_unmount(session.get());
   // Only now, since the way to index_dir may have led through the mount, which no longer answers.
   SaveAllStreamIndexes(engine);

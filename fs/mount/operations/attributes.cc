@@ -43,7 +43,8 @@ uint64_t ChooseNumber(MountState& mount, const MountEntry& entry, const Detected
 
 enum class Renumber { kAlways, kIfAnotherFile, kNever };
 
-FileStat Show(MountState& mount, Node& node, const FoundAttributes& found, Renumber renumber) {
+FileStat AttributesToShow(MountState& mount, Node& node, const FoundAttributes& found,
+                          Renumber renumber) {
   const MountEntry& entry = node.entry;
   const std::optional<ArchiveMember>& member = found.member;
   FileStat shown = found.detected.stat;
@@ -54,7 +55,7 @@ FileStat Show(MountState& mount, Node& node, const FoundAttributes& found, Renum
   }
   if (member && member->kind == ExtraKind::kFile) {
     shown.allocated = member->stored_size;
-  } else if (!entry.is_stored() || !shown.is_sparse()) {
+  } else if (!entry.gives_source_bytes() || !shown.is_sparse()) {
     // With fewer blocks than bytes, it would look sparse.
     shown.allocated = found.size;
   }
@@ -64,7 +65,7 @@ FileStat Show(MountState& mount, Node& node, const FoundAttributes& found, Renum
   if (member && member->modified)
     shown.modified = {member->modified->first, member->modified->second};
   if (found.sources != nullptr && !found.sources->empty() &&
-      (entry.is_store || entry.kind == EntryKind::kQueryFile)) {
+      (entry.is_folder_of_parts || entry.kind == EntryKind::kQueryFile)) {
     shown.modified = found.sources->modified();
     shown.changed = std::max(shown.changed, found.sources->changed());
   }
@@ -92,8 +93,9 @@ bool NeedsOnlyAttributes(const MountEntry& entry) {
     return entry.extra.empty() ||
            (entry.extra.size() == 1 && entry.format->ClassifyExtra(entry.extra).ok());
   }
-  return entry.is_stored() || (!entry.is_versioned() && entry.kind != EntryKind::kQueryFile &&
-                               entry.kind != EntryKind::kMemberLink);
+  return entry.gives_source_bytes() ||
+         (!entry.is_versioned() && entry.kind != EntryKind::kQueryFile &&
+          entry.kind != EntryKind::kMemberLink);
 }
 
 StatusOr<uint64_t> SizeFromAttributes(MountState& mount, const MountEntry& entry,
@@ -153,13 +155,14 @@ FoundAttributes AttributesOf(const ServedFile& served_file) {
   return found;
 }
 
-Attributes OfOpenNode(MountState& mount, Node& node, const ServedFile& served_file) {
-  return {node.NoteShown(Show(mount, node, AttributesOf(served_file), Renumber::kNever), false),
+Attributes AttributesOfOpenNode(MountState& mount, Node& node, const ServedFile& served_file) {
+  return {node.NoteShown(AttributesToShow(mount, node, AttributesOf(served_file), Renumber::kNever),
+                         false),
           MayBeKept(node.entry)};
 }
 
-Attributes OfLookup(MountState& mount, Node& node, const DetectedFile& detected,
-                    const Caller& caller) {
+Attributes AttributesForLookup(MountState& mount, Node& node, const DetectedFile& detected,
+                               const Caller& caller) {
   const MountEntry& entry = node.entry;
   // Only a member's own attributes have its inode number.
   const Caller quick{.allowance = entry.is_in_archive() && entry.extra.size() > 1
@@ -171,8 +174,8 @@ Attributes OfLookup(MountState& mount, Node& node, const DetectedFile& detected,
   // reads past a size that is too small, but it would fill one that is too large with zeros.
   const uint64_t guess =
       entry.is_versioned() ? node.CopyState().shown.value_or(FileStat()).size : 0;
-  const FileStat shown =
-      Show(mount, node, found.value_or(FoundAttributes{detected, guess}), Renumber::kAlways);
+  const FileStat shown = AttributesToShow(
+      mount, node, found.value_or(FoundAttributes{detected, guess}), Renumber::kAlways);
   return {node.NoteShown(shown, !found.ok()), found.ok() && MayBeKept(entry)};
 }
 
@@ -200,7 +203,7 @@ StatusOr<ResolvedEntry> ResolveFor(MountState& mount, const MountEntry& folder,
 }  // namespace
 
 FileStat ShowServedFile(MountState& mount, Node& node, const ServedFile& served_file) {
-  return Show(
+  return AttributesToShow(
       mount, node, AttributesOf(served_file),
       node.CopyState().served_file == nullptr ? Renumber::kIfAnotherFile : Renumber::kNever);
 }
@@ -217,14 +220,15 @@ Outcome<LookedUp> LookUp(MountState& mount, const Node& folder, const std::strin
   if (const Node::State state = node->CopyState(); state.served_file != nullptr) {
     const Effect effect = EffectOnPath(*node, state, resolved.detected);
     if (effect != Effect::kSwitch) {
-      Attributes attributes = OfOpenNode(mount, *node, *state.served_file);
+      Attributes attributes = AttributesOfOpenNode(mount, *node, *state.served_file);
       attributes.may_be_kept = effect == Effect::kKeep && !state.served_file->is_in_mid_write;
       return LookedUp{node, attributes, name_may_be_kept};
     }
     const NodePtr superseded = std::exchange(node, mount.nodes.FindOrAdd(resolved.entry, node));
     mount.nodes.Forget(superseded->id, 1);
   }
-  return LookedUp{node, OfLookup(mount, *node, resolved.detected, caller), name_may_be_kept};
+  return LookedUp{node, AttributesForLookup(mount, *node, resolved.detected, caller),
+                  name_may_be_kept};
 }
 
 Outcome<Attributes> GetAttributes(MountState& mount, const NodePtr& node, const Caller& caller) {
@@ -236,17 +240,17 @@ Outcome<Attributes> GetAttributes(MountState& mount, const NodePtr& node, const 
       !CheckRights(mount, caller, entry, Operation::kGetAttributes, state.served_file.get()).ok()) {
     return FromErrno(EACCES);
   }
-  if (IsBehind(*node, state)) {
+  if (NeedsRefresh(*node, state)) {
     if (caller.allowance.is_instant()) return NeedsJob{};
     Follow(mount, node);
     state = node->CopyState();
   }
-  if (state.served_file != nullptr) return OfOpenNode(mount, *node, *state.served_file);
+  if (state.served_file != nullptr) return AttributesOfOpenNode(mount, *node, *state.served_file);
   RETURN_IF_ERROR(CheckRights(mount, caller, entry, Operation::kGetAttributes));
   bool is_gone = false;
   const StatusOr<FoundAttributes> found = RetryingOnChange(
       [&]() -> StatusOr<FoundAttributes> {
-        const StatusOr<DetectedFile> detected = Identify(mount.engine, entry, caller.allowance);
+        const StatusOr<DetectedFile> detected = Detect(mount.engine, entry, caller.allowance);
         is_gone = absl::IsNotFound(detected.status());
         RETURN_IF_ERROR(detected.status());
         return detected->is_guess ? WorkCounter(caller.allowance).Refuse()
@@ -259,15 +263,16 @@ Outcome<Attributes> GetAttributes(MountState& mount, const NodePtr& node, const 
     return Attributes{node->NoteShown(*state.shown, false), false};
   }
   RETURN_IF_ERROR(found.status());
-  return Attributes{node->NoteShown(Show(mount, *node, *found, Renumber::kIfAnotherFile), false),
-                    MayBeKept(entry)};
+  return Attributes{
+      node->NoteShown(AttributesToShow(mount, *node, *found, Renumber::kIfAnotherFile), false),
+      MayBeKept(entry)};
 }
 
 Outcome<std::string> ReadLink(MountState& mount, const Node& node, const Caller& caller) {
   const MountEntry& entry = node.entry;
   RETURN_IF_ERROR(CheckRights(mount, caller, entry, Operation::kReadLink));
   if (entry.kind == EntryKind::kMemberLink) {
-    ASSIGN_OR_RETURN(const DetectedFile detected, Identify(mount.engine, entry, caller.allowance));
+    ASSIGN_OR_RETURN(const DetectedFile detected, Detect(mount.engine, entry, caller.allowance));
     ASSIGN_OR_RETURN(const auto archive, OpenFor(mount, entry, detected, caller));
     ASSIGN_OR_RETURN(ArchiveMember member, FindMember(*archive, entry.extra));
     return std::move(member.link_text);

@@ -15,7 +15,8 @@ uint64_t PageKeyOf(const MountEntry& entry, const ServedFile& served_file) {
     // A checksum at the end of a stream can fail after its first pages have been read.
     if (history.stream_indexes->HasFailure() || !served_file.version->noted_damage().ok()) return 0;
     // A writer that still has a mapping changes bytes and nothing else.
-    if (entry.is_stored() && !served_file.snapshot()->is_settled() && !history.has_grown) return 0;
+    if (entry.gives_source_bytes() && !served_file.snapshot()->is_settled() && !history.has_grown)
+      return 0;
   }
   return StableHash(served_file.CompatibilityKey(), served_file.content->size()).Bits64() | 1;
 }
@@ -71,7 +72,8 @@ Outcome<ServedFilePtr> FileOpener::MakeFresh(const Node& node,
   // The name may stand for another source by now, which only a new lookup can find.
   if (!now) return caller.is_on_second_try ? Outcome<ServedFilePtr>(NoSuchName()) : Stale{};
   RETURN_IF_ERROR(CheckRights(mount_, caller, entry, Operation::kOpen));
-  const bool verifies = mount_.options.verify && entry.is_versioned() && !entry.is_stored();
+  const bool verifies =
+      mount_.options.verify && entry.is_versioned() && !entry.gives_source_bytes();
   if (caller.allowance.is_instant() &&
       (verifies || now->is_guess || !MayBeQuick(mount_, entry, now->stat)))
     return NeedsJob{};
@@ -156,7 +158,7 @@ Outcome<OpenFilePtr> FileOpener::OpenBusy(const NodePtr& node, const Node::State
   }
   if (effect != Effect::kSwitch) {
     RETURN_IF_ERROR(CheckRights(mount_, caller, node->entry, Operation::kOpen, &held));
-    if (!IsBehind(*node, state)) return Share(node, state.served_file, caller);
+    if (!NeedsRefresh(*node, state)) return Share(node, state.served_file, caller);
     if (caller.allowance.is_instant()) return NeedsJob{};
     Follow(mount_, node);
     const Node::State followed = node->CopyState();
@@ -180,7 +182,7 @@ Outcome<OpenFilePtr> FileOpener::OpenBusy(const NodePtr& node, const Node::State
 }
 
 Outcome<OpenFilePtr> FileOpener::TryOpen(const NodePtr& node, const Caller& caller) {
-  const StatusOr<DetectedFile> detected = Identify(mount_.engine, node->entry, caller.allowance);
+  const StatusOr<DetectedFile> detected = Detect(mount_.engine, node->entry, caller.allowance);
   if (!absl::IsNotFound(detected.status())) RETURN_IF_ERROR(detected.status());
   const std::optional<DetectedFile> now = detected.ok() ? std::optional(*detected) : std::nullopt;
   if (const Node::State state = node->CopyState(); state.served_file != nullptr)

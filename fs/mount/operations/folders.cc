@@ -19,38 +19,38 @@ class SourceFolder final : public FolderListing {
   SourceFolder(MountState& mount, MountEntry folder, ListingPtr listing)
       : mount_(mount), folder_(std::move(folder)), listing_(std::move(listing)) {}
 
-  uint64_t positions() const override { return kSlots * listing_->entries().size() + 1; }
+  uint64_t positions() const override { return kPositionsPerFile * listing_->entries().size() + 1; }
 
-  StatusOr<std::optional<Entry>> At(uint64_t position) const override {
-    const auto slot = static_cast<Slot>(position % kSlots);
-    if (position / kSlots == listing_->entries().size())
+  StatusOr<std::optional<ListedName>> At(uint64_t position) const override {
+    const auto listed_as = static_cast<ListedAs>(position % kPositionsPerFile);
+    if (position / kPositionsPerFile == listing_->entries().size())
       return ExtrasOf("", EntryKind::kStatusFolder);
-    const FolderEntry& file = listing_->entries()[position / kSlots];
+    const FolderEntry& file = listing_->entries()[position / kPositionsPerFile];
     const bool may_be_folder = file.type == DT_DIR || file.type == DT_UNKNOWN;
-    if (slot == Slot::kStoreView && !may_be_folder) return std::nullopt;
-    if (slot == Slot::kExtras && !mount_.options.list_extras) return std::nullopt;
-    if (slot == Slot::kItself) IdentifyAheadIfSlow(position / kSlots);
-    StatusOr<std::optional<Entry>> listed = Examine(file, slot);
-    if (listed.ok() || slot != Slot::kItself) return listed.value_or(std::nullopt);
+    if (listed_as == ListedAs::kStoreView && !may_be_folder) return std::nullopt;
+    if (listed_as == ListedAs::kExtras && !mount_.options.list_extras) return std::nullopt;
+    if (listed_as == ListedAs::kItself) DetectAheadIfSlow(position / kPositionsPerFile);
+    StatusOr<std::optional<ListedName>> listed = Examine(file, listed_as);
+    if (listed.ok() || listed_as != ListedAs::kItself) return listed.value_or(std::nullopt);
     // A file that cannot be examined is still listed, so that a backup reports it.
     const std::vector<Candidate> candidates = CandidatesFor(file.name);
     const bool as_view = file.type != DT_DIR && !candidates.empty() &&
                          candidates[0].view.generation <= latest() &&
                          !candidates[0].view.name.empty();
-    return Entry{as_view ? candidates[0].view.name : file.name,
-                 static_cast<mode_t>(DTTOIF(file.type)), ~uint64_t{0}};
+    return ListedName{as_view ? candidates[0].view.name : file.name,
+                      static_cast<mode_t>(DTTOIF(file.type)), ~uint64_t{0}};
   }
 
  private:
-  enum class Slot { kItself, kStoreView, kExtras };
-  static constexpr uint64_t kSlots = 3;
+  enum class ListedAs { kItself, kStoreView, kExtras };
+  static constexpr uint64_t kPositionsPerFile = 3;
 
   NamingGeneration latest() const {
-    return mount_.options.all_formats ? NamingGeneration::kLatest : NamingGeneration::kSecond;
+    return mount_.options.all_formats ? NamingGeneration::kLatest : NamingGeneration::kOtherNames;
   }
 
   // A file's name in the mount depends on its first bytes. The detector keeps what this finds.
-  void IdentifyAheadIfSlow(size_t first) const {
+  void DetectAheadIfSlow(size_t first) const {
     constexpr size_t kAtOnce = 200;
     Engine& engine = mount_.engine;
     if (first < identified_until_ || !engine.tree.latency().IsAnySlow()) return;
@@ -65,14 +65,14 @@ class SourceFolder final : public FolderListing {
         paths.push_back(JoinPath(folder_.source, entries[i].name));
     }
     const auto identify = [&](size_t i, Workspace) {
-      engine.detector.Identify(paths[i], latest(), WorkAllowance::Instant()).IgnoreError();
+      engine.detector.Detect(paths[i], latest(), WorkAllowance::Instant()).IgnoreError();
       return OkStatus();
     };
     WorkCounter work(WorkAllowance::Unlimited());
     RunInParallel(engine, work, paths.size(), identify, Workload::kWaiting).IgnoreError();
   }
 
-  Entry EntryFor(std::string name, const ResolvedEntry& resolved) const {
+  ListedName EntryFor(std::string name, const ResolvedEntry& resolved) const {
     constexpr uint64_t kSmallSource = 64 * kKiB;
     const mode_t type =
         resolved.entry.kind == EntryKind::kView ? S_IFREG : resolved.detected.stat.mode & S_IFMT;
@@ -83,33 +83,34 @@ class SourceFolder final : public FolderListing {
             !needs_large_index && mount_.engine.tree.IsLocal(source)};
   }
 
-  StatusOr<std::optional<Entry>> Examine(const FolderEntry& file, Slot slot) const {
+  StatusOr<std::optional<ListedName>> Examine(const FolderEntry& file, ListedAs listed_as) const {
     ViewNames& views = mount_.names.views();
     std::optional<ViewNames::View> view;
-    if (slot != Slot::kItself || (file.type != DT_DIR && !CandidatesFor(file.name).empty())) {
+    if (listed_as != ListedAs::kItself ||
+        (file.type != DT_DIR && !CandidatesFor(file.name).empty())) {
       ASSIGN_OR_RETURN(view, views.ViewOf(folder_.source, file.name, latest()));
     }
-    if (slot == Slot::kExtras) {
-      const auto detected = mount_.engine.detector.Identify(JoinPath(folder_.source, file.name),
-                                                            latest(), WorkAllowance::Instant());
+    if (listed_as == ListedAs::kExtras) {
+      const auto detected = mount_.engine.detector.Detect(JoinPath(folder_.source, file.name),
+                                                          latest(), WorkAllowance::Instant());
       if (!view && (!detected.ok() || detected->format == nullptr)) return std::nullopt;
       return ExtrasOf(view ? view->name : file.name, EntryKind::kExtraFolder);
     }
-    if (view && view->resolved.entry.is_store == (slot == Slot::kStoreView))
+    if (view && view->resolved.entry.is_folder_of_parts == (listed_as == ListedAs::kStoreView))
       return EntryFor(view->name, view->resolved);
-    if (slot == Slot::kStoreView) return std::nullopt;
+    if (listed_as == ListedAs::kStoreView) return std::nullopt;
     ASSIGN_OR_RETURN(const std::optional<ResolvedEntry> stored,
                      views.Stored(folder_.source, file.name));
     return stored ? std::optional(EntryFor(file.name, *stored)) : std::nullopt;
   }
 
-  std::optional<Entry> ExtrasOf(const std::string& owner, EntryKind kind) const {
+  std::optional<ListedName> ExtrasOf(const std::string& owner, EntryKind kind) const {
     const std::string name = owner + kExtrasSign;
     if (!mount_.options.list_extras || name.size() > NAME_MAX) return std::nullopt;
     const StatusOr<ResolvedEntry> resolved =
         mount_.names.Resolve(folder_, name, WorkAllowance::Instant());
     if (!resolved.ok() || resolved->entry.kind != kind) return std::nullopt;
-    return Entry{name, S_IFDIR, InodeNumberOf(resolved->entry, resolved->detected)};
+    return ListedName{name, S_IFDIR, InodeNumberOf(resolved->entry, resolved->detected)};
   }
 
   MountState& mount_;
@@ -125,7 +126,7 @@ class ExtrasFolder final : public FolderListing {
 
   uint64_t positions() const override { return listing_.size(); }
 
-  StatusOr<std::optional<Entry>> At(uint64_t position) const override {
+  StatusOr<std::optional<ListedName>> At(uint64_t position) const override {
     ASSIGN_OR_RETURN(ExtraListing::Entry listed, listing_.At(position));
     const bool is_folder = listed.kind == ExtraKind::kFolder;
     MountEntry child = folder_.entry;
@@ -138,9 +139,9 @@ class ExtrasFolder final : public FolderListing {
     mode_t type = S_IFREG;
     if (is_folder) type = S_IFDIR;
     if (listed.kind == ExtraKind::kLink) type = S_IFLNK;
-    return Entry{std::move(listed.name), type,
-                 InodeNumberOf(child, folder_.detected, listed.member_number),
-                 child.is_in_archive()};
+    return ListedName{std::move(listed.name), type,
+                      InodeNumberOf(child, folder_.detected, listed.member_number),
+                      child.is_in_archive()};
   }
 
  private:
@@ -157,7 +158,7 @@ Outcome<FolderListingPtr> ListFolder(MountState& mount, const Node& node, const 
     ASSIGN_OR_RETURN(ListingPtr listing, mount.names.views().FreshListing(entry.source));
     return FolderListingPtr(std::make_shared<SourceFolder>(mount, entry, std::move(listing)));
   }
-  ASSIGN_OR_RETURN(const DetectedFile detected, Identify(mount.engine, entry, caller.allowance));
+  ASSIGN_OR_RETURN(const DetectedFile detected, Detect(mount.engine, entry, caller.allowance));
   ExtraListing listing;
   if (entry.kind == EntryKind::kExtraFolder) {
     if (caller.allowance.is_instant() &&

@@ -13,7 +13,7 @@ namespace framefs {
 // The names as they were when the listing began, so that positions survive changes. Thread-safe.
 class FolderListing {
  public:
-  struct Entry {
+  struct ListedName {
     std::string name;
     mode_t type;
     uint64_t inode_number;
@@ -27,7 +27,7 @@ class FolderListing {
   // Without the dots, "." and "..".
   virtual uint64_t positions() const = 0;
   // Nothing if that position shows no name.
-  virtual StatusOr<std::optional<Entry>> At(uint64_t position) const = 0;
+  virtual StatusOr<std::optional<ListedName>> At(uint64_t position) const = 0;
 };
 
 using FolderListingPtr = std::shared_ptr<const FolderListing>;

@@ -59,38 +59,38 @@ void NextFileGuesser::FetchAfter(const std::string& source, AllowedFiles files) 
 }
 
 // Two neighbours that are used in order suggest that those after them are next.
-void NextFileGuesser::NoteUse(const std::string& source, AllowedFiles files, Plan plan) {
+void NextFileGuesser::NoteUse(const std::string& source, AllowedFiles files, PrefetchRule rule) {
   const size_t slot = SlotOf(source);
   MutexLock lock(mutex_);
-  Progress& progress = plan.progress[slot];
+  Progress& progress = rule.progress[slot];
   const std::string previous = std::exchange(progress.last_used, source);
   if (previous > source || FolderOf(previous) != FolderOf(source)) progress.last_prepared.clear();
   lock.Unlock();
   if (previous.empty() || previous >= source) return;
   mount_.jobs.Post({slot, 0}, [=, this] {
-    if (mount_.names.NextCandidate(previous) == source) PrepareAfter(source, files, plan, slot);
+    if (mount_.names.NextCandidate(previous) == source) PrepareAfter(source, files, rule, slot);
   });
 }
 
-void NextFileGuesser::PrepareAfter(const std::string& source, AllowedFiles files, Plan plan,
+void NextFileGuesser::PrepareAfter(const std::string& source, AllowedFiles files, PrefetchRule rule,
                                    size_t slot) {
   constexpr size_t kMostWaiting = 64;
   SourceTree& tree = mount_.engine.tree;
-  if (plan.files_ahead > 1 && !tree.latency().IsSlow(tree.Stat(source).value_or(FileStat()).device))
+  if (rule.files_ahead > 1 && !tree.latency().IsSlow(tree.Stat(source).value_or(FileStat()).device))
     return;
   std::string next = source;
-  for (size_t i = 0; i < plan.files_ahead && waiting_jobs_ < kMostWaiting; ++i) {
+  for (size_t i = 0; i < rule.files_ahead && waiting_jobs_ < kMostWaiting; ++i) {
     next = mount_.names.NextCandidate(next).value_or("");
     if (next.empty()) return;
     MutexLock lock(mutex_);
-    if (next <= plan.progress[slot].last_prepared) continue;
-    plan.progress[slot].last_prepared = next;
+    if (next <= rule.progress[slot].last_prepared) continue;
+    rule.progress[slot].last_prepared = next;
     lock.Unlock();
-    if (plan.files_ahead == 1) return Prepare(next, files, plan.prepare);
+    if (rule.files_ahead == 1) return Prepare(next, files, rule.prepare);
     ++waiting_jobs_;
     mount_.prefetch_jobs.Post([=, this] {
       --waiting_jobs_;
-      Prepare(next, files, plan.prepare);
+      Prepare(next, files, rule.prepare);
     });
   }
 }

@@ -36,7 +36,7 @@ class NextFileGuesser {
   using ProgressByFolder = std::array<Progress, 64>;
 
   using Preparation = void (*)(Engine&, OpenContainer&);
-  struct Plan {
+  struct PrefetchRule {
     ProgressByFolder& progress;
     size_t files_ahead;
     Preparation prepare;
@@ -44,8 +44,8 @@ class NextFileGuesser {
 
   static size_t SlotOf(const std::string& source);
   void FetchAfter(const std::string& source, AllowedFiles files);
-  void NoteUse(const std::string& source, AllowedFiles files, Plan plan);
-  void PrepareAfter(const std::string& source, AllowedFiles files, Plan plan, size_t slot);
+  void NoteUse(const std::string& source, AllowedFiles files, PrefetchRule rule);
+  void PrepareAfter(const std::string& source, AllowedFiles files, PrefetchRule rule, size_t slot);
   void Prepare(const std::string& source, AllowedFiles files, Preparation prepare);
 
   MountState& mount_;

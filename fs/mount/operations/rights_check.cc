@@ -67,7 +67,7 @@ class RightsCheck {
   }
 
   Status CheckOwnSource() {
-    if (!entry_.is_store) {
+    if (!entry_.is_folder_of_parts) {
       const Status status =
           access_.CheckRight(entry_.source, Right::kRead, UnknownGroups::kLeftToTheKernel).status();
       // For a file that is gone, each operation has an answer of its own.
@@ -88,7 +88,7 @@ class RightsCheck {
     if (caller_.allowance.is_instant()) return WorkCounter(caller_.allowance).Refuse();
     const StatusOr<std::vector<std::string>> keys = [&]() -> StatusOr<std::vector<std::string>> {
       ASSIGN_OR_RETURN(const DetectedFile detected,
-                       Identify(mount_.engine, entry_, caller_.allowance));
+                       Detect(mount_.engine, entry_, caller_.allowance));
       ASSIGN_OR_RETURN(IndexedVersionPtr version,
                        OpenVersion(mount_.engine, entry_, detected, caller_.allowance));
       OpenContainer container(mount_.engine, std::move(version), {.allowance = caller_.allowance});
@@ -170,7 +170,8 @@ bool MayBeCachedForAll(MountState& mount, const MountEntry& entry, const FileSta
   // A new caller must not join an old result.
   if (entry.kind == EntryKind::kQueryFile) return false;
   if (!mount.options.lets_others_in()) return true;
-  if (entry.is_withheld() || entry.is_store || entry.kind == EntryKind::kViewLink) return false;
+  if (entry.is_withheld() || entry.is_folder_of_parts || entry.kind == EntryKind::kViewLink)
+    return false;
   // All other extras are reached through the folder NAME@.
   const bool is_top_of_extras = entry.kind == EntryKind::kExtraFolder && entry.extra.empty();
   if (entry.kind != EntryKind::kView && !is_top_of_extras) return true;

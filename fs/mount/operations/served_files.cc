@@ -83,23 +83,23 @@ void SwitchToLonger(MountState& mount, Node& node, const ServedFile& shorter,
 
 std::unique_ptr<OpenContainer> ContainerFor(MountState& mount, const MountEntry& entry,
                                             IndexedVersionPtr version, const Caller& caller) {
-  Requester requester{.lookups = {mount.content_hash_lookup},
+  OpenContext context{.lookups = {mount.content_hash_lookup},
                       .allowance = caller.allowance,
                       .remark = RemarkSinkFor(mount, entry)};
   // Of several copies of a xorb, only one may pass the check of rights. A catalog is no source of
   // any byte, so that check does not know it.
   if (caller.credentials) {
     const auto access = std::make_shared<AccessCheck>(mount.engine.tree, caller.credentials);
-    requester.may_use = [access](const std::string& path) {
+    context.may_use = [access](const std::string& path) {
       return !absl::IsPermissionDenied(access->CheckMayReachAndRead(path).status());
     };
   }
-  return std::make_unique<OpenContainer>(mount.engine, std::move(version), std::move(requester));
+  return std::make_unique<OpenContainer>(mount.engine, std::move(version), std::move(context));
 }
 
 bool MayBeQuick(const MountState& mount, const MountEntry& entry, const FileStat& source) {
-  if (entry.is_stored() || entry.kind == EntryKind::kStatusFile) return true;
-  return (entry.kind == EntryKind::kView || entry.is_in_archive()) && !entry.is_store &&
+  if (entry.gives_source_bytes() || entry.kind == EntryKind::kStatusFile) return true;
+  return (entry.kind == EntryKind::kView || entry.is_in_archive()) && !entry.is_folder_of_parts &&
          mount.engine.tree.IsLocal(source);
 }
 
@@ -166,7 +166,7 @@ void CorrectKernelAttributes(MountState& mount, Node& node, const SlicedContent&
   node.EndCorrection();
 }
 
-bool IsBehind(const Node& node, const Node::State& state) {
+bool NeedsRefresh(const Node& node, const Node::State& state) {
   const SourceSnapshot* const file =
       state.served_file == nullptr ? nullptr : state.served_file->snapshot();
   if (file == nullptr || state.cannot_follow || state.served_file->sources != nullptr ||
@@ -184,7 +184,7 @@ void Follow(MountState& mount, const NodePtr& node) {
   const absl::Cleanup leave = [&] { node->RemoveHandle(); };
   const MutexLock lock(node->growth());
   const Node::State state = node->CopyState();
-  if (!IsBehind(*node, state)) return;
+  if (!NeedsRefresh(*node, state)) return;
   const StatusOr<ServedFilePtr> longer =
       CatchingExceptions([&] { return LongerServedFile(mount, node->entry, *state.served_file); });
   if (longer.ok()) {

@@ -35,7 +35,7 @@ void CorrectKernelAttributes(MountState& mount, Node& node, const SlicedContent&
                              std::optional<uint8_t> last_byte);
 
 // Whether Follow has anything to do.
-bool IsBehind(const Node& node, const Node::State& state);
+bool NeedsRefresh(const Node& node, const Node::State& state);
 // Moves an open node on to the present length of its source. If that cannot be done, its handles
 // keep what they have. It must run in a job.
 void Follow(MountState& mount, const NodePtr& node);

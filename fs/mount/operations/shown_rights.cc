@@ -18,8 +18,8 @@ bool IsPassedOn(const MountEntry& entry, absl::string_view attribute) {
   if (HasOwnRights(entry)) return false;
   if (attribute == kAccessAclAttribute) return true;
   const bool stands_for_source = entry.kind != EntryKind::kExtraFolder &&
-                                 entry.kind != EntryKind::kQueryFolder && !entry.is_store &&
-                                 !entry.is_in_archive();
+                                 entry.kind != EntryKind::kQueryFolder &&
+                                 !entry.is_folder_of_parts && !entry.is_in_archive();
   return stands_for_source &&
          (absl::StartsWith(attribute, "user.") || attribute == "system.posix_acl_default");
 }
@@ -56,7 +56,7 @@ void ShowRights(const MountEntry& entry, const std::optional<ArchiveMember>& mem
     stat.group = getegid();
   } else if (entry.kind == EntryKind::kExtraFolder) {
     stat.mode = FolderModeFor(stat.mode) | (entry.is_in_archive() ? stat.mode & 0222 : 0);
-  } else if (member || entry.is_store) {
+  } else if (member || entry.is_folder_of_parts) {
     stat.mode = S_IFREG | (stat.mode & 0666) | (member && member->executable ? readers >> 2 : 0);
   }
 }

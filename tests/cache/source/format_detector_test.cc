@@ -12,7 +12,7 @@ using namespace fixtures;
 
 DetectedFile DetectIn(TestSources& sources, const std::string& name,
                       NamingGeneration latest = NamingGeneration::kLatest) {
-  return *sources.engine().detector.Identify(name, latest, WorkAllowance::Unlimited());
+  return *sources.engine().detector.Detect(name, latest, WorkAllowance::Unlimited());
 }
 
 TEST(FormatDetector, NameSuggestsAFormatAndTheFirstBytesConfirmIt) {
@@ -22,7 +22,7 @@ TEST(FormatDetector, NameSuggestsAFormatAndTheFirstBytesConfirmIt) {
   sources.Put("no-suffix", GzipMember("x"));
   sources.Put("really-xz.gz", XzStream("x"));
   EXPECT_EQ(DetectIn(sources, "a.GZ").format, FormatWithSuffix(".gz"));
-  EXPECT_EQ(DetectIn(sources, "a.GZ", NamingGeneration::kSecond).format, nullptr);
+  EXPECT_EQ(DetectIn(sources, "a.GZ", NamingGeneration::kOtherNames).format, nullptr);
   EXPECT_EQ(DetectIn(sources, "text.gz").format, nullptr);
   EXPECT_EQ(DetectIn(sources, "no-suffix").format, nullptr);
   EXPECT_EQ(DetectIn(sources, "really-xz.gz").format, FormatWithSuffix(".xz"));

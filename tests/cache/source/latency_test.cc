@@ -14,7 +14,7 @@ TEST(LatencyWatch, FilesystemIsSlowOnceItsRequestsSleep) {
   EXPECT_FALSE(watch.IsAnySlow());
   EXPECT_TRUE(test::Eventually([&] {
     for (int i = 0; i < 2; ++i) {
-      const LatencyWatch::Request timed(watch, 1);
+      const LatencyWatch::RequestTimer timed(watch, 1);
       std::this_thread::sleep_for(2 * timing::kSlowRequest);
     }
     return watch.IsSlow(1);
@@ -26,7 +26,7 @@ TEST(LatencyWatch, FilesystemIsSlowOnceItsRequestsSleep) {
 TEST(LatencyWatch, RequestThatIsLongButNeverSleepsDoesNotCount) {
   LatencyWatch watch;
   for (int i = 0; i < 5; ++i) {
-    const LatencyWatch::Request timed(watch, 1);
+    const LatencyWatch::RequestTimer timed(watch, 1);
     for (const auto end = Clock::now() + 2 * timing::kSlowRequest; Clock::now() < end;) {
     }
   }
