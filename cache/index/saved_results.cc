@@ -91,8 +91,11 @@ std::optional<IndexStore::Origin> SavedResults::MakeOrigin(bool wants_digest) {
   const SourceSnapshot& file = *version_.snapshot();
   FileDigest& digest = version_.history().digest;
   IndexStore::Origin origin{.size = file.size(), .fingerprint = file.fingerprint()};
-  if (wants_digest && (!work_.allowance().is_instant() || digest.CostOfTaking(file.size()) == 0))
-    origin.digest = digest.Take(file, limits_).value_or(std::nullopt).value_or(IndexStore::Key());
+  const bool has_time = !work_.allowance().is_instant() || digest.CostOfTaking(file.size()) == 0;
+  if (wants_digest && has_time) {
+    const std::optional<IndexStore::Key> taken = digest.Take(file, limits_).value_or(std::nullopt);
+    origin.digest = taken.value_or(IndexStore::kNoKey);
+  }
   // What it has inherited may be of bytes that the file no longer has, and the hash of attributes
   // would hide it.
   if (!version_.has_predecessor()) {

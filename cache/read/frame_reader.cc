@@ -14,13 +14,13 @@ FrameRun FrameRun::From(const SeekIndex& index, uint32_t first, uint64_t limit) 
   uint64_t stored = 0;
   uint32_t end = first;
   for (; end < index.frame_count() && index.offsets[end] < limit; ++end) {
-    if (index.streamed[end] || index.FrameSize(end) == 0 ||
-        index.FrameSize(end) > kLightFrameSize || index.damage.contains(end) ||
-        index.offsets[end + 1] - index.offsets[first] > kBatch ||
-        frames[end].source_offset != frames[first].source_offset + stored ||
-        stored + frames[end].source_size > kLightFrameSize) {
-      break;
-    }
+    const uint64_t size = index.FrameSize(end);
+    const bool is_small_and_sound =
+        !index.streamed[end] && size > 0 && size <= kLightFrameSize && !index.damage.contains(end);
+    const bool is_adjacent = frames[end].source_offset == frames[first].source_offset + stored;
+    const bool fits = index.offsets[end + 1] - index.offsets[first] <= kBatch &&
+                      stored + frames[end].source_size <= kLightFrameSize;
+    if (!is_small_and_sound || !is_adjacent || !fits) break;
     stored += frames[end].source_size;
   }
   return {first, end};

@@ -99,9 +99,8 @@ void ReadAhead::Plan::WorkRatherThanWait(uint64_t position) {
 }
 
 void ReadAhead::Plan::PostWorker() {
-  (light_ ? owner_.light_workers_ : owner_.heavy_workers_).Post([plan = shared_from_this()] {
-    plan->Work();
-  });
+  JobPool& workers = light_ ? owner_.light_workers_ : owner_.heavy_workers_;
+  workers.Post([plan = shared_from_this()] { plan->Work(); });
 }
 
 void ReadAhead::Plan::Work() {

@@ -229,9 +229,13 @@ CursorPtr StreamDecoder::CursorFor(const DecodeRequest& request) {
       return part <= route.goal_part && request.wanted_part - part <= request.most_parts_away;
     };
     CursorPtr parked = parked_.Take(frame, [&](const StreamCursor& cursor) {
-      return (cursor.is_pass() || !route.is_pass) && is_near(cursor.part()) &&
-             cursor.part() + 1 >= first_part && cursor.source_position() <= frame.range.end &&
-             cursor.offset() <= request.expected.size;
+      const bool is_of_a_usable_kind = cursor.is_pass() || !route.is_pass;
+      const bool beats_the_checkpoint = cursor.part() + 1 >= first_part;
+      // A cursor may come from a longer version of the file.
+      const bool is_within_the_frame =
+          cursor.source_position() <= frame.range.end && cursor.offset() <= request.expected.size;
+      return is_of_a_usable_kind && is_near(cursor.part()) && beats_the_checkpoint &&
+             is_within_the_frame;
     });
     if (parked != nullptr || !is_near(first_part)) return parked;
 

@@ -191,8 +191,9 @@ class FileSearch::FillCall final : private LineSearch::Receiver {
       both_sides.EndWith(content().failure());
       content_ = std::move(both_sides);
     }
-    rendering_hash_ = QuickHash(AsBytes(layout_ == nullptr ? "" : layout_->details)) +
-                      (has_more_than_the_view ? 1 : 0);
+    rendering_hash_ = QuickHash(AsBytes(layout_ == nullptr ? "" : layout_->details));
+    // The groups of `partial` are not those of the view, so their filters must not be mixed.
+    if (has_more_than_the_view) ++rendering_hash_;
     if (search_.file_ && file().rendering_hash != rendering_hash_) return SourceChanged();
     const SeekIndexPtr index =
         content().readable_size() == 0 ? nullptr : content().SliceAt(0).index;

@@ -230,8 +230,9 @@ class QueryPass {
     const auto open = open_files_.find(i);
     // To open a file may be to index it again, so each time must get much further than the last.
     if (open == open_files_.end()) {
+      constexpr uint64_t kGrowthPerReopening = 8;
       times_reopened_[i] = static_cast<uint8_t>(std::min(times_reopened_[i] + 1, 10));
-      enough <<= 3 * times_reopened_[i];
+      for (int time = 0; time < times_reopened_[i]; ++time) enough *= kGrowthPerReopening;
     }
     const StatusOr<IndexedVersionPtr> version =
         open == open_files_.end() ? OpenAgain(i) : open->second;

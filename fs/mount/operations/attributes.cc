@@ -144,8 +144,8 @@ StatusOr<FoundAttributes> Examine(MountState& mount, const MountEntry& entry,
 FoundAttributes AttributesOf(const ServedFile& served_file) {
   FoundAttributes found{served_file.detected, served_file.content->size(), served_file.member,
                         served_file.sources};
-  const StatusOr<SourceSnapshot::ObservedChange> observed =
-      served_file.snapshot() == nullptr ? NoSuchName() : served_file.snapshot()->ObserveChange();
+  if (served_file.snapshot() == nullptr) return found;
+  const StatusOr<SourceSnapshot::ObservedChange> observed = served_file.snapshot()->ObserveChange();
   if (!observed.ok()) return found;
   FileStat& stat = found.detected.stat;
   stat.mode = observed->now.mode;
@@ -168,8 +168,8 @@ Attributes AttributesForLookup(MountState& mount, Node& node, const DetectedFile
   const Caller quick{.allowance = entry.is_in_archive() && entry.extra.size() > 1
                                       ? caller.allowance
                                       : WorkAllowance::Instant()};
-  const StatusOr<FoundAttributes> found =
-      detected.is_guess ? NoSuchName() : Examine(mount, entry, detected, quick);
+  StatusOr<FoundAttributes> found = absl::UnavailableError("its format is only a guess");
+  if (!detected.is_guess) found = Examine(mount, entry, detected, quick);
   // The kernel keeps a guess if the real size's reply crosses another. It asks again before it
   // reads past a size that is too small, but it would fill one that is too large with zeros.
   const uint64_t guess =

@@ -28,6 +28,19 @@ bool HasLostARace(const Outcome<OpenFilePtr>& outcome) {
   return failure != nullptr && absl::IsAborted(*failure);
 }
 
+// The node has been opened, closed or changed meanwhile.
+Outcome<OpenFilePtr> TryAgain() { return OpenFilePtr(); }
+
+// For a node that the kernel has come back with, since it has no name for it.
+Effect EffectOnNamelessNode(const Node& node, const Node::State& state) {
+  const StatusOr<SourceSnapshot::ObservedChange> observed =
+      state.served_file->snapshot()->ObserveChange();
+  const Change change = observed.ok() ? observed->change : Change::kRewritten;
+  const bool can_follow = !state.cannot_follow && !node.entry.is_in_archive();
+  if (change == Change::kGrew && !can_follow) return Effect::kSwitch;
+  return EffectOf(change, Holder::kBusyNode);
+}
+
 // Passes on what is not a T.
 template <typename Other, typename T>
 Outcome<Other> Forward(Outcome<T> outcome) {
@@ -105,7 +118,7 @@ Outcome<OpenFilePtr> FileOpener::Share(const NodePtr& node, const ServedFilePtr&
   }
   const std::optional<Node::AddedHandle> added =
       node->AddHandle(served_file, shown, PageKeyOf(entry, *served_file));
-  if (!added) return OpenFilePtr();
+  if (!added) return TryAgain();
   if (added->must_correct) {
     // Only a source that is still changing can spoil the reply that would give the kernel its size.
     const bool is_changing = served_file->detected.stat.changed.IsWithin(timing::kTimeGranule) &&
@@ -143,18 +156,13 @@ Outcome<OpenFilePtr> FileOpener::OpenBusy(const NodePtr& node, const Node::State
                                           const std::optional<DetectedFile>& now,
                                           const Caller& caller) {
   const ServedFile& held = *state.served_file;
-  Effect effect = held.sources != nullptr ? Effect::kSwitch : EffectOnPath(*node, state, now);
+  // A file of several sources is always made anew, and then compared.
+  Effect effect = Effect::kSwitch;
+  if (held.sources == nullptr) effect = EffectOnPath(*node, state, now);
   if (effect == Effect::kSwitch && held.sources == nullptr) {
     node->Update([](Node::State& busy) { busy.superseded = busy.served_file != nullptr; });
     if (!caller.is_on_second_try) return Stale{};
-    // The kernel has come back with the same node, so it has no name for it.
-    const Change change = held.snapshot()
-                              ->ObserveChange()
-                              .value_or(SourceSnapshot::ObservedChange{Change::kRewritten})
-                              .change;
-    const bool can_follow = !state.cannot_follow && !node->entry.is_in_archive();
-    effect = change == Change::kGrew && !can_follow ? Effect::kSwitch
-                                                    : EffectOf(change, Holder::kBusyNode);
+    effect = EffectOnNamelessNode(*node, state);
   }
   if (effect != Effect::kSwitch) {
     RETURN_IF_ERROR(CheckRights(mount_, caller, node->entry, Operation::kOpen, &held));
@@ -162,9 +170,8 @@ Outcome<OpenFilePtr> FileOpener::OpenBusy(const NodePtr& node, const Node::State
     if (caller.allowance.is_instant()) return NeedsJob{};
     Follow(mount_, node);
     const Node::State followed = node->CopyState();
-    return followed.served_file == nullptr || followed.cannot_follow
-               ? OpenFilePtr()
-               : Share(node, followed.served_file, caller);
+    if (followed.served_file == nullptr || followed.cannot_follow) return TryAgain();
+    return Share(node, followed.served_file, caller);
   }
   Outcome<ServedFilePtr> fresh = MakeFresh(*node, now, caller);
   const ServedFilePtr* const served_file = std::get_if<ServedFilePtr>(&fresh);
@@ -175,7 +182,7 @@ Outcome<OpenFilePtr> FileOpener::OpenBusy(const NodePtr& node, const Node::State
   // It learns the size and times of the node's own served file, whose sources may be gone by now.
   const Status allowed = CheckRights(mount_, caller, node->entry, Operation::kOpen, &held);
   if (!absl::IsAborted(allowed)) RETURN_IF_ERROR(allowed);
-  if (!node->Hold()) return OpenFilePtr();
+  if (!node->Hold()) return TryAgain();
   return std::make_shared<OpenFile>(mount_, node, *served_file,
                                     OpenFile::Sharing::kBypassesPageCache,
                                     /*keeps_pages=*/false, nullptr);

@@ -50,8 +50,9 @@ void ShowRights(const MountEntry& entry, const std::optional<ArchiveMember>& mem
     stat.mode = S_IFREG | 0444;
   } else if (HasOwnRights(entry)) {
     // The log names files that other users may have no right to know of.
-    stat.mode = entry.is_folder() ? S_IFDIR | 0555
-                                  : S_IFREG | (entry.extra[0] == kErrorsFile ? 0400 : 0444);
+    const bool is_error_log = !entry.is_folder() && entry.extra[0] == kErrorsFile;
+    stat.mode = entry.is_folder() ? S_IFDIR | 0555 : S_IFREG | 0444;
+    if (is_error_log) stat.mode = S_IFREG | 0400;
     stat.owner = geteuid();
     stat.group = getegid();
   } else if (entry.kind == EntryKind::kExtraFolder) {
