@@ -110,7 +110,8 @@ Status Serve(fuse_session* session, Server& server, Notifier& notifier, Receiver
   try {
     notifier.Start(session);
     server.Start();
-    status = RunRequestLoop(session, receivers, [&] { notifier.Stop(); });
+    status = CatchingExceptions(
+        [&] { return RunRequestLoop(session, receivers, [&] { notifier.Stop(); }); });
   } catch (const std::system_error& error) {
     status = absl::UnavailableError(absl::StrCat("cannot start a thread: ", error.what()));
   }
