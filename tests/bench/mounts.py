@@ -244,7 +244,7 @@ def main():
     print("| Job | framefs | Other tool | Its time | Speed of framefs |\n|---|---:|---|---:|---:|")
     for (job, tool), results in tools.items():
         ours, theirs, ratio = map(statistics.median, zip(*results))
-        print(f"| {job} | {ours:.2f} s | {tool} | {theirs:.2f} s | {ratio:.1f}× |")
+        print(f"| {job} | {ours * 1000:.0f} ms | {tool} | {theirs * 1000:.0f} ms | {ratio:.{int(ratio < 10)}f}× |")
     for heading, table in (("Read, with saved indexes | Speed / `zstd -dc`", speeds), ("Measure | Value", others)):
         print(f"\n| {heading} |\n|---|---:|")
         for label, values in table.items():

@@ -1,7 +1,7 @@
 // What the kernel has been told of one node, and the served file that its handles share.
 //
 // The kernel keeps one size and one set of pages per node. So while a node is open, it stays with
-// its served file or a longer one. While it is not, it stands for whatever is at its path.
+// its served file or a longer one. While it is not, each request looks at its path anew.
 #pragma once
 
 #include <array>
