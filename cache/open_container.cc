@@ -70,7 +70,7 @@ StatusOr<SlicedContent> OpenContainer::GetContent() {
 
 StatusOr<Head> OpenContainer::ReadHead(size_t size) {
   std::optional<Head> head;
-  RETURN_IF_ERROR(ForEach(1, [&](size_t, Workspace work) {
+  RETURN_IF_ERROR(WithWorkspace([&](Workspace work) {
     ASSIGN_OR_RETURN(head, format().ReadHead(source(), size, work));
     return OkStatus();
   }));

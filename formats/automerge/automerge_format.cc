@@ -64,7 +64,7 @@ class Automerge final : public Format {
   }
 
   Status Describe(Container& container, JsonWriter& json) const override {
-    return container.ForEach(1, [&](size_t, Workspace work) {
+    return container.WithWorkspace([&](Workspace work) {
       ASSIGN_OR_RETURN(const ChunkFile file, ReadChunks(*container.source(), work.limits));
       const auto documents = std::ranges::count_if(file.chunks, &Chunk::is_document);
       json.Key("document_chunk_count").Number(documents);

@@ -18,7 +18,7 @@ Status WithMetadata(Container& container,
                     absl::FunctionRef<Status(const StatusOr<JsonValue>&)> use) {
   ASSIGN_OR_RETURN(const Header header, ReadHeader(*container.source()));
   const std::optional<MetadataSection> section = header.metadata;
-  return container.ForEach(1, [&](size_t, Workspace work) {
+  return container.WithWorkspace([&](Workspace work) {
     if (!section) return OkStatus();
     ASSIGN_OR_RETURN(const Buffer text, ReadMetadata(*container.source(), *section, work.limits));
     RETURN_IF_ERROR(work.limits.Claim(JsonReader::MemoryFor(text.size())));

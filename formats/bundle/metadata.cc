@@ -77,7 +77,7 @@ StatusOr<Metadata> ReadMetadata(const ByteSource& source, DecoderLimits& limits,
 
 StatusOr<Metadata> ReadMetadata(Container& container, JsonWriter* copy) {
   Metadata metadata;
-  RETURN_IF_ERROR(container.ForEach(1, [&](size_t, Workspace work) {
+  RETURN_IF_ERROR(container.WithWorkspace([&](Workspace work) {
     ASSIGN_OR_RETURN(metadata, ReadMetadata(*container.source(), work.limits, copy));
     return OkStatus();
   }));

@@ -105,7 +105,7 @@ StatusOr<Layout> ScanZstd(ScanContext& context) {
   const ByteSourcePtr source = context.source();
   HeaderReader reader(*source);
   StatusOr<Metadata> metadata;
-  RETURN_IF_ERROR(context.ForEach(1, [&](size_t, Workspace work) {
+  RETURN_IF_ERROR(context.WithWorkspace([&](Workspace work) {
     metadata = ReadMetadata(*source, work.limits);
     return absl::IsNotFound(metadata.status()) || IsPermanent(metadata.status())
                ? OkStatus()

@@ -183,7 +183,7 @@ class Scan {
       const uint64_t magic = BitsAt(bytes, bit % 8, kMagicBits);
       if (magic != kBlockMagic && magic != kEndMagic) continue;
       RETURN_IF_ERROR(
-          context_.ForEach(1, [&](size_t, Workspace work) { return Decode(found, bit, work); }));
+          context_.WithWorkspace([&](Workspace work) { return Decode(found, bit, work); }));
       if (found.is_whole_block()) return bit;
     }
     return std::nullopt;

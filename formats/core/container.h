@@ -48,6 +48,9 @@ class Container {
 
   // Runs `task` for 0 to count - 1, on several threads at once, up to the first failure.
   virtual Status ForEach(size_t count, WorkspaceTask task) = 0;
+  Status WithWorkspace(absl::FunctionRef<Status(Workspace)> task) {
+    return ForEach(1, [&](size_t, Workspace work) { return task(work); });
+  }
 
   // The container of that name in the same folder. NotFound if there is none, or if the caller may
   // not read it.

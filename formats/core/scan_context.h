@@ -17,6 +17,9 @@ class ScanContext : public DecoderLimits {
 
   // Runs `task` for 0 to count - 1, on several threads at once, up to the first failure.
   virtual Status ForEach(size_t count, WorkspaceTask task) = 0;
+  Status WithWorkspace(absl::FunctionRef<Status(Workspace)> task) {
+    return ForEach(1, [&](size_t, Workspace work) { return task(work); });
+  }
   // Decodes the stream at the start of `range` as far as it goes, and keeps checkpoints. After the
   // file has grown, it decodes only the new part. The stream comes after the frames of `so_far`.
   virtual StatusOr<StreamEnd> DecodeThrough(const Layout& so_far, const StoredRange& range,

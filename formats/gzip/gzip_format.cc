@@ -52,7 +52,7 @@ class GzipCodec final : public stream::Codec {
     constexpr size_t kRunSize = 256 * kKiB;
     WholeDecoder::Progress done;
     ASSIGN_OR_RETURN(const ByteSpan stored, reader.Peek(offset, kRunSize / 2));
-    RETURN_IF_ERROR(context.ForEach(1, [&](size_t, Workspace work) {
+    RETURN_IF_ERROR(context.WithWorkspace([&](Workspace work) {
       const MutableBytes out = work.scratch.unpacked.Reset(kRunSize);
       done = work.scratch.Reused<WholeDecoder>().DecodeMembers(stored, out);
       RETURN_IF_ERROR(context.NoteDecoded(layout, out.first(done.written)));

@@ -13,7 +13,7 @@ struct BlockStats {
 };
 
 Status AddBlockStats(Container& container, const Log& log, size_t block, BlockStats& stats) {
-  return container.ForEach(1, [&](size_t, Workspace work) {
+  return container.WithWorkspace([&](Workspace work) {
     ASSIGN_OR_RETURN(const BlockHeader header, log.ReadHeader(block));
     return BlockReader(log, block, header, work).ForEach([&](const Entry& entry) {
       stats.latest = std::max(stats.latest, entry.time);

@@ -90,7 +90,7 @@ Status Reconcile(HeaderReader& reader, Frame& frame, Layout& layout, ScanContext
   if (listed == 0) frame.size = own.ok() ? own->size : kUnknownSize;
   if (!own.ok() || listed == own->size || own->size == kUnknownSize) return OkStatus();
   const StoredRange range{context.source(), frame.source_offset, own->source_end()};
-  return context.ForEach(1, [&](size_t, Workspace work) {
+  return context.WithWorkspace([&](Workspace work) {
     const auto open = [&](StreamStart start, Workspace its) {
       return MakeCodec(range.source)->Open(range, 0, start, its);
     };
