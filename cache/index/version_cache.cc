@@ -32,7 +32,7 @@ StatusOr<IndexedVersionPtr> VersionCache::Open(const std::string& path, const Fi
       RETURN_IF_ERROR(latest->snapshot()->file()->Descriptor(allowance).status());
     const Effect effect = EffectOf(ChangeAt(*latest, stat), Holder::kPath);
     if (effect == Effect::kKeep) return latest;
-    if (effect == Effect::kFollow) return Follow(latest);
+    if (effect == Effect::kFollow) return GrownVersionOf(latest);
   }
   ASSIGN_OR_RETURN(SourceSnapshotPtr snapshot,
                    SourceSnapshot::Take(std::make_shared<SourceInode>(descriptors_, path, stat),
@@ -48,7 +48,7 @@ StatusOr<IndexedVersionPtr> VersionCache::Open(const std::string& path, const Fi
   return Add(version, latest);
 }
 
-StatusOr<IndexedVersionPtr> VersionCache::Follow(const IndexedVersionPtr& shorter) {
+StatusOr<IndexedVersionPtr> VersionCache::GrownVersionOf(const IndexedVersionPtr& shorter) {
   // Someone else may have followed it already, and indexed more.
   IndexedVersionPtr base = Latest(KeyOf(*shorter));
   if (base == nullptr || &base->history() != &shorter->history() ||

@@ -25,7 +25,7 @@ class VersionCache {
                                    const Format& format, WorkAllowance allowance,
                                    Caching caching = Caching::kKeep);
   // The present version of a file that has grown, wherever it is by now.
-  StatusOr<IndexedVersionPtr> Follow(const IndexedVersionPtr& shorter);
+  StatusOr<IndexedVersionPtr> GrownVersionOf(const IndexedVersionPtr& shorter);
   // The version, if a digest proves that its file has only grown. Else one of the same bytes that
   // inherits nothing. This reads the file once, and is for answers in which an old byte would go
   // unnoticed.

@@ -55,7 +55,7 @@ void SourceRoot::Adopt(FdPtr folder, const FileStat& stat, std::string path) con
   filesystems_[stat.device] = filesystem;
 }
 
-void SourceRoot::Follow(std::string path) {
+void SourceRoot::TrackPath(std::string path) {
   StatusOr<OpenedRoot> there = OpenRootPath(path, nullptr, hidden_device_);
   const MutexLock lock(mutex_);
   if (!there.ok() || !there->stat.SameFile(stat_)) return;

@@ -31,7 +31,7 @@ class SourceRoot {
 
   // From now on, the root is whatever `path` leads to, and it is open only while in use. Does
   // nothing if `path` does not lead to the present root. For links on the way, see OpenRootPath.
-  void Follow(std::string path);
+  void TrackPath(std::string path);
   // Hides the mount itself, wherever it turns up in its own source.
   void Hide(dev_t device) { hidden_device_ = device; }
   bool IsHidden(const FileStat& stat) const { return stat.device == hidden_device_; }

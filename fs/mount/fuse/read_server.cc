@@ -18,7 +18,7 @@ void ReadServer::Read(Request request, const OpenFilePtr& file, Range range) {
     if (range.offset >= state.served_file->content->readable_size() && NeedsRefresh(*node, state)) {
       mount_.jobs.Post(Dispatcher::QueueOf(node->entry),
                        [this, file, range, ticket = pending_.Add(std::move(request))] {
-                         Follow(mount_, file->node());
+                         ServeGrowth(mount_, file->node());
                          if (Request waiting = ticket->Take(); waiting.is_open())
                            ReadAsItStands(std::move(waiting), file, range);
                        });

@@ -134,7 +134,7 @@ Status RunMount(const std::string& source, const std::string& mount_point, Optio
                 [&log](absl::string_view warning) { log.Report(warning); });
   ASSIGN_OR_RETURN(const FileStat root, engine.tree.Stat(""));
   ASSIGN_OR_RETURN(MountEntry top, RootEntry(engine, paths));
-  if (!paths.followed.empty()) engine.tree.root().Follow(paths.followed);
+  if (!paths.followed.empty()) engine.tree.root().TrackPath(paths.followed);
   Notifier notifier;
   MountState state(engine, options, notifier, log, std::move(top), paths.only_file);
   Server server(state, notifier);

@@ -242,7 +242,7 @@ Outcome<Attributes> GetAttributes(MountState& mount, const NodePtr& node, const 
   }
   if (NeedsRefresh(*node, state)) {
     if (caller.allowance.is_instant()) return NeedsJob{};
-    Follow(mount, node);
+    ServeGrowth(mount, node);
     state = node->CopyState();
   }
   if (state.served_file != nullptr) return AttributesOfOpenNode(mount, *node, *state.served_file);

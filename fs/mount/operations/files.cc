@@ -168,7 +168,7 @@ Outcome<OpenFilePtr> FileOpener::OpenBusy(const NodePtr& node, const Node::State
     RETURN_IF_ERROR(CheckRights(mount_, caller, node->entry, Operation::kOpen, &held));
     if (!NeedsRefresh(*node, state)) return Share(node, state.served_file, caller);
     if (caller.allowance.is_instant()) return NeedsJob{};
-    Follow(mount_, node);
+    ServeGrowth(mount_, node);
     const Node::State followed = node->CopyState();
     if (followed.served_file == nullptr || followed.cannot_follow) return TryAgain();
     return Share(node, followed.served_file, caller);

@@ -52,7 +52,8 @@ StatusOr<ServedFile> ServedFileOfQuery(MountState& mount, const MountEntry& entr
 
 StatusOr<ServedFilePtr> LongerServedFile(MountState& mount, const MountEntry& entry,
                                          const ServedFile& shorter) {
-  ASSIGN_OR_RETURN(IndexedVersionPtr version, mount.engine.versions.Follow(shorter.version));
+  ASSIGN_OR_RETURN(IndexedVersionPtr version,
+                   mount.engine.versions.GrownVersionOf(shorter.version));
   const auto container =
       ContainerFor(mount, entry, std::move(version), {.allowance = WorkAllowance::Unlimited()});
   ASSIGN_OR_RETURN(ServedFile longer, ServedFileOf(mount, entry, shorter.detected, *container));
@@ -179,7 +180,7 @@ bool NeedsRefresh(const Node& node, const Node::State& state) {
           !IsInMidWrite(*state.served_file->version));
 }
 
-void Follow(MountState& mount, const NodePtr& node) {
+void ServeGrowth(MountState& mount, const NodePtr& node) {
   if (!node->Hold()) return;
   const absl::Cleanup leave = [&] { node->RemoveHandle(); };
   const MutexLock lock(node->growth());

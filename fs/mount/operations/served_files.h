@@ -34,10 +34,13 @@ std::optional<uint8_t> LastByteOf(MountState& mount, const SlicedContent& conten
 void CorrectKernelAttributes(MountState& mount, Node& node, const SlicedContent& content,
                              std::optional<uint8_t> last_byte);
 
-// Whether Follow has anything to do.
+// Whether ServeGrowth has anything to do.
 bool NeedsRefresh(const Node& node, const Node::State& state);
 // Moves an open node on to the present length of its source. If that cannot be done, its handles
 // keep what they have. It must run in a job.
-void Follow(MountState& mount, const NodePtr& node);
+void ServeGrowth(MountState& mount, const NodePtr& node);
+// For an open node whose empty source has been written anew. It has no bytes to keep, so it can
+// take the new ones as growth. It must run in a job.
+void FillEmptyFile(MountState& mount, const NodePtr& node, const ServedFilePtr& filled);
 
 }  // namespace framefs
