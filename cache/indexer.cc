@@ -35,6 +35,8 @@ class Indexer::Scanner final : public ScanContext {
   StatusOr<StreamEnd> DecodeThrough(const Layout& so_far, const StoredRange& range,
                                     const StreamOpener& open) override {
     RETURN_IF_ERROR(owner_.LoadStreamIndexes());
+    // A scan that decodes from the start of the file decodes all of it.
+    if (range.begin == 0) RETURN_IF_ERROR(owner_.saved_.TakeDigestIfLikelyToGrow());
     const std::shared_ptr<StreamIndexes>& stream_indexes = owner_.version_.history().stream_indexes;
     ASSIGN_OR_RETURN(StreamEnd end,
                      owner_.engine_.reader.streams().DecodeThrough(
@@ -95,7 +97,7 @@ void Indexer::SaveIfWorthIt(const std::string& name, uint64_t cost, size_t size,
   FileHistory& history = version_.history();
   const uint64_t least = std::max(kCostOfLoading, history.has_grown ? 16 * size : 0);
   if (!engine_.options.saves_cheap_indexes && history.AddUnsavedCost(name, cost) < least)
-    return saved_.UpdateDigest().IgnoreError();
+    return saved_.UpdateDigest(FileDigest::Moment::kAfterResults).IgnoreError();
   engine_.stats.indexes_built.Add();
   saved_.Save(name, encode());
 }
@@ -112,6 +114,8 @@ Status Indexer::LoadStreamIndexes() {
                return false;
              engine_.stats.indexes_loaded.Add();
              version_.history().stream_indexes->Restore(loaded->text(), loaded->format_version);
+             // See LoadLayout.
+             if (loaded->file_has_grown) version_.history().stream_indexes->NoteUnsavedChange();
              return true;
            })
       .status();
@@ -133,6 +137,8 @@ StatusOr<std::optional<Layout>> Indexer::LoadLayout(LayoutPtr& earlier) {
   if (layout && loaded && loaded->is_of_version_2() && !layout->damage().ok()) return std::nullopt;
   if (layout && loaded && loaded->file_has_grown) {
     earlier = std::make_shared<const Layout>(*std::move(layout));
+    // It took a hash of the file to load it, and will again unless it is saved with the new stamp.
+    version_.history().AddUnsavedCost(kLayoutName, version_.source()->size());
     return std::nullopt;
   }
   if (layout) return layout;
@@ -145,7 +151,7 @@ StatusOr<std::optional<Layout>> Indexer::LoadLayout(LayoutPtr& earlier) {
 }
 
 StatusOr<LayoutPtr> Indexer::BuildLayout() {
-  RETURN_IF_ERROR(saved_.UpdateDigest());
+  RETURN_IF_ERROR(saved_.UpdateDigest(FileDigest::Moment::kBeforeResults));
   LayoutPtr earlier = version_.index_before_growth().layout;
   if (earlier == nullptr) {
     ASSIGN_OR_RETURN(std::optional<Layout> saved, LoadLayout(earlier));
@@ -223,8 +229,8 @@ StatusOr<std::optional<std::vector<FrameSize>>> Indexer::LoadVersion1Sizes(
   return sizes;
 }
 
-Status Indexer::LoadSizes(const SeekIndex& index, const std::string& name,
-                          std::vector<FrameSize>& sizes) {
+StatusOr<bool> Indexer::LoadSizes(const SeekIndex& index, const std::string& name,
+                                  std::vector<FrameSize>& sizes) {
   const Layout& layout = index.renderer->layout();
   ASSIGN_OR_RETURN(const std::optional<SavedResults::Loaded> loaded, saved_.Load(name));
   std::optional<std::vector<FrameSize>> saved =
@@ -233,12 +239,12 @@ Status Indexer::LoadSizes(const SeekIndex& index, const std::string& name,
     ASSIGN_OR_RETURN(saved, LoadVersion1Sizes(*index.renderer, name));
     if (saved) saved_.Save(name, EncodeSizes(layout, *saved));
   }
-  if (!saved) return OkStatus();
+  if (!saved) return false;
   engine_.stats.indexes_loaded.Add();
   for (size_t i = 0; i < std::min(saved->size(), sizes.size()); ++i) {
     if (!sizes[i].known()) sizes[i] = (*saved)[i];
   }
-  return OkStatus();
+  return loaded && loaded->file_has_grown;
 }
 
 StatusOr<SeekIndexPtr> Indexer::BuildIndex(const RendererPtr& renderer, DamagePolicy policy) {
@@ -261,10 +267,17 @@ StatusOr<SeekIndexPtr> Indexer::BuildIndex(const RendererPtr& renderer, DamagePo
   for (size_t i = 0; i < sizes.size(); ++i)
     sizes[i].size = is_stated(i) ? renderer->StatedSize(i) : kUnknownSize;
   if (!std::ranges::all_of(sizes, &FrameSize::known)) {
-    if (!TakeSizesFromBeforeGrowth(*index, sizes) && traits.saves_sizes)
-      RETURN_IF_ERROR(LoadSizes(*index, name, sizes));
+    bool were_saved_before_growth = false;
+    if (!TakeSizesFromBeforeGrowth(*index, sizes) && traits.saves_sizes) {
+      ASSIGN_OR_RETURN(were_saved_before_growth, LoadSizes(*index, name, sizes));
+    }
+    // See LoadLayout.
+    if (were_saved_before_growth) history.AddUnsavedCost(name, version_.source()->size());
     const uint64_t spent_before = work_.spent();
     const bool is_view = traits.name.empty() && !salvages;
+    const auto known_count = static_cast<size_t>(std::ranges::count_if(sizes, &FrameSize::known));
+    if (traits.saves_sizes && 2 * known_count < sizes.size())
+      RETURN_IF_ERROR(saved_.TakeDigestIfLikelyToGrow());
     FrameMeasurer measurer(engine_, work_, *index, sizes);
     const auto load_streams = [&] { return traits.resumes ? LoadStreamIndexes() : OkStatus(); };
     const auto is_fed = [&] { return view_feeder_ != nullptr && view_feeder_->wants_more(); };
@@ -273,7 +286,7 @@ StatusOr<SeekIndexPtr> Indexer::BuildIndex(const RendererPtr& renderer, DamagePo
                       .listener = is_view ? ListenerAt(0, /*is_all_intact=*/true) : nullptr,
                       .listener_needs_all = is_fed}));
     history.decoded += work_.spent() - spent_before;
-    if (traits.saves_sizes && measurer.has_measured()) {
+    if (traits.saves_sizes && (measurer.has_measured() || were_saved_before_growth)) {
       SaveIfWorthIt(name, work_.spent() - spent_before, sizes.size() * sizeof(uint64_t), [&] {
         // A stated size may yet change, and a damaged frame is looked at afresh by each mount.
         std::vector<FrameSize> measured = sizes;

@@ -46,7 +46,9 @@ class Indexer {
   StatusOr<std::optional<Layout>> LoadLayout(LayoutPtr& earlier);
   Status LoadStreamIndexes();
   bool TakeSizesFromBeforeGrowth(const SeekIndex& index, std::vector<FrameSize>& sizes) const;
-  Status LoadSizes(const SeekIndex& index, const std::string& name, std::vector<FrameSize>& sizes);
+  // Returns whether they were saved for a shorter version of the file.
+  StatusOr<bool> LoadSizes(const SeekIndex& index, const std::string& name,
+                           std::vector<FrameSize>& sizes);
   StatusOr<std::optional<std::vector<FrameSize>>> LoadVersion1Sizes(const Renderer& renderer,
                                                                     const std::string& name);
   // Saves a result once enough work has gone into it.

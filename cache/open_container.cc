@@ -193,6 +193,10 @@ void OpenContainer::SaveForQueries(absl::string_view name, std::string bytes,
       .Save(absl::StrCat("learnt:", name), std::move(bytes), hashing);
 }
 
+Status OpenContainer::TakeDigestIfLikelyToGrow() {
+  return Indexer(engine_, *version_, work_).saved().TakeDigestIfLikelyToGrow();
+}
+
 Status OpenContainer::ReadWhileWanted(const SlicedContent& content, uint64_t begin, uint64_t end,
                                       StoppableSink sink) {
   SequenceDetector sequences(engine_.read_ahead);

@@ -76,6 +76,9 @@ class OpenContainer final : public Container {
   std::optional<SavedForQueries> LoadForQueries(absl::string_view name);
   void SaveForQueries(absl::string_view name, std::string bytes, SavedResults::Hashing hashing);
 
+  // See SavedResults.
+  Status TakeDigestIfLikelyToGrow();
+
   // A reader whose neighbours keep the other cores busy gains nothing by it.
   void set_reads_ahead(bool reads_ahead) { reads_ahead_ = reads_ahead; }
 

@@ -41,6 +41,8 @@ inline constexpr seconds kMappedWritesSettle(60);
 inline constexpr milliseconds kAppendFinishes(128);
 // A source that was whole, and has grown within this, is being written rather than cut.
 inline constexpr seconds kStillWriting(10);
+// A file that has been written within this, but is not new, is likely to grow while it is read.
+inline constexpr seconds kLikelyToGrow(60);
 // Lets a reader that has just found a file's last page finish with it before the size grows.
 inline constexpr milliseconds kPageGrace(1);
 // The longest that a reply waits while the kernel is given a new size.

@@ -1,7 +1,6 @@
 #include "cache/index/file_digest.h"
 
 #include "cache/base/stable_hash.h"
-#include "cache/source/source_snapshot.h"
 #include "formats/core/digest.h"
 
 namespace framefs {
@@ -32,8 +31,8 @@ StatusOr<FileDigest::Key> FileDigest::OfPrefix(const ByteSource& version, uint64
   return digest;
 }
 
-StatusOr<std::optional<FileDigest::Key>> FileDigest::Take(const ByteSource& version,
-                                                          DecoderLimits& limits) {
+StatusOr<std::optional<FileDigest::Key>> FileDigest::Take(const SourceSnapshot& version,
+                                                          Moment moment, DecoderLimits& limits) {
   MutexLock lock(mutex_);
   const uint64_t earlier_size = taken_size_;
   const Key earlier = taken_;
@@ -44,8 +43,15 @@ StatusOr<std::optional<FileDigest::Key>> FileDigest::Take(const ByteSource& vers
   // The last chunk was not full, so it is read again. It must not have changed in between.
   ASSIGN_OR_RETURN(const Key earlier_now, OfPrefix(version, earlier_size, limits));
   ASSIGN_OR_RETURN(const Key digest, OfPrefix(version, version.size(), limits));
+  // A read takes a rewrite for growth if the samples agree. So once the file has changed, these
+  // bytes may not be those that the results came from. A small file is sampled whole.
+  bool may_differ = false;
+  if (moment == Moment::kAfterResults && version.size() > SourceSnapshot::kSampledBytes) {
+    ASSIGN_OR_RETURN(const SourceSnapshot::ObservedChange observed, version.ObserveChange());
+    may_differ = observed.change != Change::kNone;
+  }
   lock.Lock();
-  is_unusable_ = is_unusable_ || earlier_now != earlier;
+  is_unusable_ = is_unusable_ || may_differ || earlier_now != earlier;
   if (is_unusable_) return std::nullopt;
   if (taken_size_ < version.size()) {
     taken_size_ = version.size();
@@ -54,14 +60,15 @@ StatusOr<std::optional<FileDigest::Key>> FileDigest::Take(const ByteSource& vers
   return digest;
 }
 
-StatusOr<bool> FileDigest::Prove(const ByteSource& version, DecoderLimits& limits) {
+StatusOr<FileDigest::Verdict> FileDigest::Compare(const ByteSource& version,
+                                                  DecoderLimits& limits) {
   MutexLock lock(mutex_);
   const uint64_t size = taken_size_;
   const Key taken = taken_;
   const uint64_t chunked_size = chunk_digests_.size() * kChunk;
   const Key chunked = chunk_digests_.empty() ? Key() : chunk_digests_.back();
   if (is_unusable_ || size < indexed_size_ || std::max(size, chunked_size) > version.size())
-    return false;
+    return Verdict::kUnknown;
   lock.Unlock();
 
   FileDigest fresh;
@@ -71,9 +78,13 @@ StatusOr<bool> FileDigest::Prove(const ByteSource& version, DecoderLimits& limit
   std::vector<Key> chunks = std::move(fresh.chunk_digests_);
   fresh_lock.Unlock();
   lock.Lock();
-  is_unusable_ = is_unusable_ || taken_now != taken || chunked_now != chunked;
-  if (!is_unusable_ && chunks.size() > chunk_digests_.size()) chunk_digests_ = std::move(chunks);
-  return !is_unusable_;
+  if (taken_now != taken || chunked_now != chunked) {
+    is_unusable_ = true;
+    return Verdict::kOtherBytes;
+  }
+  if (is_unusable_) return Verdict::kUnknown;
+  if (chunks.size() > chunk_digests_.size()) chunk_digests_ = std::move(chunks);
+  return Verdict::kSameBytes;
 }
 
 void FileDigest::Adopt(uint64_t size, const Key& digest) {

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "cache/index/index_store.h"
+#include "cache/source/source_snapshot.h"
 #include "formats/core/workspace.h"
 
 namespace framefs {
@@ -21,10 +22,14 @@ class FileDigest {
   // Of the first `size` bytes of a version. It reads only what no earlier call has.
   StatusOr<Key> OfPrefix(const ByteSource& version, uint64_t size, DecoderLimits& limits);
 
+  // Whether results have been made from bytes that the digest does not cover yet.
+  enum class Moment { kBeforeResults, kAfterResults };
   // Of all of a version. Nothing if some of what has been indexed may have come from other bytes.
-  StatusOr<std::optional<Key>> Take(const ByteSource& version, DecoderLimits& limits);
+  StatusOr<std::optional<Key>> Take(const SourceSnapshot& version, Moment moment,
+                                    DecoderLimits& limits);
+  enum class Verdict { kSameBytes, kOtherBytes, kUnknown };
   // Whether the version still has all the bytes that have been indexed. It reads them anew.
-  StatusOr<bool> Prove(const ByteSource& version, DecoderLimits& limits);
+  StatusOr<Verdict> Compare(const ByteSource& version, DecoderLimits& limits);
   // For a digest that a saved result has vouched for.
   void Adopt(uint64_t size, const Key& digest);
   // Whether a digest has been begun, so that keeping it up costs only the new bytes.

@@ -112,6 +112,11 @@ uint64_t IndexedVersion::EstimateMemory() {
   return bytes;
 }
 
+// A filesystem that compresses allocates little too, but has no holes.
+bool IndexedVersion::IsMostlyHoles() const {
+  return stat_.allocated < stat_.size / 2 && source_->NextHole(0) < stat_.size;
+}
+
 void IndexedVersion::NoteDamage(const Status& damage) {
   const MutexLock lock(mutex_);
   damage_.Update(damage);

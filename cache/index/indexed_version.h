@@ -42,6 +42,7 @@ class IndexedVersion {
   // Whether it shares its history with a shorter version, on the evidence of samples.
   bool has_predecessor() const { return has_predecessor_; }
   uint64_t EstimateMemory();
+  bool IsMostlyHoles() const;
 
   // Where a result is saved. A file keeps its place when it changes or is renamed.
   IndexStore::Key KeyOf(absl::string_view name) const;

@@ -75,16 +75,27 @@ bool SavedResults::IsWorthHashing() const {
   return history.digest.is_kept() || history.decoded > version_.source()->size() / 2;
 }
 
-Status SavedResults::UpdateDigest() {
+Status SavedResults::UpdateDigest(FileDigest::Moment moment) {
   if (!is_enabled()) return OkStatus();
   FileDigest& digest = version_.history().digest;
-  const ByteSource& file = *version_.source();
+  const SourceSnapshot& file = *version_.snapshot();
   if (file.size() > SourceSnapshot::kSampledBytes && IsWorthHashing()) {
     if (digest.CostOfTaking(file.size()) > work_.allowance().bytes()) return work_.Refuse();
-    RETURN_IF_ERROR(digest.Take(file, limits_).status());
+    RETURN_IF_ERROR(digest.Take(file, moment, limits_).status());
   }
   digest.NoteIndexed(file.size());
   return OkStatus();
+}
+
+Status SavedResults::TakeDigestIfLikelyToGrow() {
+  if (!is_enabled() || !work_.allowance().is_unlimited()) return OkStatus();
+  const FileStat& stat = version_.stat();
+  const bool is_new = stat.modified.seconds - stat.born.seconds < timing::kStillWriting.count();
+  const bool is_likely_to_grow =
+      version_.has_predecessor() || (stat.modified.IsWithin(timing::kLikelyToGrow) && !is_new);
+  if (!is_likely_to_grow || version_.IsMostlyHoles()) return OkStatus();
+  FileDigest& digest = version_.history().digest;
+  return digest.Take(*version_.snapshot(), FileDigest::Moment::kBeforeResults, limits_).status();
 }
 
 std::optional<IndexStore::Origin> SavedResults::MakeOrigin(bool wants_digest) {
@@ -93,7 +104,8 @@ std::optional<IndexStore::Origin> SavedResults::MakeOrigin(bool wants_digest) {
   IndexStore::Origin origin{.size = file.size(), .fingerprint = file.fingerprint()};
   const bool has_time = !work_.allowance().is_instant() || digest.CostOfTaking(file.size()) == 0;
   if (wants_digest && has_time) {
-    const std::optional<IndexStore::Key> taken = digest.Take(file, limits_).value_or(std::nullopt);
+    const std::optional<IndexStore::Key> taken =
+        digest.Take(file, FileDigest::Moment::kAfterResults, limits_).value_or(std::nullopt);
     origin.digest = taken.value_or(IndexStore::kNoKey);
   }
   // What it has inherited may be of bytes that the file no longer has, and the hash of attributes

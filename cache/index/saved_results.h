@@ -50,7 +50,10 @@ class SavedResults {
 
   // To be called before the version is indexed, and once more if that has saved nothing. A later
   // version inherits from this one, and can save its results only if this one has been hashed.
-  Status UpdateDigest();
+  Status UpdateDigest(FileDigest::Moment moment);
+  // To be called before much of the file is read. A digest that is taken afterwards is of no use if
+  // the file has grown in between, but for any other file it spares the first result a wait.
+  Status TakeDigestIfLikelyToGrow();
 
  private:
   bool is_enabled() const { return store_.is_enabled() && version_.snapshot() != nullptr; }

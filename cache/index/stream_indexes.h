@@ -51,6 +51,7 @@ class StreamIndexes {
   std::atomic<uint64_t> bytes_passed_over = 0;
 
   bool has_unsaved_changes() const { return has_unsaved_changes_; }
+  void NoteUnsavedChange() { has_unsaved_changes_ = true; }
   bool HasFailure();
   uint64_t HashedBytes();
   uint64_t EstimateMemory();

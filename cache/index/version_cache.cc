@@ -71,14 +71,17 @@ StatusOr<IndexedVersionPtr> VersionCache::WithGrowthVerified(const IndexedVersio
                                                              DecoderLimits& limits) {
   if (!version->has_predecessor()) return version;
   WorkCounter work(allowance);
+  const auto replace_unless_proven = [&]() -> StatusOr<IndexedVersionPtr> {
+    ASSIGN_OR_RETURN(const FileDigest::Verdict verdict,
+                     version->history().digest.Compare(*version->source(), limits));
+    if (verdict == FileDigest::Verdict::kSameBytes) return IndexedVersionPtr();
+    // The next open of the view must not get the old bytes either.
+    if (verdict == FileDigest::Verdict::kOtherBytes) Drop(*version);
+    return std::make_shared<IndexedVersion>(version->snapshot(), version->format(), store_,
+                                            ++last_serial_);
+  };
   ASSIGN_OR_RETURN(const IndexedVersionPtr fresh,
-                   version->without_predecessor.Get(work, [&]() -> StatusOr<IndexedVersionPtr> {
-                     ASSIGN_OR_RETURN(const bool is_proven,
-                                      version->history().digest.Prove(*version->source(), limits));
-                     if (is_proven) return IndexedVersionPtr();
-                     return std::make_shared<IndexedVersion>(version->snapshot(), version->format(),
-                                                             store_, ++last_serial_);
-                   }));
+                   version->without_predecessor.Get(work, replace_unless_proven));
   return fresh == nullptr ? version : fresh;
 }
 
@@ -156,6 +159,10 @@ void VersionCache::SuspectOldIndex(IndexedVersion& version) {
   version.saves_nothing = true;
   for (const std::string& name : version.history().NamesOnDisk())
     store_.Remove(version.KeyOf(name));
+  Drop(version);
+}
+
+void VersionCache::Drop(const IndexedVersion& version) {
   Versions::Removed dropped;
   const MutexLock lock(mutex_);
   versions_.Remove(KeyOf(version), dropped);

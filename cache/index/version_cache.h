@@ -59,6 +59,7 @@ class VersionCache {
   IndexedVersionPtr Latest(const Key& key);
   // Returns the version to use, which is another if some other thread was first.
   IndexedVersionPtr Add(const IndexedVersionPtr& version, const IndexedVersionPtr& outdated);
+  void Drop(const IndexedVersion& version);
   void Trim(Versions::Removed& dropped) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   StatusOr<IndexedVersionPtr> JoinParts(const std::string& folder, const FileStat& stat,
                                         const std::vector<std::pair<std::string, FileStat>>& parts,

@@ -125,6 +125,7 @@ class FileSearch::FillCall final : private LineSearch::Receiver {
     }
     ASSIGN_OR_RETURN(search_.kind_, KindOfFile(container_));
     if (!IsSearched(search_.kind_)) return OkStatus();
+    RETURN_IF_ERROR(container_.TakeDigestIfLikelyToGrow());
     // After growth, only the new part is decoded.
     if (container_.has_view() && !first_filters_) return SearchWhileSizing();
     return FindShapeOfContent();

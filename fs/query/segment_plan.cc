@@ -15,12 +15,6 @@ void NoteField(size_t field, const query::FieldFilter& filter, LineStatistics& s
   if (filter.has_field()) statistics.fields_seen |= LineStatistics::SetOf(field);
 }
 
-// A filesystem that compresses allocates little too, but has no holes.
-bool IsMostlyHoles(const IndexedVersion& version) {
-  const FileStat& stat = version.stat();
-  return stat.allocated < stat.size / 2 && version.source()->NextHole(0) < stat.size;
-}
-
 }  // namespace
 
 SegmentPlan::SegmentPlan(SearchPlan& plan, File file, uint64_t number,
@@ -193,7 +187,7 @@ SavedResults::Hashing SegmentPlan::HashingFor(const SegmentFilters& filters, Fil
   const auto groups_read = static_cast<uint64_t>(std::ranges::count_if(
       filters.groups, [](const SegmentFilters::Group& group) { return !group.filter.empty(); }));
   const bool is_worth_a_hash =
-      2 * groups_read > group_count_ && !IsMostlyHoles(*file.container.version());
+      2 * groups_read > group_count_ && !file.container.version()->IsMostlyHoles();
   return is_worth_a_hash ? SavedResults::Hashing::kAlways
                          : SavedResults::Hashing::kIfMuchWasDecoded;
 }

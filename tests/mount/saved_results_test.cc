@@ -54,6 +54,50 @@ TEST_F(SavedResultsInUse, FilterDoesNotOutliveAnEditThatComesWithAnAppend) {
   EXPECT_EQ(Count("id=changed"), "1\n");
 }
 
+TEST_F(SavedResultsInUse, FilterDoesNotOutliveAnEditWhileItsQueryWaitsForItsReader) {
+  Put("a.log", Lines(0, 30'000));
+  Python(R"py(
+query = subprocess.Popen('framefs find -o index_dir=idx src id!=x'.split(), stdout=subprocess.PIPE)
+while b'r115000' not in query.stdout.readline():
+    pass
+with open('src/a.log', 'r+b') as log:
+    log.seek(log.read().index(b'r115000'))
+    log.write(b'changed')
+    log.seek(0, os.SEEK_END)
+    log.write(b'{"id":"more"}\n')
+query.communicate()
+)py");
+  EXPECT_EQ(Count("id=changed"), "1\n");
+}
+
+TEST_F(SavedResultsInUse, LiveLogKeepsTheFiltersOfAQueryDuringWhichItGrew) {
+  // A log that was last written well after it was made counts as live.
+  Put("a.zst", RawFrame(Lines(0, 30'000)));
+  Output("touch -d '30 seconds' src/a.zst");
+  WriteFile(top_ / "more.zst", RawFrame(Lines(30'000, 30'001)));
+  Output(
+      "framefs find -o index_dir=idx src id!=x | "
+      "(head -n 1; cat more.zst >>src/a.zst; cat) >/dev/null");
+  Mount();
+  EXPECT_EQ(Get("@/find/id=r130000.jsonl"), Lines(30'000, 30'001));
+  EXPECT_GT(Counted("indexes_loaded"), 1);
+}
+
+TEST_F(SavedResultsInUse, FileThatHasGrownIsHashedByOnlyOneMount) {
+  const std::string data = RandomBytes(6 * kMiB, 1);
+  Put("a.gz", GzipMember(data));
+  Put("b.zst", ZstdFrame(data, {.content_size = false}));
+  Output("framefs index -a -o index_dir=idx src");
+  AppendToFile(InSource("a.gz"), GzipMember("more"));
+  AppendToFile(InSource("b.zst"), ZstdFrame("more"));
+  for (const bool is_first : {true, false}) {
+    Mount();
+    for (const char* const view : {"a", "b"}) EXPECT_EQ(StatOf(view).st_size, data.size() + 4);
+    EXPECT_EQ(Counted("bytes_read") > data.size(), is_first);
+    Unmount();
+  }
+}
+
 TEST_F(SavedResultsInUse, QueryInAMountSeesAnEditThatComesWithAnAppend) {
   Put("plain/a.log", Lines(0, 30'000));
   Put("packed/a.zst", RawFrame(Lines(0, 20'000)) + RawFrame(Lines(20'000, 30'000)));
@@ -67,6 +111,7 @@ TEST_F(SavedResultsInUse, QueryInAMountSeesAnEditThatComesWithAnAppend) {
     AppendToFile(InSource(name), absl::EndsWith(name, ".zst") ? RawFrame(line) : line);
   }
   EXPECT_EQ(Output("cat mnt/@/find/id=changed.jsonl | wc -l"), "2\n");
+  EXPECT_EQ(Output("grep -c changed mnt/packed/a"), "1\n") << "the query has proved the edit";
   Unmount();
   EXPECT_EQ(Count("id=changed"), "2\n");
 }
