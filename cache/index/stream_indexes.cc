@@ -55,8 +55,10 @@ void StreamIndexes::Forget(uint64_t frame) {
 
 StatusOr<uint64_t> StreamIndexes::Store(ByteSpan bytes) {
   MutexLock lock(mutex_);
-  if (quota_used_ + bytes.size() > quota())
+  if (quota_used_ + bytes.size() > quota()) {
+    NoteQuotaMet();
     return absl::ResourceExhaustedError("the quota is used up");
+  }
   // If no checkpoint is left in the old file, it would only take up room.
   IndexStore::Key outdated = IndexStore::kNoKey;
   if (quota_used_ == 0) {
@@ -187,6 +189,7 @@ std::optional<std::string> StreamIndexes::Encode() {
   has_unsaved_changes_ = false;
   std::string payload;
   AppendLe(payload, checkpoint_file_);
+  AppendLe(payload, quota_met_.load());
   bool worth_saving = false;
   for (const auto& [frame, stream_index] : stream_indexes_) {
     worth_saving = worth_saving || !stream_index.checkpoints.empty() ||
@@ -200,6 +203,13 @@ std::optional<std::string> StreamIndexes::Encode() {
 void StreamIndexes::Restore(absl::string_view payload, IndexStore::FormatVersion version) {
   ByteReader fields(payload);
   const auto file = fields.Le<IndexStore::Key>();
+  const uint64_t quota_met =
+      version == IndexStore::FormatVersion::k2 ? kUnknownSize : fields.Le<uint64_t>();
+  if (quota() / 2 >= quota_met) {
+    store_->Remove(file);
+    return;
+  }
+  quota_met_ = quota_met;
   const uint64_t file_size = store_->RawFileSize(file);
   uint64_t quota_used = 0;
   std::map<uint64_t, StreamIndex> stream_indexes;

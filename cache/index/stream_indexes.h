@@ -40,6 +40,8 @@ class StreamIndexes {
 
   // The stored bytes that one file's checkpoints may take.
   uint64_t quota() const { return store_ == nullptr ? 0 : store_->capacity() / 4; }
+  // Checkpoints have been left out to keep to the quota. With a larger one, they are made anew.
+  void NoteQuotaMet() { quota_met_ = quota(); }
   // It may fail silently, which costs only time.
   void AddCheckpoint(uint64_t frame, const Checkpoint& checkpoint);
   // Nothing if it is lost. All lost checkpoints of the file are then marked as such.
@@ -69,6 +71,7 @@ class StreamIndexes {
   const uint64_t id_;
   IndexStore* const store_;
   std::atomic<bool> has_unsaved_changes_ = false;
+  std::atomic<uint64_t> quota_met_ = kUnknownSize;
   Mutex mutex_;
   std::map<uint64_t, StreamIndex> stream_indexes_ ABSL_GUARDED_BY(mutex_);
   IndexStore::Key checkpoint_file_ ABSL_GUARDED_BY(mutex_){};

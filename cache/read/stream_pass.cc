@@ -104,6 +104,7 @@ uint64_t StreamPass::SpacingAfter(const CheckpointEntry& last,
   // However well it compresses, a frame gets no more checkpoints than fit in memory.
   const double by_count = real(offset() / 4096);
   const double spacing = std::max({by_share, by_quota, by_count, real(kPartSize / 2)});
+  if (spacing == by_quota) frame().stream_indexes->NoteQuotaMet();
   return static_cast<uint64_t>(std::min(spacing, real(kFrameSizeLimit.most)));
 }
 

@@ -185,8 +185,10 @@ class CommandRun : private CommandBase {
     const Status archive = DescribeArchive(container, ignored);
     if (container.has_view()) {
       ASSIGN_OR_RETURN(const SeekIndexPtr view, container.GetView());
+      // A file that is cut short needs its checkpoints too.
+      const Status checkpoints = container.MakeCheckpoints();
       RETURN_IF_ERROR(FirstDamageIn(*view));
-      RETURN_IF_ERROR(container.MakeCheckpoints());
+      RETURN_IF_ERROR(checkpoints);
     }
     RETURN_IF_ERROR(layout->damage());
     return container.version()->members.Peek() == nullptr ? OkStatus() : archive;

@@ -60,5 +60,25 @@ TEST_F(Checkpoints, DeletedOrCutOnesComeBack) {
   }
 }
 
+TEST_F(Checkpoints, ThoseThatDidNotFitAreMadeOnceThereIsRoom) {
+  WriteFile(top_ / "data", TextLines(48 * kMiB, 1));
+  for (const char* const write : {"gzip -1 <data >src/a.gz", "zstd -1 <data >src/a.zst"}) {
+    Output(absl::StrCat("rm -f src/* idx/*; ", write, "; for size in 64K 2G; do ",
+                        "framefs index -a -o index_dir=idx,index_size=$size src; done"));
+    Mount(kSmallCache);
+    EXPECT_LT(CostOfJumps(), 100) << write;
+    Unmount();
+  }
+}
+
+TEST_F(Checkpoints, IndexMakesThoseOfACutFileAgain) {
+  WriteFile(top_ / "data", TextLines(48 * kMiB, 1));
+  const std::string index = "! framefs index -a -o index_dir=idx src 2>/dev/null";
+  Output("gzip -1 <data | head -c -1000 >src/a.gz; truncate -s 47M data; " + index);
+  Output("rm idx/$(ls -S idx | head -1); " + index);
+  Mount(kSmallCache);
+  EXPECT_LT(CostOfJumps(), 30);
+}
+
 }  // namespace
 }  // namespace framefs::test
