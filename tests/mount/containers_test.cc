@@ -238,7 +238,7 @@ def attempt(call):
         return call()
     except OSError as error:
         assert error.errno == errno.EIO
-        return b''
+        return b'EIO'
 def sent(fd):
     with open('copy', 'w+b') as copy:
         os.sendfile(copy.fileno(), fd, 0, 1 << 20)
@@ -250,13 +250,29 @@ try:
         subprocess.run('cat new.zst >src/a.zst', shell=True, check=True)
         with open('bound', 'rb', buffering=0) as new:
             assert new.read() == b'B' * 150000
-            assert attempt(lambda: sent(new.fileno())) in (b'', b'B' * 150000)
+            assert attempt(lambda: sent(new.fileno())) in (b'EIO', b'B' * 150000)
             # The old handle must not bring its pages back.
             assert b'B' not in attempt(lambda: os.pread(old.fileno(), 100000, 0))
-            assert attempt(lambda: sent(new.fileno())) in (b'', b'B' * 150000)
+            assert attempt(lambda: sent(new.fileno())) in (b'EIO', b'B' * 150000)
 finally:
     subprocess.run(['umount', '-l', 'bound'])
 )py");
+}
+
+TEST_F(Containers, SendfileOnANewHandleOfABindMountThatWasEmptyGivesTheNewBytes) {
+  Put("a.zst", ZstdFrame(""));
+  WriteFile(top_ / "new.zst", ZstdFrame(std::string(150'000, 'B')));
+  Mount();
+  Python(R"py(
+subprocess.run('touch bound; mount --bind mnt/a bound', shell=True, check=True)
+try:
+    with open('bound', 'rb'), open('copy', 'wb') as copy:
+        subprocess.run('cat new.zst >src/a.zst', shell=True, check=True)
+        os.sendfile(copy.fileno(), os.open('bound', os.O_RDONLY), 0, 1 << 20)
+finally:
+    subprocess.run(['umount', '-l', 'bound'])
+)py");
+  EXPECT_BYTES(ReadFile(top_ / "copy"), std::string(150'000, 'B'));
 }
 
 TEST_F(Containers, NewLinkOnTheWayToTheSourceIsFollowedOnlyIfRootOwnsIt) {

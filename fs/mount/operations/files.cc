@@ -182,6 +182,14 @@ Outcome<OpenFilePtr> FileOpener::OpenBusy(const NodePtr& node, const Node::State
   // It learns the size and times of the node's own served file, whose sources may be gone by now.
   const Status allowed = CheckRights(mount_, caller, node->entry, Operation::kOpen, &held);
   if (!absl::IsAborted(allowed)) RETURN_IF_ERROR(allowed);
+  // sendfile(2) goes by the node's size. With none, it would copy nothing and report no failure.
+  const bool is_same_file =
+      held.sources == nullptr && now && now->stat.SameFile(held.detected.stat);
+  if (is_same_file && held.content->size() == 0 && (*served_file)->content->size() > 0) {
+    if (caller.allowance.is_instant()) return NeedsJob{};
+    FillEmptyFile(mount_, node, *served_file);
+    return TryAgain();
+  }
   if (!node->Hold()) return TryAgain();
   return std::make_shared<OpenFile>(mount_, node, *served_file,
                                     OpenFile::Sharing::kBypassesPageCache,

@@ -195,4 +195,14 @@ void ServeGrowth(MountState& mount, const NodePtr& node) {
   }
 }
 
+void FillEmptyFile(MountState& mount, const NodePtr& node, const ServedFilePtr& filled) {
+  if (!node->Hold()) return;
+  const absl::Cleanup leave = [&] { node->RemoveHandle(); };
+  const MutexLock lock(node->growth());
+  const ServedFilePtr empty = node->CopyState().served_file;
+  if (empty->content->size() > 0) return;
+  node->Update([](Node::State& state) { state.cannot_follow = false; });
+  SwitchToLonger(mount, *node, *empty, filled);
+}
+
 }  // namespace framefs
