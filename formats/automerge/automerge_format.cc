@@ -79,13 +79,22 @@ class Automerge final : public Format {
     ASSIGN_OR_RETURN(const bool intact, CheckFrames(container, findings));
     if (!intact) return OkStatus();
     // A read takes a document's heads on trust, since it is costly to compute them.
-    return container.ForEach(1, [&](size_t, Workspace work) {
+    return container.WithWorkspace([&](Workspace work) {
       ASSIGN_OR_RETURN(const ChunkFile file, ReadChunks(*container.source(), work.limits));
       ChangeHasher hasher(file, work.limits);
+      uint64_t uncovered = 0;
       for (const Chunk& chunk : file.chunks) {
         if (!chunk.is_document) continue;
+        const StatusOr<uint64_t> left_over = hasher.HashChanges(chunk, [](absl::string_view) {});
+        if (absl::IsDataLoss(left_over.status())) findings.AddCheck("heads");
+        RETURN_IF_ERROR(left_over.status());
+        uncovered += *left_over;
+      }
+      if (uncovered > 0) {
+        findings.notes.push_back(absl::StrCat("no head vouches for ", uncovered,
+                                              " of its operations, as they belong to no change"));
+      } else if (std::ranges::any_of(file.chunks, &Chunk::is_document)) {
         findings.AddCheck("heads");
-        RETURN_IF_ERROR(hasher.HashChanges(chunk, [](absl::string_view) {}));
       }
       return OkStatus();
     });

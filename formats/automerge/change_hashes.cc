@@ -48,7 +48,7 @@ class Rebuilder {
     ReadMarks();
   }
 
-  Status Run(uint64_t rows, absl::FunctionRef<void(absl::string_view)> visit) {
+  StatusOr<uint64_t> Run(uint64_t rows, absl::FunctionRef<void(absl::string_view)> visit) {
     hashes_.reserve(rows);
     std::vector<bool> is_head(rows, true);
     for (uint64_t row = 0; row < rows; ++row) {
@@ -76,7 +76,8 @@ class Rebuilder {
     std::vector<absl::string_view> stored = document_.hashes;
     std::ranges::sort(heads);
     std::ranges::sort(stored);
-    return heads == stored ? OkStatus() : Damage("a document's changes do not lead to its heads");
+    if (heads != stored) return Damage("a document's changes do not lead to its heads");
+    return all_.ops.size() - hashed_op_count_;
   }
 
  private:
@@ -125,6 +126,7 @@ class Rebuilder {
       ++next;
     }
     const auto ops = std::span(by_actor_).subspan(first, next - first);
+    hashed_op_count_ += ops.size();
     const absl::string_view message = messages_.Next().value_or("");
     const absl::string_view extra = extra_bytes_.Text(extra_infos_.Next().value_or(0) / 16);
     RETURN_IF_ERROR(repeated_.Add(message.size()));
@@ -241,6 +243,7 @@ class Rebuilder {
   absl::flat_hash_map<size_t, size_t> next_of_actor_;
   absl::flat_hash_map<std::pair<uint64_t, size_t>, MarkColumns> marks_;
   std::vector<Hash> hashes_;
+  uint64_t hashed_op_count_ = 0;
 
   RunColumn<uint64_t> actors_{document_.change_column(kChangeActor)};
   DeltaColumn sequences_{document_.change_column(kChangeSequence)};
@@ -269,8 +272,8 @@ Status CheckChangeCount(const ChunkFile& file) {
   return OkStatus();
 }
 
-Status ChangeHasher::HashChanges(const Chunk& document,
-                                 absl::FunctionRef<void(absl::string_view)> visit) {
+StatusOr<uint64_t> ChangeHasher::HashChanges(const Chunk& document,
+                                             absl::FunctionRef<void(absl::string_view)> visit) {
   if (!counts_are_checked_) {
     RETURN_IF_ERROR(CheckChangeCount(file_));
     RETURN_IF_ERROR(CheckOperationsOfDocuments(file_));

@@ -17,7 +17,9 @@ class ChangeHasher {
   ChangeHasher(const ChunkFile& file, DecoderLimits& limits) : file_(file), limits_(limits) {}
 
   // Encodes each change anew and hands `visit` its hash. Fails if they do not lead to the heads.
-  Status HashChanges(const Chunk& document, absl::FunctionRef<void(absl::string_view)> visit);
+  // Returns the number of operations that belong to no change, and that no hash covers.
+  StatusOr<uint64_t> HashChanges(const Chunk& document,
+                                 absl::FunctionRef<void(absl::string_view)> visit);
 
  private:
   const ChunkFile& file_;

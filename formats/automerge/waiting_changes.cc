@@ -51,7 +51,8 @@ class Resolver {
     for (const Chunk& chunk : file_.chunks) {
       if (!chunk.is_document || waiting_count_ == 0) continue;
       RETURN_IF_ERROR(
-          hasher.HashChanges(chunk, [&](absl::string_view hash) { NoteHashIsPresent(hash); }));
+          hasher.HashChanges(chunk, [&](absl::string_view hash) { NoteHashIsPresent(hash); })
+              .status());
       Propagate();
     }
     return Drop();

@@ -140,6 +140,9 @@ TEST_F(OddFiles, VerifyNamesNoXzCheckThatItCannotCompute) {
 TEST_F(OddFiles, VerifyChecksTheHeadsOfAnAutomergeDocument) {
   const std::vector<am::Op> ops = {{.id = {1, "a"}, .key = "k", .value = am::Text("v")}};
   Put("a.automerge", am::DocumentChunk(ops));
+  EXPECT_HAS(Run("framefs verify a.automerge").output,
+             "ok (chunk checksums)\na.automerge: note: no head vouches for 1 of its operations");
+  Put("a.automerge", am::DocumentChunk({}));
   EXPECT_EQ(Run("framefs verify a.automerge").output, "a.automerge: ok (chunk checksums, heads)\n");
   Put("a.automerge", am::DocumentChunk(ops, {std::string(32, 'h')}));
   EXPECT_HAS(Run("framefs verify a.automerge").output, "damaged: a document's changes do not lead");
