@@ -47,6 +47,7 @@ inline constexpr Limit kLineValueLimit{"the number of values to compare in a lin
 inline constexpr Limit kLineLimit{"a line's length", 16 * kMiB};
 inline constexpr Limit kLineDepthLimit{"a line's depth", 1000};
 inline constexpr Limit kQueryResultLimit{"the size of a query's result in a mount", 16 * kGiB};
+inline constexpr Limit kExtendedHeaderLimit{"the size of an extended header", 8 * kMiB};
 inline constexpr Limit kMemberCountLimit{"the member count", uint64_t{1} << 23};
 inline constexpr Limit kMemberListLimit{"the size of the list of members", 2 * kGiB};
 inline constexpr Limit kMemberPathLimit{"the length of a member's path", 4095};

@@ -10,7 +10,6 @@ namespace framefs::tar {
 namespace {
 
 constexpr uint64_t kLargestSize = uint64_t{1} << 62;
-constexpr Limit kExtensionLimit{"the size of an extended header", 8 * kMiB};
 
 struct HeaderField {
   size_t offset;
@@ -158,7 +157,7 @@ Status HeaderParser::TakeHeader(absl::string_view block) {
     local_.clear();
     map_numbers_.clear();
   }
-  if (const Status within = kExtensionLimit.Check(size); !within.ok()) {
+  if (const Status within = kExtendedHeaderLimit.Check(size); !within.ok()) {
     entry_.refusal = within;
     offset_ += Padded(size);
   } else if (size > 0) {
@@ -204,6 +203,10 @@ void HeaderParser::ApplyPax(const std::map<std::string, std::string>& records,
   for (const auto& [key, value] : records) {
     const uint64_t number = std::min(ParseNumber(value).value_or(0), kLargestSize);
     if (value.empty()) continue;
+    if (absl::EndsWith(key, "size") && !ParseNumber(value)) {
+      entry_.refusal.Update(Damage("its extended header has a size that is no number"));
+      continue;
+    }
     if (key == "GNU.sparse.name" || (key == "path" && !records.contains("GNU.sparse.name"))) {
       entry_.path = value;
     } else if (key == "linkpath") {
@@ -219,6 +222,8 @@ void HeaderParser::ApplyPax(const std::map<std::string, std::string>& records,
       entry_.size = number;  // only star's sparse members keep it
     } else if (key == "GNU.sparse.major" && number == 1) {
       stage_ = Stage::kSparseMap;
+    } else if (key == "GNU.sparse.major" && value != "0") {
+      entry_.refusal.Update(Unsupported("it is sparse, in an unknown version of GNU's layout"));
     }
   }
 }
@@ -241,7 +246,8 @@ Status HeaderParser::TakeMember(absl::string_view block, char type, uint64_t siz
   has_extension_ = false;
 
   // Before folders had a type of their own, a slash marked them. Their size is that on the disk.
-  const bool is_old_folder = (type == '0' || type == '\0') && absl::EndsWith(entry_.path, "/");
+  const bool has_type_of_file = type == '0' || type == '\0' || type == '7';
+  const bool is_old_folder = has_type_of_file && absl::EndsWith(entry_.path, "/");
   // Symbolic links, devices, folders and FIFOs have no data.
   if (is_old_folder || (type >= '2' && type <= '6')) size = 0;
   entry_.is_hard_link = type == '1';
@@ -317,7 +323,8 @@ void HeaderParser::AddMapNumber(absl::string_view digits) {
 Status HeaderParser::EndMember() {
   Entry entry = std::exchange(entry_, {});
   entry.data_offset = offset_;
-  if (!std::exchange(sparse_, false)) map_numbers_ = {0, entry.size};
+  const bool is_sparse = std::exchange(sparse_, false);
+  if (!is_sparse) map_numbers_ = {0, entry.size};
   uint64_t end = 0;
   uint64_t room = data_end_ - std::min(offset_, data_end_);
   for (size_t i = 0; i + 1 < map_numbers_.size() && entry.refusal.ok(); i += 2) {
@@ -330,6 +337,8 @@ Status HeaderParser::EndMember() {
     room -= part.size;
     entry.parts.push_back(part);
   }
+  // Holes would stand where that data belongs.
+  if (is_sparse && room > 0) entry.refusal.Update(Damage("its sparse map leaves out stored data"));
   map_numbers_.clear();
   map_text_.clear();
   stage_ = Stage::kHeader;

@@ -168,6 +168,10 @@ class Tar final : public ArchiveFormat {
     ASSIGN_OR_RETURN(const ArchiveSummary summary, table.ReadSummary());
     findings.AddCheck(summary.end_of_members == 0 ? "tar end marker" : "tar headers");
     findings.AddProblem(summary.failure);
+    if (const uint64_t count = table.trailer().left_out_count; count > 0) {
+      findings.notes.push_back(absl::StrCat("the tree leaves out ", count,
+                                            " of the members; info.json gives the reasons"));
+    }
     if (!summary.end_of_members || !findings.problems.empty()) return OkStatus();
     uint64_t position = *summary.end_of_members;
     const uint64_t size = archive.readable_size();

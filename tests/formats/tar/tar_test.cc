@@ -86,14 +86,32 @@ TEST(TarMembers, OneThatCannotBePlacedIsLeftOutWithItsReason) {
   const std::string bad_map =
       TarMember("pax", "21 GNU.sparse.size=5\n22 GNU.sparse.map=4,3\n", 'x') +
       TarMember("s", "abc");
-  for (const auto& [members, reason] : {std::pair{hard_link, "hard link to no earlier file"},
-                                        {TarMember("a/b", ""), "leads through a file"},
-                                        {bad_pax, "extended header is damaged"},
-                                        {bad_map, "sparse map is damaged"}}) {
+  const auto with_pax = [](const std::string& records) {
+    return TarMember("pax", records, 'x') + TarMember("s", "abc");
+  };
+  const std::string sparse = "21 GNU.sparse.size=5\n";
+  for (const auto& [members, reason] :
+       {std::pair{hard_link, "hard link to no earlier file"},
+        {TarMember("a/b", ""), "leads through a file"},
+        {bad_pax, "extended header is damaged"},
+        {bad_map, "sparse map is damaged"},
+        {with_pax(sparse), "sparse map leaves out stored data"},
+        {with_pax(sparse + "22 GNU.sparse.major=2\n"), "unknown version of GNU's layout"},
+        {with_pax("11 size=-1\n"), "size that is no number"}}) {
     TestSources sources;
     sources.Put("a.tar", TarMember("a", "first") + members + TarMember("z", "last") + TarEnd());
     EXPECT_EQ(sources.Text("a.tar@/files/z"), "last");
     EXPECT_HAS(sources.Text("a.tar@/info.json"), reason);
+    EXPECT_HAS(sources.Verify("a.tar").AsText(), "the tree leaves out 1 of the members");
+  }
+}
+
+TEST(TarMembers, FolderOfAnyFileTypeHasNoDataWhateverSizeItStates) {
+  for (const char type : {'0', '\0', '7'}) {
+    TestSources sources;
+    sources.Put("a.tar", WithTarField(TarMember("d/", "", type), 124, "00000002000") +
+                             TarMember("d/next", "text") + TarEnd());
+    EXPECT_EQ(sources.Text("a.tar@/files/d/next"), "text") << type;
   }
 }
 
