@@ -17,7 +17,7 @@ namespace framefs {
 struct OpenContext {
   std::vector<std::shared_ptr<ContentHashLookup>>
       lookups;  // where OpenByContentHash looks, in order
-  // Has OpenByContentHash and OpenSibling pass over some files. It may be null.
+  // Has OpenByContentHash, OpenSibling and queries pass over some files. It may be null.
   std::function<bool(const std::string& path)> may_use;
   WorkAllowance allowance = WorkAllowance::Unlimited();
   std::function<void(const std::string&)> remark;  // for what a query has to say; may be null

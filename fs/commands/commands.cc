@@ -231,9 +231,8 @@ class CommandRun : private CommandBase {
     if (extra.size() != 2 || extra[0] != kFindFolder)
       return NoSuchName("a folder has only @/find/TERMS.jsonl");
     has_found_container_ = true;
-    ASSIGN_OR_RETURN(const QueryFile result,
-                     queries_.InFolder(input.entry.source, extra[1], WorkAllowance::Unlimited(),
-                                       RemarkSinkFor(input)));
+    ASSIGN_OR_RETURN(const QueryFile result, queries_.InFolder(input.entry.source, extra[1],
+                                                               {.remark = RemarkSinkFor(input)}));
     if (const uint64_t size = result.content->readable_size(); size > 0) {
       RETURN_IF_ERROR(result.content->SliceAt(0).stored->ReadInSteps(
           0, size, [this](ByteSpan bytes) { return console_.Print(bytes); }));

@@ -146,8 +146,7 @@ StatusOr<SlicedContent> ContentOfFile(OpenContainer& container, ExtraPath path,
   if (!IsLineQuery(container.format(), path))
     return UnlessAllFails(container.format().OpenExtra(container, path));
   RETURN_IF_ERROR(RequireLines(container));
-  return queries.InFile(container.version(), path[1], container.context().allowance,
-                        container.context().remark);
+  return queries.InFile(container.version(), path[1], container.context());
 }
 
 bool IsInMidWrite(IndexedVersion& version) {

@@ -37,15 +37,15 @@ StatusOr<SourceSetPtr> SourcesOf(const SourceTree& tree, const SearchScope& scop
 }  // namespace
 
 StatusOr<QueryFile> QueryFiles::Run(SearchScope& scope, absl::string_view top,
-                                    const std::string& name, WorkAllowance allowance,
-                                    const RemarkSink& remark) const {
+                                    const std::string& name, const OpenContext& context) {
+  const RemarkSink& remark = context.remark;
   ASSIGN_OR_RETURN(query::Query query, query::Query::ParseName(name));
   const SpillPtr lines = MakeTempSpill(name);
   ASSIGN_OR_RETURN(
       const SearchResult result,
       Search(
           engine_, scope,
-          {.query = std::move(query), .time_fields = time_fields_, .allowance = allowance},
+          {.query = std::move(query), .time_fields = time_fields_, .allowance = context.allowance},
           [&](size_t, ByteSpan line) {
             RETURN_IF_ERROR(result_limit_.Check(lines->size() + line.size()));
             return lines->Append(line).status();
@@ -104,26 +104,30 @@ StatusOr<SearchScope> QueryFiles::ScopeOf(const std::string& folder) const {
 }
 
 StatusOr<QueryFile> QueryFiles::InFolder(const std::string& folder, const std::string& name,
-                                         WorkAllowance allowance, const RemarkSink& remark) {
+                                         const OpenContext& context) {
   const std::string key = KeyInFolder(folder, name);
   const Clock::time_point now = Clock::now();
   if (const std::optional<Kept> kept = Find(key);
       kept && now < kept->looked_at + timing::kBetweenLooks)
     return kept->file;
   ASSIGN_OR_RETURN(SearchScope scope, ScopeOf(folder));
+  // Even a look at a private file's first bytes would show in the counters.
+  if (context.may_use) {
+    std::erase_if(scope.files,
+                  [&](const SearchScope::File& file) { return !context.may_use(file.path); });
+  }
   return Get(key, {.signature = scope.Signature(), .looked_at = now},
-             [&] { return Run(scope, folder, name, allowance, remark); });
+             [&] { return Run(scope, folder, name, context); });
 }
 
 StatusOr<SlicedContent> QueryFiles::InFile(const IndexedVersionPtr& version,
-                                           const std::string& name, WorkAllowance allowance,
-                                           const RemarkSink& remark) {
+                                           const std::string& name, const OpenContext& context) {
   SearchScope scope;
   scope.AddFile(version);
   const uint64_t signature = StableHash(scope.Signature(), version->history().id).Bits64();
   ASSIGN_OR_RETURN(const QueryFile file,
                    Get(KeyInFile(version->path(), name), {.signature = signature},
-                       [&] { return Run(scope, "", name, allowance, remark); }));
+                       [&] { return Run(scope, "", name, context); }));
   return *file.content;
 }
 

@@ -33,10 +33,12 @@ class QueryFiles {
 
   // The files that a query on this folder looks at.
   StatusOr<SearchScope> ScopeOf(const std::string& folder) const;
+  // It leaves the files alone that `context.may_use` refuses. Whoever passes that must have made
+  // sure that none of them would be searched.
   StatusOr<QueryFile> InFolder(const std::string& folder, const std::string& name,
-                               WorkAllowance allowance, const RemarkSink& remark);
+                               const OpenContext& context);
   StatusOr<SlicedContent> InFile(const IndexedVersionPtr& version, const std::string& name,
-                                 WorkAllowance allowance, const RemarkSink& remark);
+                                 const OpenContext& context);
   // For a result whose sources are no longer at their paths.
   void Forget(const std::string& folder, const std::string& name);
   // Frees the results that no one has asked for lately.
@@ -52,7 +54,9 @@ class QueryFiles {
   using Results = LruMap<std::string, Kept>;
 
   StatusOr<QueryFile> Run(SearchScope& scope, absl::string_view top, const std::string& name,
-                          WorkAllowance allowance, const RemarkSink& remark) const;
+                          const OpenContext& context);
+  // Any number of results may be held open, so only a few stay in memory.
+  void BoundMemoryOf(const SpillPtr& result);
   std::optional<Kept> Find(const std::string& key);
   // Runs the query unless the kept result is for the same signature.
   StatusOr<QueryFile> Get(const std::string& key, Kept fresh,

@@ -137,6 +137,15 @@ TEST_F(Rights, DeniedCallsGiveNothingAndMoveNoCounter) {
   }
 }
 
+TEST_F(Rights, AllowedQueryCountsNoByteOfThePrivateFilesThatItPassesOver) {
+  Put("logs/private/note.txt", "text\n");
+  Put("logs/note.txt.gz", GzipMember("text\n"));
+  Output("chmod -R a+rX src; chmod 700 src/logs/private; chmod 600 src/logs/note.txt.gz");
+  Mount("allow_other");
+  EXPECT_EQ(Output(kAsNobody + std::string("cat mnt/logs/@/find/pin=1.jsonl")), "");
+  EXPECT_EQ(Counted("bytes_read") + Counted("bytes_decoded"), 0);
+}
+
 TEST_F(Rights, WhoeverTheSourceAllowsIsAllowed) {
   Put("logs/a.log", "{\"pin\":1}\n");
   Put("logs/wtmp", std::string(1000, '\0'));

@@ -18,6 +18,21 @@ RemarkSink RemarkSinkFor(MountState& mount, const MountEntry& entry) {
   };
 }
 
+OpenContext ContextFor(MountState& mount, const MountEntry& entry, const Caller& caller) {
+  OpenContext context{.lookups = {mount.content_hash_lookup},
+                      .allowance = caller.allowance,
+                      .remark = RemarkSinkFor(mount, entry)};
+  // The check of rights lets some private files be: further copies of a xorb, a catalog, and what a
+  // query would not search. None of them may then be used.
+  if (caller.credentials) {
+    const auto access = std::make_shared<AccessCheck>(mount.engine.tree, caller.credentials);
+    context.may_use = [access](const std::string& path) {
+      return !absl::IsPermissionDenied(access->CheckMayReachAndRead(path).status());
+    };
+  }
+  return context;
+}
+
 StatusOr<ServedFile> ServedFileOf(MountState& mount, const MountEntry& entry, DetectedFile detected,
                                   OpenContainer& container) {
   const IndexedVersionPtr& version = container.version();
@@ -44,9 +59,8 @@ StatusOr<ServedFile> ServedFileOf(MountState& mount, const MountEntry& entry, De
 
 StatusOr<ServedFile> ServedFileOfQuery(MountState& mount, const MountEntry& entry,
                                        const DetectedFile& detected, const Caller& caller) {
-  ASSIGN_OR_RETURN(QueryFile file,
-                   mount.queries.InFolder(entry.source, entry.extra[1], caller.allowance,
-                                          RemarkSinkFor(mount, entry)));
+  ASSIGN_OR_RETURN(QueryFile file, mount.queries.InFolder(entry.source, entry.extra[1],
+                                                          ContextFor(mount, entry, caller)));
   return ServedFile{nullptr, std::move(file.sources), std::move(file.content), detected};
 }
 
@@ -84,18 +98,8 @@ void SwitchToLonger(MountState& mount, Node& node, const ServedFile& shorter,
 
 std::unique_ptr<OpenContainer> ContainerFor(MountState& mount, const MountEntry& entry,
                                             IndexedVersionPtr version, const Caller& caller) {
-  OpenContext context{.lookups = {mount.content_hash_lookup},
-                      .allowance = caller.allowance,
-                      .remark = RemarkSinkFor(mount, entry)};
-  // Of several copies of a xorb, only one may pass the check of rights. A catalog is no source of
-  // any byte, so that check does not know it.
-  if (caller.credentials) {
-    const auto access = std::make_shared<AccessCheck>(mount.engine.tree, caller.credentials);
-    context.may_use = [access](const std::string& path) {
-      return !absl::IsPermissionDenied(access->CheckMayReachAndRead(path).status());
-    };
-  }
-  return std::make_unique<OpenContainer>(mount.engine, std::move(version), std::move(context));
+  return std::make_unique<OpenContainer>(mount.engine, std::move(version),
+                                         ContextFor(mount, entry, caller));
 }
 
 bool MayBeQuick(const MountState& mount, const MountEntry& entry, const FileStat& source) {

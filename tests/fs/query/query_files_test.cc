@@ -12,7 +12,7 @@ TEST(QueryResultFile, MayReachItsLimitButNotPassIt) {
   sources.Put("a.log", lines);
   const auto ask_with_limit = [&](uint64_t most) {
     return QueryFiles(sources.engine(), {}, "", Limit{"the result's size", most})
-        .InFolder("", "ts>0.jsonl", WorkAllowance::Unlimited(), nullptr);
+        .InFolder("", "ts>0.jsonl", {});
   };
   const StatusOr<QueryFile> whole = ask_with_limit(lines.size());
   ASSERT_TRUE(whole.ok()) << whole.status();
