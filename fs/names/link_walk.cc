@@ -28,7 +28,7 @@ class Walker {
       const std::string path =
           step == ".." ? std::string(FolderOf(folder_)) : JoinPath(folder_, step);
       ASSIGN_OR_RETURN(const FileStat stat, tree_.Stat(path));
-      if (stat.is_file() && steps_.empty()) return LinkWalk{path, relative_folder_, folders_};
+      if (stat.is_file() && steps_.empty()) return LinkWalk{path, relative_folder_};
       if (stat.is_folder()) {
         folder_ = path;
         relative_folder_ = JoinPath(relative_folder_, step);
@@ -40,6 +40,8 @@ class Walker {
     }
     return NoSuchName();
   }
+
+  const std::vector<std::string>& folders() const { return folders_; }
 
  private:
   // For a link with an absolute path.
@@ -69,14 +71,24 @@ class Walker {
   std::vector<std::string> folders_;
 };
 
+bool LeadsNowhere(const Status& walk) {
+  return absl::IsNotFound(walk) || absl::IsPermissionDenied(walk);
+}
+
 }  // namespace
 
 StatusOr<std::optional<LinkWalk>> WalkLink(const SourceTree& tree, const std::string& link) {
   StatusOr<LinkWalk> walk = Walker(tree, link).Run();
-  if (absl::IsNotFound(walk.status()) || absl::IsPermissionDenied(walk.status()))
-    return std::nullopt;
+  if (LeadsNowhere(walk.status())) return std::nullopt;
   RETURN_IF_ERROR(walk.status());
   return *std::move(walk);
+}
+
+StatusOr<std::vector<std::string>> FoldersOnWayOf(const SourceTree& tree, const std::string& link) {
+  Walker walker(tree, link);
+  const Status walked = walker.Run().status();
+  if (!LeadsNowhere(walked)) RETURN_IF_ERROR(walked);
+  return walker.folders();
 }
 
 }  // namespace framefs

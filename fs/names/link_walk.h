@@ -14,10 +14,11 @@ struct LinkWalk {
   // From the link's folder to the file's, through every folder that the link passes. It has no
   // symlink, so it is the same in the mount, where the kernel checks the caller's right to each.
   std::string relative_folder;
-  std::vector<std::string> folders;  // in the tree, in which it has looked a name up
 };
 
 // Nothing if the link dangles, loops, leaves the tree, or leads to anything but a regular file.
 StatusOr<std::optional<LinkWalk>> WalkLink(const SourceTree& tree, const std::string& link);
+// The folders of the tree in which that walk looks a name up, however it ends.
+StatusOr<std::vector<std::string>> FoldersOnWayOf(const SourceTree& tree, const std::string& link);
 
 }  // namespace framefs

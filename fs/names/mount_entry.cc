@@ -34,9 +34,8 @@ std::string MountEntry::Describe() const {
 StatusOr<DetectedFile> Detect(Engine& engine, const MountEntry& entry, WorkAllowance allowance) {
   if (entry.format == nullptr) {
     ASSIGN_OR_RETURN(const FileStat stat, engine.tree.Stat(entry.source));
-    const bool wants_folder = entry.kind != EntryKind::kSpecial &&
-                              entry.kind != EntryKind::kViewLink &&
-                              entry.kind != EntryKind::kWithheldLink;
+    const bool wants_folder =
+        entry.kind != EntryKind::kSpecial && entry.kind != EntryKind::kViewLink;
     if (stat.is_folder() != wants_folder || stat.is_file()) return NoSuchName();
     return DetectedFile{stat};
   }

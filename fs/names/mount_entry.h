@@ -24,11 +24,10 @@ enum class EntryKind : uint8_t {
   kMemberLink,   // a symlink in an archive
   kQueryFolder,  // another folder's @, or any folder's @/find
   kQueryFile,
-  // For a caller who may not read a view, or follow a view's link. They show only what the source
-  // does, so that `ls -l` works.
+  // For a caller who may not read a view. It shows only what the source does, so that `ls -l`
+  // works.
   kWithheldView,
-  kWithheldLink,
-  kLast = kWithheldLink,
+  kLast = kWithheldView,
 };
 
 inline constexpr char kStatsFile[] = "stats.json";
@@ -40,6 +39,7 @@ struct MountEntry {
   std::vector<std::string> extra;   // the path below @
   const Format* format = nullptr;   // as which `source` is read; null if it is not read
   bool is_folder_of_parts = false;  // `source` is the folder of a store
+  uid_t only_for_user = 0;          // if not 0, this user has a node of their own for it
 
   bool operator==(const MountEntry&) const = default;
 
@@ -47,9 +47,7 @@ struct MountEntry {
     return kind == EntryKind::kFolder || kind == EntryKind::kExtraFolder ||
            kind == EntryKind::kStatusFolder || kind == EntryKind::kQueryFolder;
   }
-  bool is_withheld() const {
-    return kind == EntryKind::kWithheldView || kind == EntryKind::kWithheldLink;
-  }
+  bool is_error_log() const { return kind == EntryKind::kStatusFile && extra[0] == kErrorsFile; }
   // Whether its content belongs to one version of a source.
   bool is_versioned() const {
     return kind == EntryKind::kPlain || kind == EntryKind::kView || kind == EntryKind::kExtraFile;

@@ -18,6 +18,13 @@ bool IsUsable(absl::string_view name) {
 
 }  // namespace
 
+std::vector<absl::string_view> PossibleOwnersOf(absl::string_view name, const Listing* listing) {
+  std::vector<absl::string_view> owners;
+  if (listing != nullptr) owners = listing->Claimants(name);
+  if (absl::ConsumeSuffix(&name, kFallbackSuffix)) owners.push_back(name);
+  return owners;
+}
+
 ViewNames::ViewNames(Engine& engine, std::optional<std::string> only_file)
     : engine_(engine),
       listings_(engine.tree),
@@ -161,11 +168,7 @@ StatusOr<std::optional<ViewNames::View>> ViewNames::Find(const std::string& fold
                                                          absl::string_view name,
                                                          NamingGeneration latest) {
   ASSIGN_OR_RETURN(const ListingPtr listing, RecentListing(folder));
-  std::vector<absl::string_view> entries;
-  if (listing != nullptr) entries = listing->Claimants(name);
-  if (absl::string_view stem = name; absl::ConsumeSuffix(&stem, kFallbackSuffix))
-    entries.push_back(stem);
-  for (const absl::string_view file_name : entries) {
+  for (const absl::string_view file_name : PossibleOwnersOf(name, listing.get())) {
     ASSIGN_OR_RETURN(std::optional<View> view, ViewOf(folder, file_name, latest));
     if (view && view->name == name) return view;
   }

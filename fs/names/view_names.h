@@ -12,7 +12,12 @@ namespace framefs {
 
 inline constexpr char kFallbackSuffix[] = ".decoded";
 
-// Reads only names and first bytes, so it never waits for an index or a lease. Thread-safe.
+// The entries of a folder whose view could have this name. `listing` may be null. The result may
+// refer to both arguments.
+std::vector<absl::string_view> PossibleOwnersOf(absl::string_view name, const Listing* listing);
+
+// Reads only names and first bytes, so it never waits for an index or a lease, nor for long on a
+// slow source. Thread-safe.
 class ViewNames {
  public:
   // With `only_file`, the root folder shows nothing else.

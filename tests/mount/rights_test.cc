@@ -16,7 +16,7 @@ struct Row {
   const char* path;              // in the mount; FILE is the hash of the shard's file
   const char* source;            // that the user may not read
   // What lstat, readlink, opendir, open and getxattr give that user:
-  //   D EACCES    S the stored size of `shown`, or else of `source`
+  //   D EACCES    S the stored size of `shown`, or else of `source`    0 a size of 0
   //   = what root gets    - the operation does not apply to this kind
   const char* expected;
   const char* shown = nullptr;
@@ -30,8 +30,9 @@ const std::vector<Row>& Rows() {
       {{kPlain}, "plain.log", "plain.log", "=--DD"},
       {{kView, kWithheldView}, "a.log", "a.log.zst", "S--DD"},
       {{kView, kWithheldView}, "doc.json", "doc/snapshot/aa", "S--D=", "doc"},
-      {{kViewLink, kWithheldLink}, "link", "private", "SD--=", "link.zst"},
-      {{kViewLink}, "link@", "private", "SD--=", "link.zst"},
+      {{kView}, "doc.json", "doc/snapshot", "D--DD"},
+      {{kViewLink}, "link", "private", "DD--D"},
+      {{kViewLink}, "link@", "private", "DD--D"},
       {{kExtraFolder}, "a.log@", "a.log.zst", "D-D-D"},
       {{kExtraFolder}, "plain.log@", "plain.log", "D-D-D"},
       {{kExtraFolder}, "doc.json@", "doc/snapshot/aa", "D-D-D"},
@@ -44,7 +45,7 @@ const std::vector<Row>& Rows() {
       {{kExtraFile}, "s.mdb@/files/FILE", "xorbs", "=--D="},
       {{kMemberLink}, "b.tar@/files/link", "b.tar.gz", "DD--D"},
       {{kStatusFolder}, "@", "a.log.zst", "=-=-="},
-      {{kStatusFile}, "@/errors.log", "a.log.zst", "=--DD"},
+      {{kStatusFile}, "@/errors.log", "a.log.zst", "0--DD"},
       {{kQueryFolder}, "private/@", "private", "D-D-D"},
       {{kQueryFile}, "@/find/pin=1.jsonl", "a.log.zst", "D--DD"},
       {{kQueryFile}, "@/find/pin=1.jsonl", "plain.log", "D--DD"},
@@ -70,6 +71,7 @@ def attempt(operation, user):
 def counters():
     return {key: value for key, value in json.load(open('mnt/@/stats.json')).items() if key != 'errors'}
 os.setgroups([])
+assert not os.path.exists('mnt/@/find/malformed.jsonl')  # so that errors.log has a line
 for root_goes_first in False, True:
     held = expected[3] != '-' and root_goes_first and open(path, 'rb')
     for number, (operation, verdict) in enumerate(zip(operations, expected)):
@@ -83,7 +85,8 @@ for root_goes_first in False, True:
         if verdict == '=':
             assert got == for_root, (number, got, for_root)
         else:
-            assert got == ('EACCES' if verdict == 'D' else os.lstat('src/' + os.environ['SHOWN']).st_size), (number, got)
+            stored_size = os.lstat('src/' + os.environ['SHOWN']).st_size
+            assert got == {'D': 'EACCES', 'S': stored_size, '0': 0}[verdict], (number, got)
             assert counters() == before, (number, before, counters())
 )py";
 
@@ -135,6 +138,39 @@ TEST_F(Rights, DeniedCallsGiveNothingAndMoveNoCounter) {
       Output(absl::StrCat("setfacl -b src/", row.source, "; chmod a+rX src/", row.source));
     }
   }
+}
+
+TEST_F(Rights, ListingTellsNothingOfPrivateFilesAndFolders) {
+  Output("cd src; chmod 700 private; chmod 711 doc/snapshot; chmod 600 a.log.zst");
+  Mount("allow_other,list_extras");
+  const std::string list = "ls mnt | grep -E '^(doc|link)' | xargs";
+  EXPECT_EQ(Output(list), "doc doc.json doc.json@ link\n");
+  EXPECT_EQ(Output(kAsNobody + list), "doc link.zst\n");
+  // Whether such a name exists or not, the answer is the same.
+  Output("ln -s private/none.zst src/dangling.zst");
+  for (const std::string name : {"doc.json", "private.json", "link", "dangling", "dangling@"})
+    EXPECT_HAS(Run(kAsNobody + ("stat mnt/" + name)).output, "Permission denied") << name;
+  EXPECT_HAS(Run(kAsNobody + std::string("stat mnt/xorbs.json")).output, "No such file");
+  // A view's number is a hash of its first bytes, against which guesses could be tried.
+  Python(R"py(
+number_in_listing = lambda: {entry.name: entry.inode() for entry in os.scandir('mnt')}['a.log']
+for_root = number_in_listing()
+os.setgroups([]), os.setgid(65534), os.setuid(65534)
+assert for_root != number_in_listing() == os.stat('mnt/a.log').st_ino
+)py");
+}
+
+TEST_F(Rights, CachedSizeOfAQueryStaysWithItsUser) {
+  Output("chmod 600 src/plain.log");
+  Mount("allow_other");
+  Python(R"py(
+query = 'mnt/@/find/pin=1.jsonl'
+os.seteuid(65534)
+held = os.open(query, os.O_PATH)
+os.seteuid(0)
+assert os.stat(query).st_size > 0
+assert subprocess.check_output(['stat', '--cached=always', '-c', '%s', '-'], stdin=held) == b'0\n'
+)py");
 }
 
 TEST_F(Rights, AllowedQueryCountsNoByteOfThePrivateFilesThatItPassesOver) {

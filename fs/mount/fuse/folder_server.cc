@@ -60,8 +60,8 @@ class ListingReply {
 };
 
 StatusOr<std::optional<ListedName>> EntryAt(const Node& folder, const FolderListing& listing,
-                                            uint64_t position) {
-  if (position >= FolderListing::kDots) return listing.At(position - FolderListing::kDots);
+                                            uint64_t position, const Caller& caller) {
+  if (position >= FolderListing::kDots) return listing.At(position - FolderListing::kDots, caller);
   return ListedName{std::string(position + 1, '.'), S_IFDIR,
                     std::max<uint64_t>(folder.CopyState().numbering.number, 1)};
 }
@@ -115,7 +115,7 @@ void FolderServer::ReplyListing(Request& request, const Node& node, const Folder
   ListingReply reply(mount_, request, range);
   const uint64_t end = FolderListing::kDots + listing.positions();
   for (auto position = static_cast<uint64_t>(range.position); position < end; ++position) {
-    const StatusOr<std::optional<ListedName>> listed = EntryAt(node, listing, position);
+    const StatusOr<std::optional<ListedName>> listed = EntryAt(node, listing, position, caller);
     if (!listed.ok()) return ReplyFailure(request, mount_, node, listed.status());
     const std::optional<ListedName>& entry = *listed;
     if (!entry) continue;

@@ -100,6 +100,8 @@ bool NeedsOnlyAttributes(const MountEntry& entry) {
 
 StatusOr<uint64_t> SizeFromAttributes(MountState& mount, const MountEntry& entry,
                                       const FileStat& source) {
+  // The log's size would tell other users the lengths of the names in it.
+  if (entry.is_error_log() && entry.only_for_user != 0) return 0;
   if (entry.kind == EntryKind::kStatusFile) return TextOfStatusFile(mount, entry).size();
   if (entry.kind == EntryKind::kViewLink)
     return mount.names.ReadViewLink(entry).value_or("").size();
@@ -179,24 +181,15 @@ Attributes AttributesForLookup(MountState& mount, Node& node, const DetectedFile
   return {node.NoteShown(shown, !found.ok()), found.ok() && MayBeKept(entry)};
 }
 
-// The source shows a file's name and attributes even to a caller who may not read it. So for a view
-// or its link, that caller gets a node of its own, which shows just that.
 StatusOr<ResolvedEntry> ResolveFor(MountState& mount, const MountEntry& folder,
                                    const std::string& name, const Caller& caller) {
   const auto check = [&](const MountEntry& entry) {
     return CheckRights(mount, caller, entry, Operation::kLookUp);
   };
-  ASSIGN_OR_RETURN(ResolvedEntry resolved,
-                   mount.names.Resolve(folder, name, caller.allowance, check));
-  MountEntry& entry = resolved.entry;
-  if (entry.kind != EntryKind::kView && entry.kind != EntryKind::kViewLink) return resolved;
-  const Status allowed = check(entry);
-  if (absl::IsPermissionDenied(allowed)) {
-    entry.kind =
-        entry.kind == EntryKind::kView ? EntryKind::kWithheldView : EntryKind::kWithheldLink;
-    return resolved;
-  }
-  RETURN_IF_ERROR(allowed);
+  StatusOr<ResolvedEntry> found = mount.names.Resolve(folder, name, caller.allowance, check);
+  if (absl::IsNotFound(found.status())) RETURN_IF_ERROR(CheckMayMiss(mount, caller, folder, name));
+  ASSIGN_OR_RETURN(ResolvedEntry resolved, std::move(found));
+  ASSIGN_OR_RETURN(resolved.entry, EntryAsSeenBy(mount, caller, std::move(resolved.entry)));
   return resolved;
 }
 

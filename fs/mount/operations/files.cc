@@ -210,7 +210,7 @@ Outcome<OpenFilePtr> FileOpener::TryOpen(const NodePtr& node, const Caller& call
 
 Outcome<OpenFilePtr> FileOpener::Open(const NodePtr& node, const Caller& caller) {
   // The caller may have got the right since its lookup, and the next one then finds the view.
-  if (node->entry.is_withheld() && !caller.is_on_second_try) return Stale{};
+  if (node->entry.kind == EntryKind::kWithheldView && !caller.is_on_second_try) return Stale{};
   constexpr int kMostTries = 256;
   for (int tries = 0; tries < kMostTries; ++tries) {
     Outcome<OpenFilePtr> outcome = TryOpen(node, caller);

@@ -21,7 +21,7 @@ class SourceFolder final : public FolderListing {
 
   uint64_t positions() const override { return kPositionsPerFile * listing_->entries().size() + 1; }
 
-  StatusOr<std::optional<ListedName>> At(uint64_t position) const override {
+  StatusOr<std::optional<ListedName>> At(uint64_t position, const Caller& caller) const override {
     const auto listed_as = static_cast<ListedAs>(position % kPositionsPerFile);
     if (position / kPositionsPerFile == listing_->entries().size())
       return ExtrasOf("", EntryKind::kStatusFolder);
@@ -30,7 +30,7 @@ class SourceFolder final : public FolderListing {
     if (listed_as == ListedAs::kStoreView && !may_be_folder) return std::nullopt;
     if (listed_as == ListedAs::kExtras && !mount_.options.list_extras) return std::nullopt;
     if (listed_as == ListedAs::kItself) DetectAheadIfSlow(position / kPositionsPerFile);
-    StatusOr<std::optional<ListedName>> listed = Examine(file, listed_as);
+    StatusOr<std::optional<ListedName>> listed = Examine(file, listed_as, caller);
     if (listed.ok() || listed_as != ListedAs::kItself) return listed.value_or(std::nullopt);
     // A file that cannot be examined is still listed, so that a backup reports it.
     const std::vector<Candidate> candidates = CandidatesFor(file.name);
@@ -74,21 +74,32 @@ class SourceFolder final : public FolderListing {
 
   ListedName EntryFor(std::string name, const ResolvedEntry& resolved) const {
     constexpr uint64_t kSmallSource = 64 * kKiB;
-    const mode_t type =
-        resolved.entry.kind == EntryKind::kView ? S_IFREG : resolved.detected.stat.mode & S_IFMT;
     const FileStat& source = resolved.detected.stat;
+    const mode_t type = resolved.entry.is_folder_of_parts ? S_IFREG : source.mode & S_IFMT;
     const bool needs_large_index =
         resolved.entry.kind == EntryKind::kView && source.size > kSmallSource;
     return {std::move(name), type, InodeNumberOf(resolved.entry, resolved.detected),
             !needs_large_index && mount_.engine.tree.IsLocal(source)};
   }
 
-  StatusOr<std::optional<ListedName>> Examine(const FolderEntry& file, ListedAs listed_as) const {
-    ViewNames& views = mount_.names.views();
+  // A view's inode number is made from its source's first bytes, so it too depends on the caller.
+  StatusOr<std::optional<ViewNames::View>> ViewAsSeenBy(const Caller& caller,
+                                                        const FolderEntry& file) const {
+    ASSIGN_OR_RETURN(std::optional<ViewNames::View> view,
+                     mount_.names.views().ViewOf(folder_.source, file.name, latest()));
+    if (!view) return view;
+    StatusOr<MountEntry> seen = EntryAsSeenBy(mount_, caller, std::move(view->resolved.entry));
+    if (absl::IsPermissionDenied(seen.status())) return std::nullopt;
+    ASSIGN_OR_RETURN(view->resolved.entry, std::move(seen));
+    return view;
+  }
+
+  StatusOr<std::optional<ListedName>> Examine(const FolderEntry& file, ListedAs listed_as,
+                                              const Caller& caller) const {
     std::optional<ViewNames::View> view;
     if (listed_as != ListedAs::kItself ||
         (file.type != DT_DIR && !CandidatesFor(file.name).empty())) {
-      ASSIGN_OR_RETURN(view, views.ViewOf(folder_.source, file.name, latest()));
+      ASSIGN_OR_RETURN(view, ViewAsSeenBy(caller, file));
     }
     if (listed_as == ListedAs::kExtras) {
       const auto detected = mount_.engine.detector.Detect(JoinPath(folder_.source, file.name),
@@ -100,7 +111,7 @@ class SourceFolder final : public FolderListing {
       return EntryFor(view->name, view->resolved);
     if (listed_as == ListedAs::kStoreView) return std::nullopt;
     ASSIGN_OR_RETURN(const std::optional<ResolvedEntry> stored,
-                     views.Stored(folder_.source, file.name));
+                     mount_.names.views().Stored(folder_.source, file.name));
     return stored ? std::optional(EntryFor(file.name, *stored)) : std::nullopt;
   }
 
@@ -126,7 +137,7 @@ class ExtrasFolder final : public FolderListing {
 
   uint64_t positions() const override { return listing_.size(); }
 
-  StatusOr<std::optional<ListedName>> At(uint64_t position) const override {
+  StatusOr<std::optional<ListedName>> At(uint64_t position, const Caller&) const override {
     ASSIGN_OR_RETURN(ExtraListing::Entry listed, listing_.At(position));
     const bool is_folder = listed.kind == ExtraKind::kFolder;
     MountEntry child = folder_.entry;

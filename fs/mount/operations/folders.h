@@ -27,7 +27,7 @@ class FolderListing {
   // Without the dots, "." and "..".
   virtual uint64_t positions() const = 0;
   // Nothing if that position shows no name.
-  virtual StatusOr<std::optional<ListedName>> At(uint64_t position) const = 0;
+  virtual StatusOr<std::optional<ListedName>> At(uint64_t position, const Caller& caller) const = 0;
 };
 
 using FolderListingPtr = std::shared_ptr<const FolderListing>;

@@ -1,5 +1,6 @@
 #include "fs/mount/operations/rights_check.h"
 
+#include "fs/extras/extras.h"
 #include "fs/query/search_scope.h"
 
 namespace framefs {
@@ -45,7 +46,6 @@ class RightsCheck {
         // Its lookup says only that the terms are well formed.
         return operation_ == Operation::kLookUp ? OkStatus() : CheckSearchedFiles();
       case EntryKind::kWithheldView:
-      case EntryKind::kWithheldLink:
         return operation_ == Operation::kLookUp || operation_ == Operation::kGetAttributes
                    ? OkStatus()
                    : Denied();
@@ -76,6 +76,11 @@ class RightsCheck {
     return RetryingOnChange([&]() -> Status {
       ASSIGN_OR_RETURN(const std::vector<std::string> parts,
                        mount_.engine.detector.FindStoreParts(entry_.source));
+      // The names of the parts are hashes, which only a listing gives away.
+      RETURN_IF_ERROR(access_.CheckMayList(entry_.source, entry_.source));
+      for (const std::string& part : parts)
+        RETURN_IF_ERROR(access_.CheckMayList(FolderOf(part), entry_.source));
+      if (operation_ == Operation::kSeeName) return OkStatus();
       for (const std::string& part : parts)
         RETURN_IF_ERROR(access_.CheckMayReachAndRead(part).status());
       return OkStatus();
@@ -112,9 +117,8 @@ class RightsCheck {
 
   // The text of a view's link is the whole way, so it also tells where the links on that way lead.
   Status CheckWayOfLink() {
-    ASSIGN_OR_RETURN(const std::optional<LinkWalk> walk, WalkLink(tree_, entry_.source));
-    if (!walk) return OkStatus();
-    for (const std::string& folder : walk->folders) RETURN_IF_ERROR(access_.CheckMayEnter(folder));
+    ASSIGN_OR_RETURN(const std::vector<std::string> folders, FoldersOnWayOf(tree_, entry_.source));
+    for (const std::string& folder : folders) RETURN_IF_ERROR(access_.CheckMayEnter(folder));
     return OkStatus();
   }
 
@@ -166,12 +170,50 @@ Status CheckRights(MountState& mount, const Caller& caller, const MountEntry& en
   return RightsCheck(mount, caller, entry, operation).Check(served_file);
 }
 
+StatusOr<MountEntry> EntryAsSeenBy(MountState& mount, const Caller& caller, MountEntry entry) {
+  if (!caller.credentials) return entry;
+  // The kernel gives a node's cached size to whoever holds the node, and asks nobody.
+  if (entry.kind == EntryKind::kQueryFile || entry.is_error_log())
+    entry.only_for_user = caller.user;
+  const bool is_store = entry.kind == EntryKind::kView && entry.is_folder_of_parts;
+  if (is_store || entry.kind == EntryKind::kViewLink)
+    RETURN_IF_ERROR(CheckRights(mount, caller, entry, Operation::kSeeName));
+  if (entry.kind != EntryKind::kView) return entry;
+  const Status allowed = CheckRights(mount, caller, entry, Operation::kLookUp);
+  if (!absl::IsPermissionDenied(allowed)) RETURN_IF_ERROR(allowed);
+  // The source shows a file's name and attributes even to a caller who may not read it.
+  if (!allowed.ok()) entry.kind = EntryKind::kWithheldView;
+  return entry;
+}
+
+Status CheckMayMiss(MountState& mount, const Caller& caller, const MountEntry& folder,
+                    absl::string_view name) {
+  if (!caller.credentials || folder.kind != EntryKind::kFolder) return OkStatus();
+  if (name.back() == kExtrasSign) name.remove_suffix(1);
+  ViewNames& views = mount.names.views();
+  ASSIGN_OR_RETURN(const ListingPtr listing, views.RecentListing(folder.source));
+  for (const absl::string_view owner : PossibleOwnersOf(name, listing.get())) {
+    ASSIGN_OR_RETURN(const std::optional<ResolvedEntry> stored, views.Stored(folder.source, owner));
+    if (!stored) continue;
+    const bool is_folder = stored->detected.stat.is_folder();
+    if (!is_folder && !S_ISLNK(stored->detected.stat.mode)) continue;
+    const MountEntry view{.kind = is_folder ? EntryKind::kView : EntryKind::kViewLink,
+                          .source = stored->entry.source,
+                          .is_folder_of_parts = is_folder};
+    if (absl::IsPermissionDenied(CheckRights(mount, caller, view, Operation::kSeeName)))
+      return Denied();
+  }
+  return OkStatus();
+}
+
 bool MayBeCachedForAll(MountState& mount, const MountEntry& entry, const FileStat& source) {
   // A new caller must not join an old result.
   if (entry.kind == EntryKind::kQueryFile) return false;
   if (!mount.options.lets_others_in()) return true;
-  if (entry.is_withheld() || entry.is_folder_of_parts || entry.kind == EntryKind::kViewLink)
+  if (entry.kind == EntryKind::kWithheldView || entry.kind == EntryKind::kViewLink ||
+      entry.is_folder_of_parts || entry.is_error_log()) {
     return false;
+  }
   // All other extras are reached through the folder NAME@.
   const bool is_top_of_extras = entry.kind == EntryKind::kExtraFolder && entry.extra.empty();
   if (entry.kind != EntryKind::kView && !is_top_of_extras) return true;

@@ -8,6 +8,7 @@
 namespace framefs {
 
 enum class Operation : uint8_t {
+  kSeeName,  // some names exist only because of what a folder holds
   kLookUp,
   kGetAttributes,
   kReadLink,
@@ -23,6 +24,13 @@ enum class Operation : uint8_t {
 // to now. Sources can change in between, so whoever then makes a served file asks again with it.
 Status CheckRights(MountState& mount, const Caller& caller, const MountEntry& entry,
                    Operation operation, const ServedFile* served_file = nullptr);
+
+// What a lookup or a listing shows the caller in place of `entry`. EACCES if it shows nothing.
+StatusOr<MountEntry> EntryAsSeenBy(MountState& mount, const Caller& caller, MountEntry entry);
+// For a name that the folder does not have. EACCES if the caller would be denied that name if it
+// were there, so that the answer tells nothing.
+Status CheckMayMiss(MountState& mount, const Caller& caller, const MountEntry& folder,
+                    absl::string_view name);
 
 // The kernel shares the names that it has cached among all users. This is whether it may keep this
 // one, since CheckRights would let anyone look it up who may enter its folder.

@@ -49,10 +49,9 @@ void ShowRights(const MountEntry& entry, const std::optional<ArchiveMember>& mem
   } else if (entry.kind == EntryKind::kQueryFile) {
     stat.mode = S_IFREG | 0444;
   } else if (HasOwnRights(entry)) {
-    // The log names files that other users may have no right to know of.
-    const bool is_error_log = !entry.is_folder() && entry.extra[0] == kErrorsFile;
     stat.mode = entry.is_folder() ? S_IFDIR | 0555 : S_IFREG | 0444;
-    if (is_error_log) stat.mode = S_IFREG | 0400;
+    // The log names files that other users may have no right to know of.
+    if (entry.is_error_log()) stat.mode = S_IFREG | 0400;
     stat.owner = geteuid();
     stat.group = getegid();
   } else if (entry.kind == EntryKind::kExtraFolder) {

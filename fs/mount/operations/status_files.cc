@@ -3,7 +3,7 @@
 namespace framefs {
 
 std::string TextOfStatusFile(MountState& mount, const MountEntry& file) {
-  if (file.extra[0] == kErrorsFile) return mount.errors.Text();
+  if (file.is_error_log()) return mount.errors.Text();
   const Stats& stats = mount.engine.stats;
   JsonWriter json;
   json.BeginObject();
