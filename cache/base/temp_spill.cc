@@ -31,6 +31,13 @@ class TempSpill final : public Spill {
     return size_.fetch_add(bytes.size());
   }
 
+  void ReleaseMemory() override {
+    const MutexLock lock(mutex_);
+    if (!failure_.ok()) return;
+    if (const Status written = WriteOut({}); !written.ok()) failure_ = CannotSpill(written);
+    tail_.shrink_to_fit();
+  }
+
   // A spill is written anew each time, as a query's result is when its log has grown. So only the
   // bytes can tell.
   bool Extends(const ByteSource& earlier) const override {

@@ -13,6 +13,8 @@ class Spill : public ByteSource {
  public:
   // Returns where the bytes start.
   virtual StatusOr<uint64_t> Append(ByteSpan bytes) = 0;
+  // Moves the bytes that it has in memory to disk, if it can.
+  virtual void ReleaseMemory() {}
 };
 
 using SpillPtr = std::shared_ptr<Spill>;

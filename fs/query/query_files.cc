@@ -51,6 +51,7 @@ StatusOr<QueryFile> QueryFiles::Run(SearchScope& scope, absl::string_view top,
             return lines->Append(line).status();
           },
           OkStatus));
+  BoundMemoryOf(lines);
   SlicedContent content{ByteSourcePtr(lines)};
   for (const auto& [path, cause] : result.failures) {
     const Status failure = ErrorAt(cause, path.empty() ? "." : path);
@@ -66,6 +67,17 @@ StatusOr<QueryFile> QueryFiles::Run(SearchScope& scope, absl::string_view top,
     ASSIGN_OR_RETURN(file.sources, SourcesOf(engine_.tree, scope, result, top));
   }
   return file;
+}
+
+void QueryFiles::BoundMemoryOf(const SpillPtr& result) {
+  constexpr uint64_t kNegligible = 4 * kKiB;
+  constexpr size_t kMostInMemory = 32;
+  if (result->size() <= kNegligible) return;
+  MutexLock lock(mutex_);
+  std::erase_if(in_memory_, [](const std::weak_ptr<Spill>& earlier) { return earlier.expired(); });
+  if (in_memory_.size() < kMostInMemory) return in_memory_.push_back(result);
+  lock.Unlock();
+  result->ReleaseMemory();
 }
 
 std::optional<QueryFiles::Kept> QueryFiles::Find(const std::string& key) {

@@ -68,6 +68,7 @@ class QueryFiles {
   const Limit result_limit_;
   Mutex mutex_;
   Results results_ ABSL_GUARDED_BY(mutex_);
+  std::vector<std::weak_ptr<Spill>> in_memory_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace framefs

@@ -66,6 +66,16 @@ TEST_F(Bounds, StatOfAnArchiveKeepsNoLargeListOfItsMembers) {
   EXPECT_EQ(Get("a.tar@/files/last"), "text");
 }
 
+TEST_F(Bounds, ManyOpenQueryResultsTakeLittleMemory) {
+  Put("a.log", TimedLines(240));
+  Mount("cache_size=16M");
+  Python(R"py(
+results = [open(f'mnt/@/find/ts>{i}.jsonl') for i in range(600)]
+assert results[0].read() == results[-1].read() == open('src/a.log').read()
+)py");
+  ExpectPeakWithin(16 + 96);
+}
+
 TEST_F(Bounds, CheckpointsOfAllFilesShareOneQuotaInTheTemporaryFolder) {
   Put("0.gz", GzipMember(Weights(16 * kMiB, 1)));
   Output("mkdir tmp; for i in $(seq 7); do ln src/0.gz src/$i.gz; done");
