@@ -22,6 +22,21 @@ TEST(Xz, PaddingBetweenStreamsComesInFours) {
              "DATA_LOSS");
 }
 
+TEST(Xz, ManyStreamsAfterABreakAreStillFoundByTheirIndexes) {
+  std::string file = XzStream("first") + XzStream("broken").substr(0, 20);
+  std::string text;
+  for (size_t i = 0; i < 300; ++i) {
+    absl::StrAppend(&text, i, "\n");
+    absl::StrAppend(&file, XzStream(absl::StrCat(i, "\n")), XzStream(""),
+                    std::string(4 * (i % 3), '\0'));
+  }
+  TestSources sources;
+  sources.Put("a.xz", file);
+  EXPECT_EQ(sources.Text("a.xz@/partial"), "first" + text);
+  const LayoutPtr layout = *(*sources.Open("a.xz"))->GetLayout();
+  EXPECT_EQ(layout->frames.size(), 302) << "an empty stream has no block";
+}
+
 TEST(Xz, DamagedBlockCostsOnlyItsOwnRange) {
   constexpr size_t kInFirstBlockHeader = 14;
   TestSources sources;
