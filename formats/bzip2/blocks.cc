@@ -9,6 +9,7 @@
 #include "formats/core/renderer.h"
 #include "formats/stream/scan.h"
 #include "formats/stream/trailer.h"
+#include "formats/stream/wasted_work.h"
 
 namespace framefs::bzip2 {
 namespace {
@@ -87,6 +88,7 @@ class Scan {
     } else if (expected_ / 8 < source_->size()) {
       RETURN_IF_ERROR(TakeTail());
     }
+    false_starts_.ReportIn(layout_);
     return std::move(layout_);
   }
 
@@ -128,9 +130,10 @@ class Scan {
   Status EndStream(const FoundMagic& found) {
     RETURN_IF_ERROR(CheckIsExpected(found));
     const uint64_t end = (found.bit + kMagicBits + kCrcBits + 7) / 8;
-    expected_ = end > source_->size() ? found.bit : 8 * end;
-    in_stream_ = end > source_->size();
-    if (in_stream_ || crc_.value_or(found.crc) == found.crc) return OkStatus();
+    const bool marker_is_cut = end > source_->size();
+    expected_ = marker_is_cut ? found.bit : 8 * end;
+    in_stream_ = marker_is_cut;
+    if (marker_is_cut || crc_.value_or(found.crc) == found.crc) return OkStatus();
     // Each block has passed its own CRC, but one may be missing.
     const Status failure =
         Damage("the bzip2 stream that ends at byte ", end, " does not match its CRC");
@@ -169,13 +172,13 @@ class Scan {
   // there.
   StatusOr<std::optional<uint64_t>> DecodePastFalseMagics(FoundMagic& found) {
     // Each magic of a hostile file could start a long block that fails at its end.
-    if (wasted_ > 4 * source_->size() + 16 * kMiB) return std::nullopt;
+    if (false_starts_.is_over_limit()) return std::nullopt;
     BlockLength length;
-    RETURN_IF_ERROR(context_.ForEach(1, [&](size_t, Workspace work) {
+    RETURN_IF_ERROR(context_.WithWorkspace([&](Workspace work) {
       ASSIGN_OR_RETURN(length, MeasureBlock(*source_, found.bit, work));
       return OkStatus();
     }));
-    wasted_ += length.bytes;
+    false_starts_.Add(length.bytes);
     if (!length.has_ended) return std::nullopt;
     const uint64_t latest = found.bit + 8 * length.bytes;
     for (uint64_t bit = std::max(latest - 7, magics_[1].bit + 1); bit <= latest; ++bit) {
@@ -218,7 +221,7 @@ class Scan {
     if (end == source_->size()) return OkStatus();
     ASSIGN_OR_RETURN(const ByteSpan head, reader_.Peek(offset, kHeaderSize));
     if (codec_->StartsStream(head)) {
-      layout_.StopHere(stream::CutShort(offset), true);
+      layout_.StopHere(stream::CutShort(offset), /*cut=*/true);
       return OkStatus();
     }
     ASSIGN_OR_RETURN(const bool is_trailer, stream::IsTrailer(*codec_, offset, layout_, context_));
@@ -235,7 +238,7 @@ class Scan {
   std::deque<FoundMagic> magics_;
   uint64_t expected_ = 0;           // the bit where the next magic, or the next stream, should be
   uint64_t end_of_last_block_ = 0;  // in bits
-  uint64_t wasted_ = 0;             // bytes read by DecodePastFalseMagics
+  stream::WastedWork false_starts_{kFalseBlockLimit, source_->size()};
   bool in_stream_ = false;
   size_t stream_start_ = 0;      // its first frame
   std::optional<uint32_t> crc_;  // of its blocks so far, if all have been seen

@@ -57,7 +57,9 @@ StatusOr<ByteSpan> HeaderReader::Peek(uint64_t offset, size_t size) {
     held_ = {};
     ASSIGN_OR_RETURN(held_, source_.Read(offset, std::clamp(wanted, size, left), buffer_));
     held_offset_ = offset;
+    work_done_ += held_.size();
   }
+  work_done_ += size;
   return held_.subspan(offset - held_offset_, size);
 }
 

@@ -80,6 +80,8 @@ class HeaderReader {
   StatusOr<ByteSpan> Peek(uint64_t offset, size_t size);
   // Exactly `size` bytes.
   StatusOr<ByteReader> Fields(uint64_t offset, size_t size);
+  // The bytes that it has read from the source, and those that it has been asked for.
+  uint64_t work_done() const { return work_done_; }
 
  private:
   static constexpr uint64_t kSmallRead = 256;
@@ -88,6 +90,7 @@ class HeaderReader {
   Buffer buffer_;
   ByteSpan held_;
   uint64_t held_offset_ = 0;
+  uint64_t work_done_ = 0;
 };
 
 }  // namespace framefs

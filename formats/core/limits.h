@@ -22,6 +22,9 @@ struct Limit {
 inline constexpr Limit kFrameCountLimit{"the frame count", uint64_t{1} << 21};
 inline constexpr Limit kFrameSizeLimit{"a frame's decoded size", uint64_t{1} << 40};
 inline constexpr Limit kSkippedRangeLimit{"the number of damaged ranges", uint64_t{1} << 16};
+// These two count stored bytes that a scan has decoded in vain, past four times the file's size.
+inline constexpr Limit kFalseStreamLimit{"the work on false starts of streams", 64 * kMiB};
+inline constexpr Limit kFalseBlockLimit{"the work on false starts of bzip2 blocks", 16 * kMiB};
 inline constexpr Limit kBloscBlockLimit{"the Blosc block size", 256 * kMiB};
 inline constexpr Limit kDictionaryLimit{"the size of the zstd dictionaries", 16 * kMiB};
 inline constexpr Limit kMetadataLimit{"the metadata size", 4 * kMiB};

@@ -2,6 +2,7 @@
 
 #include "absl/strings/match.h"
 #include "formats/stream/trailer.h"
+#include "formats/stream/wasted_work.h"
 
 #include <algorithm>
 
@@ -21,6 +22,7 @@ class Scan {
       RETURN_IF_ERROR(context_.Advance(0));
       ASSIGN_OR_RETURN(offset, Step(offset));
     }
+    false_starts_.ReportIn(layout_);
     return std::move(layout_);
   }
 
@@ -48,14 +50,29 @@ class Scan {
       fields.Take(4);
       const uint64_t size = kHeadSize + uint64_t{fields.Le<uint32_t>()};
       if (size <= source_->size() - offset) return offset + size;
-      layout_.StopHere(CutShort(offset), true);
+      layout_.StopHere(CutShort(offset), /*cut=*/true);
       return source_->size();
     }
     if (!codec_->StartsStream(head)) return SkipGarbage(offset);
+    ASSIGN_OR_RETURN(const std::optional<uint64_t> end, Locate(offset));
+    return end ? *end : DecodeStream(offset);
+  }
+
+  // The block headers of each broken stream may lead on through all later ones. A decoder stops at
+  // the break, so once such walks have cost too much, the streams are decoded instead.
+  StatusOr<std::optional<uint64_t>> Locate(uint64_t offset) {
+    work_to_locate_last_.reset();
+    if (false_walks_.is_over_limit()) return std::nullopt;
+    const uint64_t work_before = reader_.work_done();
     ASSIGN_OR_RETURN(const std::optional<uint64_t> end,
                      codec_->Locate(reader_, offset, layout_, context_));
-    last_was_located_ = end.has_value();
-    return end ? *end : DecodeStream(offset);
+    const uint64_t work = reader_.work_done() - work_before;
+    if (end) {
+      work_to_locate_last_ = work;
+    } else {
+      false_walks_.Add(work);
+    }
+    return end;
   }
 
   bool StartsSkippable(ByteSpan head) const {
@@ -79,66 +96,73 @@ class Scan {
       RETURN_IF_ERROR(layout_.Skip({offset, source_->size()}));
       return source_->size();
     }
-    const bool suspect = std::exchange(last_was_located_, false) && !layout_.frames.empty() &&
-                         layout_.frames.back().source_end() == offset;
-    const uint64_t last = suspect ? layout_.frames.back().source_offset : offset;
-    ASSIGN_OR_RETURN(const uint64_t data_end, EndOfData(reader_, last));
-    ASSIGN_OR_RETURN(const uint64_t later, FindLaterStart(last, offset, data_end));
+    const std::optional<uint64_t> work_to_locate = std::exchange(work_to_locate_last_, {});
+    const bool last_is_suspect =
+        work_to_locate && !layout_.frames.empty() && layout_.frames.back().source_end() == offset;
+    const uint64_t broken = last_is_suspect ? layout_.frames.back().source_offset : offset;
+    ASSIGN_OR_RETURN(const uint64_t data_end, EndOfData(reader_, broken));
+    ASSIGN_OR_RETURN(const uint64_t next_stream, FindNextStream(broken, offset, data_end));
     // Its block headers have led into the next stream, or far into space that was never written.
-    const bool has_run_too_far = later < offset || data_end + kKiB < offset;
-    if (suspect && has_run_too_far) {
+    const bool has_run_too_far = next_stream < offset || data_end + kKiB < offset;
+    if (last_is_suspect && has_run_too_far) {
       layout_.frames.pop_back();
-      ASSIGN_OR_RETURN(const StreamEnd end, DecodeUpTo(last, std::min(later, data_end)));
-      return AddBroken(last, end, std::min(later, data_end), later);
+      false_walks_.Add(work_to_locate.value_or(0));
+      const uint64_t own_end = std::min(next_stream, data_end);
+      ASSIGN_OR_RETURN(const StreamEnd end, DecodeUpTo(broken, own_end));
+      return AddBroken(broken, end, own_end, next_stream);
     }
     layout_.StopHere(Damage("no ", codec_->traits().name, " stream starts at byte ", offset));
-    RETURN_IF_ERROR(layout_.Skip({offset, later}));
-    return later;
+    RETURN_IF_ERROR(layout_.Skip({offset, next_stream}));
+    return next_stream;
   }
 
   StatusOr<uint64_t> DecodeStream(uint64_t offset) {
     ASSIGN_OR_RETURN(const uint64_t data_end, EndOfData(reader_, offset));
     // A whole stream may end in a few zeros of its own.
-    uint64_t bound = std::min(source_->size(), data_end + kMostPadding);
-    ASSIGN_OR_RETURN(StreamEnd end, DecodeUpTo(offset, bound));
-    ASSIGN_OR_RETURN(const bool sized,
+    uint64_t decode_limit = std::min(source_->size(), data_end + kMostPadding);
+    ASSIGN_OR_RETURN(StreamEnd end, DecodeUpTo(offset, decode_limit));
+    ASSIGN_OR_RETURN(const bool size_is_certain,
                      end.failure.ok() ? !end.cut : codec_->ConfirmsSize(reader_, end));
-    if (sized) {
+    if (size_is_certain) {
       if (!end.failure.ok())
         layout_.flaw = std::string(ErrorAtStream(end.failure, offset).message());
       RETURN_IF_ERROR(layout_.Add({offset, end.source_end - offset, end.size}));
       return end.source_end;
     }
     if (!end.failure.ok() && !absl::IsDataLoss(end.failure)) return end.failure;
-    const uint64_t failed_at = end.cut ? bound : end.source_end;
-    ASSIGN_OR_RETURN(const uint64_t later, FindLaterStart(offset, failed_at, data_end));
-    ASSIGN_OR_RETURN(const uint64_t restart, end.cut ? bound : FindMagicAt(offset, failed_at));
+    const uint64_t failed_at = end.cut ? decode_limit : end.source_end;
+    ASSIGN_OR_RETURN(const uint64_t next_stream, FindNextStream(offset, failed_at, data_end));
+    ASSIGN_OR_RETURN(const uint64_t magic_at_failure,
+                     end.cut ? decode_limit : FindMagicAt(offset, failed_at));
     // What was decoded from zeros or from another stream's bytes is not the writer's.
-    if (const uint64_t own_end = std::min({later, data_end, restart});
-        own_end <= failed_at && own_end < bound) {
-      bound = own_end;
-      ASSIGN_OR_RETURN(end, DecodeUpTo(offset, bound));
+    if (const uint64_t own_end = std::min({next_stream, data_end, magic_at_failure});
+        own_end <= failed_at && own_end < decode_limit) {
+      decode_limit = own_end;
+      ASSIGN_OR_RETURN(end, DecodeUpTo(offset, decode_limit));
     }
-    return AddBroken(offset, end, end.cut ? bound : end.source_end, later);
+    return AddBroken(offset, end, end.cut ? decode_limit : end.source_end, next_stream);
   }
 
-  StatusOr<uint64_t> AddBroken(uint64_t offset, const StreamEnd& end, uint64_t bound,
-                               uint64_t later) {
+  StatusOr<uint64_t> AddBroken(uint64_t offset, const StreamEnd& end, uint64_t stored_end,
+                               uint64_t next_stream) {
     // Nothing vouches for the bytes of a stream that has failed, so only `partial` has them.
     if (!end.failure.ok()) layout_.StopHere(ErrorAtStream(end.failure, offset));
-    RETURN_IF_ERROR(layout_.Add({offset, std::max(bound, offset) - offset, end.size, kUnfinished}));
-    const bool at_the_end = bound == source_->size();
+    RETURN_IF_ERROR(
+        layout_.Add({offset, std::max(stored_end, offset) - offset, end.size, kUnfinished}));
+    const bool at_the_end = stored_end == source_->size();
     const std::optional<absl::string_view> suffix = codec_->traits().flush_suffix;
-    ASSIGN_OR_RETURN(const ByteSpan last, reader_.Peek(bound - std::min<uint64_t>(bound, 4), 4));
+    ASSIGN_OR_RETURN(const ByteSpan last,
+                     reader_.Peek(stored_end - std::min<uint64_t>(stored_end, 4), 4));
     // A writer that is alive pauses after a flush, so such an end is no sign of damage.
-    const bool flushed =
-        at_the_end && end.source_end == bound && suffix && absl::EndsWith(AsText(last), *suffix);
-    layout_.StopHere(at_the_end ? CutShort(offset)
-                                : ErrorAtStream(Damage("it breaks off at byte ", bound), offset),
+    const bool flushed = at_the_end && end.source_end == stored_end && suffix &&
+                         absl::EndsWith(AsText(last), *suffix);
+    layout_.StopHere(at_the_end
+                         ? CutShort(offset)
+                         : ErrorAtStream(Damage("it breaks off at byte ", stored_end), offset),
                      at_the_end, flushed);
     const uint64_t unused = std::max(end.source_end, offset);
-    if (!at_the_end && unused < later) RETURN_IF_ERROR(layout_.Skip({unused, later}));
-    return later;
+    if (!at_the_end && unused < next_stream) RETURN_IF_ERROR(layout_.Skip({unused, next_stream}));
+    return next_stream;
   }
 
   Status ErrorAtStream(const Status& failure, uint64_t offset) const {
@@ -152,7 +176,7 @@ class Scan {
   }
 
   StatusOr<StreamEnd> DecodeUpTo(uint64_t offset, uint64_t bound) {
-    const StoredRange range{source_, offset, std::max(bound, offset), true};
+    const StoredRange range{source_, offset, std::max(bound, offset), /*may_be_cut=*/true};
     return context_.DecodeThrough(layout_, range, OpenerOf(range));
   }
 
@@ -167,40 +191,46 @@ class Scan {
   }
 
   // The first stream after `broken` that decodes to its end; the source's size if there is none.
-  StatusOr<uint64_t> FindLaterStart(uint64_t broken, uint64_t failed_at, uint64_t data_end) {
-    constexpr size_t kStep = 256 * kKiB;
+  StatusOr<uint64_t> FindNextStream(uint64_t broken, uint64_t failed_at, uint64_t data_end) {
+    constexpr size_t kLongestStep = 256 * kKiB;
     const absl::string_view magic = codec_->traits().magic;
     Buffer buffer;
     uint64_t offset =
         std::max(broken + 1, failed_at - std::min(failed_at, ScanContext::kLongestOverrun));
-    for (; offset < data_end; offset = source_->NextData(offset + kStep)) {
+    // The steps start small, since a file may have a break every few bytes.
+    for (size_t step = kKiB; offset < data_end; step = std::min(2 * step, kLongestStep)) {
       RETURN_IF_ERROR(context_.Advance(0));
       ASSIGN_OR_RETURN(
           const ByteSpan bytes,
-          source_->Read(offset, std::min(kStep + magic.size() - 1, source_->size() - offset),
+          source_->Read(offset, std::min(step + magic.size() - 1, source_->size() - offset),
                         buffer));
       const absl::string_view text = AsText(bytes);
-      for (size_t at = text.find(magic); at < kStep; at = text.find(magic, at + 1)) {
-        if (wasted_ > 4 * source_->size() + 64 * kMiB) return source_->size();
-        ASSIGN_OR_RETURN(const bool found, LeadsPast(offset + at, failed_at));
+      for (size_t at = text.find(magic); at < step; at = text.find(magic, at + 1)) {
+        if (false_starts_.is_over_limit()) return source_->size();
+        uint64_t work = 0;
+        ASSIGN_OR_RETURN(const bool found, StartsRealStreams(offset + at, failed_at, work));
         if (found) return offset + at;
+        false_starts_.Add(work);
       }
+      offset = source_->NextData(offset + step);
     }
     return source_->size();
   }
 
   // A stream may hold copies of others, as an archive of compressed files does. Real ones follow
   // each other up to where the broken one failed, and end where a stream or the data does.
-  StatusOr<bool> LeadsPast(const uint64_t start, uint64_t failed_at) {
+  StatusOr<bool> StartsRealStreams(const uint64_t start, uint64_t failed_at, uint64_t& work_done) {
+    constexpr uint64_t kWorkToOpenAStream = 16 * kKiB;
     uint64_t offset = start;
     do {
       StreamEnd end;
-      RETURN_IF_ERROR(context_.ForEach(1, [&](size_t, Workspace work) {
-        ASSIGN_OR_RETURN(end, Drain(OpenerOf({source_, offset, source_->size(), true}), work,
-                                    [](ByteSpan) { return OkStatus(); }));
+      RETURN_IF_ERROR(context_.WithWorkspace([&](Workspace work) {
+        ASSIGN_OR_RETURN(
+            end, Drain(OpenerOf({source_, offset, source_->size(), /*may_be_cut=*/true}), work,
+                       [](ByteSpan) { return OkStatus(); }));
         return OkStatus();
       }));
-      wasted_ += std::max(end.source_end, offset + 16 * kKiB) - offset;
+      work_done += std::max(end.source_end, offset + kWorkToOpenAStream) - offset;
       if (IsLimitation(end.failure)) layout_.met_a_limitation = true;
       if (!end.is_whole()) return false;
       offset = end.source_end;
@@ -217,9 +247,9 @@ class Scan {
   const ByteSourcePtr source_;
   HeaderReader reader_;
   Layout layout_;
-  bool last_was_located_ = false;
-
-  uint64_t wasted_ = 0;  // on candidates, which a hostile file could make quadratic
+  std::optional<uint64_t> work_to_locate_last_;  // nothing if the last stream was decoded
+  WastedWork false_starts_{kFalseStreamLimit, source_->size()};
+  WastedWork false_walks_{{"", 0}, source_->size()};  // past it, only the method changes
 };
 
 }  // namespace

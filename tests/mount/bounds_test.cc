@@ -76,6 +76,21 @@ assert results[0].read() == results[-1].read() == open('src/a.log').read()
   ExpectPeakWithin(16 + 96);
 }
 
+TEST_F(Bounds, PartialHasTheStreamsBetweenThousandsOfBreaks) {
+  const std::string whole_and_cut =
+      GzipMember("line\n") + GzipMember(TextLines(99, 1)).substr(0, 12);
+  Put("a.gz", Repeated(whole_and_cut, 6000 * whole_and_cut.size()));
+  Mount();
+  EXPECT_EQ(Output("grep -ac line mnt/a@/partial"), "6000\n");
+}
+
+TEST_F(Bounds, SearchPastDamageNamesTheLimitAtWhichItGivesUp) {
+  const std::string false_start("\x1f\x8b\x08\0\0\0\0\0\0\0\x07", 11);
+  Put("a.gz",
+      GzipMember("text") + Repeated(false_start, 6000 * false_start.size()) + GzipMember("x"));
+  EXPECT_HAS(Run("framefs verify -a src/a.gz").output, "the work on false starts of streams");
+}
+
 TEST_F(Bounds, CheckpointsOfAllFilesShareOneQuotaInTheTemporaryFolder) {
   Put("0.gz", GzipMember(Weights(16 * kMiB, 1)));
   Output("mkdir tmp; for i in $(seq 7); do ln src/0.gz src/$i.gz; done");

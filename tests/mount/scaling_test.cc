@@ -57,6 +57,15 @@ std::string SeekTableOfOverlappingFrames(size_t count) {
          SkippableFrame(0x184d2a5e, table + std::string("\0\xb1\xea\x92\x8f", 5));
 }
 
+// Each broken frame has an invalid block, and then one that covers the next frames' starts. So its
+// block headers lead on to the end of the file.
+std::string BrokenFramesThatRunOn(size_t count) {
+  const std::string whole = FromHex("28b52ffd200109000078");
+  const std::string header = FromHex("28b52ffd0050");
+  const std::string broken = header + FromHex("140000ffff800000");
+  return whole + Times(count, broken + whole) + header + Times(50 * count, FromHex("08000078"));
+}
+
 std::string TarOfEmptyFiles(size_t count) {
   std::string tar;
   for (size_t i = 0; i < count; ++i) tar += TarMember(std::to_string(i), "");
@@ -88,6 +97,7 @@ std::vector<ScalingRow> ScalingRows() {
       {"ZstdZeros", "a", 20, OneFile("a.zst", [](size_t n) { return ZstdZeros(n * kMiB, false); })},
       {"ZstdSeekTableOfOverlappingFrames", "a", 300, OneFile("a.zst", SeekTableOfOverlappingFrames),
        false},
+      {"ZstdBrokenFramesThatRunOn", "a", 100, OneFile("a.zst", BrokenFramesThatRunOn), false},
       {"BundleManyLines", "000001.jsonl", 200,
        OneFile("000001.jsonl.zst", [](size_t n) { return Bundle(1, n).file; })},
       {"BundleOverlappingFrames", "a", 2000, OneFile("a.zst", BundleOfOverlappingFrames), false},
