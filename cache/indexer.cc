@@ -20,6 +20,7 @@ class Indexer::Scanner final : public ScanContext {
       : owner_(owner), earlier_(earlier), resources_(owner.engine_.memory, owner.work_) {}
 
   Status Claim(uint64_t bytes) override { return resources_.Claim(bytes); }
+  bool TryClaim(uint64_t bytes) override { return resources_.TryClaim(bytes); }
   const DecoderSettings& settings() const override { return resources_.settings(); }
   Status Advance(uint64_t bytes) override {
     constexpr int kMostInstantSteps = 128;

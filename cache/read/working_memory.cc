@@ -23,15 +23,16 @@ Status WorkingMemory::CheckRunning() const {
   return stopping_ ? absl::CancelledError("framefs is stopping") : OkStatus();
 }
 
+uint64_t WorkingMemory::share() const { return std::max(cache_.budget() / 4 * 3, kSmallestShare); }
+
 // Whoever exceeds the share never waits. So those who wait while they hold a reservation are sure
 // to get on.
 Status WorkingMemory::Raise(Reservation& reservation, uint64_t bytes, WorkAllowance allowance) {
-  const uint64_t share = std::max(cache_.budget() / 4 * 3, kSmallestShare);
   const Clock::time_point start = Clock::now();
   const bool may_wait = !allowance.is_instant() && bytes > kNeverWaits;
   MutexLock lock(mutex_);
   bool exceeds_share = reservation.exceeds_share;
-  while (may_wait && !exceeds_share && reserved_ - reservation.bytes + bytes > share) {
+  while (may_wait && !exceeds_share && reserved_ - reservation.bytes + bytes > share()) {
     RETURN_IF_ERROR(CheckRunning());
     const Clock::duration waited = Clock::now() - start;
     lock.Unlock();
@@ -40,7 +41,7 @@ Status WorkingMemory::Raise(Reservation& reservation, uint64_t bytes, WorkAllowa
     if (reclaimed) continue;
     // A large claim that would fit in the share had better wait for room than raise the peak. It
     // cannot if it holds memory that others may be waiting for.
-    const bool had_better_wait = bytes > kLargeReservation && bytes <= share &&
+    const bool had_better_wait = bytes > kLargeReservation && bytes <= share() &&
                                  reservation.bytes <= kNeverWaits &&
                                  waited <= timing::kMemoryStarved;
     exceeds_share = excess_ == 0 && !had_better_wait;
@@ -50,6 +51,13 @@ Status WorkingMemory::Raise(Reservation& reservation, uint64_t bytes, WorkAllowa
   lock.Unlock();
   if (bytes >= kLargeReservation) malloc_trim(0);
   return OkStatus();
+}
+
+bool WorkingMemory::TryRaise(Reservation& reservation, uint64_t bytes) {
+  const MutexLock lock(mutex_);
+  if (reserved_ + bytes > share() / 2 + reservation.bytes) return false;
+  Set(reservation, {bytes, reservation.exceeds_share});
+  return true;
 }
 
 void WorkingMemory::Set(Reservation& reservation, Reservation next) {
@@ -103,6 +111,11 @@ Status DecoderResources::Claim(uint64_t bytes) {
   if (total <= std::max(kUncounted, reservation_.bytes)) return OkStatus();
   if (work_ != nullptr && total > work_->allowance().bytes()) return work_->Refuse();
   return memory_.Raise(reservation_, total, allowance_);
+}
+
+bool DecoderResources::TryClaim(uint64_t bytes) {
+  const uint64_t total = bytes + for_output_;
+  return total <= reservation_.bytes || memory_.TryRaise(reservation_, total);
 }
 
 Status DecoderResources::Advance(uint64_t bytes) {

@@ -39,6 +39,9 @@ class WorkingMemory {
 
   // Raises the reservation to `bytes`.
   Status Raise(Reservation& reservation, uint64_t bytes, WorkAllowance allowance);
+  // The same if all reservations then take at most half of the share.
+  bool TryRaise(Reservation& reservation, uint64_t bytes);
+  uint64_t share() const;
   void Set(Reservation& reservation, Reservation next) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   uint64_t& SumFor(Reservation reservation) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_) {
     return reservation.exceeds_share ? excess_ : reserved_;
@@ -78,6 +81,9 @@ class DecoderResources final : public DecoderLimits {
   Status ClaimForOutput(uint64_t bytes);
   // Until the next call, its work counts toward `work`, which may be null.
   void CountWith(WorkCounter* work) { work_ = work; }
+
+  // See ScanContext.
+  bool TryClaim(uint64_t bytes);
 
   Status Claim(uint64_t bytes) override;
   Status Advance(uint64_t bytes) override;

@@ -94,6 +94,7 @@ class Scan {
 
  private:
   static constexpr size_t kBatch = 16;
+  static constexpr uint64_t kLargestKept = kMiB;  // of a block's output
 
   // Goes on at the last block, since the layout does not say what follows that.
   uint64_t KeepEarlierFrames() {
@@ -192,14 +193,17 @@ class Scan {
     return std::nullopt;
   }
 
+  // The output of a batch waits in memory. If many files are scanned at once, there is no room for
+  // that, and no idle core either.
   Status DecodeBatch() {
-    return context_.ForEach(std::min(kBatch, magics_.size() - 1), [&](size_t i, Workspace work) {
+    size_t count = std::min(kBatch, magics_.size() - 1);
+    if (!context_.TryClaim((count - 1) * kLargestKept)) count = 1;
+    return context_.ForEach(count, [&](size_t i, Workspace work) {
       return magics_[i].is_end ? OkStatus() : Decode(magics_[i], magics_[i + 1].bit, work);
     });
   }
 
   Status Decode(FoundMagic& found, uint64_t end_bit, Workspace work) const {
-    constexpr uint64_t kLargestKept = kMiB;
     const Frame frame = FrameOfBlock(found.bit, end_bit);
     const auto open = [&](StreamStart start, Workspace own) {
       return codec_->Open({source_, frame.source_offset, frame.source_end()}, frame.tag, start,

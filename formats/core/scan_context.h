@@ -8,7 +8,7 @@ namespace framefs {
 
 using WorkspaceTask = absl::FunctionRef<Status(size_t, Workspace)>;
 
-// Serves one scan on one thread. A scan that has claimed memory must not call the first two.
+// Serves one scan on one thread. A scan that has called Claim must not call the first three.
 class ScanContext : public DecoderLimits {
  public:
   // A decoder may run past a break, into another stream's bytes, before it notices. What it has
@@ -26,6 +26,10 @@ class ScanContext : public DecoderLimits {
                                             const StreamOpener& open) = 0;
   // Reports the bytes of the next frame, which the scan has decoded by itself.
   virtual Status NoteDecoded(const Layout& so_far, ByteSpan bytes) = 0;
+
+  // Like Claim, for memory that the scan can do without. It never waits, and leaves room for the
+  // decoders of ForEach.
+  virtual bool TryClaim(uint64_t bytes) = 0;
 
   virtual ByteSourcePtr source() const = 0;
   // The layout from before the file grew, or null.

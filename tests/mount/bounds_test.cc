@@ -66,6 +66,17 @@ TEST_F(Bounds, StatOfAnArchiveKeepsNoLargeListOfItsMembers) {
   EXPECT_EQ(Get("a.tar@/files/last"), "text");
 }
 
+TEST_F(Bounds, ManyBzip2FilesThatAreSizedAtOnceKeepToTheMemoryBound) {
+  constexpr int kFiles = kMemoryIsMeasurable ? 40 : 4;
+  const std::string stream = Bzip2Stream(std::string(1'000'000, '\0'));
+  for (int i = 1; i <= kFiles; ++i)
+    Put(absl::StrCat(i, ".bz2"), Repeated(stream, 48 * stream.size()));
+  Mount("cache_size=16M");
+  EXPECT_EQ(Output(absl::StrCat("seq ", kFiles, " | xargs -P 0 -I{} stat -c %s mnt/{} | uniq")),
+            "48000000\n");
+  ExpectPeakWithin(16 + 96);
+}
+
 TEST_F(Bounds, ManyOpenQueryResultsTakeLittleMemory) {
   Put("a.log", TimedLines(240));
   Mount("cache_size=16M");
