@@ -69,8 +69,9 @@ Status FirstDamageIn(const SeekIndex& index) {
   return ErrorAtFrame(index.damage.begin()->second, *index.renderer, index.damage.begin()->first);
 }
 
-Status FrameReader::Read(const SlicedContent& content, ReadRequest request, ReadResult& result) {
-  return Gather(content, request, WorkAllowance::Unlimited(), result).status();
+Status FrameReader::Read(const SlicedContent& content, ReadRequest request, ReadResult& result,
+                         WorkAllowance allowance) {
+  return Gather(content, request, allowance, result).status();
 }
 
 StatusOr<std::optional<JobPool::SerialQueue>> FrameReader::ReadIfQuick(const SlicedContent& content,
@@ -161,7 +162,7 @@ StatusOr<std::optional<FrameCache::Pin>> FrameReader::GetPiece(const SeekIndex& 
   }
   if (allowance.is_instant()) return streams_.Find(index, piece, use);
   if (!cache_.Contains(piece.key)) result.CopyAndUnpin();  // others may be waiting for pins to go
-  return streams_.Get(index, piece, use);
+  return streams_.Get(index, piece, use, allowance);
 }
 
 void FrameReader::Prefetch(const SeekIndex& index, const Piece& piece) {

@@ -61,8 +61,10 @@ class FrameReader {
         stats_(stats),
         streams_(cache, memory, stats, checkpoint_spacing) {}
 
-  // Fills the whole request, up to the end of the content, or fails.
-  Status Read(const SlicedContent& content, ReadRequest request, ReadResult& result);
+  // Fills the whole request, up to the end of the content, or fails. `allowance` must have no
+  // limit.
+  Status Read(const SlicedContent& content, ReadRequest request, ReadResult& result,
+              WorkAllowance allowance = WorkAllowance::Unlimited());
 
   // Like Read, unless a streamed frame would have to be decoded, which may take long. It then
   // returns the queue on which to call Read.

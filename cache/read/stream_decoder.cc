@@ -91,7 +91,8 @@ StatusOr<std::optional<FrameCache::Pin>> StreamDecoder::Find(const SeekIndex& in
 }
 
 StatusOr<FrameCache::Pin> StreamDecoder::Get(const SeekIndex& index, const Piece& piece,
-                                             PieceUse use) {
+                                             PieceUse use, WorkAllowance allowance) {
+  RETURN_IF_ERROR(allowance.CheckWanted());
   ASSIGN_OR_RETURN(std::optional<FrameCache::Pin> pin, Find(index, piece, use));
   if (pin) return *std::move(pin);
   stats_.misses.Add();
@@ -102,8 +103,10 @@ StatusOr<FrameCache::Pin> StreamDecoder::Get(const SeekIndex& index, const Piece
                      OffsetOf(stream_index.CheckpointFor(part)) / kPartSize);
   });
   const uint64_t room = cache_.room() / kPartSize;
-  DecodeRequest request{
-      .frame = frame, .parts_kept_before = std::min<uint64_t>(room / 4, 1), .use = use};
+  DecodeRequest request{.frame = frame,
+                        .parts_kept_before = std::min<uint64_t>(room / 4, 1),
+                        .use = use,
+                        .allowance = allowance};
   if (previous_part > part && previous_part - part <= 2) {
     // A reader that goes backwards, as tac does, wants all that is decoded on the way.
     request.parts_kept_before = room / 3 * 2;
@@ -113,6 +116,8 @@ StatusOr<FrameCache::Pin> StreamDecoder::Get(const SeekIndex& index, const Piece
     request.parts_kept_before = room / 4;
   }
   RETURN_IF_ERROR(CatchingExceptions([&] { return Fetch(index, piece, request); }));
+  // It may have stopped before the checks at the frame's end.
+  RETURN_IF_ERROR(allowance.CheckWanted());
   if (!request.pin) return WrongDecodedSize(index.FrameSize(piece.frame));
   return *std::move(request.pin);
 }
@@ -276,7 +281,8 @@ StatusOr<bool> StreamDecoder::Walk(StreamCursor& cursor, DecodeRequest& request)
     request.end = decoded->end;
     if (request.end) return true;
     if (request.expected.OfPart(part) == kPartSize) RETURN_IF_ERROR(cursor.NextPart());
-    if (part >= request.last_part) return true;
+    // The cursor of a reader who has gone is parked like any other, so its work is not lost.
+    if (part >= request.last_part || !request.allowance.CheckWanted().ok()) return true;
   }
 }
 

@@ -32,8 +32,9 @@ class StreamDecoder {
   // The piece, if it is cached and may be served. Fails if its frame is known to be damaged.
   StatusOr<std::optional<FrameCache::Pin>> Find(const SeekIndex& index, const Piece& piece,
                                                 PieceUse use);
-  // Decodes up to the piece. This may take long.
-  StatusOr<FrameCache::Pin> Get(const SeekIndex& index, const Piece& piece, PieceUse use);
+  // Decodes up to the piece. This may take long, but stops once it is no longer wanted.
+  StatusOr<FrameCache::Pin> Get(const SeekIndex& index, const Piece& piece, PieceUse use,
+                                WorkAllowance allowance = WorkAllowance::Unlimited());
   // Does so only if a decoder or a checkpoint is close to it.
   void Prefetch(const SeekIndex& index, const Piece& piece);
   static JobPool::SerialQueue QueueOf(const SeekIndex& index, const Piece& piece);
@@ -58,6 +59,7 @@ class StreamDecoder {
     bool expects_parts_before = false;  // else they are the first to leave the cache
     uint64_t most_parts_away = kUnknownSize;
     PieceUse use;
+    WorkAllowance allowance = WorkAllowance::Unlimited();
     WorkCounter* work = nullptr;  // only in DecodeThrough
     PartListener listener;
     std::optional<FrameCache::Pin> pin;  // of the wanted part

@@ -1,4 +1,6 @@
 // Jobs whose time, memory or temporary files once grew far faster than the job itself.
+#include <csignal>
+
 #include "tests/fixtures/fixtures.h"
 #include "tests/mount/mount_test.h"
 
@@ -85,6 +87,18 @@ results = [open(f'mnt/@/find/ts>{i}.jsonl') for i in range(600)]
 assert results[0].read() == results[-1].read() == open('src/a.log').read()
 )py");
   ExpectPeakWithin(16 + 96);
+}
+
+TEST_F(Bounds, ConcurrentReadWhoseCallerHasGoneStopsDecoding) {
+  constexpr uint64_t kSize = 200 * kGiB;
+  Put("a.zst", ZstdZeros(kSize, true));
+  Mount("direct_io");
+  EXPECT_EQ(StatOf("a").st_size, kSize);
+  Process far_reader("exec tail -c 10 " + InMount("a"));
+  ASSERT_TRUE(Eventually([&] { return Counted("bytes_decoded") > 0; }));
+  far_reader.Stop(SIGKILL);
+  EXPECT_EQ(Output("head -c 10 mnt/a | wc -c"), "10\n");
+  EXPECT_LT(Counted("bytes_decoded"), kSize / 2);
 }
 
 TEST_F(Bounds, PartialHasTheStreamsBetweenThousandsOfBreaks) {

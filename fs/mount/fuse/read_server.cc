@@ -57,10 +57,14 @@ void ReadServer::ReadAsItStands(Request request, const OpenFilePtr& file, Range 
   }
   result.Clear();
   if (!slow) return;
-  const auto job = [this, &reader, file, reading, content, read,
-                    ticket = pending_.Add(std::move(request))] {
+  // The way to a piece can be long, and other readers of the frame wait for the same queue.
+  const auto interest = std::make_shared<std::atomic<CallerInterest>>(CallerInterest::kWanted);
+  const auto ticket = pending_.Add(std::move(request),
+                                   [interest](uint64_t) { *interest = CallerInterest::kMustStop; });
+  const auto job = [this, &reader, file, reading, content, read, interest, ticket] {
     ReadResult late;
-    const Status status = CatchingExceptions([&] { return reader.Read(*content, read, late); });
+    const Status status = CatchingExceptions(
+        [&] { return reader.Read(*content, read, late, WorkAllowance::WhileWanted(*interest)); });
     if (Request waiting = ticket->Take(); waiting.is_open()) Reply(waiting, *file, status, late);
   };
   mount_.engine.stream_jobs.Post(*slow, job, JobPool::Urgency::kFirst);
