@@ -19,7 +19,7 @@ class MemberScanner {
   virtual uint64_t wanted() const = 0;
   // Bytes that do not hold the wanted one are ignored.
   virtual Status Feed(uint64_t offset, ByteSpan bytes) = 0;
-  // What it has written so far.
+  // At most about what the table would take if the archive ended here.
   virtual uint64_t table_size() const = 0;
   // False for bytes that are no archive, and for an empty archive.
   virtual bool has_seen_header() const = 0;

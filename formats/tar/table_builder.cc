@@ -149,7 +149,11 @@ class TableBuilder final : public MemberScanner {
   uint64_t wanted() const override { return parser_.wanted(); }
   Status Feed(uint64_t offset, ByteSpan bytes) override { return parser_.Feed(offset, bytes); }
 
-  uint64_t table_size() const override { return table_->size(); }
+  uint64_t table_size() const override {
+    // An entry is also among its folder's children, and has up to three slots.
+    constexpr uint64_t kPerEntry = sizeof(SavedTreeEntry) + 4 * sizeof(uint32_t);
+    return table_->size() + most_entries_ * kPerEntry;
+  }
   bool has_seen_header() const override { return parser_.has_seen_header(); }
 
   StatusOr<ByteSourcePtr> Finish(uint64_t readable, const Status& why,
@@ -188,6 +192,7 @@ class TableBuilder final : public MemberScanner {
       LeaveOut(entry.path, usable);
       return OkStatus();
     }
+    CountEntriesFor(entry.path);
     Record record{entry.size,
                   entry.data_offset,
                   0,
@@ -206,6 +211,13 @@ class TableBuilder final : public MemberScanner {
     for (const Part& part : entry.parts) AppendLe(bytes, part);
     RETURN_IF_ERROR(kMemberListLimit.Check(table_->size() + bytes.size()));
     return table_->Append(AsBytes(bytes)).status();
+  }
+
+  // A path implies an entry for each of its folders, but for those that the one before it has.
+  void CountEntriesFor(const std::string& path) {
+    const auto own_part = std::ranges::mismatch(path, last_counted_path_).in1;
+    most_entries_ += 1 + static_cast<uint64_t>(std::count(own_part, path.end(), '/'));
+    last_counted_path_ = path;
   }
 
   Status InsertAll(Tree& tree, DecoderLimits& limits) {
@@ -241,6 +253,8 @@ class TableBuilder final : public MemberScanner {
   HeaderParser parser_{[this](const Entry& entry) { return AddRecord(entry); }};
   Trailer trailer_{};
   std::string last_path_;
+  std::string last_counted_path_;
+  uint64_t most_entries_ = 0;  // that the tree will have
   std::string left_out_;
   Status refusal_;  // the first member that is damaged or past a limit
 };
