@@ -1,6 +1,7 @@
 #include "formats/query/almost_json.h"
 
 #include <algorithm>
+#include <array>
 #include <charconv>
 #include <cstdint>
 
@@ -11,6 +12,12 @@
 
 namespace framefs::query {
 namespace {
+
+constexpr size_t kUnitSize = 6;  // of an escape such as \u00f6
+
+bool IsSurrogatePair(uint32_t first, uint32_t second) {
+  return first >= 0xd800 && first < 0xdc00 && second >= 0xdc00 && second <= 0xdfff;
+}
 
 // The number in an escape such as \x22 at the start of `text`.
 std::optional<uint32_t> HexEscapeAt(absl::string_view text, absl::string_view start,
@@ -35,7 +42,6 @@ void AppendToString(char byte, std::string& out) {
 
 // `text` starts with a backslash. Returns how many of its bytes have been dealt with.
 size_t RepairEscape(absl::string_view text, std::string& out) {
-  constexpr size_t kUnitSize = 6;
   const auto keep = [&](size_t size) {
     absl::StrAppend(&out, text.substr(0, size));
     return size;
@@ -52,7 +58,7 @@ size_t RepairEscape(absl::string_view text, std::string& out) {
   }
   if (*unit < 0xd800 || *unit > 0xdfff) return keep(kUnitSize);
   const uint32_t next = HexEscapeAt(text.substr(kUnitSize), "\\u", 4).value_or(0);
-  if (*unit < 0xdc00 && next >= 0xdc00 && next <= 0xdfff) return keep(2 * kUnitSize);
+  if (IsSurrogatePair(*unit, next)) return keep(2 * kUnitSize);
   out += "\\ufffd";
   return kUnitSize;
 }
@@ -81,6 +87,14 @@ size_t SizeOfNonFiniteNumber(absl::string_view text) {
     if (absl::StartsWithIgnoreCase(text.substr(sign), word)) return sign + word.size();
   }
   return 0;
+}
+
+void AppendUtf8(uint32_t code_point, std::string& out) {
+  constexpr std::array<uint32_t, 4> kFirstByteMarks = {0, 0xc0, 0xe0, 0xf0};
+  size_t later_bytes = 0;
+  for (const uint32_t bound : {0x80U, 0x800U, 0x10000U}) later_bytes += code_point >= bound ? 1 : 0;
+  out += static_cast<char>(kFirstByteMarks.at(later_bytes) | code_point >> 6 * later_bytes);
+  while (later_bytes-- > 0) out += static_cast<char>(0x80 | (code_point >> 6 * later_bytes & 0x3f));
 }
 
 }  // namespace
@@ -120,6 +134,29 @@ std::string RepairJson(absl::string_view text) {
       out += text[0];
     }
     text.remove_prefix(size);
+  }
+  return out;
+}
+
+std::string WithoutEscapes(absl::string_view text) {
+  std::string out;
+  while (!text.empty()) {
+    std::optional<uint32_t> code_point = HexEscapeAt(text, "\\u", 4);
+    if (!code_point) {
+      const bool is_escape =
+          text[0] == '\\' && text.size() > 1 && absl::StrContains("\"\\/", text[1]);
+      if (is_escape) text.remove_prefix(1);
+      out += text[0];
+      text.remove_prefix(1);
+      continue;
+    }
+    text.remove_prefix(kUnitSize);
+    const uint32_t next = HexEscapeAt(text, "\\u", 4).value_or(0);
+    if (IsSurrogatePair(*code_point, next)) {
+      code_point = 0x10000 + ((*code_point - 0xd800) << 10) + (next - 0xdc00);
+      text.remove_prefix(kUnitSize);
+    }
+    AppendUtf8(*code_point, out);
   }
   return out;
 }

@@ -20,4 +20,7 @@ std::optional<size_t> SizeOfNestedValue(absl::string_view text);
 // Other faults stay as they are.
 std::string RepairJson(absl::string_view text);
 
+// Any text, with the escapes for quotes, slashes and code points replaced by what they stand for.
+std::string WithoutEscapes(absl::string_view text);
+
 }  // namespace framefs::query

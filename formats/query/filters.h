@@ -18,7 +18,8 @@ class GroupFilter {
   struct Facts {
     TimesSeen times;                 // of its records
     int64_t first_time = kNoTime;    // of the first record that has one
-    uint32_t has_arrays = 0;         // see RecordFrames::BloomMayHold
+    uint16_t has_broken_record = 0;  // a line starts like a record, but is none
+    uint16_t has_arrays = 0;         // see RecordFrames::BloomMayHold
     uint16_t has_unknown_times = 0;  // see RecordReader::has_unknown_time
     uint16_t ends_unreadable = 0;    // no record with a time follows a line that is no record
   };

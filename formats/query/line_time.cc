@@ -49,6 +49,11 @@ std::optional<int64_t> ParseLineTime(absl::string_view text) {
   return time ? InRange(time->First(0)) : std::nullopt;
 }
 
+std::optional<int64_t> ParseTimeOfDay(absl::string_view text, int64_t date) {
+  const std::optional<ParsedTime> time = ParsedTime::ParseQuietly(text);
+  return time && !time->has_date() ? InRange(time->First(date)) : std::nullopt;
+}
+
 std::optional<int64_t> ParsePrefixTime(absl::string_view line) {
   const std::optional<ParsedTime> time = ParsedTime::ParseStartOf(line);
   return time ? InRange(time->First(0)) : std::nullopt;

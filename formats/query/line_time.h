@@ -21,6 +21,9 @@ inline constexpr int64_t kLeastLikelyUnixTime = 100'000'000;
 // unit.
 std::optional<int64_t> ParseLineTime(absl::string_view text);
 
+// For a time without a date, such as 14:30:15, on the UTC day of `date`.
+std::optional<int64_t> ParseTimeOfDay(absl::string_view text, int64_t date);
+
 // The time that a line starts with, if it does.
 std::optional<int64_t> ParsePrefixTime(absl::string_view line);
 

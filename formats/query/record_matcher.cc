@@ -174,9 +174,15 @@ bool RecordMatcher::MayHoldWhatIsSought(absl::string_view text) const {
 }
 
 void RecordMatcher::OnUnreadable(absl::string_view text) {
-  if (MayHoldWhatIsSought(text)) is_worth_a_remark_ = true;
+  // What is sought may be written with escapes, as in \/api or J\u00f6rg.
+  const std::string unescaped = absl::StrContains(text, '\\') ? WithoutEscapes(text) : "";
+  if (MayHoldWhatIsSought(text) || (!unescaped.empty() && MayHoldWhatIsSought(unescaped)))
+    is_worth_a_remark_ = true;
   if (!builds_filters_) return;
   group_.AddUnreadable(text);
+  group_.AddUnreadable(unescaped);
+  if (MayStartWithRecord(text) && absl::StrContains(text, "{\""))
+    group_.facts().has_broken_record = 1;
   // A query on other fields passes over a fault in one of ours, and takes the line for a record. If
   // that query has built the group's filter, only our own filters can tell of the line.
   const absl::string_view object = absl::ClippedSubstr(text, text.find('{'));

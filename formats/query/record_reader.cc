@@ -48,6 +48,18 @@ bool HasWords(absl::string_view text) {
       AsBytes(text), [](uint8_t byte) { return byte >= 0x80 || absl::ascii_isalnum(byte); });
 }
 
+bool IsDateAlone(absl::string_view time) {
+  return time.size() == 10 && (time[4] == '-' || time[4] == '/');
+}
+
+// Unlike a duration such as 12.5ms, it has the digits of hours, minutes and seconds, or of a date.
+bool ResemblesATime(absl::string_view text) {
+  constexpr ptrdiff_t kFewestDigits = 6;
+  const bool has_separator = text.find_first_of(":-/T") != absl::string_view::npos;
+  return has_separator &&
+         std::ranges::count_if(AsBytes(text), absl::ascii_isdigit) >= kFewestDigits;
+}
+
 }  // namespace
 
 RecordReader::RecordReader(const std::vector<std::string>& fields, LineDialect dialect,
@@ -111,6 +123,7 @@ std::optional<int64_t> RecordReader::time(std::optional<int64_t> stored_time) co
     if (values.size() != 1) continue;
     const std::optional<int64_t> time = ParseLineTime(values[0].text);
     if (!time) continue;
+    if (IsDateAlone(values[0].text)) return WithTimeOfDay(*time);
     const bool is_unlikely =
         std::abs(*time / kSecond) < kLeastLikelyUnixTime &&
         std::abs(values[0].number().value_or(kLeastLikelyUnixTime)) < kLeastLikelyUnixTime;
@@ -121,10 +134,20 @@ std::optional<int64_t> RecordReader::time(std::optional<int64_t> stored_time) co
   return stored_time ? stored_time : unlikely;
 }
 
+// Some logs have the date in one field and the time of day in another.
+int64_t RecordReader::WithTimeOfDay(int64_t date) const {
+  for (size_t i = field_count_; i < field_count_ + time_field_count_; ++i) {
+    const std::vector<Value>& values = reader_.values(i).values;
+    if (values.size() != 1) continue;
+    if (const std::optional<int64_t> time = ParseTimeOfDay(values[0].text, date)) return *time;
+  }
+  return date;
+}
+
 bool RecordReader::has_unknown_time() const {
   for (size_t i = field_count_; i < field_count_ + time_field_count_; ++i) {
     const std::vector<Value>& values = reader_.values(i).values;
-    if (values.size() == 1 && ParsePrefixTime(values[0].text) && !ParseLineTime(values[0].text))
+    if (values.size() == 1 && ResemblesATime(values[0].text) && !ParseLineTime(values[0].text))
       return true;
   }
   return false;

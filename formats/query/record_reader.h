@@ -37,7 +37,7 @@ class RecordReader {
   absl::string_view repaired_text() const { return reader_.text(); }
   // What stands before the record, from the time on. Mostly empty.
   absl::string_view prefix() const { return prefix_; }
-  // Whether a field starts with a time but is none, as where a zone has only a name such as CET.
+  // Whether a field seems to hold a time that is not understood, such as Jan 5 10:00:00 CET.
   bool has_unknown_time() const;
   // From its fields, or else from the line's prefix, or else `stored_time`.
   std::optional<int64_t> time(std::optional<int64_t> stored_time = std::nullopt) const;
@@ -48,6 +48,7 @@ class RecordReader {
  private:
   // Reads the record at the start of `text`, and returns its size.
   StatusOr<std::optional<size_t>> ReadRecord(absl::string_view text, bool is_first);
+  int64_t WithTimeOfDay(int64_t date) const;
 
   const size_t field_count_;
   const size_t time_field_count_;

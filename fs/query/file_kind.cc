@@ -13,6 +13,7 @@ namespace {
 constexpr size_t kHeadSize = 64 * kKiB;
 // How far a line that starts in the head is followed. A longer one is left to the query.
 constexpr size_t kLongHeadSize = 512 * kKiB;
+constexpr size_t kTarHeaderSize = 512;
 constexpr char kSavedKindName[] = "kind";
 
 // Not thread-safe.
@@ -144,6 +145,11 @@ StatusOr<FileKind> KindByHead(OpenContainer& container) {
   const StatusOr<Head> head = container.ReadHead(kHeadSize);
   if (absl::IsDataLoss(head.status())) return FileKind::kDamaged;
   RETURN_IF_ERROR(head.status());
+  // The name of an archive's first member may look like the prefix of a record.
+  if (absl::StrContains(absl::string_view(head->bytes).substr(0, kTarHeaderSize), '\0')) {
+    const StatusOr<bool> is_archive = container.IsArchive();
+    if (is_archive.value_or(false)) return FileKind::kArchive;
+  }
   const bool goes_on = head->bytes.size() == kHeadSize;
   const FileKind kind = KindOfText(head->bytes, goes_on);
   if (kind == FileKind::kRecords || kind == FileKind::kUnclear) return kind;

@@ -97,6 +97,7 @@ class FileSearch::FillCall final : private LineSearch::Receiver {
       RETURN_IF_ERROR(FindShapeOfLines());
     }
     search_.statistics_.has_lines = search_.file_ && file().group_count > 0;
+    search_.statistics_.has_trailer = search_.file_ && file().has_trailer;
     return search_.file_.has_value();
   }
 
@@ -134,8 +135,16 @@ class FileSearch::FillCall final : private LineSearch::Receiver {
   Status FindShapeOfContent() {
     RETURN_IF_ERROR(LoadContent());
     search_.file_ = {rendering_hash_, GroupCountOf(content().readable_size()),
-                     !content().failure().ok()};
+                     !content().failure().ok(), HasLongTrailer()};
     return OkStatus();
+  }
+
+  // It may be plain lines that a writer has appended. A line end or a size cannot be.
+  bool HasLongTrailer() const {
+    constexpr uint64_t kLongestHarmless = 4;
+    if (layout_ == nullptr || layout_->stop || layout_->skipped.empty()) return false;
+    const Layout::Gap last = layout_->skipped.back();
+    return last.end == container_.source()->size() && last.end - last.begin > kLongestHarmless;
   }
 
   // What is learnt cannot be saved before the file's shape is known, so full segments wait.

@@ -70,6 +70,11 @@ std::vector<std::string> Remarks::Lines(PathWriter show) const {
     lines.push_back(absl::StrCat("did not search ", files.Describe(show), ": ", wording.reason,
                                  "; ", wording.cure));
   }
+  if (with_trailer_.count > 0) {
+    lines.push_back(absl::StrCat("did not search the bytes after the compressed data in ",
+                                 with_trailer_.Describe(show),
+                                 "; framefs info -a says where they are, and grep -a reads them"));
+  }
   if (without_times_.count > 0) {
     lines.push_back(absl::StrCat(
         "no record has a time in ", without_times_.Describe(show),
@@ -79,7 +84,8 @@ std::vector<std::string> Remarks::Lines(PathWriter show) const {
     lines.push_back(absl::StrCat(
         "the range misses records whose time is not understood, in ",
         with_unknown_times_.Describe(show),
-        "; a zone must be UTC or an offset, or else search that field with a pattern"));
+        "; a time must be like 2026-01-05T14:30:15Z, with UTC or an offset for its zone; name "
+        "another field with -o time_field=FIELD, or search this one with a pattern"));
   }
   if (unreadable_line_count_ > 0) {
     lines.push_back(absl::StrCat("could not read ", Counted(unreadable_line_count_, "line"),

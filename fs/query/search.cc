@@ -152,6 +152,7 @@ class QueryPass {
       LineStatistics statistics = search->statistics();
       if (statistics.unreadable_count > 0 && plan_.goal == Goal::kMatches)
         result.remarks.AddUnreadableLines(path, statistics.unreadable_count);
+      if (statistics.has_trailer) result.remarks.AddFileWithTrailer(path);
       if (AreAllUnlikely(statistics.times) && !statistics.times.Meet(criteria().range))
         statistics.times = {};
       if (criteria().query.has_range() && statistics.has_unknown_times) {

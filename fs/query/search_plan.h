@@ -41,6 +41,7 @@ struct LineStatistics {
   FieldSet fields_passed_over = 0;  // some group has been ruled out with no look at them
   bool has_lines = false;
   bool has_unknown_times = false;  // of one file
+  bool has_trailer = false;        // of one file; see FileShape
 
   void Add(const LineStatistics& other) {
     times.Add(other.times);

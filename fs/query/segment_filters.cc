@@ -22,6 +22,7 @@ std::optional<SegmentFilters> SegmentFilters::Load(OpenContainer& container,
   saved_filters.file.rendering_hash = fields.Le<uint64_t>();
   saved_filters.file.group_count = fields.Le<uint64_t>();
   saved_filters.file.ends_early = fields.Le<uint8_t>() != 0;
+  saved_filters.file.has_trailer = fields.Le<uint8_t>() != 0;
   while (!fields.empty()) {
     static_assert(kGroupsPerSegment == 256, "a group's number takes one byte");
     Group& group = saved_filters.groups[fields.Le<uint8_t>()];
@@ -39,6 +40,7 @@ void SegmentFilters::Save(OpenContainer& container, const std::string& name,
   AppendLe(bytes, file.rendering_hash);
   AppendLe(bytes, file.group_count);
   AppendLe(bytes, static_cast<uint8_t>(file.ends_early));
+  AppendLe(bytes, static_cast<uint8_t>(file.has_trailer));
   for (size_t i = 0; i < groups.size(); ++i) {
     if (groups[i].filter.empty()) continue;
     AppendLe(bytes, static_cast<uint8_t>(i));

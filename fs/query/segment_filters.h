@@ -23,6 +23,7 @@ struct FileShape {
   uint64_t rendering_hash = 0;  // differs where the same frames give other lines
   uint64_t group_count = 0;
   bool ends_early = false;
+  bool has_trailer = false;  // one that is long enough to hold a record
 };
 
 // Has either a query::GroupFilter for each group, or a query::FieldFilter.

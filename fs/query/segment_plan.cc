@@ -65,12 +65,13 @@ void SegmentPlan::SetGroupCountOfFile(uint64_t count) {
   ends_file_ = first_group() + group_count_ >= count;
 }
 
-// A line that is no record has no time. It counts for a range if the records around it may. One at
-// the end of the file, as a crash leaves it, may be any time later.
+// A line of text counts for a range if the records around it may. One at the end of the file may be
+// any time later. A broken record has a time of its own, which could be any.
 bool SegmentPlan::UnreadableLinesCount(uint64_t group,
                                        const query::GroupFilter::Facts& of_group) const {
   query::TimesSeen times = of_group.times;
-  if (!plan_.criteria.query.has_range() || times.empty()) return true;
+  if (!plan_.criteria.query.has_range() || times.empty() || of_group.has_broken_record != 0)
+    return true;
   if (ends_file_ && group + 1 == group_count_ && of_group.ends_unreadable != 0)
     times.latest = INT64_MAX;
   return times.Meet(plan_.criteria.range);

@@ -112,5 +112,34 @@ TEST_F(QueryRemarks, NameAFileInWhichSomeTimesAreNotUnderstood) {
   EXPECT_HAS(RemarksOn("2026-03-29.."), "not understood, in 1 file (a.zst)");
 }
 
+TEST_F(QueryRemarks, NameAFileInWhichSomeTimesHaveAnotherSpelling) {
+  sources_.Put("a.zst", ZstdFrame(Requests(0, 1) + R"({"time":"Mon, 05 Jan 2026 10:01:00 GMT"})"));
+  sources_.Put("b.zst", ZstdFrame(Requests(0, 1) + R"({"time":"12.345678ms"})"));
+  EXPECT_HAS(RemarksOn("2026-01-05.."), "not understood, in 1 file (a.zst)");
+}
+
+TEST_F(QueryRemarks, CountABrokenRecordWhateverTheTimesAroundIt) {
+  sources_.Put("a.zst", ZstdFrame("{\"ts\":1767600000,\"id\":\"lost\",\"pa\n" + Requests(0, 10)));
+  EXPECT_HAS(RemarksOn("id=lost ..2026-01-05T09:00"), "could not read 1 line");
+}
+
+TEST_F(QueryRemarks, CountABrokenRecordThatHasTheValueWithEscapes) {
+  sources_.Put("a.zst",
+               ZstdFrame(Requests(0, 10) + R"({"id":"\/J\u00f6rg\u20ac\ud83d\ude00","pa)"));
+  EXPECT_EQ(RemarksOn("id=r1"), "");
+  EXPECT_HAS(RemarksOn("id=/J\u00f6rg\u20ac\U0001f600"), "could not read 1 line");
+}
+
+TEST_F(QueryRemarks, NameAFileWithLinesAfterItsCompressedData) {
+  sources_.Put("a.gz", GzipMember(Requests(0, 1)) + Requests(1, 2));
+  sources_.Put("b.gz", GzipMember(Requests(0, 1)) + "\r\n");
+  EXPECT_HAS(RemarksOn("id=r1"), "the bytes after the compressed data in 1 file (a.gz)");
+}
+
+TEST_F(QueryRemarks, NameAnArchiveWhoseFirstMemberIsNamedByATime) {
+  sources_.Put("a.tar", TarMember("2026-01-05T10:00:00Z.log", Requests(0, 1000)) + TarEnd());
+  EXPECT_HAS(RemarksOn("id=r1"), "1 file (a.tar): a tar archive");
+}
+
 }  // namespace
 }  // namespace framefs::test

@@ -54,6 +54,12 @@ TEST_F(FolderSearch, RotationThatStartsWithNoTimeFollowsTheOlderOne) {
                Requests(0, 1000) + "{\"id\":\"start\"}\n" + Requests(1000, 1001));
 }
 
+TEST_F(FolderSearch, DateAndTimeOfDayMayBeInTwoFields) {
+  const std::string record = "{\"date\":\"2026-01-05\",\"time\":\"10:01:00\"}\n";
+  sources_.Put("a.log", record + "{\"date\":\"2026-01-05\"}\n");
+  EXPECT_EQ(Ask(sources_, "2026-01-05T10:00..10:05").matches, record);
+}
+
 TEST_F(FolderSearch, FilesThatWereWrittenSideBySideAreNoRotations) {
   sources_.Put("app.log", Requests(0, 1) + Requests(1000, 1001));
   sources_.Put("app.log.1", Requests(100, 101) + Requests(1001, 1002));
