@@ -52,8 +52,10 @@ class Finder : private CommandBase {
       absl::StrAppend(&output_, AsText(line));
       return output_.size() < kBatch ? OkStatus() : Flush();
     };
+    const SearchRequest request{
+        .query = std::move(query), .time_fields = time_fields_, .keeps_order = !flags.counts};
     StatusOr<SearchResult> result =
-        Search(engine_, scope_, {std::move(query), time_fields_}, sink, [this] { return Flush(); });
+        Search(engine_, scope_, request, sink, [this] { return Flush(); });
     if (console_.is_closed()) return console_.exit_code();
     if (!result.ok()) return GiveUp(result.status());
     if (flags.counts && !flags.names_files) absl::StrAppend(&output_, total, "\n");

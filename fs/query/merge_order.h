@@ -32,6 +32,8 @@ class MergeKeys {
   // `file` is an index into that order, and `first_time` is that of its first record. `time` is
   // INT64_MIN if neither the match nor one before it has a time.
   MergeKey Of(size_t file, int64_t time, int64_t first_time) const;
+  // Whether the file before it in the order is an older rotation of the same log.
+  bool has_older_rotation(size_t file) const { return ranks_[file].has_older_rotation; }
 
  private:
   struct Ranks {

@@ -3,13 +3,12 @@
 #include <absl/container/flat_hash_map.h>
 
 #include <algorithm>
-#include <queue>
 
 #include "cache/parallel.h"
 #include "formats/query/hints.h"
 #include "formats/query/line_time.h"
 #include "fs/query/file_search.h"
-#include "fs/query/merge_order.h"
+#include "fs/query/match_merger.h"
 
 namespace framefs {
 namespace {
@@ -42,17 +41,11 @@ size_t ParserCount(const Engine& engine, size_t file_count) {
                                              : std::min(engine.options.threads - 1, kMostParsers);
 }
 
-// Where the matches go.
-struct Output {
-  MatchSink sink;
-  BeforeWaiting before_waiting;
-};
-
 // One pass over all the files.
 class QueryPass {
  public:
   QueryPass(Engine& engine, SearchScope& scope, const SearchRequest& request,
-            query::TimeRange range, Goal goal)
+            query::TimeRange range, Goal goal, MatchMerger::Output output)
       : engine_(engine),
         scope_(scope),
         order_(MergeOrder(engine, scope)),
@@ -65,26 +58,30 @@ class QueryPass {
               ParserPool(ParserCount(engine, order_.size()))},
         searches_(order_.size()),
         times_reopened_(order_.size()),
-        failures_(order_.size()) {}
+        failures_(order_.size()),
+        keeps_order_(request.keeps_order),
+        merger_(scope, order_, output) {}
 
   // Takes each file as far as its first matches, on all cores. Each file's statistics go to
   // `check`.
-  Status Start(Output output, absl::FunctionRef<Status(const LineStatistics&)> check) {
+  Status Start(absl::FunctionRef<Status(const LineStatistics&)> check) {
     WorkCounter work(WorkAllowance::Unlimited());
     Mutex mutex;
     const bool has_spare_cores = order_.size() < 2 * engine_.options.threads;
-    std::atomic<size_t> files_that_may_match = order_.size();
+    std::atomic<size_t> files_starting = order_.size();
     const auto start = [&](size_t i, Workspace space) {
       const StatusOr<IndexedVersionPtr> version = Open(i, space.limits);
       if (!absl::IsNotFound(version.status())) failures_[i] = version.status();
       if (!version.ok()) {
-        --files_that_may_match;
+        --files_starting;
         return OkStatus();
       }
       scope_.files[order_[i]].stat = (*version)->stat();
       FileSearch& search = searches_[i].emplace(plan_, **version);
       const auto offer = [&] {
-        return files_that_may_match == 1 ? SendAll(i, search, output) : OkStatus();
+        if (keeps_order_ && files_starting > 1) return OkStatus();
+        const MutexLock lock(mutex);
+        return keeps_order_ ? merger_.SendInOrder(i, search) : merger_.SendOutOfOrder(i, search);
       };
       search.Fill(engine_, version,
                   {.enough = kFirstFill,
@@ -92,49 +89,33 @@ class QueryPass {
                    .has_spare_cores = has_spare_cores,
                    .is_kept_open = open_file_count_ < kMostKeptOpen,
                    .offer_matches = offer});
-      if (search.has_ended() && !search.matches().next()) --files_that_may_match;
       RETURN_IF_ERROR(plan_.allowance.CheckWanted());
       const MutexLock lock(mutex);
       KeepOpenOrClose(i, search, version);
+      merger_.Add(i, search);
+      --files_starting;
+      RETURN_IF_ERROR(merger_.output_failure());
       return check(search.statistics());
     };
-    RETURN_IF_ERROR(RunInParallel(engine_, work, order_.size(), start, WorkloadOfFiles()));
-    return output_failure_;
+    const Status started = RunInParallel(engine_, work, order_.size(), start, WorkloadOfFiles());
+    RETURN_IF_ERROR(merger_.output_failure());
+    return started;
   }
 
-  Status Merge(Output output) {
-    using NextMatch = std::pair<MergeKeys::MergeKey, size_t>;
-    const MergeKeys keys(scope_, order_);
-    std::vector<NextMatch> room;
-    room.reserve(searches_.size());
-    std::priority_queue next_matches(std::greater<>(), std::move(room));
-    const auto enqueue = [&](size_t i, FileSearch& search) {
-      if (const std::optional<MatchHeader>& next = search.matches().next())
-        next_matches.emplace(keys.Of(i, next->time, search.statistics().first_time), i);
-    };
-    // Start has left each search with a match, or at its end.
-    for (size_t i = 0; i < searches_.size(); ++i) {
-      if (std::optional<FileSearch>& search = searches_[i]) enqueue(i, *search);
+  Status Merge() {
+    while (true) {
+      ASSIGN_OR_RETURN(const std::optional<MatchMerger::WaitingFile> run_out,
+                       merger_.SendUntilAFileRunsOut());
+      if (!run_out) return engine_.memory.CheckRunning();
+      const size_t i = run_out->file;
+      FileSearch& search = *run_out->search;
+      FillAgain(i, search, [&] { return merger_.SendInOrder(i, search); });
+      RETURN_IF_ERROR(plan_.allowance.CheckWanted());
+      merger_.Add(i, search);
     }
-    while (!next_matches.empty()) {
-      const size_t i = next_matches.top().second;
-      next_matches.pop();
-      // NOLINTNEXTLINE(bugprone-unchecked-optional-access): only a search has a next match.
-      FileSearch& search = *searches_[i];
-      RETURN_IF_ERROR(SendNext(i, search, output));
-      while (!search.matches().next() && !search.has_ended()) {
-        RETURN_IF_ERROR(output.before_waiting());
-        FillAgain(i, search,
-                  [&] { return next_matches.empty() ? SendAll(i, search, output) : OkStatus(); });
-        RETURN_IF_ERROR(output_failure_);
-        RETURN_IF_ERROR(plan_.allowance.CheckWanted());
-      }
-      enqueue(i, search);
-    }
-    return engine_.memory.CheckRunning();
   }
 
-  bool has_matched() const { return has_matched_; }
+  bool has_matched() const { return merger_.has_sent(); }
   const query::Criteria& criteria() const { return plan_.criteria; }
 
   // Adds up what the files have shown in `all`.
@@ -174,20 +155,6 @@ class QueryPass {
   }
 
  private:
-  Status SendNext(size_t i, FileSearch& search, Output output) {
-    has_matched_ = true;
-    return search.matches().Pop(line_, [&](ByteSpan line) { return output.sink(order_[i], line); });
-  }
-
-  // For the only file that can still match, which need not wait for a merge. A failure of the
-  // output ends that file's search, but is not the file's fault.
-  Status SendAll(size_t i, FileSearch& search, Output output) {
-    while (output_failure_.ok() && search.matches().next())
-      output_failure_ = SendNext(i, search, output);
-    if (output_failure_.ok()) output_failure_ = output.before_waiting();
-    return output_failure_.ok() ? OkStatus() : absl::CancelledError("its output has failed");
-  }
-
   uint64_t MostWhileSizing() const {
     if (order_.size() == 1) return kLoneFileWhileSizing;
     return std::max(kAllWhileSizing / order_.size(), kFirstFill);
@@ -267,10 +234,8 @@ class QueryPass {
   std::atomic<size_t> open_file_count_ = 0;  // their number, which Start reads without its lock
   std::vector<uint8_t> times_reopened_;
   std::vector<Status> failures_;  // to open one
-  // Only one thread sends at a time.
-  bool has_matched_ = false;
-  Buffer line_;
-  Status output_failure_;
+  const bool keeps_order_;
+  MatchMerger merger_;
 };
 
 std::string FormatDay(int64_t time) { return query::FormatTime(time).substr(0, 10); }
@@ -283,8 +248,8 @@ StatusOr<query::TimesSeen> FindTimes(Engine& engine, SearchScope& scope,
   query::TimesSeen unlikely;
   const auto drop = [](size_t, ByteSpan) { return OkStatus(); };
   const auto go_on = [] { return OkStatus(); };
-  QueryPass pass(engine, scope, request, {}, Goal::kTimes);
-  RETURN_IF_ERROR(pass.Start({drop, go_on}, [&](const LineStatistics& file) -> Status {
+  QueryPass pass(engine, scope, request, {}, Goal::kTimes, {drop, go_on});
+  RETURN_IF_ERROR(pass.Start([&](const LineStatistics& file) -> Status {
     query::TimesSeen& times_of_its_kind = AreAllUnlikely(file.times) ? unlikely : likely;
     times_of_its_kind.Add(file.times);
     if (!wants_one_day || likely.empty() ||
@@ -347,10 +312,10 @@ StatusOr<SearchResult> Search(Engine& engine, SearchScope& scope, const SearchRe
   }
   const bool only_indexes = !request.fields_to_index.empty();
   std::optional<QueryPass> pass(std::in_place, engine, scope, request, request.query.RangeOn(day),
-                                only_indexes ? Goal::kFilters : Goal::kMatches);
-  RETURN_IF_ERROR(
-      pass->Start({sink, before_waiting}, [](const LineStatistics&) { return OkStatus(); }));
-  RETURN_IF_ERROR(pass->Merge({sink, before_waiting}));
+                                only_indexes ? Goal::kFilters : Goal::kMatches,
+                                MatchMerger::Output{sink, before_waiting});
+  RETURN_IF_ERROR(pass->Start([](const LineStatistics&) { return OkStatus(); }));
+  RETURN_IF_ERROR(pass->Merge());
   LineStatistics statistics;
   SearchResult result = pass->Finish(statistics);
   if (pass->has_matched() || !result.failures.empty()) return result;

@@ -18,6 +18,7 @@ struct SearchRequest {
   std::vector<std::string> time_fields;                  // tried before the usual ones
   std::vector<std::string> fields_to_index;              // if there are any, nothing matches
   WorkAllowance allowance = WorkAllowance::Unlimited();  // the search ends once it is not wanted
+  bool keeps_order = true;  // if not, each match is sent as soon as it is found
 };
 
 struct SearchResult {

@@ -130,6 +130,15 @@ TEST_F(Bounds, SearchPastDamageNamesTheLimitAtWhichItGivesUp) {
   EXPECT_HAS(Run("framefs verify -a src/a.gz").output, "the work on false starts of streams");
 }
 
+TEST_F(Bounds, CountKeepsNoMatchesInTheTemporaryFolder) {
+  const std::string frame = ZstdFrame(TimedLines(600));
+  for (int i = 0; i < 100; ++i) Put(absl::StrCat(i, ".zst"), frame);
+  EXPECT_EQ(
+      Output("mkdir tmp; unshare -m bash -c 'mount -t tmpfs -o size=1M tmpfs tmp; "
+             "TMPDIR=$PWD/tmp framefs find --count -o index_dir=idx,threads=2 src level=info'"),
+      "60000\n");
+}
+
 TEST_F(Bounds, CheckpointsOfAllFilesShareOneQuotaInTheTemporaryFolder) {
   Put("0.gz", GzipMember(Weights(16 * kMiB, 1)));
   Output("mkdir tmp; for i in $(seq 7); do ln src/0.gz src/$i.gz; done");

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <deque>
+#include <set>
 #include <tuple>
 
 #include "absl/strings/ascii.h"
@@ -89,12 +90,18 @@ std::string ModelQuery::AnswerOn(const std::vector<QueriedFile>& files) const {
   }
   std::string answer;
   while (true) {
-    std::erase_if(matches, [](const auto& of_file) { return of_file.empty(); });
-    if (matches.empty()) return answer;
-    const auto next =
-        std::ranges::min_element(matches, {}, [](const auto& of_file) { return of_file[0].first; });
-    answer += next->front().second;
-    next->pop_front();
+    std::optional<size_t> next;
+    std::set<std::string> unfinished_logs;
+    for (size_t i = 0; i < files.size(); ++i) {
+      if (matches[i].empty()) continue;
+      const Place& place = matches[i].front().first;
+      const bool older_has_more = !unfinished_logs.insert(LogOf(files[i])).second;
+      if (std::get<0>(place) == 0 && older_has_more) continue;
+      if (!next || place < matches[*next].front().first) next = i;
+    }
+    if (!next) return answer;
+    answer += matches[*next].front().second;
+    matches[*next].pop_front();
   }
 }
 

@@ -68,6 +68,26 @@ TEST_F(FirstQuery, DecodesAFileThatStatesNoSizeOnceAndLearnsAllOfIt) {
   }
 }
 
+TEST_F(FirstQuery, SmallLogThatMatchesTooDoesNotHoldBackTheFirstMatch) {
+  const std::string log = Events(0, kManyEvents);
+  sources_.Put("a.log", Events(3, 4) + Events(kManyEvents, kManyEvents + 1));
+  sources_.Put("b.gz", GzipMember(log));
+  SearchRequest request;
+  ASSERT_EQ(request.query.AddWord("id~^e(3|7|70000|80000)$"), OkStatus());
+  SearchScope scope;
+  scope.AddFolder(sources_.engine().tree, "");
+  std::string matches;
+  std::vector<uint64_t> decoded_before;
+  const auto take = [&](size_t, ByteSpan line) {
+    absl::StrAppend(&matches, AsText(line));
+    decoded_before.push_back(decoded());
+    return OkStatus();
+  };
+  ASSERT_EQ(Search(sources_.engine(), scope, request, take, OkStatus).status(), OkStatus());
+  ASSERT_EQ(matches, Events(3, 4) + Events(3, 8, 4) + Events(70'000, 80'001, 10'000));
+  EXPECT_LT(decoded_before[2], log.size() / 2);
+}
+
 TEST_F(FirstQuery, SendsItsFirstMatchEarlyAndEndsWhenItsOutputFails) {
   const std::string log = Events(0, kManyEvents);
   for (const auto& [name, file] : {std::pair("a.gz", GzipMember(log)), {"b.zst", ZstdFrame(log)}}) {

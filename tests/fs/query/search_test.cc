@@ -54,6 +54,15 @@ TEST_F(FolderSearch, RotationThatStartsWithNoTimeFollowsTheOlderOne) {
                Requests(0, 1000) + "{\"id\":\"start\"}\n" + Requests(1000, 1001));
 }
 
+TEST_F(FolderSearch, RotationThatHasNoTimesStandsBetweenThoseThatHave) {
+  sources_.Put("app.log.3", Requests(0, 1000));
+  sources_.Put("app.log.2", "{\"other\":1}\n");
+  sources_.Put("app.log.1", "{\"id\":\"no time\"}\n");
+  sources_.Put("app.log", Requests(1000, 1001));
+  EXPECT_BYTES(Ask(sources_, "id~").matches,
+               Requests(0, 1000) + "{\"id\":\"no time\"}\n" + Requests(1000, 1001));
+}
+
 TEST_F(FolderSearch, DateAndTimeOfDayMayBeInTwoFields) {
   const std::string record = "{\"date\":\"2026-01-05\",\"time\":\"10:01:00\"}\n";
   sources_.Put("a.log", record + "{\"date\":\"2026-01-05\"}\n");
