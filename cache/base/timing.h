@@ -58,6 +58,9 @@ inline constexpr milliseconds kSlowRequest(1);
 inline constexpr milliseconds kSlowSuspected(50);
 inline constexpr seconds kSlowRemembered(3);
 
+// The longest that a lookup or a listing waits for a file's first bytes. The kernel holds up all
+// other lookups in the folder meanwhile.
+inline constexpr seconds kProbeWait(1);
 // The kernel breaks a lease by force after 45 seconds.
 inline constexpr seconds kLeaseBroken(60);
 inline constexpr milliseconds kLeasePoll(10);

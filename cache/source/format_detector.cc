@@ -39,41 +39,77 @@ StatusOr<uint64_t> ContentIdOf(const BareFile& file, const FileStat& stat, const
   return (StableHash(head, stat.size, stat.modified).Bits64() | 1) & ~DetectedFile::kAppendableBit;
 }
 
+DetectedFile DetectedWith(uint64_t content_id, const FileStat& stat, const Format& format) {
+  return {stat, content_id == 0 ? nullptr : &format, content_id};
+}
+
+DetectedFile Guess(const FileStat& stat, const Format& format) {
+  return {.stat = stat, .format = &format, .content_id = 1, .is_guess = true};
+}
+
 }  // namespace
 
 StatusOr<DetectedFile> FormatDetector::Probe(absl::string_view path, const FileStat& stat,
                                              const Format& format, WorkAllowance allowance) {
-  constexpr size_t kMostKept = 4096;
-  const auto detected_with = [&](uint64_t content_id) {
-    return DetectedFile{stat, content_id == 0 ? nullptr : &format, content_id};
-  };
   const uint64_t key = StableHash(path, stat.device, stat.inode, stat.size, stat.modified,
                                   stat.changed, absl::string_view(format.name()))
                            .Bits64();
   MutexLock lock(mutex_);
-  if (const uint64_t* const known = content_ids_.Use(key)) return detected_with(*known);
+  if (const uint64_t* const known = content_ids_.Use(key))
+    return DetectedWith(*known, stat, format);
   lock.Unlock();
+  const ProbeRequest request{std::string(path), stat, &format, key};
+  // The first request to a server comes before any latency has been seen.
+  const bool may_stall = !tree_.IsLocal(stat) || tree_.latency().IsSlow(stat.device);
+  if (allowance.is_instant() && may_stall) return ProbeWithDeadline(request);
+  return ReadAndProbe(request, allowance);
+}
+
+StatusOr<DetectedFile> FormatDetector::ProbeWithDeadline(const ProbeRequest& request) {
+  const auto promise = std::make_shared<std::promise<StatusOr<DetectedFile>>>();
+  MutexLock lock(mutex_);
+  const auto [entry, is_new] = running_.try_emplace(
+      request.key, RunningProbe{promise->get_future(), Clock::now() + timing::kProbeWait});
+  const RunningProbe probe = entry->second;
+  lock.Unlock();
+  if (is_new) {
+    probe_jobs_.Post([this, request, promise] {
+      StatusOr<DetectedFile> result =
+          CatchingExceptions([&] { return ReadAndProbe(request, WorkAllowance::Instant()); });
+      const MutexLock done(mutex_);
+      running_.erase(request.key);
+      promise->set_value(std::move(result));
+    });
+  }
+  if (probe.result.wait_until(probe.deadline) == std::future_status::ready)
+    return probe.result.get();
+  return Guess(request.stat, *request.format);
+}
+
+StatusOr<DetectedFile> FormatDetector::ReadAndProbe(const ProbeRequest& request,
+                                                    WorkAllowance allowance) {
+  constexpr size_t kMostKept = 4096;
+  const auto& [path, stat, format, key] = request;
   StatusOr<std::optional<Fd>> fd = tree_.TryOpenFile(path, stat);
   if (absl::IsPermissionDenied(fd.status())) return DetectedFile{stat};
   ASSIGN_OR_RETURN(std::optional<Fd> opened, std::move(fd));
   if (!opened) {
-    if (allowance.is_instant()) return DetectedFile{stat, &format, 1, true};
+    if (allowance.is_instant()) return Guess(stat, *format);
     // The holder of the lease may still write.
     RETURN_IF_ERROR(tree_.OpenFile(path, stat, allowance).status());
     return SourceChanged();
   }
   const LatencyWatch::RequestTimer timed(tree_.latency(), stat.device);
   ASSIGN_OR_RETURN(const uint64_t content_id,
-                   ContentIdOf(BareFile(*std::move(opened), path, stat.size), stat, format));
+                   ContentIdOf(BareFile(*std::move(opened), path, stat.size), stat, *format));
   // A writer with a mapping may yet put the magic there, and no attribute would show it.
   if (content_id != 0 || !stat.changed.IsWithin(timing::kMappedWritesSettle)) {
     LruMap<uint64_t, uint64_t>::Removed dropped;
-    lock.Lock();
+    const MutexLock lock(mutex_);
     content_ids_.Put(key, content_id, 1, dropped);
     content_ids_.Trim(kMostKept, 0, dropped);
-    lock.Unlock();
   }
-  return detected_with(content_id);
+  return DetectedWith(content_id, stat, *format);
 }
 
 StatusOr<DetectedFile> FormatDetector::DetectAs(absl::string_view path, const Format& format,

@@ -1,8 +1,10 @@
 // Tells containers from other files: the name picks a format, and the first bytes confirm it.
 #pragma once
 
+#include <future>
 #include <optional>
 
+#include "cache/base/job_pool.h"
 #include "cache/base/lru_map.h"
 #include "cache/source/source_tree.h"
 #include "formats/table.h"
@@ -14,7 +16,8 @@ struct DetectedFile {
   const Format* format = nullptr;  // null for anything but a container
   // For a container: stays the same while it only grows, and changes when its view's bytes do.
   uint64_t content_id = 0;
-  bool is_guess = false;  // a lease keeps its bytes from us, so only the name speaks for the format
+  // A lease or a slow source keeps its bytes from us, so only the name speaks for the format.
+  bool is_guess = false;
 
   static constexpr uint64_t kAppendableBit = 2;  // of the content id
 
@@ -41,13 +44,29 @@ class FormatDetector {
   StatusOr<DetectedFile> DetectStore(const std::string& folder);
 
  private:
+  struct ProbeRequest {
+    std::string path;
+    FileStat stat;
+    const Format* format;
+    uint64_t key;  // in content_ids_
+  };
+  struct RunningProbe {
+    std::shared_future<StatusOr<DetectedFile>> result;
+    Clock::time_point deadline;
+  };
+
   StatusOr<DetectedFile> Probe(absl::string_view path, const FileStat& stat, const Format& format,
                                WorkAllowance allowance);
+  // Gives a guess if the source takes too long. The probe then goes on, for a later call.
+  StatusOr<DetectedFile> ProbeWithDeadline(const ProbeRequest& request);
+  StatusOr<DetectedFile> ReadAndProbe(const ProbeRequest& request, WorkAllowance allowance);
 
   const SourceTree& tree_;
   Mutex mutex_;
   // By a hash of the path, the attributes and the format. 0 is no container.
   LruMap<uint64_t, uint64_t> content_ids_ ABSL_GUARDED_BY(mutex_);
+  absl::flat_hash_map<uint64_t, RunningProbe> running_ ABSL_GUARDED_BY(mutex_);
+  JobPool probe_jobs_{64};  // last, since its jobs use the rest
 };
 
 }  // namespace framefs

@@ -108,15 +108,22 @@ TEST_F(Network, RandomReadFetchesAboutOneFrame) {
 TEST_F(Network, SlowFileHoldsUpNoOther) {
   const Fixture bundle = Bundle(1, 5000);
   for (const char* const name : {"a.zst", "b.zst", "held.zst", "z.zst"}) Put(name, bundle.file);
-  SlowSource& source = MountAfresh();
-  Output("ls mnt");
-  source.Hold();
-  Process waiting("cat " + InMount("held") + " >" + top_ / "out");
-  ASSERT_TRUE(Eventually([&] { return source.is_holding_a_read(); }));
-  EXPECT_BYTES(Output("timeout 60 cat mnt/a mnt/b mnt/z"), bundle.view + bundle.view + bundle.view);
-  source.Release();
-  EXPECT_EQ(waiting.Wait(), 0);
-  EXPECT_BYTES(ReadFile(top_ / "out"), bundle.view);
+  // It stalls either at the first bytes, which tell the file's format, or after them.
+  for (const bool was_listed : {false, true}) {
+    SlowSource& source = MountAfresh();
+    if (was_listed) Output("ls mnt");
+    source.Hold();
+    Process waiting("cat " + InMount("held") + " >" + top_ / "out");
+    ASSERT_TRUE(Eventually([&] { return source.is_holding_a_read(); }));
+    // A caller that waits for the folder's lock cannot be killed, so it runs in the background.
+    Process others("cd " + top_.path() + "; ls mnt >names && cat mnt/a mnt/b mnt/z >others");
+    EXPECT_TRUE(Eventually([&] { return !others.IsRunning(); })) << was_listed;
+    source.Release();
+    EXPECT_EQ(others.Wait() + waiting.Wait(), 0);
+    EXPECT_EQ(ReadFile(top_ / "names"), "a\nb\nheld\nz\n");
+    EXPECT_BYTES(ReadFile(top_ / "others"), bundle.view + bundle.view + bundle.view);
+    EXPECT_BYTES(ReadFile(top_ / "out"), bundle.view);
+  }
 }
 
 TEST_F(Network, GuessesForAnotherUserLeavePrivateFilesAlone) {
