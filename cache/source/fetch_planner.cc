@@ -24,11 +24,19 @@ void FetchPlanner::NoteAnnounced(uint64_t offset) {
   announced_.insert(offset);
 }
 
+// A few frames that merely lie in one region are random reads. So until it is a walk, a reader may
+// hop far only from a header.
+uint64_t FetchPlanner::LongestHopOf(const Walk& walk) {
+  constexpr uint64_t kLargestHeader = 4 * kKiB;
+  if (walk.steps >= kStepsOfAWalk || walk.last_read_size <= kLargestHeader) return kLongestHop;
+  return std::min(walk.last_read_size, kLongestHop);
+}
+
 FetchPlanner::Walk& FetchPlanner::WalkOf(Range read) {
   for (Walk& walk : walks_) {
     const bool is_near = read.begin >= walk.start &&
                          read.begin + kLongestStepBack >= walk.position &&
-                         read.begin <= walk.position + kLongestHop;
+                         read.begin <= walk.position + LongestHopOf(walk);
     if (walk.steps > 0 && is_near) return walk;
   }
   Walk& oldest = *std::ranges::min_element(walks_, {}, &Walk::last_used);
@@ -46,6 +54,7 @@ FetchPlanner::Range FetchPlanner::NoteRead(Range read) {
   walk.last_used = ++reads_;
   if (read.end <= walk.position) return {};
   walk.position = read.end;
+  walk.last_read_size = read.end - read.begin;
   if (++walk.steps < kStepsOfAWalk) return {};
   const uint64_t window = std::min(4 * (walk.position - walk.start), kLargestWindow);
   // Few large fetches are cheaper than many small ones.

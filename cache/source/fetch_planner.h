@@ -9,8 +9,9 @@
 
 namespace framefs {
 
-// A reader that keeps moving forward, if only by hops, has a window fetched ahead of it. The window
-// grows with the way that it has come. Any other read fetches only itself. Thread-safe.
+// A reader that keeps moving forward, if only from header to header, has a window fetched ahead of
+// it. The window grows with the way that it has come. Any other read fetches only itself.
+// Thread-safe.
 class FetchPlanner {
  public:
   struct Range {
@@ -31,9 +32,11 @@ class FetchPlanner {
     uint64_t position = 0;  // the furthest end of its reads
     uint64_t fetched_until = 0;
     uint64_t steps = 0;
+    uint64_t last_read_size = 0;
     uint64_t last_used = 0;
   };
 
+  static uint64_t LongestHopOf(const Walk& walk);
   Walk& WalkOf(Range read) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   Mutex mutex_;

@@ -9,7 +9,6 @@ namespace {
 
 // A run block turns 4 stored bytes into 128 KiB, and nothing in zstd does better.
 constexpr uint64_t kBestRatio = 32 * kKiB;
-constexpr size_t kHeadersAtOnce = 128;
 
 StatusOr<Layout> Walk(uint64_t start, ScanContext& context) {
   return stream::ScanStreams(zstd::MakeCodec(context.source()), start, context);
@@ -25,7 +24,7 @@ StatusOr<Layout> FollowOffsets(HeaderReader& reader, const Metadata& metadata,
   const size_t frame_count = metadata.frame_offsets.size() - 1;
   for (size_t i = 0, announced = 0; i < frame_count; ++i) {
     RETURN_IF_ERROR(limits.Advance(0));
-    for (; announced < std::min(i + kHeadersAtOnce, frame_count); ++announced)
+    for (; announced < std::min(i + HeaderReader::kPeeksAtOnce, frame_count); ++announced)
       reader.WillPeek(metadata.end + metadata.frame_offsets[announced]);
     const uint64_t offset = metadata.end + metadata.frame_offsets[i];
     const uint64_t end = metadata.end + metadata.frame_offsets[i + 1];

@@ -74,7 +74,8 @@ class HeaderReader {
   // The first offset from `offset` that holds no zero, looking at no more than `most` bytes.
   StatusOr<uint64_t> SkipZeros(uint64_t offset, uint64_t most);
 
-  // Says that a header at `offset` will be read soon.
+  // Says that a header at `offset` will be read soon. A walk should stay this many ahead.
+  static constexpr uint64_t kPeeksAtOnce = 128;
   void WillPeek(uint64_t offset) const { source_.WillRead(offset, kSmallRead); }
   // Up to `size` bytes, fewer at the end of the source. They are valid until the next call.
   StatusOr<ByteSpan> Peek(uint64_t offset, size_t size);

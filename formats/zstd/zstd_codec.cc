@@ -105,6 +105,29 @@ Status Reconcile(HeaderReader& reader, Frame& frame, Layout& layout, ScanContext
   });
 }
 
+// Tells a slow source of the frame headers that a walk along a seek table is about to read.
+class HeaderAnnouncer {
+ public:
+  HeaderAnnouncer(const ByteSource& source, uint64_t first_entry, uint64_t entry_size)
+      : table_(source), next_entry_(first_entry), entry_size_(entry_size) {}
+
+  Status AnnounceFirst(uint64_t count) {
+    for (; announced_ < count; ++announced_, next_entry_ += entry_size_) {
+      table_.WillPeek(next_frame_);
+      ASSIGN_OR_RETURN(ByteReader entry, table_.Fields(next_entry_, entry_size_));
+      next_frame_ += entry.Le<uint32_t>();
+    }
+    return OkStatus();
+  }
+
+ private:
+  HeaderReader table_;
+  uint64_t next_entry_;
+  const uint64_t entry_size_;
+  uint64_t next_frame_ = 0;
+  uint64_t announced_ = 0;
+};
+
 }  // namespace
 
 stream::CodecPtr MakeCodec(const ByteSourcePtr& source) {
@@ -159,8 +182,13 @@ StatusOr<std::optional<Layout>> ReadSeekTable(HeaderReader& reader, ScanContext&
   HeaderReader frame_reader(reader.source());
   uint64_t offset = 0;
   bool frames_fit = true;
+  // Reading ahead fetches smaller frames whole in fewer requests than their headers would take.
+  const bool has_large_frames = table_offset >= count * 128 * kKiB;
+  HeaderAnnouncer announcer(reader.source(), table_offset + 8, entry_size);
   for (uint64_t i = 0; i < count; ++i) {
     RETURN_IF_ERROR(context.Advance(0));
+    if (has_large_frames)
+      RETURN_IF_ERROR(announcer.AnnounceFirst(std::min(i + HeaderReader::kPeeksAtOnce, count)));
     ASSIGN_OR_RETURN(ByteReader entry,
                      reader.Fields(table_offset + 8 + i * entry_size, entry_size));
     Frame frame{offset, entry.Le<uint32_t>(), entry.Le<uint32_t>()};

@@ -91,18 +91,33 @@ TEST_F(Network, RandomReadFetchesAboutOneFrame) {
   constexpr uint64_t kFrame = 64 * kKiB;
   const Fixture file = SeekableZstd(Cut(RandomBytes(400 * kFrame, 1), kFrame));
   Put("a.zst", file.file);
-  const SlowSource& source = MountAfresh("direct_io");
+  // Sizing may fetch the whole file, so the reads get a source that has nothing cached.
+  MountAfresh();
   EXPECT_EQ(StatOf("a").st_size, file.view.size());
-  const uint64_t before = source.bytes_fetched();
-  const Fd view(open(InMount("a").c_str(), O_RDONLY | O_CLOEXEC));
-  constexpr uint64_t kReads = 20;
-  for (uint64_t i = 1; i <= kReads; ++i) {
-    const uint64_t offset = i * 153 % 400 * kFrame + 5;
-    std::string bytes(100, '\0');
-    EXPECT_TRUE(ReadAt(view.get(), offset, AsMutableBytes(bytes)).ok());
-    EXPECT_EQ(bytes, file.view.substr(offset, bytes.size()));
+  for (const uint64_t frames_apart : {153U, 5U}) {
+    const SlowSource& source = MountAfresh("direct_io");
+    const Fd view(open(InMount("a").c_str(), O_RDONLY | O_CLOEXEC));
+    constexpr uint64_t kReads = 20;
+    for (uint64_t i = 1; i <= kReads; ++i) {
+      const uint64_t offset = i * frames_apart % 400 * kFrame + 5;
+      std::string bytes(100, '\0');
+      EXPECT_TRUE(ReadAt(view.get(), offset, AsMutableBytes(bytes)).ok());
+      EXPECT_EQ(bytes, file.view.substr(offset, bytes.size()));
+    }
+    EXPECT_GE(source.bytes_fetched(), kReads * kFrame);
+    EXPECT_LT(source.bytes_fetched(), kReads * 2 * kFrame) << frames_apart;
   }
-  EXPECT_LT(source.bytes_fetched() - before, kReads * 2 * kFrame);
+}
+
+TEST_F(Network, HeadersThatASeekTableListsAreFetchedSideBySide) {
+  constexpr uint64_t kFrames = 60;
+  constexpr uint64_t kFrame = 600 * kKiB;
+  const Fixture file = SeekableZstd(Cut(RandomBytes(kFrames * kFrame, 1), kFrame));
+  Put("a.zst", file.file);
+  const SlowSource& source = MountAfresh();
+  EXPECT_EQ(StatOf("a").st_size, file.view.size());
+  EXPECT_LT(source.round_trips(), kFrames * 2 / 3);
+  EXPECT_LT(source.bytes_fetched(), file.file.size() / 10);
 }
 
 TEST_F(Network, SlowFileHoldsUpNoOther) {

@@ -40,6 +40,11 @@ TEST(FetchPlanner, FetchesNothingAheadOfRandomOrRepeatedReads) {
   for (int i = 0; i < 10; ++i) EXPECT_EQ(FetchedFor(planner, 2 * kGiB, 20'000), 0);
 }
 
+TEST(FetchPlanner, FramesThatLieApartAreNoWalk) {
+  FetchPlanner planner;
+  for (uint64_t i = 0; i < 20; ++i) EXPECT_EQ(FetchedFor(planner, i * 400'000, 25'000), 0) << i;
+}
+
 TEST(FetchPlanner, AnnouncedReadsAreNoWalkTheFirstTime) {
   FetchPlanner planner;
   for (uint64_t i = 0; i < 100; ++i) planner.NoteAnnounced(i * 20'000);
