@@ -53,17 +53,18 @@ class CommandRun : private CommandBase {
         command_(command),
         json_(json),
         verifies_(options.verify),
-        latest_(options.all_formats ? NamingGeneration::kLatest : NamingGeneration::kOtherNames),
+        latest_names_(options.all_formats ? NamingGeneration::kLatest
+                                          : NamingGeneration::kOtherNames),
         queries_(engine_, options.time_fields),
-        inputs_(CollectInputs(engine_, paths, latest_)),
+        inputs_(CollectInputs(engine_, paths, latest_names_)),
         // What cat prints to the same terminal would be mixed with the bar.
         bar_(console_.StartBar(command != Command::kCat || isatty(STDOUT_FILENO) == 0,
                                TotalSizeOf(inputs_), engine_.stats.bytes_read)) {}
 
-  ExitCode Finish(bool expects_containers) {
+  ExitCode Run(bool expects_containers) {
     for (const Input& input : inputs_.files) {
       bar_.StartPass(input.size);
-      const Status status = CatchingExceptions([&] { return Handle(input); });
+      const Status status = CatchingExceptions([&] { return RunOnInput(input); });
       SaveAllStreamIndexes(engine_);
       if (console_.is_closed()) break;
       if (status.ok()) continue;
@@ -84,7 +85,7 @@ class CommandRun : private CommandBase {
     } else if (!has_found_container_ && expects_containers) {
       console_.Complain(
           absl::StrCat("found no file that framefs decodes",
-                       latest_ == NamingGeneration::kLatest
+                       latest_names_ == NamingGeneration::kLatest
                            ? ""
                            : "; add -a to take gzip, xz, bzip2, lz4 and tar files too"));
     }
@@ -94,17 +95,17 @@ class CommandRun : private CommandBase {
   }
 
  private:
-  Status Handle(const Input& input) {
+  Status RunOnInput(const Input& input) {
     RETURN_IF_ERROR(input.failure);
     const std::vector<std::string>& extra = input.entry.extra;
     if (!extra.empty() && command_ != Command::kCat) return Malformed("only cat takes an extra");
     if (input.is_folder) return CatQuery(input);
     ASSIGN_OR_RETURN(const std::unique_ptr<OpenContainer> container,
-                     OpenInput(engine_, input, latest_));
-    ASSIGN_OR_RETURN(const bool takes, Takes(input, *container));
-    if (takes) {
+                     OpenInput(engine_, input, latest_names_));
+    ASSIGN_OR_RETURN(const bool applies, AppliesTo(input, *container));
+    if (applies) {
       has_found_container_ = true;
-      return Handle(input, *container);
+      return RunOnContainer(input, *container);
     }
     const bool needs_all_formats = NeedsAllFormats(input);
     const std::string reason = WhyNoContainer(input, *container, needs_all_formats);
@@ -119,13 +120,14 @@ class CommandRun : private CommandBase {
     }
     // As in a mount, what is no container passes through.
     has_found_container_ = true;
-    if (needs_all_formats) console_.Complain(absl::StrCat(input.shown, ": ", reason));
+    if (needs_all_formats)
+      console_.Complain(absl::StrCat(input.shown, ": taken as stored: ", reason));
     const ByteSourcePtr stored = container->source();
     return stored->ReadInSteps(0, stored->size(),
                                [this](ByteSpan bytes) { return console_.Print(bytes); });
   }
 
-  StatusOr<bool> Takes(const Input& input, OpenContainer& container) const {
+  StatusOr<bool> AppliesTo(const Input& input, OpenContainer& container) const {
     const Format::Shown shown = container.format().shown();
     if (&container.format() == &PlainFormat()) {
       if (!input.entry.extra.empty()) return HasExtras(container);
@@ -137,7 +139,7 @@ class CommandRun : private CommandBase {
   }
 
   bool NeedsAllFormats(const Input& input) {
-    if (latest_ == NamingGeneration::kLatest) return false;
+    if (latest_names_ == NamingGeneration::kLatest) return false;
     return DetectInput(engine_, input, NamingGeneration::kLatest)
         .value_or(DetectedFile())
         .has_view();
@@ -151,12 +153,12 @@ class CommandRun : private CommandBase {
     if (&container.format() != &PlainFormat() || candidates.empty() ||
         !absl::StrContains(input.link_name, '.'))
       return "";
-    if (needs_all_formats) return "it is compressed, and was taken as stored; add -a to decode it";
+    if (needs_all_formats) return "it is compressed; add -a to decode it";
     return absl::StrCat("its name and first bytes are not those of a container: a ",
                         candidates[0].format->suffix(), " file has another magic number");
   }
 
-  Status Handle(const Input& input, OpenContainer& container) {
+  Status RunOnContainer(const Input& input, OpenContainer& container) {
     if (command_ == Command::kIndex) return Index(container);
     if (command_ == Command::kInfo) return PrintInfo(input, container);
     if (input.entry.extra.empty() && container.has_view()) MeasureFirst(input, container);
@@ -244,7 +246,7 @@ class CommandRun : private CommandBase {
   const Command command_;
   const bool json_;
   const bool verifies_;
-  const NamingGeneration latest_;
+  const NamingGeneration latest_names_;
 
   QueryFiles queries_;
   const Inputs inputs_;
@@ -259,7 +261,7 @@ ExitCode RunCommand(Command command, const std::vector<std::string>& paths, Opti
   options.engine.saves_cheap_indexes = command == Command::kIndex;
   // Verification trusts nothing but the file.
   if (command == Command::kVerify) options.engine.index_dir.clear();
-  return CommandRun(command, paths, options, flags.json).Finish(flags.expects_containers);
+  return CommandRun(command, paths, options, flags.json).Run(flags.expects_containers);
 }
 
 }  // namespace framefs

@@ -96,7 +96,7 @@ bool HasCandidate(absl::string_view name, NamingGeneration latest) {
 
 class Collector {
  public:
-  Collector(Engine& engine, NamingGeneration latest) : engine_(engine), latest_(latest) {}
+  Collector(Engine& engine, NamingGeneration latest) : engine_(engine), latest_names_(latest) {}
 
   void Add(const std::string& argument) {
     Input input = Locate(engine_, names_, argument);
@@ -140,13 +140,13 @@ class Collector {
     inputs_.files.push_back(std::move(folder));
   }
 
-  // Not a link to a file that the walk takes anyway.
-  bool FollowLink(Input& link) {
+  // Points `link` at its file. False if it dangles, or if the walk takes that file anyway.
+  bool ResolveUnlessTaken(Input& link) {
     const StatusOr<std::string> path = PathInTree("/" + link.entry.source);
     if (!path.ok() || !linked_.insert(*path).second) return false;
     link.entry.source = *path;
     const bool is_walked = top_.empty() || absl::StartsWith(*path, top_ + "/");
-    return !is_walked || engine_.detector.Detect(*path, latest_, WorkAllowance::Instant())
+    return !is_walked || engine_.detector.Detect(*path, latest_names_, WorkAllowance::Instant())
                                  .value_or(DetectedFile())
                                  .format == nullptr;
   }
@@ -158,7 +158,7 @@ class Collector {
     AddIfStore(folder);
     std::ranges::sort(*entries, {}, &FolderEntry::name);
     for (const FolderEntry& listed : *entries) {
-      const bool candidate = HasCandidate(listed.name, latest_);
+      const bool candidate = HasCandidate(listed.name, latest_names_);
       if (!candidate && listed.type != DT_DIR &&
           HasCandidate(listed.name, NamingGeneration::kLatest) && inputs_.left_out_count++ == 0) {
         inputs_.first_left_out = JoinPath(folder.shown, listed.name);
@@ -174,18 +174,19 @@ class Collector {
         Walk(child);
         continue;
       }
-      if (stat.ok() && candidate && S_ISLNK(stat->mode) && FollowLink(child))
+      if (stat.ok() && candidate && S_ISLNK(stat->mode) && ResolveUnlessTaken(child))
         stat = engine_.tree.Stat(child.entry.source);
       child.failure = stat.status();
       child.size = stat.ok() ? stat->size : 0;
-      if (stat.ok() ? candidate && stat->is_file() : !absl::IsNotFound(stat.status()))
-        inputs_.files.push_back(std::move(child));
+      const bool may_be_container = stat.ok() && candidate && stat->is_file();
+      const bool has_failed = !stat.ok() && !absl::IsNotFound(stat.status());
+      if (may_be_container || has_failed) inputs_.files.push_back(std::move(child));
     }
   }
 
   Engine& engine_;
   NameResolver names_{engine_, std::nullopt};
-  const NamingGeneration latest_;
+  const NamingGeneration latest_names_;
   absl::flat_hash_map<std::string, std::shared_ptr<ContentHashLookup>> scopes_;
   std::string top_;
   absl::flat_hash_set<std::string> linked_;
