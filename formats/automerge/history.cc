@@ -101,7 +101,7 @@ class OpReader {
     Op op{.object = objects_.Next(), .element = elements_.Next(), .insert = inserts_.Next()};
     if (chunk_.is_document) {
       op.id = ids_.Next();
-    } else if (chunk_.first_counter - 1 < OpId::kLargestCounter - row) {
+    } else if (chunk_.first_counter > 0 && chunk_.first_counter <= OpId::kLargestCounter - row) {
       op.id = OpId(chunk_.first_counter + row, ranks_[0]);
     }
     if (!op.id) return Damage("an operation has no valid id");
@@ -113,6 +113,7 @@ class OpReader {
       op.key_data = key->data();
       op.key_size = static_cast<uint32_t>(key->size());
     }
+    // Its low four bits are the type, and the others the length.
     const uint64_t info = value_infos_.Next().value_or(0);
     const absl::string_view value = values_.Text(info / 16);
     op.type = static_cast<ValueType>(info % 16);
@@ -153,12 +154,12 @@ struct RowCounts {
 };
 
 // Makes room only once the counts are within the limits.
-Status Reserve(Operations& history, std::span<const Chunk> chunks, uint64_t besides,
+Status Reserve(Operations& history, std::span<const Chunk> chunks, uint64_t other_memory,
                DecoderLimits& limits) {
   RowCounts counts;
   for (const Chunk& chunk : chunks) RETURN_IF_ERROR(counts.Add(chunk));
   const auto [ops, links] = counts;
-  RETURN_IF_ERROR(limits.Claim(besides + (ops + links) * kMemoryPerOp));
+  RETURN_IF_ERROR(limits.Claim(other_memory + (ops + links) * kMemoryPerOp));
   history.ops.reserve(ops + links);
   history.successions.reserve(links);
   return limits.Advance((ops + links) * kMemoryPerOp);
@@ -216,11 +217,11 @@ size_t Operations::Find(OpId id, size_t hint) const {
 }
 
 StatusOr<Operations> ReadOperations(const ChunkFile& file, std::span<const Chunk> chunks,
-                                    uint64_t besides, RepeatedBytes& repeated,
+                                    uint64_t other_memory, RepeatedBytes& repeated,
                                     DecoderLimits& limits) {
   static_assert(kDocumentSizeLimit.most / sizeof(absl::string_view) < 1U << OpId::kActorBits);
   Operations history;
-  RETURN_IF_ERROR(Reserve(history, chunks, file.memory + file.bookkeeping + besides, limits));
+  RETURN_IF_ERROR(Reserve(history, chunks, file.memory + file.bookkeeping + other_memory, limits));
   for (const Chunk& chunk : chunks)
     RETURN_IF_ERROR(OpReader(chunk, file.RanksOf(chunk)).ReadInto(history, repeated));
   if (!SortOps(history.ops)) return Damage("it has two different operations with one id");

@@ -88,9 +88,9 @@ struct Operations {
 // What an operation or a succession takes, with what Document adds.
 inline constexpr uint64_t kMemoryPerOp = sizeof(Op) + sizeof(Succession) + 24;
 
-// Those of some of a file's chunks. `besides` is memory to claim along with theirs.
+// Those of some of a file's chunks. `other_memory` is claimed along with theirs.
 StatusOr<Operations> ReadOperations(const ChunkFile& file, std::span<const Chunk> chunks,
-                                    uint64_t besides, RepeatedBytes& repeated,
+                                    uint64_t other_memory, RepeatedBytes& repeated,
                                     DecoderLimits& limits);
 
 // Checks the sum of the operations in all document chunks against its limit, and reads none.

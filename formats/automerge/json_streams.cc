@@ -25,11 +25,11 @@ void WriteTimestamp(int64_t milliseconds, JsonWriter& json) {
 // turn comes.
 class BatchWriter : public JsonWriter {
  public:
-  void Text(absl::string_view text) { Defer(String(IfShort(text)), text, 1); }
-  void TextPart(absl::string_view text) { Defer(StringPart(IfShort(text)), text, 0); }
-  void Name(absl::string_view text) { Defer(Key(IfShort(text)), text, 2); }
+  void Text(absl::string_view text) { Defer(String(IfShort(text)), text, "\""); }
+  void TextPart(absl::string_view text) { Defer(StringPart(IfShort(text)), text, ""); }
+  void Name(absl::string_view text) { Defer(Key(IfShort(text)), text, "\":"); }
   void Base64(absl::string_view bytes) {
-    Defer(String(absl::Base64Escape(IfShort(bytes))), bytes, 1, true);
+    Defer(String(absl::Base64Escape(IfShort(bytes))), bytes, "\"", /*as_base64=*/true);
   }
 
   bool is_full() const { return text().size() >= kBatch || !deferred_.empty(); }
@@ -60,11 +60,11 @@ class BatchWriter : public JsonWriter {
     return text.size() <= kBatch ? text : "";
   }
 
-  // `closing` characters have been written after the string's place.
-  void Defer(const JsonWriter& written, absl::string_view text, size_t closing,
+  // `closing` is what has been written after the string's place.
+  void Defer(const JsonWriter& written, absl::string_view text, absl::string_view closing,
              bool as_base64 = false) {
     if (text.size() > kBatch)
-      deferred_.push_back({written.text().size() - closing, text, as_base64});
+      deferred_.push_back({written.text().size() - closing.size(), text, as_base64});
   }
 
   absl::string_view TakeDeferred() {

@@ -74,7 +74,7 @@ struct Layout {
 
   std::vector<Frame> frames;
   std::string details;  // the format's own
-  std::string flaw;     // damage that does not stop the frames from being found
+  std::string flaw;     // damage that, unlike `stop`, does not end the view
   std::optional<Stop> stop;
   std::vector<Gap> skipped;       // stored bytes that give nothing
   bool met_a_limitation = false;  // the scan has gone on past one; see IsLimitation

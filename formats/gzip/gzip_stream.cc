@@ -46,16 +46,16 @@ class GzipStream : public stream::CodecStream {
 
   Status Resume(const Checkpoint& checkpoint) {
     ByteReader state(checkpoint.state);
-    const auto place = state.Le<DeflateState>();
-    if (!state.ok() || place.bit_count > 7 || place.bits >> place.bit_count != 0 ||
+    const auto deflate = state.Le<DeflateState>();
+    if (!state.ok() || deflate.bit_count > 7 || deflate.bits >> deflate.bit_count != 0 ||
         checkpoint.window.size() > kWindowSize) {
       return stream::BadCheckpoint();
     }
-    return StartBlocks(place, AsBytes(checkpoint.window));
+    return StartBlocks(deflate, AsBytes(checkpoint.window));
   }
 
  protected:
-  virtual Status Reset(const DeflateState& place, ByteSpan window) = 0;
+  virtual Status Reset(const DeflateState& deflate, ByteSpan window) = 0;
   // kEnd is the end of the DEFLATE data.
   virtual Step Inflate(ByteSpan stored, MutableBytes room) = 0;
 
@@ -65,11 +65,11 @@ class GzipStream : public stream::CodecStream {
  private:
   enum class Stage { kHeader, kBlocks, kTrailer };
 
-  Status StartBlocks(const DeflateState& place, ByteSpan window) {
+  Status StartBlocks(const DeflateState& deflate, ByteSpan window) {
     stage_ = Stage::kBlocks;
-    crc_ = place.crc;
+    crc_ = deflate.crc;
     RETURN_IF_ERROR(Claim(128 * kKiB));
-    return Reset(place, window);
+    return Reset(deflate, window);
   }
 
   StatusOr<Step> Decode(MutableBytes room) final {
@@ -132,13 +132,13 @@ class ZlibStream final : public GzipStream {
 
   std::optional<CheckpointCost> checkpoint_cost() const override {
     if (member_start_ > 0) return std::nullopt;
-    return CheckpointCost{kWindowSize, 4};
+    return CheckpointCost{.window = kWindowSize, .percent = 4};
   }
 
  private:
-  Status Reset(const DeflateState& place, ByteSpan window) override {
+  Status Reset(const DeflateState& deflate, ByteSpan window) override {
     inflateReset(&zlib_);
-    inflatePrime(&zlib_, place.bit_count, place.bits);
+    inflatePrime(&zlib_, deflate.bit_count, deflate.bits);
     const bool ok =
         window.empty() ||
         inflateSetDictionary(&zlib_, window.data(), static_cast<uInt>(window.size())) == Z_OK;
@@ -162,34 +162,36 @@ class ZlibStream final : public GzipStream {
       step.failure = OutOfMemory();
     } else if (result != Z_OK && result != Z_BUF_ERROR) {
       step.failure = Damage("gzip: ", zlib_.msg != nullptr ? zlib_.msg : "invalid data");
-    } else if (const std::optional<uint64_t> place = plan()) {
-      WorkOnPlan(*place, produced() + step.bytes.size());
+    } else if (const std::optional<uint64_t> planned = plan()) {
+      ApproachCheckpoint(*planned, produced() + step.bytes.size());
     }
     return step;
   }
 
-  // Keeps the last border before the planned place.
-  void WorkOnPlan(uint64_t place, uint64_t offset) {
+  // A checkpoint can lie only between two blocks. This keeps the last such border before the
+  // planned offset, or else the first one after it.
+  void ApproachCheckpoint(uint64_t planned, uint64_t offset) {
     constexpr int kAtBorder = 128;
     constexpr int kInLastBlock = 64;
-    const bool usable = (zlib_.data_type & (kAtBorder | kInLastBlock)) == kAtBorder;
-    if (usable && offset + kMiB / 2 > place && (offset <= place || border_ == nullptr)) {
-      border_ = std::make_unique<Checkpoint>(
+    const bool is_at_border = (zlib_.data_type & (kAtBorder | kInLastBlock)) == kAtBorder;
+    const bool is_near = offset + kMiB / 2 > planned;
+    if (is_at_border && is_near && (offset <= planned || candidate_ == nullptr)) {
+      candidate_ = std::make_unique<Checkpoint>(
           Checkpoint{.offset = offset, .source_offset = source_position(), .is_exact = true});
       const auto count = static_cast<uint16_t>(zlib_.data_type & 7);
-      AppendLe(border_->state,
+      AppendLe(candidate_->state,
                DeflateState{crc_, count, static_cast<uint16_t>(last_byte_ >> (8 - count))});
-      border_->window.resize(kWindowSize);
+      candidate_->window.resize(kWindowSize);
       uInt size = 0;
-      inflateGetDictionary(&zlib_, AsMutableBytes(border_->window).data(), &size);
-      border_->window.resize(size);
+      inflateGetDictionary(&zlib_, AsMutableBytes(candidate_->window).data(), &size);
+      candidate_->window.resize(size);
     }
-    if (offset >= place && border_ != nullptr) FinishPlan(std::move(border_));
+    if (offset >= planned && candidate_ != nullptr) FinishPlan(std::move(candidate_));
   }
 
   z_stream zlib_{};
   uint8_t last_byte_ = 0;
-  std::unique_ptr<Checkpoint> border_;
+  std::unique_ptr<Checkpoint> candidate_;
 };
 
 class IsalStream final : public GzipStream {
@@ -197,11 +199,11 @@ class IsalStream final : public GzipStream {
   using GzipStream::GzipStream;
 
  private:
-  Status Reset(const DeflateState& place, ByteSpan window) override {
+  Status Reset(const DeflateState& deflate, ByteSpan window) override {
     isal_inflate_init(&isal_);
     isal_.crc_flag = ISAL_DEFLATE;
-    isal_.read_in = place.bits;
-    isal_.read_in_length = place.bit_count;
+    isal_.read_in = deflate.bits;
+    isal_.read_in_length = deflate.bit_count;
     if (!window.empty()) {
       isal_inflate_set_dict(&isal_, const_cast<uint8_t*>(window.data()),
                             static_cast<uint32_t>(window.size()));
@@ -229,6 +231,7 @@ class IsalStream final : public GzipStream {
 StatusOr<FrameStreamPtr> OpenStream(const StoredRange& range, StreamStart start,
                                     DecoderLimits& limits) {
   std::unique_ptr<GzipStream> stream;
+  // ISA-L is much faster, but only zlib can stop between blocks, where checkpoints lie.
   if (start.checks) {
     stream = std::make_unique<ZlibStream>(range, start, limits);
   } else {

@@ -66,7 +66,7 @@ StatusOr<Log> Log::Open(ByteSourcePtr source, LayoutPtr layout) {
     names = std::make_shared<const FieldNames>(*std::move(details.names));
     layout->parsed_details.Share(names);
   }
-  const bool ordered = std::ranges::is_sorted(layout->frames, {}, &Frame::tag);
+  const bool ordered = std::ranges::is_sorted(layout->frames, {}, StartTimeOf);
   return Log{std::move(source),         std::move(layout), details.header_size, details.recovered,
              details.names.has_value(), ordered,           std::move(names)};
 }
@@ -80,7 +80,8 @@ TimeSpan Log::BoundsOf(size_t block) const {
   // The writer never makes an unordered log, so one of the times is damaged and none is trusted.
   if (!ordered) return {};
   const std::vector<Frame>& frames = layout->frames;
-  return {frames[block].tag, block + 1 < frames.size() ? frames[block + 1].tag : kLatestTime};
+  return {StartTimeOf(frames[block]),
+          block + 1 < frames.size() ? StartTimeOf(frames[block + 1]) : kLatestTime};
 }
 
 StatusOr<BlockHeader> Log::ReadHeader(size_t block) const {
@@ -91,7 +92,8 @@ StatusOr<BlockHeader> Log::ReadHeader(size_t block) const {
   if (uint64_t{header_size} + header.packed_size != frame.source_size) {
     return Damage("its header gives the wrong size");
   }
-  if (header.time_start != frame.tag) return Damage("its header and the index differ on its time");
+  if (header.time_start != StartTimeOf(frame))
+    return Damage("its header and the index differ on its time");
   return header;
 }
 

@@ -48,6 +48,9 @@ class FieldNames final : public ParsedDetails {
   std::vector<Key> keys_;
 };
 
+// A block's Frame::tag is the time of its first entry.
+inline uint64_t StartTimeOf(const Frame& block) { return block.tag; }
+
 struct Log {
   ByteSourcePtr source;
   LayoutPtr layout;

@@ -17,10 +17,12 @@ bool HasZstdMagicAt(ByteSpan bytes, size_t offset) {
 StatusOr<uint32_t> HeaderSizeThatFits(const ByteSource& source, const Index& index) {
   for (const uint32_t header_size : {kLongBlockHeader, kShortBlockHeader}) {
     uint64_t end = kFileHeaderSize;
-    const bool chained = std::ranges::all_of(index.entries, [&](const IndexEntry& entry) {
-      return entry.offset == std::exchange(end, end + header_size + entry.packed_size);
-    });
-    if (!chained || end + 4 > index.offset) continue;
+    bool has_gap = false;
+    for (const IndexEntry& entry : index.entries) {
+      if (entry.offset != end) has_gap = true;
+      end += header_size + entry.packed_size;
+    }
+    if (has_gap || end + 4 > index.offset) continue;
     ASSIGN_OR_RETURN(const std::string length, source.ReadString(end, 4));
     if (end + 4 + ByteReader(length).Le<uint32_t>() == index.offset) return header_size;
   }

@@ -62,7 +62,7 @@ StatusOr<std::vector<uint64_t>> FindPeriods(Container& container, TimeSpan span,
   // A block's first entry is at its start, so a period in which a block starts holds an entry.
   PeriodSet periods(span, length);
   for (const Frame& block : log.layout->frames) {
-    if (span.Holds(block.tag)) periods.Add(block.tag);
+    if (span.Holds(StartTimeOf(block))) periods.Add(StartTimeOf(block));
   }
   // Only a block that reaches into some other period has to be decoded.
   std::vector<size_t> blocks;
@@ -111,14 +111,15 @@ StatusOr<bool> DayHasEntries(Container& container, uint64_t time) {
   return index < fields.rest().size() && fields.rest()[index] != 0;
 }
 
-// It may miss one if the blocks are out of order.
+// A binary search, which may miss one if the blocks are out of order. The standard ones must not be
+// given such a list.
 bool SomeBlockStartsIn(const std::vector<Frame>& blocks, TimeSpan span) {
   size_t before = 0;
   for (size_t stride = std::bit_floor(blocks.size()); stride > 0; stride /= 2) {
-    if (before + stride <= blocks.size() && blocks[before + stride - 1].tag < span.first)
+    if (before + stride <= blocks.size() && StartTimeOf(blocks[before + stride - 1]) < span.first)
       before += stride;
   }
-  return before < blocks.size() && span.Holds(blocks[before].tag);
+  return before < blocks.size() && span.Holds(StartTimeOf(blocks[before]));
 }
 
 }  // namespace

@@ -24,9 +24,12 @@ uint64_t HashOf(absl::string_view text, std::string& lower) {
   return QuickHash(AsBytes(lower));
 }
 
+// Mixes the probe into the hash, and scales 32 bits of the result to the filter's size. Saved
+// filters depend on every constant here.
 uint64_t BitOf(uint64_t hash, uint64_t probe, size_t bytes) {
   const uint64_t mixed = (hash ^ probe * 0xd6e8feb86659fd93) * 0x9e3779b97f4a7c15;
-  return ((mixed ^ mixed >> 29) * 0xbf58476d1ce4e5b9 >> 32) * (8 * bytes) >> 32;
+  const uint64_t fraction = (mixed ^ mixed >> 29) * 0xbf58476d1ce4e5b9 >> 32;
+  return fraction * (8 * bytes) >> 32;
 }
 
 constexpr size_t kMostTrigramBytes = 4 * kKiB;

@@ -86,11 +86,13 @@ StatusOr<std::optional<Head>> StreamFormat::ReadHead(const ByteSourcePtr& source
     }
     const bool may_be_trailer = offset > 0 && codec->traits().allows_any_trailer;
     if (start[0] == 0 || (may_be_trailer && !codec->StartsStream(start))) break;
-    ASSIGN_OR_RETURN(const FrameStreamPtr stream,
-                     codec->Open({source, offset, source->size(), true}, 0, {}, work));
+    ASSIGN_OR_RETURN(
+        const FrameStreamPtr stream,
+        codec->Open({source, offset, source->size(), /*may_be_cut=*/true}, 0, {}, work));
     while (head.size() < size) {
       const StatusOr<ByteSpan> bytes = stream->Next();
-      if (IsPermanent(bytes.status()) && !head.empty()) return Head{head, true};
+      if (IsPermanent(bytes.status()) && !head.empty())
+        return Head{.bytes = head, .may_be_incomplete = true};
       RETURN_IF_ERROR(bytes.status());
       if (bytes->empty()) break;
       absl::StrAppend(&head, AsText(*bytes).substr(0, size - head.size()));

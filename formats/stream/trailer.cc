@@ -16,9 +16,9 @@ bool BeginsLikeAStream(absl::string_view bytes, absl::string_view magic) {
 // A magic number of three bytes also occurs by chance, but what follows it then fails at once.
 StatusOr<bool> IsStreamAt(const Codec& codec, uint64_t offset, ScanContext& context) {
   constexpr uint64_t kNoChance = kKiB;
-  const StoredRange range{context.source(), offset, context.source()->size(), true};
+  const StoredRange range{context.source(), offset, context.source()->size(), /*may_be_cut=*/true};
   StreamEnd end;
-  RETURN_IF_ERROR(context.ForEach(1, [&](size_t, Workspace work) {
+  RETURN_IF_ERROR(context.WithWorkspace([&](Workspace work) {
     const auto open = [&](StreamStart start, Workspace own) {
       return codec.Open(range, 0, start, own);
     };

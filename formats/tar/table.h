@@ -42,6 +42,11 @@ struct TreeEntry {
   uint32_t parent;
   uint32_t number;  // see ArchiveMember
 
+  static uint64_t PackName(uint64_t offset, uint64_t size) { return offset << 8 | size; }
+  static uint64_t PackRecord(uint64_t offset, ExtraKind kind) {
+    return offset << 8 | static_cast<uint64_t>(kind);
+  }
+
   uint64_t name_offset() const { return name >> 8; }
   uint64_t name_size() const { return name % 256; }
   uint64_t record_offset() const { return record >> 8; }

@@ -42,15 +42,20 @@ Status AppendTo(Spill& spill, const T& value) {
 // The tree, while it is being made.
 class Tree {
  public:
-  explicit Tree(uint64_t seed) : seed_(seed), slots_(1024) { Add(0, 0, 0); }
+  explicit Tree(uint64_t seed) : seed_(seed), slots_(kFirstSlotCount) { Add(0, 0, 0); }
 
   size_t size() const { return entries_.size(); }
-  uint64_t memory() const { return (size() + 1024) * 52 + link_counts_.size() * 32; }
+  uint64_t memory() const {
+    // With its hash, its slots while those are doubled, and its share of the lists in Write.
+    constexpr uint64_t kPerEntry = sizeof(TreeEntry) + 28;
+    constexpr uint64_t kPerLinkCount = 32;
+    return (size() + kFirstSlotCount) * kPerEntry + link_counts_.size() * kPerLinkCount;
+  }
 
   // `path` is at `path_offset` in the table. Fails if the member must be left out.
   Status Insert(const Record& record, uint64_t record_offset, absl::string_view path,
                 uint64_t path_offset, absl::string_view link) {
-    TreeEntry member{.record = record_offset << 8 | static_cast<uint64_t>(record.kind),
+    TreeEntry member{.record = TreeEntry::PackRecord(record_offset, record.kind),
                      .number = ++last_number_};
     if (record.is_hard_link != 0) {
       const uint32_t target = Find(link);
@@ -66,9 +71,8 @@ class Tree {
         return Malformed("its path leads through a file or a link");
       const uint64_t hash = HashOfName(seed_, at, step);
       const uint32_t child = SlotOf(hash);
-      const uint64_t name =
-          (path_offset + static_cast<size_t>(step.data() - path.data())) << 8 | step.size();
-      at = child != 0 ? child : Add(at, name, hash);
+      const uint64_t name_offset = path_offset + static_cast<size_t>(step.data() - path.data());
+      at = child != 0 ? child : Add(at, TreeEntry::PackName(name_offset, step.size()), hash);
     }
     if (entries_[at].kind() != ExtraKind::kFolder || member.kind() != ExtraKind::kFolder)
       entries_[at].number = member.number;
@@ -76,6 +80,7 @@ class Tree {
     return OkStatus();
   }
 
+  // A counting sort by parent puts the children of each folder together.
   Status Write(Spill& table, Trailer& trailer) {
     hashes_ = {};
     std::vector<uint32_t> ends(size() + 1);  // of each folder's children, once they are placed
@@ -104,6 +109,8 @@ class Tree {
   }
 
  private:
+  static constexpr size_t kFirstSlotCount = 1024;
+
   uint32_t& SlotOf(uint64_t hash) {
     size_t slot = hash % slots_.size();
     while (slots_[slot] != 0 && hashes_[slots_[slot]] != hash) slot = (slot + 1) % slots_.size();
@@ -123,7 +130,7 @@ class Tree {
   uint32_t Add(uint32_t parent, uint64_t name, uint64_t hash) {
     const auto added = static_cast<uint32_t>(size());
     entries_.push_back(
-        {name, kNoRecord << 8 | static_cast<uint64_t>(ExtraKind::kFolder), parent, ++last_number_});
+        {name, TreeEntry::PackRecord(kNoRecord, ExtraKind::kFolder), parent, ++last_number_});
     hashes_.push_back(hash);
     SlotOf(hash) = added;
     if (3 * size() > 2 * slots_.size()) {

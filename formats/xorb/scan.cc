@@ -28,14 +28,21 @@ std::optional<Footer> ParseFooter(ByteSpan bytes, uint64_t offset) {
   Footer footer{offset, std::string(fields.Text(xet::kHashSize)), {}};
   if (version > 1 || (version == 1 && !TakeSection(fields, "XBLBHSH", 0))) return std::nullopt;
   const uint64_t count = fields.Le<uint32_t>();
-  if (version == 1) {
+  ByteSpan stored_list;
+  ByteSpan unpacked_list;
+  if (version == 0) {
+    stored_list = fields.Take(count * sizeof(uint32_t));
+    absl::StrAppend(&footer.hashes, fields.Text(count * xet::kHashSize));
+  } else {
     absl::StrAppend(&footer.hashes, fields.Text(count * xet::kHashSize));
     if (!TakeSection(fields, "XBLBBND", 1) || fields.Le<uint32_t>() != count) return std::nullopt;
+    stored_list = fields.Take(count * sizeof(uint32_t));
+    unpacked_list = fields.Take(count * sizeof(uint32_t));
+    fields.Take(3 * sizeof(uint32_t));  // the count once more, and where the two sections start
   }
-  ByteReader stored_ends(fields.Take(count * 4));
-  ByteReader unpacked_ends(fields.Take(version == 1 ? count * 4 : 0));
-  absl::StrAppend(&footer.hashes, fields.Text(version == 0 ? count * xet::kHashSize : 0));
-  fields.Take(kSpareSize + (version == 1 ? 12 : 0));
+  fields.Take(kSpareSize);
+  ByteReader stored_ends(stored_list);
+  ByteReader unpacked_ends(unpacked_list);
   if (!fields.ok() || !fields.empty()) return std::nullopt;
 
   uint64_t stored = 0;

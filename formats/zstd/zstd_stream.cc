@@ -59,7 +59,7 @@ class ZstdStream final : public stream::CodecStream {
   std::optional<CheckpointCost> checkpoint_cost() const override {
     if (stage_ == Stage::kHeader || header_.window_size > kLargestCheckpointWindow)
       return std::nullopt;
-    return CheckpointCost{header_.window_size, 10};
+    return CheckpointCost{.window = header_.window_size, .percent = 10};
   }
 
  private:
@@ -225,8 +225,9 @@ class ZstdStream final : public stream::CodecStream {
      private:
       const DecoderSettings& settings_;
     } unclaimed(limits().settings());
-    ZstdStream trial({range().source, range().begin, source_position(), true}, dictionaries_, 0,
-                     {draft.checkpoint.get(), false}, {scratch_, unclaimed});
+    ZstdStream trial({range().source, range().begin, source_position(), /*may_be_cut=*/true},
+                     dictionaries_, 0, {.checkpoint = draft.checkpoint.get(), .checks = false},
+                     {scratch_, unclaimed});
     Status status = trial.Resume(*draft.checkpoint);
     for (absl::string_view rest = draft.following; status.ok() && !rest.empty();) {
       const StatusOr<ByteSpan> again = trial.Next();
