@@ -100,8 +100,9 @@ bool MustBeLetGo(const fuse_ctx& caller) {
   for (const int signal : {SIGSTOP, SIGTSTP, SIGTTIN, SIGTTOU, SIGCONT, SIGCHLD, SIGURG, SIGWINCH})
     harmless |= uint64_t{1} << (signal - 1);
   harmless = (harmless | status->Bits("SigIgn")) & ~status->Bits("SigCgt");
-  return ((status->Bits("SigPnd") | status->Bits("ShdPnd")) & ~status->Bits("SigBlk") &
-          ~harmless) != 0;
+  const uint64_t pending = status->Bits("SigPnd") | status->Bits("ShdPnd");
+  const uint64_t deliverable = pending & ~status->Bits("SigBlk");
+  return (deliverable & ~harmless) != 0;
 }
 
 }  // namespace framefs

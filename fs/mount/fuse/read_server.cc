@@ -29,7 +29,7 @@ void ReadServer::Read(Request request, const OpenFilePtr& file, Range range) {
 }
 
 void ReadServer::ReadAsItStands(Request request, const OpenFilePtr& file, Range range) {
-  thread_local ReadResult result;
+  thread_local ReadResult result;  // reused, so that a read allocates nothing
   FrameReader& reader = mount_.engine.reader;
   std::shared_ptr<Node::ReadInFlight> reading;
   bool is_past_end = false;

@@ -57,7 +57,7 @@ void ReplyBytes(Request& request, absl::string_view bytes) {
 void ReplyBytes(Request& request, const ReadResult& result) {
   const std::span<const ByteSpan> spans = result.spans();
   if (spans.size() <= 1) return ReplyBytes(request, spans.empty() ? "" : AsText(spans[0]));
-  thread_local std::vector<iovec> vectors;
+  thread_local std::vector<iovec> vectors;  // reused, so that a read allocates nothing
   vectors.clear();
   for (const ByteSpan span : spans)
     vectors.push_back({const_cast<uint8_t*>(span.data()), span.size()});

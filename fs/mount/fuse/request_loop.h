@@ -12,7 +12,7 @@ namespace framefs {
 // parent process may have blocked or ignored. To be called before any thread starts.
 void HoldEndingSignals();
 
-struct ReceiverCounts {
+struct RequestThreadCounts {
   size_t for_one;  // while one thread at a time uses the mount
   size_t for_several;
   size_t most;  // while the others are stuck
@@ -24,7 +24,7 @@ struct ReceiverCounts {
 // libfuse's own loop wakes another thread for every request that arrives while one is being served,
 // and that thread displaces the reader or a decoder. So this starts more only when callers take
 // turns, or when all have been busy for a while.
-Status RunRequestLoop(fuse_session* session, ReceiverCounts receivers,
+Status RunRequestLoop(fuse_session* session, RequestThreadCounts counts,
                       absl::FunctionRef<void()> before_end);
 
 }  // namespace framefs

@@ -43,20 +43,22 @@ void Server::DoHousekeeping() {
   mount_.queries.DropIdle();
   if (Clock::now() < next_saving_) return;
   next_saving_ = Clock::now() + timing::kBetweenSaves;
-  mount_.jobs.Post({0, 1}, [this] { SaveAllStreamIndexes(mount_.engine); });
+  constexpr JobPool::SerialQueue kSavingQueue{.group = 0, .key = 1};
+  mount_.jobs.Post(kSavingQueue, [this] { SaveAllStreamIndexes(mount_.engine); });
 }
 
 Server& Server::Of(fuse_req_t request) { return *static_cast<Server*>(fuse_req_userdata(request)); }
 
 template <typename... Arguments>
-void Server::With(void (Server::*handler)(Request, const NodePtr&, Arguments...),
-                  fuse_req_t request, fuse_ino_t id, std::type_identity_t<Arguments>... arguments) {
+void Server::CallWithNode(void (Server::*handler)(Request, const NodePtr&, Arguments...),
+                          fuse_req_t request, fuse_ino_t id,
+                          std::type_identity_t<Arguments>... arguments) {
   Server& server = Of(request);
   try {
-    Request open(request);
+    Request unanswered(request);
     const NodePtr node = server.mount_.nodes.Find(NodeId{id});
-    if (node == nullptr) return open.ReplyError(ESTALE);
-    (server.*handler)(std::move(open), node, arguments...);
+    if (node == nullptr) return unanswered.ReplyError(ESTALE);
+    (server.*handler)(std::move(unanswered), node, arguments...);
   } catch (const std::exception&) {
     // The request has answered with EIO on its way out.
   }
@@ -166,17 +168,17 @@ const fuse_lowlevel_ops& Server::Operations() {
   static const fuse_lowlevel_ops kOperations = {
       .init = [](void*, fuse_conn_info* connection) { Initialize(*connection); },
       .lookup = [](fuse_req_t request, Id id,
-                   const char* name) { With(&Server::LookUp, request, id, name); },
+                   const char* name) { CallWithNode(&Server::LookUp, request, id, name); },
       .forget =
           [](fuse_req_t request, Id id, uint64_t lookups) {
             Of(request).mount_.nodes.Forget(NodeId{id}, lookups);
             fuse_reply_none(request);
           },
       .getattr = [](fuse_req_t request, Id id,
-                    Info*) { With(&Server::GetAttributes, request, id); },
-      .readlink = [](fuse_req_t request, Id id) { With(&Server::ReadLink, request, id); },
+                    Info*) { CallWithNode(&Server::GetAttributes, request, id); },
+      .readlink = [](fuse_req_t request, Id id) { CallWithNode(&Server::ReadLink, request, id); },
       .open = [](fuse_req_t request, Id id,
-                 Info* info) { With(&Server::Open, request, id, info->flags); },
+                 Info* info) { CallWithNode(&Server::Open, request, id, info->flags); },
       // Only a read that bypasses the page cache names an owner of locks.
       .read =
           [](fuse_req_t request, Id, size_t size, off_t offset, Info* info) {
@@ -189,10 +191,12 @@ const fuse_lowlevel_ops& Server::Operations() {
             Of(request).open_files_.Remove(info->fh);
             Request(request).ReplyError(0);
           },
-      .opendir = [](fuse_req_t request, Id id, Info*) { With(&Server::OpenFolder, request, id); },
+      .opendir = [](fuse_req_t request, Id id,
+                    Info*) { CallWithNode(&Server::OpenFolder, request, id); },
       .readdir =
           [](fuse_req_t request, Id id, size_t size, off_t position, Info* info) {
-            With(&Server::ReadFolder, request, id, {info->fh, position, size, /*is_plus=*/false});
+            CallWithNode(&Server::ReadFolder, request, id,
+                         {info->fh, position, size, /*is_plus=*/false});
           },
       .releasedir =
           [](fuse_req_t request, Id, Info* info) {
@@ -200,13 +204,18 @@ const fuse_lowlevel_ops& Server::Operations() {
             Request(request).ReplyError(0);
           },
       .statfs = [](fuse_req_t request, Id) { Of(request).StatFilesystem(Request(request)); },
-      .getxattr = [](fuse_req_t request, Id id, const char* name,
-                     size_t room) { With(&Server::GetExtendedAttribute, request, id, name, room); },
-      .listxattr = [](fuse_req_t request, Id id,
-                      size_t room) { With(&Server::ListExtendedAttributes, request, id, room); },
+      .getxattr =
+          [](fuse_req_t request, Id id, const char* name, size_t room) {
+            CallWithNode(&Server::GetExtendedAttribute, request, id, name, room);
+          },
+      .listxattr =
+          [](fuse_req_t request, Id id, size_t room) {
+            CallWithNode(&Server::ListExtendedAttributes, request, id, room);
+          },
       .readdirplus =
           [](fuse_req_t request, Id id, size_t size, off_t position, Info* info) {
-            With(&Server::ReadFolder, request, id, {info->fh, position, size, /*is_plus=*/true});
+            CallWithNode(&Server::ReadFolder, request, id,
+                         {info->fh, position, size, /*is_plus=*/true});
           },
       .lseek =
           [](fuse_req_t request, Id, off_t offset, int whence, Info* info) {

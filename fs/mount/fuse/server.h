@@ -28,8 +28,9 @@ class Server {
  private:
   static Server& Of(fuse_req_t request);
   template <typename... Arguments>
-  static void With(void (Server::*handler)(Request, const NodePtr&, Arguments...),
-                   fuse_req_t request, fuse_ino_t id, std::type_identity_t<Arguments>... arguments);
+  static void CallWithNode(void (Server::*handler)(Request, const NodePtr&, Arguments...),
+                           fuse_req_t request, fuse_ino_t id,
+                           std::type_identity_t<Arguments>... arguments);
   void DoHousekeeping();
 
   // Each of these answers its request, now or from a job.

@@ -94,14 +94,17 @@ StatusOr<MountEntry> RootEntry(Engine& engine, const MountPaths& paths) {
 }
 
 // Over a network, handlers mostly wait, and each one more is another request in flight.
-ReceiverCounts ReceiverCountsFor(const Engine& engine, const FileStat& root) {
+RequestThreadCounts RequestThreadCountsFor(const Engine& engine, const FileStat& root) {
   const size_t threads = std::max<size_t>(engine.options.threads, 2);
-  const size_t most = threads + 62;
-  return engine.tree.IsLocal(root) ? ReceiverCounts{1, threads, most}
-                                   : ReceiverCounts{threads + 14, threads + 14, most};
+  constexpr size_t kMoreForAServer = 14;
+  constexpr size_t kMoreWhileStuck = 62;
+  const size_t most = threads + kMoreWhileStuck;
+  if (engine.tree.IsLocal(root)) return {.for_one = 1, .for_several = threads, .most = most};
+  const size_t waiting = threads + kMoreForAServer;
+  return {.for_one = waiting, .for_several = waiting, .most = most};
 }
 
-Status Serve(fuse_session* session, Server& server, Notifier& notifier, ReceiverCounts receivers,
+Status Serve(fuse_session* session, Server& server, Notifier& notifier, RequestThreadCounts counts,
              DaemonLog& log, bool foreground) {
   if (fuse_daemonize(foreground ? 1 : 0) != 0)
     return ErrorAt(FromErrno(), "cannot start the daemon");
@@ -111,7 +114,7 @@ Status Serve(fuse_session* session, Server& server, Notifier& notifier, Receiver
     notifier.Start(session);
     server.Start();
     status = CatchingExceptions(
-        [&] { return RunRequestLoop(session, receivers, [&] { notifier.Stop(); }); });
+        [&] { return RunRequestLoop(session, counts, [&] { notifier.Stop(); }); });
   } catch (const std::system_error& error) {
     status = absl::UnavailableError(absl::StrCat("cannot start a thread: ", error.what()));
   }
@@ -145,7 +148,7 @@ Status RunMount(const std::string& source, const std::string& mount_point, Optio
   engine.index_store.CheckWritable();  // while there still is a terminal to warn on
   HideFromItself(engine.tree.root(), paths, root.device);
   Status status =
-      Serve(session.get(), server, notifier, ReceiverCountsFor(engine, root), log, foreground);
+      Serve(session.get(), server, notifier, RequestThreadCountsFor(engine, root), log, foreground);
   fuse_session_unmount(session.get());
   // Only now, since the way to index_dir may have led through the mount, which no longer answers.
   SaveAllStreamIndexes(engine);
