@@ -14,6 +14,13 @@ using namespace fixtures;
 // Properties of every format.
 class EveryFormat : public testing::TestWithParam<size_t> {
  protected:
+  // Headers and footers are where the parsers are, so the first tries go through those.
+  size_t OffsetToHarm(size_t attempt, size_t at_each_end) {
+    if (attempt < at_each_end) return attempt;
+    if (attempt < 2 * at_each_end) return file_.size() - 1 - (attempt - at_each_end);
+    return random_() % file_.size();
+  }
+
   const Sample& sample_ = Samples()[GetParam()];
   const std::string& view_ = sample_.fixture.view;
   const std::string& file_ = sample_.fixture.file;
@@ -46,10 +53,7 @@ TEST_P(EveryFormat, IntactFilePassesVerificationAndDescribesItself) {
 
 TEST_P(EveryFormat, FlipUnderAChecksumGivesTheRightBytesOrAnError) {
   for (size_t i = 0; i < 500; ++i) {
-    // Headers and footers are where the parsers are, so they get most of the flips.
-    const size_t offset = i < 150   ? i
-                          : i < 300 ? file_.size() - 1 - (i - 150)
-                                    : random_() % file_.size();
+    const size_t offset = OffsetToHarm(i, 150);
     sources_.Put(sample_.name, Flipped(file_, offset, static_cast<int>(random_() % 8)));
     const StatusOr<std::string> read = sources_.Read(sample_.name);
     const bool guarded = offset >= sample_.guarded_begin && offset < sample_.guarded_end;
@@ -62,17 +66,20 @@ TEST_P(EveryFormat, FlipUnderAChecksumGivesTheRightBytesOrAnError) {
 
 TEST_P(EveryFormat, CutGivesAPrefixOrAnError) {
   const bool is_log = Has(sample_.name, ".hplog");
+  int clean_early_ends = 0;
   for (size_t i = 0; i < 300; ++i) {
-    const size_t size = i < 100   ? i
-                        : i < 200 ? file_.size() - 1 - (i - 100)
-                                  : random_() % file_.size();
+    const size_t size = OffsetToHarm(i, 100);
     sources_.Put(sample_.name, file_.substr(0, size));
     const StatusOr<std::string> read = sources_.Read(sample_.name);
     // A log that loses its dictionary has other field names.
     const auto lines = [](const std::string& text) { return std::ranges::count(text, '\n'); };
     ASSERT_TRUE(!read.ok() || (is_log ? lines(*read) <= lines(view_) : view_.starts_with(*read)))
         << sample_.name << " at " << size;
+    // An hplog that is cut is one whose writer has died, which ends cleanly.
+    if (!is_log && read.ok() && *read != view_) ++clean_early_ends;
   }
+  // A cut between two frames leaves a valid file, but only a few cuts fall there.
+  EXPECT_LT(clean_early_ends, 10) << sample_.name;
   EXPECT_BYTES(sources_.TextOf(sample_.name, file_), view_) << "only the cuts make it fail";
 }
 

@@ -202,9 +202,9 @@ TEST_F(Bounds, CommandsWithVeryManyArgumentsEnd) {
   constexpr size_t kLines = 50;
   const std::string frame = ZstdFrame(Repeated("{\"k\":1}\n", 8 * kLines));
   for (size_t i = 1; i <= kFiles; ++i) WriteFile(InSource(absl::StrCat(i, ".zst")), frame);
-  for (const char* command : {"cat $VIEWS", "find -H *.zst k=1"}) {
+  for (const char* command : {"cat $VIEWS", "find --no-messages -H *.zst k=1"}) {
     EXPECT_EQ(Output(absl::StrCat("cd src; VIEWS=$(seq ", kFiles, "); timeout 120 framefs ",
-                                  command, " -o index_size=0,index_dir=../idx | wc -l")),
+                                  command, " -o index_size=4K,index_dir=../idx | wc -l")),
               absl::StrCat(kFiles * kLines, "\n"));
   }
 }

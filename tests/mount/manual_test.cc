@@ -62,6 +62,9 @@ TEST_F(Manual, EveryRecipeSucceedsAndPrintsSomething) {
     EXPECT_EQ(output.empty(), is_silent) << recipe << "\n" << output.substr(0, 500);
   }
   EXPECT_GT(count, 20);
+  const std::string hash_in_metadata =
+      Output("jq -j .metadata.content_hash mnt/plc/000001.jsonl@/info.json");
+  EXPECT_EQ(Output("sha256sum <mnt/plc/000001.jsonl"), hash_in_metadata + "  -\n");
 }
 
 }  // namespace

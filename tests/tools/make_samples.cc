@@ -169,14 +169,15 @@ void WriteSeeds(const std::string& folder) {
 
 int main(int argc, char** argv) {
   const std::string kind = argc == 3 ? argv[1] : "";
-  const auto write = kind == "demo"    ? framefs::fixtures::WriteDemo
-                     : kind == "bench" ? framefs::fixtures::WriteBench
-                     : kind == "seeds" ? framefs::fixtures::WriteSeeds
-                                       : nullptr;
-  if (write == nullptr) {
+  if (kind == "demo") {
+    framefs::fixtures::WriteDemo(argv[2]);
+  } else if (kind == "bench") {
+    framefs::fixtures::WriteBench(argv[2]);
+  } else if (kind == "seeds") {
+    framefs::fixtures::WriteSeeds(argv[2]);
+  } else {
     std::cerr << "usage: make_samples demo|bench|seeds FOLDER\n";
     return 2;
   }
-  write(argv[2]);
   return 0;
 }

@@ -23,8 +23,8 @@ struct Writer {
 // Runs of periodic, random, zero and text data. Periods come back, as a codec may still hold one
 // as a repeat offset. The text at the end is sure to get checkpoints.
 std::string MixedRuns(uint64_t size, std::mt19937_64& random) {
-  const std::array stream_indexes = {RandomBytes(1 + random() % 3000, random()),
-                                     RandomBytes(1 + random() % 100, random())};
+  const std::array periods = {RandomBytes(1 + random() % 3000, random()),
+                              RandomBytes(1 + random() % 100, random())};
   std::string data;
   while (data.size() < size) {
     const uint64_t length = 1 + random() % (random() % 3 == 0 ? 200 * kKiB : 4 * kMiB);
@@ -40,7 +40,7 @@ std::string MixedRuns(uint64_t size, std::mt19937_64& random) {
         data += RandomBytes(length, random());
         break;
       default:
-        data += Repeated(stream_indexes.at(random() % 4 / 3), length);
+        data += Repeated(periods.at(random() % 4 / 3), length);
     }
   }
   return data.substr(0, size - random() % 1000) + TextLines(size / 3, random());
