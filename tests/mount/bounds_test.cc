@@ -70,16 +70,16 @@ TEST_F(Bounds, StatOfAnArchiveKeepsNoLargeListOfItsMembers) {
 
 TEST_F(Bounds, StatOfAnArchiveKeepsNoLargeListOfImpliedFolders) {
   std::string archive;
-  for (int i = 0; i < 2000; ++i) {
+  for (int i = 0; i < 6000; ++i) {
     absl::StrAppend(&archive, TarMember("long", absl::StrCat(i, Repeated("/a", 500)), 'L'),
                     TarMember("short", ""));
   }
   Put("a.tar.zst", ZstdFrame(archive + TarEnd(), {.content_size = false}));
   Output("mkdir tmp");
-  Mount("", "src", "export TMPDIR=$PWD/tmp");
+  Mount("index_size=4M", "src", "export TMPDIR=$PWD/tmp");
   Output("ls -l mnt/a.tar");
   EXPECT_EQ(Output(absl::StrCat("find /proc/", daemon_->id(), "/fd -lname \"$PWD/tmp/*\"")), "");
-  EXPECT_EQ(Output("ls mnt/a.tar@/files | wc -l"), "2000\n");
+  EXPECT_EQ(Output("ls mnt/a.tar@/files | wc -l"), "6000\n");
 }
 
 TEST_F(Bounds, ManyBzip2FilesThatAreSizedAtOnceKeepToTheMemoryBound) {
