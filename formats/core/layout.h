@@ -36,8 +36,8 @@ class SharedDetails {
  public:
   SharedDetails() = default;
   SharedDetails(const SharedDetails&) noexcept {}
-  SharedDetails& operator=(const SharedDetails&) noexcept {
-    Share(nullptr);
+  SharedDetails& operator=(const SharedDetails& other) noexcept {
+    if (this != &other) Share(nullptr);
     return *this;
   }
 

@@ -97,7 +97,7 @@ class QueryPass {
       RETURN_IF_ERROR(merger_.output_failure());
       return check(search.statistics());
     };
-    const Status started = RunInParallel(engine_, work, order_.size(), start, WorkloadOfFiles());
+    Status started = RunInParallel(engine_, work, order_.size(), start, WorkloadOfFiles());
     RETURN_IF_ERROR(merger_.output_failure());
     return started;
   }
