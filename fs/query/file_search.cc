@@ -13,10 +13,10 @@ namespace framefs {
 // One call of Fill. Between calls, a search holds neither filters nor a parser.
 class FileSearch::FillCall final : private LineSearch::Receiver {
  public:
-  FillCall(FileSearch& search, Engine& engine, const IndexedVersionPtr& version,
+  FillCall(FileSearch& search, Engine& engine, SearchPlan& plan, const IndexedVersionPtr& version,
            const FillLimits& limits)
       : search_(search),
-        plan_(search.plan_),
+        plan_(plan),
         limits_(limits),
         container_(engine, version, {.allowance = plan_.allowance}),
         enough_(limits.enough),
@@ -376,9 +376,8 @@ class FileSearch::FillCall final : private LineSearch::Receiver {
   uint64_t passed_over_before_ = 0;
 };
 
-FileSearch::FileSearch(SearchPlan& plan, const IndexedVersion& version)
-    : plan_(plan),
-      source_size_(version.source()->size()),
+FileSearch::FileSearch(const IndexedVersion& version)
+    : source_size_(version.source()->size()),
       fingerprint_(version.snapshot() == nullptr ? 0 : version.snapshot()->fingerprint()),
       attributes_hash_(version.AttributesHash()) {}
 
@@ -391,12 +390,12 @@ Status FileSearch::CheckSameBytes(const IndexedVersion& version) const {
   return fingerprint == fingerprint_ ? OkStatus() : SourceChanged();
 }
 
-void FileSearch::Fill(Engine& engine, const StatusOr<IndexedVersionPtr>& version,
+void FileSearch::Fill(Engine& engine, SearchPlan& plan, const StatusOr<IndexedVersionPtr>& version,
                       const FillLimits& limits) {
   const StatusOr<bool> ended = CatchingExceptions([&]() -> StatusOr<bool> {
     RETURN_IF_ERROR(version.status());
     RETURN_IF_ERROR(CheckSameBytes(**version));
-    return FillCall(*this, engine, *version, limits).Run();
+    return FillCall(*this, engine, plan, *version, limits).Run();
   });
   failure_.Update(ended.status());
   has_ended_ = ended.value_or(true);

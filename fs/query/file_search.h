@@ -12,10 +12,10 @@
 
 namespace framefs {
 
-// Not thread-safe.
+// A query holds one for each of its files, so it is kept small. Not thread-safe.
 class FileSearch {
  public:
-  FileSearch(SearchPlan& plan, const IndexedVersion& version);
+  explicit FileSearch(const IndexedVersion& version);
 
   // How far one call of Fill goes.
   struct FillLimits {
@@ -33,7 +33,8 @@ class FileSearch {
   // Call it while there is no next match. A failure ends the search of this file, and is kept. A
   // version takes much more memory than a search, so the caller may open the file anew for each
   // call.
-  void Fill(Engine& engine, const StatusOr<IndexedVersionPtr>& version, const FillLimits& limits);
+  void Fill(Engine& engine, SearchPlan& plan, const StatusOr<IndexedVersionPtr>& version,
+            const FillLimits& limits);
   bool has_ended() const { return has_ended_; }
   MatchQueue& matches() { return matches_; }
 
@@ -48,7 +49,6 @@ class FileSearch {
   // Aborted unless the version has the bytes that the search began with.
   Status CheckSameBytes(const IndexedVersion& version) const;
 
-  SearchPlan& plan_;
   // Of the version that it began with.
   const uint64_t source_size_;
   const uint64_t fingerprint_;

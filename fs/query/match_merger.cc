@@ -15,17 +15,17 @@ MatchMerger::MatchMerger(const SearchScope& scope, const std::vector<size_t>& or
 }
 
 MatchMerger::NextMatch MatchMerger::NextMatchOf(size_t file, FileSearch& search) const {
-  const int64_t time = search.matches().next().value_or(MatchHeader()).time;
+  const int64_t time = search.matches().next_time();
   return {keys_.Of(file, time, search.statistics().first_time), {file, &search}};
 }
 
 void MatchMerger::Add(size_t file, FileSearch& search) {
-  if (search.matches().next()) {
+  if (search.matches().has_next()) {
     next_matches_.push(NextMatchOf(file, search));
   } else if (!search.has_ended()) {
     run_out_.push_back({file, &search});
   }
-  is_unfinished_[file] = search.matches().next() || !search.has_ended();
+  is_unfinished_[file] = search.matches().has_next() || !search.has_ended();
   if (is_unfinished_[file]) return;
   if (const auto newer = waiting_for_rotation_.extract(file))
     next_matches_.push(NextMatchOf(newer.mapped().file, *newer.mapped().search));
@@ -66,7 +66,7 @@ Status MatchMerger::FlushForFill() {
 
 Status MatchMerger::SendInOrder(size_t file, FileSearch& search) {
   is_unfinished_[file] = true;
-  while (output_failure_.ok() && search.matches().next() && run_out_.empty()) {
+  while (output_failure_.ok() && search.matches().has_next() && run_out_.empty()) {
     const NextMatch own = NextMatchOf(file, search);
     if (!next_matches_.empty() && own > next_matches_.top()) {
       SendEarliest();
@@ -80,7 +80,7 @@ Status MatchMerger::SendInOrder(size_t file, FileSearch& search) {
 }
 
 Status MatchMerger::SendOutOfOrder(size_t file, FileSearch& search) {
-  while (output_failure_.ok() && search.matches().next()) SendNextOf(file, search);
+  while (output_failure_.ok() && search.matches().has_next()) SendNextOf(file, search);
   return FlushForFill();
 }
 

@@ -29,11 +29,11 @@ Status MatchQueue::Append(SpillBuffer::SpilledRanges ranges) {
     ranges_.push_back(std::move(range));
   }
   Buffer buffer;
-  return next_ ? OkStatus() : FindNext(buffer);
+  return has_next() ? OkStatus() : FindNext(buffer);
 }
 
 Status MatchQueue::FindNext(Buffer& buffer) {
-  next_.reset();
+  next_size_ = 0;
   if (range_index_ < ranges_.size() && offset_ == ranges_[range_index_].size()) {
     size_ -= ranges_[range_index_].size();
     ranges_[range_index_++] = {};
@@ -47,17 +47,16 @@ Status MatchQueue::FindNext(Buffer& buffer) {
   ASSIGN_OR_RETURN(const ByteSpan header,
                    ranges_[range_index_].Read(offset_, sizeof(MatchHeader), buffer));
   const auto stored = LoadLe<MatchHeader>(header.data());
-  if (stored.time != MatchHeader::kNoTime) last_time_ = stored.time;
-  next_ = {last_time_, stored.size};
+  if (stored.time != MatchHeader::kNoTime) next_time_ = stored.time;
+  next_size_ = stored.size;
   offset_ += sizeof(MatchHeader);
   return OkStatus();
 }
 
 Status MatchQueue::Pop(Buffer& buffer, ByteSink sink) {
-  const uint64_t size = next_ ? next_->size : 0;
-  ASSIGN_OR_RETURN(const ByteSpan line, ranges_[range_index_].Read(offset_, size, buffer));
+  ASSIGN_OR_RETURN(const ByteSpan line, ranges_[range_index_].Read(offset_, next_size_, buffer));
   RETURN_IF_ERROR(sink(line));
-  offset_ += size;
+  offset_ += next_size_;
   return FindNext(buffer);
 }
 

@@ -39,8 +39,9 @@ class MatchQueue {
 
   // Of the matches that wait, about.
   uint64_t size() const { return size_; }
+  bool has_next() const { return next_size_ > 0; }
   // A match that has no time gets that of the one before it.
-  const std::optional<MatchHeader>& next() const { return next_; }
+  int64_t next_time() const { return next_time_; }
   // Hands the next match to `sink`.
   Status Pop(Buffer& buffer, ByteSink sink);
 
@@ -51,8 +52,8 @@ class MatchQueue {
   size_t range_index_ = 0;
   uint64_t offset_ = 0;  // in that range
   uint64_t size_ = 0;
-  std::optional<MatchHeader> next_;
-  int64_t last_time_ = MatchHeader::kNoTime;
+  uint64_t next_size_ = 0;
+  int64_t next_time_ = MatchHeader::kNoTime;
 };
 
 }  // namespace framefs

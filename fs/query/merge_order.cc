@@ -78,6 +78,7 @@ std::vector<size_t> MergeOrder(Engine& engine, const SearchScope& scope) {
       chosen->second = i;
   }
   std::vector<size_t> order;
+  order.reserve(sorted.size());
   for (const auto& [key, i] : sorted) {
     const FileStat& stat = scope.files[i].stat;
     if (stat.link_count < 2 || chosen_links[{stat.device, stat.inode}] == i) order.push_back(i);
@@ -87,16 +88,16 @@ std::vector<size_t> MergeOrder(Engine& engine, const SearchScope& scope) {
 
 MergeKeys::MergeKeys(const SearchScope& scope, const std::vector<size_t>& order)
     : ranks_(order.size()) {
-  size_t next_rank = 0;
+  uint32_t next_rank = 0;
   std::string stem;
   std::vector<std::pair<std::string, size_t>> rotations;  // of that stem: their views and places
   const auto rank_rotations = [&] {
     // A file that is past its start comes before all that are just beginning.
-    const size_t count = rotations.size();
-    for (size_t i = 0; i < count; ++i)
+    const auto count = static_cast<uint32_t>(rotations.size());
+    for (uint32_t i = 0; i < count; ++i)
       ranks_[rotations[i].second].at_its_start = next_rank + count + i;
     std::ranges::sort(rotations);
-    for (size_t i = 0; i < count; ++i) ranks_[rotations[i].second].later = next_rank + i;
+    for (uint32_t i = 0; i < count; ++i) ranks_[rotations[i].second].later = next_rank + i;
     next_rank += 2 * count;
     rotations.clear();
   };

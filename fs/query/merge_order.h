@@ -36,9 +36,10 @@ class MergeKeys {
   bool has_older_rotation(size_t file) const { return ranks_[file].has_older_rotation; }
 
  private:
+  // There is one for each file, and memory would run out long before these overflow.
   struct Ranks {
-    size_t at_its_start;
-    size_t later;
+    uint32_t at_its_start;
+    uint32_t later;
     bool has_older_rotation;
   };
 

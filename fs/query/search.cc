@@ -77,13 +77,13 @@ class QueryPass {
         return OkStatus();
       }
       scope_.files[order_[i]].stat = (*version)->stat();
-      FileSearch& search = searches_[i].emplace(plan_, **version);
+      FileSearch& search = searches_[i].emplace(**version);
       const auto offer = [&] {
         if (keeps_order_ && files_starting > 1) return OkStatus();
         const MutexLock lock(mutex);
         return keeps_order_ ? merger_.SendInOrder(i, search) : merger_.SendOutOfOrder(i, search);
       };
-      search.Fill(engine_, version,
+      search.Fill(engine_, plan_, version,
                   {.enough = kFirstFill,
                    .most_while_sizing = MostWhileSizing(),
                    .has_spare_cores = has_spare_cores,
@@ -204,7 +204,7 @@ class QueryPass {
     }
     const StatusOr<IndexedVersionPtr> version =
         open == open_files_.end() ? OpenAgain(i) : open->second;
-    search.Fill(engine_, version,
+    search.Fill(engine_, plan_, version,
                 {.enough = enough,
                  .most_while_sizing = enough,
                  .has_spare_cores = true,
