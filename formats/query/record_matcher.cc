@@ -4,6 +4,7 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
+#include "formats/core/buffer.h"
 #include "formats/query/almost_json.h"
 #include "formats/query/line_time.h"
 #include "formats/simd/bytes_simd.h"
@@ -174,8 +175,11 @@ bool RecordMatcher::MayHoldWhatIsSought(absl::string_view text) const {
 }
 
 void RecordMatcher::OnUnreadable(absl::string_view text) {
-  // What is sought may be written with escapes, as in \/api or J\u00f6rg.
-  const std::string unescaped = absl::StrContains(text, '\\') ? WithoutEscapes(text) : "";
+  // What is sought may be written with escapes, as in \/api or J\u00f6rg. The search reads past the
+  // end of a text, which only a Buffer allows.
+  Buffer padded;
+  if (absl::StrContains(text, '\\')) padded = Buffer::CopyOf(AsBytes(WithoutEscapes(text)));
+  const absl::string_view unescaped = AsText(padded.bytes());
   if (MayHoldWhatIsSought(text) || (!unescaped.empty() && MayHoldWhatIsSought(unescaped)))
     is_worth_a_remark_ = true;
   if (!builds_filters_) return;
