@@ -292,8 +292,11 @@ TEST_F(ModelTest, ConcurrentUsersSeeOnlyWhatTheHistoryAllows) {
     _exit(0);
   }
   uint64_t changes = 0;
-  for (const auto end = Clock::now() + std::chrono::seconds(ChurnSeconds(15)); Clock::now() < end;
-       ++changes) {
+  constexpr uint64_t kFewestOperations = 100;
+  const auto end = Clock::now() + std::chrono::seconds(ChurnSeconds(15));
+  // A busy machine gets more time for them.
+  const auto latest_end = end + std::chrono::minutes(2);
+  for (; Clock::now() < (model.operations > kFewestOperations ? end : latest_end); ++changes) {
     writer.Step();
     std::this_thread::sleep_for(std::chrono::milliseconds(2));
   }
@@ -307,7 +310,7 @@ TEST_F(ModelTest, ConcurrentUsersSeeOnlyWhatTheHistoryAllows) {
             << model.explained_errors << " errors with a cause, " << model.cut_views
             << " views cut in mid-append, " << model.faults << " faults\n";
   EXPECT_EQ(model.faults, 0) << Output("tail -n 20 log");
-  EXPECT_GT(model.operations, 100);
+  EXPECT_GT(model.operations, kFewestOperations);
 }
 
 }  // namespace
