@@ -45,8 +45,8 @@ find_package(BZip2 REQUIRED)
 pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3>=3.12)
 
 # Most of a file's compile time goes into its headers.
-function(framefs_join_by_folder target)
-  set_target_properties(${target} PROPERTIES UNITY_BUILD ${FRAMEFS_BY_FOLDER} UNITY_BUILD_MODE GROUP)
+function(framefs_join_by_folder target is_joined)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${is_joined} UNITY_BUILD_MODE GROUP)
   get_target_property(sources ${target} SOURCES)
   # Highway compiles each of its files several times over.
   list(FILTER sources EXCLUDE REGEX "^${PROJECT_SOURCE_DIR}/formats/simd/")
@@ -67,7 +67,7 @@ function(framefs_layer name)
   list(FILTER sources EXCLUDE REGEX "/main\\.cc$")
   add_library(framefs_${name} STATIC ${sources})
   target_link_libraries(framefs_${name} PUBLIC ${ARGN})
-  framefs_join_by_folder(framefs_${name})
+  framefs_join_by_folder(framefs_${name} ${FRAMEFS_BY_FOLDER})
 endfunction()
 
 framefs_layer(formats PkgConfig::CODECS BZip2::BZip2 absl::statusor absl::strings absl::str_format absl::time

@@ -6,8 +6,9 @@ file(GLOB fixture_sources CONFIGURE_DEPENDS fixtures/*.cc)
 add_library(framefs_fixtures STATIC EXCLUDE_FROM_ALL ${fixture_sources} support/folder.cc
             support/test_sources.cc)
 target_link_libraries(framefs_fixtures PUBLIC framefs_fs)
-
-framefs_join_by_folder(framefs_fixtures)
+# More optimisation would take longer than it saves.
+target_compile_options(framefs_fixtures PRIVATE -O1)
+framefs_join_by_folder(framefs_fixtures ON)
 
 add_executable(make_samples EXCLUDE_FROM_ALL tools/make_samples.cc)
 target_link_libraries(make_samples PRIVATE framefs_fixtures)
@@ -61,7 +62,7 @@ endif()
 foreach(program unit_tests mount_tests)
   # Optimising the tests' own code would take longer than it saves.
   target_compile_options(${program} PRIVATE -O0)
-  framefs_join_by_folder(${program})
+  framefs_join_by_folder(${program} ON)
   gtest_discover_tests(${program} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
                        NO_PRETTY_VALUES PROPERTIES TIMEOUT 600)
 endforeach()
