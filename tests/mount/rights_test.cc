@@ -182,6 +182,31 @@ TEST_F(Rights, AllowedQueryCountsNoByteOfThePrivateFilesThatItPassesOver) {
   EXPECT_EQ(Counted("bytes_read") + Counted("bytes_decoded"), 0);
 }
 
+// The counters stand still during a check of rights, so this asks the kernel what was read.
+TEST_F(Rights, DeniedQueryDecodesNoPrivateFileIfANameOrAPlainFileSettlesIt) {
+  constexpr size_t kFiles = 40;
+  constexpr size_t kNoiseSize = 200 * kKiB;
+  for (size_t i = 0; i < kFiles; ++i) {
+    const std::string noise = GzipMember(RandomBytes(kNoiseSize, i));
+    Put(absl::StrCat("by_name/a.", i, ".gz"), noise);
+    Put(absl::StrCat("by_plain_file/a.", i, ".gz"), noise);
+  }
+  Put("by_name/z.jsonl.gz", GzipMember("{\"pin\":1}\n"));
+  Put("by_plain_file/z.log", "{\"pin\":1}\n");
+  Output("chmod -R a+rX src; chmod 600 src/by_*/*");
+  Mount("allow_other");
+  const auto bytes_read = [&] {
+    return std::stoull(Output(absl::StrCat("sed -n 's/rchar: //p' /proc/", daemon_->id(), "/io")));
+  };
+  for (const std::string folder : {"by_name", "by_plain_file"}) {
+    const uint64_t before = bytes_read();
+    const Ran ran = Run(absl::StrCat(kAsNobody, "cat mnt/", folder, "/@/find/pin=1.jsonl 2>&1"));
+    EXPECT_TRUE(Has(ran.output, "Permission denied"));
+    // Opening a file takes 16 KiB of samples, and decoding its head would take 64 KiB more.
+    EXPECT_LT(bytes_read() - before, kFiles * 32 * kKiB) << folder;
+  }
+}
+
 TEST_F(Rights, WhoeverTheSourceAllowsIsAllowed) {
   Put("logs/a.log", "{\"pin\":1}\n");
   Put("logs/wtmp", std::string(1000, '\0'));

@@ -1,5 +1,7 @@
 #include "fs/mount/operations/rights_check.h"
 
+#include <absl/strings/match.h>
+
 #include "fs/extras/extras.h"
 #include "fs/query/search_scope.h"
 
@@ -7,6 +9,10 @@ namespace framefs {
 namespace {
 
 Status Denied() { return FromErrno(EACCES); }
+
+bool IsNamedAsJsonLines(absl::string_view name) {
+  return absl::StrContains(name, ".jsonl.") || absl::StrContains(name, ".ndjson.");
+}
 
 // One call of CheckRights. Not thread-safe.
 class RightsCheck {
@@ -130,23 +136,37 @@ class RightsCheck {
     for (const SearchScope::Failure& failure : scope.failures) {
       if (!access_.CheckMayList(FolderOf(failure.path), entry_.source).ok()) return Denied();
     }
+    std::vector<const SearchScope::File*> undecided;
     for (const SearchScope::File& file : scope.files) {
       RETURN_IF_ERROR(caller_.allowance.CheckWanted());
       Status status = access_.CheckMayReachAndRead(file.path).status();
       if (status.ok()) status = access_.CheckMayList(FolderOf(file.path), entry_.source);
-      if (!status.ok() && !absl::IsAborted(status) && MayBeSearched(file)) return Denied();
+      if (status.ok() || absl::IsAborted(status)) continue;
+      const std::optional<bool> is_searched = MayBeSearched(file, Decoding::kForbidden);
+      if (is_searched.value_or(false)) return Denied();
+      if (!is_searched) undecided.push_back(&file);
+    }
+    // The answer now depends on compressed files such as syslog.2.gz, and nothing else tells.
+    for (const SearchScope::File* const file : undecided) {
+      RETURN_IF_ERROR(caller_.allowance.CheckWanted());
+      if (MayBeSearched(*file, Decoding::kHeadOnly).value_or(true)) return Denied();
     }
     return OkStatus();
   }
 
-  // By its first bytes. A file that would need an index to tell counts as searched.
-  bool MayBeSearched(const SearchScope::File& file) const {
+  enum class Decoding { kForbidden, kHeadOnly };
+
+  // By its name and its first bytes. A file that would need an index to tell counts as searched.
+  // Nothing if only decoding would tell.
+  std::optional<bool> MayBeSearched(const SearchScope::File& file, Decoding decoding) const {
     constexpr uint64_t kEnoughForAHead = 64 * kMiB;
     const StatusOr<IndexedVersionPtr> version = OpenForSearch(mount_.engine, file);
     if (!version.ok()) return !absl::IsNotFound(version.status());
     if (!(*version)->format().reads_head_without_index()) return true;
     OpenContainer container(mount_.engine, *version,
                             {.allowance = WorkAllowance::UpTo(kEnoughForAHead)});
+    if (container.has_view() && decoding == Decoding::kForbidden)
+      return IsNamedAsJsonLines(NameOf(file.path)) ? std::optional(true) : std::nullopt;
     const FileKind kind = (container.has_view() ? KindByHead(container) : KindOfFile(container))
                               .value_or(FileKind::kUnclear);
     return kind == FileKind::kUnclear || IsSearched(kind);
