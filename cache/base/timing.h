@@ -10,6 +10,7 @@ using Clock = std::chrono::steady_clock;
 namespace timing {
 
 using std::chrono::hours;
+using std::chrono::microseconds;
 using std::chrono::milliseconds;
 using std::chrono::seconds;
 
@@ -83,6 +84,8 @@ inline constexpr milliseconds kInterruptPoll(100);
 inline constexpr seconds kHousekeeping(1);
 // How soon another request thread starts when all are stuck, or callers take turns.
 inline constexpr milliseconds kStallCheck(10);
+// How long a request thread polls for the next request, before it goes to sleep.
+inline constexpr microseconds kRequestPolling(60);
 // How often a request thread is woken until it has ended.
 inline constexpr milliseconds kStopPoll(1);
 

@@ -14,6 +14,7 @@
 
 #include "cache/base/posix.h"
 #include "cache/base/timing.h"
+#include "fs/mount/fuse/polling_backoff.h"
 #include "fs/mount/fuse/request.h"
 
 namespace framefs {
@@ -104,6 +105,7 @@ class RequestLoop {
 
   void Receive() {
     fuse_buf buffer{};
+    PollingBackoff backoff;
     while (!ended_) {
       const int size = fuse_session_receive_buf(session_, &buffer);
       if (size == -EINTR) continue;
@@ -124,8 +126,21 @@ class RequestLoop {
       // A spare thread leaves once enough others are free.
       if (waiting_threads_ >= wanted_threads_) break;
       ++waiting_threads_;
+      // Polling takes a core, which several callers need for themselves.
+      if (wanted_threads_ == 1 && backoff.TakeTurn()) PollForRequest(backoff);
     }
     std::free(buffer.mem);
+  }
+
+  void PollForRequest(PollingBackoff& backoff) const {
+    pollfd device = {fuse_session_fd(session_), POLLIN, 0};
+    // A request that is there already says nothing about whether polling pays.
+    if (poll(&device, 1, 0) != 0) return;
+    const Clock::time_point deadline = Clock::now() + timing::kRequestPolling;
+    while (Clock::now() < deadline) {
+      if (poll(&device, 1, 0) != 0) return backoff.NoteRequestCame();
+    }
+    backoff.NotePolledInVain();
   }
 
   void StopThreads() {
