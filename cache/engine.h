@@ -28,7 +28,7 @@ struct EngineOptions {
 class Engine {
  public:
   // `path` is that of `root`: absolute, with no symlink.
-  Engine(Fd root, std::string path, EngineOptions engine_options, IndexStore::Warner warn)
+  Engine(Fd root, std::string path, EngineOptions engine_options, IndexStore::WarningSink warn)
       : options(std::move(engine_options)),
         tree(std::move(root), std::move(path)),
         index_store(options.index_dir, std::move(warn), options.index_size) {}

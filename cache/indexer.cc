@@ -98,7 +98,7 @@ void Indexer::SaveIfWorthIt(const std::string& name, uint64_t cost, size_t size,
   FileHistory& history = version_.history();
   const uint64_t least = std::max(kCostOfLoading, history.has_grown ? 16 * size : 0);
   if (!engine_.options.saves_cheap_indexes && history.AddUnsavedCost(name, cost) < least)
-    return saved_.UpdateDigest(FileDigest::Moment::kAfterResults).IgnoreError();
+    return saved_.UpdateDigest(FileDigest::DigestTime::kAfterResults).IgnoreError();
   engine_.stats.indexes_built.Add();
   saved_.Save(name, encode());
 }
@@ -108,7 +108,7 @@ Status Indexer::LoadStreamIndexes() {
       .stream_indexes_loaded
       .Get(work_,
            [&]() -> StatusOr<bool> {
-             ASSIGN_OR_RETURN(const std::optional<SavedResults::Loaded> loaded,
+             ASSIGN_OR_RETURN(const std::optional<SavedResults::LoadedResult> loaded,
                               saved_.Load(kStreamIndexesName));
              if (!loaded) return false;
              if (loaded->is_of_version_2() && version_.format().was_misread_by_version_2())
@@ -132,7 +132,8 @@ void Indexer::SaveStreamIndexes() {
 
 // Sets `earlier` if only a shorter version's layout was saved.
 StatusOr<std::optional<Layout>> Indexer::LoadLayout(LayoutPtr& earlier) {
-  ASSIGN_OR_RETURN(const std::optional<SavedResults::Loaded> loaded, saved_.Load(kLayoutName));
+  ASSIGN_OR_RETURN(const std::optional<SavedResults::LoadedResult> loaded,
+                   saved_.Load(kLayoutName));
   std::optional<Layout> layout = loaded ? DecodeLayout(loaded->text()) : std::nullopt;
   // Version 2 took some intact files for damaged ones.
   if (layout && loaded && loaded->is_of_version_2() && !layout->damage().ok()) return std::nullopt;
@@ -152,7 +153,7 @@ StatusOr<std::optional<Layout>> Indexer::LoadLayout(LayoutPtr& earlier) {
 }
 
 StatusOr<LayoutPtr> Indexer::BuildLayout() {
-  RETURN_IF_ERROR(saved_.UpdateDigest(FileDigest::Moment::kBeforeResults));
+  RETURN_IF_ERROR(saved_.UpdateDigest(FileDigest::DigestTime::kBeforeResults));
   LayoutPtr earlier = version_.index_before_growth().layout;
   if (earlier == nullptr) {
     ASSIGN_OR_RETURN(std::optional<Layout> saved, LoadLayout(earlier));
@@ -233,7 +234,7 @@ StatusOr<std::optional<std::vector<FrameSize>>> Indexer::LoadVersion1Sizes(
 StatusOr<bool> Indexer::LoadSizes(const SeekIndex& index, const std::string& name,
                                   std::vector<FrameSize>& sizes) {
   const Layout& layout = index.renderer->layout();
-  ASSIGN_OR_RETURN(const std::optional<SavedResults::Loaded> loaded, saved_.Load(name));
+  ASSIGN_OR_RETURN(const std::optional<SavedResults::LoadedResult> loaded, saved_.Load(name));
   std::optional<std::vector<FrameSize>> saved =
       loaded ? DecodeSizes(layout, loaded->text()) : std::nullopt;
   if (!saved && !index.salvages) {
@@ -316,7 +317,7 @@ StatusOr<SeekIndexPtr> Indexer::BuildIndex(const RendererPtr& renderer, DamagePo
   return index;
 }
 
-bool Indexer::MayComeFromWrongBytes(const SavedResults::Loaded& loaded) const {
+bool Indexer::MayComeFromWrongBytes(const SavedResults::LoadedResult& loaded) const {
   if (!loaded.is_of_version_2() || !version_.format().was_misread_by_version_2()) return false;
   const SeekIndexPtr view = version_.view.Peek();
   return view == nullptr || std::ranges::count(view->streamed, true) > 0;
@@ -324,7 +325,7 @@ bool Indexer::MayComeFromWrongBytes(const SavedResults::Loaded& loaded) const {
 
 StatusOr<Container::Bytes> Indexer::BuildTable(const std::string& name,
                                                absl::FunctionRef<StatusOr<std::string>()> build) {
-  ASSIGN_OR_RETURN(const std::optional<SavedResults::Loaded> loaded, saved_.Load(name));
+  ASSIGN_OR_RETURN(const std::optional<SavedResults::LoadedResult> loaded, saved_.Load(name));
   std::optional<std::string> saved;
   if (loaded && !loaded->file_has_grown && !MayComeFromWrongBytes(*loaded)) {
     saved = loaded->text();

@@ -34,7 +34,7 @@ class Indexer {
   void SaveStreamIndexes();
 
   // For a result that is made from the view's bytes. It is true while the view is not known.
-  bool MayComeFromWrongBytes(const SavedResults::Loaded& loaded) const;
+  bool MayComeFromWrongBytes(const SavedResults::LoadedResult& loaded) const;
 
   SavedResults& saved() { return saved_; }
 

@@ -68,8 +68,8 @@ StatusOr<SlicedContent> OpenContainer::GetContent() {
   return SlicedContent(view);
 }
 
-StatusOr<Head> OpenContainer::ReadHead(size_t size) {
-  std::optional<Head> head;
+StatusOr<ViewHead> OpenContainer::ReadHead(size_t size) {
+  std::optional<ViewHead> head;
   RETURN_IF_ERROR(WithWorkspace([&](Workspace work) {
     ASSIGN_OR_RETURN(head, format().ReadHead(source(), size, work));
     return OkStatus();
@@ -82,14 +82,14 @@ StatusOr<Head> OpenContainer::ReadHead(size_t size) {
     return OkStatus();
   });
   if (bytes.empty() || !IsPermanent(status)) RETURN_IF_ERROR(status);
-  return Head{std::move(bytes), !status.ok()};
+  return ViewHead{std::move(bytes), !status.ok()};
 }
 
 StatusOr<bool> OpenContainer::IsArchive() {
   if (version_->members.Peek() != nullptr) return true;
   const std::optional<ViewName> view = has_view() ? ViewNameFor(name(), format()) : std::nullopt;
   return Archives().Probe(view ? view->name : name(), [this](size_t size) -> StatusOr<std::string> {
-    ASSIGN_OR_RETURN(Head head, ReadHead(size));
+    ASSIGN_OR_RETURN(ViewHead head, ReadHead(size));
     return std::move(head.bytes);
   });
 }
@@ -186,11 +186,11 @@ std::optional<OpenContainer::SavedForQueries> OpenContainer::LoadForQueries(
 }
 
 void OpenContainer::SaveForQueries(absl::string_view name, std::string bytes,
-                                   SavedResults::Hashing hashing) {
+                                   SavedResults::WhenToHash when_to_hash) {
   engine_.stats.indexes_built.Add();
   Indexer(engine_, *version_, work_)
       .saved()
-      .Save(absl::StrCat("learnt:", name), std::move(bytes), hashing);
+      .Save(absl::StrCat("learnt:", name), std::move(bytes), when_to_hash);
 }
 
 Status OpenContainer::TakeDigestIfLikelyToGrow() {

@@ -52,7 +52,7 @@ class OpenContainer final : public Container {
   // Makes the view. If that takes a pass over the file, `feeder` sees its bytes.
   Status MakeView(ViewFeeder& feeder) { return GetView(&feeder).status(); }
   // Up to `size` of its first bytes, with no index where the format allows.
-  StatusOr<Head> ReadHead(size_t size);
+  StatusOr<ViewHead> ReadHead(size_t size);
   // All that decodes, whatever the checks say.
   StatusOr<SeekIndexPtr> GetPartial();
   // By its first bytes, with no index where the format allows.
@@ -74,7 +74,8 @@ class OpenContainer final : public Container {
     bool file_has_grown;
   };
   std::optional<SavedForQueries> LoadForQueries(absl::string_view name);
-  void SaveForQueries(absl::string_view name, std::string bytes, SavedResults::Hashing hashing);
+  void SaveForQueries(absl::string_view name, std::string bytes,
+                      SavedResults::WhenToHash when_to_hash);
 
   // See SavedResults.
   Status TakeDigestIfLikelyToGrow();

@@ -8,7 +8,7 @@ namespace framefs {
 
 // Helpers are threads of their own, since an item can take minutes and would hold up a pool.
 Status RunInParallel(Engine& engine, WorkCounter& work, size_t count, WorkspaceTask task,
-                     Workload workload) {
+                     TaskKind kind) {
   constexpr size_t kThreadsThatWait = 20;
   constexpr size_t kThreadsThatAlsoDecode = 8;
   std::atomic<size_t> next = 0;
@@ -28,9 +28,8 @@ Status RunInParallel(Engine& engine, WorkCounter& work, size_t count, WorkspaceT
     }
   };
   size_t threads = engine.options.threads;
-  if (workload == Workload::kWaiting) threads = std::max(threads, kThreadsThatWait);
-  if (workload == Workload::kWaitingAndDecoding)
-    threads = std::max(threads, kThreadsThatAlsoDecode);
+  if (kind == TaskKind::kWaiting) threads = std::max(threads, kThreadsThatWait);
+  if (kind == TaskKind::kWaitingAndDecoding) threads = std::max(threads, kThreadsThatAlsoDecode);
   std::vector<std::jthread> helpers;
   try {
     while (helpers.size() + 1 < std::min(count, threads) && engine.helper_threads < 4 * threads) {

@@ -12,16 +12,16 @@ namespace framefs {
 // be the file's. For one thread at a time.
 class ViewFeeder {
  public:
-  class Reader {
+  class ViewConsumer {
    public:
-    virtual ~Reader() = default;
+    virtual ~ViewConsumer() = default;
     // Gets the view's bytes from its start, with none left out, followed by kBufferSlack readable
     // ones. The first `certain_size` of them are in the view, or in `partial`, whatever comes
     // later. A failure ends the pass.
     virtual StatusOr<Container::SinkAction> OnBytes(ByteSpan bytes, uint64_t certain_size) = 0;
   };
 
-  explicit ViewFeeder(Reader& reader) : reader_(reader) {}
+  explicit ViewFeeder(ViewConsumer& reader) : reader_(reader) {}
 
   // `part.offset` is in the view. Once a part is not the next one, the reader gets no more.
   Status Feed(const StreamDecoder::PartBytes& part);
@@ -36,7 +36,7 @@ class ViewFeeder {
     uint64_t source_position;
   };
 
-  Reader& reader_;
+  ViewConsumer& reader_;
   uint64_t size_ = 0;
   uint64_t certain_size_ = 0;
   std::deque<Progress> uncertain_;

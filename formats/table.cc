@@ -21,9 +21,9 @@
 namespace framefs {
 namespace {
 
-class Plain final : public Format {
+class PassThroughFormat final : public Format {
  public:
-  Plain() : Format({.name = "plain", .shown = Shown::kWithExtras}) {}
+  PassThroughFormat() : Format({.name = "plain", .shown = Shown::kWithExtras}) {}
 
   StatusOr<ProbeResult> Probe(ByteSpan, const ByteSource&) const override {
     return ProbeResult::kAppendable;
@@ -101,7 +101,7 @@ bool IsCompressed(absl::string_view head) {
 }
 
 const Format& PlainFormat() {
-  static const Plain kFormat;
+  static const PassThroughFormat kFormat;
   return kFormat;
 }
 

@@ -9,12 +9,12 @@ namespace framefs {
 class Counter {
  public:
   // While one lives, what its thread does is not counted.
-  class Pause {
+  class UncountedScope {
    public:
-    Pause() { ++pauses_; }
-    Pause(const Pause&) = delete;
-    Pause& operator=(const Pause&) = delete;
-    ~Pause() { --pauses_; }
+    UncountedScope() { ++pauses_; }
+    UncountedScope(const UncountedScope&) = delete;
+    UncountedScope& operator=(const UncountedScope&) = delete;
+    ~UncountedScope() { --pauses_; }
   };
 
   void Add(uint64_t amount = 1) {

@@ -32,7 +32,8 @@ StatusOr<FileDigest::Key> FileDigest::OfPrefix(const ByteSource& version, uint64
 }
 
 StatusOr<std::optional<FileDigest::Key>> FileDigest::Take(const SourceSnapshot& version,
-                                                          Moment moment, DecoderLimits& limits) {
+                                                          DigestTime digest_time,
+                                                          DecoderLimits& limits) {
   MutexLock lock(mutex_);
   const uint64_t earlier_size = taken_size_;
   const Key earlier = taken_;
@@ -46,7 +47,7 @@ StatusOr<std::optional<FileDigest::Key>> FileDigest::Take(const SourceSnapshot& 
   // A read takes a rewrite for growth if the samples agree. So once the file has changed, these
   // bytes may not be those that the results came from. A small file is sampled whole.
   bool may_differ = false;
-  if (moment == Moment::kAfterResults && version.size() > SourceSnapshot::kSampledBytes) {
+  if (digest_time == DigestTime::kAfterResults && version.size() > SourceSnapshot::kSampledBytes) {
     ASSIGN_OR_RETURN(const SourceSnapshot::ObservedChange observed, version.ObserveChange());
     may_differ = observed.change != Change::kNone;
   }
@@ -60,15 +61,15 @@ StatusOr<std::optional<FileDigest::Key>> FileDigest::Take(const SourceSnapshot& 
   return digest;
 }
 
-StatusOr<FileDigest::Verdict> FileDigest::Compare(const ByteSource& version,
-                                                  DecoderLimits& limits) {
+StatusOr<FileDigest::Comparison> FileDigest::Compare(const ByteSource& version,
+                                                     DecoderLimits& limits) {
   MutexLock lock(mutex_);
   const uint64_t size = taken_size_;
   const Key taken = taken_;
   const uint64_t chunked_size = chunk_digests_.size() * kChunk;
   const Key chunked = chunk_digests_.empty() ? Key() : chunk_digests_.back();
   if (is_unusable_ || size < indexed_size_ || std::max(size, chunked_size) > version.size())
-    return Verdict::kUnknown;
+    return Comparison::kUnknown;
   lock.Unlock();
 
   FileDigest fresh;
@@ -80,11 +81,11 @@ StatusOr<FileDigest::Verdict> FileDigest::Compare(const ByteSource& version,
   lock.Lock();
   if (taken_now != taken || chunked_now != chunked) {
     is_unusable_ = true;
-    return Verdict::kOtherBytes;
+    return Comparison::kOtherBytes;
   }
-  if (is_unusable_) return Verdict::kUnknown;
+  if (is_unusable_) return Comparison::kUnknown;
   if (chunks.size() > chunk_digests_.size()) chunk_digests_ = std::move(chunks);
-  return Verdict::kSameBytes;
+  return Comparison::kSameBytes;
 }
 
 void FileDigest::Adopt(uint64_t size, const Key& digest) {

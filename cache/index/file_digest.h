@@ -23,13 +23,13 @@ class FileDigest {
   StatusOr<Key> OfPrefix(const ByteSource& version, uint64_t size, DecoderLimits& limits);
 
   // Whether results have been made from bytes that the digest does not cover yet.
-  enum class Moment { kBeforeResults, kAfterResults };
+  enum class DigestTime { kBeforeResults, kAfterResults };
   // Of all of a version. Nothing if some of what has been indexed may have come from other bytes.
-  StatusOr<std::optional<Key>> Take(const SourceSnapshot& version, Moment moment,
+  StatusOr<std::optional<Key>> Take(const SourceSnapshot& version, DigestTime digest_time,
                                     DecoderLimits& limits);
-  enum class Verdict { kSameBytes, kOtherBytes, kUnknown };
+  enum class Comparison { kSameBytes, kOtherBytes, kUnknown };
   // Whether the version still has all the bytes that have been indexed. It reads them anew.
-  StatusOr<Verdict> Compare(const ByteSource& version, DecoderLimits& limits);
+  StatusOr<Comparison> Compare(const ByteSource& version, DecoderLimits& limits);
   // For a digest that a saved result has vouched for.
   void Adopt(uint64_t size, const Key& digest);
   // Whether a digest has been begun, so that keeping it up costs only the new bytes.

@@ -95,7 +95,7 @@ bool IsOurs(absl::string_view name) {
 
 }  // namespace
 
-IndexStore::IndexStore(std::string folder, Warner warn, std::optional<uint64_t> capacity)
+IndexStore::IndexStore(std::string folder, WarningSink warn, std::optional<uint64_t> capacity)
     : path_(std::move(folder)),
       warn_(std::move(warn)),
       was_given_capacity_(capacity.has_value()),
@@ -143,7 +143,7 @@ bool IndexStore::NoteUseInQuery(int fd) const {
 
 void IndexStore::ChargeQueries(const Key& key, uint64_t file_size, Use use) const {
   const MutexLock lock(mutex_);
-  for (Usage& usage : usages_) {
+  for (QueryUsage& usage : usages_) {
     uint64_t& charged = usage.bytes_by_key[LoadLe<uint64_t>(key.data())];
     usage.bytes = usage.bytes - charged + OnDisk(file_size);
     charged = OnDisk(file_size);

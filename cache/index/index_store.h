@@ -20,7 +20,7 @@ namespace framefs {
 // by rename, and its checksum is tested on every load.
 class IndexStore {
   // The entries that have been loaded or saved while one QueryBudget has existed.
-  struct Usage {
+  struct QueryUsage {
     absl::flat_hash_map<uint64_t, uint64_t> bytes_by_key;  // by half of the key, to save memory
     uint64_t bytes = 0;                                    // on disk
     bool has_saved = false;
@@ -34,7 +34,7 @@ class IndexStore {
 
   using Key = std::array<uint8_t, 16>;
   static constexpr Key kNoKey{};
-  using Warner = std::function<void(const std::string&)>;
+  using WarningSink = std::function<void(const std::string&)>;
 
   // Which bytes an entry was made from. Version 1 does not say.
   struct Origin {
@@ -72,14 +72,14 @@ class IndexStore {
 
    private:
     IndexStore& store_;
-    std::list<Usage>::iterator usage_;  // in the store, under its mutex
+    std::list<QueryUsage>::iterator usage_;  // in the store, under its mutex
     std::atomic<uint64_t> bytes_refused_ = 0;
   };
 
   // Creates the folder and opens it now, since a mount may come to cover it. With an empty
   // `folder`, nothing is saved or loaded. The folder remembers the capacity that it was last given,
   // for those who give none.
-  IndexStore(std::string folder, Warner warn, std::optional<uint64_t> capacity = std::nullopt);
+  IndexStore(std::string folder, WarningSink warn, std::optional<uint64_t> capacity = std::nullopt);
 
   uint64_t capacity() const { return capacity_; }
   bool is_enabled() const { return !path_.empty() && capacity_ > 0; }
@@ -128,7 +128,7 @@ class IndexStore {
   void WarnOnce(const Status& cause);
 
   const std::string path_;
-  const Warner warn_;
+  const WarningSink warn_;
   const bool was_given_capacity_;
   std::atomic<uint64_t> capacity_;
   Status opened_;  // by the constructor
@@ -138,7 +138,7 @@ class IndexStore {
   std::atomic<uint64_t> written_since_pruning_ = uint64_t{1} << 62;
   std::atomic<uint64_t> temporary_room_ = 0;
   mutable Mutex mutex_;
-  mutable std::list<Usage> usages_ ABSL_GUARDED_BY(mutex_);
+  mutable std::list<QueryUsage> usages_ ABSL_GUARDED_BY(mutex_);
   mutable int64_t last_time_in_query_ ABSL_GUARDED_BY(mutex_) = 0;  // in nanoseconds
   std::shared_ptr<const Fd> folder_ ABSL_GUARDED_BY(mutex_) = std::make_shared<const Fd>();
 };

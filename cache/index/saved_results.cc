@@ -13,15 +13,15 @@ std::string SavedResults::FullName(const std::string& name) const {
 }
 
 // What was saved with no dictionaries has needed none, so it holds with any.
-StatusOr<std::optional<SavedResults::Loaded>> SavedResults::Load(const std::string& name) {
+StatusOr<std::optional<SavedResults::LoadedResult>> SavedResults::Load(const std::string& name) {
   if (!is_enabled()) return std::nullopt;
   const std::string full_name = FullName(name);
-  ASSIGN_OR_RETURN(std::optional<Loaded> loaded, LoadExactly(full_name));
+  ASSIGN_OR_RETURN(std::optional<LoadedResult> loaded, LoadExactly(full_name));
   if (loaded || full_name == name) return loaded;
   return LoadExactly(name);
 }
 
-StatusOr<std::optional<SavedResults::Loaded>> SavedResults::LoadExactly(
+StatusOr<std::optional<SavedResults::LoadedResult>> SavedResults::LoadExactly(
     const std::string& full_name) {
   const IndexStore::Key key = version_.KeyOf(full_name);
   const std::optional<IndexStore::Entry> entry = store_.Load(key);
@@ -41,7 +41,7 @@ StatusOr<std::optional<SavedResults::Loaded>> SavedResults::LoadExactly(
   version_.history().NoteOnDisk(full_name);
   if (entry->version == IndexStore::FormatVersion::k2)
     version_.history().uses_index_format_2 = true;
-  return Loaded{entry->payload, grown, entry->version};
+  return LoadedResult{entry->payload, grown, entry->version};
 }
 
 StatusOr<bool> SavedResults::DigestMatches(const IndexStore::Origin& origin) {
@@ -66,7 +66,7 @@ StatusOr<std::optional<std::string>> SavedResults::LoadVersion1(const std::strin
   if (work_.allowance().is_instant()) return work_.Refuse();
   if (format_1_keys_.MayBeShared(version_.path(), version_.stat(), version_.format()))
     return std::nullopt;
-  return Loaded{entry->payload}.text();
+  return LoadedResult{entry->payload}.text();
 }
 
 // Reading the whole file is worth it only beside the work of decoding much of it.
@@ -75,13 +75,13 @@ bool SavedResults::IsWorthHashing() const {
   return history.digest.is_kept() || history.decoded > version_.source()->size() / 2;
 }
 
-Status SavedResults::UpdateDigest(FileDigest::Moment moment) {
+Status SavedResults::UpdateDigest(FileDigest::DigestTime digest_time) {
   if (!is_enabled()) return OkStatus();
   FileDigest& digest = version_.history().digest;
   const SourceSnapshot& file = *version_.snapshot();
   if (file.size() > SourceSnapshot::kSampledBytes && IsWorthHashing()) {
     if (digest.CostOfTaking(file.size()) > work_.allowance().bytes()) return work_.Refuse();
-    RETURN_IF_ERROR(digest.Take(file, moment, limits_).status());
+    RETURN_IF_ERROR(digest.Take(file, digest_time, limits_).status());
   }
   digest.NoteIndexed(file.size());
   return OkStatus();
@@ -95,7 +95,8 @@ Status SavedResults::TakeDigestIfLikelyToGrow() {
       version_.has_predecessor() || (stat.modified.IsWithin(timing::kLikelyToGrow) && !is_new);
   if (!is_likely_to_grow || version_.IsMostlyHoles()) return OkStatus();
   FileDigest& digest = version_.history().digest;
-  return digest.Take(*version_.snapshot(), FileDigest::Moment::kBeforeResults, limits_).status();
+  return digest.Take(*version_.snapshot(), FileDigest::DigestTime::kBeforeResults, limits_)
+      .status();
 }
 
 std::optional<IndexStore::Origin> SavedResults::MakeOrigin(bool wants_digest) {
@@ -105,7 +106,7 @@ std::optional<IndexStore::Origin> SavedResults::MakeOrigin(bool wants_digest) {
   const bool has_time = !work_.allowance().is_instant() || digest.CostOfTaking(file.size()) == 0;
   if (wants_digest && has_time) {
     const std::optional<IndexStore::Key> taken =
-        digest.Take(file, FileDigest::Moment::kAfterResults, limits_).value_or(std::nullopt);
+        digest.Take(file, FileDigest::DigestTime::kAfterResults, limits_).value_or(std::nullopt);
     origin.digest = taken.value_or(IndexStore::kNoKey);
   }
   // What it has inherited may be of bytes that the file no longer has, and the hash of attributes
@@ -118,10 +119,11 @@ std::optional<IndexStore::Origin> SavedResults::MakeOrigin(bool wants_digest) {
   return origin;
 }
 
-void SavedResults::Save(const std::string& name, const ByteSource& payload, Hashing hashing) {
+void SavedResults::Save(const std::string& name, const ByteSource& payload,
+                        WhenToHash when_to_hash) {
   if (!is_enabled() || version_.saves_nothing) return;
   const std::optional<IndexStore::Origin> origin =
-      MakeOrigin(hashing == Hashing::kAlways || IsWorthHashing());
+      MakeOrigin(when_to_hash == WhenToHash::kAlways || IsWorthHashing());
   if (!origin) return;
   const std::string full_name = FullName(name);
   store_.Save(version_.KeyOf(full_name), *origin, payload);

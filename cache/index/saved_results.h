@@ -18,9 +18,9 @@ class SavedResults {
  public:
   // Whether a result is worth reading the whole file for, so that it outlives a rename or an
   // append.
-  enum class Hashing { kIfMuchWasDecoded, kAlways };
+  enum class WhenToHash { kIfMuchWasDecoded, kAlways };
 
-  struct Loaded {
+  struct LoadedResult {
     ByteSourcePtr payload;
     bool file_has_grown = false;
     IndexStore::FormatVersion format_version = IndexStore::kCurrentVersion;
@@ -37,20 +37,20 @@ class SavedResults {
         work_(work),
         limits_(limits) {}
 
-  StatusOr<std::optional<Loaded>> Load(const std::string& name);
+  StatusOr<std::optional<LoadedResult>> Load(const std::string& name);
   // What format version 1 saved, if there is good reason to think that it was made from this file.
   StatusOr<std::optional<std::string>> LoadVersion1(const std::string& name);
 
   void Save(const std::string& name, const ByteSource& payload,
-            Hashing hashing = Hashing::kIfMuchWasDecoded);
+            WhenToHash when_to_hash = WhenToHash::kIfMuchWasDecoded);
   void Save(const std::string& name, std::string payload,
-            Hashing hashing = Hashing::kIfMuchWasDecoded) {
-    Save(name, StringSource(std::move(payload)), hashing);
+            WhenToHash when_to_hash = WhenToHash::kIfMuchWasDecoded) {
+    Save(name, StringSource(std::move(payload)), when_to_hash);
   }
 
   // To be called before the version is indexed, and once more if that has saved nothing. A later
   // version inherits from this one, and can save its results only if this one has been hashed.
-  Status UpdateDigest(FileDigest::Moment moment);
+  Status UpdateDigest(FileDigest::DigestTime digest_time);
   // To be called before much of the file is read. A digest that is taken afterwards is of no use if
   // the file has grown in between, but for any other file it spares the first result a wait.
   Status TakeDigestIfLikelyToGrow();
@@ -60,7 +60,7 @@ class SavedResults {
 
   // The name with the dictionaries that might shape the result.
   std::string FullName(const std::string& name) const;
-  StatusOr<std::optional<Loaded>> LoadExactly(const std::string& full_name);
+  StatusOr<std::optional<LoadedResult>> LoadExactly(const std::string& full_name);
   StatusOr<bool> DigestMatches(const IndexStore::Origin& origin);
   bool IsWorthHashing() const;
   // Nothing if no origin could vouch for a result.

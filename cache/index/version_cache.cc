@@ -25,14 +25,14 @@ Change VersionCache::ChangeAt(const IndexedVersion& version,
 
 StatusOr<IndexedVersionPtr> VersionCache::Open(const std::string& path, const FileStat& stat,
                                                const Format& format, WorkAllowance allowance,
-                                               Caching caching) {
+                                               Retention retention) {
   const IndexedVersionPtr latest = Latest({path, stat.inode, &format});
   if (latest != nullptr && latest->stat().SameFile(stat)) {
     if (!IsUnchanged(latest->stat(), stat))
       RETURN_IF_ERROR(latest->snapshot()->file()->Descriptor(allowance).status());
-    const Effect effect = EffectOf(ChangeAt(*latest, stat), Holder::kPath);
-    if (effect == Effect::kKeep) return latest;
-    if (effect == Effect::kFollow) return GrownVersionOf(latest);
+    const ChangeEffect effect = EffectOf(ChangeAt(*latest, stat), FileHolder::kPath);
+    if (effect == ChangeEffect::kKeep) return latest;
+    if (effect == ChangeEffect::kFollow) return GrownVersionOf(latest);
   }
   ASSIGN_OR_RETURN(SourceSnapshotPtr snapshot,
                    SourceSnapshot::Take(std::make_shared<SourceInode>(descriptors_, path, stat),
@@ -44,7 +44,7 @@ StatusOr<IndexedVersionPtr> VersionCache::Open(const std::string& path, const Fi
   }
   auto version =
       std::make_shared<IndexedVersion>(std::move(snapshot), format, store_, ++last_serial_);
-  if (caching == Caching::kDoNotKeep && latest == nullptr) return version;
+  if (retention == Retention::kDoNotKeep && latest == nullptr) return version;
   return Add(version, latest);
 }
 
@@ -72,11 +72,11 @@ StatusOr<IndexedVersionPtr> VersionCache::WithGrowthVerified(const IndexedVersio
   if (!version->has_predecessor()) return version;
   WorkCounter work(allowance);
   const auto replace_unless_proven = [&]() -> StatusOr<IndexedVersionPtr> {
-    ASSIGN_OR_RETURN(const FileDigest::Verdict verdict,
+    ASSIGN_OR_RETURN(const FileDigest::Comparison comparison,
                      version->history().digest.Compare(*version->source(), limits));
-    if (verdict == FileDigest::Verdict::kSameBytes) return IndexedVersionPtr();
+    if (comparison == FileDigest::Comparison::kSameBytes) return IndexedVersionPtr();
     // The next open of the view must not get the old bytes either.
-    if (verdict == FileDigest::Verdict::kOtherBytes) Drop(*version);
+    if (comparison == FileDigest::Comparison::kOtherBytes) Drop(*version);
     return std::make_shared<IndexedVersion>(version->snapshot(), version->format(), store_,
                                             ++last_serial_);
   };

@@ -17,13 +17,13 @@ class VersionCache {
       : descriptors_(descriptors), store_(store), watcher_(watcher), stats_(stats) {}
 
   // A caller that goes through very many files would only push the others out.
-  enum class Caching { kKeep, kDoNotKeep };
+  enum class Retention { kKeep, kDoNotKeep };
 
   // The version that `stat` describes, or a later one of the same inode. Aborted if the path leads
   // elsewhere now.
   StatusOr<IndexedVersionPtr> Open(const std::string& path, const FileStat& stat,
                                    const Format& format, WorkAllowance allowance,
-                                   Caching caching = Caching::kKeep);
+                                   Retention retention = Retention::kKeep);
   // The present version of a file that has grown, wherever it is by now.
   StatusOr<IndexedVersionPtr> GrownVersionOf(const IndexedVersionPtr& shorter);
   // The version, if a digest proves that its file has only grown. Else one of the same bytes that

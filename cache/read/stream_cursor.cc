@@ -11,7 +11,8 @@ StreamedFrame StreamedFrame::Of(const SeekIndex& index, size_t frame) {
           }};
 }
 
-StreamCursor::StreamCursor(StreamedFrame frame, std::optional<Start> start, WorkingMemory& memory)
+StreamCursor::StreamCursor(StreamedFrame frame, std::optional<LoadedCheckpoint> start,
+                           WorkingMemory& memory)
     : frame_(std::move(frame)),
       first_opener_(frame_.open),
       resources_(memory, WorkAllowance::Unlimited()) {

@@ -52,7 +52,7 @@ struct DecodedPart {
 class StreamCursor {
  public:
   // A checkpoint that has been read.
-  struct Start {
+  struct LoadedCheckpoint {
     CheckpointEntry entry;
     Checkpoint checkpoint;
   };
@@ -87,7 +87,7 @@ class StreamCursor {
 
  protected:
   // Without `start`, it starts at the front.
-  StreamCursor(StreamedFrame frame, std::optional<Start> start, WorkingMemory& memory);
+  StreamCursor(StreamedFrame frame, std::optional<LoadedCheckpoint> start, WorkingMemory& memory);
 
   const StreamedFrame& frame() const { return frame_; }
   // Null until it has been filled, and for a stream that cannot be resumed.

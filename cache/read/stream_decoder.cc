@@ -206,8 +206,8 @@ Status StreamDecoder::Run(DecodeRequest& request) {
   }
 }
 
-StreamDecoder::Route StreamDecoder::RouteFor(const DecodeRequest& request,
-                                             const StreamIndex& stream_index) {
+StreamDecoder::WayToPart StreamDecoder::WayFor(const DecodeRequest& request,
+                                               const StreamIndex& stream_index) {
   const uint64_t wanted = request.wanted_part;
   if (!request.needs_pass && stream_index.HashOf(wanted, request.expected.OfPart(wanted))) {
     const std::optional<CheckpointEntry> nearest = stream_index.CheckpointFor(wanted);
@@ -227,14 +227,14 @@ StreamDecoder::Route StreamDecoder::RouteFor(const DecodeRequest& request,
 CursorPtr StreamDecoder::CursorFor(const DecodeRequest& request) {
   const StreamedFrame& frame = request.frame;
   while (true) {
-    const Route route = frame.WithIndex(
-        [&](const StreamIndex& stream_index) { return RouteFor(request, stream_index); });
-    const uint64_t first_part = OffsetOf(route.start) / kPartSize;
+    const WayToPart way = frame.WithIndex(
+        [&](const StreamIndex& stream_index) { return WayFor(request, stream_index); });
+    const uint64_t first_part = OffsetOf(way.start) / kPartSize;
     const auto is_near = [&](uint64_t part) {
-      return part <= route.goal_part && request.wanted_part - part <= request.most_parts_away;
+      return part <= way.goal_part && request.wanted_part - part <= request.most_parts_away;
     };
     CursorPtr parked = parked_.Take(frame, [&](const StreamCursor& cursor) {
-      const bool is_of_a_usable_kind = cursor.is_pass() || !route.is_pass;
+      const bool is_of_a_usable_kind = cursor.is_pass() || !way.is_pass;
       const bool beats_the_checkpoint = cursor.part() + 1 >= first_part;
       // A cursor may come from a longer version of the file.
       const bool is_within_the_frame =
@@ -244,15 +244,15 @@ CursorPtr StreamDecoder::CursorFor(const DecodeRequest& request) {
     });
     if (parked != nullptr || !is_near(first_part)) return parked;
 
-    std::optional<StreamCursor::Start> start;
-    if (route.start) {
+    std::optional<StreamCursor::LoadedCheckpoint> start;
+    if (way.start) {
       std::optional<Checkpoint> checkpoint =
-          frame.stream_indexes->ReadCheckpoint(frame.range.begin, *route.start);
+          frame.stream_indexes->ReadCheckpoint(frame.range.begin, *way.start);
       if (!checkpoint) continue;  // the index now has it as lost, so the route changes
-      start = {*route.start, *std::move(checkpoint)};
+      start = {*way.start, *std::move(checkpoint)};
       stats_.checkpoints_used.Add();
     }
-    if (route.is_pass)
+    if (way.is_pass)
       return std::make_unique<StreamPass>(frame, std::move(start), memory_, checkpoint_spacing_);
     return std::make_unique<StreamReplay>(frame, std::move(start), memory_);
   }

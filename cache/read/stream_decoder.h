@@ -66,13 +66,13 @@ class StreamDecoder {
     std::optional<StreamEnd> end;
   };
   // How to get to a part.
-  struct Route {
+  struct WayToPart {
     bool is_pass;
     uint64_t goal_part;
     std::optional<CheckpointEntry> start;  // nothing for the front
   };
 
-  static Route RouteFor(const DecodeRequest& request, const StreamIndex& stream_index);
+  static WayToPart WayFor(const DecodeRequest& request, const StreamIndex& stream_index);
   bool IsCheckedFirst(const SeekIndex& index, size_t frame) const;
   Status Fetch(const SeekIndex& index, const Piece& piece, DecodeRequest& request);
   Status Run(DecodeRequest& request);

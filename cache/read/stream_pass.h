@@ -11,7 +11,7 @@ class StreamPass final : public StreamCursor {
  public:
   // `start` must be exact. `spacing` is that of new checkpoints, in decoded bytes; without it,
   // their cost decides.
-  StreamPass(StreamedFrame frame, std::optional<Start> start, WorkingMemory& memory,
+  StreamPass(StreamedFrame frame, std::optional<LoadedCheckpoint> start, WorkingMemory& memory,
              std::optional<uint64_t> spacing)
       : StreamCursor(std::move(frame), std::move(start), memory),
         spacing_(spacing),

@@ -9,7 +9,7 @@ namespace framefs {
 // Not thread-safe.
 class StreamReplay final : public StreamCursor {
  public:
-  StreamReplay(StreamedFrame frame, std::optional<Start> start, WorkingMemory& memory)
+  StreamReplay(StreamedFrame frame, std::optional<LoadedCheckpoint> start, WorkingMemory& memory)
       : StreamCursor(std::move(frame), std::move(start), memory) {}
 
   bool is_pass() const override { return false; }

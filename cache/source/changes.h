@@ -40,22 +40,22 @@ enum class Change : uint8_t {
   kGone,  // renamed or deleted
 };
 
-enum class Holder : uint8_t {
+enum class FileHolder : uint8_t {
   kPath,
   kHandle,
   kBusyNode,  // a node with no name that has open handles; one with none is as a path
 };
 
-enum class Effect : uint8_t {
+enum class ChangeEffect : uint8_t {
   kKeep,    // the version that it has
   kFollow,  // the longer version
   kSwitch,  // whatever is at the path now, which shares no page with the old bytes
   kFail,    // EIO
 };
 
-constexpr Effect EffectOf(Change change, Holder holder) {
-  using enum Effect;
-  constexpr Effect kTable[6][3] = {
+constexpr ChangeEffect EffectOf(Change change, FileHolder holder) {
+  using enum ChangeEffect;
+  constexpr ChangeEffect kTable[6][3] = {
       // path, handle, busy node
       {kKeep, kKeep, kKeep},        // none
       {kFollow, kFollow, kFollow},  // grew

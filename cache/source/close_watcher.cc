@@ -17,7 +17,7 @@ std::unique_ptr<CloseWatcher::Watch> CloseWatcher::Start(const Fd& file, const s
     id = inotify_add_watch(inotify_.get(), path.c_str(), IN_CLOSE_WRITE);
   if (id < 0) return nullptr;
   ReadEvents();
-  Watched& watched = watched_[id];
+  WatchedFile& watched = watched_[id];
   ++watched.watches;
   return std::make_unique<Watch>(*this, id, watched.closes);
 }

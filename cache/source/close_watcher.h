@@ -34,7 +34,7 @@ class CloseWatcher {
   std::unique_ptr<Watch> Start(const Fd& file, const std::string& path);
 
  private:
-  struct Watched {
+  struct WatchedFile {
     uint64_t closes = 0;
     size_t watches = 0;
   };
@@ -43,7 +43,7 @@ class CloseWatcher {
 
   Mutex mutex_;
   Fd inotify_ ABSL_GUARDED_BY(mutex_);
-  absl::flat_hash_map<int, Watched> watched_ ABSL_GUARDED_BY(mutex_);
+  absl::flat_hash_map<int, WatchedFile> watched_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace framefs

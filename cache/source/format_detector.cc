@@ -9,9 +9,9 @@ namespace {
 
 // For a few bytes, without the cost of a SourceSnapshot. They are not counted: a name is found
 // before anyone knows whether the caller may read its file.
-class BareFile final : public ByteSource {
+class UncountedFile final : public ByteSource {
  public:
-  BareFile(Fd fd, absl::string_view path, uint64_t size)
+  UncountedFile(Fd fd, absl::string_view path, uint64_t size)
       : fd_(std::move(fd)), path_(path), size_(size) {}
 
   uint64_t size() const override { return size_; }
@@ -29,7 +29,8 @@ class BareFile final : public ByteSource {
 };
 
 // Inode numbers are made from this, so it must not change between releases.
-StatusOr<uint64_t> ContentIdOf(const BareFile& file, const FileStat& stat, const Format& format) {
+StatusOr<uint64_t> ContentIdOf(const UncountedFile& file, const FileStat& stat,
+                               const Format& format) {
   ASSIGN_OR_RETURN(const std::string head,
                    file.ReadString(0, std::min(stat.size, Format::kProbeSize)));
   ASSIGN_OR_RETURN(const ProbeResult probed, format.Probe(AsBytes(head), file));
@@ -101,7 +102,7 @@ StatusOr<DetectedFile> FormatDetector::ReadAndProbe(const ProbeRequest& request,
   }
   const LatencyWatch::RequestTimer timed(tree_.latency(), stat.device);
   ASSIGN_OR_RETURN(const uint64_t content_id,
-                   ContentIdOf(BareFile(*std::move(opened), path, stat.size), stat, *format));
+                   ContentIdOf(UncountedFile(*std::move(opened), path, stat.size), stat, *format));
   // A writer with a mapping may yet put the magic there, and no attribute would show it.
   if (content_id != 0 || !stat.changed.IsWithin(timing::kMappedWritesSettle)) {
     LruMap<uint64_t, uint64_t>::Removed dropped;

@@ -94,7 +94,8 @@ Status SourceSnapshot::ReadInRange(uint64_t offset, MutableBytes out) const {
   RETURN_IF_ERROR(ReadUnchecked(*fd, offset, out));
   // A write sets the mtime before it changes any byte, so looking afterwards misses none.
   ASSIGN_OR_RETURN(const ObservedChange observed, ObserveChange(*fd));
-  return EffectOf(observed.change, Holder::kHandle) == Effect::kFail ? SourceChanged() : OkStatus();
+  return EffectOf(observed.change, FileHolder::kHandle) == ChangeEffect::kFail ? SourceChanged()
+                                                                               : OkStatus();
 }
 
 FetchPlanner& SourceSnapshot::planner() const {

@@ -16,12 +16,13 @@ constexpr char kOpsFile[] = "ops.jsonl";
 // The value depends on every chunk, so the whole file is one frame.
 class DocumentRenderer final : public Renderer {
  public:
-  using Streamer = FrameStreamPtr (*)(Document, DecoderLimits&);
+  using JsonStreamMaker = FrameStreamPtr (*)(Document, DecoderLimits&);
 
-  DocumentRenderer(ByteSourcePtr source, LayoutPtr layout, std::string name, Streamer streamer)
+  DocumentRenderer(ByteSourcePtr source, LayoutPtr layout, std::string name,
+                   JsonStreamMaker make_stream)
       : Renderer(std::move(source), std::move(layout),
                  {.name = std::move(name), .frame_noun = "frame"}),
-        streamer_(streamer) {}
+        make_stream_(make_stream) {}
 
   // Version 1 applied the changes that wait for a dependency.
   StatusOr<bool> MeasuresAsVersion1(Workspace work) const override {
@@ -34,11 +35,11 @@ class DocumentRenderer final : public Renderer {
   StatusOr<FrameStreamPtr> Stream(size_t, StreamStart, Workspace work) const override {
     ASSIGN_OR_RETURN(History history, ReadHistory(source(), work.limits));
     ASSIGN_OR_RETURN(Document document, Document::Build(std::move(history)));
-    return streamer_(std::move(document), work.limits);
+    return make_stream_(std::move(document), work.limits);
   }
 
  private:
-  Streamer streamer_;
+  JsonStreamMaker make_stream_;
 };
 
 class Automerge final : public Format {

@@ -50,7 +50,7 @@ class BatchWriter : public JsonWriter {
  private:
   static constexpr size_t kBatch = 48 * kKiB;  // Base64 works in threes
 
-  struct Deferred {
+  struct DeferredText {
     size_t place;
     absl::string_view rest;
     bool as_base64;
@@ -84,7 +84,7 @@ class BatchWriter : public JsonWriter {
     return part_.text();
   }
 
-  std::deque<Deferred> deferred_;
+  std::deque<DeferredText> deferred_;
   size_t taken_ = 0;
   JsonWriter part_;
 };

@@ -62,11 +62,11 @@ class Bundle final : public stream::StreamFormat {
   }
 
   Status Verify(Container& container, Findings& findings) const override {
-    return VerifyBundle(container, Scope::kEverything, findings);
+    return VerifyBundle(container, VerifyScope::kEverything, findings);
   }
 
   Status VerifyForOpen(Container& container, ExtraPath, Findings& findings) const override {
-    return VerifyBundle(container, Scope::kWholeFileHashes, findings);
+    return VerifyBundle(container, VerifyScope::kWholeFileHashes, findings);
   }
 
   StatusOr<std::string> HashesStatedElsewhere(Container& container) const override {

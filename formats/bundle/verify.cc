@@ -71,7 +71,7 @@ void CheckTimes(StatedTimes stated, query::TimesSeen seen, Findings& findings) {
 
 }  // namespace
 
-Status VerifyBundle(Container& container, Scope scope, Findings& findings) {
+Status VerifyBundle(Container& container, VerifyScope scope, Findings& findings) {
   const ByteSourcePtr source = container.source();
   ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
   const std::optional<uint64_t> number = BundleNumberOf(container.name());
@@ -84,11 +84,11 @@ Status VerifyBundle(Container& container, Scope scope, Findings& findings) {
   const std::string content_hash = metadata.content_hash.value_or("");
   const bool has_content_hash = !content_hash.empty() || !listed.content_hash.empty();
 
-  if (has_content_hash || scope == Scope::kEverything) {
+  if (has_content_hash || scope == VerifyScope::kEverything) {
     RETURN_IF_ERROR(NoteFrameChecksums(*source, *layout, findings));
     Digest digest(has_content_hash ? DigestKind::kSha256 : DigestKind::kNone);
     const std::optional<StatedTimes> stated =
-        scope == Scope::kEverything ? metadata.times : std::nullopt;
+        scope == VerifyScope::kEverything ? metadata.times : std::nullopt;
     query::TimeCollector times;
     ASSIGN_OR_RETURN(const bool intact,
                      CheckFrames(container, findings, [&](size_t, ByteSpan bytes) {

@@ -5,12 +5,12 @@
 
 namespace framefs::bundle {
 
-enum class Scope {
+enum class VerifyScope {
   kEverything,
   kWholeFileHashes,  // reads nothing if the file has none
 };
 
-Status VerifyBundle(Container& container, Scope scope, Findings& findings);
+Status VerifyBundle(Container& container, VerifyScope scope, Findings& findings);
 // All that VerifyBundle would take from the catalog, joined.
 StatusOr<std::string> HashesInCatalog(Container& container);
 

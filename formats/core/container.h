@@ -14,11 +14,9 @@ namespace framefs {
 class Format;
 
 // Serves one request on one thread. Any call may take long; results are computed once and shared.
-class Container {
+class Container : public TaskRunner {
  public:
   using Bytes = std::shared_ptr<const std::string>;
-
-  virtual ~Container() = default;
 
   // The file's name, without its folder.
   virtual absl::string_view name() const = 0;
@@ -44,12 +42,6 @@ class Container {
       RETURN_IF_ERROR(sink(bytes));
       return SinkAction::kContinue;
     });
-  }
-
-  // Runs `task` for 0 to count - 1, on several threads at once, up to the first failure.
-  virtual Status ForEach(size_t count, WorkspaceTask task) = 0;
-  Status WithWorkspace(absl::FunctionRef<Status(Workspace)> task) {
-    return ForEach(1, [&](size_t, Workspace work) { return task(work); });
   }
 
   // The container of that name in the same folder. NotFound if there is none, or if the caller may

@@ -14,12 +14,12 @@ std::optional<ViewName> Format::NameFor(absl::string_view file_name) const {
   return std::nullopt;
 }
 
-StatusOr<std::optional<Head>> Format::ReadHead(const ByteSourcePtr&, size_t, Workspace) const {
+StatusOr<std::optional<ViewHead>> Format::ReadHead(const ByteSourcePtr&, size_t, Workspace) const {
   return std::nullopt;
 }
 
 StatusOr<std::shared_ptr<const query::RecordFrames>> Format::OpenRecords(
-    Container&, const query::Criteria&) const {
+    Container&, const query::MatchCriteria&) const {
   return NoSuchName();
 }
 

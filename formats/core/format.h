@@ -15,7 +15,7 @@
 namespace framefs {
 
 namespace query {
-struct Criteria;
+struct MatchCriteria;
 class RecordFrames;
 }  // namespace query
 
@@ -68,7 +68,7 @@ struct Suffix {
 };
 
 // The first bytes of a view.
-struct Head {
+struct ViewHead {
   std::string bytes;
   // They end before the size that was asked for, and perhaps before the view does: at damage, or at
   // stored bytes that only a scan can judge.
@@ -128,13 +128,13 @@ class Format {
 
   virtual StatusOr<Layout> Scan(const ByteSource& source, ScanContext& context) const = 0;
   // The view's first `size` bytes or as many as decode, if the format can give them with no index.
-  virtual StatusOr<std::optional<Head>> ReadHead(const ByteSourcePtr& source, size_t size,
-                                                 Workspace work) const;
+  virtual StatusOr<std::optional<ViewHead>> ReadHead(const ByteSourcePtr& source, size_t size,
+                                                     Workspace work) const;
   virtual bool reads_head_without_index() const { return false; }
   // Only if stores_records(): every view is JSON lines, which a query reads through this.
   // `criteria` must outlive the result.
   virtual StatusOr<std::shared_ptr<const query::RecordFrames>> OpenRecords(
-      Container& container, const query::Criteria& criteria) const;
+      Container& container, const query::MatchCriteria& criteria) const;
   // The times of all lines of the view, if the file states them and that needs no index. Verify
   // must check them, since a query passes over the file by them.
   virtual StatusOr<std::optional<StatedTimes>> ReadStatedTimes(Container& container) const;

@@ -6,20 +6,14 @@
 
 namespace framefs {
 
-using WorkspaceTask = absl::FunctionRef<Status(size_t, Workspace)>;
-
-// Serves one scan on one thread. A scan that has called Claim must not call the first three.
-class ScanContext : public DecoderLimits {
+// Serves one scan on one thread. A scan that has called Claim must not run tasks, nor call
+// DecodeThrough.
+class ScanContext : public DecoderLimits, public TaskRunner {
  public:
   // A decoder may run past a break, into another stream's bytes, before it notices. What it has
   // made from the stored bytes that lie further back than this stays in the layout.
   static constexpr uint64_t kLongestOverrun = kMiB;
 
-  // Runs `task` for 0 to count - 1, on several threads at once, up to the first failure.
-  virtual Status ForEach(size_t count, WorkspaceTask task) = 0;
-  Status WithWorkspace(absl::FunctionRef<Status(Workspace)> task) {
-    return ForEach(1, [&](size_t, Workspace work) { return task(work); });
-  }
   // Decodes the stream at the start of `range` as far as it goes, and keeps checkpoints. After the
   // file has grown, it decodes only the new part. The stream comes after the frames of `so_far`.
   virtual StatusOr<StreamEnd> DecodeThrough(const Layout& so_far, const StoredRange& range,

@@ -37,7 +37,7 @@ StatusOr<SlicedContent> SlicePages::Join(size_t page_count, Loader load) {
 
 StatusOr<SlicedContentPtr> SlicePages::Page(size_t page) const {
   std::unique_lock lock(mutex_);
-  for (const Loaded& loaded : recent_) {
+  for (const LoadedPage& loaded : recent_) {
     if (loaded.content != nullptr && loaded.page == page) return loaded.content;
   }
   lock.unlock();

@@ -27,7 +27,7 @@ class SlicePages {
   Slice At(uint64_t position) const;
 
  private:
-  struct Loaded {
+  struct LoadedPage {
     size_t page = 0;
     SlicedContentPtr content;
   };
@@ -37,7 +37,7 @@ class SlicePages {
   const Loader load_;
   std::vector<uint64_t> starts_ = {0};  // of each page, and then the end
   mutable std::mutex mutex_;
-  mutable std::array<Loaded, 3> recent_;  // the newest first; guarded by mutex_
+  mutable std::array<LoadedPage, 3> recent_;  // the newest first; guarded by mutex_
 };
 
 }  // namespace framefs

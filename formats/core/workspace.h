@@ -8,6 +8,7 @@
 #include <utility>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "formats/core/buffer.h"
 #include "formats/core/status.h"
 
@@ -78,6 +79,20 @@ struct Workspace {
   Scratch& scratch;
   DecoderLimits& limits;
   ByteSpan stored;  // the frame's stored bytes, if they were read along with its neighbours'
+};
+
+using WorkspaceTask = absl::FunctionRef<Status(size_t, Workspace)>;
+
+// Gives a format's tasks their threads and workspaces.
+class TaskRunner {
+ public:
+  virtual ~TaskRunner() = default;
+
+  // Runs `task` for 0 to count - 1, on several threads at once, up to the first failure.
+  virtual Status ForEach(size_t count, WorkspaceTask task) = 0;
+  Status WithWorkspace(absl::FunctionRef<Status(Workspace)> task) {
+    return ForEach(1, [&](size_t, Workspace work) { return task(work); });
+  }
 };
 
 }  // namespace framefs

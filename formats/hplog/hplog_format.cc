@@ -47,7 +47,7 @@ class Hplog final : public Format {
   }
 
   StatusOr<std::shared_ptr<const query::RecordFrames>> OpenRecords(
-      Container& container, const query::Criteria& criteria) const override {
+      Container& container, const query::MatchCriteria& criteria) const override {
     ASSIGN_OR_RETURN(Log log, Log::Open(container));
     return RecordsOf(std::move(log), criteria);
   }

@@ -38,7 +38,7 @@ Status CheckTimesAndBloomFilter(const Log& log, size_t block, const IndexEntry* 
   RETURN_IF_ERROR(BlockReader(log, block, header, work).ForEach([&](const Entry& entry) {
     in_bounds = in_bounds && bounds.Holds(entry.time);
     for (const Field& field : entry.fields()) {
-      DisplayRoom room;
+      DisplayBuffer room;
       in_bloom = in_bloom &&
                  (!header.bloom || BloomMayHold(*header.bloom, field.id, DisplayForm(field, room)));
     }

@@ -57,7 +57,7 @@ uint64_t FieldNames::memory() const {
 }
 
 StatusOr<Log> Log::Open(ByteSourcePtr source, LayoutPtr layout) {
-  ASSIGN_OR_RETURN(Details details, Details::Parse(*layout));
+  ASSIGN_OR_RETURN(LogDetails details, LogDetails::Parse(*layout));
   // Every query and every minute of a log has a renderer, and all share one copy of its names.
   std::shared_ptr<const FieldNames> names =
       details.names ? layout->parsed_details.Find<FieldNames>() : NumberedNames();

@@ -25,7 +25,7 @@ bool LooksAt(absl::string_view field, absl::string_view key) {
 }
 
 // The keys that an excerpt has.
-struct Selection {
+struct ExcerptKeys {
   bool has_all = false;
   bool has_timestamp = false;
   std::vector<bool> has_id;
@@ -33,7 +33,7 @@ struct Selection {
 
 class EntryRecord final : public query::StoredRecord {
  public:
-  EntryRecord(const Selection& selection, Printer& printer, BlockReader& block)
+  EntryRecord(const ExcerptKeys& selection, Printer& printer, BlockReader& block)
       : selection_(selection), printer_(printer), block_(block) {}
 
   bool Next() { return block_.Next(entry_); }
@@ -84,7 +84,7 @@ class EntryRecord final : public query::StoredRecord {
     }
   }
 
-  const Selection& selection_;
+  const ExcerptKeys& selection_;
   Printer& printer_;
   BlockReader& block_;
   Entry entry_{};
@@ -95,7 +95,7 @@ class EntryRecord final : public query::StoredRecord {
 
 class LogRecords final : public query::RecordFrames {
  public:
-  LogRecords(Log log, const query::Criteria& criteria) : log_(std::move(log)) {
+  LogRecords(Log log, const query::MatchCriteria& criteria) : log_(std::move(log)) {
     selection_.has_id.resize(log_.names->count());
     for (const std::string& field : criteria.fields) {
       Select(field);
@@ -184,14 +184,15 @@ class LogRecords final : public query::RecordFrames {
   }
 
   const Log log_;
-  Selection selection_;
+  ExcerptKeys selection_;
   bool has_other_times_ = false;  // the user's time_field, of which the index says nothing
   std::vector<BloomId> bloom_ids_;
 };
 
 }  // namespace
 
-std::shared_ptr<const query::RecordFrames> RecordsOf(Log log, const query::Criteria& criteria) {
+std::shared_ptr<const query::RecordFrames> RecordsOf(Log log,
+                                                     const query::MatchCriteria& criteria) {
   return std::make_shared<const LogRecords>(std::move(log), criteria);
 }
 

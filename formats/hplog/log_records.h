@@ -8,6 +8,6 @@
 
 namespace framefs::hplog {
 
-std::shared_ptr<const query::RecordFrames> RecordsOf(Log log, const query::Criteria& criteria);
+std::shared_ptr<const query::RecordFrames> RecordsOf(Log log, const query::MatchCriteria& criteria);
 
 }  // namespace framefs::hplog

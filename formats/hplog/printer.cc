@@ -180,7 +180,7 @@ template <typename Output>
 [[gnu::always_inline]] inline bool Printer::PrintText(const Entry& entry, Output& out) {
   out.PutTimestamp(timestamps_, entry.time);
   for (const Field& field : entry.fields()) {
-    DisplayRoom room;
+    DisplayBuffer room;
     const absl::string_view value = DisplayForm(field, room);
     const std::string& name = names_.name(field.id);
     if (!out.Fits(name.size() + value.size() + 2)) return false;

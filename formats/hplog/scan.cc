@@ -31,7 +31,7 @@ StatusOr<uint32_t> HeaderSizeThatFits(const ByteSource& source, const Index& ind
 
 // Returns where the blocks end.
 StatusOr<uint64_t> FollowIndex(const ByteSource& source, uint64_t index_offset, Layout& layout,
-                               Details& details) {
+                               LogDetails& details) {
   ASSIGN_OR_RETURN(const Index index, ReadIndex(source, index_offset));
   ASSIGN_OR_RETURN(details.header_size, HeaderSizeThatFits(source, index));
   uint64_t end = kFileHeaderSize;
@@ -130,7 +130,7 @@ class Walker {
 
 // Returns where the dictionary is, if the walk reached one.
 StatusOr<std::optional<uint64_t>> Recover(const ByteSource& source, Layout& layout,
-                                          Details& details, DecoderLimits& limits) {
+                                          LogDetails& details, DecoderLimits& limits) {
   HeaderReader reader(source);
   ASSIGN_OR_RETURN(details.header_size, GuessHeaderSize(reader));
   Walker walker(source, details.header_size, layout, limits);
@@ -159,7 +159,7 @@ StatusOr<Layout> ScanLog(const ByteSource& source, const Layout* earlier, Decode
   }
   ASSIGN_OR_RETURN(const std::optional<uint64_t> index_offset, ReadFooter(source));
   Layout layout;
-  Details details{.recovered = !index_offset};
+  LogDetails details{.recovered = !index_offset};
   std::optional<uint64_t> dictionary;
   if (index_offset) {
     const StatusOr<uint64_t> end = FollowIndex(source, *index_offset, layout, details);

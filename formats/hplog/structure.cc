@@ -23,7 +23,7 @@ BlockHeader ParseBlockHeader(ByteSpan bytes, uint32_t header_size) {
   return header;
 }
 
-std::string Details::Serialize() const {
+std::string LogDetails::Serialize() const {
   std::string bytes;
   AppendLe(bytes, header_size);
   AppendLe(bytes, recovered);
@@ -34,9 +34,9 @@ std::string Details::Serialize() const {
   return bytes;
 }
 
-StatusOr<Details> Details::Parse(const Layout& layout) {
+StatusOr<LogDetails> LogDetails::Parse(const Layout& layout) {
   ByteReader fields(layout.details);
-  Details details{fields.Le<uint32_t>(), fields.Le<uint8_t>() != 0};
+  LogDetails details{fields.Le<uint32_t>(), fields.Le<uint8_t>() != 0};
   if (fields.Le<uint8_t>() != 0) {
     std::vector<std::string> names;
     while (!fields.empty() && names.size() < kMostNames) names.emplace_back(fields.Sized());

@@ -36,13 +36,13 @@ BlockHeader ParseBlockHeader(ByteSpan bytes, uint32_t header_size);
 
 // What Layout::details holds. In the layout, each Frame spans a block with its header, and its tag
 // is the block's time_start.
-struct Details {
+struct LogDetails {
   uint32_t header_size = kLongBlockHeader;
   bool recovered = false;                         // there was no footer
   std::optional<std::vector<std::string>> names;  // by field id; nothing without a dictionary
 
   std::string Serialize() const;
-  static StatusOr<Details> Parse(const Layout& layout);
+  static StatusOr<LogDetails> Parse(const Layout& layout);
 };
 
 struct IndexEntry {

@@ -15,17 +15,17 @@ using query::kHour;
 using query::kMinute;
 using query::ParsedTime;
 
-struct Level {
+struct FolderLevel {
   uint64_t length;
   size_t name_offset;  // in an RFC 3339 time
   size_t name_size;
   const char* suffix;
 };
 
-constexpr std::array<Level, kMinuteDepth> kLevels{
+constexpr std::array<FolderLevel, kMinuteDepth> kLevels{
     {{kDay, 0, 10, ""}, {kHour, 11, 2, ""}, {kMinute, 14, 2, ".jsonl"}}};
 
-std::string NameOf(uint64_t time, const Level& level) {
+std::string NameOf(uint64_t time, const FolderLevel& level) {
   return FormatNanoseconds(time).substr(level.name_offset, level.name_size) + level.suffix;
 }
 
@@ -155,7 +155,7 @@ Status FindPeriod(Container& container, ExtraPath path) {
 
 StatusOr<ExtraListing> ListPeriods(Container& container, ExtraPath path) {
   ASSIGN_OR_RETURN(const TimeSpan span, PeriodOf(path));
-  const Level& level = kLevels.at(path.size());
+  const FolderLevel& level = kLevels.at(path.size());
   ASSIGN_OR_RETURN(const std::vector<uint64_t> periods, FindPeriods(container, span, level.length));
   const ExtraKind kind = path.size() + 1 == kMinuteDepth ? ExtraKind::kFile : ExtraKind::kFolder;
   ExtraListing listing;

@@ -105,7 +105,7 @@ char* WriteFloat(double value, char* out) {
   return WriteShortest(magnitude, out);
 }
 
-absl::string_view DisplayForm(const Field& field, DisplayRoom& room) {
+absl::string_view DisplayForm(const Field& field, DisplayBuffer& room) {
   const char* end = nullptr;
   switch (field.type) {
     case Type::kString:

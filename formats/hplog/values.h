@@ -27,8 +27,8 @@ char* WriteInteger(int64_t value, char* out);
 char* WriteFloat(double value, char* out);
 
 // What `hplog cat` prints, and what a query compares. `room` holds any float as %.6f.
-using DisplayRoom = std::array<char, 320>;
-absl::string_view DisplayForm(const Field& field, DisplayRoom& room);
+using DisplayBuffer = std::array<char, 320>;
+absl::string_view DisplayForm(const Field& field, DisplayBuffer& room);
 
 // Formats entry times. It keeps the last date, so it is not thread-safe.
 class TimestampWriter {

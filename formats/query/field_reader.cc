@@ -59,7 +59,7 @@ bool ReadKey(json::field& field, std::string_view& key) {
 
 class FieldReader::Walker {
  public:
-  enum class Depth { kWantedFields, kWholeObject };
+  enum class ReadDepth { kWantedFields, kWholeObject };
 
   explicit Walker(std::vector<Field> fields) : fields_(std::move(fields)), slots_(fields_.size()) {
     for (size_t i = 0; i < fields_.size(); ++i) {
@@ -74,12 +74,12 @@ class FieldReader::Walker {
     }
   }
 
-  StatusOr<bool> Read(absl::string_view text, Depth depth) {
+  StatusOr<bool> Read(absl::string_view text, ReadDepth depth) {
     for (const size_t slot : used_slots_) slots_[slot].Clear();
     used_slots_.clear();
     if (!copies_.empty()) copies_.clear();
     paths_.resize(fields_.size());
-    checks_all_ = depth == Depth::kWholeObject;
+    checks_all_ = depth == ReadDepth::kWholeObject;
     too_deep_ = false;
     value_count_ = 0;
     ASSIGN_OR_RETURN(const bool is_valid, !checks_all_ && IsFlat(text)
@@ -92,10 +92,10 @@ class FieldReader::Walker {
   }
 
   StatusOr<bool> ReadWhole(absl::string_view text) {
-    ASSIGN_OR_RETURN(const bool is_strict_json, Read(text, Depth::kWholeObject));
+    ASSIGN_OR_RETURN(const bool is_strict_json, Read(text, ReadDepth::kWholeObject));
     if (is_strict_json) return true;
     repaired_ = Buffer::CopyOf(AsBytes(RepairJson(text)));
-    return Read(AsText(repaired_.bytes()), Depth::kWholeObject);
+    return Read(AsText(repaired_.bytes()), ReadDepth::kWholeObject);
   }
 
   const FieldValues& values(size_t field) const { return slots_[field].found; }
@@ -391,7 +391,7 @@ FieldReader::FieldReader(std::vector<Field> fields)
 FieldReader::~FieldReader() = default;
 
 StatusOr<bool> FieldReader::ReadQuickly(absl::string_view text) {
-  return walker_->Read(text, Walker::Depth::kWantedFields);
+  return walker_->Read(text, Walker::ReadDepth::kWantedFields);
 }
 
 StatusOr<bool> FieldReader::ReadWhole(absl::string_view text) { return walker_->ReadWhole(text); }

@@ -32,16 +32,16 @@ StatusOr<std::string> Unescape(absl::string_view text) {
 
 StatusOr<std::string> AsItIs(absl::string_view text) { return std::string(text); }
 
-using Decode = StatusOr<std::string> (*)(absl::string_view);
+using TextDecoder = StatusOr<std::string> (*)(absl::string_view);
 
-StatusOr<std::optional<ParsedTime>> ParseBound(absl::string_view text, Decode decode) {
+StatusOr<std::optional<ParsedTime>> ParseBound(absl::string_view text, TextDecoder decode) {
   if (text.empty()) return std::nullopt;
   ASSIGN_OR_RETURN(const std::string plain, decode(text));
   ASSIGN_OR_RETURN(const ParsedTime time, ParsedTime::Parse(plain));
   return time;
 }
 
-Status AddRange(absl::string_view text, size_t dots, Decode decode, Query& query) {
+Status AddRange(absl::string_view text, size_t dots, TextDecoder decode, Query& query) {
   ASSIGN_OR_RETURN(const std::optional<ParsedTime> first, ParseBound(text.substr(0, dots), decode));
   ASSIGN_OR_RETURN(std::optional<ParsedTime> last, ParseBound(text.substr(dots + 2), decode));
   if (first && last) last->TakeDateOf(*first);
@@ -55,7 +55,7 @@ Relation RelationOfSignBeforeEquals(char sign) {
   return sign == '<' ? Relation::kAtMost : Relation::kAtLeast;
 }
 
-StatusOr<Term> ParseComparison(absl::string_view text, size_t sign, Decode decode) {
+StatusOr<Term> ParseComparison(absl::string_view text, size_t sign, TextDecoder decode) {
   if (sign == 0) return Malformed("the field name is missing; write level=error");
   Term term;
   absl::string_view field = text.substr(0, sign);
@@ -75,7 +75,7 @@ StatusOr<Term> ParseComparison(absl::string_view text, size_t sign, Decode decod
   return term;
 }
 
-StatusOr<Term> ParsePattern(absl::string_view text, size_t tilde, Decode decode) {
+StatusOr<Term> ParsePattern(absl::string_view text, size_t tilde, TextDecoder decode) {
   Term term{.relation = Relation::kPattern};
   ASSIGN_OR_RETURN(term.field, decode(text.substr(0, tilde)));
   ASSIGN_OR_RETURN(term.value, decode(text.substr(tilde + 1)));
@@ -84,7 +84,7 @@ StatusOr<Term> ParsePattern(absl::string_view text, size_t tilde, Decode decode)
 }
 
 // A name or a value may hold a ~, so what is valid as a comparison is never a pattern.
-StatusOr<Term> ParseTerm(absl::string_view text, Decode decode) {
+StatusOr<Term> ParseTerm(absl::string_view text, TextDecoder decode) {
   if (const size_t equals = text.find('='); equals != absl::string_view::npos)
     return ParseComparison(text, equals, decode);
   const size_t tilde = text.find('~');
@@ -97,7 +97,7 @@ StatusOr<Term> ParseTerm(absl::string_view text, Decode decode) {
                    "msg~timeout or 2026-01-05T14:30..14:35");
 }
 
-Status AddTerm(absl::string_view text, Decode decode, Query& query) {
+Status AddTerm(absl::string_view text, TextDecoder decode, Query& query) {
   const auto add = [&]() -> Status {
     const size_t dots = text.find("..");
     if (dots != absl::string_view::npos && text.find_first_of("=<>~") == absl::string_view::npos)

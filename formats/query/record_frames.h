@@ -23,7 +23,7 @@ class StoredRecord {
   virtual StatusOr<absl::string_view> Excerpt() = 0;
 };
 
-// Made for one Criteria. Immutable and thread-safe.
+// Made for one MatchCriteria. Immutable and thread-safe.
 class RecordFrames {
  public:
   using Visitor = absl::FunctionRef<Status(StoredRecord&)>;

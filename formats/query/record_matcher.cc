@@ -24,9 +24,10 @@ std::vector<std::string> WithAmbiguousNames(const std::vector<std::string>& fiel
   return names;
 }
 
-std::vector<std::string> TimeFieldsOf(const Criteria& criteria, RecordMatcher::Times times) {
+std::vector<std::string> TimeFieldsOf(const MatchCriteria& criteria,
+                                      RecordMatcher::TimeOrigin times) {
   std::vector<std::string> names = criteria.time_fields;
-  if (times == RecordMatcher::Times::kInFields) {
+  if (times == RecordMatcher::TimeOrigin::kInFields) {
     for (const absl::string_view key : kTimeKeys) names.emplace_back(key);
   }
   return names;
@@ -40,9 +41,9 @@ bool HoldsAll(absl::string_view text, const std::vector<std::string>& needles) {
 
 }  // namespace
 
-Criteria::Criteria(const Query& its_query, TimeRange its_range,
-                   std::vector<std::string> its_time_fields,
-                   std::vector<std::string> further_fields)
+MatchCriteria::MatchCriteria(const Query& its_query, TimeRange its_range,
+                             std::vector<std::string> its_time_fields,
+                             std::vector<std::string> further_fields)
     : query(its_query),
       range(its_range),
       time_fields(std::move(its_time_fields)),
@@ -59,7 +60,7 @@ Criteria::Criteria(const Query& its_query, TimeRange its_range,
   }
 }
 
-RecordMatcher::RecordMatcher(const Criteria& criteria, LineDialect dialect, Times times)
+RecordMatcher::RecordMatcher(const MatchCriteria& criteria, LineDialect dialect, TimeOrigin times)
     : criteria_(criteria),
       dialect_(dialect),
       names_(WithAmbiguousNames(criteria.fields)),

@@ -8,10 +8,10 @@
 namespace framefs::query {
 
 // A query with all that shapes its answer. Immutable and thread-safe.
-struct Criteria {
+struct MatchCriteria {
   // `its_query` must outlive the criteria.
-  Criteria(const Query& its_query, TimeRange its_range, std::vector<std::string> its_time_fields,
-           std::vector<std::string> further_fields);
+  MatchCriteria(const Query& its_query, TimeRange its_range,
+                std::vector<std::string> its_time_fields, std::vector<std::string> further_fields);
 
   const Query& query;
   const TimeRange range;
@@ -37,10 +37,10 @@ class RecordMatcher : private RecordReader::Listener {
       absl::FunctionRef<Status(absl::string_view record, std::optional<int64_t> time)>;
 
   // Whether a record's time is in one of its fields, or the format stores it.
-  enum class Times { kInFields, kStored };
+  enum class TimeOrigin { kInFields, kStored };
 
   // `criteria` must outlive the matcher.
-  RecordMatcher(const Criteria& criteria, LineDialect dialect, Times times);
+  RecordMatcher(const MatchCriteria& criteria, LineDialect dialect, TimeOrigin times);
 
   void BeginGroup(bool builds_filters) { builds_filters_ = builds_filters; }
   // Fails as RecordReader::Read does, or the sink.
@@ -62,7 +62,7 @@ class RecordMatcher : private RecordReader::Listener {
   bool MayHoldWhatIsSought(absl::string_view text) const;
   void AddToFilters(std::optional<int64_t> time);
 
-  const Criteria& criteria_;
+  const MatchCriteria& criteria_;
   const LineDialect dialect_;
   const std::vector<std::string> names_;  // that the reader looks for
   const std::vector<std::string> time_fields_;

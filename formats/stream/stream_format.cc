@@ -71,8 +71,8 @@ StatusOr<RendererPtr> StreamFormat::MakeView(ByteSourcePtr source, LayoutPtr lay
   return std::make_shared<StreamRenderer>(std::move(source), std::move(layout), std::move(codec));
 }
 
-StatusOr<std::optional<Head>> StreamFormat::ReadHead(const ByteSourcePtr& source, size_t size,
-                                                     Workspace work) const {
+StatusOr<std::optional<ViewHead>> StreamFormat::ReadHead(const ByteSourcePtr& source, size_t size,
+                                                         Workspace work) const {
   const CodecPtr codec = CodecFor(source);
   HeaderReader reader(*source);
   std::string head;
@@ -92,7 +92,7 @@ StatusOr<std::optional<Head>> StreamFormat::ReadHead(const ByteSourcePtr& source
     while (head.size() < size) {
       const StatusOr<ByteSpan> bytes = stream->Next();
       if (IsPermanent(bytes.status()) && !head.empty())
-        return Head{.bytes = head, .may_be_incomplete = true};
+        return ViewHead{.bytes = head, .may_be_incomplete = true};
       RETURN_IF_ERROR(bytes.status());
       if (bytes->empty()) break;
       absl::StrAppend(&head, AsText(*bytes).substr(0, size - head.size()));
@@ -100,7 +100,7 @@ StatusOr<std::optional<Head>> StreamFormat::ReadHead(const ByteSourcePtr& source
     if (stream->resumable()->is_cut()) break;
     offset = stream->resumable()->source_position();
   }
-  return Head{head, head.size() < size && offset != source->size()};
+  return ViewHead{head, head.size() < size && offset != source->size()};
 }
 
 Status StreamFormat::Verify(Container& container, Findings& findings) const {

@@ -13,9 +13,9 @@
 namespace framefs::tar {
 namespace {
 
-using Steps = std::vector<absl::string_view>;
+using PathNames = std::vector<absl::string_view>;
 
-Steps StepsOf(absl::string_view path) {
+PathNames NamesOf(absl::string_view path) {
   return absl::StrSplit(path, '/',
                         [](absl::string_view step) { return !step.empty() && step != "."; });
 }
@@ -23,7 +23,7 @@ Steps StepsOf(absl::string_view path) {
 Status CheckPath(const Entry& entry) {
   RETURN_IF_ERROR(entry.refusal);
   RETURN_IF_ERROR(kMemberPathLimit.Check(std::max(entry.path.size(), entry.link.size())));
-  const Steps steps = StepsOf(entry.path);
+  const PathNames steps = NamesOf(entry.path);
   RETURN_IF_ERROR(kMemberDepthLimit.Check(steps.size()));
   for (const absl::string_view step : steps) {
     if (step == "..") return Malformed("its path has ..");
@@ -66,7 +66,7 @@ class Tree {
       link_counts_[member.number] = 0;
     }
     uint32_t at = 0;
-    for (const absl::string_view step : StepsOf(path)) {
+    for (const absl::string_view step : NamesOf(path)) {
       if (entries_[at].kind() != ExtraKind::kFolder)
         return Malformed("its path leads through a file or a link");
       const uint64_t hash = HashOfName(seed_, at, step);
@@ -119,7 +119,7 @@ class Tree {
 
   uint32_t Find(absl::string_view path) {
     uint32_t at = 0;
-    for (const absl::string_view step : StepsOf(path)) {
+    for (const absl::string_view step : NamesOf(path)) {
       at = SlotOf(HashOfName(seed_, at, step));
       if (at == 0) break;
     }

@@ -17,7 +17,7 @@ StatusOr<Dictionaries::Dictionary> Prepare(ByteSpan bytes) {
 }
 
 // Preparing a dictionary costs more than decoding a small frame.
-struct LastGiven {
+struct LastPreparedDictionary {
   const std::string* bytes = nullptr;
   Dictionaries::Dictionary prepared;
 };
@@ -41,7 +41,7 @@ StatusOr<Dictionaries::Dictionary> Dictionaries::Find(uint32_t id, Workspace wor
     return Unsupported("it needs the zstd dictionary with id ", id,
                        "; give it with -o zstd_dict=PATH");
   }
-  auto& last = work.scratch.Reused<LastGiven>();
+  auto& last = work.scratch.Reused<LastPreparedDictionary>();
   if (last.bytes != &found->second) {
     ASSIGN_OR_RETURN(last.prepared, Prepare(AsBytes(found->second)));
     last.bytes = &found->second;

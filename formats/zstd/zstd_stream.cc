@@ -217,9 +217,9 @@ class ZstdStream final : public stream::CodecStream {
                         draft.following.size() >= kLargestBlock;
     if (!enough && draft.following.size() < 4 * kLargestBlock) return OkStatus();
     // Its memory is part of this stream's claim.
-    class Unclaimed final : public DecoderLimits {
+    class AlreadyClaimedLimits final : public DecoderLimits {
      public:
-      explicit Unclaimed(const DecoderSettings& settings) : settings_(settings) {}
+      explicit AlreadyClaimedLimits(const DecoderSettings& settings) : settings_(settings) {}
       const DecoderSettings& settings() const override { return settings_; }
 
      private:

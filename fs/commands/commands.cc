@@ -198,8 +198,9 @@ class CommandRun : private CommandBase {
 
   Status PrintInfo(const Input& input, OpenContainer& container) {
     const bool one_of_many = input.in_folder || inputs_.files.size() > 1;
-    ASSIGN_OR_RETURN(const Info info, DescribeContainer(engine_, container.version(), Depth::kFull,
-                                                        one_of_many ? input.shown : ""));
+    ASSIGN_OR_RETURN(const Info info,
+                     DescribeContainer(engine_, container.version(), InfoDetail::kFull,
+                                       one_of_many ? input.shown : ""));
     ASSIGN_OR_RETURN(const std::string line, info.json->ReadString(0, info.json->size()));
     RETURN_IF_ERROR(console_.PrintLines(line));
     return info.damage;

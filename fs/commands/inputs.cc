@@ -94,9 +94,10 @@ bool HasCandidate(absl::string_view name, NamingGeneration latest) {
          (latest == NamingGeneration::kLatest && absl::EndsWithIgnoreCase(name, ".tar"));
 }
 
-class Collector {
+class InputCollector {
  public:
-  Collector(Engine& engine, NamingGeneration latest) : engine_(engine), latest_names_(latest) {}
+  InputCollector(Engine& engine, NamingGeneration latest)
+      : engine_(engine), latest_names_(latest) {}
 
   void Add(const std::string& argument) {
     Input input = Locate(engine_, names_, argument);
@@ -230,7 +231,7 @@ Input Locate(Engine& engine, NameResolver& names, const std::string& argument) {
 
 Inputs CollectInputs(Engine& engine, const std::vector<std::string>& arguments,
                      NamingGeneration latest) {
-  Collector collector(engine, latest);
+  InputCollector collector(engine, latest);
   for (const std::string& argument : arguments) collector.Add(argument);
   return collector.Take();
 }

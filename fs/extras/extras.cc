@@ -130,8 +130,8 @@ StatusOr<SlicedContent> ContentOfFile(OpenContainer& container, ExtraPath path,
   if (path.empty()) return ContentOfView(container);
   if (IsExtra(path, kSourceFile)) return SlicedContent(container.source());
   if (IsExtra(path, kInfoFile)) {
-    ASSIGN_OR_RETURN(const Info info,
-                     DescribeContainer(container.engine(), container.version(), Depth::kQuick));
+    ASSIGN_OR_RETURN(const Info info, DescribeContainer(container.engine(), container.version(),
+                                                        InfoDetail::kQuick));
     return SlicedContent(info.json);
   }
   if (IsExtra(path, kPartialFile) && container.has_view()) {

@@ -51,11 +51,11 @@ Status DescribeArchive(OpenContainer& container, JsonWriter& json) {
   return table == nullptr ? OkStatus() : Archives().Describe(*table, json);
 }
 
-StatusOr<Info> DescribeContainer(Engine& engine, const IndexedVersionPtr& version, Depth depth,
+StatusOr<Info> DescribeContainer(Engine& engine, const IndexedVersionPtr& version, InfoDetail depth,
                                  absl::string_view path) {
   const auto within = [depth](uint64_t bytes) {
-    return OpenContext{.allowance = depth == Depth::kFull ? WorkAllowance::Unlimited()
-                                                          : WorkAllowance::UpTo(bytes)};
+    return OpenContext{.allowance = depth == InfoDetail::kFull ? WorkAllowance::Unlimited()
+                                                               : WorkAllowance::UpTo(bytes)};
   };
   OpenContainer container(engine, version, within(kQuickDescribing));
   Status damage;

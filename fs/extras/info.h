@@ -5,7 +5,7 @@
 
 namespace framefs {
 
-enum class Depth {
+enum class InfoDetail {
   kQuick,  // what would take long to learn is null
   kFull,
 };
@@ -16,7 +16,7 @@ struct Info {
 };
 
 // Fails only for a temporary reason. If `path` is not empty, it is added as a key.
-StatusOr<Info> DescribeContainer(Engine& engine, const IndexedVersionPtr& version, Depth depth,
+StatusOr<Info> DescribeContainer(Engine& engine, const IndexedVersionPtr& version, InfoDetail depth,
                                  absl::string_view path = "");
 
 // The `format` of info.json.

@@ -30,15 +30,15 @@ Listing::Listing(std::vector<FolderEntry> entries) : entries_(std::move(entries)
   for (uint32_t i = 0; i < entries_.size(); ++i) {
     for (const std::string& view_name : ViewNamesOf(entries_[i].name))
       claims_.push_back({HashOf(view_name), i});
-    memory_ += sizeof(FolderEntry) + sizeof(Claim) + entries_[i].name.size();
+    memory_ += sizeof(FolderEntry) + sizeof(NameClaim) + entries_[i].name.size();
   }
-  std::ranges::sort(claims_, {}, &Claim::view_hash);
+  std::ranges::sort(claims_, {}, &NameClaim::view_hash);
 }
 
 std::vector<absl::string_view> Listing::Claimants(absl::string_view view_name) const {
   std::vector<absl::string_view> names;
   const uint64_t hash = HashOf(view_name);
-  for (auto claim = std::ranges::lower_bound(claims_, hash, {}, &Claim::view_hash);
+  for (auto claim = std::ranges::lower_bound(claims_, hash, {}, &NameClaim::view_hash);
        claim != claims_.end() && claim->view_hash == hash; ++claim) {
     const std::string& name = entries_[claim->entry].name;
     if (std::ranges::count(ViewNamesOf(name), view_name) > 0) names.emplace_back(name);

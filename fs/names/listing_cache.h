@@ -32,13 +32,13 @@ class Listing {
   uint64_t memory() const { return memory_; }
 
  private:
-  struct Claim {
+  struct NameClaim {
     uint64_t view_hash;
     uint32_t entry;
   };
 
   std::vector<FolderEntry> entries_;
-  std::vector<Claim> claims_;  // by view_hash
+  std::vector<NameClaim> claims_;  // by view_hash
   uint64_t memory_ = 0;
 };
 

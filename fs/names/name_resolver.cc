@@ -129,7 +129,8 @@ Status NameResolver::ConfirmByContent(ResolvedEntry& extra, WorkAllowance allowa
 }
 
 StatusOr<ResolvedEntry> NameResolver::Resolve(const MountEntry& folder, const std::string& name,
-                                              WorkAllowance allowance, Check check_extra) {
+                                              WorkAllowance allowance,
+                                              BeforeContentCheck check_extra) {
   if (name.empty() || !folder.is_folder()) return NoSuchName();
   return RetryingOnChange([&]() -> StatusOr<ResolvedEntry> {
     ASSIGN_OR_RETURN(ResolvedEntry resolved, folder.kind == EntryKind::kFolder

@@ -17,11 +17,11 @@ class NameResolver {
       : engine_(engine), views_(engine, std::move(only_file)) {}
 
   // Is asked about an extra before its file's content is looked at. A failure is the result.
-  using Check = absl::FunctionRef<Status(const MountEntry&)>;
+  using BeforeContentCheck = absl::FunctionRef<Status(const MountEntry&)>;
   // Extras are judged by their spelling alone, but for the members of an archive. Only those, and
   // a file under a lease, need an allowance. InvalidArgument explains a malformed name.
   StatusOr<ResolvedEntry> Resolve(const MountEntry& folder, const std::string& name,
-                                  WorkAllowance allowance, Check check_extra);
+                                  WorkAllowance allowance, BeforeContentCheck check_extra);
   StatusOr<ResolvedEntry> Resolve(const MountEntry& folder, const std::string& name,
                                   WorkAllowance allowance) {
     return Resolve(folder, name, allowance, [](const MountEntry&) { return OkStatus(); });

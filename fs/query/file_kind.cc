@@ -142,7 +142,7 @@ StatusOr<FileKind> KindByContent(OpenContainer& container) {
 
 StatusOr<FileKind> KindByHead(OpenContainer& container) {
   if (container.format().stores_records()) return FileKind::kRecords;
-  const StatusOr<Head> head = container.ReadHead(kHeadSize);
+  const StatusOr<ViewHead> head = container.ReadHead(kHeadSize);
   if (absl::IsDataLoss(head.status())) return FileKind::kDamaged;
   RETURN_IF_ERROR(head.status());
   // The name of an archive's first member may look like the prefix of a record.
@@ -178,7 +178,7 @@ StatusOr<FileKind> KindOfFile(OpenContainer& container) {
   // It may have taken a pass over the whole file to tell.
   if (kind.ok() && IsLeftOut(*kind) && container.has_view()) {
     container.SaveForQueries(kSavedKindName, std::string(1, static_cast<char>(*kind)),
-                             SavedResults::Hashing::kIfMuchWasDecoded);
+                             SavedResults::WhenToHash::kIfMuchWasDecoded);
   }
   return kind;
 }

@@ -11,7 +11,7 @@
 namespace framefs {
 
 // One call of Fill. Between calls, a search holds neither filters nor a parser.
-class FileSearch::FillCall final : private LineSearch::Receiver {
+class FileSearch::FillCall final : private LineSearch::GroupReceiver {
  public:
   FillCall(FileSearch& search, Engine& engine, SearchPlan& plan, const IndexedVersionPtr& version,
            const FillLimits& limits)
@@ -102,7 +102,7 @@ class FileSearch::FillCall final : private LineSearch::Receiver {
   }
 
   StatusOr<bool> PassOverByStatedTimes() {
-    const query::Criteria& criteria = plan_.criteria;
+    const query::MatchCriteria& criteria = plan_.criteria;
     const bool wants_times = plan_.goal == SearchPlan::Goal::kTimes;
     if ((!wants_times && !criteria.query.has_range()) || !criteria.time_fields.empty())
       return false;
@@ -300,8 +300,8 @@ class FileSearch::FillCall final : private LineSearch::Receiver {
 
   // `group` is counted from the start of the segment.
   Status TakeResult(uint64_t group, GroupResult result, bool may_grow) {
-    using enum SegmentPlan::Ending;
-    SegmentPlan::Ending ending = may_grow ? kOpen : kSettled;
+    using enum SegmentPlan::GroupEnding;
+    SegmentPlan::GroupEnding ending = may_grow ? kOpen : kSettled;
     if (!result.failure.ok()) ending = kFailed;
     search_.failure_.Update(result.failure);
     search_.statistics_.times.Add(result.stated_times);

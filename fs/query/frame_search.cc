@@ -12,7 +12,7 @@ StatusOr<GroupResult> SearchFrame(SearchPlan& plan, const query::RecordFrames& f
   GroupResult result;
   MatchWriter matches(plan.spill_buffer);
   query::RecordMatcher matcher(plan.criteria, frames.dialect(),
-                               query::RecordMatcher::Times::kStored);
+                               query::RecordMatcher::TimeOrigin::kStored);
   matcher.BeginGroup(builds_filters);
   uint64_t count = 0;
   const Status read = frames.ForEachRecord(frame, work, [&](query::StoredRecord& record) -> Status {

@@ -14,7 +14,7 @@ class LineSearch::GroupParser {
  public:
   explicit GroupParser(SearchPlan& plan)
       : plan_(plan),
-        matcher_(plan.criteria, query::LineDialect(), query::RecordMatcher::Times::kInFields),
+        matcher_(plan.criteria, query::LineDialect(), query::RecordMatcher::TimeOrigin::kInFields),
         matches_(plan.spill_buffer) {}
 
   void Begin(bool builds_filters, ParserPool::Slot slot) {
@@ -99,7 +99,7 @@ struct LineSearch::Task {
   std::atomic<bool> is_done = false;
 };
 
-LineSearch::LineSearch(SearchPlan& plan, Receiver& receiver, uint64_t first_group,
+LineSearch::LineSearch(SearchPlan& plan, GroupReceiver& receiver, uint64_t first_group,
                        bool uses_parsers)
     : plan_(plan),
       receiver_(receiver),

@@ -15,9 +15,9 @@ namespace framefs {
 class LineSearch final : public LineSplitter::Listener {
  public:
   // Is called only on the thread that brings the lines. Groups are counted from the file's start.
-  class Receiver {
+  class GroupReceiver {
    public:
-    virtual ~Receiver() = default;
+    virtual ~GroupReceiver() = default;
     virtual bool NeedsFilters(uint64_t group) = 0;
     // The groups come in order, with none left out.
     virtual Status OnGroup(GroupResult result) = 0;
@@ -25,7 +25,7 @@ class LineSearch final : public LineSplitter::Listener {
     virtual bool WantsMore() = 0;
   };
 
-  LineSearch(SearchPlan& plan, Receiver& receiver, uint64_t first_group, bool uses_parsers);
+  LineSearch(SearchPlan& plan, GroupReceiver& receiver, uint64_t first_group, bool uses_parsers);
   ~LineSearch() override;
 
   // Ends the groups before `end`, whose lines have all been brought.
@@ -48,7 +48,7 @@ class LineSearch final : public LineSplitter::Listener {
   void HandOver(size_t most_left);
 
   SearchPlan& plan_;
-  Receiver& receiver_;
+  GroupReceiver& receiver_;
   const uint64_t first_group_;
   const bool uses_parsers_;
   uint64_t group_;                        // that lines are being brought for

@@ -2,10 +2,10 @@
 
 namespace framefs {
 
-MatchMerger::MatchMerger(const SearchScope& scope, const std::vector<size_t>& order, Output output)
+MatchMerger::MatchMerger(const SearchScope& scope, const std::vector<size_t>& order, Sinks sinks)
     : order_(order),
       keys_(scope, order),
-      output_(output),
+      sinks_(sinks),
       is_unfinished_(order.size()),
       older_ones_have_finished_(order.size()) {
   // A vector that grows would hold the entries twice.
@@ -45,7 +45,7 @@ std::optional<size_t> MatchMerger::RotationToWaitFor(const NextMatch& match) {
 void MatchMerger::SendNextOf(size_t file, FileSearch& search) {
   has_sent_ = true;
   output_failure_ =
-      search.matches().Pop(line_, [&](ByteSpan line) { return output_.sink(order_[file], line); });
+      search.matches().Pop(line_, [&](ByteSpan line) { return sinks_.sink(order_[file], line); });
 }
 
 void MatchMerger::SendEarliest() {
@@ -60,7 +60,7 @@ void MatchMerger::SendEarliest() {
 }
 
 Status MatchMerger::FlushForFill() {
-  if (output_failure_.ok()) output_failure_ = output_.before_waiting();
+  if (output_failure_.ok()) output_failure_ = sinks_.before_waiting();
   return output_failure_.ok() ? OkStatus() : absl::CancelledError("its output has failed");
 }
 
@@ -88,7 +88,7 @@ StatusOr<std::optional<MatchMerger::WaitingFile>> MatchMerger::SendUntilAFileRun
   while (output_failure_.ok() && run_out_.empty() && !next_matches_.empty()) SendEarliest();
   RETURN_IF_ERROR(output_failure_);
   if (run_out_.empty()) return std::nullopt;
-  RETURN_IF_ERROR(output_.before_waiting());
+  RETURN_IF_ERROR(sinks_.before_waiting());
   const WaitingFile next = run_out_.back();
   run_out_.pop_back();
   return next;

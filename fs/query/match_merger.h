@@ -16,13 +16,13 @@ namespace framefs {
 // named by their index in `order`. Not thread-safe.
 class MatchMerger {
  public:
-  struct Output {
+  struct Sinks {
     MatchSink sink;
     BeforeWaiting before_waiting;
   };
 
   // `order` is the scope's MergeOrder, and must outlive this.
-  MatchMerger(const SearchScope& scope, const std::vector<size_t>& order, Output output);
+  MatchMerger(const SearchScope& scope, const std::vector<size_t>& order, Sinks sinks);
 
   // To be called after each FileSearch::Fill.
   void Add(size_t file, FileSearch& search);
@@ -62,7 +62,7 @@ class MatchMerger {
 
   const std::vector<size_t>& order_;
   const MergeKeys keys_;
-  const Output output_;
+  const Sinks sinks_;
   std::priority_queue<NextMatch, std::vector<NextMatch>, std::greater<>> next_matches_;
   std::vector<WaitingFile> run_out_;  // they have not ended, so their next match is unknown
   std::vector<bool> is_unfinished_;

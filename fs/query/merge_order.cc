@@ -117,7 +117,7 @@ MergeKeys::MergeKeys(const SearchScope& scope, const std::vector<size_t>& order)
 MergeKeys::MergeKey MergeKeys::Of(size_t file, int64_t time, int64_t first_time) const {
   // A program's workers do not all turn to the new file at once.
   constexpr int64_t kLongestHandover = 2 * query::kSecond;
-  const Ranks& ranks = ranks_[file];
+  const TieRanks& ranks = ranks_[file];
   if (time == INT64_MIN && ranks.has_older_rotation && first_time != query::kNoTime)
     time = first_time;
   const bool is_at_its_start = absl::int128(time) - first_time <= kLongestHandover;

@@ -37,13 +37,13 @@ class MergeKeys {
 
  private:
   // There is one for each file, and memory would run out long before these overflow.
-  struct Ranks {
+  struct TieRanks {
     uint32_t at_its_start;
     uint32_t later;
     bool has_older_rotation;
   };
 
-  std::vector<Ranks> ranks_;
+  std::vector<TieRanks> ranks_;
 };
 
 }  // namespace framefs

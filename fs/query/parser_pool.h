@@ -12,11 +12,11 @@ namespace framefs {
 // slot parses the group itself, so the work spreads evenly over the cores. Thread-safe.
 class ParserPool {
  public:
-  struct GiveBack {
+  struct SlotReleaser {
     void operator()(ParserPool* pool) const { ++pool->free_slots_; }
   };
   // Room for one group, until this is reset.
-  using Slot = std::unique_ptr<ParserPool, GiveBack>;
+  using Slot = std::unique_ptr<ParserPool, SlotReleaser>;
 
   // A decoder delivers several groups at once, so each thread has a few that wait.
   explicit ParserPool(size_t threads)

@@ -80,16 +80,16 @@ void QueryFiles::BoundMemoryOf(const SpillPtr& result) {
   result->ReleaseMemory();
 }
 
-std::optional<QueryFiles::Kept> QueryFiles::Find(const std::string& key) {
+std::optional<QueryFiles::KeptResult> QueryFiles::Find(const std::string& key) {
   const MutexLock lock(mutex_);
-  const Kept* const kept = results_.Peek(key);
+  const KeptResult* const kept = results_.Peek(key);
   return kept == nullptr ? std::nullopt : std::optional(*kept);
 }
 
-StatusOr<QueryFile> QueryFiles::Get(const std::string& key, Kept fresh,
+StatusOr<QueryFile> QueryFiles::Get(const std::string& key, KeptResult fresh,
                                     absl::FunctionRef<StatusOr<QueryFile>()> run) {
   constexpr size_t kMostKept = 16;
-  const std::optional<Kept> kept = Find(key);
+  const std::optional<KeptResult> kept = Find(key);
   // A temporary failure is not kept for longer than one open takes.
   const auto holds = [](const Status& failure) { return failure.ok() || IsPermanent(failure); };
   if (kept && kept->signature == fresh.signature && holds(kept->file.content->failure())) {
@@ -119,7 +119,7 @@ StatusOr<QueryFile> QueryFiles::InFolder(const std::string& folder, const std::s
                                          const OpenContext& context) {
   const std::string key = KeyInFolder(folder, name);
   const Clock::time_point now = Clock::now();
-  if (const std::optional<Kept> kept = Find(key);
+  if (const std::optional<KeptResult> kept = Find(key);
       kept && now < kept->looked_at + timing::kBetweenLooks)
     return kept->file;
   ASSIGN_OR_RETURN(SearchScope scope, ScopeOf(folder));

@@ -45,21 +45,21 @@ class QueryFiles {
   void DropIdle();
 
  private:
-  struct Kept {
+  struct KeptResult {
     QueryFile file;
     uint64_t signature = 0;  // of its scope
     Clock::time_point looked_at;
     Clock::time_point used_at;
   };
-  using Results = LruMap<std::string, Kept>;
+  using Results = LruMap<std::string, KeptResult>;
 
   StatusOr<QueryFile> Run(SearchScope& scope, absl::string_view top, const std::string& name,
                           const OpenContext& context);
   // Any number of results may be held open, so only a few stay in memory.
   void BoundMemoryOf(const SpillPtr& result);
-  std::optional<Kept> Find(const std::string& key);
+  std::optional<KeptResult> Find(const std::string& key);
   // Runs the query unless the kept result is for the same signature.
-  StatusOr<QueryFile> Get(const std::string& key, Kept fresh,
+  StatusOr<QueryFile> Get(const std::string& key, KeptResult fresh,
                           absl::FunctionRef<StatusOr<QueryFile>()> run);
 
   Engine& engine_;

@@ -5,12 +5,12 @@
 namespace framefs {
 namespace {
 
-struct Wording {
+struct RemarkText {
   const char* reason;
   const char* cure;
 };
 
-Wording WordingFor(FileKind kind) {
+RemarkText WordingFor(FileKind kind) {
   switch (kind) {
     case FileKind::kText:
       return {"text that is not JSON lines", "search text with grep, on a mount made with -a"};
@@ -66,7 +66,7 @@ void Remarks::AddUnreadableLines(const std::string& path, uint64_t count) {
 std::vector<std::string> Remarks::Lines(PathWriter show) const {
   std::vector<std::string> lines;
   for (const auto& [kind, files] : left_out_) {
-    const Wording wording = WordingFor(kind);
+    const RemarkText wording = WordingFor(kind);
     lines.push_back(absl::StrCat("did not search ", files.Describe(show), ": ", wording.reason,
                                  "; ", wording.cure));
   }

@@ -45,7 +45,7 @@ size_t ParserCount(const Engine& engine, size_t file_count) {
 class QueryPass {
  public:
   QueryPass(Engine& engine, SearchScope& scope, const SearchRequest& request,
-            query::TimeRange range, Goal goal, MatchMerger::Output output)
+            query::TimeRange range, Goal goal, MatchMerger::Sinks sinks)
       : engine_(engine),
         scope_(scope),
         order_(MergeOrder(engine, scope)),
@@ -60,7 +60,7 @@ class QueryPass {
         times_reopened_(order_.size()),
         failures_(order_.size()),
         keeps_order_(request.keeps_order),
-        merger_(scope, order_, output) {}
+        merger_(scope, order_, sinks) {}
 
   // Takes each file as far as its first matches, on all cores. Each file's statistics go to
   // `check`.
@@ -97,7 +97,7 @@ class QueryPass {
       RETURN_IF_ERROR(merger_.output_failure());
       return check(search.statistics());
     };
-    Status started = RunInParallel(engine_, work, order_.size(), start, WorkloadOfFiles());
+    Status started = RunInParallel(engine_, work, order_.size(), start, KindOfFileTasks());
     RETURN_IF_ERROR(merger_.output_failure());
     return started;
   }
@@ -116,7 +116,7 @@ class QueryPass {
   }
 
   bool has_matched() const { return merger_.has_sent(); }
-  const query::Criteria& criteria() const { return plan_.criteria; }
+  const query::MatchCriteria& criteria() const { return plan_.criteria; }
 
   // Adds up what the files have shown in `all`.
   SearchResult Finish(LineStatistics& all) const {
@@ -161,7 +161,7 @@ class QueryPass {
   }
 
   // Telling the formats of the first two files shows whether their source is slow.
-  Workload WorkloadOfFiles() const {
+  TaskKind KindOfFileTasks() const {
     const LatencyWatch& latency = engine_.tree.latency();
     for (size_t i = 0; i < std::min<size_t>(order_.size(), 2) && !latency.IsAnySlow(); ++i) {
       engine_.detector
@@ -171,11 +171,11 @@ class QueryPass {
     const bool waits = std::ranges::any_of(scope_.files, [&](const SearchScope::File& file) {
       return latency.IsSlow(file.stat.device);
     });
-    return waits ? Workload::kWaitingAndDecoding : Workload::kComputing;
+    return waits ? TaskKind::kWaitingAndDecoding : TaskKind::kComputing;
   }
 
   StatusOr<IndexedVersionPtr> Open(size_t i, DecoderLimits& limits) const {
-    using enum VersionCache::Caching;
+    using enum VersionCache::Retention;
     ASSIGN_OR_RETURN(
         const IndexedVersionPtr version,
         OpenForSearch(engine_, scope_.files[order_[i]], i < kMostKeptOpen ? kKeep : kDoNotKeep));
@@ -313,7 +313,7 @@ StatusOr<SearchResult> Search(Engine& engine, SearchScope& scope, const SearchRe
   const bool only_indexes = !request.fields_to_index.empty();
   std::optional<QueryPass> pass(std::in_place, engine, scope, request, request.query.RangeOn(day),
                                 only_indexes ? Goal::kFilters : Goal::kMatches,
-                                MatchMerger::Output{sink, before_waiting});
+                                MatchMerger::Sinks{sink, before_waiting});
   RETURN_IF_ERROR(pass->Start([](const LineStatistics&) { return OkStatus(); }));
   RETURN_IF_ERROR(pass->Merge());
   LineStatistics statistics;

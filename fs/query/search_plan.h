@@ -17,7 +17,7 @@ struct SearchPlan {
     kTimes,    // to find the earliest and the latest record
   };
 
-  const query::Criteria criteria;
+  const query::MatchCriteria criteria;
   const Goal goal;
   const WorkAllowance allowance;
   IndexStore::QueryBudget& index_budget;

@@ -8,7 +8,7 @@
 namespace framefs {
 
 StatusOr<IndexedVersionPtr> OpenForSearch(Engine& engine, const SearchScope::File& file,
-                                          VersionCache::Caching caching) {
+                                          VersionCache::Retention retention) {
   if (file.version != nullptr) return file.version;
   return RetryingOnChange([&]() -> StatusOr<IndexedVersionPtr> {
     ASSIGN_OR_RETURN(
@@ -17,7 +17,7 @@ StatusOr<IndexedVersionPtr> OpenForSearch(Engine& engine, const SearchScope::Fil
     if (!detected.stat.is_file()) return NoSuchName();
     return engine.versions.Open(file.path, detected.stat,
                                 detected.has_view() ? *detected.format : PlainFormat(),
-                                WorkAllowance::Unlimited(), caching);
+                                WorkAllowance::Unlimited(), retention);
   });
 }
 

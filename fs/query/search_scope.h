@@ -41,6 +41,6 @@ struct SearchScope {
 // As a container if it is one, and else as a plain file.
 StatusOr<IndexedVersionPtr> OpenForSearch(
     Engine& engine, const SearchScope::File& file,
-    VersionCache::Caching caching = VersionCache::Caching::kKeep);
+    VersionCache::Retention retention = VersionCache::Retention::kKeep);
 
 }  // namespace framefs

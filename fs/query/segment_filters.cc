@@ -35,7 +35,7 @@ std::optional<SegmentFilters> SegmentFilters::Load(OpenContainer& container,
 }
 
 void SegmentFilters::Save(OpenContainer& container, const std::string& name,
-                          SavedResults::Hashing hashing) const {
+                          SavedResults::WhenToHash when_to_hash) const {
   std::string bytes;
   AppendLe(bytes, file.rendering_hash);
   AppendLe(bytes, file.group_count);
@@ -47,7 +47,7 @@ void SegmentFilters::Save(OpenContainer& container, const std::string& name,
     AppendLe(bytes, static_cast<uint8_t>(groups[i].is_settled));
     AppendSized(bytes, groups[i].filter);
   }
-  container.SaveForQueries(name, std::move(bytes), hashing);
+  container.SaveForQueries(name, std::move(bytes), when_to_hash);
 }
 
 }  // namespace framefs

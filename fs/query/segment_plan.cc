@@ -21,7 +21,7 @@ SegmentPlan::SegmentPlan(SearchPlan& plan, File file, uint64_t number,
                          std::optional<SegmentFilters> first_filters, LineStatistics& statistics)
     : plan_(plan), number_(number) {
   SetGroupCountOfFile(file.shape.group_count);
-  const query::Criteria& criteria = plan_.criteria;
+  const query::MatchCriteria& criteria = plan_.criteria;
   const Groups passed_over = PassOverByStatedFacts(file.frames, statistics);
   if (passed_over.count() == group_count_) return;
   if (!first_filters) first_filters = SegmentFilters::Load(file.container, NameOfFilters(0));
@@ -90,7 +90,7 @@ SegmentPlan::Groups SegmentPlan::PassOverByStatedFacts(const query::RecordFrames
                                                        LineStatistics& statistics) const {
   Groups passed_over;
   if (frames == nullptr) return passed_over;
-  const query::Criteria& criteria = plan_.criteria;
+  const query::MatchCriteria& criteria = plan_.criteria;
   const bool lacks_a_field =
       std::ranges::any_of(criteria.query.terms, [&](const query::Term& term) {
         return !term.field.empty() && !frames->MayHaveField(term.field);
@@ -156,7 +156,7 @@ SegmentFilters SegmentPlan::AcceptSavedFilters(std::optional<SegmentFilters> sav
   return *std::move(saved_filters);
 }
 
-void SegmentPlan::EndGroup(uint64_t group, const query::GroupOutcome& outcome, Ending ending,
+void SegmentPlan::EndGroup(uint64_t group, const query::GroupOutcome& outcome, GroupEnding ending,
                            LineStatistics& statistics) {
   if (outcome.filters.empty()) {
     statistics.unreadable_count += outcome.unreadable_count;
@@ -168,9 +168,9 @@ void SegmentPlan::EndGroup(uint64_t group, const query::GroupOutcome& outcome, E
     statistics.unreadable_count += outcome.unreadable_count;
   for (size_t field = 0; field < plan_.criteria.fields.size(); ++field)
     NoteField(field, query::FieldFilter(outcome.filters[1 + field]), statistics);
-  if (ending == Ending::kFailed) return;
+  if (ending == GroupEnding::kFailed) return;
   AppendLe(new_filters_, static_cast<uint8_t>(group));
-  AppendLe(new_filters_, static_cast<uint8_t>(ending == Ending::kSettled));
+  AppendLe(new_filters_, static_cast<uint8_t>(ending == GroupEnding::kSettled));
   for (const std::string& filter : outcome.filters) AppendSized(new_filters_, filter);
 }
 
@@ -184,13 +184,14 @@ Status SegmentPlan::SpillNewFilters() {
 
 // A hash lets filters outlive a rename or an append, but it reads the whole file, holes too. A
 // query that has read most of one segment is taken to read most of the file anyway.
-SavedResults::Hashing SegmentPlan::HashingFor(const SegmentFilters& filters, File file) const {
+SavedResults::WhenToHash SegmentPlan::WhenToHashFor(const SegmentFilters& filters,
+                                                    File file) const {
   const auto groups_read = static_cast<uint64_t>(std::ranges::count_if(
       filters.groups, [](const SegmentFilters::Group& group) { return !group.filter.empty(); }));
   const bool is_worth_a_hash =
       2 * groups_read > group_count_ && !file.container.version()->IsMostlyHoles();
-  return is_worth_a_hash ? SavedResults::Hashing::kAlways
-                         : SavedResults::Hashing::kIfMuchWasDecoded;
+  return is_worth_a_hash ? SavedResults::WhenToHash::kAlways
+                         : SavedResults::WhenToHash::kIfMuchWasDecoded;
 }
 
 Status SegmentPlan::SaveNewFilters(File file) {
@@ -222,7 +223,7 @@ Status SegmentPlan::SaveNewFilters(File file) {
     }
     saved_filters.file = file.shape;
     if (has_changed)
-      saved_filters.Save(file.container, NameOfFilters(index), HashingFor(saved_filters, file));
+      saved_filters.Save(file.container, NameOfFilters(index), WhenToHashFor(saved_filters, file));
   }
   file.container.SaveStreamIndexes();
   return OkStatus();

@@ -35,13 +35,13 @@ class SegmentPlan {
   bool must_read(uint64_t group) const { return to_read_[group]; }
   bool needs_filters(uint64_t group) const { return needs_filters_[group]; }
 
-  enum class Ending {
+  enum class GroupEnding {
     kSettled,
     kOpen,    // growth of the file may change the group
     kFailed,  // nothing is kept, so that every query meets the damage or the limit again
   };
   // Adds what reading a group has shown to `statistics` too.
-  void EndGroup(uint64_t group, const query::GroupOutcome& outcome, Ending ending,
+  void EndGroup(uint64_t group, const query::GroupOutcome& outcome, GroupEnding ending,
                 LineStatistics& statistics);
   // Lets go of the memory that EndGroup has taken.
   Status SpillNewFilters();
@@ -61,7 +61,7 @@ class SegmentPlan {
   Groups RuleOutByField(File file, size_t field, const SegmentFilters& of_groups, Groups& may_match,
                         LineStatistics& statistics);
   void ChooseFiltersToBuild(const query::RecordFrames* frames, Groups unknown);
-  SavedResults::Hashing HashingFor(const SegmentFilters& filters, File file) const;
+  SavedResults::WhenToHash WhenToHashFor(const SegmentFilters& filters, File file) const;
 
   SearchPlan& plan_;
   const uint64_t number_;

@@ -4,8 +4,8 @@
 
 namespace framefs {
 
-SizingSearch::SizingSearch(SearchPlan& plan, bool uses_parsers, Output output)
-    : plan_(plan), output_(output), lines_(plan, *this, 0, uses_parsers) {}
+SizingSearch::SizingSearch(SearchPlan& plan, bool uses_parsers, Sinks sinks)
+    : plan_(plan), sinks_(sinks), lines_(plan, *this, 0, uses_parsers) {}
 
 // A failure of the search itself, such as a full $TMPDIR, only stops it. The ordinary search needs
 // less, or meets the failure again and reports it.
@@ -26,7 +26,7 @@ Status SizingSearch::OnGroup(GroupResult result) {
 }
 
 bool SizingSearch::WantsMore() {
-  return held_size_ < output_.room() && plan_.allowance.CheckWanted().ok();
+  return held_size_ < sinks_.room() && plan_.allowance.CheckWanted().ok();
 }
 
 Status SizingSearch::HandOverUpTo(uint64_t view_size) {
@@ -34,7 +34,7 @@ Status SizingSearch::HandOverUpTo(uint64_t view_size) {
     HeldGroup group = std::move(held_.front());
     held_.pop_front();
     held_size_ -= group.size;
-    RETURN_IF_ERROR(output_.take(std::move(group.result)));
+    RETURN_IF_ERROR(sinks_.take(std::move(group.result)));
   }
   return OkStatus();
 }

@@ -10,16 +10,16 @@ namespace framefs {
 
 // It covers the file's first groups, and often all of them. It stops at a long line, at damage, and
 // when too many matches wait; an ordinary search goes on from there. Not thread-safe.
-class SizingSearch final : private ViewFeeder::Reader, private LineSearch::Receiver {
+class SizingSearch final : private ViewFeeder::ViewConsumer, private LineSearch::GroupReceiver {
  public:
-  struct Output {
+  struct Sinks {
     // Is given one group after another, each with its filters. Its failure ends the pass.
     absl::FunctionRef<Status(GroupResult)> take;
     // How many bytes of matches may wait, beside those that have been taken.
     absl::FunctionRef<uint64_t()> room;
   };
 
-  SizingSearch(SearchPlan& plan, bool uses_parsers, Output output);
+  SizingSearch(SearchPlan& plan, bool uses_parsers, Sinks sinks);
 
   ViewFeeder& feeder() { return feeder_; }
   // Hands over the groups that it has held back. Call it only if the view has turned out to have
@@ -40,7 +40,7 @@ class SizingSearch final : private ViewFeeder::Reader, private LineSearch::Recei
   Status HandOverUpTo(uint64_t view_size);
 
   SearchPlan& plan_;
-  const Output output_;
+  const Sinks sinks_;
   ViewFeeder feeder_{*this};
   LineSearch lines_;
   LineSplitter splitter_{lines_, {.begin = 0, .end = kUnknownSize, .begins_with_a_line = true}};

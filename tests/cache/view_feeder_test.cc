@@ -5,7 +5,7 @@
 namespace framefs::test {
 namespace {
 
-class ViewTapTest : public testing::Test, private ViewFeeder::Reader {
+class ViewTapTest : public testing::Test, private ViewFeeder::ViewConsumer {
  protected:
   void Feed(uint64_t part, uint64_t source_position) {
     ASSERT_EQ(tap_.Feed({part * kPartSize, part_.bytes(), source_position}), OkStatus());

@@ -28,7 +28,7 @@ class ListingReply {
   bool has_attributes() const { return !looked_up_.empty(); }
 
   // With no node, an entry of readdirplus is only a name. `found` may be null.
-  void Add(const ListedName& entry, const LookedUp* found, off_t next_position) {
+  void Add(const ListedName& entry, const LookupResult* found, off_t next_position) {
     fuse_entry_param details{};
     details.attr.st_ino = entry.inode_number;
     details.attr.st_mode = entry.type;
@@ -120,10 +120,10 @@ void FolderServer::ReplyListing(Request& request, const Node& node, const Folder
     const std::optional<ListedName>& entry = *listed;
     if (!entry) continue;
     if (!reply.HasRoomFor(entry->name)) break;
-    Outcome<LookedUp> found = NeedsJob{};
+    Outcome<LookupResult> found = NeedsJob{};
     if (looks_up && entry->is_cheap_to_look_up)
       found = CatchingExceptions([&] { return LookUp(mount_, node, entry->name, caller); });
-    reply.Add(*entry, std::get_if<LookedUp>(&found), static_cast<off_t>(position + 1));
+    reply.Add(*entry, std::get_if<LookupResult>(&found), static_cast<off_t>(position + 1));
     if (reply.has_attributes() && Clock::now() > start + timing::kListingWithAttributes) break;
   }
   reply.Send();

@@ -28,16 +28,16 @@ std::shared_ptr<PendingRequests::Ticket> PendingRequests::Add(Request request,
   lock.Unlock();
   auto ticket = std::make_shared<Ticket>(*this, number);
   lock.Lock();
-  requests_.emplace(number, Pending{std::move(request), std::move(on_abandoned)});
+  requests_.emplace(number, PendingRequest{std::move(request), std::move(on_abandoned)});
   if (std::exchange(is_idle_, false)) wake_.NotifyOne();
   lock.Unlock();
   return ticket;
 }
 
-PendingRequests::Pending PendingRequests::Take(uint64_t ticket) {
+PendingRequests::PendingRequest PendingRequests::Take(uint64_t ticket) {
   const MutexLock lock(mutex_);
   auto found = requests_.extract(ticket);
-  return found ? std::move(found.mapped()) : Pending();
+  return found ? std::move(found.mapped()) : PendingRequest();
 }
 
 void PendingRequests::Watch(const std::function<void()>& housekeeping) {
@@ -52,7 +52,7 @@ void PendingRequests::Watch(const std::function<void()>& housekeeping) {
     }
     lock.Unlock();
     for (const auto& [ticket, caller] : interrupted) {
-      Pending abandoned = MustBeLetGo(caller) ? Take(ticket) : Pending();
+      PendingRequest abandoned = MustBeLetGo(caller) ? Take(ticket) : PendingRequest();
       if (abandoned.on_abandoned) abandoned.on_abandoned(ticket);
       abandoned.request.ReplyError(EINTR);
     }

@@ -47,17 +47,17 @@ class PendingRequests {
   std::shared_ptr<Ticket> Add(Request request, OnAbandoned on_abandoned = nullptr);
 
  private:
-  struct Pending {
+  struct PendingRequest {
     Request request;
     OnAbandoned on_abandoned;
   };
 
-  Pending Take(uint64_t ticket);
+  PendingRequest Take(uint64_t ticket);
   void Watch(const std::function<void()>& housekeeping);
 
   Mutex mutex_;
   Condition wake_;
-  absl::flat_hash_map<uint64_t, Pending> requests_ ABSL_GUARDED_BY(mutex_);
+  absl::flat_hash_map<uint64_t, PendingRequest> requests_ ABSL_GUARDED_BY(mutex_);
   uint64_t issued_ ABSL_GUARDED_BY(mutex_) = 0;
   bool is_idle_ ABSL_GUARDED_BY(mutex_) = false;
   bool stopping_ ABSL_GUARDED_BY(mutex_) = false;

@@ -27,14 +27,14 @@ struct stat AsStat(const FileStat& shown) {
 
 }  // namespace
 
-fuse_entry_param AsEntry(const LookedUp& found) {
+fuse_entry_param AsEntry(const LookupResult& found) {
   return {.ino = static_cast<fuse_ino_t>(found.node->id),
           .attr = AsStat(found.attributes.shown),
           .attr_timeout = found.attributes.may_be_kept ? kCacheSeconds : 0,
           .entry_timeout = found.name_may_be_kept ? kCacheSeconds : 0};
 }
 
-bool ReplyEntry(Request& request, const LookedUp& found) {
+bool ReplyEntry(Request& request, const LookupResult& found) {
   const fuse_entry_param parameters = AsEntry(found);
   return request.Reply([&](fuse_req_t open) { return fuse_reply_entry(open, &parameters); });
 }

@@ -12,9 +12,9 @@
 
 namespace framefs {
 
-fuse_entry_param AsEntry(const LookedUp& found);
+fuse_entry_param AsEntry(const LookupResult& found);
 // Returns whether the kernel took the reply.
-bool ReplyEntry(Request& request, const LookedUp& found);
+bool ReplyEntry(Request& request, const LookupResult& found);
 void ReplyAttributes(Request& request, const Attributes& attributes);
 void ReplyBytes(Request& request, absl::string_view bytes);
 void ReplyBytes(Request& request, const ReadResult& result);

@@ -10,13 +10,13 @@ namespace framefs {
 namespace {
 
 // libfuse calls a handler with no room for anything of ours.
-thread_local Request::Address received;
+thread_local Request::KernelId received;
 
 }  // namespace
 
-void Request::NoteReceived(Address address) { received = address; }
+void Request::NoteReceived(KernelId kernel_id) { received = kernel_id; }
 
-Request::Request(fuse_req_t request) : request_(request), address_(received) {}
+Request::Request(fuse_req_t request) : request_(request), kernel_id_(received) {}
 
 Request::~Request() { ReplyError(EIO); }
 
@@ -27,8 +27,8 @@ bool Request::Reply(absl::FunctionRef<int(fuse_req_t)> send) {
   // ENOENT means that the kernel no longer waits.
   if (result == 0 || result == -ENOENT) return result == 0;
   // libfuse has freed the request, so the error is written without it.
-  const fuse_out_header failure{.len = sizeof failure, .error = -EIO, .unique = address_.id};
-  WriteAll(address_.device, {reinterpret_cast<const uint8_t*>(&failure), sizeof failure})
+  const fuse_out_header failure{.len = sizeof failure, .error = -EIO, .unique = kernel_id_.id};
+  WriteAll(kernel_id_.device, {reinterpret_cast<const uint8_t*>(&failure), sizeof failure})
       .IgnoreError();
   return false;
 }

@@ -15,22 +15,22 @@ namespace framefs {
 class Request {
  public:
   // How the kernel knows a request. libfuse keeps that to itself.
-  struct Address {
+  struct KernelId {
     int device = -1;
     uint64_t id = 0;
   };
   // To be called before this thread has libfuse process a request.
-  static void NoteReceived(Address address);
+  static void NoteReceived(KernelId kernel_id);
 
   // One that has been answered. Replies to it do nothing.
   Request() = default;
   // For the request that this thread is processing.
   explicit Request(fuse_req_t request);
   Request(Request&& other) noexcept
-      : request_(std::exchange(other.request_, nullptr)), address_(other.address_) {}
+      : request_(std::exchange(other.request_, nullptr)), kernel_id_(other.kernel_id_) {}
   Request& operator=(Request&& other) noexcept {
     std::swap(request_, other.request_);
-    std::swap(address_, other.address_);
+    std::swap(kernel_id_, other.kernel_id_);
     return *this;
   }
   ~Request();
@@ -46,7 +46,7 @@ class Request {
 
  private:
   fuse_req_t request_ = nullptr;
-  Address address_;
+  KernelId kernel_id_;
 };
 
 }  // namespace framefs

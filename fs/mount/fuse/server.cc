@@ -70,7 +70,7 @@ void Server::LookUp(Request request, const NodePtr& folder, const char* name) {
       [this, folder, name = std::string(name)](const Caller& caller) {
         return framefs::LookUp(mount_, *folder, name, caller);
       },
-      [this](Request& waiting, const LookedUp& found) {
+      [this](Request& waiting, const LookupResult& found) {
         if (waiting.is_open() && !found.node->entry.is_folder())
           folders_.walkers().NoteLookupOfFile(fuse_req_ctx(waiting.get())->pid, Clock::now());
         if (!ReplyEntry(waiting, found)) mount_.nodes.Forget(found.node->id, 1);

@@ -21,7 +21,7 @@ class Node {
  public:
   Node(NodeId its_id, MountEntry its_entry) : id(its_id), entry(std::move(its_entry)) {}
 
-  struct Numbering {
+  struct InodeNumbering {
     uint64_t basis = 0;  // InodeNumberOf the file
     uint64_t number = 0;
   };
@@ -33,7 +33,7 @@ class Node {
   struct State {
     ServedFilePtr served_file;      // null unless it is open
     std::optional<FileStat> shown;  // the last attributes that were no guess
-    Numbering numbering;
+    InodeNumbering numbering;
     std::optional<Acl> acl;      // the one that the kernel may have cached
     std::vector<uid_t> openers;  // of a query, who have been checked
     bool superseded = false;     // it is open, and its name should get another node

@@ -13,7 +13,7 @@ NodePtr NodeTable::Live(NodeId id) {
 
 // A node that a request is at work on stays, or its id would have two states.
 NodePtr NodeTable::Keep(NodePtr node) {
-  Idle::Removed dropped;
+  IdleNodes::Removed dropped;
   idle_.Put(node->id, node, 1, dropped);
   for (size_t tries = idle_.size(); idle_.size() > capacity_ && tries > 0; --tries) {
     const NodeId oldest = idle_.oldest().key;
@@ -48,15 +48,15 @@ NodePtr NodeTable::FindOrAdd(const MountEntry& entry, const NodePtr& superseded)
 }
 
 void NodeTable::Forget(NodeId id, uint64_t lookups) {
-  Idle::Removed dropped;
+  IdleNodes::Removed dropped;
   const MutexLock lock(mutex_);
   for (const NodeId gone : entries_.Forget(id, lookups)) idle_.Remove(gone, dropped);
 }
 
 void NodeTable::Pin(const NodePtr& node) {
-  Idle::Removed moved;
+  IdleNodes::Removed moved;
   const MutexLock lock(mutex_);
-  Pinned& pinned = pinned_[node->id];
+  PinnedNode& pinned = pinned_[node->id];
   if (pinned.pins++ > 0) return;
   pinned.node = node;
   pinned_by_entry_.emplace(node->entry.Hash(), node);

@@ -35,11 +35,11 @@ class NodeTable {
   std::vector<NodePtr> PinnedFor(const MountEntry& entry);
 
  private:
-  struct Pinned {
+  struct PinnedNode {
     NodePtr node;
     size_t pins = 0;
   };
-  using Idle = LruMap<NodeId, NodePtr>;
+  using IdleNodes = LruMap<NodeId, NodePtr>;
 
   NodePtr Live(NodeId id) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   NodePtr Keep(NodePtr node) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
@@ -48,8 +48,8 @@ class NodeTable {
   const NodePtr root_;
   Mutex mutex_;
   NodeEntries entries_ ABSL_GUARDED_BY(mutex_);
-  Idle idle_ ABSL_GUARDED_BY(mutex_);
-  absl::flat_hash_map<NodeId, Pinned> pinned_ ABSL_GUARDED_BY(mutex_);
+  IdleNodes idle_ ABSL_GUARDED_BY(mutex_);
+  absl::flat_hash_map<NodeId, PinnedNode> pinned_ ABSL_GUARDED_BY(mutex_);
   std::multimap<uint64_t, NodePtr> pinned_by_entry_ ABSL_GUARDED_BY(mutex_);
 };
 

@@ -41,10 +41,10 @@ uint64_t ChooseNumber(MountState& mount, const MountEntry& entry, const Detected
   return basis;
 }
 
-enum class Renumber { kAlways, kIfAnotherFile, kNever };
+enum class WhenToRenumber { kAlways, kIfAnotherFile, kNever };
 
 FileStat AttributesToShow(MountState& mount, Node& node, const FoundAttributes& found,
-                          Renumber renumber) {
+                          WhenToRenumber renumber) {
   const MountEntry& entry = node.entry;
   const std::optional<ArchiveMember>& member = found.member;
   FileStat shown = found.detected.stat;
@@ -69,12 +69,12 @@ FileStat AttributesToShow(MountState& mount, Node& node, const FoundAttributes& 
     shown.modified = found.sources->modified();
     shown.changed = std::max(shown.changed, found.sources->changed());
   }
-  Node::Numbering numbering = node.CopyState().numbering;
+  Node::InodeNumbering numbering = node.CopyState().numbering;
   const bool has_number = member && entry.extra.size() > 1;
   const uint64_t basis = InodeNumberOf(entry, found.detected,
                                        has_number ? std::optional(member->number) : std::nullopt);
-  if (renumber == Renumber::kAlways || numbering.number == 0 ||
-      (renumber == Renumber::kIfAnotherFile && basis != numbering.basis)) {
+  if (renumber == WhenToRenumber::kAlways || numbering.number == 0 ||
+      (renumber == WhenToRenumber::kIfAnotherFile && basis != numbering.basis)) {
     numbering = {basis, ChooseNumber(mount, entry, found.detected, basis)};
     node.Update([&](Node::State& state) { state.numbering = numbering; });
   }
@@ -158,9 +158,10 @@ FoundAttributes AttributesOf(const ServedFile& served_file) {
 }
 
 Attributes AttributesOfOpenNode(MountState& mount, Node& node, const ServedFile& served_file) {
-  return {node.NoteShown(AttributesToShow(mount, node, AttributesOf(served_file), Renumber::kNever),
-                         false),
-          MayBeKept(node.entry)};
+  return {
+      node.NoteShown(
+          AttributesToShow(mount, node, AttributesOf(served_file), WhenToRenumber::kNever), false),
+      MayBeKept(node.entry)};
 }
 
 Attributes AttributesForLookup(MountState& mount, Node& node, const DetectedFile& detected,
@@ -177,7 +178,7 @@ Attributes AttributesForLookup(MountState& mount, Node& node, const DetectedFile
   const uint64_t guess =
       entry.is_versioned() ? node.CopyState().shown.value_or(FileStat()).size : 0;
   const FileStat shown = AttributesToShow(
-      mount, node, found.value_or(FoundAttributes{detected, guess}), Renumber::kAlways);
+      mount, node, found.value_or(FoundAttributes{detected, guess}), WhenToRenumber::kAlways);
   return {node.NoteShown(shown, !found.ok()), found.ok() && MayBeKept(entry)};
 }
 
@@ -196,13 +197,13 @@ StatusOr<ResolvedEntry> ResolveFor(MountState& mount, const MountEntry& folder,
 }  // namespace
 
 FileStat ShowServedFile(MountState& mount, Node& node, const ServedFile& served_file) {
-  return AttributesToShow(
-      mount, node, AttributesOf(served_file),
-      node.CopyState().served_file == nullptr ? Renumber::kIfAnotherFile : Renumber::kNever);
+  return AttributesToShow(mount, node, AttributesOf(served_file),
+                          node.CopyState().served_file == nullptr ? WhenToRenumber::kIfAnotherFile
+                                                                  : WhenToRenumber::kNever);
 }
 
-Outcome<LookedUp> LookUp(MountState& mount, const Node& folder, const std::string& name,
-                         const Caller& caller) {
+Outcome<LookupResult> LookUp(MountState& mount, const Node& folder, const std::string& name,
+                             const Caller& caller) {
   ASSIGN_OR_RETURN(const ResolvedEntry resolved, ResolveFor(mount, folder.entry, name, caller));
   const bool name_may_be_kept = MayBeCachedForAll(mount, resolved.entry, resolved.detected.stat);
   if (resolved.entry.is_in_archive() && folder.entry.is_in_archive() &&
@@ -211,17 +212,17 @@ Outcome<LookedUp> LookUp(MountState& mount, const Node& folder, const std::strin
   }
   NodePtr node = mount.nodes.FindOrAdd(resolved.entry);
   if (const Node::State state = node->CopyState(); state.served_file != nullptr) {
-    const Effect effect = EffectOnPath(*node, state, resolved.detected);
-    if (effect != Effect::kSwitch) {
+    const ChangeEffect effect = EffectOnPath(*node, state, resolved.detected);
+    if (effect != ChangeEffect::kSwitch) {
       Attributes attributes = AttributesOfOpenNode(mount, *node, *state.served_file);
-      attributes.may_be_kept = effect == Effect::kKeep && !state.served_file->is_in_mid_write;
-      return LookedUp{node, attributes, name_may_be_kept};
+      attributes.may_be_kept = effect == ChangeEffect::kKeep && !state.served_file->is_in_mid_write;
+      return LookupResult{node, attributes, name_may_be_kept};
     }
     const NodePtr superseded = std::exchange(node, mount.nodes.FindOrAdd(resolved.entry, node));
     mount.nodes.Forget(superseded->id, 1);
   }
-  return LookedUp{node, AttributesForLookup(mount, *node, resolved.detected, caller),
-                  name_may_be_kept};
+  return LookupResult{node, AttributesForLookup(mount, *node, resolved.detected, caller),
+                      name_may_be_kept};
 }
 
 Outcome<Attributes> GetAttributes(MountState& mount, const NodePtr& node, const Caller& caller) {
@@ -257,7 +258,8 @@ Outcome<Attributes> GetAttributes(MountState& mount, const NodePtr& node, const 
   }
   RETURN_IF_ERROR(found.status());
   return Attributes{
-      node->NoteShown(AttributesToShow(mount, *node, *found, Renumber::kIfAnotherFile), false),
+      node->NoteShown(AttributesToShow(mount, *node, *found, WhenToRenumber::kIfAnotherFile),
+                      false),
       MayBeKept(entry)};
 }
 

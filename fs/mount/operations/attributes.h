@@ -13,7 +13,7 @@ struct Attributes {
   bool may_be_kept = true;  // for timing::kKernelCache
 };
 
-struct LookedUp {
+struct LookupResult {
   NodePtr node;
   Attributes attributes;
   bool name_may_be_kept = true;
@@ -22,8 +22,8 @@ struct LookedUp {
 // Builds no index, as lookups in one folder run one at a time. Where a size or an extra's existence
 // is still open, the attributes are a guess that may not be kept, so the kernel asks GetAttributes
 // before it uses them.
-Outcome<LookedUp> LookUp(MountState& mount, const Node& folder, const std::string& name,
-                         const Caller& caller);
+Outcome<LookupResult> LookUp(MountState& mount, const Node& folder, const std::string& name,
+                             const Caller& caller);
 Outcome<Attributes> GetAttributes(MountState& mount, const NodePtr& node, const Caller& caller);
 Outcome<std::string> ReadLink(MountState& mount, const Node& node, const Caller& caller);
 

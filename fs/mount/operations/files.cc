@@ -32,13 +32,13 @@ bool HasLostARace(const Outcome<OpenFilePtr>& outcome) {
 Outcome<OpenFilePtr> TryAgain() { return OpenFilePtr(); }
 
 // For a node that the kernel has come back with, since it has no name for it.
-Effect EffectOnNamelessNode(const Node& node, const Node::State& state) {
+ChangeEffect EffectOnNamelessNode(const Node& node, const Node::State& state) {
   const StatusOr<SourceSnapshot::ObservedChange> observed =
       state.served_file->snapshot()->ObserveChange();
   const Change change = observed.ok() ? observed->change : Change::kRewritten;
   const bool can_follow = !state.cannot_follow && !node.entry.is_in_archive();
-  if (change == Change::kGrew && !can_follow) return Effect::kSwitch;
-  return EffectOf(change, Holder::kBusyNode);
+  if (change == Change::kGrew && !can_follow) return ChangeEffect::kSwitch;
+  return EffectOf(change, FileHolder::kBusyNode);
 }
 
 // Passes on what is not a T.
@@ -157,14 +157,14 @@ Outcome<OpenFilePtr> FileOpener::OpenBusy(const NodePtr& node, const Node::State
                                           const Caller& caller) {
   const ServedFile& held = *state.served_file;
   // A file of several sources is always made anew, and then compared.
-  Effect effect = Effect::kSwitch;
+  ChangeEffect effect = ChangeEffect::kSwitch;
   if (held.sources == nullptr) effect = EffectOnPath(*node, state, now);
-  if (effect == Effect::kSwitch && held.sources == nullptr) {
+  if (effect == ChangeEffect::kSwitch && held.sources == nullptr) {
     node->Update([](Node::State& busy) { busy.superseded = busy.served_file != nullptr; });
     if (!caller.is_on_second_try) return Stale{};
     effect = EffectOnNamelessNode(*node, state);
   }
-  if (effect != Effect::kSwitch) {
+  if (effect != ChangeEffect::kSwitch) {
     RETURN_IF_ERROR(CheckRights(mount_, caller, node->entry, Operation::kOpen, &held));
     if (!NeedsRefresh(*node, state)) return Share(node, state.served_file, caller);
     if (caller.allowance.is_instant()) return NeedsJob{};

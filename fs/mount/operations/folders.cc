@@ -69,7 +69,7 @@ class SourceFolder final : public FolderListing {
       return OkStatus();
     };
     WorkCounter work(WorkAllowance::Unlimited());
-    RunInParallel(engine, work, paths.size(), identify, Workload::kWaiting).IgnoreError();
+    RunInParallel(engine, work, paths.size(), identify, TaskKind::kWaiting).IgnoreError();
   }
 
   ListedName EntryFor(std::string name, const ResolvedEntry& resolved) const {

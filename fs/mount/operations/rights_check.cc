@@ -142,30 +142,30 @@ class RightsCheck {
       Status status = access_.CheckMayReachAndRead(file.path).status();
       if (status.ok()) status = access_.CheckMayList(FolderOf(file.path), entry_.source);
       if (status.ok() || absl::IsAborted(status)) continue;
-      const std::optional<bool> is_searched = MayBeSearched(file, Decoding::kForbidden);
+      const std::optional<bool> is_searched = MayBeSearched(file, AllowedDecoding::kForbidden);
       if (is_searched.value_or(false)) return Denied();
       if (!is_searched) undecided.push_back(&file);
     }
     // The answer now depends on compressed files such as syslog.2.gz, and nothing else tells.
     for (const SearchScope::File* const file : undecided) {
       RETURN_IF_ERROR(caller_.allowance.CheckWanted());
-      if (MayBeSearched(*file, Decoding::kHeadOnly).value_or(true)) return Denied();
+      if (MayBeSearched(*file, AllowedDecoding::kHeadOnly).value_or(true)) return Denied();
     }
     return OkStatus();
   }
 
-  enum class Decoding { kForbidden, kHeadOnly };
+  enum class AllowedDecoding { kForbidden, kHeadOnly };
 
   // By its name and its first bytes. A file that would need an index to tell counts as searched.
   // Nothing if only decoding would tell.
-  std::optional<bool> MayBeSearched(const SearchScope::File& file, Decoding decoding) const {
+  std::optional<bool> MayBeSearched(const SearchScope::File& file, AllowedDecoding decoding) const {
     constexpr uint64_t kEnoughForAHead = 64 * kMiB;
     const StatusOr<IndexedVersionPtr> version = OpenForSearch(mount_.engine, file);
     if (!version.ok()) return !absl::IsNotFound(version.status());
     if (!(*version)->format().reads_head_without_index()) return true;
     OpenContainer container(mount_.engine, *version,
                             {.allowance = WorkAllowance::UpTo(kEnoughForAHead)});
-    if (container.has_view() && decoding == Decoding::kForbidden)
+    if (container.has_view() && decoding == AllowedDecoding::kForbidden)
       return IsNamedAsJsonLines(NameOf(file.path)) ? std::optional(true) : std::nullopt;
     const FileKind kind = (container.has_view() ? KindByHead(container) : KindOfFile(container))
                               .value_or(FileKind::kUnclear);
@@ -186,7 +186,7 @@ Status CheckRights(MountState& mount, const Caller& caller, const MountEntry& en
                    Operation operation, const ServedFile* served_file) {
   if (!caller.credentials) return OkStatus();
   // Everyone may read the counters, which must not tell what the check has come across.
-  const Counter::Pause pause;
+  const Counter::UncountedScope pause;
   return RightsCheck(mount, caller, entry, operation).Check(served_file);
 }
 

@@ -135,18 +135,19 @@ StatusOr<ServedFilePtr> MakeServedFile(MountState& mount, const MountEntry& entr
   return std::make_shared<const ServedFile>(std::move(served_file));
 }
 
-Effect EffectOnPath(const Node& node, const Node::State& state,
-                    const std::optional<DetectedFile>& now) {
+ChangeEffect EffectOnPath(const Node& node, const Node::State& state,
+                          const std::optional<DetectedFile>& now) {
   const ServedFile& served_file = *state.served_file;
   // Only making it again shows whether other sources have changed.
-  if (!now || state.superseded || served_file.sources != nullptr) return Effect::kSwitch;
-  const Effect effect =
-      EffectOf(VersionCache::ChangeAt(*served_file.version, now->stat), Holder::kPath);
-  if (effect != Effect::kFollow) return effect;
+  if (!now || state.superseded || served_file.sources != nullptr) return ChangeEffect::kSwitch;
+  const ChangeEffect effect =
+      EffectOf(VersionCache::ChangeAt(*served_file.version, now->stat), FileHolder::kPath);
+  if (effect != ChangeEffect::kFollow) return effect;
   const bool same_content_id = now->content_id == served_file.detected.content_id ||
                                (served_file.was_too_short_to_detect && now->is_appendable());
-  return same_content_id && !state.cannot_follow && !node.entry.is_in_archive() ? Effect::kFollow
-                                                                                : Effect::kSwitch;
+  return same_content_id && !state.cannot_follow && !node.entry.is_in_archive()
+             ? ChangeEffect::kFollow
+             : ChangeEffect::kSwitch;
 }
 
 std::optional<uint8_t> LastByteOf(MountState& mount, const SlicedContent& content,
@@ -178,9 +179,10 @@ bool NeedsRefresh(const Node& node, const Node::State& state) {
       node.entry.is_in_archive())
     return false;
   const StatusOr<SourceSnapshot::ObservedChange> observed = file->ObserveChange();
-  const Effect effect = observed.ok() ? EffectOf(observed->change, Holder::kHandle) : Effect::kFail;
-  return effect == Effect::kFollow ||
-         (effect == Effect::kKeep && state.served_file->is_in_mid_write &&
+  const ChangeEffect effect =
+      observed.ok() ? EffectOf(observed->change, FileHolder::kHandle) : ChangeEffect::kFail;
+  return effect == ChangeEffect::kFollow ||
+         (effect == ChangeEffect::kKeep && state.served_file->is_in_mid_write &&
           !IsInMidWrite(*state.served_file->version));
 }
 

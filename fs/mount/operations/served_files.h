@@ -23,8 +23,8 @@ StatusOr<ServedFilePtr> MakeServedFile(MountState& mount, const MountEntry& entr
                                        const DetectedFile& detected, const Caller& caller);
 
 // What a path that has `now` would get in place of an open node's served file.
-Effect EffectOnPath(const Node& node, const Node::State& state,
-                    const std::optional<DetectedFile>& now);
+ChangeEffect EffectOnPath(const Node& node, const Node::State& state,
+                          const std::optional<DetectedFile>& now);
 
 // Nothing if it cannot be had within the allowance.
 std::optional<uint8_t> LastByteOf(MountState& mount, const SlicedContent& content,

@@ -2,8 +2,8 @@
 
 namespace framefs {
 
-TreeWalkers::Activity& TreeWalkers::ActivityOf(pid_t thread, Clock::time_point now) {
-  Activity& activity = slots_[static_cast<size_t>(thread) % slots_.size()];
+TreeWalkers::ThreadActivity& TreeWalkers::ActivityOf(pid_t thread, Clock::time_point now) {
+  ThreadActivity& activity = slots_[static_cast<size_t>(thread) % slots_.size()];
   if (activity.thread != thread || now > activity.last_seen + timing::kWalkPause)
     activity = {.thread = thread};
   activity.last_seen = now;

@@ -19,17 +19,18 @@ class TreeWalkers {
   bool NoteListing(pid_t thread, Clock::time_point now);
 
  private:
-  struct Activity {
+  struct ThreadActivity {
     pid_t thread = 0;
     uint64_t lookups = 0;
     Clock::time_point last_seen;
   };
 
   // Starts anew after a pause, or if another thread has had the slot.
-  Activity& ActivityOf(pid_t thread, Clock::time_point now) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  ThreadActivity& ActivityOf(pid_t thread, Clock::time_point now)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   Mutex mutex_;
-  std::array<Activity, 64> slots_ ABSL_GUARDED_BY(mutex_);
+  std::array<ThreadActivity, 64> slots_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace framefs

@@ -23,8 +23,8 @@ struct LineOutcome {
 };
 
 LineOutcome MatchLine(const Query& query, const std::string& line, bool builds_filters) {
-  const Criteria criteria(query, query.RangeOn(0), {}, {});
-  RecordMatcher matcher(criteria, {}, RecordMatcher::Times::kInFields);
+  const MatchCriteria criteria(query, query.RangeOn(0), {}, {});
+  RecordMatcher matcher(criteria, {}, RecordMatcher::TimeOrigin::kInFields);
   matcher.BeginGroup(builds_filters);
   LineOutcome outcome;
   const Buffer padded = Buffer::CopyOf(AsBytes(line));
