@@ -103,6 +103,23 @@ StatusOr<std::optional<FileStat>> SourceTree::StatIfThere(absl::string_view path
   return *stat;
 }
 
+StatusOr<std::vector<SourceTree::StepOnWay>> SourceTree::WayTo(absl::string_view path) const {
+  ASSIGN_OR_RETURN(const SourceRoot::FdPtr root, root_.Get());
+  ASSIGN_OR_RETURN(const FileStat root_stat, StatUnlessHidden(root->get(), ""));
+  std::vector<StepOnWay> way = {{"", root_stat}};
+  Fd reached;
+  for (const absl::string_view name : absl::StrSplit(path, '/', absl::SkipEmpty())) {
+    Fd next(openat(reached ? reached.get() : root->get(), std::string(name).c_str(),
+                   O_PATH | O_NOFOLLOW | O_CLOEXEC));
+    const StatusOr<FileStat> stat = next ? StatUnlessHidden(next.get(), "") : FromErrno();
+    reached = std::move(next);
+    if (absl::IsNotFound(stat.status())) break;
+    RETURN_IF_ERROR(stat.status());
+    way.push_back({path.substr(0, static_cast<size_t>(name.end() - path.begin())), *stat});
+  }
+  return way;
+}
+
 StatusOr<std::optional<Fd>> SourceTree::TryOpenFile(absl::string_view path,
                                                     const FileStat& expected) const {
   const auto open = [&]() -> StatusOr<std::optional<Fd>> {

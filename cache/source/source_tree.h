@@ -38,6 +38,14 @@ class SourceTree {
   // Nothing if there is no such file.
   StatusOr<std::optional<FileStat>> StatIfThere(absl::string_view path) const;
 
+  struct StepOnWay {
+    absl::string_view path;
+    FileStat stat;
+  };
+  // The root, each folder below it and `path` itself, as one walk has found them. It ends early at
+  // a name that is missing. The paths are parts of `path`.
+  StatusOr<std::vector<StepOnWay>> WayTo(absl::string_view path) const;
+
   // Aborted unless `path` still is the regular file that `expected` describes. Nothing while
   // another process has a lease on it, which that process is then asked to give up.
   StatusOr<std::optional<Fd>> TryOpenFile(absl::string_view path, const FileStat& expected) const;

@@ -176,7 +176,8 @@ assert subprocess.check_output(['stat', '--cached=always', '-c', '%s', '-'], std
 TEST_F(Rights, AllowedQueryCountsNoByteOfThePrivateFilesThatItPassesOver) {
   Put("logs/private/note.txt", "text\n");
   Put("logs/note.txt.gz", GzipMember("text\n"));
-  Output("chmod -R a+rX src; chmod 700 src/logs/private; chmod 600 src/logs/note.txt.gz");
+  Put("logs/unlisted/note.txt.gz", GzipMember("text\n"));
+  Output("chmod -R a+rX src; cd src/logs; chmod 700 private; chmod 711 unlisted; chmod 600 note*");
   Mount("allow_other");
   EXPECT_EQ(Output(kAsNobody + std::string("cat mnt/logs/@/find/pin=1.jsonl")), "");
   EXPECT_EQ(Counted("bytes_read") + Counted("bytes_decoded"), 0);
@@ -211,9 +212,9 @@ TEST_F(Rights, WhoeverTheSourceAllowsIsAllowed) {
   Put("logs/a.log", "{\"pin\":1}\n");
   Put("logs/wtmp", std::string(1000, '\0'));
   Put("logs/auth.log.1.gz", GzipMember("no JSON\n"));
-  Output(
-      "chmod -R a+rX src; chmod 600 src/logs/{wtmp,auth*}; chgrp 4242 src/a.log.zst; chmod 640 "
-      "src/a.log.zst");
+  Output("cd src/logs; tar -czf old.jsonl.tar.gz a.log");
+  Output("chmod -R a+rX src; chmod 600 src/logs/{wtmp,auth*,old*}");
+  Output("chgrp 4242 src/a.log.zst; chmod 640 src/a.log.zst");
   Mount("allow_other");
   EXPECT_EQ(Output(kAsNobody + std::string("cat mnt/logs/@/find/pin=1.jsonl")), "{\"pin\":1}\n");
   for (const std::string rights :
@@ -228,6 +229,50 @@ TEST_F(Rights, WhoeverTheSourceAllowsIsAllowed) {
             Output("stat -c %s src/a.log.zst"));
   Output("chmod 644 src/a.log.zst");
   EXPECT_EQ(Output(kAsNobody + std::string("cat mnt/a.log | wc -c")), "1000\n");
+}
+
+TEST_F(Rights, FolderThatIsSwappedForAPrivateOneTellsNothingToAUserWhoIsInIt) {
+  Put("home/private/sub/a.txt", "secret");
+  Put("home/private/sub/b.txt.zst", ZstdFrame("secret"));
+  Put("home/private/sub/c.jsonl", "{\"pin\":1}\n");
+  Put("home/mine/sub/a.txt", "mine");
+  Output(
+      "cd src/home; ln -s secret private/sub/link; setfattr -n user.a -v secret private/sub/a.txt; "
+      "chmod -R a+rX ..; chmod 700 private");
+  Mount("allow_other");
+  Python(R"py(
+home = os.path.abspath('src/home')
+os.chdir('mnt/home/mine/sub')
+held = os.open('a.txt', os.O_PATH)
+os.rename(home + '/mine', home + '/old')
+os.rename(home + '/private', home + '/mine')
+time.sleep(2)
+# What root does here leaves names in the kernel's cache, which all users share.
+assert open('a.txt').read() == open('b.txt').read() == 'secret'
+os.setgroups([]), os.setgid(65534), os.seteuid(65534)
+for number, call in enumerate([
+        os.listdir, lambda: open('a.txt'), lambda: open('b.txt'), lambda: open('b.txt@/partial'),
+        lambda: open(f'/proc/self/fd/{held}'), lambda: os.stat('c.jsonl'), lambda: os.stat('none'),
+        lambda: os.readlink('link'), lambda: os.getxattr('a.txt', 'user.a'),
+        lambda: os.stat('@/find/pin=1.jsonl')]):
+    try:
+        call()
+    except PermissionError:
+        continue
+    sys.exit(f'call {number} was allowed')
+)py");
+}
+
+TEST_F(Rights, UserWhoIsGivenAFolderBelowAPrivateOneCanUseIt) {
+  Put("private/given/today/a.txt.zst", ZstdFrame("old"));
+  Output("chmod -R a+rX src; chmod 700 src/private");
+  Mount("allow_other");
+  const std::string read = absl::StrCat("cd mnt/private/given; ", kAsNobody, "cat today/a.txt");
+  EXPECT_EQ(Output(read), "old");
+  Output("mv src/private/given/today src/private/given/yesterday");
+  Put("private/given/today/a.txt.zst", ZstdFrame("new"));
+  Output("chmod -R a+rX src/private/given");
+  EXPECT_TRUE(Eventually([&] { return Run(read).output == "new"; }));
 }
 
 TEST_F(Rights, ProgramThatMayOnlyBeRunCanBeRun) {

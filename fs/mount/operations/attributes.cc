@@ -48,6 +48,8 @@ FileStat AttributesToShow(MountState& mount, Node& node, const FoundAttributes& 
   const MountEntry& entry = node.entry;
   const std::optional<ArchiveMember>& member = found.member;
   FileStat shown = found.detected.stat;
+  if (entry.kind == EntryKind::kFolder && mount.options.lets_others_in())
+    mount.folder_identities.NoteAndCheckReplaced(entry.source, shown);
   ShowRights(entry, member, shown);
   if (mount.options.hides_privileges && !shown.is_folder()) {
     shown.mode &= ~mode_t{S_ISUID | S_ISGID};
@@ -184,6 +186,7 @@ Attributes AttributesForLookup(MountState& mount, Node& node, const DetectedFile
 
 StatusOr<ResolvedEntry> ResolveFor(MountState& mount, const MountEntry& folder,
                                    const std::string& name, const Caller& caller) {
+  RETURN_IF_ERROR(CheckRights(mount, caller, folder, Operation::kEnter));
   const auto check = [&](const MountEntry& entry) {
     return CheckRights(mount, caller, entry, Operation::kLookUp);
   };

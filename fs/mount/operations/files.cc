@@ -165,7 +165,7 @@ Outcome<OpenFilePtr> FileOpener::OpenBusy(const NodePtr& node, const Node::State
     effect = EffectOnNamelessNode(*node, state);
   }
   if (effect != ChangeEffect::kSwitch) {
-    RETURN_IF_ERROR(CheckRights(mount_, caller, node->entry, Operation::kOpen, &held));
+    RETURN_IF_ERROR(CheckRights(mount_, caller, node->entry, Operation::kOpenBusyNode, &held));
     if (!NeedsRefresh(*node, state)) return Share(node, state.served_file, caller);
     if (caller.allowance.is_instant()) return NeedsJob{};
     ServeGrowth(mount_, node);
@@ -180,7 +180,7 @@ Outcome<OpenFilePtr> FileOpener::OpenBusy(const NodePtr& node, const Node::State
     return Share(node, *served_file, caller);
   if (!caller.is_on_second_try) return Stale{};
   // It learns the size and times of the node's own served file, whose sources may be gone by now.
-  const Status allowed = CheckRights(mount_, caller, node->entry, Operation::kOpen, &held);
+  const Status allowed = CheckRights(mount_, caller, node->entry, Operation::kOpenBusyNode, &held);
   if (!absl::IsAborted(allowed)) RETURN_IF_ERROR(allowed);
   // sendfile(2) goes by the node's size. With none, it would copy nothing and report no failure.
   const bool is_same_file =

@@ -5,6 +5,7 @@
 
 #include "cache/base/job_pool.h"
 #include "fs/base/options.h"
+#include "fs/mount/nodes/folder_identities.h"
 #include "fs/mount/nodes/node_table.h"
 #include "fs/mount/operations/error_log.h"
 #include "fs/mount/operations/kernel_cache.h"
@@ -31,6 +32,7 @@ struct MountState {
   KernelCache& kernel;
   NameResolver names;
   NodeTable nodes;
+  FolderIdentities folder_identities;  // only with allow_other
   ErrorLog errors;
   QueryFiles queries;
   const std::shared_ptr<ContentHashLookup> content_hash_lookup =

@@ -2,6 +2,9 @@
 
 #include <absl/strings/match.h>
 
+#include <algorithm>
+#include <span>
+
 #include "fs/extras/extras.h"
 #include "fs/query/search_scope.h"
 
@@ -11,6 +14,7 @@ namespace {
 Status Denied() { return FromErrno(EACCES); }
 
 bool IsNamedAsJsonLines(absl::string_view name) {
+  if (absl::StrContains(name, ".tar") || absl::EndsWith(name, ".tgz")) return false;
   return absl::StrContains(name, ".jsonl.") || absl::StrContains(name, ".ndjson.");
 }
 
@@ -27,6 +31,10 @@ class RightsCheck {
 
   // With no default, the compiler names a kind that is missing here.
   Status Check(const ServedFile* served_file) {
+    // A name is seen or looked up only in a folder that has just passed this.
+    if (operation_ != Operation::kSeeName && operation_ != Operation::kLookUp)
+      RETURN_IF_ERROR(CheckReplacedFolders(served_file));
+    if (operation_ == Operation::kEnter) return OkStatus();
     // The answer is the source's own, and the kernel applies the source's mode to it.
     if (operation_ == Operation::kExtendedAttributes) return OkStatus();
     if (served_file != nullptr) return CheckServedFile(*served_file);
@@ -60,6 +68,41 @@ class RightsCheck {
   }
 
  private:
+  // Whether the answer comes from inside a folder that is the entry's source.
+  bool LooksIntoSource() const {
+    if (entry_.kind != EntryKind::kFolder) return entry_.kind == EntryKind::kQueryFile;
+    return operation_ == Operation::kEnter || operation_ == Operation::kOpenFolder;
+  }
+
+  // A caller may be below a folder that it cannot enter, as through a bind mount. But that gives it
+  // no right to a folder that has been moved there since.
+  Status CheckReplacedFolders(const ServedFile* served_file) {
+    ASSIGN_OR_RETURN(const std::vector<SourceTree::StepOnWay> way, tree_.WayTo(entry_.source));
+    const bool is_complete = way.back().path == entry_.source;
+    const size_t folder_count = way.size() - (is_complete && !LooksIntoSource() ? 1 : 0);
+    const auto folders = std::span(way).first(folder_count);
+    auto replaced = std::ranges::find_if(folders, [&](const SourceTree::StepOnWay& folder) {
+      return mount_.folder_identities.NoteAndCheckReplaced(folder.path, folder.stat);
+    });
+    const bool is_any_replaced = replaced != folders.end();
+    // Folders can be swapped back and forth, so the file that has been opened must lie on this way.
+    if (served_file != nullptr && served_file->snapshot() != nullptr &&
+        !(is_complete && way.back().stat.SameFile(served_file->detected.stat))) {
+      if (operation_ != Operation::kOpenBusyNode) return SourceChanged();
+      if (is_any_replaced) return Denied();
+    }
+    if (!is_any_replaced) return OkStatus();
+    if (replaced != folders.begin()) --replaced;  // the folder that gives it its name
+    for (const SourceTree::StepOnWay& folder : std::span(replaced, folders.end())) {
+      const bool is_listed = operation_ == Operation::kOpenFolder && folder.path == entry_.source;
+      ASSIGN_OR_RETURN(const FileStat judged,
+                       access_.CheckRight(folder.path, is_listed ? Right::kRead : Right::kEnter,
+                                          UnknownGroups::kLeftToTheKernel));
+      if (!judged.SameFile(folder.stat)) return SourceChanged();
+    }
+    return OkStatus();
+  }
+
   // A served file reads its own file by descriptor, wherever that is by now.
   Status CheckServedFile(const ServedFile& served_file) {
     if (served_file.snapshot() != nullptr) {

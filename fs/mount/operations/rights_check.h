@@ -1,5 +1,6 @@
 // The one check of a caller's rights. The kernel applies the mode of each name in a path. But a
-// size comes from a file's bytes, and some files have sources that no path names. Thread-safe.
+// size comes from a file's bytes, some files have sources that no path names, and a folder may be
+// replaced after the kernel has let a caller in. Thread-safe.
 #pragma once
 
 #include "fs/mount/operations/caller.h"
@@ -8,12 +9,14 @@
 namespace framefs {
 
 enum class Operation : uint8_t {
+  kEnter,    // a folder, before a name is looked up in it
   kSeeName,  // some names exist only because of what a folder holds
   kLookUp,
   kGetAttributes,
   kReadLink,
   kOpenFolder,
   kOpen,
+  kOpenBusyNode,  // whose served file may no longer be at its path
   kExtendedAttributes,
 };
 

@@ -26,8 +26,12 @@ OpenContext ContextFor(MountState& mount, const MountEntry& entry, const Caller&
   // query would not search. None of them may then be used.
   if (caller.credentials) {
     const auto access = std::make_shared<AccessCheck>(mount.engine.tree, caller.credentials);
-    context.may_use = [access](const std::string& path) {
-      return !absl::IsPermissionDenied(access->CheckMayReachAndRead(path).status());
+    const std::optional<std::string> listed_folder =
+        entry.kind == EntryKind::kQueryFile ? std::optional(entry.source) : std::nullopt;
+    context.may_use = [access, listed_folder](const std::string& path) {
+      Status allowed = access->CheckMayReachAndRead(path).status();
+      if (listed_folder) allowed.Update(access->CheckMayList(FolderOf(path), *listed_folder));
+      return !absl::IsPermissionDenied(allowed);
     };
   }
   return context;
