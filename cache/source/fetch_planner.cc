@@ -13,6 +13,7 @@ constexpr uint64_t kLongestHop = 512 * kKiB;
 constexpr uint64_t kLongestStepBack = 2 * kMiB;
 // The header, index and data of one frame are not yet a walk.
 constexpr uint64_t kStepsOfAWalk = 4;
+constexpr uint64_t kLargestHeader = 4 * kKiB;
 constexpr uint64_t kLargestWindow = 8 * kMiB;
 constexpr size_t kMostAnnounced = 1024;
 
@@ -27,7 +28,6 @@ void FetchPlanner::NoteAnnounced(uint64_t offset) {
 // A few frames that merely lie in one region are random reads. So until it is a walk, a reader may
 // hop far only from a header.
 uint64_t FetchPlanner::LongestHopOf(const Walk& walk) {
-  constexpr uint64_t kLargestHeader = 4 * kKiB;
   if (walk.steps >= kStepsOfAWalk || walk.last_read_size <= kLargestHeader) return kLongestHop;
   return std::min(walk.last_read_size, kLongestHop);
 }
@@ -56,7 +56,10 @@ FetchPlanner::Range FetchPlanner::NoteRead(Range read) {
   walk.position = read.end;
   walk.last_read_size = read.end - read.begin;
   if (++walk.steps < kStepsOfAWalk) return {};
-  const uint64_t window = std::min(4 * (walk.position - walk.start), kLargestWindow);
+  // Large reads in the middle of a file may be those of one frame, for a random read.
+  const bool may_be_one_frame = walk.start > kLongestHop && walk.last_read_size > kLargestHeader;
+  const uint64_t growth = may_be_one_frame ? 1 : 4;
+  const uint64_t window = std::min(growth * (walk.position - walk.start), kLargestWindow);
   // Few large fetches are cheaper than many small ones.
   if (walk.fetched_until > walk.position + window / 4 * 3) return {};
   const Range wanted{std::max(walk.fetched_until, read.begin), walk.position + window};

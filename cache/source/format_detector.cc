@@ -84,6 +84,8 @@ StatusOr<DetectedFile> FormatDetector::ProbeWithDeadline(const ProbeRequest& req
   }
   if (probe.result.wait_until(probe.deadline) == std::future_status::ready)
     return probe.result.get();
+  // So that a listing does not wait for one stalled file after another.
+  tree_.latency().NoteSlow(request.stat.device);
   return Guess(request.stat, *request.format);
 }
 

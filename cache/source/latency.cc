@@ -29,7 +29,7 @@ LatencyWatch::RequestTimer::~RequestTimer() {
   State& state = watch_.StateOf(device_);
   state.suspected_until = now + timing::kSlowSuspected;
   if (sleeps_before_ < 0 || SleepsOfThisThread() == sleeps_before_) return;
-  state.slow_until = watch_.any_slow_until_ = now + timing::kSlowRemembered;
+  watch_.NoteSlow(device_);
 }
 
 }  // namespace framefs

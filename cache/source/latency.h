@@ -29,6 +29,11 @@ class LatencyWatch {
     long sleeps_before_ = -1;  // if they have been counted
   };
 
+  // For a request that has taken very long, and has not ended yet.
+  void NoteSlow(dev_t device) {
+    StateOf(device).slow_until = any_slow_until_ = Clock::now() + timing::kSlowRemembered;
+  }
+
   bool IsSlow(dev_t device) const { return Clock::now() < StateOf(device).slow_until.load(); }
   bool IsAnySlow() const { return Clock::now() < any_slow_until_.load(); }
 

@@ -1,5 +1,8 @@
 // On a source whose every request waits, framefs keeps many in flight, and fetches little more than
 // it needs.
+#include <set>
+
+#include "cache/base/timing.h"
 #include "tests/mount/mount_test.h"
 #include "tests/mount/slow_source.h"
 #include "tests/support/search.h"
@@ -129,7 +132,7 @@ TEST_F(Network, SlowFileHoldsUpNoOther) {
     if (was_listed) Output("ls mnt");
     source.Hold();
     Process waiting("cat " + InMount("held") + " >" + top_ / "out");
-    ASSERT_TRUE(Eventually([&] { return source.is_holding_a_read(); }));
+    ASSERT_TRUE(Eventually([&] { return source.held_reads() > 0; }));
     // A caller that waits for the folder's lock cannot be killed, so it runs in the background.
     Process others("cd " + top_.path() + "; ls mnt >names && cat mnt/a mnt/b mnt/z >others");
     EXPECT_TRUE(Eventually([&] { return !others.IsRunning(); })) << was_listed;
@@ -139,6 +142,25 @@ TEST_F(Network, SlowFileHoldsUpNoOther) {
     EXPECT_BYTES(ReadFile(top_ / "others"), bundle.view + bundle.view + bundle.view);
     EXPECT_BYTES(ReadFile(top_ / "out"), bundle.view);
   }
+}
+
+TEST_F(Network, FilesThatStallAreProbedSideBySide) {
+  constexpr int kStalled = 8;
+  for (int i = 0; i < kStalled; ++i) Put(absl::StrCat("held", i, ".zst"), ZstdFrame("text"));
+  SlowSource& source = MountAfresh();
+  source.StopWaiting();
+  std::this_thread::sleep_for(timing::kSlowRemembered);
+  source.Hold();
+  Process listing("ls " + InMount("") + " >/dev/null");
+  // If they came one by one, each count would last for as long as a listing waits for a file.
+  std::set<int> counts_seen;
+  EXPECT_TRUE(Eventually([&] {
+    std::this_thread::sleep_for(std::chrono::milliseconds(timing::kProbeWait) / 4);
+    return *counts_seen.insert(source.held_reads()).first == kStalled;
+  }));
+  EXPECT_LT(counts_seen.size(), kStalled);
+  source.Release();
+  EXPECT_EQ(listing.Wait(), 0);
 }
 
 TEST_F(Network, GuessesForAnotherUserLeavePrivateFilesAlone) {

@@ -64,7 +64,7 @@ struct SlowSource::Operations {
 
   static int Read(const char* path, char* out, size_t size, off_t offset, fuse_file_info*) {
     SlowSource& self = Self();
-    if (path == std::string_view(kHeldName)) {
+    if (std::string_view(path).starts_with(kHeldPrefix)) {
       ++self.held_reads_;
       while (self.holds_) std::this_thread::sleep_for(kLatency);
       --self.held_reads_;
@@ -110,6 +110,7 @@ SlowSource::~SlowSource() {
 }
 
 void SlowSource::Wait() {
+  if (!waits_) return;
   const uint64_t chain = round_trips_ + 1;
   std::this_thread::sleep_for(kLatency);
   RaiseTo(chain, round_trips_);

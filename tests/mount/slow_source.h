@@ -14,8 +14,8 @@ namespace framefs::test {
 // Thread-safe.
 class SlowSource {
  public:
-  // Reads of a file of this name wait until Release.
-  static constexpr char kHeldName[] = "/held.zst";
+  // Reads of a file whose path starts so wait until Release.
+  static constexpr char kHeldPrefix[] = "/held";
 
   SlowSource(std::string folder, std::string mount_point);
   SlowSource(const SlowSource&) = delete;
@@ -23,9 +23,11 @@ class SlowSource {
   // No file in the mount may be open.
   ~SlowSource();
 
+  // From now on, only the reads that are held wait.
+  void StopWaiting() { waits_ = false; }
   void Hold() { holds_ = true; }
   void Release() { holds_ = false; }
-  bool is_holding_a_read() const { return held_reads_ > 0; }
+  int held_reads() const { return held_reads_; }
 
   uint64_t reads() const { return reads_; }
   uint64_t bytes_fetched() const { return bytes_fetched_; }
@@ -44,6 +46,7 @@ class SlowSource {
   const std::string mount_point_;
   fuse* fuse_ = nullptr;
   std::thread server_;
+  std::atomic<bool> waits_ = true;
   std::atomic<bool> holds_ = false;
   std::atomic<int> held_reads_ = 0;
   std::atomic<uint64_t> reads_ = 0;

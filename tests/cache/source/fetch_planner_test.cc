@@ -40,6 +40,15 @@ TEST(FetchPlanner, FetchesNothingAheadOfRandomOrRepeatedReads) {
   for (int i = 0; i < 10; ++i) EXPECT_EQ(FetchedFor(planner, 2 * kGiB, 20'000), 0);
 }
 
+TEST(FetchPlanner, LargeFrameInTheMiddleOfAFileFetchesAtMostTwiceItself) {
+  constexpr uint64_t kStep = 256 * kKiB;
+  FetchPlanner planner;
+  for (uint64_t read = kStep; read <= 4 * kMiB; read += kStep) {
+    const uint64_t end = kGiB + read;
+    EXPECT_LE(planner.NoteRead({end - kStep, end}).end, kGiB + 2 * read);
+  }
+}
+
 TEST(FetchPlanner, FramesThatLieApartAreNoWalk) {
   FetchPlanner planner;
   for (uint64_t i = 0; i < 20; ++i) EXPECT_EQ(FetchedFor(planner, i * 400'000, 25'000), 0) << i;
