@@ -3,7 +3,8 @@
 // - SequenceDetector takes a reader for sequential once it has gone forward for 256 KiB.
 // - A Plan then keeps a window ahead of it decoded: 4 MiB, or three frames per thread if that is
 //   more. All windows share up to half the cache, and none is over four times what has been read.
-// - Workers decode light frames in batches. Each span of a streamed frame has a queue of its own.
+// - Workers decode light frames in batches, which take fewer system calls. Each span of a streamed
+//   frame has a queue of its own.
 // - A reader that catches up decodes a later frame instead of waiting.
 #pragma once
 

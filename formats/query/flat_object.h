@@ -1,5 +1,5 @@
 // A short cut for the commonest record: a JSON object with nothing nested, and no escapes in its
-// keys or in the values that are wanted.
+// keys or in the values that are wanted. It is quicker than starting simdjson on each short line.
 #pragma once
 
 #include <array>

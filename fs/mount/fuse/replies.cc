@@ -54,6 +54,8 @@ void ReplyBytes(Request& request, absl::string_view bytes) {
   request.Reply([&](fuse_req_t open) { return fuse_reply_buf(open, bytes.data(), bytes.size()); });
 }
 
+// Even a plain file is not spliced, as that would copy its bytes after the check that it is
+// unchanged.
 void ReplyBytes(Request& request, const ReadResult& result) {
   const std::span<const ByteSpan> spans = result.spans();
   if (spans.size() <= 1) return ReplyBytes(request, spans.empty() ? "" : AsText(spans[0]));

@@ -23,7 +23,8 @@ class NextFileGuesser {
   // Only for a slow source. It opens and indexes the next files side by side. If the caller reads
   // what it has sized, their bytes are fetched first.
   void OnAskedForSize(const std::string& source, AllowedFiles files);
-  // Decodes the start of the next file. On a slow source, also fetches a few more.
+  // Decodes the start of the next file, which would otherwise begin with idle workers. On a slow
+  // source, also fetches a few more.
   void OnReadThrough(const std::string& source, AllowedFiles files);
 
  private:
