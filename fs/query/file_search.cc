@@ -328,7 +328,8 @@ class FileSearch::FillCall final : private LineSearch::GroupReceiver {
     const bool resumes = line_start >= GroupStart(next) && line_start < GroupStart(next + 1);
     LineSplitter splitter(lines,
                           {resumes ? line_start : GroupStart(next), GroupStart(end), resumes});
-    Status scanned = ScanLines(container_, content(), splitter);
+    if (!scanner_) scanner_.emplace(container_, content());
+    Status scanned = scanner_->Scan(splitter);
     search_.resume_at_ = splitter.next_line_start();
     if (scanned.ok() && !splitter.was_refused())
       lines.EndGroupsBefore(segment().first_group() + end, splitter.met_the_end());
@@ -367,6 +368,7 @@ class FileSearch::FillCall final : private LineSearch::GroupReceiver {
 
   // For lines of text.
   std::optional<SlicedContent> content_;
+  std::optional<LineScanner> scanner_;  // of that content
   uint64_t rendering_hash_ = 0;
   uint64_t groups_read_ = 0;
   const bool is_later_turn_;

@@ -2,32 +2,11 @@
 
 #include <algorithm>
 
+#include "cache/base/temp_spill.h"
 #include "formats/query/record_matcher.h"
 
 namespace framefs {
 namespace {
-
-// It is read a second time, as a thread must not wait for its turn while it pins a piece.
-Status ReadLongLineIfAny(OpenContainer& container, const SlicedContent& content,
-                         LineSplitter& splitter) {
-  const std::optional<LineSplitter::LongLine> place = splitter.TakeLongLine();
-  if (!place) return OkStatus();
-  if (const Status length = kLineLimit.Check(place->size); !length.ok()) {
-    splitter.listener().OnFailure(ErrorAt(length, "byte ", place->start), place->start + 1);
-    return OkStatus();
-  }
-  const MutexLock lock(container.engine().long_line_mutex);
-  const Buffer line(place->size);
-  uint8_t* filled = line.bytes().data();
-  RETURN_IF_ERROR(
-      container.Read(content, place->start, place->start + place->size, [&](ByteSpan bytes) {
-        filled = std::ranges::copy(bytes, filled).out;
-        return OkStatus();
-      }));
-  DecoderResources resources(container.engine().memory, container.work());
-  RETURN_IF_ERROR(resources.Claim(query::FieldReader::MemoryFor(place->size)));
-  return splitter.listener().OnLine(AsText(line.bytes()));
-}
 
 uint64_t EndOfPieceAt(const SlicedContent& content, uint64_t position) {
   const Slice slice = content.SliceAt(position);
@@ -37,8 +16,72 @@ uint64_t EndOfPieceAt(const SlicedContent& content, uint64_t position) {
 
 }  // namespace
 
-Status ScanLines(OpenContainer& container, const SlicedContent& content, LineSplitter& splitter) {
-  const uint64_t size = content.readable_size();
+LineScanner::LineScanner(OpenContainer& container, const SlicedContent& content)
+    : container_(container), content_(content) {}
+
+Status LineScanner::ReadSome(uint64_t begin, uint64_t end, Container::StoppableSink sink) {
+  if (!copy_ || begin < copy_begin_ || begin >= copy_end_)
+    return container_.ReadWhileWanted(content_, begin, end, sink);
+  return container_.ReadWhileWanted(*copy_, begin - copy_begin_,
+                                    std::min(end, copy_end_) - copy_begin_, sink);
+}
+
+// It is read a second time, as a thread must not wait for its turn while it pins a piece.
+Status LineScanner::ReadLongLineIfAny(LineSplitter& splitter) {
+  const std::optional<LineSplitter::LongLine> place = splitter.TakeLongLine();
+  if (!place) return OkStatus();
+  if (const Status length = kLineLimit.Check(place->size); !length.ok()) {
+    splitter.listener().OnFailure(ErrorAt(length, "byte ", place->start), place->start + 1);
+    return OkStatus();
+  }
+  CopyAheadIfDecoderStartedOver(place->start);
+  const MutexLock lock(container_.engine().long_line_mutex);
+  const Buffer line(place->size);
+  for (uint64_t filled = 0; filled < place->size;) {
+    RETURN_IF_ERROR(
+        ReadSome(place->start + filled, place->start + place->size, [&](ByteSpan bytes) {
+          std::ranges::copy(bytes, line.bytes().data() + filled);
+          filled += bytes.size();
+          return Container::SinkAction::kContinue;
+        }));
+  }
+  DecoderResources resources(container_.engine().memory, container_.work());
+  RETURN_IF_ERROR(resources.Claim(query::FieldReader::MemoryFor(place->size)));
+  return splitter.listener().OnLine(AsText(line.bytes()));
+}
+
+// A long line can cost a large frame its decoder: the line's start has left the cache, or the
+// parser needs the decoder's memory. With no checkpoints, each such line would decode the frame
+// from its front. So as many bytes as were decoded in vain are copied ahead, which keeps the work
+// linear.
+void LineScanner::CopyAheadIfDecoderStartedOver(uint64_t position) {
+  constexpr uint64_t kWorthACopy = 8 * kMiB;
+  constexpr uint64_t kLargestCopy = kGiB;
+  const uint64_t passed_over = BytesPassedOver();
+  const uint64_t wasted = passed_over - passed_over_at_last_long_line_.value_or(passed_over);
+  passed_over_at_last_long_line_ = passed_over;
+  if (wasted < kWorthACopy) return;
+  const uint64_t end =
+      std::min(position + std::min(2 * wasted, kLargestCopy), content_.readable_size());
+  const SpillPtr spill = MakeTempSpill();
+  copy_.reset();
+  // After damage or a full disk, the rest is read from the content.
+  container_
+      .Read(content_, position, end, [&](ByteSpan bytes) { return spill->Append(bytes).status(); })
+      .IgnoreError();
+  copy_.emplace(ByteSourcePtr(spill));
+  copy_begin_ = position;
+  copy_end_ = position + spill->size();
+  passed_over_at_last_long_line_ = BytesPassedOver();
+}
+
+uint64_t LineScanner::BytesPassedOver() const {
+  const SeekIndexPtr index = content_.SliceAt(0).index;
+  return index == nullptr ? 0 : index->stream_indexes->bytes_passed_over.load();
+}
+
+Status LineScanner::Scan(LineSplitter& splitter) {
+  const uint64_t size = content_.readable_size();
   const uint64_t end = splitter.range_end();
   while (!splitter.is_done() && splitter.position() < size) {
     const uint64_t position = splitter.position();
@@ -46,19 +89,18 @@ Status ScanLines(OpenContainer& container, const SlicedContent& content, LineSpl
     const uint64_t until =
         position < end ? end : position + std::clamp(position - end, 4 * kKiB, kMiB);
     Status added;
-    const Status read =
-        container.ReadWhileWanted(content, position, std::min(until, size), [&](ByteSpan bytes) {
-          added = splitter.Add(bytes);
-          return added.ok() && splitter.takes_bytes() ? Container::SinkAction::kContinue
-                                                      : Container::SinkAction::kStop;
-        });
+    const Status read = ReadSome(position, std::min(until, size), [&](ByteSpan bytes) {
+      added = splitter.Add(bytes);
+      return added.ok() && splitter.takes_bytes() ? Container::SinkAction::kContinue
+                                                  : Container::SinkAction::kStop;
+    });
     RETURN_IF_ERROR(added);
     if (!IsPermanent(read)) RETURN_IF_ERROR(read);
-    if (!read.ok()) splitter.SkipDamage(read, EndOfPieceAt(content, splitter.position()));
-    RETURN_IF_ERROR(ReadLongLineIfAny(container, content, splitter));
+    if (!read.ok()) splitter.SkipDamage(read, EndOfPieceAt(content_, splitter.position()));
+    RETURN_IF_ERROR(ReadLongLineIfAny(splitter));
   }
   RETURN_IF_ERROR(splitter.EndOfContent());
-  return ReadLongLineIfAny(container, content, splitter);
+  return ReadLongLineIfAny(splitter);
 }
 
 }  // namespace framefs

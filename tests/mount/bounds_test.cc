@@ -243,6 +243,19 @@ TEST_F(Bounds, MergeDecodesLogsWithoutCheckpointsOnlyAFewTimes) {
   }
 }
 
+// Each line is larger than what the cache keeps, and parsing it leaves no room for the decoder.
+TEST_F(Bounds, QueryDecodesLongLinesWithoutCheckpointsOnlyAFewTimes) {
+  constexpr int kLines = 16;
+  std::string lines;
+  for (int k = 0; k < kLines; ++k)
+    absl::StrAppend(&lines, R"({"k":)", k, R"(,"p":")", std::string(12'000'000, 'p'), "\"}\n");
+  WriteFile(top_ / "lines", lines);
+  Output("xz -T1 --lzma2=preset=0,dict=16MiB <lines >src/a.xz");
+  Mount("cache_size=16M");
+  EXPECT_EQ(Output("cut -c 1-7 'mnt/@/find/k~^.3$.jsonl'"), "{\"k\":13\n");
+  EXPECT_LT(Counted("bytes_decoded"), 5 * lines.size());
+}
+
 TEST_F(Bounds, QueryTakesAFewHundredBytesPerFile) {
   const auto line = [](int k) {
     return absl::StrCat(R"({"k":)", k, R"(,"p":")", std::string(11'000, 'p'), "\"}\n");
