@@ -1,4 +1,5 @@
-// Holds every format to time and memory that grow no faster than the file and its view.
+// Holds every format to time and memory that grow no faster than the file and its view. Each
+// hostile but valid file comes in two sizes, ten times apart.
 #include <functional>
 #include <map>
 

@@ -11,7 +11,8 @@
 namespace framefs {
 
 // A listing for such a thread is worth the attributes of its files, which saves it a request for
-// each. A wrong guess costs only time. Thread-safe.
+// each. Other callers get only names, so that `ls` indexes nothing. A wrong guess costs only time.
+// Thread-safe.
 class TreeWalkers {
  public:
   void NoteLookupOfFile(pid_t thread, Clock::time_point now);
