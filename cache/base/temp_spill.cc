@@ -1,6 +1,7 @@
 #include "cache/base/temp_spill.h"
 
 #include <fcntl.h>
+#include <sys/statvfs.h>
 #include <unistd.h>
 
 #include <cstdlib>
@@ -96,6 +97,13 @@ StatusOr<Fd> CreateNamelessFile() {
     if (Fd fd(mkostemp(path.data(), O_CLOEXEC)); fd && unlink(path.c_str()) == 0) return fd;
   }
   return FromErrno();
+}
+
+uint64_t FreeTemporarySpace() {
+  const StatusOr<Fd> file = CreateNamelessFile();
+  struct statvfs space {};
+  if (!file.ok() || fstatvfs(file->get(), &space) != 0) return 0;
+  return space.f_bavail * space.f_frsize;
 }
 
 Status CannotSpill(const Status& cause) {

@@ -50,7 +50,7 @@ class StreamIndexes {
   void MarkLostCheckpoints();
 
   // Decoded only to get to a part further on.
-  std::atomic<uint64_t> bytes_passed_over = 0;
+  std::atomic<uint64_t> bytes_decoded_in_vain = 0;
 
   bool has_unsaved_changes() const { return has_unsaved_changes_; }
   void NoteUnsavedChange() { has_unsaved_changes_ = true; }

@@ -47,7 +47,8 @@ class FileSearch::FillCall final : private LineSearch::GroupReceiver {
         RETURN_IF_ERROR(CheckEnd());
         return true;
       }
-      if (found() > 0 && !has_started_over_again() && frames_ == nullptr) break;
+      // Matches are handed on after each segment of lines, unless a pause would cost the decoder.
+      if (found() > 0 && !keeps_losing_its_decoder() && frames_ == nullptr) break;
     }
     if (!limits_.is_kept_open && search_.segment_ != nullptr) RETURN_IF_ERROR(DropSegmentPlan());
     return false;
@@ -72,16 +73,16 @@ class FileSearch::FillCall final : private LineSearch::GroupReceiver {
   bool has_enough() {
     constexpr uint64_t kWorth = 16;
     if (is_resuming_ && stream_indexes_ != nullptr) {
-      const uint64_t repeated = stream_indexes_->bytes_passed_over - passed_over_before_;
+      const uint64_t repeated = stream_indexes_->bytes_decoded_in_vain - decoded_in_vain_before_;
       if (repeated > 0 && !has_started_over_) {
         has_started_over_ = true;
         ++search_.calls_that_started_over_;
       }
-      if (has_started_over_again()) enough_ = std::max(enough_, kWorth * repeated);
+      if (keeps_losing_its_decoder()) enough_ = std::max(enough_, kWorth * repeated);
     }
     return found() >= enough_;
   }
-  bool has_started_over_again() const {
+  bool keeps_losing_its_decoder() const {
     return has_started_over_ && search_.calls_that_started_over_ > 1;
   }
 
@@ -209,7 +210,7 @@ class FileSearch::FillCall final : private LineSearch::GroupReceiver {
         content().readable_size() == 0 ? nullptr : content().SliceAt(0).index;
     if (index == nullptr) return OkStatus();
     stream_indexes_ = index->stream_indexes;
-    passed_over_before_ = stream_indexes_->bytes_passed_over;
+    decoded_in_vain_before_ = stream_indexes_->bytes_decoded_in_vain;
     // A later turn in a merge is often short. What it read ahead in a large frame might leave the
     // cache before the next turn, with the decoder past it. So the turn must first prove long.
     if (is_later_turn_ && index->streamed.front()) container_.set_reads_ahead(false);
@@ -375,7 +376,7 @@ class FileSearch::FillCall final : private LineSearch::GroupReceiver {
   bool is_resuming_;  // it reads on where the last call has stopped, and has skipped nothing
   bool has_started_over_ = false;  // it has had to decode earlier bytes again
   std::shared_ptr<StreamIndexes> stream_indexes_;
-  uint64_t passed_over_before_ = 0;
+  uint64_t decoded_in_vain_before_ = 0;
 };
 
 FileSearch::FileSearch(const IndexedVersion& version)

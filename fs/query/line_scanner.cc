@@ -52,32 +52,33 @@ Status LineScanner::ReadLongLineIfAny(LineSplitter& splitter) {
 
 // A long line can cost a large frame its decoder: the line's start has left the cache, or the
 // parser needs the decoder's memory. With no checkpoints, each such line would decode the frame
-// from its front. So as many bytes as were decoded in vain are copied ahead, which keeps the work
-// linear.
+// from its front. So twice as many bytes as were decoded in vain are copied ahead, which keeps the
+// work linear. The copy only saves time, so it leaves most of the disk to the query's result.
 void LineScanner::CopyAheadIfDecoderStartedOver(uint64_t position) {
   constexpr uint64_t kWorthACopy = 8 * kMiB;
   constexpr uint64_t kLargestCopy = kGiB;
-  const uint64_t passed_over = BytesPassedOver();
-  const uint64_t wasted = passed_over - passed_over_at_last_long_line_.value_or(passed_over);
-  passed_over_at_last_long_line_ = passed_over;
+  const uint64_t in_vain = BytesDecodedInVain();
+  const uint64_t wasted = in_vain - in_vain_at_last_long_line_.value_or(in_vain);
+  in_vain_at_last_long_line_ = in_vain;
   if (wasted < kWorthACopy) return;
-  const uint64_t end =
-      std::min(position + std::min(2 * wasted, kLargestCopy), content_.readable_size());
-  const SpillPtr spill = MakeTempSpill();
   copy_.reset();
-  // After damage or a full disk, the rest is read from the content.
-  container_
-      .Read(content_, position, end, [&](ByteSpan bytes) { return spill->Append(bytes).status(); })
-      .IgnoreError();
+  const uint64_t size = std::min({2 * wasted, kLargestCopy, FreeTemporarySpace() / 4});
+  if (size < kWorthACopy) return;
+  const uint64_t end = std::min(position + size, content_.readable_size());
+  const SpillPtr spill = MakeTempSpill();
+  const Status copied = container_.Read(
+      content_, position, end, [&](ByteSpan bytes) { return spill->Append(bytes).status(); });
+  in_vain_at_last_long_line_ = BytesDecodedInVain();
+  // A copy that ends at damage is good so far. One that has filled the disk must free it again.
+  if (!copied.ok() && !IsPermanent(copied)) return;
   copy_.emplace(ByteSourcePtr(spill));
   copy_begin_ = position;
   copy_end_ = position + spill->size();
-  passed_over_at_last_long_line_ = BytesPassedOver();
 }
 
-uint64_t LineScanner::BytesPassedOver() const {
+uint64_t LineScanner::BytesDecodedInVain() const {
   const SeekIndexPtr index = content_.SliceAt(0).index;
-  return index == nullptr ? 0 : index->stream_indexes->bytes_passed_over.load();
+  return index == nullptr ? 0 : index->stream_indexes->bytes_decoded_in_vain.load();
 }
 
 Status LineScanner::Scan(LineSplitter& splitter) {

@@ -22,11 +22,11 @@ class LineScanner {
   Status ReadSome(uint64_t begin, uint64_t end, Container::StoppableSink sink);
   Status ReadLongLineIfAny(LineSplitter& splitter);
   void CopyAheadIfDecoderStartedOver(uint64_t position);
-  uint64_t BytesPassedOver() const;
+  uint64_t BytesDecodedInVain() const;
 
   OpenContainer& container_;
   const SlicedContent& content_;
-  std::optional<uint64_t> passed_over_at_last_long_line_;
+  std::optional<uint64_t> in_vain_at_last_long_line_;
   // A stretch of the content in a temporary file.
   std::optional<SlicedContent> copy_;
   uint64_t copy_begin_ = 0;

@@ -244,16 +244,33 @@ TEST_F(Bounds, MergeDecodesLogsWithoutCheckpointsOnlyAFewTimes) {
 }
 
 // Each line is larger than what the cache keeps, and parsing it leaves no room for the decoder.
-TEST_F(Bounds, QueryDecodesLongLinesWithoutCheckpointsOnlyAFewTimes) {
+class LongLinesWithoutCheckpoints : public Bounds {
+ protected:
+  static constexpr uint64_t kLineSize = 12'000'000;
+
+  void PutLines(int count) {
+    std::string lines;
+    for (int k = 0; k < count; ++k)
+      absl::StrAppend(&lines, R"({"k":)", k, R"(,"p":")", std::string(kLineSize, 'p'), "\"}\n");
+    WriteFile(top_ / "lines", lines);
+    Output("xz -T1 --lzma2=preset=0,dict=16MiB <lines >src/a.xz");
+  }
+};
+
+TEST_F(LongLinesWithoutCheckpoints, AreDecodedOnlyAFewTimes) {
   constexpr int kLines = 16;
-  std::string lines;
-  for (int k = 0; k < kLines; ++k)
-    absl::StrAppend(&lines, R"({"k":)", k, R"(,"p":")", std::string(12'000'000, 'p'), "\"}\n");
-  WriteFile(top_ / "lines", lines);
-  Output("xz -T1 --lzma2=preset=0,dict=16MiB <lines >src/a.xz");
+  PutLines(kLines);
   Mount("cache_size=16M");
   EXPECT_EQ(Output("cut -c 1-7 'mnt/@/find/k~^.3$.jsonl'"), "{\"k\":13\n");
-  EXPECT_LT(Counted("bytes_decoded"), 5 * lines.size());
+  EXPECT_LT(Counted("bytes_decoded"), 5 * kLineSize * kLines);
+}
+
+TEST_F(LongLinesWithoutCheckpoints, LeaveRoomForTheResultInTheTemporaryFolder) {
+  PutLines(8);
+  Output("mkdir tmp; mount -t tmpfs -o size=40M tmpfs tmp");
+  Mount("cache_size=16M", "src", "export TMPDIR=$PWD/tmp");
+  EXPECT_EQ(Run("cut -c 1-6 'mnt/@/find/k=5.jsonl'").output, "{\"k\":5\n");
+  Output("umount -l tmp");
 }
 
 TEST_F(Bounds, QueryTakesAFewHundredBytesPerFile) {
