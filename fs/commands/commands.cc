@@ -55,7 +55,7 @@ class CommandRun : private CommandBase {
         verifies_(options.verify),
         latest_names_(options.all_formats ? NamingGeneration::kLatest
                                           : NamingGeneration::kOtherNames),
-        queries_(engine_, options.time_fields),
+        queries_(engine_, {.time_fields = options.time_fields, .shown_root = "/"}),
         inputs_(CollectInputs(engine_, paths, latest_names_)),
         // What cat prints to the same terminal would be mixed with the bar.
         bar_(console_.StartBar(command != Command::kCat || isatty(STDOUT_FILENO) == 0,

@@ -17,9 +17,9 @@ constexpr ExitCode kNoMatch = ExitCode::kFailure;
 constexpr ExitCode kTrouble = ExitCode::kWrongCall;
 
 // One search over the paths of a command line. Not thread-safe.
-class Finder : private CommandBase {
+class FindRun : private CommandBase {
  public:
-  Finder(const std::vector<std::string>& paths, const Options& options, ExitCode failure)
+  FindRun(const std::vector<std::string>& paths, const Options& options, ExitCode failure)
       : CommandBase(options.engine, failure), failure_(failure), time_fields_(options.time_fields) {
     NameResolver names(engine_, std::nullopt);
     for (const std::string& path : paths) Note(path, Add(Locate(engine_, names, path)));
@@ -84,7 +84,10 @@ class Finder : private CommandBase {
 
   Status Add(const Input& input) {
     RETURN_IF_ERROR(input.failure);
-    if (!input.entry.extra.empty()) return Malformed("give a file or a folder, and then the terms");
+    if (!input.entry.extra.empty())
+      return Malformed(
+          "find takes sources, not the files below an @; to search those, mount the folder and "
+          "give their path in the mount");
     arguments_.emplace(input.entry.source, Argument{input.shown, arguments_.size()});
     if (input.is_folder) {
       scope_.AddFolder(engine_.tree, input.entry.source);
@@ -179,14 +182,14 @@ ExitCode RunFind(const std::vector<std::string>& words, const Options& options, 
     Report(absl::StrCat(status.message(), "; for example: ", kExample));
     return kTrouble;
   }
-  Finder finder({words.begin(), first_term}, options, kTrouble);
-  return flags.only_lists() ? finder.List(flags) : finder.Find(std::move(query), flags);
+  FindRun run({words.begin(), first_term}, options, kTrouble);
+  return flags.only_lists() ? run.List(flags) : run.Find(std::move(query), flags);
 }
 
 ExitCode IndexFields(const std::vector<std::string>& paths, const std::vector<std::string>& fields,
                      Options options) {
   options.engine.saves_cheap_indexes = true;
-  return Finder(paths, options, ExitCode::kFailure).BuildFilters(fields);
+  return FindRun(paths, options, ExitCode::kFailure).BuildFilters(fields);
 }
 
 }  // namespace framefs

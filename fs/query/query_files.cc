@@ -41,25 +41,26 @@ StatusOr<QueryFile> QueryFiles::Run(SearchScope& scope, absl::string_view top,
   const RemarkSink& remark = context.remark;
   ASSIGN_OR_RETURN(query::Query query, query::Query::ParseName(name));
   const SpillPtr lines = MakeTempSpill(name);
-  ASSIGN_OR_RETURN(
-      const SearchResult result,
-      Search(
-          engine_, scope,
-          {.query = std::move(query), .time_fields = time_fields_, .allowance = context.allowance},
-          [&](size_t, ByteSpan line) {
-            RETURN_IF_ERROR(result_limit_.Check(lines->size() + line.size()));
-            return lines->Append(line).status();
-          },
-          OkStatus));
+  ASSIGN_OR_RETURN(const SearchResult result,
+                   Search(
+                       engine_, scope,
+                       {.query = std::move(query),
+                        .time_fields = settings_.time_fields,
+                        .allowance = context.allowance},
+                       [&](size_t, ByteSpan line) {
+                         RETURN_IF_ERROR(settings_.result_limit.Check(lines->size() + line.size()));
+                         return lines->Append(line).status();
+                       },
+                       OkStatus));
   BoundMemoryOf(lines);
   SlicedContent content{ByteSourcePtr(lines)};
+  const auto show = [&](const std::string& path) { return settings_.shown_root + path; };
   for (const auto& [path, cause] : result.failures) {
-    const Status failure = ErrorAt(cause, path.empty() ? "." : path);
+    const Status failure = ErrorAt(cause, path.empty() ? "." : show(path));
     if (content.failure().ok()) content.EndWith(failure);
     if (remark) remark(std::string(failure.message()));
   }
-  for (const std::string& line :
-       result.remarks.Lines([](const std::string& path) { return path; })) {
+  for (const std::string& line : result.remarks.Lines(show)) {
     if (remark) remark(line);
   }
   QueryFile file{std::make_shared<const SlicedContent>(std::move(content))};
@@ -106,9 +107,9 @@ StatusOr<QueryFile> QueryFiles::Get(const std::string& key, KeptResult fresh,
 }
 
 StatusOr<SearchScope> QueryFiles::ScopeOf(const std::string& folder) const {
-  if (!only_file_.empty()) {
-    ASSIGN_OR_RETURN(const FileStat stat, engine_.tree.Stat(only_file_));
-    return SearchScope{.files = {{only_file_, stat}}, .has_folder = true};
+  if (!settings_.only_file.empty()) {
+    ASSIGN_OR_RETURN(const FileStat stat, engine_.tree.Stat(settings_.only_file));
+    return SearchScope{.files = {{settings_.only_file, stat}}, .has_folder = true};
   }
   SearchScope scope;
   scope.AddFolder(engine_.tree, folder);

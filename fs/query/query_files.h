@@ -23,13 +23,14 @@ using RemarkSink = std::function<void(const std::string&)>;
 // not ask for one result at once, or each would compute it.
 class QueryFiles {
  public:
-  // With `only_file`, the root folder has nothing else.
-  explicit QueryFiles(Engine& engine, std::vector<std::string> time_fields = {},
-                      std::string only_file = "", Limit result_limit = kQueryResultLimit)
-      : engine_(engine),
-        time_fields_(std::move(time_fields)),
-        only_file_(std::move(only_file)),
-        result_limit_(result_limit) {}
+  struct Settings {
+    std::vector<std::string> time_fields{};
+    std::string only_file{};   // if it is given, the root folder has nothing else
+    std::string shown_root{};  // stands before the paths in remarks
+    Limit result_limit = kQueryResultLimit;
+  };
+
+  QueryFiles(Engine& engine, Settings settings) : engine_(engine), settings_(std::move(settings)) {}
 
   // The files that a query on this folder looks at.
   StatusOr<SearchScope> ScopeOf(const std::string& folder) const;
@@ -63,9 +64,7 @@ class QueryFiles {
                           absl::FunctionRef<StatusOr<QueryFile>()> run);
 
   Engine& engine_;
-  const std::vector<std::string> time_fields_;
-  const std::string only_file_;
-  const Limit result_limit_;
+  const Settings settings_;
   Mutex mutex_;
   Results results_ ABSL_GUARDED_BY(mutex_);
   std::vector<std::weak_ptr<Spill>> in_memory_ ABSL_GUARDED_BY(mutex_);

@@ -35,7 +35,7 @@ StatusOr<std::unique_ptr<OpenContainer>> Open(const std::string& name) {
 }
 
 void ReadSome(OpenContainer& container, ExtraPath path) {
-  QueryFiles queries(container.engine());
+  QueryFiles queries(container.engine(), {});
   const StatusOr<SlicedContent> content = ContentOfFile(container, path, queries);
   if (!content.ok()) return;
   const uint64_t wanted = std::min(content->size(), kAllowance / 4);

@@ -41,7 +41,7 @@ StatusOr<SlicedContent> TestSources::ContentOf(const std::string& path) {
   ASSIGN_OR_RETURN(const auto container, Open(OwnerOf(path)));
   if (ExtraOf(path).empty() && !container->has_view()) return NoSuchName();
   RETURN_IF_ERROR(ClassifyExtra(container->format(), ExtraOf(path)).status());
-  QueryFiles queries(*engine_);
+  QueryFiles queries(*engine_, {});
   return ContentOfFile(*container, ExtraOf(path), queries);
 }
 

@@ -25,7 +25,8 @@ struct MountState {
         names(engine, only_file),
         nodes(std::move(root)),
         errors(log),
-        queries(engine, options.time_fields, only_file.value_or("")) {}
+        queries(engine, {.time_fields = options.time_fields, .only_file = only_file.value_or("")}) {
+  }
 
   Engine& engine;
   const Options options;

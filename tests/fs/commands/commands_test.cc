@@ -38,6 +38,11 @@ TEST_F(Commands, CatPrintsViewsAndExtrasAndGoesOnPastABadFile) {
   EXPECT_TRUE(ReadFile(folder_ / "out").ends_with(bundle_.view + bundle_.view + "plain"));
 }
 
+TEST_F(Commands, CatOfAQueryNamesFilesByTheirWholePaths) {
+  WriteFile(folder_ / "logs/a.log", "text\n");
+  EXPECT_HAS(Run("framefs cat logs/@/find/a=b.jsonl").output, folder_ / "logs/a.log");
+}
+
 TEST_F(Commands, CatIsQuietOnAClosedPipeButNotOnAFullDisk) {
   EXPECT_EQ(Run("framefs cat d | head -c 2; echo $?").output, "{\"0\n");
   EXPECT_HAS(Run("framefs cat d >/dev/full; echo $?").output, "No space left on device\n1\n");

@@ -36,7 +36,7 @@ TEST(WrongCalls, EachIsExplained) {
                          {"framefs cat d/t.tar@/files/up", 1, "leaves the archive"},
                          {"framefs cat d/t.tar@/files/absolute", 1, "no file in the archive"},
                          {"framefs cat d/t.tar@/files/loop", 1, "no file in the archive"},
-                         {"framefs find d/a.zst@/source a=b", 2, "give a file or a folder"},
+                         {"framefs find d/a.zst@/source a=b", 2, "find takes sources"},
                          {"framefs verify --json missing", 1, R"("status":"unreadable")"}}) {
     const Ran ran = Shell("cd " + folder.path() + "; XDG_CACHE_HOME=$PWD/cache " + row.command);
     EXPECT_EQ(ran.status, row.status) << row.command;

@@ -11,7 +11,7 @@ TEST(QueryResultFile, MayReachItsLimitButNotPassIt) {
   const std::string lines = Requests(0, 100);
   sources.Put("a.log", lines);
   const auto ask_with_limit = [&](uint64_t most) {
-    return QueryFiles(sources.engine(), {}, "", Limit{"the result's size", most})
+    return QueryFiles(sources.engine(), {.result_limit = {"the result's size", most}})
         .InFolder("", "ts>0.jsonl", {});
   };
   const StatusOr<QueryFile> whole = ask_with_limit(lines.size());
