@@ -9,6 +9,7 @@
 namespace framefs {
 namespace {
 
+// These names are part of the keys of saved indexes, so they must stay.
 constexpr char kLayoutName[] = "layout";
 constexpr char kStreamIndexesName[] = "records";
 

@@ -41,6 +41,9 @@ StatusOr<SeekIndexPtr> OpenContainer::GetView(ViewFeeder* feeder) {
 
 namespace {
 
+// It is part of the keys of saved indexes, so it must stay.
+constexpr char kSavedForQueriesPrefix[] = "learnt:";
+
 size_t IndexesToKeep(const Layout& layout) {
   return std::clamp<size_t>(4 * kMiB / ((layout.frames.size() + 1) * sizeof(uint64_t)), 2, 64);
 }
@@ -177,7 +180,7 @@ std::optional<OpenContainer::SavedForQueries> OpenContainer::LoadForQueries(
     absl::string_view name) {
   const auto loaded = Indexer(engine_, *version_, work_)
                           .saved()
-                          .Load(absl::StrCat("learnt:", name))
+                          .Load(absl::StrCat(kSavedForQueriesPrefix, name))
                           .value_or(std::nullopt);
   // Version 2 trusted its filters on samples, and saved some that an option had cut short.
   if (!loaded || loaded->is_of_version_2()) return std::nullopt;
@@ -190,7 +193,7 @@ void OpenContainer::SaveForQueries(absl::string_view name, std::string bytes,
   engine_.stats.indexes_built.Add();
   Indexer(engine_, *version_, work_)
       .saved()
-      .Save(absl::StrCat("learnt:", name), std::move(bytes), when_to_hash);
+      .Save(absl::StrCat(kSavedForQueriesPrefix, name), std::move(bytes), when_to_hash);
 }
 
 Status OpenContainer::TakeDigestIfLikelyToGrow() {

@@ -22,7 +22,7 @@ uint64_t FrameCache::ChargeOf(uint64_t size) {
 FrameCache::Entry* FrameCache::Peek(const PieceKey& key) {
   for (const EvictionClass eviction_class :
        {EvictionClass::kProbation, EvictionClass::kProtected, EvictionClass::kReadThrough,
-        EvictionClass::kInPageCache}) {
+        EvictionClass::kWantedOnce}) {
     if (Entry* const entry = In(eviction_class).Peek(key)) return entry;
   }
   return nullptr;
@@ -149,7 +149,7 @@ void FrameCache::AddPin(Entry& entry, PieceUse use) {
     Move(entry, EvictionClass::kProtected);
   } else {
     const EvictionClass when_read_through =
-        use.wanted_once ? EvictionClass::kInPageCache : EvictionClass::kReadThrough;
+        use.wanted_once ? EvictionClass::kWantedOnce : EvictionClass::kReadThrough;
     Move(entry,
          use.continues && entry.served == size ? when_read_through : EvictionClass::kProbation);
   }
@@ -193,10 +193,9 @@ void FrameCache::Evict(uint64_t needed, Entries::Removed& dropped) {
     evictions_for_room_.Add();
   }
   // Reusing these few buffers is much faster than filling fresh memory with a second copy.
-  constexpr uint64_t kMostAlsoInPageCache = 4 * kMiB;
+  constexpr uint64_t kMostWantedOnce = 4 * kMiB;
   for (Entries& entries : classes_) {
-    const uint64_t most =
-        &entries == &In(EvictionClass::kInPageCache) ? kMostAlsoInPageCache : budget_;
+    const uint64_t most = &entries == &In(EvictionClass::kWantedOnce) ? kMostWantedOnce : budget_;
     for (auto next = entries.begin(); next != entries.end();) {
       const bool lacks_room = used_ + needed > room();
       if (!lacks_room && entries.charge() <= most) break;

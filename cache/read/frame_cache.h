@@ -104,7 +104,7 @@ class FrameCache {
   HugePageAdviser& huge_pages() { return huge_pages_; }
 
  private:
-  enum class EvictionClass : uint8_t { kInPageCache, kReadThrough, kProbation, kProtected };
+  enum class EvictionClass : uint8_t { kWantedOnce, kReadThrough, kProbation, kProtected };
 
   struct Entry {
     PieceKey key;

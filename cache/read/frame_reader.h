@@ -46,7 +46,7 @@ struct FrameRun {
 struct ReadRequest {
   uint64_t offset;
   uint64_t size;
-  bool continues = false;  // see Use
+  bool continues = false;  // see PieceUse
   bool wanted_once = false;
   bool may_be_short = false;  // it gets the bytes before a failure, if there are any
 };

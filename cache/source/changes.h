@@ -82,9 +82,11 @@ inline bool IsUnchanged(const FileStat& before, const FileStat& now) {
 
 inline Status SourceChanged() { return absl::AbortedError("the file changed while it was in use"); }
 
+inline constexpr int kTriesWhileChanging = 64;
+
 // Runs `work`, which returns a Status or StatusOr, again while a change gets in its way.
 template <typename Work>
-auto RetryingOnChange(Work work, int tries = 64) {
+auto RetryingOnChange(Work work, int tries = kTriesWhileChanging) {
   while (true) {
     auto result = work();
     if (--tries == 0 || !absl::IsAborted(StatusOf(result))) return result;

@@ -102,7 +102,7 @@ class Rebuilder {
   void ReadMarks() {
     if (!HasMarks(document_)) return;
     RunColumn<uint64_t> actors(document_.column(kIdActor));
-    DeltaColumn counters(document_.column(kIdActor + 2));
+    DeltaColumn counters(document_.column(kIdCounter));
     BooleanColumn expands(document_.column(kMarkExpands));
     RunColumn<absl::string_view> names(document_.column(kMarkName));
     // ReadOperations has checked the ids.
@@ -210,17 +210,17 @@ class Rebuilder {
     }
     std::vector<std::pair<uint64_t, std::string>> columns = {
         {kObjectActor, object_actors.Finish()},
-        {kObjectActor + 1, object_counters.Finish()},
+        {kObjectCounter, object_counters.Finish()},
         {kElementActor, element_actors.Finish()},
-        {kElementActor + 2, element_counters.Finish()},
+        {kElementCounter, element_counters.Finish()},
         {kKey, keys.Finish()},
         {kInsert, inserts.Finish()},
         {kAction, actions.Finish()},
         {kValueInfo, infos.Finish()},
         {kValue, std::move(values)},
         {kPredecessorCount, link_counts.Finish()},
-        {kPredecessorCount + 1, link_actors.Finish()},
-        {kPredecessorCount + 3, link_counters.Finish()},
+        {kPredecessorActor, link_actors.Finish()},
+        {kPredecessorCounter, link_counters.Finish()},
         {kMarkExpands, expands.is_all_false() ? "" : expands.Finish()},
         {kMarkName, mark_names.Finish()}};
     std::erase_if(columns, [](const auto& column) { return column.second.empty(); });

@@ -62,8 +62,8 @@ class OpReader {
         objects_(chunk, kObjectActor, ranks),
         elements_(chunk, kElementActor, ranks),
         ids_(chunk, kIdActor, ranks),
-        links_(chunk, LinkSpec(chunk) + 1, ranks),
-        link_counts_(chunk.column(LinkSpec(chunk))),
+        links_(chunk, LinkActorSpec(chunk), ranks),
+        link_counts_(chunk.column(chunk.is_document ? kSuccessorCount : kPredecessorCount)),
         keys_(chunk.column(kKey)),
         inserts_(chunk.column(kInsert)),
         actions_(chunk.column(kAction)),
@@ -71,8 +71,8 @@ class OpReader {
         values_(chunk.column(kValue)) {}
 
   // A document lists each operation's successors, and a change its predecessors.
-  static uint64_t LinkSpec(const Chunk& chunk) {
-    return chunk.is_document ? kSuccessorCount : kPredecessorCount;
+  static uint64_t LinkActorSpec(const Chunk& chunk) {
+    return chunk.is_document ? kSuccessorActor : kPredecessorActor;
   }
 
   Status ReadInto(Operations& history, RepeatedBytes& repeated) {
@@ -149,7 +149,7 @@ struct RowCounts {
       return kOperationLimit.Check(total += rows);
     };
     RETURN_IF_ERROR(add_rows(chunk.column(kAction), ops));
-    return add_rows(chunk.column(OpReader::LinkSpec(chunk) + 1), links);
+    return add_rows(chunk.column(OpReader::LinkActorSpec(chunk)), links);
   }
 };
 

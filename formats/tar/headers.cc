@@ -27,6 +27,15 @@ constexpr HeaderField kLinkField{157, 100};
 constexpr HeaderField kMagicField{257, 8};
 constexpr HeaderField kPrefixField{345, 155};
 
+// Where the header of a sparse member has its first parts, whether more follow, and its size.
+struct SparseFields {
+  HeaderField parts;
+  size_t continues_at;
+  HeaderField size;
+};
+constexpr SparseFields kGnuSparse{.parts = {386, 96}, .continues_at = 482, .size = {483, 12}};
+constexpr SparseFields kStarSparse{.parts = {356, 96}, .continues_at = 355, .size = {452, 12}};
+
 absl::string_view TextIn(absl::string_view field) { return field.substr(0, field.find('\0')); }
 
 // Octal, or GNU's base 256.
@@ -267,15 +276,17 @@ Status HeaderParser::TakeSparseHeader(absl::string_view block) {
   sparse_ = true;
   size_counts_map_blocks_ = IsStar(block);
   if (IsStar(block)) {
-    if (entry_.size == 0) entry_.size = SizeIn(block.substr(452, 12)).value_or(0);
+    if (entry_.size == 0) entry_.size = SizeIn(kStarSparse.size.In(block)).value_or(0);
     // Only early versions put parts in the header, and only where the prefix is not in use.
-    const bool has_parts = block[345] == '\0' && block[366] != '\0';
-    return has_parts ? TakeOldSparseMap(block.substr(356, 96), block[355] != 0)
-                     : TakeOldSparseMap("", true);
+    constexpr size_t kLastDigitOfFirstOffset = 10;
+    const absl::string_view parts = kStarSparse.parts.In(block);
+    if (block[kPrefixField.offset] != '\0' || parts[kLastDigitOfFirstOffset] == '\0')
+      return TakeOldSparseMap("", /*continues=*/true);
+    return TakeOldSparseMap(parts, block[kStarSparse.continues_at] != 0);
   }
   if (HasMagic(block, "ustar ")) {
-    entry_.size = SizeIn(block.substr(483, 12)).value_or(0);
-    return TakeOldSparseMap(block.substr(386, 96), block[482] != 0);
+    entry_.size = SizeIn(kGnuSparse.size.In(block)).value_or(0);
+    return TakeOldSparseMap(kGnuSparse.parts.In(block), block[kGnuSparse.continues_at] != 0);
   }
   entry_.refusal = Unsupported("it is sparse, in a layout that is neither GNU's nor star's");
   return EndMember();

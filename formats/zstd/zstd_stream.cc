@@ -224,10 +224,10 @@ class ZstdStream final : public stream::CodecStream {
 
      private:
       const DecoderSettings& settings_;
-    } unclaimed(limits().settings());
+    } trial_limits(limits().settings());
     ZstdStream trial({range().source, range().begin, source_position(), /*may_be_cut=*/true},
                      dictionaries_, 0, {.checkpoint = draft.checkpoint.get(), .checks = false},
-                     {scratch_, unclaimed});
+                     {scratch_, trial_limits});
     Status status = trial.Resume(*draft.checkpoint);
     for (absl::string_view rest = draft.following; status.ok() && !rest.empty();) {
       const StatusOr<ByteSpan> again = trial.Next();

@@ -85,7 +85,7 @@ FileStat AttributesToShow(MountState& mount, Node& node, const FoundAttributes& 
   return shown;
 }
 
-bool MayBeKept(const MountEntry& entry) {
+bool KernelMayCacheAttributes(const MountEntry& entry) {
   return !entry.is_volatile() && entry.kind != EntryKind::kQueryFile;
 }
 
@@ -160,10 +160,9 @@ FoundAttributes AttributesOf(const ServedFile& served_file) {
 }
 
 Attributes AttributesOfOpenNode(MountState& mount, Node& node, const ServedFile& served_file) {
-  return {
-      node.NoteShown(
-          AttributesToShow(mount, node, AttributesOf(served_file), WhenToRenumber::kNever), false),
-      MayBeKept(node.entry)};
+  const FileStat shown =
+      AttributesToShow(mount, node, AttributesOf(served_file), WhenToRenumber::kNever);
+  return {node.NoteShown(shown, /*is_guess=*/false), KernelMayCacheAttributes(node.entry)};
 }
 
 Attributes AttributesForLookup(MountState& mount, Node& node, const DetectedFile& detected,
@@ -181,7 +180,7 @@ Attributes AttributesForLookup(MountState& mount, Node& node, const DetectedFile
       entry.is_versioned() ? node.CopyState().shown.value_or(FileStat()).size : 0;
   const FileStat shown = AttributesToShow(
       mount, node, found.value_or(FoundAttributes{detected, guess}), WhenToRenumber::kAlways);
-  return {node.NoteShown(shown, !found.ok()), found.ok() && MayBeKept(entry)};
+  return {node.NoteShown(shown, !found.ok()), found.ok() && KernelMayCacheAttributes(entry)};
 }
 
 StatusOr<ResolvedEntry> ResolveFor(MountState& mount, const MountEntry& folder,
@@ -191,7 +190,8 @@ StatusOr<ResolvedEntry> ResolveFor(MountState& mount, const MountEntry& folder,
     return CheckRights(mount, caller, entry, Operation::kLookUp);
   };
   StatusOr<ResolvedEntry> found = mount.names.Resolve(folder, name, caller.allowance, check);
-  if (absl::IsNotFound(found.status())) RETURN_IF_ERROR(CheckMayMiss(mount, caller, folder, name));
+  if (absl::IsNotFound(found.status()))
+    RETURN_IF_ERROR(CheckRightsForMissingName(mount, caller, folder, name));
   ASSIGN_OR_RETURN(ResolvedEntry resolved, std::move(found));
   ASSIGN_OR_RETURN(resolved.entry, EntryAsSeenBy(mount, caller, std::move(resolved.entry)));
   return resolved;
@@ -253,17 +253,15 @@ Outcome<Attributes> GetAttributes(MountState& mount, const NodePtr& node, const 
         return detected->is_guess ? WorkCounter(caller.allowance).Refuse()
                                   : Examine(mount, entry, *detected, caller);
       },
-      caller.allowance.is_instant() ? 1 : 64);
+      caller.allowance.is_instant() ? 1 : kTriesWhileChanging);
   // A file that is rewritten without pause has no size to wait for.
   if ((is_gone || (absl::IsAborted(found.status()) && !caller.allowance.is_instant())) &&
       state.shown) {
-    return Attributes{node->NoteShown(*state.shown, false), false};
+    return Attributes{node->NoteShown(*state.shown, /*is_guess=*/false), /*may_be_kept=*/false};
   }
   RETURN_IF_ERROR(found.status());
-  return Attributes{
-      node->NoteShown(AttributesToShow(mount, *node, *found, WhenToRenumber::kIfAnotherFile),
-                      false),
-      MayBeKept(entry)};
+  const FileStat shown = AttributesToShow(mount, *node, *found, WhenToRenumber::kIfAnotherFile);
+  return Attributes{node->NoteShown(shown, /*is_guess=*/false), KernelMayCacheAttributes(entry)};
 }
 
 Outcome<std::string> ReadLink(MountState& mount, const Node& node, const Caller& caller) {

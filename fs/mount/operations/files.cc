@@ -51,7 +51,6 @@ Outcome<Other> Forward(Outcome<T> outcome) {
 
 }  // namespace
 
-// The page cache fails whole pages, which would cost a cut member or a query its last bytes.
 OpenFile::OpenFile(MountState& mount, NodePtr node, const ServedFilePtr& served_file,
                    Sharing sharing, bool keeps_pages, std::function<void()> near_end)
     : mount_(mount),
@@ -60,6 +59,7 @@ OpenFile::OpenFile(MountState& mount, NodePtr node, const ServedFilePtr& served_
       held_(served_file->inodes),
       sharing_(sharing),
       keeps_pages_(keeps_pages),
+      // The page cache fails whole pages, which would cost a cut member or a query its last bytes.
       bypasses_page_cache_(
           mount.options.direct_io || own_ != nullptr ||
           (node_->entry.kind != EntryKind::kView && !served_file->content->failure().ok())),

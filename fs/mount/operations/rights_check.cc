@@ -249,8 +249,8 @@ StatusOr<MountEntry> EntryAsSeenBy(MountState& mount, const Caller& caller, Moun
   return entry;
 }
 
-Status CheckMayMiss(MountState& mount, const Caller& caller, const MountEntry& folder,
-                    absl::string_view name) {
+Status CheckRightsForMissingName(MountState& mount, const Caller& caller, const MountEntry& folder,
+                                 absl::string_view name) {
   if (!caller.credentials || folder.kind != EntryKind::kFolder) return OkStatus();
   if (name.back() == kExtrasSign) name.remove_suffix(1);
   ViewNames& views = mount.names.views();

@@ -32,8 +32,8 @@ Status CheckRights(MountState& mount, const Caller& caller, const MountEntry& en
 StatusOr<MountEntry> EntryAsSeenBy(MountState& mount, const Caller& caller, MountEntry entry);
 // For a name that the folder does not have. EACCES if the caller would be denied that name if it
 // were there, so that the answer tells nothing.
-Status CheckMayMiss(MountState& mount, const Caller& caller, const MountEntry& folder,
-                    absl::string_view name);
+Status CheckRightsForMissingName(MountState& mount, const Caller& caller, const MountEntry& folder,
+                                 absl::string_view name);
 
 // The kernel shares the names that it has cached among all users. This is whether it may keep this
 // one, since CheckRights would let anyone look it up who may enter its folder.
