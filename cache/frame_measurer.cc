@@ -21,9 +21,9 @@ Status FrameMeasurer::ForEachUnknown(size_t begin, size_t end, MeasureTask measu
   // A request that may decode little does not begin what it would probably have to give up.
   if (stored_bytes >= work_.allowance().bytes() / 4) return work_.Refuse();
   has_measured_ = true;
-  return RunInParallel(engine_, work_, frames.size(), [&](size_t item, Workspace work) {
+  return RunInParallel(engine_, work_, frames.size(), [&](size_t item, Workspace workspace) {
     const size_t frame = frames[item];
-    return frame > first_failed_ ? OkStatus() : NoteFailure(frame, measure(frame, work));
+    return frame > first_failed_ ? OkStatus() : NoteFailure(frame, measure(frame, workspace));
   });
 }
 
@@ -41,9 +41,9 @@ Status FrameMeasurer::NoteFailure(size_t frame, const Status& failure) {
 }
 
 StatusOr<std::optional<Measurement>> FrameMeasurer::DecodeIfSmall(size_t frame,
-                                                                  Workspace work) const {
+                                                                  Workspace workspace) const {
   const Renderer& renderer = *index_.renderer;
-  if (!index_.salvages) return renderer.Measure(frame, work);
+  if (!index_.salvages) return renderer.Measure(frame, workspace);
   const uint64_t stated = renderer.StatedSize(frame);
   if (stated == kUnknownSize) {
     if (renderer.frame(frame).source_size > kLargestWholeFrame / 4) return std::nullopt;
@@ -53,7 +53,7 @@ StatusOr<std::optional<Measurement>> FrameMeasurer::DecodeIfSmall(size_t frame,
     return std::nullopt;
   }
   Measurement measurement;
-  ASSIGN_OR_RETURN(const StreamEnd end, renderer.Salvage(frame, work, [&](ByteSpan bytes) {
+  ASSIGN_OR_RETURN(const StreamEnd end, renderer.Salvage(frame, workspace, [&](ByteSpan bytes) {
     Accumulate(bytes, measurement);
     return kFrameSizeLimit.Check(measurement.size);
   }));
@@ -73,8 +73,9 @@ void FrameMeasurer::Offer(size_t frame, ByteSpan bytes) {
                        Buffer::CopyOf(bytes));
 }
 
-StatusOr<std::optional<Measurement>> FrameMeasurer::MeasureIfSmall(size_t frame, Workspace work) {
-  ASSIGN_OR_RETURN(std::optional<Measurement> measured, DecodeIfSmall(frame, work));
+StatusOr<std::optional<Measurement>> FrameMeasurer::MeasureIfSmall(size_t frame,
+                                                                   Workspace workspace) {
+  ASSIGN_OR_RETURN(std::optional<Measurement> measured, DecodeIfSmall(frame, workspace));
   if (!measured) return std::nullopt;
   sizes_[frame] = {measured->size, measured->slow};
   engine_.stats.bytes_decoded.Add(measured->size);
@@ -101,8 +102,8 @@ Status FrameMeasurer::MeasureInTurn(const Callbacks& callbacks) {
     if (sizes_[frame].size == 0) continue;
     if (sizes_[frame].known() || !callbacks.listener_needs_all()) break;
     std::optional<Measurement> small;
-    RETURN_IF_ERROR(ForEachUnknown(frame, frame + 1, [&](size_t, Workspace work) {
-      ASSIGN_OR_RETURN(small, MeasureIfSmall(frame, work));
+    RETURN_IF_ERROR(ForEachUnknown(frame, frame + 1, [&](size_t, Workspace workspace) {
+      ASSIGN_OR_RETURN(small, MeasureIfSmall(frame, workspace));
       return OkStatus();
     }));
     // The claim on memory has ended by now, so the listener and the stream may wait for their own.
@@ -122,8 +123,8 @@ Status FrameMeasurer::MeasureInTurn(const Callbacks& callbacks) {
 
 Status FrameMeasurer::MeasureSideBySide(const Callbacks& callbacks) {
   std::atomic<bool> has_large = false;
-  RETURN_IF_ERROR(ForEachUnknown(0, sizes_.size(), [&](size_t frame, Workspace work) {
-    ASSIGN_OR_RETURN(const std::optional<Measurement> small, MeasureIfSmall(frame, work));
+  RETURN_IF_ERROR(ForEachUnknown(0, sizes_.size(), [&](size_t frame, Workspace workspace) {
+    ASSIGN_OR_RETURN(const std::optional<Measurement> small, MeasureIfSmall(frame, workspace));
     if (!small) has_large = true;
     if (small && small->output) Offer(frame, AsBytes(*small->output));
     return OkStatus();

@@ -36,8 +36,8 @@ class FrameMeasurer {
   Status MeasureSideBySide(const Callbacks& callbacks);
   Status ForEachUnknown(size_t begin, size_t end, MeasureTask measure);
   // Notes the frame's size, unless it must be streamed.
-  StatusOr<std::optional<Measurement>> MeasureIfSmall(size_t frame, Workspace work);
-  StatusOr<std::optional<Measurement>> DecodeIfSmall(size_t frame, Workspace work) const;
+  StatusOr<std::optional<Measurement>> MeasureIfSmall(size_t frame, Workspace workspace);
+  StatusOr<std::optional<Measurement>> DecodeIfSmall(size_t frame, Workspace workspace) const;
   Status MeasureByStream(size_t frame, const StreamDecoder::PartListener& listener);
   void Offer(size_t frame, ByteSpan bytes);
   Status NoteFailure(size_t frame, const Status& failure);

@@ -73,8 +73,8 @@ StatusOr<SlicedContent> OpenContainer::GetContent() {
 
 StatusOr<ViewHead> OpenContainer::ReadHead(size_t size) {
   std::optional<ViewHead> head;
-  RETURN_IF_ERROR(WithWorkspace([&](Workspace work) {
-    ASSIGN_OR_RETURN(head, format().ReadHead(source(), size, work));
+  RETURN_IF_ERROR(WithWorkspace([&](Workspace workspace) {
+    ASSIGN_OR_RETURN(head, format().ReadHead(source(), size, workspace));
     return OkStatus();
   }));
   if (head) return *std::move(head);

@@ -179,18 +179,18 @@ void FrameReader::PrefetchRun(const SeekIndex& index, FrameRun run) {
   const Renderer& renderer = *index.renderer;
   const uint64_t start = renderer.frame(run.first).source_offset;
   DecoderResources resources(memory_, WorkAllowance::Instant());
-  Workspace work = resources.workspace();
+  Workspace workspace = resources.workspace();
   const StatusOr<ByteSpan> stored = renderer.source().Read(
-      start, renderer.frame(run.end - 1).source_end() - start, work.scratch.batch_input);
+      start, renderer.frame(run.end - 1).source_end() - start, workspace.scratch.batch_input);
   if (!stored.ok()) return;  // the reader will meet the cause, frame by frame
 
   for (uint32_t frame = run.first; frame < run.end; ++frame) {
-    work.stored = stored->subspan(renderer.frame(frame).source_offset - start,
-                                  renderer.frame(frame).source_size);
+    workspace.stored = stored->subspan(renderer.frame(frame).source_offset - start,
+                                       renderer.frame(frame).source_size);
     cache_.Prefetch(key_of(frame), [&](MutableBytes out) {
       // `out` was last used by the reader's core. A decoder's small writes would stall on it.
-      const MutableBytes near = work.scratch.batch_output.Reset(out.size());
-      RETURN_IF_ERROR(DecodeWhole(index, frame, near, work));
+      const MutableBytes near = workspace.scratch.batch_output.Reset(out.size());
+      RETURN_IF_ERROR(DecodeWhole(index, frame, near, workspace));
       std::memcpy(out.data(), near.data(), out.size());
       return OkStatus();
     });
@@ -203,19 +203,20 @@ Status FrameReader::DecodeWhole(const SeekIndex& index, size_t frame, MutableByt
 }
 
 Status FrameReader::DecodeWhole(const SeekIndex& index, size_t frame, MutableBytes out,
-                                Workspace work) {
+                                Workspace workspace) {
   streams_.MakeRoom();
   if (index.salvages) {
     MutableBytes rest = out;
-    ASSIGN_OR_RETURN(const StreamEnd end, index.renderer->Salvage(frame, work, [&](ByteSpan bytes) {
-      if (bytes.size() > rest.size()) return WrongDecodedSize(out.size());
-      std::memcpy(rest.data(), bytes.data(), bytes.size());
-      rest = rest.subspan(bytes.size());
-      return OkStatus();
-    }));
+    ASSIGN_OR_RETURN(const StreamEnd end,
+                     index.renderer->Salvage(frame, workspace, [&](ByteSpan bytes) {
+                       if (bytes.size() > rest.size()) return WrongDecodedSize(out.size());
+                       std::memcpy(rest.data(), bytes.data(), bytes.size());
+                       rest = rest.subspan(bytes.size());
+                       return OkStatus();
+                     }));
     if (!rest.empty()) return end.failure.ok() ? WrongDecodedSize(out.size()) : end.failure;
   } else {
-    RETURN_IF_ERROR(index.renderer->Decode(frame, out, work));
+    RETURN_IF_ERROR(index.renderer->Decode(frame, out, workspace));
   }
   stats_.bytes_decoded.Add(out.size());
   return OkStatus();

@@ -96,7 +96,7 @@ class FrameReader {
   StatusOr<std::optional<FrameCache::Pin>> GetPiece(const SeekIndex& index, const Piece& piece,
                                                     PieceUse use, WorkAllowance allowance,
                                                     ReadResult& result);
-  Status DecodeWhole(const SeekIndex& index, size_t frame, MutableBytes out, Workspace work);
+  Status DecodeWhole(const SeekIndex& index, size_t frame, MutableBytes out, Workspace workspace);
   Status DecodeWhole(const SeekIndex& index, size_t frame, MutableBytes out);
 
   FrameCache& cache_;

@@ -6,8 +6,8 @@ namespace framefs {
 
 StreamedFrame StreamedFrame::Of(const SeekIndex& index, size_t frame) {
   return {index.stream_indexes, index.renderer->RangeOf(frame),
-          [renderer = index.renderer, frame](StreamStart start, Workspace work) {
-            return renderer->Stream(frame, start, work);
+          [renderer = index.renderer, frame](StreamStart start, Workspace workspace) {
+            return renderer->Stream(frame, start, workspace);
           }};
 }
 

@@ -25,17 +25,17 @@ class DocumentRenderer final : public Renderer {
         make_stream_(make_stream) {}
 
   // Version 1 applied the changes that wait for a dependency.
-  StatusOr<bool> MeasuresAsVersion1(Workspace work) const override {
-    ASSIGN_OR_RETURN(ChunkFile file, ReadChunks(source(), work.limits));
+  StatusOr<bool> MeasuresAsVersion1(Workspace workspace) const override {
+    ASSIGN_OR_RETURN(ChunkFile file, ReadChunks(source(), workspace.limits));
     const size_t count = file.chunks.size();
-    RETURN_IF_ERROR(DropWaitingChanges(file, work.limits));
+    RETURN_IF_ERROR(DropWaitingChanges(file, workspace.limits));
     return file.chunks.size() == count;
   }
 
-  StatusOr<FrameStreamPtr> Stream(size_t, StreamStart, Workspace work) const override {
-    ASSIGN_OR_RETURN(History history, ReadHistory(source(), work.limits));
+  StatusOr<FrameStreamPtr> Stream(size_t, StreamStart, Workspace workspace) const override {
+    ASSIGN_OR_RETURN(History history, ReadHistory(source(), workspace.limits));
     ASSIGN_OR_RETURN(Document document, Document::Build(std::move(history)));
-    return make_stream_(std::move(document), work.limits);
+    return make_stream_(std::move(document), workspace.limits);
   }
 
  private:
@@ -65,8 +65,8 @@ class Automerge final : public Format {
   }
 
   Status Describe(Container& container, JsonWriter& json) const override {
-    return container.WithWorkspace([&](Workspace work) {
-      ASSIGN_OR_RETURN(const ChunkFile file, ReadChunks(*container.source(), work.limits));
+    return container.WithWorkspace([&](Workspace workspace) {
+      ASSIGN_OR_RETURN(const ChunkFile file, ReadChunks(*container.source(), workspace.limits));
       const auto documents = std::ranges::count_if(file.chunks, &Chunk::is_document);
       json.Key("document_chunk_count").Number(documents);
       json.Key("change_chunk_count").Number(std::ssize(file.chunks) - documents);
@@ -80,9 +80,9 @@ class Automerge final : public Format {
     ASSIGN_OR_RETURN(const bool intact, CheckFrames(container, findings));
     if (!intact) return OkStatus();
     // A read takes a document's heads on trust, since it is costly to compute them.
-    return container.WithWorkspace([&](Workspace work) {
-      ASSIGN_OR_RETURN(const ChunkFile file, ReadChunks(*container.source(), work.limits));
-      ChangeHasher hasher(file, work.limits);
+    return container.WithWorkspace([&](Workspace workspace) {
+      ASSIGN_OR_RETURN(const ChunkFile file, ReadChunks(*container.source(), workspace.limits));
+      ChangeHasher hasher(file, workspace.limits);
       uint64_t uncovered = 0;
       for (const Chunk& chunk : file.chunks) {
         if (!chunk.is_document) continue;

@@ -18,10 +18,11 @@ Status WithMetadata(Container& container,
                     absl::FunctionRef<Status(const StatusOr<JsonValue>&)> use) {
   ASSIGN_OR_RETURN(const Header header, ReadHeader(*container.source()));
   const std::optional<MetadataSection> section = header.metadata;
-  return container.WithWorkspace([&](Workspace work) {
+  return container.WithWorkspace([&](Workspace workspace) {
     if (!section) return OkStatus();
-    ASSIGN_OR_RETURN(const Buffer text, ReadMetadata(*container.source(), *section, work.limits));
-    RETURN_IF_ERROR(work.limits.Claim(JsonReader::MemoryFor(text.size())));
+    ASSIGN_OR_RETURN(const Buffer text,
+                     ReadMetadata(*container.source(), *section, workspace.limits));
+    RETURN_IF_ERROR(workspace.limits.Claim(JsonReader::MemoryFor(text.size())));
     JsonReader reader;
     return use(reader.Parse(AsText(text.bytes())));
   });

@@ -42,8 +42,8 @@ Status Decompress(ByteSpan chunk, MutableBytes out) {
 // Decodes a large chunk block by block, by handing c-blosc each block as a chunk of its own.
 class BlockStream final : public FrameStream {
  public:
-  BlockStream(const ByteSource& source, uint64_t offset, ChunkHeader header, Workspace work)
-      : source_(source), offset_(offset), header_(header), work_(work) {}
+  BlockStream(const ByteSource& source, uint64_t offset, ChunkHeader header, Workspace workspace)
+      : source_(source), offset_(offset), header_(header), workspace_(workspace) {}
 
   Status Start() {
     if (is_stored()) {
@@ -57,7 +57,7 @@ class BlockStream final : public FrameStream {
     RETURN_IF_ERROR(kFrameCountLimit.Check(count));
     if (ChunkHeader::kSize + 4 * count > header_.stored_size)
       return Damage("its block table is cut");
-    RETURN_IF_ERROR(work_.limits.Claim(4 * uint64_t{header_.block_size} + 8 * count));
+    RETURN_IF_ERROR(workspace_.limits.Claim(4 * uint64_t{header_.block_size} + 8 * count));
     starts_.resize(count);
     RETURN_IF_ERROR(source_.Read(offset_ + ChunkHeader::kSize,
                                  {reinterpret_cast<uint8_t*>(starts_.data()), 4 * count}));
@@ -72,8 +72,8 @@ class BlockStream final : public FrameStream {
   StatusOr<ByteSpan> Next() override {
     const uint32_t size = std::min(header_.block_size, header_.size - done_);
     if (size == 0) return ByteSpan();
-    RETURN_IF_ERROR(work_.limits.Advance(size));
-    const MutableBytes out = work_.scratch.unpacked.Reset(size);
+    RETURN_IF_ERROR(workspace_.limits.Advance(size));
+    const MutableBytes out = workspace_.scratch.unpacked.Reset(size);
     RETURN_IF_ERROR(is_stored() ? source_.Read(offset_ + ChunkHeader::kSize + done_, out)
                                 : DecodeBlock(starts_[done_ / header_.block_size], out));
     done_ += size;
@@ -93,7 +93,7 @@ class BlockStream final : public FrameStream {
     if (out.size() < header_.block_size) single.flags |= kUnsplit;
     single.size = single.block_size = static_cast<uint32_t>(out.size());
     single.stored_size = kDataStart + stored_size;
-    const MutableBytes chunk = work_.scratch.packed.Reset(single.stored_size);
+    const MutableBytes chunk = workspace_.scratch.packed.Reset(single.stored_size);
     std::memcpy(chunk.data(), &single, sizeof single);
     std::memcpy(&chunk[sizeof single], &kDataStart, sizeof kDataStart);
     RETURN_IF_ERROR(source_.Read(offset_ + start, chunk.subspan(kDataStart)));
@@ -103,7 +103,7 @@ class BlockStream final : public FrameStream {
   const ByteSource& source_;
   const uint64_t offset_;
   ChunkHeader header_;
-  const Workspace work_;
+  const Workspace workspace_;
   std::vector<uint32_t> starts_;
   std::vector<uint32_t> borders_;
   uint32_t done_ = 0;
@@ -123,10 +123,10 @@ StatusOr<ChunkHeader> ChunkHeader::Parse(ByteSpan bytes) {
   return header;
 }
 
-Status ChunkRenderer::Decode(size_t index, MutableBytes out, Workspace work) const {
+Status ChunkRenderer::Decode(size_t index, MutableBytes out, Workspace workspace) const {
   const Frame& stored = frame(index);
 
-  ASSIGN_OR_RETURN(const ByteSpan bytes, ReadStored(index, work));
+  ASSIGN_OR_RETURN(const ByteSpan bytes, ReadStored(index, workspace));
   ASSIGN_OR_RETURN(const ChunkHeader header, HeaderOf(stored, bytes));
   const ByteSpan chunk = bytes.first(header.stored_size);
   const DigestKind kind = ChecksumOf(stored);
@@ -135,7 +135,8 @@ Status ChunkRenderer::Decode(size_t index, MutableBytes out, Workspace work) con
   return Decompress(chunk, out);
 }
 
-StatusOr<FrameStreamPtr> ChunkRenderer::Stream(size_t index, StreamStart, Workspace work) const {
+StatusOr<FrameStreamPtr> ChunkRenderer::Stream(size_t index, StreamStart,
+                                               Workspace workspace) const {
   const Frame& stored = frame(index);
   HeaderReader reader(source());
   ASSIGN_OR_RETURN(const ByteSpan start, reader.Peek(stored.source_offset, ChunkHeader::kSize));
@@ -145,14 +146,14 @@ StatusOr<FrameStreamPtr> ChunkRenderer::Stream(size_t index, StreamStart, Worksp
     RETURN_IF_ERROR(
         source().ReadInSteps(stored.source_offset, header.stored_size, [&](ByteSpan step) {
           digest.Add(step);
-          return work.limits.Advance(0);
+          return workspace.limits.Advance(0);
         }));
     ASSIGN_OR_RETURN(
         const std::string stated,
         source().ReadString(stored.source_offset + header.stored_size, DigestSize(kind)));
     RETURN_IF_ERROR(CheckDigest(kind, stated, digest.Finish()));
   }
-  auto stream = std::make_unique<BlockStream>(source(), stored.source_offset, header, work);
+  auto stream = std::make_unique<BlockStream>(source(), stored.source_offset, header, workspace);
   RETURN_IF_ERROR(stream->Start());
   return stream;
 }

@@ -27,8 +27,9 @@ class ChunkRenderer final : public Renderer {
   ChunkRenderer(ByteSourcePtr source, LayoutPtr layout)
       : Renderer(std::move(source), std::move(layout), {.name = "", .frame_noun = "chunk"}) {}
 
-  Status Decode(size_t index, MutableBytes out, Workspace work) const override;
-  StatusOr<FrameStreamPtr> Stream(size_t index, StreamStart start, Workspace work) const override;
+  Status Decode(size_t index, MutableBytes out, Workspace workspace) const override;
+  StatusOr<FrameStreamPtr> Stream(size_t index, StreamStart start,
+                                  Workspace workspace) const override;
 };
 
 }  // namespace framefs::blp

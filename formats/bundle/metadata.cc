@@ -77,8 +77,8 @@ StatusOr<Metadata> ReadMetadata(const ByteSource& source, DecoderLimits& limits,
 
 StatusOr<Metadata> ReadMetadata(Container& container, JsonWriter* copy) {
   Metadata metadata;
-  RETURN_IF_ERROR(container.WithWorkspace([&](Workspace work) {
-    ASSIGN_OR_RETURN(metadata, ReadMetadata(*container.source(), work.limits, copy));
+  RETURN_IF_ERROR(container.WithWorkspace([&](Workspace workspace) {
+    ASSIGN_OR_RETURN(metadata, ReadMetadata(*container.source(), workspace.limits, copy));
     return OkStatus();
   }));
   return metadata;

@@ -104,8 +104,8 @@ StatusOr<Layout> ScanZstd(ScanContext& context) {
   const ByteSourcePtr source = context.source();
   HeaderReader reader(*source);
   StatusOr<Metadata> metadata;
-  RETURN_IF_ERROR(context.WithWorkspace([&](Workspace work) {
-    metadata = ReadMetadata(*source, work.limits);
+  RETURN_IF_ERROR(context.WithWorkspace([&](Workspace workspace) {
+    metadata = ReadMetadata(*source, workspace.limits);
     return absl::IsNotFound(metadata.status()) || IsPermanent(metadata.status())
                ? OkStatus()
                : metadata.status();

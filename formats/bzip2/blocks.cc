@@ -175,8 +175,8 @@ class Scan {
     // Each magic of a hostile file could start a long block that fails at its end.
     if (false_starts_.is_over_limit()) return std::nullopt;
     BlockLength length;
-    RETURN_IF_ERROR(context_.WithWorkspace([&](Workspace work) {
-      ASSIGN_OR_RETURN(length, MeasureBlock(*source_, found.bit, work));
+    RETURN_IF_ERROR(context_.WithWorkspace([&](Workspace workspace) {
+      ASSIGN_OR_RETURN(length, MeasureBlock(*source_, found.bit, workspace));
       return OkStatus();
     }));
     false_starts_.Add(length.bytes);
@@ -186,8 +186,8 @@ class Scan {
       ASSIGN_OR_RETURN(const ByteSpan bytes, reader_.Peek(bit / 8, sizeof(uint64_t)));
       const uint64_t magic = BitsAt(bytes, bit % 8, kMagicBits);
       if (magic != kBlockMagic && magic != kEndMagic) continue;
-      RETURN_IF_ERROR(
-          context_.WithWorkspace([&](Workspace work) { return Decode(found, bit, work); }));
+      RETURN_IF_ERROR(context_.WithWorkspace(
+          [&](Workspace workspace) { return Decode(found, bit, workspace); }));
       if (found.is_whole_block()) return bit;
     }
     return std::nullopt;
@@ -198,19 +198,19 @@ class Scan {
   Status DecodeBatch() {
     size_t count = std::min(kBatch, magics_.size() - 1);
     if (!context_.TryClaim((count - 1) * kLargestKept)) count = 1;
-    return context_.ForEach(count, [&](size_t i, Workspace work) {
-      return magics_[i].is_end ? OkStatus() : Decode(magics_[i], magics_[i + 1].bit, work);
+    return context_.ForEach(count, [&](size_t i, Workspace workspace) {
+      return magics_[i].is_end ? OkStatus() : Decode(magics_[i], magics_[i + 1].bit, workspace);
     });
   }
 
-  Status Decode(FoundMagic& found, uint64_t end_bit, Workspace work) const {
+  Status Decode(FoundMagic& found, uint64_t end_bit, Workspace workspace) const {
     const Frame frame = FrameOfBlock(found.bit, end_bit);
     const auto open = [&](StreamStart start, Workspace own) {
       return codec_->Open({source_, frame.source_offset, frame.source_end()}, frame.tag, start,
                           own);
     };
     found.output.emplace();
-    ASSIGN_OR_RETURN(found.block, Drain(open, work, [&](ByteSpan bytes) {
+    ASSIGN_OR_RETURN(found.block, Drain(open, workspace, [&](ByteSpan bytes) {
                        if (found.output && found.output->size() + bytes.size() > kLargestKept)
                          found.output.reset();
                        if (found.output) absl::StrAppend(&*found.output, AsText(bytes));

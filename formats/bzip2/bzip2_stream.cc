@@ -96,16 +96,16 @@ class Bzip2Codec final : public stream::Codec {
   }
 
   StatusOr<FrameStreamPtr> Open(const StoredRange& range, uint64_t tag, StreamStart start,
-                                Workspace work) const override {
+                                Workspace workspace) const override {
     if (start.checkpoint != nullptr) return stream::BadCheckpoint();
-    RETURN_IF_ERROR(work.limits.Claim(kDecoderMemory + kLargestBlock));
-    if ((tag & kIsBlock) == 0) return Start(range, work.limits);
+    RETURN_IF_ERROR(workspace.limits.Claim(kDecoderMemory + kLargestBlock));
+    if ((tag & kIsBlock) == 0) return Start(range, workspace.limits);
     if (range.end <= range.begin || range.end - range.begin > kLargestBlock)
       return Damage("bzip2: a block is too long");
-    ASSIGN_OR_RETURN(const ByteSpan stored,
-                     range.source->Read(range.begin, range.end - range.begin, work.scratch.packed));
+    ASSIGN_OR_RETURN(const ByteSpan stored, range.source->Read(range.begin, range.end - range.begin,
+                                                               workspace.scratch.packed));
     const auto copy = std::make_shared<StringSource>(StreamOfBlock(stored, tag));
-    ASSIGN_OR_RETURN(FrameStreamPtr stream, Start({copy, 0, copy->size()}, work.limits));
+    ASSIGN_OR_RETURN(FrameStreamPtr stream, Start({copy, 0, copy->size()}, workspace.limits));
     return std::make_unique<BlockStream>(std::move(stream));
   }
 
@@ -138,9 +138,10 @@ uint64_t BitsAt(ByteSpan bytes, uint64_t bit, unsigned count) {
 }
 
 // libbz2 reads a whole block before it writes a byte. With no room to write, it stops right there.
-StatusOr<BlockLength> MeasureBlock(const ByteSource& source, uint64_t first_bit, Workspace work) {
+StatusOr<BlockLength> MeasureBlock(const ByteSource& source, uint64_t first_bit,
+                                   Workspace workspace) {
   constexpr uint64_t kStep = 4 * kKiB;
-  RETURN_IF_ERROR(work.limits.Claim(kDecoderMemory));
+  RETURN_IF_ERROR(workspace.limits.Claim(kDecoderMemory));
   bz_stream bzip2{};
   if (BZ2_bzDecompressInit(&bzip2, 0, 0) != BZ_OK) return OutOfMemory();
   const absl::Cleanup end = [&] { BZ2_bzDecompressEnd(&bzip2); };
@@ -150,10 +151,10 @@ StatusOr<BlockLength> MeasureBlock(const ByteSource& source, uint64_t first_bit,
   BlockLength length;
   for (uint64_t offset = first_bit / 8; offset < source.size() && length.bytes < kLargestBlock;
        offset += kStep) {
-    RETURN_IF_ERROR(work.limits.Advance(kStep));
+    RETURN_IF_ERROR(workspace.limits.Advance(kStep));
     ASSIGN_OR_RETURN(
         const ByteSpan stored,
-        source.Read(offset, std::min(kStep + 1, source.size() - offset), work.scratch.packed));
+        source.Read(offset, std::min(kStep + 1, source.size() - offset), workspace.scratch.packed));
     const size_t count = std::min(kStep, stored.size());
     for (size_t i = 0; i < count; ++i)
       input += static_cast<char>(BitsAt(stored, 8 * i + first_bit % 8, 8));

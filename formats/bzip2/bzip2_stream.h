@@ -27,7 +27,8 @@ struct BlockLength {
   uint64_t bytes = 0;      // that were read, counted from that bit
   bool has_ended = false;  // in the last of those bytes
 };
-StatusOr<BlockLength> MeasureBlock(const ByteSource& source, uint64_t first_bit, Workspace work);
+StatusOr<BlockLength> MeasureBlock(const ByteSource& source, uint64_t first_bit,
+                                   Workspace workspace);
 
 stream::CodecPtr MakeCodec();
 

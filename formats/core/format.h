@@ -129,7 +129,7 @@ class Format {
   virtual StatusOr<Layout> Scan(const ByteSource& source, ScanContext& context) const = 0;
   // The view's first `size` bytes or as many as decode, if the format can give them with no index.
   virtual StatusOr<std::optional<ViewHead>> ReadHead(const ByteSourcePtr& source, size_t size,
-                                                     Workspace work) const;
+                                                     Workspace workspace) const;
   virtual bool reads_head_without_index() const { return false; }
   // Only if stores_records(): every view is JSON lines, which a query reads through this.
   // `criteria` must outlive the result.

@@ -2,8 +2,8 @@
 
 namespace framefs {
 
-StatusOr<StreamEnd> Drain(const StreamOpener& open, Workspace work, ByteSink sink) {
-  const StatusOr<FrameStreamPtr> stream = open({}, work);
+StatusOr<StreamEnd> Drain(const StreamOpener& open, Workspace workspace, ByteSink sink) {
+  const StatusOr<FrameStreamPtr> stream = open({}, workspace);
   StreamEnd end{.failure = stream.status()};
   while (end.failure.ok()) {
     const StatusOr<ByteSpan> bytes = (*stream)->Next();

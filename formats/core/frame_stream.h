@@ -93,6 +93,6 @@ struct StreamEnd {
 };
 
 // Hands all that decodes to `sink`. Fails only for a temporary reason.
-StatusOr<StreamEnd> Drain(const StreamOpener& open, Workspace work, ByteSink sink);
+StatusOr<StreamEnd> Drain(const StreamOpener& open, Workspace workspace, ByteSink sink);
 
 }  // namespace framefs

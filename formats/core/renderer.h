@@ -51,24 +51,24 @@ class Renderer {
   // The frame's size if it is known without decoding, else kUnknownSize.
   virtual uint64_t StatedSize(size_t index) const { return frame(index).size; }
   // Learns a size that is not stated. Nothing, as by default, has the caller stream the frame.
-  virtual StatusOr<std::optional<Measurement>> Measure(size_t index, Workspace work) const;
+  virtual StatusOr<std::optional<Measurement>> Measure(size_t index, Workspace workspace) const;
   // Whether the sizes in an index of format version 1 are those that Measure gives.
-  virtual StatusOr<bool> MeasuresAsVersion1(Workspace /*work*/) const { return true; }
+  virtual StatusOr<bool> MeasuresAsVersion1(Workspace /*workspace*/) const { return true; }
 
   // Decodes a small frame and checks it. `out` is a Buffer's, of the size that the index has for
   // the frame; any other size is damage. By default, streams the frame.
-  virtual Status Decode(size_t index, MutableBytes out, Workspace work) const;
+  virtual Status Decode(size_t index, MutableBytes out, Workspace workspace) const;
 
-  // The stream may refer to this renderer and to `work`, which must outlive it.
+  // The stream may refer to this renderer and to `workspace`, which must outlive it.
   virtual StatusOr<FrameStreamPtr> Stream(size_t index, StreamStart start,
-                                          Workspace work) const = 0;
+                                          Workspace workspace) const = 0;
 
   // Hands `sink` all that decodes of a small frame, whatever its checks say.
-  StatusOr<StreamEnd> Salvage(size_t index, Workspace work, ByteSink sink) const;
+  StatusOr<StreamEnd> Salvage(size_t index, Workspace workspace, ByteSink sink) const;
 
  protected:
   // All of a small frame's stored bytes, valid until the scratch is used again.
-  StatusOr<ByteSpan> ReadStored(size_t index, Workspace work) const;
+  StatusOr<ByteSpan> ReadStored(size_t index, Workspace workspace) const;
 
  private:
   ByteSourcePtr source_;

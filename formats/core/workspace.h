@@ -91,7 +91,7 @@ class TaskRunner {
   // Runs `task` for 0 to count - 1, on several threads at once, up to the first failure.
   virtual Status ForEach(size_t count, WorkspaceTask task) = 0;
   Status WithWorkspace(absl::FunctionRef<Status(Workspace)> task) {
-    return ForEach(1, [&](size_t, Workspace work) { return task(work); });
+    return ForEach(1, [&](size_t, Workspace workspace) { return task(workspace); });
   }
 };
 

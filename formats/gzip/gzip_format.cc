@@ -52,11 +52,11 @@ class GzipCodec final : public stream::Codec {
     constexpr size_t kRunSize = 256 * kKiB;
     WholeDecoder::Progress done;
     ASSIGN_OR_RETURN(const ByteSpan stored, reader.Peek(offset, kRunSize / 2));
-    RETURN_IF_ERROR(context.WithWorkspace([&](Workspace work) {
-      const MutableBytes out = work.scratch.unpacked.Reset(kRunSize);
-      done = work.scratch.Reused<WholeDecoder>().DecodeMembers(stored, out);
+    RETURN_IF_ERROR(context.WithWorkspace([&](Workspace workspace) {
+      const MutableBytes out = workspace.scratch.unpacked.Reset(kRunSize);
+      done = workspace.scratch.Reused<WholeDecoder>().DecodeMembers(stored, out);
       RETURN_IF_ERROR(context.NoteDecoded(layout, out.first(done.written)));
-      return work.limits.Advance(done.written);
+      return workspace.limits.Advance(done.written);
     }));
     if (done.used == 0) return std::nullopt;
     RETURN_IF_ERROR(layout.Add({offset, done.used, done.written}));
@@ -70,15 +70,15 @@ class GzipCodec final : public stream::Codec {
   }
 
   StatusOr<FrameStreamPtr> Open(const StoredRange& range, uint64_t, StreamStart start,
-                                Workspace work) const override {
-    return OpenStream(range, start, work.limits);
+                                Workspace workspace) const override {
+    return OpenStream(range, start, workspace.limits);
   }
 
   bool decodes_whole() const override { return true; }
 
   StatusOr<std::optional<uint64_t>> DecodeWhole(ByteSpan stored, uint64_t, MutableBytes out,
-                                                Workspace work) const override {
-    const auto done = work.scratch.Reused<WholeDecoder>().DecodeMembers(stored, out);
+                                                Workspace workspace) const override {
+    const auto done = workspace.scratch.Reused<WholeDecoder>().DecodeMembers(stored, out);
     if (done.used < stored.size())
       return Damage("gzip: the data is invalid, or does not match its CRC");
     return done.written;

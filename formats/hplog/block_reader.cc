@@ -4,11 +4,12 @@
 
 namespace framefs::hplog {
 
-BlockReader::BlockReader(const Log& log, size_t block, const BlockHeader& header, Workspace work)
+BlockReader::BlockReader(const Log& log, size_t block, const BlockHeader& header,
+                         Workspace workspace)
     : log_(log),
       payload_offset_(log.layout->frames[block].source_offset + log.header_size),
       header_(header),
-      work_(work),
+      workspace_(workspace),
       name_count_(log.names->count()) {}
 
 StatusOr<bool> BlockReader::NextBatch() {
@@ -32,7 +33,7 @@ StatusOr<bool> BlockReader::NextBatch() {
 
 Status BlockReader::ClaimExtra(uint64_t bytes) {
   extra_memory_ = bytes;
-  return work_.limits.Claim(own_memory_ + extra_memory_ + query_memory_);
+  return workspace_.limits.Claim(own_memory_ + extra_memory_ + query_memory_);
 }
 
 Status BlockReader::ClaimForQuery(uint64_t bytes) {
@@ -43,26 +44,27 @@ Status BlockReader::ClaimForQuery(uint64_t bytes) {
 Status BlockReader::LoadWhole() {
   own_memory_ = uint64_t{header_.packed_size} + header_.raw_size;
   RETURN_IF_ERROR(ClaimExtra(extra_memory_));
-  ASSIGN_OR_RETURN(const ByteSpan packed,
-                   work_.stored.empty() ? log_.source->Read(payload_offset_, header_.packed_size,
-                                                            work_.scratch.packed)
-                                        : work_.stored.last(header_.packed_size));
+  ASSIGN_OR_RETURN(
+      const ByteSpan packed,
+      workspace_.stored.empty()
+          ? log_.source->Read(payload_offset_, header_.packed_size, workspace_.scratch.packed)
+          : workspace_.stored.last(header_.packed_size));
   RETURN_IF_ERROR(CheckCrc(Digest::Of(DigestKind::kCrc32, packed)));
-  const MutableBytes raw = work_.scratch.unpacked.Reset(header_.raw_size);
+  const MutableBytes raw = workspace_.scratch.unpacked.Reset(header_.raw_size);
   ASSIGN_OR_RETURN(const std::optional<uint64_t> size,
-                   work_.scratch.Reused<zstd::Decoder>().DecodeWhole(packed, raw));
+                   workspace_.scratch.Reused<zstd::Decoder>().DecodeWhole(packed, raw));
   bytes_unpacked_ = size.value_or(kUnknownSize);
   if (bytes_unpacked_ != raw.size()) return WrongDecodedSize(raw.size());
   batch_ = raw;
   next_ = raw.data();
-  return work_.limits.Advance(raw.size());
+  return workspace_.limits.Advance(raw.size());
 }
 
 StatusOr<bool> BlockReader::LoadMore() {
   if (stream_ == nullptr) {
     ASSIGN_OR_RETURN(stream_, zstd::OpenStream({log_.source, payload_offset_,
                                                 payload_offset_ + header_.packed_size},
-                                               nullptr, 0, {}, work_));
+                                               nullptr, 0, {}, workspace_));
     stream_->DigestStoredBytes(crc_);
   }
   ASSIGN_OR_RETURN(const ByteSpan more, stream_->Next());

@@ -27,8 +27,8 @@ struct Entry {
 // Entries come in batches, so that the loop over them has no Status to check. Not thread-safe.
 class BlockReader {
  public:
-  // `log` and `work` must outlive the reader.
-  BlockReader(const Log& log, size_t block, const BlockHeader& header, Workspace work);
+  // `log` and `workspace` must outlive the reader.
+  BlockReader(const Log& log, size_t block, const BlockHeader& header, Workspace workspace);
 
   // Whether the block is one batch.
   bool is_small() const {
@@ -73,7 +73,7 @@ class BlockReader {
   const Log& log_;
   const uint64_t payload_offset_;
   const BlockHeader header_;
-  const Workspace work_;
+  const Workspace workspace_;
   const size_t name_count_;
 
   ByteSpan batch_;

@@ -13,9 +13,9 @@ struct BlockStats {
 };
 
 Status AddBlockStats(Container& container, const Log& log, size_t block, BlockStats& stats) {
-  return container.WithWorkspace([&](Workspace work) {
+  return container.WithWorkspace([&](Workspace workspace) {
     ASSIGN_OR_RETURN(const BlockHeader header, log.ReadHeader(block));
-    return BlockReader(log, block, header, work).ForEach([&](const Entry& entry) {
+    return BlockReader(log, block, header, workspace).ForEach([&](const Entry& entry) {
       stats.latest = std::max(stats.latest, entry.time);
       for (const Field& field : entry.fields()) {
         stats.field_count = std::max(stats.field_count, size_t{field.id} + 1);
@@ -26,7 +26,7 @@ Status AddBlockStats(Container& container, const Log& log, size_t block, BlockSt
 
 // Checks what queries rely on to skip a block.
 Status CheckTimesAndBloomFilter(const Log& log, size_t block, const IndexEntry* listed,
-                                Workspace work) {
+                                Workspace workspace) {
   ASSIGN_OR_RETURN(const BlockHeader header, log.ReadHeader(block));
   if (header.id != block) return Damage("its header has the id ", header.id);
   if (listed != nullptr && listed->time_end != header.time_end) {
@@ -35,7 +35,7 @@ Status CheckTimesAndBloomFilter(const Log& log, size_t block, const IndexEntry* 
   const TimeSpan bounds = log.BoundsOf(block);
   bool in_bounds = true;
   bool in_bloom = true;
-  RETURN_IF_ERROR(BlockReader(log, block, header, work).ForEach([&](const Entry& entry) {
+  RETURN_IF_ERROR(BlockReader(log, block, header, workspace).ForEach([&](const Entry& entry) {
     in_bounds = in_bounds && bounds.Holds(entry.time);
     for (const Field& field : entry.fields()) {
       DisplayBuffer room;
@@ -103,10 +103,10 @@ Status VerifyLog(Container& container, Findings& findings) {
   constexpr size_t kBatch = 4096;
   for (size_t first = 0; first < log.block_count(); first += kBatch) {
     std::vector<Status> results(std::min(kBatch, log.block_count() - first));
-    RETURN_IF_ERROR(container.ForEach(results.size(), [&](size_t i, Workspace work) {
+    RETURN_IF_ERROR(container.ForEach(results.size(), [&](size_t i, Workspace workspace) {
       const size_t block = first + i;
-      results[i] = CheckTimesAndBloomFilter(log, block,
-                                            block < listed.size() ? &listed[block] : nullptr, work);
+      results[i] = CheckTimesAndBloomFilter(
+          log, block, block < listed.size() ? &listed[block] : nullptr, workspace);
       return IsPermanent(results[i]) ? OkStatus() : results[i];
     }));
     for (size_t i = 0; i < results.size(); ++i) {

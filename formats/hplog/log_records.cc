@@ -137,10 +137,10 @@ class LogRecords final : public query::RecordFrames {
                                absl::StrFormat("%.6f", static_cast<double>(*term.number)));
   }
 
-  Status ForEachRecord(size_t frame, Workspace work, Visitor visit) const override {
+  Status ForEachRecord(size_t frame, Workspace workspace, Visitor visit) const override {
     ASSIGN_OR_RETURN(const BlockHeader header, log_.ReadHeader(frame));
-    BlockReader block(log_, frame, header, work);
-    Printer printer(*log_.names, Style::kJson, TimeSpan(), block, work.scratch.escape_bits);
+    BlockReader block(log_, frame, header, workspace);
+    Printer printer(*log_.names, Style::kJson, TimeSpan(), block, workspace.scratch.escape_bits);
     EntryRecord record(selection_, printer, block);
     while (true) {
       ASSIGN_OR_RETURN(const bool more, printer.NextBatch());

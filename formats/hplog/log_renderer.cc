@@ -4,10 +4,11 @@ namespace framefs::hplog {
 
 class LogRenderer::BlockStream final : public FrameStream {
  public:
-  BlockStream(const LogRenderer& renderer, size_t block, const BlockHeader& header, Workspace work)
-      : reader_(renderer.log_, block, header, work),
+  BlockStream(const LogRenderer& renderer, size_t block, const BlockHeader& header,
+              Workspace workspace)
+      : reader_(renderer.log_, block, header, workspace),
         printer_(*renderer.log_.names, renderer.style_, renderer.only_, reader_,
-                 work.scratch.escape_bits) {}
+                 workspace.scratch.escape_bits) {}
 
   bool is_small() const { return reader_.is_small(); }
   Printer& printer() { return printer_; }
@@ -51,10 +52,10 @@ uint64_t LogRenderer::StatedSize(size_t index) const {
   return only_ && !only_->Meets(log_.BoundsOf(index)) ? 0 : kUnknownSize;
 }
 
-StatusOr<std::optional<Measurement>> LogRenderer::Measure(size_t index, Workspace work) const {
+StatusOr<std::optional<Measurement>> LogRenderer::Measure(size_t index, Workspace workspace) const {
   ASSIGN_OR_RETURN(const BlockHeader header, log_.ReadHeader(index));
 
-  BlockStream stream(*this, index, header, work);
+  BlockStream stream(*this, index, header, workspace);
   Measurement measurement{.slow = !stream.is_small()};
   // A span of time is about to be read, so its text is kept.
   while (only_) {
@@ -71,9 +72,9 @@ StatusOr<std::optional<Measurement>> LogRenderer::Measure(size_t index, Workspac
   }
 }
 
-Status LogRenderer::Decode(size_t index, MutableBytes out, Workspace work) const {
+Status LogRenderer::Decode(size_t index, MutableBytes out, Workspace workspace) const {
   ASSIGN_OR_RETURN(const BlockHeader header, log_.ReadHeader(index));
-  BlockStream stream(*this, index, header, work);
+  BlockStream stream(*this, index, header, workspace);
   for (MutableBytes rest = out;;) {
     ASSIGN_OR_RETURN(const bool more, stream.printer().NextBatch());
     if (!more) return rest.empty() ? OkStatus() : WrongDecodedSize(out.size());
@@ -83,9 +84,9 @@ Status LogRenderer::Decode(size_t index, MutableBytes out, Workspace work) const
   }
 }
 
-StatusOr<FrameStreamPtr> LogRenderer::Stream(size_t index, StreamStart, Workspace work) const {
+StatusOr<FrameStreamPtr> LogRenderer::Stream(size_t index, StreamStart, Workspace workspace) const {
   ASSIGN_OR_RETURN(const BlockHeader header, log_.ReadHeader(index));
-  return std::make_unique<BlockStream>(*this, index, header, work);
+  return std::make_unique<BlockStream>(*this, index, header, workspace);
 }
 
 }  // namespace framefs::hplog

@@ -13,9 +13,10 @@ class LogRenderer final : public Renderer {
 
   uint64_t memory() const override { return log_.has_dictionary ? log_.names->memory() : 0; }
   uint64_t StatedSize(size_t index) const override;
-  StatusOr<std::optional<Measurement>> Measure(size_t index, Workspace work) const override;
-  Status Decode(size_t index, MutableBytes out, Workspace work) const override;
-  StatusOr<FrameStreamPtr> Stream(size_t index, StreamStart start, Workspace work) const override;
+  StatusOr<std::optional<Measurement>> Measure(size_t index, Workspace workspace) const override;
+  Status Decode(size_t index, MutableBytes out, Workspace workspace) const override;
+  StatusOr<FrameStreamPtr> Stream(size_t index, StreamStart start,
+                                  Workspace workspace) const override;
 
  private:
   class BlockStream;

@@ -75,13 +75,14 @@ StatusOr<std::vector<uint64_t>> FindPeriods(Container& container, TimeSpan span,
       blocks.push_back(block);
     }
   }
-  RETURN_IF_ERROR(container.ForEach(blocks.size(), [&](size_t i, Workspace work) {
+  RETURN_IF_ERROR(container.ForEach(blocks.size(), [&](size_t i, Workspace workspace) {
     StatusOr<BlockHeader> header = log.ReadHeader(blocks[i]);
     const Status status =
-        !header.ok() ? header.status()
-                     : BlockReader(log, blocks[i], *header, work).ForEach([&](const Entry& entry) {
-                         if (span.Holds(entry.time)) periods.Add(entry.time);
-                       });
+        !header.ok()
+            ? header.status()
+            : BlockReader(log, blocks[i], *header, workspace).ForEach([&](const Entry& entry) {
+                if (span.Holds(entry.time)) periods.Add(entry.time);
+              });
     // A damaged block shows as the minute in which it starts, and reading that fails.
     return IsPermanent(status) ? OkStatus() : status;
   }));

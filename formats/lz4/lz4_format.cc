@@ -56,8 +56,8 @@ class Lz4Codec final : public stream::Codec {
   }
 
   StatusOr<FrameStreamPtr> Open(const StoredRange& range, uint64_t, StreamStart start,
-                                Workspace work) const override {
-    return OpenStream(range, start, work.limits);
+                                Workspace workspace) const override {
+    return OpenStream(range, start, workspace.limits);
   }
 
  private:

@@ -43,7 +43,7 @@ class RecordFrames {
   // frame that is known to have no arrays.
   virtual bool BloomMayHold(size_t frame, const Term& term) const = 0;
   // A frame may turn out to be damaged after its records have been visited.
-  virtual Status ForEachRecord(size_t frame, Workspace work, Visitor visit) const = 0;
+  virtual Status ForEachRecord(size_t frame, Workspace workspace, Visitor visit) const = 0;
 };
 
 }  // namespace framefs::query

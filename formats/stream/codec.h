@@ -54,7 +54,7 @@ class Codec {
 
   // `tag` is 0 for a whole stream that Locate has not described.
   virtual StatusOr<FrameStreamPtr> Open(const StoredRange& range, uint64_t tag, StreamStart start,
-                                        Workspace work) const = 0;
+                                        Workspace workspace) const = 0;
 
   // Decodes a small frame in one go, if the codec has a faster way than a stream. Returns the size,
   // or nothing if it has no such way or `out` is too small.

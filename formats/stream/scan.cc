@@ -170,8 +170,8 @@ class Scan {
   }
 
   StreamOpener OpenerOf(const StoredRange& range) const {
-    return [codec = codec_, range](StreamStart start, Workspace work) {
-      return codec->Open(range, 0, start, work);
+    return [codec = codec_, range](StreamStart start, Workspace workspace) {
+      return codec->Open(range, 0, start, workspace);
     };
   }
 
@@ -224,9 +224,9 @@ class Scan {
     uint64_t offset = start;
     do {
       StreamEnd end;
-      RETURN_IF_ERROR(context_.WithWorkspace([&](Workspace work) {
+      RETURN_IF_ERROR(context_.WithWorkspace([&](Workspace workspace) {
         ASSIGN_OR_RETURN(
-            end, Drain(OpenerOf({source_, offset, source_->size(), /*may_be_cut=*/true}), work,
+            end, Drain(OpenerOf({source_, offset, source_->size(), /*may_be_cut=*/true}), workspace,
                        [](ByteSpan) { return OkStatus(); }));
         return OkStatus();
       }));

@@ -16,39 +16,41 @@ class StreamRenderer final : public Renderer {
   uint64_t memory() const override { return codec_->memory(); }
 
   // A small frame needs no window if it is decoded in one call.
-  StatusOr<std::optional<Measurement>> Measure(size_t index, Workspace work) const override {
+  StatusOr<std::optional<Measurement>> Measure(size_t index, Workspace workspace) const override {
     if (frame(index).source_size > kLargestWholeFrame / 4) return std::nullopt;
-    if (!codec_->decodes_whole()) return MeasureByStream(index, work);
-    RETURN_IF_ERROR(work.limits.Claim(kLargestWholeFrame / 4));
+    if (!codec_->decodes_whole()) return MeasureByStream(index, workspace);
+    RETURN_IF_ERROR(workspace.limits.Claim(kLargestWholeFrame / 4));
     const bool tiny = frame(index).source_size <= kLargestWholeFrame / 32;
-    if (!tiny) RETURN_IF_ERROR(work.limits.Claim(2 * kLargestWholeFrame));
-    const MutableBytes out = work.scratch.unpacked.Reset(kLargestWholeFrame / (tiny ? 4 : 1));
-    ASSIGN_OR_RETURN(const std::optional<uint64_t> size, DecodeWhole(index, out, work));
-    if (!size) return MeasureByStream(index, work);
-    RETURN_IF_ERROR(work.limits.Advance(*size));
+    if (!tiny) RETURN_IF_ERROR(workspace.limits.Claim(2 * kLargestWholeFrame));
+    const MutableBytes out = workspace.scratch.unpacked.Reset(kLargestWholeFrame / (tiny ? 4 : 1));
+    ASSIGN_OR_RETURN(const std::optional<uint64_t> size, DecodeWhole(index, out, workspace));
+    if (!size) return MeasureByStream(index, workspace);
+    RETURN_IF_ERROR(workspace.limits.Advance(*size));
     return Measurement{.size = *size, .output = std::string(AsText(out.first(*size)))};
   }
 
-  Status Decode(size_t index, MutableBytes out, Workspace work) const override {
-    if (!codec_->decodes_whole() || IsUnfinished(index)) return Renderer::Decode(index, out, work);
-    ASSIGN_OR_RETURN(const std::optional<uint64_t> size, DecodeWhole(index, out, work));
+  Status Decode(size_t index, MutableBytes out, Workspace workspace) const override {
+    if (!codec_->decodes_whole() || IsUnfinished(index))
+      return Renderer::Decode(index, out, workspace);
+    ASSIGN_OR_RETURN(const std::optional<uint64_t> size, DecodeWhole(index, out, workspace));
     return size == out.size() ? OkStatus() : WrongDecodedSize(out.size());
   }
 
-  StatusOr<FrameStreamPtr> Stream(size_t index, StreamStart start, Workspace work) const override {
+  StatusOr<FrameStreamPtr> Stream(size_t index, StreamStart start,
+                                  Workspace workspace) const override {
     RETURN_IF_ERROR(source().CheckRange(frame(index).source_offset, frame(index).source_size));
-    return codec_->Open(RangeOf(index), frame(index).tag & ~kUnfinished, start, work);
+    return codec_->Open(RangeOf(index), frame(index).tag & ~kUnfinished, start, workspace);
   }
 
  private:
   StatusOr<std::optional<uint64_t>> DecodeWhole(size_t index, MutableBytes out,
-                                                Workspace work) const {
-    ASSIGN_OR_RETURN(const ByteSpan stored, ReadStored(index, work));
-    return codec_->DecodeWhole(stored, frame(index).tag, out, work);
+                                                Workspace workspace) const {
+    ASSIGN_OR_RETURN(const ByteSpan stored, ReadStored(index, workspace));
+    return codec_->DecodeWhole(stored, frame(index).tag, out, workspace);
   }
 
-  StatusOr<std::optional<Measurement>> MeasureByStream(size_t index, Workspace work) const {
-    ASSIGN_OR_RETURN(const FrameStreamPtr stream, Stream(index, {}, work));
+  StatusOr<std::optional<Measurement>> MeasureByStream(size_t index, Workspace workspace) const {
+    ASSIGN_OR_RETURN(const FrameStreamPtr stream, Stream(index, {}, workspace));
     for (Measurement measurement; measurement.size <= kLargestWholeFrame;) {
       ASSIGN_OR_RETURN(const ByteSpan bytes, stream->Next());
       if (bytes.empty()) return measurement;
@@ -72,13 +74,13 @@ StatusOr<RendererPtr> StreamFormat::MakeView(ByteSourcePtr source, LayoutPtr lay
 }
 
 StatusOr<std::optional<ViewHead>> StreamFormat::ReadHead(const ByteSourcePtr& source, size_t size,
-                                                         Workspace work) const {
+                                                         Workspace workspace) const {
   const CodecPtr codec = CodecFor(source);
   HeaderReader reader(*source);
   std::string head;
   uint64_t offset = 0;
   while (offset < source->size() && head.size() < size) {
-    RETURN_IF_ERROR(work.limits.Advance(0));
+    RETURN_IF_ERROR(workspace.limits.Advance(0));
     ASSIGN_OR_RETURN(const ByteSpan start, reader.Peek(offset, 8));
     if (ByteReader fields(start); IsSkippableMagic(fields.Le<uint32_t>())) {
       offset += 8 + uint64_t{fields.Le<uint32_t>()};
@@ -88,7 +90,7 @@ StatusOr<std::optional<ViewHead>> StreamFormat::ReadHead(const ByteSourcePtr& so
     if (start[0] == 0 || (may_be_trailer && !codec->StartsStream(start))) break;
     ASSIGN_OR_RETURN(
         const FrameStreamPtr stream,
-        codec->Open({source, offset, source->size(), /*may_be_cut=*/true}, 0, {}, work));
+        codec->Open({source, offset, source->size(), /*may_be_cut=*/true}, 0, {}, workspace));
     while (head.size() < size) {
       const StatusOr<ByteSpan> bytes = stream->Next();
       if (IsPermanent(bytes.status()) && !head.empty())

@@ -13,7 +13,7 @@ class StreamFormat : public Format {
   StatusOr<Layout> Scan(const ByteSource& source, ScanContext& context) const override;
   StatusOr<RendererPtr> MakeView(ByteSourcePtr source, LayoutPtr layout) const override;
   StatusOr<std::optional<ViewHead>> ReadHead(const ByteSourcePtr& source, size_t size,
-                                             Workspace work) const override;
+                                             Workspace workspace) const override;
   bool reads_head_without_index() const override { return true; }
   Status Verify(Container& container, Findings& findings) const override;
 

@@ -18,12 +18,12 @@ StatusOr<bool> IsStreamAt(const Codec& codec, uint64_t offset, ScanContext& cont
   constexpr uint64_t kNoChance = kKiB;
   const StoredRange range{context.source(), offset, context.source()->size(), /*may_be_cut=*/true};
   StreamEnd end;
-  RETURN_IF_ERROR(context.WithWorkspace([&](Workspace work) {
+  RETURN_IF_ERROR(context.WithWorkspace([&](Workspace workspace) {
     const auto open = [&](StreamStart start, Workspace own) {
       return codec.Open(range, 0, start, own);
     };
     uint64_t size = 0;
-    ASSIGN_OR_RETURN(end, Drain(open, work, [&](ByteSpan bytes) {
+    ASSIGN_OR_RETURN(end, Drain(open, workspace, [&](ByteSpan bytes) {
                        size += bytes.size();
                        return size < kNoChance ? OkStatus() : Damage("that is enough");
                      }));

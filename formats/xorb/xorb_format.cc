@@ -26,9 +26,9 @@ class ChunkRenderer final : public Renderer {
       : Renderer(std::move(source), std::move(layout), {.name = "", .frame_noun = "chunk"}),
         hashes_(FooterHashes::Of(this->layout()).chunks) {}
 
-  Status Decode(size_t index, MutableBytes out, Workspace work) const override {
-    ASSIGN_OR_RETURN(const ByteSpan chunk, ReadStored(index, work));
-    RETURN_IF_ERROR(UnpackChunk(chunk, out, work.scratch));
+  Status Decode(size_t index, MutableBytes out, Workspace workspace) const override {
+    ASSIGN_OR_RETURN(const ByteSpan chunk, ReadStored(index, workspace));
+    RETURN_IF_ERROR(UnpackChunk(chunk, out, workspace.scratch));
     if (hashes_.empty() ||
         std::ranges::equal(xet::ChunkHash(out),
                            hashes_.subspan(index * xet::kHashSize, xet::kHashSize))) {

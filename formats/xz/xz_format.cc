@@ -28,9 +28,9 @@ class XzCodec final : public stream::Codec {
     ASSIGN_OR_RETURN(const ByteSpan last, reader.Peek(end - tail, tail));
     end -= tail - (AsText(last).find_last_not_of('\0') + 1);
     uint64_t reached = end;
-    RETURN_IF_ERROR(context.WithWorkspace([&](Workspace work) {
+    RETURN_IF_ERROR(context.WithWorkspace([&](Workspace workspace) {
       ASSIGN_OR_RETURN(reached,
-                       AddBlocksByIndexes(reader.source(), offset, end, layout, work.limits));
+                       AddBlocksByIndexes(reader.source(), offset, end, layout, workspace.limits));
       return OkStatus();
     }));
     if (reached == offset) return end;
@@ -44,8 +44,8 @@ class XzCodec final : public stream::Codec {
   }
 
   StatusOr<FrameStreamPtr> Open(const StoredRange& range, uint64_t tag, StreamStart start,
-                                Workspace work) const override {
-    return OpenStream(range, tag, start, work.limits);
+                                Workspace workspace) const override {
+    return OpenStream(range, tag, start, workspace.limits);
   }
 
  private:

@@ -58,12 +58,12 @@ StatusOr<ByteSpan> Decoder::Feed(ByteSpan stored, MutableBytes out) {
 }
 
 StatusOr<ByteSpan> DecodeUnsized(ByteSpan packed, const Limit& limit, Buffer& buffer,
-                                 Workspace work) {
+                                 Workspace workspace) {
   for (uint64_t guess = 64 * kKiB;; guess *= 4) {
     const uint64_t room = std::min(guess, limit.most);
-    RETURN_IF_ERROR(work.limits.Claim(packed.size() + 2 * room));
+    RETURN_IF_ERROR(workspace.limits.Claim(packed.size() + 2 * room));
     ASSIGN_OR_RETURN(const std::optional<uint64_t> size,
-                     work.scratch.Reused<Decoder>().DecodeWhole(packed, buffer.Reset(room)));
+                     workspace.scratch.Reused<Decoder>().DecodeWhole(packed, buffer.Reset(room)));
     if (size) return ByteSpan(buffer.bytes().first(*size));
     if (room == limit.most) return limit.Check(limit.most + 1);
   }

@@ -33,6 +33,6 @@ class Decoder {
 
 // Decodes one frame of unknown size into `buffer`.
 StatusOr<ByteSpan> DecodeUnsized(ByteSpan packed, const Limit& limit, Buffer& buffer,
-                                 Workspace work);
+                                 Workspace workspace);
 
 }  // namespace framefs::zstd

@@ -21,11 +21,11 @@ class Dictionaries {
   explicit Dictionaries(ByteSourcePtr source) : source_(std::move(source)) {}
 
   // Null for a frame that needs none. `id` is the frame's, and 0 if it names none.
-  StatusOr<Dictionary> Find(uint32_t id, Workspace work) const;
+  StatusOr<Dictionary> Find(uint32_t id, Workspace workspace) const;
   uint64_t memory() const { return memory_; }
 
  private:
-  StatusOr<Dictionary> ReadOwn(Workspace work) const;
+  StatusOr<Dictionary> ReadOwn(Workspace workspace) const;
 
   const ByteSourcePtr source_;
   // The first thread to find the file's own dictionary sets it, once.

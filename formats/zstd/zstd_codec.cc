@@ -40,20 +40,22 @@ class ZstdCodec final : public stream::Codec {
   }
 
   StatusOr<FrameStreamPtr> Open(const StoredRange& range, uint64_t tag, StreamStart start,
-                                Workspace work) const override {
-    ASSIGN_OR_RETURN(FrameStreamPtr stream, OpenStream(range, dictionaries_, tag, start, work));
+                                Workspace workspace) const override {
+    ASSIGN_OR_RETURN(FrameStreamPtr stream,
+                     OpenStream(range, dictionaries_, tag, start, workspace));
     return stream;
   }
 
   bool decodes_whole() const override { return true; }
 
   StatusOr<std::optional<uint64_t>> DecodeWhole(ByteSpan stored, uint64_t tag, MutableBytes out,
-                                                Workspace work) const override {
+                                                Workspace workspace) const override {
     const Header header = ParseHeader(stored).value_or(std::nullopt).value_or(Header());
     ASSIGN_OR_RETURN(const Dictionaries::Dictionary dictionary,
-                     dictionaries_->Find(header.dictionary_id, work));
-    ASSIGN_OR_RETURN(const std::optional<uint64_t> size,
-                     work.scratch.Reused<Decoder>().DecodeWhole(stored, out, dictionary.get()));
+                     dictionaries_->Find(header.dictionary_id, workspace));
+    ASSIGN_OR_RETURN(
+        const std::optional<uint64_t> size,
+        workspace.scratch.Reused<Decoder>().DecodeWhole(stored, out, dictionary.get()));
     if (size && (tag & kHasTableChecksum) != 0) {
       RETURN_IF_ERROR(CheckTableChecksum(tag, XXH64(out.data(), *size, 0)));
     }
@@ -90,11 +92,12 @@ Status Reconcile(HeaderReader& reader, Frame& frame, Layout& layout, ScanContext
   if (listed == 0) frame.size = own.ok() ? own->size : kUnknownSize;
   if (!own.ok() || listed == own->size || own->size == kUnknownSize) return OkStatus();
   const StoredRange range{context.source(), frame.source_offset, own->source_end()};
-  return context.WithWorkspace([&](Workspace work) {
+  return context.WithWorkspace([&](Workspace workspace) {
     const auto open = [&](StreamStart start, Workspace its) {
       return MakeCodec(range.source)->Open(range, 0, start, its);
     };
-    ASSIGN_OR_RETURN(const StreamEnd end, Drain(open, work, [](ByteSpan) { return OkStatus(); }));
+    ASSIGN_OR_RETURN(const StreamEnd end,
+                     Drain(open, workspace, [](ByteSpan) { return OkStatus(); }));
     if (IsLimitation(end.failure)) layout.met_a_limitation = true;
     if (end.is_whole()) {
       frame.size = end.size;

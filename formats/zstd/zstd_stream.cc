@@ -18,11 +18,11 @@ constexpr uint64_t kContextSize = 512 * kKiB;
 class ZstdStream final : public stream::CodecStream {
  public:
   ZstdStream(const StoredRange& range, std::shared_ptr<const Dictionaries> dictionaries,
-             uint64_t tag, StreamStart start, Workspace work)
-      : CodecStream(range, start, work.limits),
+             uint64_t tag, StreamStart start, Workspace workspace)
+      : CodecStream(range, start, workspace.limits),
         dictionaries_(std::move(dictionaries)),
         tag_(tag),
-        scratch_(work.scratch) {}
+        scratch_(workspace.scratch) {}
 
   Status Resume(const Checkpoint& checkpoint) {
     HeaderReader reader(*range().source);
@@ -260,9 +260,9 @@ class ZstdStream final : public stream::CodecStream {
 
 StatusOr<std::unique_ptr<stream::CodecStream>> OpenStream(
     const StoredRange& range, std::shared_ptr<const Dictionaries> dictionaries, uint64_t tag,
-    StreamStart start, Workspace work) {
+    StreamStart start, Workspace workspace) {
   RETURN_IF_ERROR(range.source->CheckRange(range.begin, range.end - range.begin));
-  auto stream = std::make_unique<ZstdStream>(range, std::move(dictionaries), tag, start, work);
+  auto stream = std::make_unique<ZstdStream>(range, std::move(dictionaries), tag, start, workspace);
   if (start.checkpoint != nullptr) RETURN_IF_ERROR(stream->Resume(*start.checkpoint));
   return stream;
 }

@@ -11,7 +11,7 @@ namespace framefs::zstd {
 // `dictionaries` may be null. `tag` may hold a seek table's checksum.
 StatusOr<std::unique_ptr<stream::CodecStream>> OpenStream(
     const StoredRange& range, std::shared_ptr<const Dictionaries> dictionaries, uint64_t tag,
-    StreamStart start, Workspace work);
+    StreamStart start, Workspace workspace);
 
 Status CheckTableChecksum(uint64_t tag, uint64_t hash);
 

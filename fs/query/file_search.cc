@@ -286,9 +286,9 @@ class FileSearch::FillCall final : private LineSearch::GroupReceiver {
     }
     frames_at_once_ = std::min(2 * frames_at_once_, kGroupsPerSegment);
     std::vector<GroupResult> results(groups.size());
-    RETURN_IF_ERROR(container_.ForEach(groups.size(), [&](size_t i, Workspace work) {
+    RETURN_IF_ERROR(container_.ForEach(groups.size(), [&](size_t i, Workspace workspace) {
       ASSIGN_OR_RETURN(results[i], SearchFrame(plan_, *frames_, segment().first_group() + groups[i],
-                                               segment().needs_filters(groups[i]), work));
+                                               segment().needs_filters(groups[i]), workspace));
       return OkStatus();
     }));
     for (size_t i = 0; i < groups.size(); ++i) {

@@ -9,6 +9,6 @@ namespace framefs {
 
 // Damage costs the whole frame.
 StatusOr<GroupResult> SearchFrame(SearchPlan& plan, const query::RecordFrames& frames, size_t frame,
-                                  bool builds_filters, Workspace work);
+                                  bool builds_filters, Workspace workspace);
 
 }  // namespace framefs
