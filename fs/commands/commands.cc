@@ -1,9 +1,9 @@
 #include "fs/commands/commands.h"
 
-#include <absl/strings/match.h>
-#include <absl/strings/str_join.h>
 #include <unistd.h>
 
+#include "absl/strings/match.h"
+#include "absl/strings/str_join.h"
 #include "cache/base/path_steps.h"
 #include "formats/table.h"
 #include "fs/commands/command_base.h"

@@ -1,10 +1,10 @@
 #include "fs/commands/find_command.h"
 
-#include <absl/container/flat_hash_map.h>
-#include <absl/strings/match.h>
-#include <absl/strings/strip.h>
 #include <unistd.h>
 
+#include "absl/container/flat_hash_map.h"
+#include "absl/strings/match.h"
+#include "absl/strings/strip.h"
 #include "formats/core/text.h"
 #include "fs/commands/command_base.h"
 #include "fs/commands/inputs.h"

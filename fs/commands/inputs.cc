@@ -1,13 +1,13 @@
 #include "fs/commands/inputs.h"
 
-#include <absl/container/flat_hash_map.h>
-#include <absl/container/flat_hash_set.h>
-#include <absl/strings/match.h>
-#include <absl/strings/str_split.h>
 #include <dirent.h>
 
 #include <filesystem>
 
+#include "absl/container/flat_hash_map.h"
+#include "absl/container/flat_hash_set.h"
+#include "absl/strings/match.h"
+#include "absl/strings/str_split.h"
 #include "cache/base/path_steps.h"
 #include "formats/table.h"
 

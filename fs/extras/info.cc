@@ -1,7 +1,6 @@
 #include "fs/extras/info.h"
 
-#include <absl/cleanup/cleanup.h>
-
+#include "absl/cleanup/cleanup.h"
 #include "cache/base/temp_spill.h"
 #include "formats/table.h"
 

@@ -1,8 +1,7 @@
 #include "fs/names/listing_cache.h"
 
-#include <absl/hash/hash.h>
-#include <absl/strings/strip.h>
-
+#include "absl/hash/hash.h"
+#include "absl/strings/strip.h"
 #include "formats/table.h"
 
 namespace framefs {

@@ -1,7 +1,6 @@
 #include "fs/names/mount_entry.h"
 
-#include <absl/strings/str_join.h>
-
+#include "absl/strings/str_join.h"
 #include "cache/base/stable_hash.h"
 #include "formats/table.h"
 #include "fs/extras/extras.h"

@@ -1,9 +1,8 @@
 #include "fs/names/name_resolver.h"
 
-#include <absl/strings/strip.h>
-
 #include <algorithm>
 
+#include "absl/strings/strip.h"
 #include "formats/table.h"
 #include "fs/extras/extras.h"
 

@@ -1,11 +1,11 @@
 #include "fs/names/view_names.h"
 
-#include <absl/strings/match.h>
-#include <absl/strings/strip.h>
 #include <dirent.h>
 
 #include <climits>
 
+#include "absl/strings/match.h"
+#include "absl/strings/strip.h"
 #include "formats/table.h"
 #include "fs/extras/extras.h"
 

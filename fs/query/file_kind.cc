@@ -1,9 +1,8 @@
 #include "fs/query/file_kind.h"
 
-#include <absl/strings/ascii.h>
-#include <absl/strings/match.h>
-#include <absl/strings/str_split.h>
-
+#include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
+#include "absl/strings/str_split.h"
 #include "formats/query/record_reader.h"
 #include "formats/table.h"
 

@@ -1,11 +1,10 @@
 #include "fs/query/merge_order.h"
 
-#include <absl/container/flat_hash_map.h>
-#include <absl/strings/ascii.h>
-#include <absl/strings/match.h>
-
 #include <algorithm>
 
+#include "absl/container/flat_hash_map.h"
+#include "absl/strings/ascii.h"
+#include "absl/strings/match.h"
 #include "formats/core/numbered_items.h"
 #include "formats/query/filters.h"
 #include "formats/query/parsed_time.h"

@@ -1,7 +1,6 @@
 #include "fs/query/query_files.h"
 
-#include <absl/container/flat_hash_set.h>
-
+#include "absl/container/flat_hash_set.h"
 #include "cache/base/stable_hash.h"
 #include "cache/base/temp_spill.h"
 

@@ -1,6 +1,6 @@
 #include "fs/query/remarks.h"
 
-#include <absl/strings/str_join.h>
+#include "absl/strings/str_join.h"
 
 namespace framefs {
 namespace {

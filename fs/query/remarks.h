@@ -2,12 +2,11 @@
 // command and the mount both report from this.
 #pragma once
 
-#include <absl/functional/function_ref.h>
-
 #include <map>
 #include <string>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "fs/query/file_kind.h"
 
 namespace framefs {

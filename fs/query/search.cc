@@ -1,9 +1,8 @@
 #include "fs/query/search.h"
 
-#include <absl/container/flat_hash_map.h>
-
 #include <algorithm>
 
+#include "absl/container/flat_hash_map.h"
 #include "cache/parallel.h"
 #include "formats/query/hints.h"
 #include "formats/query/line_time.h"

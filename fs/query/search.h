@@ -2,11 +2,10 @@
 // Thread-safe.
 #pragma once
 
-#include <absl/functional/function_ref.h>
-
 #include <string>
 #include <vector>
 
+#include "absl/functional/function_ref.h"
 #include "formats/query/query.h"
 #include "fs/query/remarks.h"
 #include "fs/query/search_scope.h"

@@ -1,12 +1,12 @@
 // libFuzzer targets; FRAMEFS_FUZZ_TARGET picks one. An input's first byte chooses among a target's
 // modes, some of which wrap the rest in valid checksums so that the inner parsers are reached.
 
-#include <absl/strings/str_format.h>
 #include <cstdlib>
 #include <functional>
 #include <map>
 #include <numeric>
 
+#include "absl/strings/str_format.h"
 #include "absl/strings/str_split.h"
 #include "cache/index/index_codec.h"
 #include "formats/query/line_time.h"

@@ -1,7 +1,7 @@
 // The commands in the README and in the recipes do what those pages say.
-#include <absl/strings/match.h>
-#include <absl/strings/str_split.h>
 
+#include "absl/strings/match.h"
+#include "absl/strings/str_split.h"
 #include "tests/mount/mount_test.h"
 
 namespace framefs::test {

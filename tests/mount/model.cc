@@ -2,8 +2,9 @@
 
 #include <sys/mman.h>
 
-#include <absl/strings/str_cat.h>
 #include <new>
+
+#include "absl/strings/str_cat.h"
 
 namespace framefs::test {
 namespace {

@@ -3,10 +3,10 @@
 
 #include <sys/stat.h>
 
-#include <absl/strings/str_cat.h>
 #include <fcntl.h>
 #include <memory>
 
+#include "absl/strings/str_cat.h"
 #include "cache/base/posix.h"
 #include "tests/fixtures/samples.h"
 #include "tests/support/expect.h"

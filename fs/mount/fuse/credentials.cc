@@ -1,7 +1,5 @@
 #include "fs/mount/fuse/credentials.h"
 
-#include <absl/strings/numbers.h>
-#include <absl/strings/str_split.h>
 #include <fcntl.h>
 #include <linux/capability.h>
 #include <unistd.h>
@@ -12,6 +10,9 @@
 #include <fstream>
 #include <optional>
 #include <string>
+
+#include "absl/strings/numbers.h"
+#include "absl/strings/str_split.h"
 
 namespace framefs {
 namespace {

@@ -1,11 +1,11 @@
 // Runs an operation on the request thread if it is quick, and otherwise as a job.
 #pragma once
 
-#include <absl/container/flat_hash_map.h>
 #include <fuse_lowlevel.h>
 
 #include <memory>
 
+#include "absl/container/flat_hash_map.h"
 #include "fs/mount/fuse/pending_requests.h"
 #include "fs/mount/fuse/replies.h"
 

@@ -2,12 +2,9 @@
 
 #include <fcntl.h>
 #include <mntent.h>
+#include <sys/sysmacros.h>
 #include <sys/vfs.h>
 
-#include <absl/strings/numbers.h>
-#include <absl/strings/str_split.h>
-#include <absl/strings/strip.h>
-#include <sys/sysmacros.h>
 #include <algorithm>
 #include <array>
 #include <filesystem>
@@ -16,7 +13,10 @@
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
+#include "absl/strings/numbers.h"
 #include "absl/strings/str_replace.h"
+#include "absl/strings/str_split.h"
+#include "absl/strings/strip.h"
 
 namespace framefs {
 namespace {

@@ -1,13 +1,13 @@
 // Requests whose answers come from jobs.
 #pragma once
 
-#include <absl/container/flat_hash_map.h>
 #include <fuse_lowlevel.h>
 
 #include <functional>
 #include <memory>
 #include <thread>
 
+#include "absl/container/flat_hash_map.h"
 #include "cache/base/mutex.h"
 #include "fs/mount/fuse/request.h"
 

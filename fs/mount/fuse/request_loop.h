@@ -1,9 +1,9 @@
 // The threads that take requests from the kernel, and the signals that end them.
 #pragma once
 
-#include <absl/functional/function_ref.h>
 #include <fuse_lowlevel.h>
 
+#include "absl/functional/function_ref.h"
 #include "formats/core/status.h"
 
 namespace framefs {

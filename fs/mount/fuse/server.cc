@@ -1,11 +1,11 @@
 #include "fs/mount/fuse/server.h"
 
-#include <absl/strings/match.h>
 #include <fcntl.h>
 #include <sys/statvfs.h>
 
 #include <climits>
 
+#include "absl/strings/match.h"
 #include "fs/mount/operations/shown_rights.h"
 
 namespace framefs {

@@ -1,8 +1,7 @@
 // Remembers which folder each path has stood for.
 #pragma once
 
-#include <absl/container/flat_hash_map.h>
-
+#include "absl/container/flat_hash_map.h"
 #include "cache/base/mutex.h"
 #include "cache/base/posix.h"
 #include "cache/base/stable_hash.h"

@@ -1,8 +1,9 @@
 #include "fs/mount/nodes/node_entries.h"
 
-#include <absl/strings/str_join.h>
-#include <absl/strings/str_split.h>
 #include <zstd.h>
+
+#include "absl/strings/str_join.h"
+#include "absl/strings/str_split.h"
 
 namespace framefs {
 namespace {

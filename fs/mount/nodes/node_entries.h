@@ -1,13 +1,12 @@
 // The MountEntry of every node that the kernel has not forgotten, in a few bytes each.
 #pragma once
 
-#include <absl/container/flat_hash_map.h>
-#include <absl/container/flat_hash_set.h>
-
 #include <optional>
 #include <string>
 #include <vector>
 
+#include "absl/container/flat_hash_map.h"
+#include "absl/container/flat_hash_set.h"
 #include "fs/mount/nodes/node.h"
 
 namespace framefs {

@@ -1,11 +1,10 @@
 // The nodes that the kernel knows by id.
 #pragma once
 
-#include <absl/container/flat_hash_map.h>
-
 #include <map>
 #include <vector>
 
+#include "absl/container/flat_hash_map.h"
 #include "cache/base/lru_map.h"
 #include "fs/mount/nodes/node_entries.h"
 

@@ -1,7 +1,6 @@
 #include "fs/mount/operations/attributes.h"
 
-#include <absl/container/flat_hash_set.h>
-
+#include "absl/container/flat_hash_set.h"
 #include "fs/extras/extras.h"
 #include "fs/mount/operations/rights_check.h"
 #include "fs/mount/operations/served_files.h"

@@ -1,10 +1,9 @@
 #include "fs/mount/operations/rights_check.h"
 
-#include <absl/strings/match.h>
-
 #include <algorithm>
 #include <span>
 
+#include "absl/strings/match.h"
 #include "fs/extras/extras.h"
 #include "fs/query/search_scope.h"
 

@@ -2,9 +2,9 @@
 
 #include <unistd.h>
 
-#include <absl/cleanup/cleanup.h>
 #include <thread>
 
+#include "absl/cleanup/cleanup.h"
 #include "fs/extras/extras.h"
 #include "fs/mount/operations/rights_check.h"
 #include "fs/mount/operations/status_files.h"

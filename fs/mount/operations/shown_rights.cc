@@ -1,8 +1,8 @@
 #include "fs/mount/operations/shown_rights.h"
 
-#include <absl/strings/match.h>
 #include <unistd.h>
 
+#include "absl/strings/match.h"
 #include "formats/core/digest.h"
 #include "fs/mount/operations/rights_check.h"
 

@@ -1,8 +1,8 @@
-#include <absl/strings/escaping.h>
 #include <filesystem>
 #include <map>
 #include <thread>
 
+#include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
 #include "cache/index/index_codec.h"
 #include "tests/fixtures/fixtures.h"

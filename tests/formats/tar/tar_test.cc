@@ -1,8 +1,8 @@
-#include <absl/strings/str_join.h>
 #include <gtest/gtest.h>
 
 #include <random>
 
+#include "absl/strings/str_join.h"
 #include "tests/fixtures/fixtures.h"
 #include "tests/support/expect.h"
 #include "tests/support/test_sources.h"
