@@ -25,6 +25,8 @@ void Findings::AddProblem(const Status& status) {
 
 void Findings::AddProblem(const Status& status, const SeekIndex& view, size_t frame) {
   if (status.ok()) return;
+  // A layout may have frames after the end of its view, and those have no range in it.
+  if (frame >= view.frame_count()) return AddProblem(status);
   // What is not supported tends to hold for every frame, and is worth saying once.
   const auto cause_of = [](absl::string_view message) {
     return message.substr(message.find(':') + 1);

@@ -76,6 +76,18 @@ TEST_F(SavedIndex, FrameOfAnotherSizeThanItSaysIsAnError) {
   EXPECT_HAS(sources_.Text("a.hplog"), "block 0: it does not decode to the expected 100 bytes");
 }
 
+TEST_F(SavedIndex, DamagePastWhereItEndsTheViewIsReportedWithoutARange) {
+  sources_.Put("a.hplog", Flipped(log_.file, log_.frame_offsets[6] - 10));
+  Layout layout = **(*sources_.Open("a.hplog"))->GetLayout();
+  layout.stop = {.frame = 2, .cause = "it ends early"};
+  sources_.SaveAsIndex(*(*sources_.Open("a.hplog"))->version(), "layout", EncodeLayout(layout));
+  sources_.Restart();
+  const Findings findings = sources_.Verify("a.hplog").findings;
+  ASSERT_EQ(findings.problems.size(), 2);
+  EXPECT_HAS(findings.problems[0].message, "block 5");
+  EXPECT_FALSE(findings.problems[0].range.has_value());
+}
+
 TEST(IndexStore, UnusableFolderWarnsOnce) {
   TestSources sources({.index_dir = "/dev/null/indexes", .saves_cheap_indexes = true});
   for (const char* name : {"a.zst", "b.zst"})
