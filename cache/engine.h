@@ -2,9 +2,9 @@
 #pragma once
 
 #include <atomic>
-#include <semaphore>
 #include <string>
 
+#include "cache/base/semaphore.h"
 #include "cache/index/index_format_1_keys.h"
 #include "cache/index/table_pages.h"
 #include "cache/index/version_cache.h"
@@ -61,7 +61,7 @@ class Engine {
   std::atomic<size_t> helper_threads = 0;  // running for RunInParallel
   Mutex long_line_mutex;                   // only one query at a time holds a long line in memory
   // A description holds its metadata several times over, so only so many are made at once.
-  std::counting_semaphore<2> info_json_slots{2};
+  Semaphore info_json_slots{2};
 };
 
 }  // namespace framefs

@@ -1,6 +1,5 @@
 #include "fs/extras/info.h"
 
-#include "absl/cleanup/cleanup.h"
 #include "cache/base/temp_spill.h"
 #include "formats/table.h"
 
@@ -65,8 +64,8 @@ StatusOr<Info> DescribeContainer(Engine& engine, const IndexedVersionPtr& versio
   json.Key("source_size").Number(container.source()->size());
   OpenContainer sizing(engine, version, within(kQuickSizing));
   if (container.has_view()) RETURN_IF_ERROR(DescribeView(sizing, json, damage));
-  engine.info_json_slots.acquire();
-  const absl::Cleanup give_back = [&] { engine.info_json_slots.release(); };
+  ASSIGN_OR_RETURN(const Semaphore::Slot slot,
+                   engine.info_json_slots.Acquire(WorkAllowance::Unlimited()));
   RETURN_IF_ERROR(Note(container.format().Describe(container, json), container, damage));
   if (const LayoutPtr layout = version->layout.Peek()) damage.Update(layout->damage());
   damage.Update(version->noted_damage());
