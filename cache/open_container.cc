@@ -44,6 +44,22 @@ namespace {
 // It is part of the keys of saved indexes, so it must stay.
 constexpr char kSavedForQueriesPrefix[] = "learnt:";
 
+// Counts a decoder's work, but takes none of its memory from the cache.
+class LimitsOutsideCache final : public DecoderLimits {
+ public:
+  LimitsOutsideCache(const Engine& engine, WorkCounter& work) : engine_(engine), work_(work) {}
+
+  Status Advance(uint64_t bytes) override {
+    RETURN_IF_ERROR(engine_.memory.CheckRunning());
+    return work_.Spend(bytes);
+  }
+  const DecoderSettings& settings() const override { return engine_.options.decoders; }
+
+ private:
+  const Engine& engine_;
+  WorkCounter& work_;
+};
+
 size_t IndexesToKeep(const Layout& layout) {
   return std::clamp<size_t>(4 * kMiB / ((layout.frames.size() + 1) * sizeof(uint64_t)), 2, 64);
 }
@@ -73,10 +89,17 @@ StatusOr<SlicedContent> OpenContainer::GetContent() {
 
 StatusOr<ViewHead> OpenContainer::ReadHead(size_t size) {
   std::optional<ViewHead> head;
-  RETURN_IF_ERROR(WithWorkspace([&](Workspace workspace) {
+  const auto decode = [&](Workspace workspace) -> Status {
     ASSIGN_OR_RETURN(head, format().ReadHead(source(), size, workspace));
     return OkStatus();
-  }));
+  };
+  if (context_.reads_head_outside_cache) {
+    Scratch scratch;
+    LimitsOutsideCache limits(engine_, work_);
+    RETURN_IF_ERROR(CatchingExceptions([&] { return decode({scratch, limits}); }));
+  } else {
+    RETURN_IF_ERROR(WithWorkspace(decode));
+  }
   if (head) return *std::move(head);
   ASSIGN_OR_RETURN(const SlicedContent content, GetContent());
   std::string bytes;

@@ -21,6 +21,9 @@ struct OpenContext {
   std::function<bool(const std::string& path)> may_use;
   WorkAllowance allowance = WorkAllowance::Unlimited();
   std::function<void(const std::string&)> remark;  // for what a query has to say; may be null
+  // ReadHead then decodes in memory of its own, so it evicts nothing. The caller must bound how
+  // many do that at once.
+  bool reads_head_outside_cache = false;
 };
 
 // Not thread-safe.

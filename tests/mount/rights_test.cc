@@ -208,6 +208,34 @@ TEST_F(Rights, DeniedQueryDecodesNoPrivateFileIfANameOrAPlainFileSettlesIt) {
   }
 }
 
+// A decoder's memory comes out of the cache, and the size of its window is a fact of the file.
+TEST_F(Rights, LookAtAPrivateFilePushesNothingOutOfAFullCache) {
+  Put("filler.zst", Zstd(Cut(TextLines(40 * kMiB, 1), 100'000)).file);
+  Put("allowed/a.log", "{\"pin\":1}\n");
+  Put("denied/a.log", "{\"pin\":1}\n");
+  Output(R"(for codec in zstd:zst xz:xz bzip2:bz2 lz4:lz4 gzip:gz; do
+      ${codec%:*} <src/denied/a.log >src/denied/b.${codec#*:}
+    done
+    echo text | xz -T1 -9 >src/allowed/syslog.2.xz
+    chmod -R a+rX src; chmod 600 src/allowed/syslog*)");
+  Mount("allow_other,direct_io,cache_size=24M");
+  Python(R"py(
+filler = os.open('mnt/filler', os.O_RDONLY)
+for offset in reversed(range(0, 40 << 20, 100000)):
+    os.pread(filler, 1, offset)
+)py");
+  ASSERT_GT(Counted("bytes_cached"), 23 * kMiB);
+  const std::string counters = "jq 'del(.errors)' mnt/@/stats.json";
+  const std::string before = Output(counters);
+  for (const std::string name : {"b.zst", "b.xz", "b.bz2", "b.lz4", "b.gz"}) {
+    Output("chmod 644 src/denied/*; chmod 600 src/denied/" + name);
+    EXPECT_HAS(Run(kAsNobody + std::string("cat mnt/denied/@/find/pin=1.jsonl")).output,
+               "Permission denied");
+    EXPECT_EQ(Output(counters), before) << name;
+  }
+  EXPECT_EQ(Output(kAsNobody + std::string("cat mnt/allowed/@/find/pin=1.jsonl")), "{\"pin\":1}\n");
+}
+
 TEST_F(Rights, WhoeverTheSourceAllowsIsAllowed) {
   Put("logs/a.log", "{\"pin\":1}\n");
   Put("logs/wtmp", std::string(1000, '\0'));

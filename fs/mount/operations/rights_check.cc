@@ -191,6 +191,8 @@ class RightsCheck {
     // The answer now depends on compressed files such as syslog.2.gz, and nothing else tells.
     for (const SearchScope::File* const file : undecided) {
       RETURN_IF_ERROR(caller_.allowance.CheckWanted());
+      ASSIGN_OR_RETURN(const Semaphore::Slot slot,
+                       mount_.private_head_slot.Acquire(caller_.allowance));
       if (MayBeSearched(*file, AllowedDecoding::kHeadOnly).value_or(true)) return Denied();
     }
     return OkStatus();
@@ -205,8 +207,9 @@ class RightsCheck {
     const StatusOr<IndexedVersionPtr> version = OpenForSearch(mount_.engine, file);
     if (!version.ok()) return !absl::IsNotFound(version.status());
     if (!(*version)->format().reads_head_without_index()) return true;
-    OpenContainer container(mount_.engine, *version,
-                            {.allowance = WorkAllowance::UpTo(kEnoughForAHead)});
+    OpenContainer container(
+        mount_.engine, *version,
+        {.allowance = WorkAllowance::UpTo(kEnoughForAHead), .reads_head_outside_cache = true});
     if (container.has_view() && decoding == AllowedDecoding::kForbidden)
       return IsNamedAsJsonLines(NameOf(file.path)) ? std::optional(true) : std::nullopt;
     const FileKind kind = (container.has_view() ? KindByHead(container) : KindOfFile(container))
