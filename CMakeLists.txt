@@ -7,13 +7,15 @@ set(CMAKE_CXX_EXTENSIONS OFF)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+# A static library need not wait for those that it uses.
+set(CMAKE_OPTIMIZE_DEPENDENCIES ON)
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
 endif()
 
 option(FRAMEFS_WERROR "Treat warnings as errors" OFF)
 option(FRAMEFS_FUZZ "Build for libFuzzer; needs clang" OFF)
-option(FRAMEFS_BY_FOLDER "Compile each folder as one file, which is much quicker for checks" OFF)
+option(FRAMEFS_BY_LAYER "Compile each layer as one file, which is much quicker for a whole build" OFF)
 set(FRAMEFS_SANITIZE "" CACHE STRING "A list for -fsanitize=, such as address,undefined")
 
 # Designated initialisers leave members at their defaults on purpose.
@@ -44,19 +46,18 @@ pkg_check_modules(CODECS REQUIRED IMPORTED_TARGET
 find_package(BZip2 REQUIRED)
 pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3>=3.12)
 
-# Most of a file's compile time goes into its headers.
-function(framefs_join_by_folder target is_joined)
-  set_target_properties(${target} PROPERTIES UNITY_BUILD ${is_joined} UNITY_BUILD_MODE GROUP)
+# Most of a file's compile time goes into its headers and their templates. This compiles the files
+# under each top folder, or under each folder of tests/, as one.
+function(framefs_join_files target)
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
   get_target_property(sources ${target} SOURCES)
   # Highway compiles each of its files several times over.
   list(FILTER sources EXCLUDE REGEX "^${PROJECT_SOURCE_DIR}/formats/simd/")
   foreach(source ${sources})
-    cmake_path(ABSOLUTE_PATH source OUTPUT_VARIABLE folder)
-    cmake_path(GET folder PARENT_PATH folder)
-    cmake_path(RELATIVE_PATH folder BASE_DIRECTORY ${PROJECT_SOURCE_DIR})
+    cmake_path(ABSOLUTE_PATH source OUTPUT_VARIABLE path)
+    cmake_path(RELATIVE_PATH path BASE_DIRECTORY ${PROJECT_SOURCE_DIR})
+    string(REGEX MATCH "^(tests/)?[a-z]+" folder ${path})
     string(MAKE_C_IDENTIFIER ${folder} group)
-    # The unit tests have many small folders.
-    string(REGEX REPLACE "^(tests_[a-z]+)_.*" "\\1" group ${group})
     set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
   endforeach()
 endfunction()
@@ -67,7 +68,13 @@ function(framefs_layer name)
   list(FILTER sources EXCLUDE REGEX "/main\\.cc$")
   add_library(framefs_${name} STATIC ${sources})
   target_link_libraries(framefs_${name} PUBLIC ${ARGN})
-  framefs_join_by_folder(framefs_${name} ${FRAMEFS_BY_FOLDER})
+  if(FRAMEFS_BY_LAYER)
+    framefs_join_files(framefs_${name})
+  else()
+    target_precompile_headers(framefs_${name} PRIVATE <algorithm> <chrono> <condition_variable>
+      <functional> <map> <memory> <span> <absl/container/flat_hash_map.h> <absl/status/statusor.h>
+      <absl/strings/str_cat.h> <absl/strings/str_split.h> <absl/time/time.h>)
+  endif()
 endfunction()
 
 framefs_layer(formats PkgConfig::CODECS BZip2::BZip2 absl::statusor absl::strings absl::str_format absl::time

@@ -8,7 +8,7 @@ add_library(framefs_fixtures STATIC EXCLUDE_FROM_ALL ${fixture_sources} support/
 target_link_libraries(framefs_fixtures PUBLIC framefs_fs)
 # More optimisation would take longer than it saves.
 target_compile_options(framefs_fixtures PRIVATE -O1)
-framefs_join_by_folder(framefs_fixtures ON)
+framefs_join_files(framefs_fixtures)
 
 add_executable(make_samples EXCLUDE_FROM_ALL tools/make_samples.cc)
 target_link_libraries(make_samples PRIVATE framefs_fixtures)
@@ -41,15 +41,27 @@ add_library(framefs_test_support STATIC EXCLUDE_FROM_ALL support/process.cc supp
 target_compile_definitions(framefs_test_support PRIVATE FRAMEFS_BINARY_DIR="${PROJECT_BINARY_DIR}")
 target_link_libraries(framefs_test_support PUBLIC framefs_fixtures framefs_fs GTest::gtest)
 
+# The sources form a library of objects, so that make compiles them without waiting for the layers.
+function(framefs_test_program name)
+  add_library(${name}_objects OBJECT EXCLUDE_FROM_ALL ${ARGN})
+  target_link_libraries(${name}_objects PUBLIC framefs_test_support)
+  # Optimising the tests' own code would take longer than it saves.
+  target_compile_options(${name}_objects PRIVATE -O0)
+  framefs_join_files(${name}_objects)
+  add_executable(${name} EXCLUDE_FROM_ALL)
+  target_link_libraries(${name} PRIVATE ${name}_objects)
+  gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
+                       NO_PRETTY_VALUES PROPERTIES TIMEOUT 600)
+endfunction()
+
 file(GLOB_RECURSE unit_sources CONFIGURE_DEPENDS formats/*.cc cache/*.cc fs/*.cc)
-add_executable(unit_tests EXCLUDE_FROM_ALL ${unit_sources})
-target_compile_definitions(unit_tests PRIVATE FRAMEFS_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data")
-target_link_libraries(unit_tests PRIVATE framefs_test_support GTest::gtest_main)
+framefs_test_program(unit_tests ${unit_sources})
+target_compile_definitions(unit_tests_objects PRIVATE FRAMEFS_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data")
+target_link_libraries(unit_tests PRIVATE GTest::gtest_main)
 
 file(GLOB mount_sources CONFIGURE_DEPENDS mount/*.cc)
-add_executable(mount_tests EXCLUDE_FROM_ALL ${mount_sources})
-target_compile_definitions(mount_tests PRIVATE FRAMEFS_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
-target_link_libraries(mount_tests PRIVATE framefs_test_support)
+framefs_test_program(mount_tests ${mount_sources})
+target_compile_definitions(mount_tests_objects PRIVATE FRAMEFS_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
 
 add_custom_target(tests DEPENDS framefs make_samples unit_tests mount_tests)
 # No test runs these, so only building them holds them to the warnings.
@@ -59,10 +71,3 @@ if(NOT FRAMEFS_SANITIZE)
     add_dependencies(tests framefs_bench)
   endif()
 endif()
-foreach(program unit_tests mount_tests)
-  # Optimising the tests' own code would take longer than it saves.
-  target_compile_options(${program} PRIVATE -O0)
-  framefs_join_by_folder(${program} ON)
-  gtest_discover_tests(${program} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
-                       NO_PRETTY_VALUES PROPERTIES TIMEOUT 600)
-endforeach()

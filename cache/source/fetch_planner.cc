@@ -14,7 +14,7 @@ constexpr uint64_t kLongestStepBack = 2 * kMiB;
 // The header, index and data of one frame are not yet a walk.
 constexpr uint64_t kStepsOfAWalk = 4;
 constexpr uint64_t kLargestHeader = 4 * kKiB;
-constexpr uint64_t kLargestWindow = 8 * kMiB;
+constexpr uint64_t kLargestFetchAhead = 8 * kMiB;
 constexpr size_t kMostAnnounced = 1024;
 
 }  // namespace
@@ -59,7 +59,7 @@ FetchPlanner::Range FetchPlanner::NoteRead(Range read) {
   // Large reads in the middle of a file may be those of one frame, for a random read.
   const bool may_be_one_frame = walk.start > kLongestHop && walk.last_read_size > kLargestHeader;
   const uint64_t growth = may_be_one_frame ? 1 : 4;
-  const uint64_t window = std::min(growth * (walk.position - walk.start), kLargestWindow);
+  const uint64_t window = std::min(growth * (walk.position - walk.start), kLargestFetchAhead);
   // Few large fetches are cheaper than many small ones.
   if (walk.fetched_until > walk.position + window / 4 * 3) return {};
   const Range wanted{std::max(walk.fetched_until, read.begin), walk.position + window};
