@@ -28,7 +28,11 @@ class EveryFormat : public testing::TestWithParam<size_t> {
   TestSources sources_{{.cache_size = 64 * kKiB}};
 };
 
-INSTANTIATE_TEST_SUITE_P(Samples, EveryFormat, testing::Range(size_t{0}, Samples().size()));
+// To ask Samples() here would make them at the start of every test's process.
+constexpr size_t kSampleCount = 19;
+INSTANTIATE_TEST_SUITE_P(Samples, EveryFormat, testing::Range(size_t{0}, kSampleCount));
+
+TEST(Samples, AllAreCounted) { EXPECT_EQ(Samples().size(), kSampleCount); }
 
 TEST_P(EveryFormat, AnyRangeEqualsThatSliceOfTheWhole) {
   EXPECT_BYTES(sources_.TextOf(sample_.name, file_), view_);

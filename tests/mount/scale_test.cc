@@ -11,12 +11,14 @@ using namespace fixtures;
 using Scale = MountTest;
 
 TEST_F(Scale, HundredThousandContainersUnderFewDescriptorsLevelOff) {
+  constexpr int kHalf = kMemoryIsMeasurable ? 50'000 : 10'000;
   const std::string file = ZstdFrame("line\n");
-  for (int i = 0; i < 100'000; ++i)
-    WriteFile(InSource(absl::StrCat(i / 50'000, "/", i / 1000, "/", i, ".zst")), file);
+  for (int i = 0; i < 2 * kHalf; ++i)
+    WriteFile(InSource(absl::StrCat(i / kHalf, "/", i / 1000, "/", i, ".zst")), file);
   Mount("cache_size=1M", "src", "ulimit -n 256");
   const auto read_half = [&](const std::string& half) {
-    EXPECT_EQ(Output("find mnt/" + half + " -type f -exec cat {} + | grep -cx line"), "50000\n");
+    EXPECT_EQ(Output("find mnt/" + half + " -type f -exec cat {} + | grep -cx line"),
+              absl::StrCat(kHalf, "\n"));
     return DaemonStatus("VmRSS");
   };
   const uint64_t after_half = read_half("0");

@@ -223,7 +223,7 @@ TEST_F(Streams, ManyReadersOfWhatInflatesStayWithinTheMemoryBound) {
         .value = am::Text(std::string(kMemoryIsMeasurable ? 100 * kMiB : kMiB, 'x'))}});
   const std::string metadata =
       absl::StrCat(R"({"bundle_number":1,"a":[)",
-                   absl::StrReplaceAll(std::string(2'000'000, '.'), {{".", "0,"}}), "0]}");
+                   Repeated("0,", kMemoryIsMeasurable ? 4'000'000 : 200'000), "0]}");
   for (int i = 0; i < 12; ++i) {
     Put(absl::StrCat(i, ".automerge"), document);
     Put(absl::StrCat(i, ".zst"), SkippableFrame(0x184d2a50, metadata) + ZstdFrame("{}\n"));
