@@ -161,5 +161,67 @@ TEST(Automerge, OperationThatFitsNowhereIsDamage) {
              "unknown action");
 }
 
+TEST(Automerge, NumbersAtTheEdgesOfTheirTypes) {
+  constexpr uint64_t kUnsigned = 3;
+  ExpectValue({Put({1, "a"}, "far", Signed(253'402'300'800'000, 9)),
+               Put({2, "a"}, "most", {kUnsigned, std::string(9, '\xff') + '\1'})},
+              R"({"far":253402300800000,"most":18446744073709551615})");
+  EXPECT_HAS(TestSources().TextOf("a.automerge",
+                                  ChangeChunk({Put({1, "a"}, "cut", {kUnsigned, "\x80"})}).chunk),
+             "DATA_LOSS");
+}
+
+// Two actors, with every column that a change can have.
+std::vector<std::vector<Op>> ChangesToAText() {
+  const Id text{1, "a"};
+  const auto insert = [&](const Id& id, const Id& after, const char* letter) {
+    return Op{.id = id, .object = text, .element = after, .insert = true, .value = Text(letter)};
+  };
+  Op mark = insert({5, "b"}, {3, "a"}, "yes");
+  mark.action = kMark;
+  mark.mark_name = "bold";
+  mark.mark_expands = true;
+  return {{{.id = text, .action = kMakeText, .key = "text"},
+           insert({2, "a"}, {}, "x"),
+           insert({3, "a"}, {2, "a"}, "y"),
+           Put({4, "a"}, "k", Signed(1))},
+          {mark,
+           {.id = {6, "b"},
+            .action = kDelete,
+            .object = text,
+            .element = {2, "a"},
+            .overwrites = {{2, "a"}}},
+           Put({7, "b"}, "k", Signed(2), {{4, "a"}})}};
+}
+
+TEST(AutomergeHeads, AreTheHashesOfTheChangesThatADocumentWasMadeFrom) {
+  TestSources sources;
+  const std::string document = DocumentOfChanges(ChangesToAText());
+  EXPECT_EQ(sources.TextOf("a.automerge", document), "{\"k\":2,\"text\":\"y\"}\n");
+  EXPECT_HAS(sources.Verify("a.automerge").AsText(), "ok (");
+  EXPECT_HAS(sources.Verify("a.automerge").AsText(), "heads");
+
+  // The forger has given the chunk the right checksum again.
+  ByteReader chunk(document);
+  chunk.Text(9);
+  std::string body(chunk.Text(chunk.Varint()));
+  body.replace(body.find("bold"), 4, "bald");
+  sources.Put("a.automerge", RawChunk(0, body));
+  EXPECT_HAS(sources.Verify("a.automerge").AsText(), "do not lead to its heads");
+}
+
+TEST(AutomergeHeads, ChangeMayDependOnOneInsideADocumentOrRepeatIt) {
+  const std::vector<std::vector<Op>> changes = ChangesToAText();
+  const std::string document = DocumentOfChanges(changes);
+  const am::Change first = ChangeChunk(changes[0]);
+  const am::Change fork = ChangeChunk({Put({5, "c"}, "fork", {2})}, {first.hash});
+  for (const std::string& repeated : {std::string(), first.chunk}) {
+    EXPECT_EQ(TestSources().TextOf("a.automerge", document + repeated + fork.chunk),
+              "{\"fork\":true,\"k\":2,\"text\":\"y\"}\n");
+  }
+  EXPECT_HAS(TestSources().TextOf("a.automerge", document + ChangeChunk({changes[0][0]}).chunk),
+             "two different changes");
+}
+
 }  // namespace
 }  // namespace framefs::test
