@@ -181,5 +181,11 @@ TEST_F(Find, ConcurrentAbandonedQueriesBlockNoOther) {
   }
 }
 
+TEST_F(Find, LargeResultGoesToAnotherFolderIfTmpdirTakesNoFiles) {
+  Put("a.log", Requests(0, 20'000));
+  Mount("", "src", "export TMPDIR=/proc");
+  EXPECT_BYTES(Get("@/find/ts>0.jsonl"), Requests(0, 20'000));
+}
+
 }  // namespace
 }  // namespace framefs::test

@@ -221,5 +221,13 @@ TEST_F(Tar, ReadOverThousandsOfPartsAndHolesIsAnswered) {
   }
 }
 
+TEST_F(Tar, ExtendedHeadersGiveTimesBefore1970AndForAllMembers) {
+  Put("a.tar", TarMember("pax", "15 mtime=-1.25\n", 'x') + TarMember("old", "") +
+                   TarMember("pax", "14 mtime=77.5\n", 'g') + TarMember("a", "") +
+                   TarMember("b", "") + TarEnd());
+  Mount();
+  EXPECT_EQ(Output("cd mnt/a.tar@/files; stat -c %.2Y old a b | xargs"), "-1.25 77.50 77.50\n");
+}
+
 }  // namespace
 }  // namespace framefs::test

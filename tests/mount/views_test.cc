@@ -1,7 +1,9 @@
 #include <fcntl.h>
 #include <sys/mman.h>
+#include <sys/xattr.h>
 #include <unistd.h>
 
+#include <array>
 #include <thread>
 
 #include "cache/base/posix.h"
@@ -230,6 +232,28 @@ TEST_F(Views, WithDirectIoOneFileStaysInTheCacheAndALongScanDoesNotFillIt) {
   const uint64_t decoded = Counted("bytes_decoded");
   Output("cat mnt/fits >/dev/null");
   EXPECT_EQ(Counted("bytes_decoded"), decoded);
+}
+
+TEST_F(Views, AttributeThatDoesNotFitItsBufferIsRefusedAndNotCut) {
+  Put("a.zst", ZstdFrame("text"));
+  Output("setfattr -n user.note -v longer src/a.zst");
+  Mount();
+  std::array<char, 6> room{};
+  EXPECT_EQ(getxattr(InMount("a").c_str(), "user.note", room.data(), 5), -1);
+  EXPECT_EQ(errno, ERANGE);
+  EXPECT_EQ(getxattr(InMount("a").c_str(), "user.note", room.data(), 6), 6);
+  EXPECT_EQ(Output("getfattr mnt/a | grep -c user.note"), "1\n");
+}
+
+TEST_F(Views, VerifyOptionChecksAShardsFileAtItsOpen) {
+  const XorbFixture xorb = Xorb({"first", "second"});
+  const ShardFixture shard = Shard({{{&xorb, 0, 1}}, {{&xorb, 1, 2}}});
+  Put("s.mdb", shard.file);
+  Put(xorb.hash, Flipped(xorb.file, xorb.file.size() - 1));
+  Mount("verify");
+  EXPECT_EQ(Get("s.mdb@/files/" + shard.hashes[0]), "first");
+  EXPECT_EQ(ErrorOf("s.mdb@/files/" + shard.hashes[1]), EIO);
+  EXPECT_HAS(Get("@/errors.log"), "its data has the file hash");
 }
 
 }  // namespace

@@ -181,5 +181,14 @@ TEST(IndexStore, ConcurrentWritersNeverShowHalfAFile) {
   }
 }
 
+TEST_F(SavedIndex, HalfWrittenOneIsDeletedOnceItsWriterMustBeGone) {
+  EXPECT_TRUE(IsRebuilt());
+  InIndexDir(R"(name=$(ls | grep -E '^[0-9a-f]{32}' | head -n 1); rm $name
+                touch -d '2 days ago' $name.01.tmp; touch $name.02.tmp)");
+  sources_.Put("b.hplog", log_.file);
+  EXPECT_TRUE(IsRebuilt("b.hplog"));
+  InIndexDir("! ls *.01.tmp && ls *.02.tmp");
+}
+
 }  // namespace
 }  // namespace framefs::test

@@ -97,5 +97,27 @@ TEST(BlpMetadata, ThatFailsItsChecksumCostsOnlyItself) {
   EXPECT_HAS(sources.Verify("a.blp").AsText(), "its metadata does not match");
 }
 
+TEST(BlpMetadata, ThatIsNoJsonIsNamedInInfo) {
+  TestSources sources;
+  EXPECT_EQ(sources.TextOf("a.blp", Blp("data", {.metadata = R"({"a":NaN})"}).file), "data");
+  EXPECT_HAS(sources.Text("a.blp@/info.json"), R"("metadata_error":)");
+}
+
+TEST(Blp, HeaderThatCountsNoChunksButSizesOneIsDamage) {
+  constexpr size_t kChunkCountField = 16;
+  EXPECT_HAS(TestSources().TextOf("a.blp", Flipped(Blp("data").file, kChunkCountField)),
+             "its header has no chunks");
+}
+
+TEST(Blp, LargeChunkWithABlockOutsideItIsDamage) {
+  constexpr size_t kTopOfFirstBlockStart = 16 + 3;
+  const std::string data = TextLines(9 * kMiB, 4);
+  const Fixture blp = Blp(data, {.chunk_size = data.size(), .checksum = DigestKind::kNone});
+  EXPECT_HAS(
+      TestSources({.cache_size = 2 * kMiB})
+          .TextOf("a.blp", Flipped(blp.file, blp.frame_offsets[0] + kTopOfFirstBlockStart, 6)),
+      "a block starts outside it");
+}
+
 }  // namespace
 }  // namespace framefs::test

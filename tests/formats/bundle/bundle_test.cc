@@ -230,5 +230,40 @@ TEST(BundleVerification, NamesWhatIsWrongWithACatalogOrWithMetadata) {
       "metadata: invalid JSON");
 }
 
+TEST(VerifyBundle, FindsAnOperationAfterItsEndTime) {
+  std::string file = Bundle(1, 100).file;
+  const std::string field = R"("end_time":")";
+  file.replace(file.find(field) + field.size(), 4, "2025");
+  const std::string start = R"("start_time":")";
+  file.replace(file.find(start) + start.size(), 4, "2025");
+  TestSources sources;
+  sources.Put("a.zst", file);
+  EXPECT_HAS(sources.Verify("a.zst").AsText(), "after its end_time");
+}
+
+TEST(VerifyBundle, ComparesItsParentWithTheCatalog) {
+  const Fixture bundle = Zstd({"line\n"});
+  const Fixture forged{
+      SkippableFrame(0x184d2a50, R"({"bundle_number":1,"parent_hash":"other"})") + bundle.file,
+      bundle.view};
+  TestSources sources;
+  sources.Put("plc_bundles.json", Catalog({forged}));
+  sources.Put("000001.jsonl.zst", forged.file);
+  EXPECT_HAS(sources.Verify("000001.jsonl.zst").AsText(), "damaged: parent in plc_bundles.json");
+}
+
+TEST(VerifyBundle, CountsTheFramesThatHaveNoChecksum) {
+  TestSources sources;
+  sources.Put("a.zst", ZstdFrame("a") + ZstdFrame("b", {.checksum = false}));
+  EXPECT_HAS(sources.Verify("a.zst").AsText(), "1 of 2 frames have no checksum");
+}
+
+TEST(Bundle, OffsetsThatAreNoNumbersCostOnlyTime) {
+  const Fixture frames = Zstd({"a\n", "b\n"});
+  const std::string metadata = R"({"bundle_number":1,"frame_offsets":[0,"x",-1]})";
+  EXPECT_EQ(TestSources().TextOf("a.zst", SkippableFrame(0x184d2a50, metadata) + frames.file),
+            frames.view);
+}
+
 }  // namespace
 }  // namespace framefs::test

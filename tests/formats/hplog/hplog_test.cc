@@ -150,5 +150,32 @@ TEST(HplogRecovery, OtherBytesAfterTheBlocksOfAnOpenLogAreDamage) {
   EXPECT_BYTES(sources.Text("a.hplog@/partial"), log.view);
 }
 
+TEST(Hplog, BloomFilterThatLooksLikeAFrameIsToldByTheCrc) {
+  constexpr size_t kShortHeader = 36;
+  Fixture log = Hplog(ServerLog(100, kNanosPerSecond), {.closed = false});
+  log.file.replace(log.frame_offsets[0] + kShortHeader, 4, "\x28\xb5\x2f\xfd");
+  EXPECT_BYTES(TestSources().TextOf("a.hplog", log.file), log.view);
+}
+
+TEST(Hplog, IndexWithAWrongCountCostsNoEntry) {
+  const Fixture log = Hplog(ServerLog(100, kNanosPerSecond));
+  TestSources sources;
+  EXPECT_BYTES(sources.TextOf("a.hplog", Flipped(log.file, log.file.rfind("HPLG_IDX") + 8)),
+               log.view);
+  EXPECT_HAS(sources.Text("a.hplog@/info.json"), "its index does not end at the footer");
+}
+
+TEST(Hplog, HourWithNoEntryDoesNotExist) {
+  TestSources sources;
+  sources.Put("a.hplog", Hplog({{kLogStart, {}}, {kLogStart + 7200 * kNanosPerSecond, {}}}).file);
+  const std::unique_ptr<OpenContainer> log = sources.Open("a.hplog").value();
+  const auto find_hour = [&](const std::string& hour) {
+    return log->format().FindExtraFolder(*log,
+                                         std::vector<std::string>{"time", "2026-01-05", hour});
+  };
+  EXPECT_TRUE(find_hour("12").ok());
+  EXPECT_TRUE(absl::IsNotFound(find_hour("11")));
+}
+
 }  // namespace
 }  // namespace framefs::test

@@ -86,5 +86,12 @@ TEST_F(ShardTest, VerificationFindsAFooterThatIsPromisedAndMissing) {
   EXPECT_HAS(sources_.Verify("shards/s.mdb").AsText(), "lacks the footer");
 }
 
+TEST_F(ShardTest, VerificationComparesTheSha256) {
+  constexpr size_t kRecordSize = 48;
+  // The last file's SHA-256 comes before the ends of the two sections.
+  sources_.Put("shards/s.mdb", Flipped(shard_.file, shard_.file.size() - 3 * kRecordSize));
+  EXPECT_HAS(sources_.Verify("shards/s.mdb").AsText(), shard_.hashes[2] + ": its SHA-256 is");
+}
+
 }  // namespace
 }  // namespace framefs::test

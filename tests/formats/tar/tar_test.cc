@@ -97,6 +97,10 @@ TEST(TarMembers, OneThatCannotBePlacedIsLeftOutWithItsReason) {
         {bad_map, "sparse map is damaged"},
         {with_pax(sparse), "sparse map leaves out stored data"},
         {with_pax(sparse + "22 GNU.sparse.major=2\n"), "unknown version of GNU's layout"},
+        {TarMember("pax", sparse + "22 GNU.sparse.major=1\n", 'x') +
+             TarMember("s", "999\n" + Repeated("0\n", 508)),
+         "sparse map is damaged"},
+        {with_pax(std::string(kExtendedHeaderLimit.most + 1, 'x')), "size of an extended header"},
         {with_pax("11 size=-1\n"), "size that is no number"}}) {
     TestSources sources;
     sources.Put("a.tar", TarMember("a", "first") + members + TarMember("z", "last") + TarEnd());
@@ -113,6 +117,25 @@ TEST(TarMembers, FolderOfAnyFileTypeHasNoDataWhateverSizeItStates) {
                              TarMember("d/next", "text") + TarEnd());
     EXPECT_EQ(sources.Text("a.tar@/files/d/next"), "text") << type;
   }
+}
+
+TEST(TarMembers, ExtendedHeaderGivesTheSize) {
+  TestSources sources;
+  sources.Put("a.tar", TarMember("pax", "10 size=4\n", 'x') +
+                           WithTarField(TarMember("a", "data"), 124, "00000000000") +
+                           TarMember("z", "last") + TarEnd());
+  EXPECT_EQ(sources.Text("a.tar@/files/a"), "data");
+  EXPECT_EQ(sources.Text("a.tar@/files/z"), "last");
+}
+
+TEST(TarMembers, DamagedFrameWithAHeaderEndsTheTreeThere) {
+  const Fixture archive = Zstd({TarMember("a", RandomBytes(100'000, 1)), TarMember("b", "text"),
+                                TarMember("c", "text") + TarEnd()});
+  TestSources sources;
+  sources.Put("a.tar.zst", Flipped(archive.file, archive.frame_offsets[2] - 1));
+  EXPECT_BYTES(sources.Text("a.tar.zst@/files/a"), RandomBytes(100'000, 1));
+  EXPECT_FALSE(sources.Read("a.tar.zst@/files/b").ok());
+  EXPECT_HAS(sources.Text("a.tar.zst@/info.json"), "checksum");
 }
 
 }  // namespace

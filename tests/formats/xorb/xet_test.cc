@@ -106,5 +106,13 @@ TEST(Xorb, InfoCountsSchemesAndGivesTheHash) {
              R"({"stored":2,"lz4":1,"grouped_lz4":1},"hash":")" + xorb.hash);
 }
 
+TEST(Xorb, OldFooterThatDisagreesWithTheChunksIsReported) {
+  const XorbFixture xorb = Xorb({"first", "second"}, XorbFooter::kVersion0);
+  constexpr size_t kEndOfFirstChunk = 8 + 32 + 4;
+  TestSources sources;
+  sources.Put("a.xorb", Flipped(xorb.file, xorb.file.rfind("XETBLOB") + kEndOfFirstChunk, 1));
+  EXPECT_HAS(sources.Verify("a.xorb").AsText(), "do not match its footer");
+}
+
 }  // namespace
 }  // namespace framefs::test

@@ -50,5 +50,16 @@ TEST(Xz, HasNoTrailer) {
   EXPECT_HAS(TestSources().TextOf("a.xz", XzStream("a") + "signature"), "DATA_LOSS");
 }
 
+TEST(Xz, UnknownFilterIsNoDamage) {
+  constexpr size_t kBlockHeader = 12;
+  std::string file = XzStream("text");
+  const size_t crc_at = kBlockHeader + 4 * static_cast<size_t>(file[kBlockHeader]);
+  file[file.find("\x21\x01", kBlockHeader)] = '\x22';  // the id of LZMA2
+  file.replace(
+      crc_at, 4,
+      Digest::Of(DigestKind::kCrc32, AsBytes(file).subspan(kBlockHeader, crc_at - kBlockHeader)));
+  EXPECT_HAS(TestSources().TextOf("a.xz", file), "UNIMPLEMENTED");
+}
+
 }  // namespace
 }  // namespace framefs::test

@@ -1,4 +1,5 @@
 #include "absl/strings/str_cat.h"
+#include "tests/fixtures/automerge.h"
 #include "tests/fixtures/fixtures.h"
 #include "tests/fixtures/samples.h"
 #include "tests/support/expect.h"
@@ -87,6 +88,29 @@ TEST_F(Commands, IndexSavesEvenACheapIndexOrFails) {
 TEST_F(Commands, ProgressBarShowsOnlyOnATerminal) {
   EXPECT_EQ(Run("framefs index d").output, "");
   EXPECT_HAS(Run("script -qec 'framefs index d' /dev/null").output, " left");
+}
+
+TEST_F(Commands, FindAStoreInAFolderAndNameItsCutPart) {
+  const std::string store = "stores/" + std::string(32, 'a');
+  const std::string change = am::ChangeChunk({{.id = {2, "a"}, .key = "later"}}).chunk;
+  WriteFile(folder_ / (store + "/01.snapshot"), am::DocumentChunk({{.id = {1, "a"}, .key = "k"}}));
+  WriteFile(folder_ / (store + "/02.incremental"), change);
+  EXPECT_EQ(Run("framefs cat " + store + ".json").output, "{\"k\":null,\"later\":null}\n");
+  EXPECT_HAS(Run("framefs verify stores").output, store + ": ok");
+  WriteFile(folder_ / (store + "/02.incremental"), change.substr(0, change.size() - 1));
+  // A part that has just changed may still be in the middle of its write.
+  EXPECT_TRUE(Eventually(
+      [&] { return Has(Run("framefs verify stores").output, "02.incremental is cut short"); }));
+}
+
+TEST_F(Commands, SayThatOpenSslRefusesAHashInsteadOfCallingItDamage) {
+  WriteFile(folder_ / "fips.cnf",
+            "openssl_conf = start\n[start]\nalg_section = rules\n"
+            "[rules]\ndefault_properties = provider=none\n");
+  const Ran ran = Run("OPENSSL_CONF=fips.cnf framefs verify --json d/000001.jsonl.zst");
+  EXPECT_EQ(ran.status, 1);
+  EXPECT_HAS(ran.output, R"("status":"unreadable")");
+  EXPECT_HAS(ran.output, "OpenSSL refuses to compute");
 }
 
 }  // namespace

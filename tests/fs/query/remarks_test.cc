@@ -141,5 +141,28 @@ TEST_F(QueryRemarks, NameAnArchiveWhoseFirstMemberIsNamedByATime) {
   EXPECT_HAS(RemarksOn("id=r1"), "1 file (a.tar): a tar archive");
 }
 
+TEST_F(QueryRemarks, ExplainQuotes) {
+  sources_.Put("a.log", Requests(0, 2));
+  EXPECT_HAS(RemarksOn("\"id\"=r1"), "quotes count as part of a name; write id");
+  EXPECT_HAS(RemarksOn("id~'r1'"), "quotes count as part of a pattern; write 'id~r1'");
+}
+
+TEST_F(QueryRemarks, CountALineOfTextThatIsTooLongToLookAt) {
+  sources_.Put("a.zst", ZstdFrame(Requests(0, 2) + std::string(kLineLimit.most + 1, 'x') + "\n" +
+                                  Requests(2, 4)));
+  EXPECT_HAS(RemarksOn("id=r3"), "could not read 1 line");
+  EXPECT_EQ(Ask(sources_, "id=r3").matches, Requests(3, 4));
+}
+
+TEST_F(QueryRemarks, CallItTextAfterManyNulsOnlyIfItsChecksumHolds) {
+  const std::string file = ZstdFrame(std::string(kMiB, '\0') + Repeated("text\n", 40 * kMiB));
+  sources_.Put("a.zst", file);
+  EXPECT_HAS(RemarksOn("id=r1"), "text that is not JSON lines");
+  EXPECT_HAS(Ask(sources_, "id=r1").remarks, "a.zst");
+  EXPECT_LT(sources_.engine().stats.bytes_decoded.value(), kMiB) << "the verdict is saved";
+  sources_.Put("a.zst", Flipped(file, file.size() - 1));
+  EXPECT_HAS(Ask(sources_, "id=r1").failures, "checksum");
+}
+
 }  // namespace
 }  // namespace framefs::test
