@@ -37,7 +37,7 @@ void CorrectKernelAttributes(MountState& mount, Node& node, const SlicedContent&
 // Whether ServeGrowth has anything to do.
 bool NeedsRefresh(const Node& node, const Node::State& state);
 // Moves an open node on to the present length of its source. If that cannot be done, its handles
-// keep what they have. It must run in a job.
+// keep what they have. It drops a page, which waits for any read of it, so it must run in a job.
 void ServeGrowth(MountState& mount, const NodePtr& node);
 // For an open node whose empty source has been written anew. It has no bytes to keep, so it can
 // take the new ones as growth. It must run in a job.
