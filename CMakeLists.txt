@@ -52,7 +52,7 @@ function(framefs_join_files target)
   set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
   get_target_property(sources ${target} SOURCES)
   # Highway compiles each of its files several times over.
-  list(FILTER sources EXCLUDE REGEX "^${PROJECT_SOURCE_DIR}/formats/simd/")
+  list(FILTER sources EXCLUDE REGEX "/formats/simd/[^/]*$")
   foreach(source ${sources})
     cmake_path(ABSOLUTE_PATH source OUTPUT_VARIABLE path)
     cmake_path(RELATIVE_PATH path BASE_DIRECTORY ${PROJECT_SOURCE_DIR})
