@@ -50,8 +50,10 @@ class LimitsOutsideCache final : public DecoderLimits {
   LimitsOutsideCache(const Engine& engine, WorkCounter& work) : engine_(engine), work_(work) {}
 
   Status Advance(uint64_t bytes) override {
+    // An empty frame gives no bytes, but it takes time.
+    constexpr uint64_t kLeastPerStep = 4 * kKiB;
     RETURN_IF_ERROR(engine_.memory.CheckRunning());
-    return work_.Spend(bytes);
+    return work_.Spend(std::max(bytes, kLeastPerStep));
   }
   const DecoderSettings& settings() const override { return engine_.options.decoders; }
 

@@ -236,10 +236,24 @@ for offset in reversed(range(0, 40 << 20, 100000)):
   EXPECT_EQ(Output(kAsNobody + std::string("cat mnt/allowed/@/find/pin=1.jsonl")), "{\"pin\":1}\n");
 }
 
+// Others wait for their own looks meanwhile.
+TEST_F(Rights, LookAtAPrivateFileGivesUpAmongEmptyFrames) {
+  for (const std::string& empty : {ZstdFrame(""), SkippableFrame(0x184d2a51, "")}) {
+    Put("logs/a.zst", Repeated(empty, 50'000 * empty.size()) + ZstdFrame("text\n"));
+    Output("chmod -R a+rX src; chmod 600 src/logs/a.zst");
+    Mount("allow_other");
+    EXPECT_HAS(Run(kAsNobody + std::string("cat mnt/logs/@/find/pin=1.jsonl")).output,
+               "Permission denied");
+    Unmount();
+  }
+}
+
 TEST_F(Rights, WhoeverTheSourceAllowsIsAllowed) {
   Put("logs/a.log", "{\"pin\":1}\n");
   Put("logs/wtmp", std::string(1000, '\0'));
   Put("logs/auth.log.1.gz", GzipMember("no JSON\n"));
+  Put("logs/auth.log.2.gz", GzipMember(Repeated("INFO body={\"a\":1} done\n", 100'000)));
+  Put("logs/auth.jsonl.txt.gz", GzipMember("no JSON\n"));
   Output("cd src/logs; tar -czf old.jsonl.tar.gz a.log");
   Output("chmod -R a+rX src; chmod 600 src/logs/{wtmp,auth*,old*}");
   Output("chgrp 4242 src/a.log.zst; chmod 640 src/a.log.zst");

@@ -4,6 +4,7 @@
 #include <span>
 
 #include "absl/strings/match.h"
+#include "formats/table.h"
 #include "fs/extras/extras.h"
 #include "fs/query/search_scope.h"
 
@@ -12,9 +13,13 @@ namespace {
 
 Status Denied() { return FromErrno(EACCES); }
 
-bool IsNamedAsJsonLines(absl::string_view name) {
-  if (absl::StrContains(name, ".tar") || absl::EndsWith(name, ".tgz")) return false;
-  return absl::StrContains(name, ".jsonl.") || absl::StrContains(name, ".ndjson.");
+// Such as a.jsonl.gz or a.ndjson.2.zst, but not a.jsonl.tar.gz or a.jsonl.tgz.
+bool IsNamedAsJsonLines(absl::string_view name, const Format& format) {
+  const std::optional<ViewName> view = ViewNameFor(name, format);
+  if (!view) return false;
+  const absl::string_view unrotated =
+      absl::string_view(view->name).substr(0, view->name.find_last_not_of("0123456789.-") + 1);
+  return absl::EndsWith(unrotated, ".jsonl") || absl::EndsWith(unrotated, ".ndjson");
 }
 
 // One call of CheckRights. Not thread-safe.
@@ -210,9 +215,12 @@ class RightsCheck {
     OpenContainer container(
         mount_.engine, *version,
         {.allowance = WorkAllowance::UpTo(kEnoughForAHead), .reads_head_outside_cache = true});
-    if (container.has_view() && decoding == AllowedDecoding::kForbidden)
-      return IsNamedAsJsonLines(NameOf(file.path)) ? std::optional(true) : std::nullopt;
-    const FileKind kind = (container.has_view() ? KindByHead(container) : KindOfFile(container))
+    if (container.has_view() && decoding == AllowedDecoding::kForbidden) {
+      if (IsNamedAsJsonLines(NameOf(file.path), container.format())) return true;
+      return std::nullopt;
+    }
+    const FileKind kind = (container.has_view() ? KindByHead(container, JsonLikeText::kIsText)
+                                                : KindOfFile(container))
                               .value_or(FileKind::kUnclear);
     return kind == FileKind::kUnclear || IsSearched(kind);
   }
