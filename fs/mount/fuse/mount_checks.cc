@@ -120,7 +120,7 @@ Status CheckMountPoint(const std::string& mount_point, MountPaths& paths) {
   const bool is_folder = !error && std::filesystem::is_directory(paths.mount_point, error);
   if (error) {
     return CannotMount("mount point ", mount_point, ": ", error.message(),
-                       "; choose a folder that you own");
+                       "; choose a folder that you can reach");
   }
   paths.is_on_file = paths.only_file && std::filesystem::is_regular_file(paths.mount_point, error);
   if (!is_folder && !paths.is_on_file) {

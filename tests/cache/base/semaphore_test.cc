@@ -1,6 +1,7 @@
 #include "cache/base/semaphore.h"
 
 #include <atomic>
+#include <future>
 #include <thread>
 #include <vector>
 
@@ -21,6 +22,18 @@ TEST(Semaphore, CallerThatHasGoneGetsOnlyASlotThatIsFree) {
     EXPECT_TRUE(absl::IsCancelled(semaphore.Acquire(gone).status()));
   }
   EXPECT_TRUE(semaphore.Acquire(gone).ok());
+}
+
+TEST(Semaphore, ConcurrentCallerThatGoesStopsWaiting) {
+  std::atomic<CallerInterest> interest = CallerInterest::kWanted;
+  Semaphore semaphore(1);
+  const StatusOr<Semaphore::Slot> taken = semaphore.Acquire(WorkAllowance::Unlimited());
+  std::future<Status> waiter = std::async(std::launch::async, [&] {
+    return semaphore.Acquire(WorkAllowance::WhileWanted(interest)).status();
+  });
+  EXPECT_EQ(waiter.wait_for(timing::kInterruptPoll), std::future_status::timeout);
+  interest = CallerInterest::kAbandoned;
+  EXPECT_TRUE(absl::IsCancelled(waiter.get()));
 }
 
 TEST(Semaphore, ConcurrentCallersAllGetATurnAndNeverExceedTheSlots) {

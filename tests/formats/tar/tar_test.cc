@@ -135,6 +135,7 @@ TEST(TarMembers, DamagedFrameWithAHeaderEndsTheTreeThere) {
   sources.Put("a.tar.zst", Flipped(archive.file, archive.frame_offsets[2] - 1));
   EXPECT_BYTES(sources.Text("a.tar.zst@/files/a"), RandomBytes(100'000, 1));
   EXPECT_FALSE(sources.Read("a.tar.zst@/files/b").ok());
+  EXPECT_FALSE(sources.Read("a.tar.zst@/files/c").ok());
   EXPECT_HAS(sources.Text("a.tar.zst@/info.json"), "checksum");
 }
 

@@ -22,26 +22,27 @@ TEST(WrongCalls, EachIsExplained) {
     int status;
     const char* message;
   };
-  for (const Row& row : {Row{"framefs cat d/a.zst -o", 2, "see framefs --help"},
-                         {"framefs cat --json d/a.zst", 2, "--json is for framefs verify"},
-                         {"framefs cat --field a d/a.zst", 2, "--field is for framefs index"},
-                         {"framefs cat --count d/a.zst", 2, "are for framefs find"},
-                         {"framefs d", 2, "give a source and a mount point"},
-                         {"framefs /dev/null d", 1, "neither a folder nor a regular file"},
-                         {"ln -s loop loop; framefs d loop", 1, "choose a folder that you own"},
-                         {"framefs d d -o drop_privileges", 2, "only mount.fuse3"},
-                         {"framefs d d -o remount", 2, "unmount and mount again"},
-                         {"framefs d/a.zst d/a.zst", 2, "cannot be mounted on itself"},
-                         {"framefs cat d/a.zst -o zstd_dict=missing", 2, "No such file"},
-                         {"framefs cat d/a.zst -o zstd_dict=d", 2, "no dictionary with an id"},
-                         {"framefs cat d/a.zst@/", 2, "name an extra"},
-                         {"framefs cat d/a.zst@/find/a=b", 2, "must end in .jsonl"},
-                         {"framefs cat d/@/info.json", 1, "a folder has only @/find"},
-                         {"framefs cat d/t.tar@/files/up", 1, "leaves the archive"},
-                         {"framefs cat d/t.tar@/files/absolute", 1, "no file in the archive"},
-                         {"framefs cat d/t.tar@/files/loop", 1, "no file in the archive"},
-                         {"framefs find d/a.zst@/source a=b", 2, "find takes sources"},
-                         {"framefs verify --json missing", 1, R"("status":"unreadable")"}}) {
+  for (const Row& row :
+       {Row{"framefs cat d/a.zst -o", 2, "see framefs --help"},
+        {"framefs cat --json d/a.zst", 2, "--json is for framefs verify"},
+        {"framefs cat --field a d/a.zst", 2, "--field is for framefs index"},
+        {"framefs cat --count d/a.zst", 2, "are for framefs find"},
+        {"framefs d", 2, "give a source and a mount point"},
+        {"framefs /dev/null d", 1, "neither a folder nor a regular file"},
+        {"ln -s loop loop; framefs d loop", 1, "Too many levels of symbolic links"},
+        {"framefs d d -o drop_privileges", 2, "only mount.fuse3"},
+        {"framefs d d -o remount", 2, "unmount and mount again"},
+        {"framefs d/a.zst d/a.zst", 2, "cannot be mounted on itself"},
+        {"framefs cat d/a.zst -o zstd_dict=missing", 2, "No such file"},
+        {"framefs cat d/a.zst -o zstd_dict=d", 2, "no dictionary with an id"},
+        {"framefs cat d/a.zst@/", 2, "name an extra"},
+        {"framefs cat d/a.zst@/find/a=b", 2, "must end in .jsonl"},
+        {"framefs cat d/@/info.json", 1, "a folder has only @/find"},
+        {"framefs cat d/t.tar@/files/up", 1, "leaves the archive"},
+        {"framefs cat d/t.tar@/files/absolute", 1, "no file in the archive"},
+        {"framefs cat d/t.tar@/files/loop", 1, "no file in the archive"},
+        {"framefs find d/a.zst@/source a=b", 2, "find takes sources"},
+        {"framefs verify --json missing", 1, R"("status":"unreadable")"}}) {
     const Ran ran = Shell("cd " + folder.path() + "; XDG_CACHE_HOME=$PWD/cache " + row.command);
     EXPECT_EQ(ran.status, row.status) << row.command;
     EXPECT_HAS(ran.output, row.message) << row.command;
