@@ -46,21 +46,13 @@ pkg_check_modules(CODECS REQUIRED IMPORTED_TARGET
 find_package(BZip2 REQUIRED)
 pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3>=3.12)
 
-# Most of a file's compile time goes into its headers and their templates. This compiles the files
-# under each top folder, or under each folder of tests/, as one.
+# Most of a file's compile time goes into its headers and their templates.
 function(framefs_join_files target)
-  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
-  get_target_property(sources ${target} SOURCES)
-  # Highway compiles each of its files several times over.
-  list(FILTER sources EXCLUDE REGEX "/formats/simd/[^/]*$")
-  foreach(source ${sources})
-    cmake_path(ABSOLUTE_PATH source OUTPUT_VARIABLE path)
-    cmake_path(RELATIVE_PATH path BASE_DIRECTORY ${PROJECT_SOURCE_DIR})
-    string(REGEX MATCH "^(tests/)?[a-z]+" folder ${path})
-    string(MAKE_C_IDENTIFIER ${folder} group)
-    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
-  endforeach()
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 endfunction()
+# Highway compiles each of these several times over.
+set_source_files_properties(formats/simd/blake3.cc formats/simd/bytes_simd.cc
+                            PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 # One library per layer. scripts/check-includes holds their includes to fs -> cache -> formats.
 function(framefs_layer name)

@@ -15,6 +15,7 @@ target_link_libraries(make_samples PRIVATE framefs_fixtures)
 
 add_executable(slow_mount EXCLUDE_FROM_ALL tools/slow_mount.cc mount/slow_source.cc)
 target_link_libraries(slow_mount PRIVATE framefs_fs)
+framefs_join_files(slow_mount)
 
 if(FRAMEFS_FUZZ)
   # One program holds every target; scripts/fuzz picks one by name.
@@ -40,6 +41,7 @@ include(GoogleTest)
 add_library(framefs_test_support STATIC EXCLUDE_FROM_ALL support/process.cc support/search.cc)
 target_compile_definitions(framefs_test_support PRIVATE FRAMEFS_BINARY_DIR="${PROJECT_BINARY_DIR}")
 target_link_libraries(framefs_test_support PUBLIC framefs_fixtures framefs_fs GTest::gtest)
+framefs_join_files(framefs_test_support)
 
 # The sources form a library of objects, so that make compiles them without waiting for the layers.
 function(framefs_test_program name)
