@@ -1,6 +1,5 @@
 // Files from the codecs' own tools: seeking in them, and what happens when they are unfinished.
 
-#include "absl/strings/str_replace.h"
 #include "tests/fixtures/automerge.h"
 #include "tests/fixtures/fixtures.h"
 #include "tests/mount/mount_test.h"
