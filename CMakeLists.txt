@@ -15,7 +15,7 @@ endif()
 
 option(FRAMEFS_WERROR "Treat warnings as errors" OFF)
 option(FRAMEFS_FUZZ "Build for libFuzzer; needs clang" OFF)
-option(FRAMEFS_BY_LAYER "Compile each layer as one file, which is much quicker for a whole build" OFF)
+option(FRAMEFS_BY_LAYER "Compile each layer as one file; turn it off for quick builds after an edit" ON)
 set(FRAMEFS_SANITIZE "" CACHE STRING "A list for -fsanitize=, such as address,undefined")
 
 # Designated initialisers leave members at their defaults on purpose.

@@ -38,7 +38,12 @@ if(NOT GTest_FOUND)
 endif()
 include(GoogleTest)
 
-add_library(framefs_test_support STATIC EXCLUDE_FROM_ALL support/process.cc support/search.cc)
+# It is loaded into programs that have no sanitizer.
+add_library(clock_shim MODULE EXCLUDE_FROM_ALL support/clock_shim.cc)
+set_target_properties(clock_shim PROPERTIES COMPILE_OPTIONS "" LINK_OPTIONS "")
+
+add_library(framefs_test_support STATIC EXCLUDE_FROM_ALL support/clock.cc support/clock_shim.cc
+            support/process.cc support/search.cc)
 target_compile_definitions(framefs_test_support PRIVATE FRAMEFS_BINARY_DIR="${PROJECT_BINARY_DIR}")
 target_link_libraries(framefs_test_support PUBLIC framefs_fixtures framefs_fs GTest::gtest)
 framefs_join_files(framefs_test_support)
@@ -53,7 +58,7 @@ function(framefs_test_program name)
   add_executable(${name} EXCLUDE_FROM_ALL)
   target_link_libraries(${name} PRIVATE ${name}_objects)
   gtest_discover_tests(${name} DISCOVERY_MODE PRE_TEST DISCOVERY_TIMEOUT 60
-                       NO_PRETTY_VALUES PROPERTIES TIMEOUT 600)
+                       NO_PRETTY_VALUES PROPERTIES TIMEOUT 600 LABELS ${name})
 endfunction()
 
 file(GLOB_RECURSE unit_sources CONFIGURE_DEPENDS formats/*.cc cache/*.cc fs/*.cc)
@@ -61,15 +66,18 @@ framefs_test_program(unit_tests ${unit_sources})
 target_compile_definitions(unit_tests_objects PRIVATE FRAMEFS_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data")
 target_link_libraries(unit_tests PRIVATE GTest::gtest_main)
 
-file(GLOB mount_sources CONFIGURE_DEPENDS mount/*.cc)
-framefs_test_program(mount_tests ${mount_sources})
-target_compile_definitions(mount_tests_objects PRIVATE FRAMEFS_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+add_custom_target(tests DEPENDS framefs unit_tests clock_shim)
 
-add_custom_target(tests DEPENDS framefs make_samples unit_tests mount_tests)
-# No test runs these, so only building them holds them to the warnings.
+# A sanitized framefs is tested by the ordinary build's mount tests, which only run it.
 if(NOT FRAMEFS_SANITIZE)
-  add_dependencies(tests slow_mount framefs_fuzz)
+  file(GLOB mount_sources CONFIGURE_DEPENDS mount/*.cc)
+  framefs_test_program(mount_tests ${mount_sources})
+  target_compile_definitions(mount_tests_objects PRIVATE FRAMEFS_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+  # No test runs slow_mount, the fuzzer or the benchmarks. Building them holds them to the warnings.
+  add_dependencies(tests mount_tests make_samples slow_mount framefs_fuzz)
   if(benchmark_FOUND)
     add_dependencies(tests framefs_bench)
   endif()
 endif()
+
+set_property(DIRECTORY APPEND PROPERTY TEST_INCLUDE_FILES ${CMAKE_CURRENT_SOURCE_DIR}/labels.cmake)

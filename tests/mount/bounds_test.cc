@@ -21,13 +21,14 @@ std::string TimedLines(int count) {
 class Bounds : public MountTest {
  protected:
   void ExpectPeakWithin(uint64_t mebibytes) const {
-    EXPECT_TRUE(!kMemoryIsMeasurable || DaemonStatus("VmHWM") < mebibytes * kKiB)
+    EXPECT_TRUE(!MemoryIsMeasurable() || DaemonStatus("VmHWM") < mebibytes * kKiB)
         << DaemonStatus("VmHWM") << " KiB";
   }
 };
 
+// Label: memory
 TEST_F(Bounds, OpenFilesOfVeryManyPartsTakeLittleMemory) {
-  constexpr size_t kParts = kMemoryIsMeasurable ? 200'000 : 2000;
+  constexpr size_t kParts = 200'000;
   std::string map = absl::StrCat(kParts, "\n");
   for (size_t part = 0; part < kParts; ++part) absl::StrAppend(&map, 2 * part, "\n1\n");
   map.resize((map.size() + 511) / 512 * 512);
@@ -82,8 +83,9 @@ TEST_F(Bounds, StatOfAnArchiveKeepsNoLargeListOfImpliedFolders) {
   EXPECT_EQ(Output("ls mnt/a.tar@/files | wc -l"), "6000\n");
 }
 
+// Label: memory
 TEST_F(Bounds, ManyBzip2FilesThatAreSizedAtOnceKeepToTheMemoryBound) {
-  constexpr int kFiles = kMemoryIsMeasurable ? 40 : 4;
+  constexpr int kFiles = 40;
   const std::string stream = Bzip2Stream(std::string(1'000'000, '\0'));
   for (int i = 1; i <= kFiles; ++i)
     Put(absl::StrCat(i, ".bz2"), Repeated(stream, 48 * stream.size()));
@@ -103,6 +105,7 @@ assert results[0].read() == results[-1].read() == open('src/a.log').read()
   ExpectPeakWithin(16 + 96);
 }
 
+// Label: threads
 TEST_F(Bounds, ConcurrentReadWhoseCallerHasGoneStopsDecoding) {
   constexpr uint64_t kSize = 200 * kGiB;
   Put("a.zst", ZstdZeros(kSize, true));
@@ -185,6 +188,7 @@ TEST_F(Bounds, JoinedXzStreamsWithABreakAreReadInLinearTime) {
   EXPECT_LT(costs[1], 6 * costs[0]);
 }
 
+// Label: threads
 TEST_F(Bounds, ConcurrentAbandonedVerificationsKeepNoThreads) {
   // It takes minutes to hash.
   Put("000001.jsonl.zst", ZstdZeros(300 * kGiB, true));
@@ -197,8 +201,9 @@ TEST_F(Bounds, ConcurrentAbandonedVerificationsKeepNoThreads) {
 }
 
 // They would not if each name listed the folder anew, or each match went through all the names.
+// Label: memory
 TEST_F(Bounds, CommandsWithVeryManyArgumentsEnd) {
-  constexpr size_t kFiles = kMemoryIsMeasurable ? 30'000 : 300;
+  constexpr size_t kFiles = 30'000;
   constexpr size_t kLines = 50;
   const std::string frame = ZstdFrame(Repeated("{\"k\":1}\n", 8 * kLines));
   for (size_t i = 1; i <= kFiles; ++i) WriteFile(InSource(absl::StrCat(i, ".zst")), frame);
@@ -273,6 +278,7 @@ TEST_F(LongLinesWithoutCheckpoints, LeaveRoomForTheResultInTheTemporaryFolder) {
   Output("umount -l tmp");
 }
 
+// Label: memory
 TEST_F(Bounds, QueryTakesAFewHundredBytesPerFile) {
   const auto line = [](int k) {
     return absl::StrCat(R"({"k":)", k, R"(,"p":")", std::string(11'000, 'p'), "\"}\n");
@@ -281,7 +287,7 @@ TEST_F(Bounds, QueryTakesAFewHundredBytesPerFile) {
       line(1) + line(1) + line(1) + Repeated(line(2), 25 * line(2).size()) + line(1);
   const std::string frame = ZstdFrame(lines);
   std::vector<uint64_t> peaks;
-  const std::array<uint64_t, 2> counts = {1100, kMemoryIsMeasurable ? 6100 : 1200};
+  const std::array<uint64_t, 2> counts = {1100, 6100};
   for (const uint64_t count : counts) {
     for (uint64_t i = 0; i < count; ++i)
       WriteFile(InSource(absl::StrCat(count, "/", i, ".zst")), frame);
@@ -294,7 +300,7 @@ TEST_F(Bounds, QueryTakesAFewHundredBytesPerFile) {
     EXPECT_LT(Counted("bytes_decoded") - decoded, 20 * lines.size());
     Unmount();
   }
-  EXPECT_TRUE(!kMemoryIsMeasurable || peaks[1] < peaks[0] + (counts[1] - counts[0]) * 1500)
+  EXPECT_TRUE(peaks[1] < peaks[0] + (counts[1] - counts[0]) * 1500)
       << peaks[0] << " and " << peaks[1];
 }
 

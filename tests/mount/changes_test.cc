@@ -13,6 +13,7 @@ namespace framefs::test {
 namespace {
 
 using namespace fixtures;
+// Label: threads
 using Changes = MountTest;
 
 StatusOr<std::string> ReadFrom(const Fd& fd, uint64_t offset, size_t size) {

@@ -33,6 +33,7 @@ std::string Encoded(const std::string& suffix, const std::vector<ModelRecord>& r
   return Zstd(Cut(text, 150'000), {.content_size = text.size() % 2 == 0}).file;
 }
 
+// Label: threads
 class Differential : public MountTest {
  protected:
   static constexpr size_t kMostRecords = 2500;

@@ -9,6 +9,7 @@ namespace {
 using namespace fixtures;
 using Find = MountTest;
 
+// Label: threads
 TEST_F(Find, LaterQueriesDecodeOnlyWhatMayMatchOrIsNew) {
   const Fixture log = Zstd(Cut(Requests(0, 100'000), 100'000));
   Put("a.zst", log.file);
@@ -25,6 +26,7 @@ TEST_F(Find, LaterQueriesDecodeOnlyWhatMayMatchOrIsNew) {
   EXPECT_LT(Counted("bytes_decoded"), log.view.size() / 10);
 }
 
+// Label: threads
 TEST_F(Find, ResultIsOnlyForThoseWhoMayReadEveryFile) {
   Put("open/a.log", Requests(0, 2));
   Put("mixed/a.log", Requests(0, 2));
@@ -137,6 +139,7 @@ TEST_F(Find, LiveHplogComparesANameWithEveryField) {
   EXPECT_EQ(Output("wc -l <'mnt/done.jsonl@/find/level!=info.jsonl'"), "1\n");
 }
 
+// Label: memory
 TEST_F(Find, StaysBoundedOnManyFilesAndOnManyMatches) {
   for (int i = 0; i < 10'000; ++i)
     WriteFile(InSource(absl::StrCat("many/", i / 100, "/", i, ".zst")),
@@ -147,10 +150,10 @@ TEST_F(Find, StaysBoundedOnManyFilesAndOnManyMatches) {
   EXPECT_EQ(Output("wc -l <'mnt/many/@/find/ts>0.jsonl'"), "10000\n");
   EXPECT_EQ(Output("cat 'mnt/large/@/find/ts>0.jsonl' | wc -c"),
             absl::StrCat(16 * log.view.size(), "\n"));
-  EXPECT_TRUE(!kMemoryIsMeasurable || DaemonStatus("VmHWM") < (8 + 96) * kKiB)
-      << DaemonStatus("VmHWM");
+  EXPECT_TRUE(DaemonStatus("VmHWM") < (8 + 96) * kKiB) << DaemonStatus("VmHWM");
 }
 
+// Label: threads
 TEST_F(Find, ConcurrentLongQueryBlocksNoOtherPathAndCanBeInterrupted) {
   Put("huge/a.zst", ZstdFrame(Requests(0, 300'000)) + ZstdZeros(1000 * kGiB, true));
   Put("small/a.log", Requests(0, 2));
@@ -165,6 +168,7 @@ TEST_F(Find, ConcurrentLongQueryBlocksNoOtherPathAndCanBeInterrupted) {
       << "it prints as it goes";
 }
 
+// Label: threads
 TEST_F(Find, ConcurrentAbandonedQueriesBlockNoOther) {
   // Each takes minutes to size.
   const std::string endless = ZstdFrame(Requests(0, 20'000)) + ZstdZeros(300 * kGiB, false);

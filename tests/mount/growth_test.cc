@@ -8,6 +8,7 @@ namespace framefs::test {
 namespace {
 
 using namespace fixtures;
+// Label: threads
 using Growth = MountTest;
 
 // Appends the pieces in pieces/ to a source, one every 2 ms, while four processes follow the view.
@@ -49,6 +50,7 @@ struct Followed {
   const char* how;
 };
 
+// Label: threads
 class Followers : public MountTest, public testing::WithParamInterface<Followed> {};
 
 INSTANTIATE_TEST_SUITE_P(

@@ -13,7 +13,7 @@ class HostileFiles : public MountTest {
   void MountWithSmallCache() { Mount("cache_size=16M,threads=4"); }
 
   void ExpectBoundedMemory(uint64_t oversized_item = 0) const {
-    if (!kMemoryIsMeasurable) return;
+    if (!MemoryIsMeasurable()) return;
     EXPECT_LE(DaemonStatus("VmHWM") * kKiB, 16 * kMiB + oversized_item + 96 * kMiB);
   }
 
@@ -36,8 +36,9 @@ TEST_F(HostileFiles, VerifyListsOnlyTheFirstProblems) {
 }
 
 // It would not if each bundle walked over the catalog, or copied the entries that it passes.
+// Label: memory
 TEST_F(HostileFiles, VerifyOfManyBundlesWithAHugeCatalogEnds) {
-  constexpr size_t kBundles = kMemoryIsMeasurable ? 20'000 : 200;
+  constexpr size_t kBundles = 20'000;
   const std::string bundle = ZstdFrame("text");
   for (size_t i = 0; i < kBundles; ++i)
     WriteFile(InSource(absl::StrCat(100'000 + i, ".jsonl.zst")), bundle);

@@ -8,6 +8,7 @@ namespace {
 using namespace fixtures;
 using Limits = MountTest;
 
+// Label: memory
 TEST_F(Limits, WhatFilesClaimFitsUnderAMemoryCap) {
   Put("window.zst", ZstdZeros(kGiB, false).replace(5, 1, 1, static_cast<char>(21 << 3)));
   Put("size.zst", Flipped(ZstdZeros(1000, true), 12));
@@ -15,7 +16,7 @@ TEST_F(Limits, WhatFilesClaimFitsUnderAMemoryCap) {
   const Fixture log = Hplog(ServerLog(10, 1));
   Put("raw.hplog", Flipped(log.file, 64 + 31, 7));
   Put("zeros.zst", ZstdZeros(2 * kGiB, true));
-  Mount("cache_size=16M", "src", kMemoryIsMeasurable ? "ulimit -v 1000000" : "");
+  Mount("cache_size=16M", "src", "ulimit -v 1000000");
   for (const char* name : {"window", "size", "chunks", "raw.jsonl"})
     EXPECT_EQ(ErrorOf(name), EIO) << name;
   EXPECT_EQ(Output("grep -c 'over the limit' mnt/@/errors.log; cat mnt/zeros | wc -c"),

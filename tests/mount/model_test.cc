@@ -274,6 +274,7 @@ class Reader {
 
 using ModelTest = MountTest;
 
+// Label: threads
 TEST_F(ModelTest, ConcurrentUsersSeeOnlyWhatTheHistoryAllows) {
   const char* const given = secure_getenv("FRAMEFS_MODEL_SEED");
   const uint64_t seed = given == nullptr ? 1 : std::stoull(given);

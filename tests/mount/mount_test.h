@@ -4,6 +4,7 @@
 #include <sys/stat.h>
 
 #include <fcntl.h>
+#include <cstdlib>
 #include <memory>
 
 #include "absl/strings/str_cat.h"
@@ -71,10 +72,6 @@ int ChurnSeconds(int usual);
 
 // Sanitizers reserve terabytes of address space and keep freed memory, so bounds on either say
 // nothing.
-#if defined(__SANITIZE_ADDRESS__) || defined(__SANITIZE_THREAD__)
-inline constexpr bool kMemoryIsMeasurable = false;
-#else
-inline constexpr bool kMemoryIsMeasurable = true;
-#endif
+inline bool MemoryIsMeasurable() { return secure_getenv("FRAMEFS_SANITIZED_DIR") == nullptr; }
 
 }  // namespace framefs::test

@@ -81,6 +81,7 @@ TEST_F(Mounting, AfterKillTheNextMountSaysHowToClearTheStaleOne) {
   Mount();
 }
 
+// Label: threads
 TEST_F(Mounting, SigtermUnmountsUnderConcurrentReaders) {
   Put("endless.zst", ZstdZeros(500 * kGiB, true));
   Mount();

@@ -12,6 +12,7 @@ namespace {
 
 using namespace fixtures;
 
+// Label: threads
 class Network : public MountTest {
  protected:
   static constexpr uint64_t kBundles = 30;
@@ -182,7 +183,7 @@ TEST_F(Network, FilesThatAreDecodedSideBySideKeepToTheMemoryBound) {
   MountAfresh("all_formats,cache_size=16M");
   Output("ls -l mnt");
   EXPECT_EQ(Output("wc -l <mnt/@/find/id=r1.jsonl"), "100\n");
-  EXPECT_TRUE(!kMemoryIsMeasurable || DaemonStatus("VmHWM") < (16 + 96) * kKiB)
+  EXPECT_TRUE(!MemoryIsMeasurable() || DaemonStatus("VmHWM") < (16 + 96) * kKiB)
       << DaemonStatus("VmHWM");
 }
 

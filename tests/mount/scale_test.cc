@@ -10,8 +10,9 @@ namespace {
 using namespace fixtures;
 using Scale = MountTest;
 
+// Label: memory
 TEST_F(Scale, HundredThousandContainersUnderFewDescriptorsLevelOff) {
-  constexpr int kHalf = kMemoryIsMeasurable ? 50'000 : 10'000;
+  constexpr int kHalf = 50'000;
   const std::string file = ZstdFrame("line\n");
   for (int i = 0; i < 2 * kHalf; ++i)
     WriteFile(InSource(absl::StrCat(i / kHalf, "/", i / 1000, "/", i, ".zst")), file);
@@ -23,8 +24,7 @@ TEST_F(Scale, HundredThousandContainersUnderFewDescriptorsLevelOff) {
   };
   const uint64_t after_half = read_half("0");
   const uint64_t after_all = read_half("1");
-  EXPECT_TRUE(!kMemoryIsMeasurable || after_all < after_half * 5 / 4)
-      << after_half << " to " << after_all;
+  EXPECT_TRUE(after_all < after_half * 5 / 4) << after_half << " to " << after_all;
   EXPECT_EQ(Get("0/0/0"), "line\n");
 }
 

@@ -148,7 +148,7 @@ class Scaling : public MountTest, public testing::WithParamInterface<ScalingRow>
                             "indexes_loaded", "checkpoints_used", "errors"}) {
       counters[key] = Counted(key);
     }
-    if (kMemoryIsMeasurable) {
+    if (MemoryIsMeasurable()) {
       EXPECT_LE(DaemonStatus("VmHWM") * kKiB, 16 * kMiB + row.oversized_item + 96 * kMiB) << count;
     }
     Unmount();

@@ -65,6 +65,7 @@ for _ in range(15):
 
 using Streams = MountTest;
 
+// Label: threads
 TEST_F(Streams, CheckpointsBoundWhatJumpsDecodeAndBadOnesCostOnlyTime) {
   const std::string text = TextLines(96 * kMiB, 1);
   WriteFile(top_ / "data", text);
@@ -125,6 +126,7 @@ TEST_F(Streams, ViewStopsServingAStreamWhoseChecksumHasFailed) {
   EXPECT_BYTES(Get("a@/partial"), text);
 }
 
+// Label: threads
 TEST_F(Streams, PartialFollowsAWriterThatFlushesAndDecodesOnlyWhatIsNew) {
   const std::string text = TextLines(12 * kMiB, 1);
   const std::string frame = ZstdFrame(text, {.content_size = false});
@@ -174,7 +176,7 @@ TEST_F(Streams, WindowIsChargedByWhatItHolds) {
   Unmount();
   Mount("cache_size=512M");
   EXPECT_EQ(Output("cat mnt/large | wc -c"), "314572800\n");
-  EXPECT_TRUE(!kMemoryIsMeasurable || DaemonStatus("VmHWM") < (512 + 96) * kKiB)
+  EXPECT_TRUE(!MemoryIsMeasurable() || DaemonStatus("VmHWM") < (512 + 96) * kKiB)
       << DaemonStatus("VmHWM");
 }
 
@@ -215,14 +217,12 @@ TEST_F(Streams, IdleDecodersLeaveTheCacheToAHotSet) {
   }));
 }
 
+// Label: memory
 TEST_F(Streams, ManyReadersOfWhatInflatesStayWithinTheMemoryBound) {
   const std::string document = am::DocumentChunk(
-      {{.id = {1, "a"},
-        .key = "k",
-        .value = am::Text(std::string(kMemoryIsMeasurable ? 100 * kMiB : kMiB, 'x'))}});
+      {{.id = {1, "a"}, .key = "k", .value = am::Text(std::string(100 * kMiB, 'x'))}});
   const std::string metadata =
-      absl::StrCat(R"({"bundle_number":1,"a":[)",
-                   Repeated("0,", kMemoryIsMeasurable ? 4'000'000 : 200'000), "0]}");
+      absl::StrCat(R"({"bundle_number":1,"a":[)", Repeated("0,", 4'000'000), "0]}");
   for (int i = 0; i < 12; ++i) {
     Put(absl::StrCat(i, ".automerge"), document);
     Put(absl::StrCat(i, ".zst"), SkippableFrame(0x184d2a50, metadata) + ZstdFrame("{}\n"));
@@ -231,7 +231,7 @@ TEST_F(Streams, ManyReadersOfWhatInflatesStayWithinTheMemoryBound) {
        {std::pair<std::string, uint64_t>("mnt/%g.json", 110), {"mnt/%g@/info.json", 64}}) {
     Mount("cache_size=16M");
     Output("seq -f " + names + " 0 11 | xargs -P 12 -n 1 head -c 9999 >/dev/null");
-    EXPECT_TRUE(!kMemoryIsMeasurable || DaemonStatus("VmHWM") < (16 + oversized + 96) * kKiB)
+    EXPECT_TRUE(DaemonStatus("VmHWM") < (16 + oversized + 96) * kKiB)
         << names << ": " << DaemonStatus("VmHWM");
     Unmount();
   }

@@ -102,8 +102,9 @@ TEST_F(Tar, OneMemberDecodesItsSpansAndTheTreeDecodesOnce) {
   EXPECT_LT(Counted("bytes_decoded"), archive.size() * 3 / 2);
 }
 
+// Label: memory
 TEST_F(Tar, MillionMembersListWithinTheMemoryBound) {
-  const int count = kMemoryIsMeasurable ? 1'000'000 : 20'000;
+  const int count = 1'000'000;
   std::string frames;
   for (int folder = 0; folder < count / 1000; ++folder) {
     std::string members;
@@ -116,8 +117,7 @@ TEST_F(Tar, MillionMembersListWithinTheMemoryBound) {
   EXPECT_EQ(Output("find mnt/a.tar@/files -type f | wc -l"), absl::StrCat(count, "\n"));
   EXPECT_EQ(Output("find mnt/a.tar@/files/folder-1* -type f -size 0 | wc -l"),
             count > 20'000 ? "111000\n" : "11000\n");
-  EXPECT_TRUE(!kMemoryIsMeasurable || DaemonStatus("VmHWM") < (16 + 96) * kKiB)
-      << DaemonStatus("VmHWM");
+  EXPECT_TRUE(DaemonStatus("VmHWM") < (16 + 96) * kKiB) << DaemonStatus("VmHWM");
 }
 
 TEST_F(Tar, OldStyleFolderThatStatesASizeHasNoData) {

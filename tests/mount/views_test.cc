@@ -13,6 +13,7 @@ namespace framefs::test {
 namespace {
 
 using namespace fixtures;
+// Label: threads
 using Views = MountTest;
 
 TEST_F(Views, EveryFormatReadsExactlyWithItsSizeKnownFirst) {

@@ -18,7 +18,10 @@ Process::Process(const std::string& command) {
   std::string shell = "/bin/bash";
   std::string flag = "-c";
   std::string script =
-      "set -o pipefail; export LC_ALL=C PATH='" FRAMEFS_BINARY_DIR "':$PATH:/usr/sbin; " + command;
+      "set -o pipefail; export LC_ALL=C "
+      "PATH=${FRAMEFS_SANITIZED_DIR:+$FRAMEFS_SANITIZED_DIR:}'" FRAMEFS_BINARY_DIR
+      "':$PATH:/usr/sbin; " +
+      command;
   const std::array<char*, 4> words = {shell.data(), flag.data(), script.data(), nullptr};
   if (const int error = posix_spawn(&id_, words[0], nullptr, nullptr, words.data(), environ)) {
     throw std::system_error(error, std::generic_category());

@@ -15,7 +15,8 @@ struct Ran {
   std::string output;  // standard output and error together
 };
 
-// Runs bash with pipefail. The built framefs is first on PATH.
+// Runs bash with pipefail. The framefs under test is first on PATH: the one in
+// $FRAMEFS_SANITIZED_DIR, or else that of this build.
 Ran Shell(const std::string& command);
 
 // A shell command in the background. It is killed if it is still running at the end.

@@ -10,6 +10,7 @@
 namespace framefs::test {
 namespace {
 
+// Label: threads
 TEST(JobPool, ConcurrentCallersOfOneLaneTakeOneThread) {
   JobPool pool(2, 8);
   std::latch finish(1);
@@ -28,6 +29,7 @@ TEST(JobPool, ConcurrentCallersOfOneLaneTakeOneThread) {
   pool.Stop();
 }
 
+// Label: threads
 TEST(JobPool, ConcurrentJobThatHasReleasedItsLaneHoldsUpNoOther) {
   JobPool pool(4);
   std::latch second_has_run(1);

@@ -24,6 +24,7 @@ TEST(Semaphore, CallerThatHasGoneGetsOnlyASlotThatIsFree) {
   EXPECT_TRUE(semaphore.Acquire(gone).ok());
 }
 
+// Label: threads
 TEST(Semaphore, ConcurrentCallerThatGoesStopsWaiting) {
   std::atomic<CallerInterest> interest = CallerInterest::kWanted;
   Semaphore semaphore(1);
@@ -36,6 +37,7 @@ TEST(Semaphore, ConcurrentCallerThatGoesStopsWaiting) {
   EXPECT_TRUE(absl::IsCancelled(waiter.get()));
 }
 
+// Label: threads
 TEST(Semaphore, ConcurrentCallersAllGetATurnAndNeverExceedTheSlots) {
   Semaphore semaphore(2);
   std::atomic<int> inside = 0;

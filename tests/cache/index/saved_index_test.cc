@@ -166,6 +166,7 @@ TEST(IndexStore, QueryBudgetCountsEachEntryOnceHoweverOftenItIsUsed) {
   }
 }
 
+// Label: threads
 TEST(IndexStore, ConcurrentWritersNeverShowHalfAFile) {
   const TempFolder folder;
   std::vector<std::jthread> mounts;

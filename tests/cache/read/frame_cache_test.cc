@@ -58,6 +58,7 @@ TEST_F(FrameCacheTest, WorkingMemoryComesOutOfTheBudget) {
   EXPECT_LE(cache_.bytes_cached(), kMiB / 2);
 }
 
+// Label: threads
 TEST_F(FrameCacheTest, ConcurrentReadersShareOneDecodeThatBlocksNoOther) {
   std::latch finish(1);
   const auto slow_get = [&] {

@@ -34,6 +34,7 @@ class ReadAheadTest : public testing::Test {
   SequenceDetector sequences_{sources_.engine().read_ahead};
 };
 
+// Label: threads
 TEST_F(ReadAheadTest, FollowsConcurrentStreamsWhoseRequestsAreOutOfOrder) {
   for (const uint64_t step : {0U, 1U, 3U, 2U, 5U, 4U, 7U, 6U}) {
     for (const uint64_t start : {0U, 1000U})

@@ -10,6 +10,7 @@ namespace {
 
 using namespace fixtures;
 
+// Label: threads
 TEST(Streaming, HugeFrameReadsInOnePassThroughASmallCache) {
   TestSources sources({.cache_size = 4 * kMiB, .threads = 2});
   const std::string text = TextLines(24 * kMiB, 1);
@@ -17,6 +18,7 @@ TEST(Streaming, HugeFrameReadsInOnePassThroughASmallCache) {
   EXPECT_EQ(sources.engine().stats.bytes_decoded.value(), text.size());
 }
 
+// Label: threads
 TEST(Streaming, ChecksumOfAHugeFrameFailsItsLastBytesAndOfAHeldOneAll) {
   const std::string frame = ZstdFrame(TextLines(6 * kMiB, 1));
   for (const uint64_t cache_size : {4 * kMiB, 64 * kMiB}) {
@@ -28,6 +30,7 @@ TEST(Streaming, ChecksumOfAHugeFrameFailsItsLastBytesAndOfAHeldOneAll) {
   }
 }
 
+// Label: threads
 TEST(Streaming, ConcurrentWindowsOverTheBudgetTakeTurns) {
   TestSources sources({.cache_size = 2 * kMiB, .threads = 2});
   const std::string text = TextLines(6 * kMiB, 1);
@@ -38,6 +41,7 @@ TEST(Streaming, ConcurrentWindowsOverTheBudgetTakeTurns) {
   }
 }
 
+// Label: threads
 TEST(FrameReader, ConcurrentRandomReadsInATinyCacheAreExact) {
   TestSources sources({.cache_size = 100 * kKiB, .threads = 2});
   std::vector<std::string> frames = Cut(TextLines(kMiB, 1), 30'000);

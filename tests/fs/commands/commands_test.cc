@@ -1,10 +1,10 @@
-#include <thread>
 
 #include "absl/strings/str_cat.h"
 #include "cache/base/timing.h"
 #include "tests/fixtures/automerge.h"
 #include "tests/fixtures/fixtures.h"
 #include "tests/fixtures/samples.h"
+#include "tests/support/clock.h"
 #include "tests/support/expect.h"
 #include "tests/support/folder.h"
 #include "tests/support/process.h"
@@ -102,9 +102,10 @@ TEST_F(Commands, FindAStoreInAFolderAndNameItsCutPart) {
   EXPECT_HAS(Run("framefs verify stores").output, store + ": ok");
   WriteFile(folder_ / (store + "/02.incremental"), change.substr(0, change.size() - 1));
   // A part that has just changed may still be in the middle of its write.
-  std::this_thread::sleep_for(timing::kStillWriting);
-  EXPECT_TRUE(Eventually(
-      [&] { return Has(Run("framefs verify stores").output, "02.incremental is cut short"); }));
+  EXPECT_HAS(Run("framefs verify stores").output, store + ": ok");
+  const TestClock clock;
+  clock.SetAhead(2 * timing::kStillWriting);
+  EXPECT_HAS(Run("framefs verify stores").output, "02.incremental is cut short");
 }
 
 TEST_F(Commands, SayThatOpenSslRefusesAHashInsteadOfCallingItDamage) {

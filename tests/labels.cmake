@@ -1,0 +1,26 @@
+# ctest runs this once it has discovered the tests. A line `// Label: NAME` gives that label to the
+# test below it, or to all tests of the fixture below it.
+#   threads  it runs under ThreadSanitizer too
+#   memory   it measures memory at a size that takes long, so it runs under no sanitizer
+file(GLOB_RECURSE sources "${CMAKE_CURRENT_LIST_DIR}/*_test.cc")
+set(marker "// Label: ([a-z]+)\n(class |using |TEST[_FP]*\\()([A-Za-z0-9]+)(,[ \n]+([A-Za-z0-9]+))?")
+set(all_tests ${unit_tests_TESTS} ${mount_tests_TESTS})
+foreach(source ${sources})
+  file(READ ${source} text)
+  string(REGEX MATCHALL "// Label: [^\n]*\n[^;:={]*" marks "${text}")
+  foreach(mark ${marks})
+    if(NOT mark MATCHES "${marker}")
+      message(FATAL_ERROR "${source}: a label must stand directly above a test or a fixture: ${mark}")
+    endif()
+    set(label ${CMAKE_MATCH_1})
+    set(name "(^|/)${CMAKE_MATCH_3}\\.${CMAKE_MATCH_5}")
+    if(CMAKE_MATCH_5)
+      string(APPEND name "($|/)")
+    endif()
+    set(tests ${all_tests})
+    list(FILTER tests INCLUDE REGEX "${name}")
+    foreach(test ${tests})
+      set_tests_properties("${test}" PROPERTIES LABELS ${label})
+    endforeach()
+  endforeach()
+endforeach()
