@@ -5,7 +5,6 @@
 #include <string>
 
 #include "cache/base/semaphore.h"
-#include "cache/index/index_format_1_keys.h"
 #include "cache/index/table_pages.h"
 #include "cache/index/version_cache.h"
 #include "cache/read/read_ahead.h"
@@ -46,7 +45,6 @@ class Engine {
   Stats stats;
   SourceTree tree;
   IndexStore index_store;
-  IndexFormat1Keys format_1_keys{tree};
   TablePages table_pages;
   CloseWatcher watcher;
   DescriptorPool descriptors{tree, DescriptorPool::CapacityForProcess()};

@@ -112,10 +112,8 @@ Status Indexer::LoadStreamIndexes() {
              ASSIGN_OR_RETURN(const std::optional<SavedResults::LoadedResult> loaded,
                               saved_.Load(kStreamIndexesName));
              if (!loaded) return false;
-             if (loaded->is_of_version_2() && version_.format().was_misread_by_version_2())
-               return false;
              engine_.stats.indexes_loaded.Add();
-             version_.history().stream_indexes->Restore(loaded->text(), loaded->format_version);
+             version_.history().stream_indexes->Restore(loaded->text());
              // See LoadLayout.
              if (loaded->file_has_grown) version_.history().stream_indexes->NoteUnsavedChange();
              return true;
@@ -136,20 +134,12 @@ StatusOr<std::optional<Layout>> Indexer::LoadLayout(LayoutPtr& earlier) {
   ASSIGN_OR_RETURN(const std::optional<SavedResults::LoadedResult> loaded,
                    saved_.Load(kLayoutName));
   std::optional<Layout> layout = loaded ? DecodeLayout(loaded->text()) : std::nullopt;
-  // Version 2 took some intact files for damaged ones.
-  if (layout && loaded && loaded->is_of_version_2() && !layout->damage().ok()) return std::nullopt;
   if (layout && loaded && loaded->file_has_grown) {
     earlier = std::make_shared<const Layout>(*std::move(layout));
     // It took a hash of the file to load it, and will again unless it is saved with the new stamp.
     version_.history().AddUnsavedCost(kLayoutName, version_.source()->size());
     return std::nullopt;
   }
-  if (layout) return layout;
-  ASSIGN_OR_RETURN(const std::optional<std::string> old, saved_.LoadVersion1(kLayoutName));
-  layout = old ? DecodeVersion1Layout(*old) : std::nullopt;
-  // What counts as a flaw has changed since.
-  if (!layout || !layout->flaw.empty()) return std::nullopt;
-  saved_.Save(kLayoutName, EncodeLayout(*layout));
   return layout;
 }
 
@@ -205,43 +195,12 @@ bool Indexer::TakeSizesFromBeforeGrowth(const SeekIndex& index,
   return true;
 }
 
-// An index of version 1 may be that of a file with the same samples. Two such files differ where
-// very different sizes compress to the same length, which is in tiny frames.
-StatusOr<std::optional<std::vector<FrameSize>>> Indexer::LoadVersion1Sizes(
-    const Renderer& renderer, const std::string& name) {
-  constexpr uint64_t kTiny = 256;
-  constexpr size_t kMostChecked = 1024;
-  ASSIGN_OR_RETURN(const std::optional<std::string> old, saved_.LoadVersion1(name));
-  std::optional<std::vector<FrameSize>> sizes = old ? DecodeVersion1Sizes(*old) : std::nullopt;
-  if (!sizes || sizes->size() != renderer.layout().frames.size()) return std::nullopt;
-  DecoderResources resources(engine_.memory, work_);
-  const StatusOr<bool> comparable = renderer.MeasuresAsVersion1(resources.workspace());
-  if (!IsPermanent(comparable.status())) RETURN_IF_ERROR(comparable.status());
-  if (!comparable.value_or(false)) return std::nullopt;
-  for (size_t i = 0, checked = 0; i < sizes->size() && checked < kMostChecked; ++i) {
-    if (renderer.frame(i).source_size > kTiny || renderer.StatedSize(i) != kUnknownSize) continue;
-    ++checked;
-    const std::optional<Measurement> measured =
-        renderer.Measure(i, resources.workspace()).value_or(std::nullopt);
-    const FrameSize saved = (*sizes)[i];
-    // Measure gives nothing for a frame that must be streamed.
-    const bool agrees =
-        measured ? measured->size == saved.size : saved.slow || saved.size > kLargestWholeFrame;
-    if (!agrees) return std::nullopt;
-  }
-  return sizes;
-}
-
 StatusOr<bool> Indexer::LoadSizes(const SeekIndex& index, const std::string& name,
                                   std::vector<FrameSize>& sizes) {
   const Layout& layout = index.renderer->layout();
   ASSIGN_OR_RETURN(const std::optional<SavedResults::LoadedResult> loaded, saved_.Load(name));
   std::optional<std::vector<FrameSize>> saved =
       loaded ? DecodeSizes(layout, loaded->text()) : std::nullopt;
-  if (!saved && !index.salvages) {
-    ASSIGN_OR_RETURN(saved, LoadVersion1Sizes(*index.renderer, name));
-    if (saved) saved_.Save(name, EncodeSizes(layout, *saved));
-  }
   if (!saved) return false;
   engine_.stats.indexes_loaded.Add();
   for (size_t i = 0; i < std::min(saved->size(), sizes.size()); ++i) {
@@ -318,25 +277,12 @@ StatusOr<SeekIndexPtr> Indexer::BuildIndex(const RendererPtr& renderer, DamagePo
   return index;
 }
 
-bool Indexer::MayComeFromWrongBytes(const SavedResults::LoadedResult& loaded) const {
-  if (!loaded.is_of_version_2() || !version_.format().was_misread_by_version_2()) return false;
-  const SeekIndexPtr view = version_.view.Peek();
-  return view == nullptr || std::ranges::count(view->streamed, true) > 0;
-}
-
 StatusOr<Container::Bytes> Indexer::BuildTable(const std::string& name,
                                                absl::FunctionRef<StatusOr<std::string>()> build) {
   ASSIGN_OR_RETURN(const std::optional<SavedResults::LoadedResult> loaded, saved_.Load(name));
-  std::optional<std::string> saved;
-  if (loaded && !loaded->file_has_grown && !MayComeFromWrongBytes(*loaded)) {
-    saved = loaded->text();
-  } else {
-    ASSIGN_OR_RETURN(saved, saved_.LoadVersion1(name));
-    if (saved) saved_.Save(name, *saved);
-  }
-  if (saved) {
+  if (loaded && !loaded->file_has_grown) {
     engine_.stats.indexes_loaded.Add();
-    return std::make_shared<const std::string>(*std::move(saved));
+    return std::make_shared<const std::string>(loaded->text());
   }
   const uint64_t spent_before = work_.spent();
   ASSIGN_OR_RETURN(std::string table, build());

@@ -21,7 +21,7 @@ class Indexer {
         version_(version),
         work_(work),
         resources_(engine.memory, work),
-        saved_(engine.index_store, engine.format_1_keys, version, work, resources_),
+        saved_(engine.index_store, version, work, resources_),
         member_collector_(engine, version, work),
         view_feeder_(view_feeder) {}
 
@@ -32,9 +32,6 @@ class Indexer {
                                         absl::FunctionRef<StatusOr<std::string>()> build);
   // Saves the checkpoints and hashes of streamed frames, if there are new ones.
   void SaveStreamIndexes();
-
-  // For a result that is made from the view's bytes. It is true while the view is not known.
-  bool MayComeFromWrongBytes(const SavedResults::LoadedResult& loaded) const;
 
   SavedResults& saved() { return saved_; }
 
@@ -49,8 +46,6 @@ class Indexer {
   // Returns whether they were saved for a shorter version of the file.
   StatusOr<bool> LoadSizes(const SeekIndex& index, const std::string& name,
                            std::vector<FrameSize>& sizes);
-  StatusOr<std::optional<std::vector<FrameSize>>> LoadVersion1Sizes(const Renderer& renderer,
-                                                                    const std::string& name);
   // Saves a result once enough work has gone into it.
   void SaveIfWorthIt(const std::string& name, uint64_t cost, size_t size,
                      absl::FunctionRef<std::string()> encode);

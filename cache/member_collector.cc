@@ -36,8 +36,7 @@ StatusOr<ByteSourcePtr> FinishMembers(Engine& engine, IndexedVersion& version, W
   const StatusOr<ByteSourcePtr> table = scanner.Finish(readable, why, resources);
   if (table.ok() && (why.ok() || absl::IsDataLoss(why))) {
     engine.stats.indexes_built.Add();
-    SavedResults(engine.index_store, engine.format_1_keys, version, work, resources)
-        .Save(kMembersName, **table);
+    SavedResults(engine.index_store, version, work, resources).Save(kMembersName, **table);
   }
   RETURN_IF_ERROR(table.status());
   return engine.table_pages.Cached(*table);

@@ -138,12 +138,6 @@ StatusOr<ByteSourcePtr> OpenContainer::LoadMembers() {
   Indexer indexer(engine_, *version_, work_);
   ASSIGN_OR_RETURN(const auto loaded, indexer.saved().Load(kMembersName));
   if (!loaded || loaded->file_has_grown) return ByteSourcePtr();
-  if (loaded->is_of_version_2() && !Archives().HoldsInVersion2(*loaded->payload))
-    return ByteSourcePtr();
-  if (indexer.MayComeFromWrongBytes(*loaded)) {
-    RETURN_IF_ERROR(GetView().status());
-    if (indexer.MayComeFromWrongBytes(*loaded)) return ByteSourcePtr();
-  }
   engine_.stats.indexes_loaded.Add();
   return engine_.table_pages.Cached(loaded->payload);
 }
@@ -207,8 +201,7 @@ std::optional<OpenContainer::SavedForQueries> OpenContainer::LoadForQueries(
                           .saved()
                           .Load(absl::StrCat(kSavedForQueriesPrefix, name))
                           .value_or(std::nullopt);
-  // Version 2 trusted its filters on samples, and saved some that an option had cut short.
-  if (!loaded || loaded->is_of_version_2()) return std::nullopt;
+  if (!loaded) return std::nullopt;
   engine_.stats.indexes_loaded.Add();
   return SavedForQueries{loaded->text(), loaded->file_has_grown};
 }
@@ -250,7 +243,6 @@ Status OpenContainer::ReadWhileWanted(const SlicedContent& content, uint64_t beg
     request.wanted_once = is_long;
     const Status read = ReadStep(content, request, result);
     if (IsLimitation(read)) version_->saves_nothing = true;
-    if (absl::IsDataLoss(read)) engine_.versions.SuspectOldIndex(*version_);
     RETURN_IF_ERROR(read);
     ASSIGN_OR_RETURN(const SinkAction action, sink(result.spans()[0]));
     if (action == SinkAction::kStop) {

@@ -103,7 +103,7 @@ class OpenContainer final : public Container {
   StatusOr<LayoutPtr> GetLayout(ViewFeeder* feeder);
   StatusOr<SeekIndexPtr> GetView(ViewFeeder* feeder);
   Status ReadStep(const SlicedContent& content, ReadRequest request, ReadResult& result);
-  // Null if no table has been saved that can be relied on.
+  // Null if no table has been saved.
   StatusOr<ByteSourcePtr> LoadMembers();
   StatusOr<ByteSourcePtr> BuildMembers();
   StatusOr<std::unique_ptr<OpenContainer>> OpenReadable(const std::string& path);

@@ -63,7 +63,6 @@ endfunction()
 
 file(GLOB_RECURSE unit_sources CONFIGURE_DEPENDS formats/*.cc cache/*.cc fs/*.cc)
 framefs_test_program(unit_tests ${unit_sources})
-target_compile_definitions(unit_tests_objects PRIVATE FRAMEFS_TEST_DATA="${CMAKE_CURRENT_SOURCE_DIR}/data")
 target_link_libraries(unit_tests PRIVATE GTest::gtest_main)
 
 add_custom_target(tests DEPENDS framefs unit_tests clock_shim)

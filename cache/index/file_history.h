@@ -35,8 +35,7 @@ class FileHistory {
   FileDigest digest;
   Once<bool> stream_indexes_loaded;
   std::atomic<bool> has_grown = false;
-  std::atomic<bool> uses_index_format_2 = false;  // it has loaded a result of that format
-  std::atomic<uint64_t> decoded = 0;              // to build its indexes
+  std::atomic<uint64_t> decoded = 0;  // to build its indexes
 
  private:
   struct Result {

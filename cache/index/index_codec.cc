@@ -24,7 +24,6 @@ uint64_t HashOfFrames(const Layout& layout, const std::vector<FrameSize>& sizes)
 
 }  // namespace
 
-// Version 2 puts the stop and the gaps before what version 1 had.
 std::string EncodeLayout(const Layout& layout) {
   std::string payload;
   const Layout::Stop stop = layout.stop.value_or(Layout::Stop{});
@@ -46,19 +45,12 @@ std::optional<Layout> DecodeLayout(absl::string_view payload) {
   const auto bits = fields.Le<uint8_t>();
   const Layout::Stop stop{fields.Le<uint64_t>(), std::string(fields.Sized()), (bits & kCut) != 0,
                           (bits & kFlushed) != 0};
-  std::vector<Layout::Gap> skipped;
+  Layout layout;
+  if ((bits & kStops) != 0) layout.stop = stop;
   for (auto count = fields.Le<uint64_t>(); count > 0 && fields.ok(); --count)
-    skipped.push_back(fields.Le<Layout::Gap>());
-  std::optional<Layout> layout = DecodeVersion1Layout(AsText(fields.rest()));
-  if (!layout || stop.frame > layout->frames.size()) return std::nullopt;
-  if ((bits & kStops) != 0) layout->stop = stop;
-  layout->skipped = std::move(skipped);
-  return layout;
-}
-
-std::optional<Layout> DecodeVersion1Layout(absl::string_view payload) {
-  ByteReader fields(payload);
-  Layout layout{.details = std::string(fields.Sized()), .flaw = std::string(fields.Sized())};
+    layout.skipped.push_back(fields.Le<Layout::Gap>());
+  layout.details = std::string(fields.Sized());
+  layout.flaw = std::string(fields.Sized());
   layout.frames.reserve(fields.rest().size() / sizeof(Frame));
   while (!fields.empty()) {
     const auto frame = fields.Le<Frame>();
@@ -67,7 +59,7 @@ std::optional<Layout> DecodeVersion1Layout(absl::string_view payload) {
       return std::nullopt;
     }
   }
-  if (!fields.ok()) return std::nullopt;
+  if (!fields.ok() || stop.frame > layout.frames.size()) return std::nullopt;
   return layout;
 }
 
@@ -81,22 +73,16 @@ std::string EncodeSizes(const Layout& layout, const std::vector<FrameSize>& size
 std::optional<std::vector<FrameSize>> DecodeSizes(const Layout& layout, absl::string_view payload) {
   ByteReader fields(payload);
   const auto hash = fields.Le<uint64_t>();
-  std::optional<std::vector<FrameSize>> sizes = DecodeVersion1Sizes(AsText(fields.rest()));
-  if (!sizes || sizes->size() > layout.frames.size() || hash != HashOfFrames(layout, *sizes))
-    return std::nullopt;
-  return sizes;
-}
-
-std::optional<std::vector<FrameSize>> DecodeVersion1Sizes(absl::string_view payload) {
-  if (payload.size() % sizeof(uint64_t) != 0) return std::nullopt;
-  std::vector<FrameSize> sizes(payload.size() / sizeof(uint64_t));
-  ByteReader fields(payload);
+  const size_t count = fields.rest().size() / sizeof(uint64_t);
+  if (payload.size() % sizeof(uint64_t) != 0 || count > layout.frames.size()) return std::nullopt;
+  std::vector<FrameSize> sizes(count);
   for (FrameSize& frame : sizes) {
     const auto stored = fields.Le<uint64_t>();
     if (stored == kUnknownSize) continue;
     frame = {stored & ~kSlowBit, (stored & kSlowBit) != 0};
     if (frame.size > kFrameSizeLimit.most) return std::nullopt;
   }
+  if (hash != HashOfFrames(layout, sizes)) return std::nullopt;
   return sizes;
 }
 

@@ -18,12 +18,10 @@ struct FrameSize {
 
 std::string EncodeLayout(const Layout& layout);
 std::optional<Layout> DecodeLayout(absl::string_view payload);
-std::optional<Layout> DecodeVersion1Layout(absl::string_view payload);
 
 // The sizes of the layout's first frames. They decode for any layout that has the same details and
 // has those frames where the sizes had to be measured.
 std::string EncodeSizes(const Layout& layout, const std::vector<FrameSize>& sizes);
 std::optional<std::vector<FrameSize>> DecodeSizes(const Layout& layout, absl::string_view payload);
-std::optional<std::vector<FrameSize>> DecodeVersion1Sizes(absl::string_view payload);
 
 }  // namespace framefs

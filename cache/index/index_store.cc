@@ -20,6 +20,9 @@ namespace framefs {
 namespace {
 
 constexpr absl::string_view kMagic = "FRAMEFSI";
+// This changes only with the layout of an entry. A payload whose meaning changes gets a new name,
+// so that the others keep loading.
+constexpr uint32_t kFormatVersion = 4;
 constexpr char kExtension[] = ".idx";
 constexpr char kTemporaryExtension[] = ".tmp";
 
@@ -40,9 +43,9 @@ IndexStore::Key KeyOfFileName(absl::string_view name) {
   return key;
 }
 
-std::string HeaderOf(const IndexStore::Key& key, IndexStore::FormatVersion version) {
+std::string HeaderOf(const IndexStore::Key& key) {
   std::string header(kMagic);
-  AppendLe(header, version);
+  AppendLe(header, kFormatVersion);
   AppendLe(header, key);
   return header;
 }
@@ -213,20 +216,16 @@ std::optional<IndexStore::Entry> IndexStore::Load(const Key& key) const {
   StatusOr<std::pair<Fd, FileStat>> opened = OpenEntry(key);
   if (!opened.ok()) return std::nullopt;
   auto& [fd, stat] = *opened;
-  std::string head(HeaderOf(key, kCurrentVersion).size() + sizeof(Origin), '\0');
+  const std::string expected = HeaderOf(key);
+  std::string head(expected.size() + sizeof(Origin), '\0');
   if (!ReadAt(fd.get(), 0, AsMutableBytes(head)).ok()) return std::nullopt;
-  const auto version = LoadLe<FormatVersion>(&AsBytes(head)[kMagic.size()]);
-  if (version < FormatVersion::k1 || version > kCurrentVersion) return std::nullopt;
-  const std::string expected = HeaderOf(key, version);
-  if (version == FormatVersion::k1) head.resize(expected.size());  // it has no origin
   std::string tail(sizeof(uint64_t), '\0');
   if (stat.size < head.size() + tail.size() || !absl::StartsWith(head, expected) ||
       !ReadAt(fd.get(), stat.size - tail.size(), AsMutableBytes(tail)).ok()) {
     return std::nullopt;
   }
   ChargeQueries(key, stat.size, Use::kLoaded);
-  // Version 1 is judged by when it was written, which its mtime may be the only sign of.
-  if (version != FormatVersion::k1) NoteUse(fd, stat);
+  NoteUse(fd, stat);
   ByteSourcePtr payload = std::make_shared<FileRange>(std::move(fd), head.size(),
                                                       stat.size - head.size() - tail.size());
   if (payload->size() <= kLargestInMemory) {
@@ -240,24 +239,20 @@ std::optional<IndexStore::Entry> IndexStore::Load(const Key& key) const {
   });
   if (!read.ok() || checksum.value() != ByteReader(tail).Le<uint64_t>()) return std::nullopt;
   const auto origin = ByteReader(absl::string_view(head).substr(expected.size())).Le<Origin>();
-  // The mtime is that of the last use, so the time of birth is nearer where there is one.
-  const Timestamp written =
-      stat.born == Timestamp() ? stat.modified : std::min(stat.born, stat.modified);
-  return Entry{version, origin, std::move(payload), written};
+  return Entry{origin, std::move(payload)};
 }
 
-void IndexStore::Save(const Key& key, const Origin& origin, const ByteSource& payload,
-                      FormatVersion version) {
+void IndexStore::Save(const Key& key, const Origin& origin, const ByteSource& payload) {
   if (!is_enabled()) return;
   if (payload.size() + kDiskBlock > kept_capacity()) {
     ++failed_saves_;
     return WarnOnce(absl::ResourceExhaustedError("one of them is larger than index_size"));
   }
-  Status status = Write(key, origin, payload, version);
+  Status status = Write(key, origin, payload);
   // The folder may have been deleted since it was opened.
   if (!status.ok()) {
     status = OpenFolder();
-    if (status.ok()) status = Write(key, origin, payload, version);
+    if (status.ok()) status = Write(key, origin, payload);
   }
   if (status.ok()) {
     ChargeQueries(key, payload.size() + kHeaderRoom, Use::kSaved);
@@ -325,15 +320,14 @@ Status IndexStore::WriteFile(const std::string& name,
   return status;
 }
 
-Status IndexStore::Write(const Key& key, const Origin& origin, const ByteSource& payload,
-                         FormatVersion version) const {
+Status IndexStore::Write(const Key& key, const Origin& origin, const ByteSource& payload) const {
   return WriteFile(FileNameOf(key), [&](int fd) {
     Checksum checksum;
     const auto write = [&](ByteSpan bytes) {
       checksum.Add(bytes);
       return WriteAll(fd, bytes);
     };
-    std::string head = HeaderOf(key, version);
+    std::string head = HeaderOf(key);
     AppendLe(head, origin);
     RETURN_IF_ERROR(write(AsBytes(head)));
     RETURN_IF_ERROR(payload.ReadInSteps(0, payload.size(), write));

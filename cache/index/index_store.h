@@ -27,16 +27,13 @@ class IndexStore {
   };
 
  public:
-  // Any change to what a payload means needs a new version, and a way to load the older ones.
-  enum class FormatVersion : uint32_t { k1 = 1, k2 = 2, k3 = 3 };
-  static constexpr FormatVersion kCurrentVersion = FormatVersion::k3;
   static constexpr uint64_t kDefaultCapacity = 2 * kGiB;
 
   using Key = std::array<uint8_t, 16>;
   static constexpr Key kNoKey{};
   using WarningSink = std::function<void(const std::string&)>;
 
-  // Which bytes an entry was made from. Version 1 does not say.
+  // Which bytes an entry was made from.
   struct Origin {
     Key attributes_hash{};  // of the file's attributes and samples; zeros if only the digest may
                             // vouch
@@ -46,10 +43,8 @@ class IndexStore {
   };
 
   struct Entry {
-    FormatVersion version;
     Origin origin;
     ByteSourcePtr payload;  // a large one is read in ranges, and keeps its file open
-    Timestamp written;
   };
   static constexpr uint64_t kLargestInMemory = kMiB;
 
@@ -86,10 +81,9 @@ class IndexStore {
   // Gives the one warning now, rather than at the first Save, if the folder is of no use.
   void CheckWritable();
 
-  // An entry of any version up to the current one.
+  // Nothing for an entry that is absent, damaged or of another format version.
   std::optional<Entry> Load(const Key& key) const;
-  void Save(const Key& key, const Origin& origin, const ByteSource& payload,
-            FormatVersion version = kCurrentVersion);
+  void Save(const Key& key, const Origin& origin, const ByteSource& payload);
   void Remove(const Key& key) const;
   uint64_t failed_saves() const { return failed_saves_; }
 
@@ -108,8 +102,7 @@ class IndexStore {
   Status OpenFolder();
   std::shared_ptr<const Fd> folder() const;
   StatusOr<std::pair<Fd, FileStat>> OpenEntry(const Key& key) const;
-  Status Write(const Key& key, const Origin& origin, const ByteSource& payload,
-               FormatVersion version) const;
+  Status Write(const Key& key, const Origin& origin, const ByteSource& payload) const;
   // The file appears whole, or not at all.
   Status WriteFile(const std::string& name, absl::FunctionRef<Status(int fd)> write) const;
   // The mtime is the time of last use.

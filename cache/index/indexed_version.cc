@@ -61,11 +61,6 @@ IndexStore::Key IndexedVersion::KeyOf(absl::string_view name) const {
   return KeyFrom(absl::string_view(format_.name()), name, file_key_);
 }
 
-IndexStore::Key IndexedVersion::Version1KeyOf(absl::string_view name) const {
-  return KeyFrom(absl::string_view(format_.name()), name, stat_.size, stat_.modified,
-                 snapshot_->fingerprint());
-}
-
 IndexStore::Key IndexedVersion::AttributesHash() const {
   return KeyFrom(stat_.size, stat_.modified, stat_.changed,
                  snapshot_ == nullptr ? parts_->signature() : snapshot_->fingerprint());

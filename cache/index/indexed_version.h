@@ -46,7 +46,6 @@ class IndexedVersion {
 
   // Where a result is saved. A file keeps its place when it changes or is renamed.
   IndexStore::Key KeyOf(absl::string_view name) const;
-  IndexStore::Key Version1KeyOf(absl::string_view name) const;
   // Stays the same only while the bytes do.
   IndexStore::Key AttributesHash() const;
 
@@ -55,7 +54,7 @@ class IndexedVersion {
   Status noted_damage() const;
 
   // Set once a limit or a missing dictionary has kept some of it from being decoded, since other
-  // options might cure that. Also set once its own index is in doubt.
+  // options might cure that.
   std::atomic<bool> saves_nothing = false;
 
   Once<std::shared_ptr<IndexedVersion>>

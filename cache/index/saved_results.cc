@@ -33,15 +33,12 @@ StatusOr<std::optional<SavedResults::LoadedResult>> SavedResults::LoadExactly(
     if (!matches) return std::nullopt;
     // With the new hash of attributes, the next load need not read the file.
     origin.attributes_hash = version_.AttributesHash();
-    if (!grown && !version_.has_predecessor())
-      store_.Save(key, origin, *entry->payload, entry->version);
+    if (!grown && !version_.has_predecessor()) store_.Save(key, origin, *entry->payload);
   }
   if (!grown && !version_.has_predecessor() && origin.digest != IndexStore::kNoKey)
     version_.history().digest.Adopt(origin.size, origin.digest);
   version_.history().NoteOnDisk(full_name);
-  if (entry->version == IndexStore::FormatVersion::k2)
-    version_.history().uses_index_format_2 = true;
-  return LoadedResult{entry->payload, grown, entry->version};
+  return LoadedResult{entry->payload, grown};
 }
 
 StatusOr<bool> SavedResults::DigestMatches(const IndexStore::Origin& origin) {
@@ -55,18 +52,6 @@ StatusOr<bool> SavedResults::DigestMatches(const IndexStore::Origin& origin) {
   ASSIGN_OR_RETURN(const IndexStore::Key digest,
                    version_.history().digest.OfPrefix(file, origin.size, limits_));
   return digest == origin.digest;
-}
-
-StatusOr<std::optional<std::string>> SavedResults::LoadVersion1(const std::string& name) {
-  if (!is_enabled()) return std::nullopt;
-  const std::optional<IndexStore::Entry> entry = store_.Load(version_.Version1KeyOf(name));
-  if (!entry || entry->version != IndexStore::FormatVersion::k1 ||
-      version_.stat().changed >= entry->written)
-    return std::nullopt;
-  if (work_.allowance().is_instant()) return work_.Refuse();
-  if (format_1_keys_.MayBeShared(version_.path(), version_.stat(), version_.format()))
-    return std::nullopt;
-  return LoadedResult{entry->payload}.text();
 }
 
 // Reading the whole file is worth it only beside the work of decoding much of it.

@@ -8,7 +8,6 @@
 #include <optional>
 #include <string>
 
-#include "cache/index/index_format_1_keys.h"
 #include "cache/index/indexed_version.h"
 
 namespace framefs {
@@ -23,24 +22,15 @@ class SavedResults {
   struct LoadedResult {
     ByteSourcePtr payload;
     bool file_has_grown = false;
-    IndexStore::FormatVersion format_version = IndexStore::kCurrentVersion;
 
-    bool is_of_version_2() const { return format_version == IndexStore::FormatVersion::k2; }
     std::string text() const { return payload->ReadString(0, payload->size()).value_or(""); }
   };
 
-  SavedResults(IndexStore& store, IndexFormat1Keys& format_1_keys, const IndexedVersion& version,
-               WorkCounter& work, DecoderLimits& limits)
-      : store_(store),
-        format_1_keys_(format_1_keys),
-        version_(version),
-        work_(work),
-        limits_(limits) {}
+  SavedResults(IndexStore& store, const IndexedVersion& version, WorkCounter& work,
+               DecoderLimits& limits)
+      : store_(store), version_(version), work_(work), limits_(limits) {}
 
   StatusOr<std::optional<LoadedResult>> Load(const std::string& name);
-  // What format version 1 saved, if there is good reason to think that it was made from this file.
-  StatusOr<std::optional<std::string>> LoadVersion1(const std::string& name);
-
   void Save(const std::string& name, const ByteSource& payload,
             WhenToHash when_to_hash = WhenToHash::kIfMuchWasDecoded);
   void Save(const std::string& name, std::string payload,
@@ -67,7 +57,6 @@ class SavedResults {
   std::optional<IndexStore::Origin> MakeOrigin(bool wants_digest);
 
   IndexStore& store_;
-  IndexFormat1Keys& format_1_keys_;
   const IndexedVersion& version_;
   WorkCounter& work_;
   DecoderLimits& limits_;

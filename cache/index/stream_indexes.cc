@@ -200,11 +200,10 @@ std::optional<std::string> StreamIndexes::Encode() {
   return worth_saving ? std::optional(std::move(payload)) : std::nullopt;
 }
 
-void StreamIndexes::Restore(absl::string_view payload, IndexStore::FormatVersion version) {
+void StreamIndexes::Restore(absl::string_view payload) {
   ByteReader fields(payload);
   const auto file = fields.Le<IndexStore::Key>();
-  const uint64_t quota_met =
-      version == IndexStore::FormatVersion::k2 ? kUnknownSize : fields.Le<uint64_t>();
+  const auto quota_met = fields.Le<uint64_t>();
   if (quota() / 2 >= quota_met) {
     store_->Remove(file);
     return;
@@ -215,7 +214,7 @@ void StreamIndexes::Restore(absl::string_view payload, IndexStore::FormatVersion
   std::map<uint64_t, StreamIndex> stream_indexes;
   while (!fields.empty()) {
     const auto frame = fields.Le<uint64_t>();
-    StreamIndex stream_index = TakeStreamIndex(fields, frame, version);
+    StreamIndex stream_index = TakeStreamIndex(fields, frame);
     for (CheckpointEntry& entry : stream_index.checkpoints) {
       // This also holds for those that were in a spill.
       if (entry.file_offset > file_size || entry.size > file_size - entry.file_offset)

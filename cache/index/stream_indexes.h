@@ -60,7 +60,7 @@ class StreamIndexes {
   // Clears has_unsaved_changes(). Nothing if there is nothing worth saving.
   std::optional<std::string> Encode();
   // The payload is untrusted.
-  void Restore(absl::string_view payload, IndexStore::FormatVersion version);
+  void Restore(absl::string_view payload);
 
  private:
   StatusOr<uint64_t> Store(ByteSpan bytes);

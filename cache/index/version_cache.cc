@@ -154,14 +154,6 @@ StatusOr<IndexedVersionPtr> VersionCache::JoinParts(
   return is_complete ? Add(version, nullptr) : version;
 }
 
-void VersionCache::SuspectOldIndex(IndexedVersion& version) {
-  if (!version.history().uses_index_format_2.exchange(false)) return;
-  version.saves_nothing = true;
-  for (const std::string& name : version.history().NamesOnDisk())
-    store_.Remove(version.KeyOf(name));
-  Drop(version);
-}
-
 void VersionCache::Drop(const IndexedVersion& version) {
   Versions::Removed dropped;
   const MutexLock lock(mutex_);

@@ -39,10 +39,6 @@ class VersionCache {
   // What has happened to the version's path, which now has these attributes.
   static Change ChangeAt(const IndexedVersion& version, const std::optional<FileStat>& at_path);
 
-  // To be called when a read has met damage. Format version 2 could save the frames of a file's
-  // earlier bytes under its later hash of attributes, so what it has saved is then dropped and made
-  // again.
-  void SuspectOldIndex(IndexedVersion& version);
   // The last version that this is given stays in memory, however large it is.
   void KeepAsCatalog(IndexedVersionPtr version);
   // To be called when a version has learnt something.

@@ -53,7 +53,6 @@ StatusOr<SourceSnapshotPtr> SourceSnapshot::Take(std::shared_ptr<SourceInode> fi
   return snapshot;
 }
 
-// Indexes of format version 1 are keyed on this, so a change to it orphans them.
 StatusOr<uint64_t> SourceSnapshot::Sample(const Fd& fd, uint64_t size) const {
   constexpr uint64_t kPlaces = kSampledBytes / kPage;
   std::array<uint8_t, kSampledBytes> bytes;

@@ -5,7 +5,6 @@
 #include "absl/strings/match.h"
 #include "formats/automerge/change_hashes.h"
 #include "formats/automerge/json_streams.h"
-#include "formats/automerge/waiting_changes.h"
 
 namespace framefs {
 namespace automerge {
@@ -23,14 +22,6 @@ class DocumentRenderer final : public Renderer {
       : Renderer(std::move(source), std::move(layout),
                  {.name = std::move(name), .frame_noun = "frame"}),
         make_stream_(make_stream) {}
-
-  // Version 1 applied the changes that wait for a dependency.
-  StatusOr<bool> MeasuresAsVersion1(Workspace workspace) const override {
-    ASSIGN_OR_RETURN(ChunkFile file, ReadChunks(source(), workspace.limits));
-    const size_t count = file.chunks.size();
-    RETURN_IF_ERROR(DropWaitingChanges(file, workspace.limits));
-    return file.chunks.size() == count;
-  }
 
   StatusOr<FrameStreamPtr> Stream(size_t, StreamStart, Workspace workspace) const override {
     ASSIGN_OR_RETURN(History history, ReadHistory(source(), workspace.limits));

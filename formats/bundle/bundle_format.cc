@@ -26,8 +26,7 @@ class Bundle final : public stream::StreamFormat {
                       .suffixes = {{".zst", ""},
                                    {".zstd", "", NamingGeneration::kOtherNames},
                                    {".tzst", ".tar", NamingGeneration::kOtherNames}},
-                      .uses_dictionaries = true,
-                      .was_misread_by_version_2 = true}) {}
+                      .uses_dictionaries = true}) {}
 
   StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
     if (StartsWithMetadata(head)) return ProbeResult::kClosed;

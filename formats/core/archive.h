@@ -63,8 +63,6 @@ class ArchiveFormat {
   // Adds its damage. Without any, adds a note if it has no proper end, or if data follows that.
   virtual Status Verify(const ByteSource& table, Container& container, const SlicedContent& archive,
                         Findings& findings) const = 0;
-  // Whether a table of format version 2 shows no sign of what that version read wrongly.
-  virtual bool HoldsInVersion2(const ByteSource& table) const = 0;
 };
 
 }  // namespace framefs

@@ -98,9 +98,7 @@ class Format {
     std::vector<Suffix> suffixes;
     Shown shown = Shown::kAsView;
     bool uses_dictionaries = false;  // those of DecoderSettings
-    // An index of format version 2 may have been made from wrong bytes of its streamed frames.
-    bool was_misread_by_version_2 = false;
-    bool stores_records = false;  // see OpenRecords
+    bool stores_records = false;     // see OpenRecords
   };
 
   explicit Format(Traits traits) : traits_(std::move(traits)) {}
@@ -109,7 +107,6 @@ class Format {
   const char* name() const { return traits_.name; }
   Shown shown() const { return traits_.shown; }
   bool uses_dictionaries() const { return traits_.uses_dictionaries; }
-  bool was_misread_by_version_2() const { return traits_.was_misread_by_version_2; }
   bool stores_records() const { return traits_.stores_records; }
   // The usual one, or "".
   const char* suffix() const {

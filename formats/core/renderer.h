@@ -52,8 +52,6 @@ class Renderer {
   virtual uint64_t StatedSize(size_t index) const { return frame(index).size; }
   // Learns a size that is not stated. Nothing, as by default, has the caller stream the frame.
   virtual StatusOr<std::optional<Measurement>> Measure(size_t index, Workspace workspace) const;
-  // Whether the sizes in an index of format version 1 are those that Measure gives.
-  virtual StatusOr<bool> MeasuresAsVersion1(Workspace /*workspace*/) const { return true; }
 
   // Decodes a small frame and checks it. `out` is a Buffer's, of the size that the index has for
   // the frame; any other size is damage. By default, streams the frame.

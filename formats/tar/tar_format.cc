@@ -192,29 +192,6 @@ class Tar final : public ArchiveFormat {
       return Container::SinkAction::kStop;
     });
   }
-
-  // It misread folders that state a size, star's sparse members, and several pax headers in a row.
-  // Those two leave more blocks between members than a header with one extension takes.
-  bool HoldsInVersion2(const ByteSource& bytes) const override {
-    const StatusOr<Table> table = Table::Open(bytes);
-    const StatusOr<ArchiveSummary> summary = table.ok() ? table->ReadSummary() : table.status();
-    if (!summary.ok() || !summary->failure.ok() || table->trailer().left_out_count > 0)
-      return false;
-    HeaderReader reader(bytes);
-    uint64_t previous_end = 0;
-    for (uint64_t offset = 0; offset < table->trailer().entries;) {
-      StatusOr<ByteReader> fields = reader.Fields(offset, sizeof(Record));
-      if (!fields.ok()) return false;
-      const auto record = fields->Le<Record>();
-      const bool is_empty_file = record.kind == ExtraKind::kFile && record.size == 0;
-      const uint64_t most_blocks = is_empty_file && record.is_hard_link == 0 ? 1 : 3;
-      if (record.data_offset - previous_end > most_blocks * kBlockSize) return false;
-      if (record.kind == ExtraKind::kFolder && record.size > 0) return false;
-      previous_end = record.data_offset + Padded(record.stored_size);
-      offset += record.SizeInTable();
-    }
-    return true;
-  }
 };
 
 }  // namespace

@@ -79,10 +79,7 @@ std::string LogOfOneBlock(const std::string& entries, uint32_t count) {
 }
 
 void FuzzSavedIndex(uint8_t mode, const std::string& payload) {
-  DecodeVersion1Layout(payload);
-  DecodeVersion1Sizes(payload);
-  for (const auto version : {IndexStore::FormatVersion::k2, IndexStore::FormatVersion::k3})
-    StreamIndexes(1, &TheSources().engine().index_store).Restore(payload, version);
+  StreamIndexes(1, &TheSources().engine().index_store).Restore(payload);
   const Sample& sample = Samples()[mode / 2 % Samples().size()];
   TheSources().Put(sample.name, sample.fixture.file);
   const IndexedVersionPtr version = (*Open(sample.name))->version();

@@ -76,10 +76,8 @@ void ReadServer::Reply(Request& request, const OpenFile& file, const Status& sta
   const ServedFilePtr served_file = file.served_file();
   const bool is_of_frames = served_file->version != nullptr &&
                             served_file->version->format().shown() == Format::Shown::kAsView;
-  if (is_of_frames && IsPermanent(status) && status != served_file->content->failure()) {
+  if (is_of_frames && IsPermanent(status) && status != served_file->content->failure())
     served_file->version->NoteDamage(status);
-    if (absl::IsDataLoss(status)) mount_.engine.versions.SuspectOldIndex(*served_file->version);
-  }
   // Whatever the cause, a read can only fail with EIO.
   ReplyFailure(request, mount_, *file.node(),
                IsPermanent(status) ? status : absl::UnavailableError(status.message()));

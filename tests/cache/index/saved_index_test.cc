@@ -5,6 +5,7 @@
 #include "absl/strings/escaping.h"
 #include "absl/strings/str_cat.h"
 #include "cache/index/index_codec.h"
+#include "formats/core/digest.h"
 #include "tests/fixtures/fixtures.h"
 #include "tests/support/expect.h"
 #include "tests/support/process.h"
@@ -60,7 +61,7 @@ TEST_F(SavedIndex, BadOneIsRebuilt) {
   EXPECT_TRUE(IsRebuilt());
   for (const char* harm :
        {"truncate -s -1 $f", ": >$f", "printf x | dd of=$f bs=1 seek=40 conv=notrunc",
-        "printf '\\4' | dd of=$f bs=1 seek=8 conv=notrunc", "rm $f; mkfifo $f"}) {
+        "printf '\\5' | dd of=$f bs=1 seek=8 conv=notrunc", "rm $f; mkfifo $f"}) {
     InIndexDir(absl::StrCat("for f in *; do ", harm, "; done"));
     EXPECT_TRUE(IsRebuilt()) << harm;
     EXPECT_FALSE(IsRebuilt()) << harm;
@@ -96,39 +97,52 @@ TEST(IndexStore, UnusableFolderWarnsOnce) {
   EXPECT_HAS(sources.warnings()[0], "index_dir");
 }
 
-// What users have saved must stay readable. Release 0.1.0 wrote these files.
-TEST_F(SavedIndex, OfFormatVersionOneStillServesItsFile) {
-  sources_.Put("a.zst",
-               ZstdZeros(3 * kMiB, false) + ZstdZeros(1000, false) + ZstdZeros(200 * kMiB, false));
-  ASSERT_EQ(Shell("touch -d @1700000000 " + sources_.folder() / "a.zst; sleep 0.05").status, 0);
-  for (const auto& [name, hex] : std::map<std::string, std::string>{
-           {"63b3082903b3b265721a4b484ba0c013.idx",
-            "4652414d454653490100000063b3082903b3b265721a4b484ba0c013000000000000000000000000"
-            "000000006600000000000000ffffffffffffffff000000000000000066000000000000000a000000"
-            "00000000ffffffffffffffff000000000000000070000000000000000619000000000000ffffffff"
-            "ffffffff0000000000000000ab949a0e6cf3ef33"},
-           {"726d254130b22f56e0132be0c74a68d9.idx",
-            "4652414d4546534901000000726d254130b22f56e0132be0c74a68d90000300000000000e8030000"
-            "000000000000800c00000000b41e22e12a95d524"}}) {
-    WriteFile(home_ / ("a/b/" + name), FromHex(hex));
+// Every format version has the same magic, place of the version, key, extension and checksum.
+TEST_F(SavedIndex, FolderOfOlderFormatsGivesRightAnswersAndIsEvictedInTime) {
+  const std::string folder = home_ / "a/b/";
+  const auto as_version = [](std::string entry, char version) {
+    entry[8] = version;
+    entry.resize(entry.size() - sizeof(uint64_t));
+    AppendLe(entry, QuickHash(AsBytes(entry)));
+    return entry;
+  };
+  const IndexedVersionPtr version = (*sources_.Open("a.hplog"))->version();
+  const LayoutPtr layout = *(*sources_.Open("a.hplog"))->GetLayout();
+  sources_.SaveAsIndex(
+      *version,
+      "sizes:", EncodeSizes(*layout, std::vector<FrameSize>(log_.frame_offsets.size(), {100})));
+  const std::string path =
+      folder + absl::BytesToHexString(AsText(version->KeyOf("sizes:"))) + ".idx";
+  const std::string wrong = ReadFile(path);
+  for (const char format : {'\1', '\2', '\3', '\4'}) {
+    WriteFile(path, as_version(wrong, format));
+    sources_.Restart();
+    // Only the version keeps the wrong sizes from being used.
+    EXPECT_EQ(sources_.Text("a.hplog") == log_.view, format < 4) << int{format};
   }
-  const SlicedContent content = *sources_.ContentOf("a.zst");
-  EXPECT_EQ(content.size(), 203 * kMiB + 1000);
-  EXPECT_LE(sources_.engine().stats.bytes_decoded.value(), 4 * kMiB);
-  EXPECT_EQ(sources_.engine().stats.indexes_loaded.value(), 2);
-  EXPECT_EQ(*sources_.Read(content, 3 * kMiB - 1, 2000), std::string(2000, '\0'));
+
+  InIndexDir("rm *");
+  for (const char format : {'\1', '\2', '\3'})
+    WriteFile(absl::StrCat(folder, std::string(31, 'f'), int{format}, ".idx"),
+              as_version(wrong, format));
+  InIndexDir("touch -d '1 hour ago' *");
+  IndexStore store(folder, nullptr, 64 * kKiB);
+  store.Save({0}, {}, StringSource("payload"));
+  InIndexDir("test $(ls fff* | wc -l) = 3");
+  for (uint8_t i = 1; i < 16; ++i) store.Save({i}, {}, StringSource("payload"));
+  InIndexDir("! ls fff*");
 }
 
 // A change that fails this needs a new format version.
-TEST(IndexStore, VersionThreeKeepsItsLayoutOnDisk) {
+TEST(IndexStore, VersionFourKeepsItsLayoutOnDisk) {
   const TempFolder folder;
   IndexStore(folder.path(), nullptr)
       .Save({9}, {{1}, 2, 3, {4}}, StringSource(EncodeLayout({{{1, 2, 3, 4}}, "d", "f"})));
   EXPECT_EQ(Shell("cat " + folder / "* | od -An -v -tx1 | tr -d ' \\n'").output,
-            "4652414d454653490300000009000000000000000000000000000000010000000000000000000000"
+            "4652414d454653490400000009000000000000000000000000000000010000000000000000000000"
             "00000000020000000000000003000000000000000400000000000000000000000000000000000000"
             "00000000000000000000000000000000000100000064010000006601000000000000000200000000"
-            "00000003000000000000000400000000000000c54574941d5ef75a");
+            "0000000300000000000000040000000000000085363a96b235c04e");
 }
 
 TEST(IndexStore, PrunesByLastUseAndOnlyItsOwnFiles) {

@@ -99,7 +99,7 @@ class PassAndReplay : public testing::Test {
         index_.stream_indexes ? index_.stream_indexes->Encode() : std::nullopt;
     sources_.Restart();
     index_.stream_indexes = std::make_shared<StreamIndexes>(1, &sources_.engine().index_store);
-    if (saved) index_.stream_indexes->Restore(*saved, IndexStore::kCurrentVersion);
+    if (saved) index_.stream_indexes->Restore(*saved);
   }
 
   // Checks the part's bytes, and returns how many parts were decoded for it.
