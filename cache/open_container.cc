@@ -13,8 +13,7 @@ namespace framefs {
 StatusOr<std::unique_ptr<OpenContainer>> OpenContainer::Open(Engine& engine,
                                                              const std::string& path,
                                                              OpenContext context) {
-  ASSIGN_OR_RETURN(const DetectedFile detected,
-                   engine.detector.Detect(path, NamingGeneration::kLatest, context.allowance));
+  ASSIGN_OR_RETURN(const DetectedFile detected, engine.detector.Detect(path, context.allowance));
   if (detected.format == nullptr) {
     // A file that cannot be opened may well be a container, which is worth saying.
     if (detected.stat.is_file())
@@ -115,11 +114,12 @@ StatusOr<ViewHead> OpenContainer::ReadHead(size_t size) {
 
 StatusOr<bool> OpenContainer::IsArchive() {
   if (version_->members.Peek() != nullptr) return true;
-  const std::optional<ViewName> view = has_view() ? ViewNameFor(name(), format()) : std::nullopt;
-  return Archives().Probe(view ? view->name : name(), [this](size_t size) -> StatusOr<std::string> {
-    ASSIGN_OR_RETURN(ViewHead head, ReadHead(size));
-    return std::move(head.bytes);
-  });
+  const std::optional<Candidate> view = has_view() ? CandidateFor(name(), format()) : std::nullopt;
+  return Archives().Probe(view ? view->view_name : name(),
+                          [this](size_t size) -> StatusOr<std::string> {
+                            ASSIGN_OR_RETURN(ViewHead head, ReadHead(size));
+                            return std::move(head.bytes);
+                          });
 }
 
 StatusOr<ByteSourcePtr> OpenContainer::GetMembers() {

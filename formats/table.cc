@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 
+#include "absl/strings/strip.h"
 #include "formats/automerge/automerge_format.h"
 #include "formats/automerge/store_format.h"
 #include "formats/blp/blp_format.h"
@@ -37,58 +38,106 @@ std::array<const Format*, 5> Codecs() {
   return {&GzipFormat(), &XzFormat(), &Bzip2Format(), &BundleFormat(), &Lz4Format()};
 }
 
-}  // namespace
+struct Row {
+  const char* suffix;  // matches in any letter case; null if the format has none
+  const char* of_view;
+  const Format& format;
+};
 
-std::span<const Format* const> AllFormats() {
-  // hplog comes after the formats of its generation, because a rotated log may have any suffix.
-  static const std::array kFormats = {
-      &BundleFormat(),     //
-      &CatalogFormat(),    //
-      &XorbFormat(),       //
-      &ShardFormat(),      //
-      &BlpFormat(),        //
-      &AutomergeFormat(),  //
-      &HplogFormat(),      //
-      &GzipFormat(),       //
-      &XzFormat(),         //
-      &Bzip2Format(),      //
-      &Lz4Format(),
-  };
-  return kFormats;
+// No file's name ends like this.
+constexpr char kStoreSuffix[] = "/";
+constexpr char kStoreViewSuffix[] = ".json";
+
+// Of two files that want one name for their views, the one in the higher row gets it. A new row
+// goes at the end, so that no name changes its owner. A format's first row also stands for its
+// other names; see Format::ViewOfOtherName.
+std::span<const Row> Rows() {
+  static const auto kRows = std::to_array<Row>({
+      {".zst", "", BundleFormat()},
+      {".hplog", ".jsonl", HplogFormat()},
+      {".xorb", ".bin", XorbFormat()},
+      {".blp", "", BlpFormat()},
+      {".automerge", ".json", AutomergeFormat()},
+      {nullptr, nullptr, CatalogFormat()},
+      {".mdb", ".mdb", ShardFormat()},
+      {".shard", ".shard", ShardFormat()},
+      {".zstd", "", BundleFormat()},
+      {".tzst", ".tar", BundleFormat()},
+      {".am", ".json", AutomergeFormat()},
+      {".amrg", ".json", AutomergeFormat()},
+      {kStoreSuffix, kStoreViewSuffix, AutomergeFormat()},
+      {".gz", "", GzipFormat()},
+      {".bgz", "", GzipFormat()},
+      {".tgz", ".tar", GzipFormat()},
+      {".xz", "", XzFormat()},
+      {".txz", ".tar", XzFormat()},
+      {".bz2", "", Bzip2Format()},
+      {".tbz2", ".tar", Bzip2Format()},
+      {".lz4", "", Lz4Format()},
+      {".tbz", ".tar", Bzip2Format()},
+      {".tpxz", ".tar", XzFormat()},
+  });
+  return kRows;
 }
 
-// Within a generation, the first match wins.
+const Row* FirstRowOf(const Format& format) {
+  const auto row = std::ranges::find(Rows(), &format, [](const Row& any) { return &any.format; });
+  return row == Rows().end() ? nullptr : &*row;
+}
+
+std::optional<std::string> ViewNameIn(const Row& row, absl::string_view file_name) {
+  if (row.suffix != nullptr) {
+    if (std::optional<std::string> stem = WithoutExtension(file_name, row.suffix))
+      return *std::move(stem) + row.of_view;
+  }
+  std::optional<std::string> name = row.format.ViewOfOtherName(file_name);
+  return name && &row == FirstRowOf(row.format) ? name : std::nullopt;
+}
+
+}  // namespace
+
 std::vector<Candidate> CandidatesFor(absl::string_view file_name) {
   std::vector<Candidate> candidates;
-  const auto generation_of = [](const Candidate& candidate) { return candidate.view.generation; };
-  for (const Format* format : AllFormats()) {
-    std::optional<ViewName> view = format->NameFor(file_name);
-    if (view && std::ranges::count(candidates, view->generation, generation_of) == 0) {
-      candidates.push_back({format, *std::move(view)});
+  for (size_t rank = 0; rank < Rows().size(); ++rank) {
+    const Row& row = Rows()[rank];
+    const std::optional<std::string> view_name = ViewNameIn(row, file_name);
+    if (!view_name) continue;
+    candidates.push_back({&row.format, *view_name, rank});
+    if (std::ranges::count(Codecs(), &row.format) == 0) continue;
+    // Scripts keep a suffix when they change their codec, and tar goes by the first bytes.
+    for (const Format* codec : Codecs()) {
+      if (codec != &row.format) candidates.push_back({codec, *view_name, rank});
     }
-  }
-  std::ranges::sort(candidates, {}, generation_of);
-  if (candidates.empty() || candidates.back().view.generation < NamingGeneration::kNeedsAllFormats)
-    return candidates;
-  // Scripts keep a suffix when they change their codec, and tar goes by the first bytes.
-  const Candidate named = candidates.back();
-  for (const Format* codec : Codecs()) {
-    if (codec != named.format)
-      candidates.push_back({codec, {named.view.name, NamingGeneration::kNeedsAllFormatsLater}});
   }
   return candidates;
 }
 
-std::optional<ViewName> ViewNameFor(absl::string_view file_name, const Format& format) {
+std::optional<Candidate> CandidateFor(absl::string_view file_name, const Format& format) {
   for (Candidate& candidate : CandidatesFor(file_name)) {
-    if (candidate.format == &format) return std::move(candidate.view);
+    if (candidate.format == &format) return std::move(candidate);
   }
   return std::nullopt;
 }
 
+Candidate CandidateForStore(absl::string_view folder_name) {
+  return CandidatesFor(absl::StrCat(folder_name, kStoreSuffix)).back();
+}
+
+std::optional<std::string> StoreWithView(absl::string_view view_name) {
+  if (!absl::ConsumeSuffix(&view_name, kStoreViewSuffix)) return std::nullopt;
+  return std::string(view_name);
+}
+
+const char* SuffixOf(const Format& format) {
+  const Row* const row = FirstRowOf(format);
+  return row == nullptr || row->suffix == nullptr ? "" : row->suffix;
+}
+
 const Format* FormatWithSuffix(absl::string_view suffix) {
-  const auto found = std::ranges::find(AllFormats(), suffix, &Format::suffix);
-  return found == AllFormats().end() || suffix.empty() ? nullptr : *found;
+  for (const Row& row : Rows()) {
+    if (!suffix.empty() && suffix == SuffixOf(row.format)) return &row.format;
+  }
+  return nullptr;
 }
 
 bool IsCompressed(absl::string_view head) {

@@ -12,18 +12,25 @@
 
 namespace framefs {
 
-std::span<const Format* const> AllFormats();
-
+// A format that a file's name suggests.
 struct Candidate {
   const Format* format;
-  ViewName view;
+  std::string view_name;
+  size_t rank;  // of the files that want one name for their views, the lowest gets it
 };
 
-// The formats that a file's name suggests, in the order in which to try them. Format::Probe has
-// the last word.
+// In the order in which to try them. Format::Probe has the last word. Under the suffix of one
+// ordinary codec, all of them are candidates.
 std::vector<Candidate> CandidatesFor(absl::string_view file_name);
-// The name that the view has if the file turns out to be of that format.
-std::optional<ViewName> ViewNameFor(absl::string_view file_name, const Format& format);
+// The one that holds if the file turns out to be of that format.
+std::optional<Candidate> CandidateFor(absl::string_view file_name, const Format& format);
+// For a folder that turns out to be a store.
+Candidate CandidateForStore(absl::string_view folder_name);
+// The folder that would have this view if it were a store.
+std::optional<std::string> StoreWithView(absl::string_view view_name);
+
+// The usual suffix of a format, or "".
+const char* SuffixOf(const Format& format);
 // The format with this usual suffix, or null.
 const Format* FormatWithSuffix(absl::string_view suffix);
 

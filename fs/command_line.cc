@@ -10,7 +10,6 @@
 #include <algorithm>
 #include <array>
 #include <csignal>
-#include <filesystem>
 
 #include "formats/core/numbered_items.h"
 #include "fs/base/suggestion.h"
@@ -28,14 +27,14 @@ It reads zstd, gzip, xz, bzip2, lz4, tar, PLC bundles, hplog, Xet xorbs and
 shards, Bloscpack and Automerge.
 
 Usage:
-  framefs [mount] SOURCE MOUNTPOINT [-f] [-a] [-o OPTIONS]
+  framefs [mount] SOURCE MOUNTPOINT [-f] [-o OPTIONS]
   framefs find PATH... TERM...      print the JSON lines that match, by time
   framefs cat PATH...               print a file decompressed, with no mount
   framefs info PATH...              describe compressed files, as JSON
   framefs index [--field F] PATH... build seek indexes and filters ahead of time
   framefs verify [--json] PATH...   check every checksum and hash
 
-  -a, --all-formats  also list and take gzip, xz, bzip2 and lz4 files as decoded
+  -a, --all-formats  cancel any keep_compressed before it
   -f, --foreground   stay in front, and log to standard error
   -h, --help         print this
   -V, --version      print the version
@@ -58,6 +57,7 @@ Options for -o, separated by commas:
   threads=N          decoding threads (one per core, up to 16)
   time_field=FIELD   where a record has its time, if not in a usual field
   zstd_dict=PATH     a zstd dictionary, or a folder of them
+  keep_compressed=.gz  list the files of that suffix as they are stored
   all_formats        the same as -a
   direct_io          bypass the page cache; shared mmap then fails
   list_extras        list each decoded file's NAME@ folder of extras
@@ -65,13 +65,13 @@ Options for -o, separated by commas:
   allow_other        let other users in, with the permissions of the source
 
 Examples:
-  mkdir mnt && framefs -a ~/archive mnt
+  mkdir mnt && framefs ~/archive mnt
   grep -c ERROR mnt/app.jsonl
   less 'mnt/@/find/request=r77.jsonl'
   cp mnt/backup.tar@/files/etc/hosts .
   fusermount3 -u mnt
   framefs find /var/log level=error 2026-01-05T14:30..14:35
-  framefs verify -a ~/archive
+  framefs verify ~/archive
 
 Exit status: 0 for success, 1 for bad data or a failed mount, 2 for a wrong call.
 As with grep, find gives 1 for no match and 2 for any error.
@@ -87,7 +87,6 @@ struct Arguments {
   std::vector<std::string> fields;
   std::string mount_namespace;
   FindFlags find;
-  bool all_formats = false;
   bool help = false;
   bool version = false;
   bool foreground = false;
@@ -102,7 +101,9 @@ StatusOr<Arguments> Parse(std::vector<std::string> words, bool as_helper) {
   app.set_help_flag();
   app.add_flag("-h,--help", arguments.help);
   app.add_flag("-V,--version", arguments.version);
-  app.add_option("-o", arguments.option_lists)->allow_extra_args(false);
+  // These and -a are taken in the order of the command line, since a later one may cancel another.
+  const auto add_options = [&](const std::string& list) { arguments.option_lists.push_back(list); };
+  app.add_option_function<std::string>("-o", add_options)->trigger_on_parse();
   if (as_helper) {
     app.add_flag("-f", arguments.fake);
     app.add_flag("-s", arguments.sloppy);
@@ -111,7 +112,8 @@ StatusOr<Arguments> Parse(std::vector<std::string> words, bool as_helper) {
     app.add_option("-t");
   } else {
     app.add_flag("-f,--foreground", arguments.foreground);
-    app.add_flag("-a,--all-formats", arguments.all_formats);
+    app.add_flag_callback("-a,--all-formats", [&] { add_options("all_formats"); })
+        ->trigger_on_parse();
     app.add_flag("--json", arguments.json);
     app.add_flag("--files", arguments.find.lists_files);
     app.add_flag("--skipped", arguments.find.lists_skipped);
@@ -189,17 +191,10 @@ StatusOr<ExitCode> Run(std::vector<std::string> words) {
   if (!arguments.mount_namespace.empty())
     RETURN_IF_ERROR(EnterMountNamespace(arguments.mount_namespace));
   ASSIGN_OR_RETURN(Options options, ParseOptions(arguments.option_lists, arguments.sloppy));
-  options.all_formats = options.all_formats || arguments.all_formats;
   for (const std::string& warning : options.warnings) Report(warning);
   const auto* verb =
       std::ranges::find(kVerbs, as_helper || arguments.paths.empty() ? "" : arguments.paths[0]);
-  // Before there was such a command, `framefs find MOUNTPOINT` mounted a folder of that name.
-  std::error_code ignored;
-  const bool mounts_find = arguments.paths.size() == 2 && arguments.paths[0] == "find" &&
-                           !arguments.find.only_lists() &&
-                           std::filesystem::exists("find", ignored) &&
-                           std::filesystem::is_directory(arguments.paths[1], ignored);
-  if (verb == kVerbs.end() || mounts_find) {
+  if (verb == kVerbs.end()) {
     verb = &kVerbs.back();
   } else {
     arguments.paths.erase(arguments.paths.begin());

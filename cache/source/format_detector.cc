@@ -125,11 +125,10 @@ StatusOr<DetectedFile> FormatDetector::DetectAs(absl::string_view path, const Fo
   });
 }
 
-StatusOr<DetectedFile> FormatDetector::Detect(absl::string_view path, NamingGeneration latest,
-                                              WorkAllowance allowance) {
+StatusOr<DetectedFile> FormatDetector::Detect(absl::string_view path, WorkAllowance allowance) {
   std::optional<DetectedFile> detected;
   for (const Candidate& candidate : CandidatesFor(NameOf(path))) {
-    if (candidate.view.generation > latest || (detected && detected->format != nullptr)) break;
+    if (detected && detected->format != nullptr) break;
     ASSIGN_OR_RETURN(detected, DetectAs(path, *candidate.format, allowance));
   }
   if (detected) return *detected;

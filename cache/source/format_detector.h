@@ -31,9 +31,8 @@ class FormatDetector {
  public:
   explicit FormatDetector(const SourceTree& tree) : tree_(tree) {}
 
-  // Tries the formats that the file's name suggests, up to that generation.
-  StatusOr<DetectedFile> Detect(absl::string_view path, NamingGeneration latest,
-                                WorkAllowance allowance);
+  // Tries the formats that the file's name suggests.
+  StatusOr<DetectedFile> Detect(absl::string_view path, WorkAllowance allowance);
   // Tries one format, whatever the name is.
   StatusOr<DetectedFile> DetectAs(absl::string_view path, const Format& format,
                                   WorkAllowance allowance);

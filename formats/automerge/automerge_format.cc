@@ -35,11 +35,7 @@ class DocumentRenderer final : public Renderer {
 
 class Automerge final : public Format {
  public:
-  Automerge()
-      : Format({.name = "automerge",
-                .suffixes = {{".automerge", ".json"},
-                             {".am", ".json", NamingGeneration::kOtherNames},
-                             {".amrg", ".json", NamingGeneration::kOtherNames}}}) {}
+  Automerge() : Format({.name = "automerge"}) {}
 
   StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
     return absl::StartsWith(AsText(head), kMagic) ? ProbeResult::kClosed

@@ -19,7 +19,6 @@ bool IsHex(absl::string_view text) {
 class Store final : public StoreFormat {
  public:
   const Format& format() const override { return AutomergeFormat(); }
-  const char* view_suffix() const override { return ".json"; }
 
   // A writer compacts by adding a snapshot and then deleting what that replaces. So the snapshots
   // are listed last.

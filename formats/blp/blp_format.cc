@@ -39,7 +39,7 @@ StatusOr<std::string> ArrayHeader(Container& container) {
 
 class Blp final : public Format {
  public:
-  Blp() : Format({.name = "blp", .suffixes = {{".blp", ""}}}) {}
+  Blp() : Format({.name = "blp"}) {}
 
   StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
     return absl::StartsWith(AsText(head), kMagic) ? ProbeResult::kClosed

@@ -21,12 +21,7 @@ StatusOr<ItemRange> ParseOps(absl::string_view name) {
 
 class Bundle final : public stream::StreamFormat {
  public:
-  Bundle()
-      : StreamFormat({.name = "bundle",
-                      .suffixes = {{".zst", ""},
-                                   {".zstd", "", NamingGeneration::kOtherNames},
-                                   {".tzst", ".tar", NamingGeneration::kOtherNames}},
-                      .uses_dictionaries = true}) {}
+  Bundle() : StreamFormat({.name = "bundle", .uses_dictionaries = true}) {}
 
   StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
     if (StartsWithMetadata(head)) return ProbeResult::kClosed;

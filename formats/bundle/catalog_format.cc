@@ -55,9 +55,9 @@ class Catalog final : public Format {
  public:
   Catalog() : Format({.name = "bundle_catalog", .shown = Shown::kAsItIs}) {}
 
-  std::optional<ViewName> NameFor(absl::string_view file_name) const override {
+  std::optional<std::string> ViewOfOtherName(absl::string_view file_name) const override {
     if (file_name != kCatalogName) return std::nullopt;
-    return ViewName{kCatalogName};
+    return kCatalogName;
   }
 
   StatusOr<ProbeResult> Probe(ByteSpan, const ByteSource&) const override {

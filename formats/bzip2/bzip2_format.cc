@@ -11,11 +11,7 @@ namespace {
 
 class Bzip2 final : public stream::StreamFormat {
  public:
-  Bzip2()
-      : StreamFormat({.name = "bzip2",
-                      .suffixes = {{".bz2", "", NamingGeneration::kNeedsAllFormats},
-                                   {".tbz2", ".tar", NamingGeneration::kNeedsAllFormats},
-                                   {".tbz", ".tar", NamingGeneration::kNeedsAllFormatsLater}}}) {}
+  Bzip2() : StreamFormat({.name = "bzip2"}) {}
 
   StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
     return StartsStream(head) ? ProbeResult::kAppendable : ProbeResult::kOtherFormat;

@@ -4,15 +4,7 @@
 
 namespace framefs {
 
-std::optional<ViewName> Format::NameFor(absl::string_view file_name) const {
-  for (const Suffix& suffix : traits_.suffixes) {
-    if (const std::optional<std::string> stem = WithoutExtension(file_name, suffix.of_source)) {
-      return ViewName{shown() == Shown::kAsView ? *stem + suffix.of_view : std::string(file_name),
-                      suffix.generation};
-    }
-  }
-  return std::nullopt;
-}
+std::optional<std::string> Format::ViewOfOtherName(absl::string_view) const { return std::nullopt; }
 
 StatusOr<std::optional<ViewHead>> Format::ReadHead(const ByteSourcePtr&, size_t, Workspace) const {
   return std::nullopt;

@@ -46,27 +46,6 @@ struct ExtraListing {
   }
 };
 
-// How a name came to suggest a format. A name that an earlier generation gave out keeps its owner.
-enum class NamingGeneration : uint8_t {
-  kMainSuffixes,
-  kOtherNames,            // further suffixes, links, and the folders of stores
-  kNeedsAllFormats,       // from here on, the view is listed only with all_formats
-  kNeedsAllFormatsLater,  // also a codec other than the one that the suffix names
-  kLatest = kNeedsAllFormatsLater,
-};
-
-struct ViewName {
-  std::string name;
-  NamingGeneration generation = NamingGeneration::kMainSuffixes;
-};
-
-// One line of a format's naming rules.
-struct Suffix {
-  const char* of_source;  // matches in any letter case
-  const char* of_view;
-  NamingGeneration generation = NamingGeneration::kMainSuffixes;
-};
-
 // The first bytes of a view.
 struct ViewHead {
   std::string bytes;
@@ -95,7 +74,6 @@ class Format {
 
   struct Traits {
     const char* name;
-    std::vector<Suffix> suffixes;
     Shown shown = Shown::kAsView;
     bool uses_dictionaries = false;  // those of DecoderSettings
     bool stores_records = false;     // see OpenRecords
@@ -108,14 +86,10 @@ class Format {
   Shown shown() const { return traits_.shown; }
   bool uses_dictionaries() const { return traits_.uses_dictionaries; }
   bool stores_records() const { return traits_.stores_records; }
-  // The usual one, or "".
-  const char* suffix() const {
-    return traits_.suffixes.empty() ? "" : traits_.suffixes[0].of_source;
-  }
 
-  // If a file of this name may be of this format, the name that it would have in a mount. By
-  // default, the suffixes decide.
-  virtual std::optional<ViewName> NameFor(absl::string_view file_name) const;
+  // The name in a mount of a file whose name suggests this format by other means than a suffix.
+  // The suffixes are in formats/table.cc.
+  virtual std::optional<std::string> ViewOfOtherName(absl::string_view file_name) const;
   // What other containers call a file of this name; see Container::OpenByContentHash.
   virtual std::optional<std::string> ContentHashInName(absl::string_view file_name) const;
 

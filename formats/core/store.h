@@ -19,8 +19,6 @@ class StoreFormat {
 
   // Of the joined parts.
   virtual const Format& format() const = 0;
-  // The view's name is the folder's with this added.
-  virtual const char* view_suffix() const = 0;
 
   // The parts' paths below the folder, in the order to join them. None if it is no store. If all of
   // them can still be opened, they hold all that the document had when the call began.

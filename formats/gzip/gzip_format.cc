@@ -87,11 +87,7 @@ class GzipCodec final : public stream::Codec {
 
 class Gzip final : public stream::StreamFormat {
  public:
-  Gzip()
-      : StreamFormat({.name = "gzip",
-                      .suffixes = {{".gz", "", NamingGeneration::kNeedsAllFormats},
-                                   {".bgz", "", NamingGeneration::kNeedsAllFormats},
-                                   {".tgz", ".tar", NamingGeneration::kNeedsAllFormats}}}) {}
+  Gzip() : StreamFormat({.name = "gzip"}) {}
 
   StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
     return absl::StartsWith(AsText(head), kMagic) ? ProbeResult::kAppendable

@@ -19,19 +19,18 @@ constexpr char kTimeFolder[] = "time";
 
 class Hplog final : public Format {
  public:
-  Hplog() : Format({.name = "hplog", .suffixes = {{".hplog", ".jsonl"}}, .stores_records = true}) {}
+  Hplog() : Format({.name = "hplog", .stores_records = true}) {}
 
   // A rotated log has a further suffix.
-  std::optional<ViewName> NameFor(absl::string_view file_name) const override {
+  std::optional<std::string> ViewOfOtherName(absl::string_view file_name) const override {
     constexpr absl::string_view kExtension = ".hplog";
     const std::string lower = absl::AsciiStrToLower(file_name);
     for (size_t at = lower.size(); at > 0;) {
       at = lower.rfind(kExtension.data(), at - 1, kExtension.size());
       if (at == std::string::npos) break;
       const absl::string_view suffix = file_name.substr(at + kExtension.size());
-      if (suffix.empty() || suffix[0] == '.' || suffix[0] == '-') {
-        return ViewName{absl::StrCat(file_name.substr(0, at), ".jsonl", suffix)};
-      }
+      if (absl::StartsWith(suffix, ".") || absl::StartsWith(suffix, "-"))
+        return absl::StrCat(file_name.substr(0, at), ".jsonl", suffix);
     }
     return std::nullopt;
   }

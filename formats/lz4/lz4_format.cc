@@ -80,9 +80,7 @@ class Lz4Codec final : public stream::Codec {
 
 class Lz4 final : public stream::StreamFormat {
  public:
-  Lz4()
-      : StreamFormat(
-            {.name = "lz4", .suffixes = {{".lz4", "", NamingGeneration::kNeedsAllFormats}}}) {}
+  Lz4() : StreamFormat({.name = "lz4"}) {}
 
   // The legacy format has no end mark, so growth would change its one frame.
   StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {

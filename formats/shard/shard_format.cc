@@ -99,10 +99,7 @@ Status VerifyFile(Container& shard, const ListedFile& file, Findings& findings) 
 
 class Shard final : public Format {
  public:
-  Shard()
-      : Format({.name = "shard",
-                .suffixes = {{".mdb", ""}, {".shard", "", NamingGeneration::kOtherNames}},
-                .shown = Shown::kWithExtras}) {}
+  Shard() : Format({.name = "shard", .shown = Shown::kWithExtras}) {}
 
   StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
     return HasShardTag(head) ? ProbeResult::kAppendable : ProbeResult::kOtherFormat;

@@ -88,12 +88,11 @@ StatusOr<std::string> HashWithoutFooter(Container& container) {
 
 class Xorb final : public Format {
  public:
-  Xorb() : Format({.name = "xorb", .suffixes = {{kExtension, ".bin"}}}) {}
+  Xorb() : Format({.name = "xorb"}) {}
 
-  std::optional<ViewName> NameFor(absl::string_view file_name) const override {
-    std::optional<ViewName> name = Format::NameFor(file_name);
-    if (!name && HashInName(file_name)) return ViewName{absl::StrCat(file_name, ".bin")};
-    return name;
+  std::optional<std::string> ViewOfOtherName(absl::string_view file_name) const override {
+    if (!HashInName(file_name)) return std::nullopt;
+    return absl::StrCat(file_name, ".bin");
   }
 
   std::optional<std::string> ContentHashInName(absl::string_view file_name) const override {

@@ -55,11 +55,7 @@ class XzCodec final : public stream::Codec {
 
 class Xz final : public stream::StreamFormat {
  public:
-  Xz()
-      : StreamFormat({.name = "xz",
-                      .suffixes = {{".xz", "", NamingGeneration::kNeedsAllFormats},
-                                   {".txz", ".tar", NamingGeneration::kNeedsAllFormats},
-                                   {".tpxz", ".tar", NamingGeneration::kNeedsAllFormatsLater}}}) {}
+  Xz() : StreamFormat({.name = "xz"}) {}
 
   StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
     return absl::StartsWith(AsText(head), kMagic) ? ProbeResult::kAppendable

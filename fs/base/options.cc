@@ -11,7 +11,9 @@
 #include "absl/strings/match.h"
 #include "absl/strings/numbers.h"
 #include "absl/strings/str_split.h"
+#include "absl/strings/strip.h"
 #include "formats/core/numbered_items.h"
+#include "formats/table.h"
 #include "fs/base/dictionaries.h"
 #include "fs/base/suggestion.h"
 
@@ -20,10 +22,10 @@ namespace {
 
 constexpr size_t kMostThreads = 256;
 
-constexpr size_t kWithValue = 6;  // the first of these
+constexpr size_t kWithValue = 7;  // the first of these
 constexpr auto kOwn = std::to_array<absl::string_view>(
-    {"cache_size", "index_dir", "index_size", "threads", "time_field", "zstd_dict", "all_formats",
-     "direct_io", "list_extras", "verify", "allow_other"});
+    {"cache_size", "index_dir", "index_size", "threads", "time_field", "zstd_dict",
+     "keep_compressed", "all_formats", "direct_io", "list_extras", "verify", "allow_other"});
 
 constexpr auto kForFuse =
     std::to_array<absl::string_view>({"allow_other", "allow_root", "auto_unmount", "exec", "noexec",
@@ -94,6 +96,11 @@ Status SetValue(absl::string_view name, absl::string_view value, Options& option
   } else if (name == "time_field") {
     if (value.empty()) return Malformed("give a field, as in time_field=modified");
     options.time_fields.emplace_back(value);
+  } else if (name == "keep_compressed") {
+    const std::string suffix = absl::StrCat(".", absl::StripPrefix(value, "."));
+    if (CandidatesFor(suffix).empty())
+      return Malformed("give a suffix that framefs decodes, as in keep_compressed=.gz");
+    options.kept_suffixes.push_back(suffix);
   } else if (name == "threads") {
     engine.threads = ParseNumber(value).value_or(0);
     if (engine.threads == 0 || engine.threads > kMostThreads)
@@ -115,7 +122,7 @@ Status Apply(const std::string& option, Options& options) {
   if (Contains(std::span(kOwn).first(kWithValue), name)) return SetValue(name, value, options);
   if (Contains(kOwn, name) && name != option) return Malformed("it takes no value; write ", name);
   if (name == "all_formats") {
-    options.all_formats = true;
+    options.kept_suffixes.clear();
   } else if (name == "nosymfollow" || name == "symfollow") {
     options.nosymfollow = name == "nosymfollow";
   } else if (name == "drop_privileges") {
@@ -140,6 +147,12 @@ Status Apply(const std::string& option, Options& options) {
 }
 
 }  // namespace
+
+bool Options::KeepsCompressed(absl::string_view file_name) const {
+  return std::ranges::any_of(kept_suffixes, [&](const std::string& suffix) {
+    return absl::EndsWithIgnoreCase(file_name, suffix);
+  });
+}
 
 StatusOr<uint64_t> ParseSize(absl::string_view text) {
   constexpr std::array<absl::string_view, 5> kPrefixes = {"", "k", "m", "g", "t"};

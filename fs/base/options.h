@@ -12,7 +12,7 @@ namespace framefs {
 struct Options {
   EngineOptions engine;
   std::vector<std::string> time_fields;
-  bool all_formats = false;
+  std::vector<std::string> kept_suffixes;  // of keep_compressed
   bool direct_io = false;
   bool list_extras = false;
   bool verify = false;
@@ -21,6 +21,8 @@ struct Options {
   std::vector<std::string> for_fuse;  // generic options that libfuse takes
   std::vector<std::string> warnings;
 
+  // Whether a listing shows this file as it is stored.
+  bool KeepsCompressed(absl::string_view file_name) const;
   bool lets_others_in() const { return std::ranges::count(for_fuse, "allow_other") > 0; }
 };
 

@@ -38,9 +38,9 @@ StatusOr<std::vector<std::string>> WithoutLinks(OpenContainer& archive,
   return done;
 }
 
-uint64_t TotalSizeOf(const Inputs& inputs) {
+uint64_t TotalSizeOf(const std::vector<Input>& inputs) {
   uint64_t size = 0;
-  for (const Input& input : inputs.files) size += input.size;
+  for (const Input& input : inputs) size += input.size;
   return size;
 }
 
@@ -53,16 +53,14 @@ class CommandRun : private CommandBase {
         command_(command),
         json_(json),
         verifies_(options.verify),
-        latest_names_(options.all_formats ? NamingGeneration::kLatest
-                                          : NamingGeneration::kOtherNames),
         queries_(engine_, {.time_fields = options.time_fields, .shown_root = "/"}),
-        inputs_(CollectInputs(engine_, paths, latest_names_)),
+        inputs_(CollectInputs(engine_, paths)),
         // What cat prints to the same terminal would be mixed with the bar.
         bar_(console_.StartBar(command != Command::kCat || isatty(STDOUT_FILENO) == 0,
                                TotalSizeOf(inputs_), engine_.stats.bytes_read)) {}
 
   ExitCode Run(bool expects_containers) {
-    for (const Input& input : inputs_.files) {
+    for (const Input& input : inputs_) {
       bar_.StartPass(input.size);
       const Status status = CatchingExceptions([&] { return RunOnInput(input); });
       SaveAllStreamIndexes(engine_);
@@ -76,19 +74,8 @@ class CommandRun : private CommandBase {
         console_.Complain(absl::StrCat(input.shown, ": ", status.message()));
       }
     }
-    const bool must_be_complete = command_ == Command::kVerify || command_ == Command::kCat;
-    if (must_be_complete && inputs_.left_out_count > 0 && !console_.is_closed()) {
-      console_.Complain(absl::StrCat("skipped ", inputs_.left_out_count,
-                                     inputs_.left_out_count == 1 ? " file" : " files",
-                                     " with the suffix of gzip, xz, bzip2, lz4 or tar, such as ",
-                                     inputs_.first_left_out, "; add -a to look at those too"));
-    } else if (!has_found_container_ && expects_containers) {
-      console_.Complain(
-          absl::StrCat("found no file that framefs decodes",
-                       latest_names_ == NamingGeneration::kLatest
-                           ? ""
-                           : "; add -a to take gzip, xz, bzip2, lz4 and tar files too"));
-    }
+    if (!has_found_container_ && expects_containers)
+      console_.Complain("found no file that framefs decodes");
     if (command_ == Command::kIndex && engine_.index_store.failed_saves() > 0)
       console_.Fail(ExitCode::kFailure);
     return console_.exit_code();
@@ -100,15 +87,13 @@ class CommandRun : private CommandBase {
     const std::vector<std::string>& extra = input.entry.extra;
     if (!extra.empty() && command_ != Command::kCat) return Malformed("only cat takes an extra");
     if (input.is_folder) return CatQuery(input);
-    ASSIGN_OR_RETURN(const std::unique_ptr<OpenContainer> container,
-                     OpenInput(engine_, input, latest_names_));
+    ASSIGN_OR_RETURN(const std::unique_ptr<OpenContainer> container, OpenInput(engine_, input));
     ASSIGN_OR_RETURN(const bool applies, AppliesTo(input, *container));
     if (applies) {
       has_found_container_ = true;
       return RunOnContainer(input, *container);
     }
-    const bool needs_all_formats = NeedsAllFormats(input);
-    const std::string reason = WhyNoContainer(input, *container, needs_all_formats);
+    const std::string reason = WhyNoContainer(input, *container);
     if (input.in_folder) {
       if (!reason.empty() && command_ == Command::kVerify)
         console_.Complain(absl::StrCat(input.shown, ": skipped: ", reason));
@@ -120,8 +105,6 @@ class CommandRun : private CommandBase {
     }
     // As in a mount, what is no container passes through.
     has_found_container_ = true;
-    if (needs_all_formats)
-      console_.Complain(absl::StrCat(input.shown, ": taken as stored: ", reason));
     const ByteSourcePtr stored = container->source();
     return stored->ReadInSteps(0, stored->size(),
                                [this](ByteSpan bytes) { return console_.Print(bytes); });
@@ -138,24 +121,15 @@ class CommandRun : private CommandBase {
     return shown == Format::Shown::kAsView || command_ == Command::kVerify;
   }
 
-  bool NeedsAllFormats(const Input& input) {
-    if (latest_names_ == NamingGeneration::kLatest) return false;
-    return DetectInput(engine_, input, NamingGeneration::kLatest)
-        .value_or(DetectedFile())
-        .has_view();
-  }
-
   // Why a file whose name suggests a container is taken for none.
-  static std::string WhyNoContainer(const Input& input, const OpenContainer& container,
-                                    bool needs_all_formats) {
+  static std::string WhyNoContainer(const Input& input, const OpenContainer& container) {
     const std::vector<Candidate> candidates = CandidatesFor(input.link_name);
     // A name of hex digits alone is weak evidence.
     if (&container.format() != &PlainFormat() || candidates.empty() ||
         !absl::StrContains(input.link_name, '.'))
       return "";
-    if (needs_all_formats) return "it is compressed; add -a to decode it";
     return absl::StrCat("its name and first bytes are not those of a container: a ",
-                        candidates[0].format->suffix(), " file has another magic number");
+                        SuffixOf(*candidates[0].format), " file has another magic number");
   }
 
   Status RunOnContainer(const Input& input, OpenContainer& container) {
@@ -197,7 +171,7 @@ class CommandRun : private CommandBase {
   }
 
   Status PrintInfo(const Input& input, OpenContainer& container) {
-    const bool one_of_many = input.in_folder || inputs_.files.size() > 1;
+    const bool one_of_many = input.in_folder || inputs_.size() > 1;
     ASSIGN_OR_RETURN(const Info info,
                      DescribeContainer(engine_, container.version(), InfoDetail::kFull,
                                        one_of_many ? input.shown : ""));
@@ -247,10 +221,9 @@ class CommandRun : private CommandBase {
   const Command command_;
   const bool json_;
   const bool verifies_;
-  const NamingGeneration latest_names_;
 
   QueryFiles queries_;
-  const Inputs inputs_;
+  const std::vector<Input> inputs_;
   ProgressBar& bar_;
   bool has_found_container_ = false;
 };

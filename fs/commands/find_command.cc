@@ -93,8 +93,7 @@ class FindRun : private CommandBase {
       scope_.AddFolder(engine_.tree, input.entry.source);
       return OkStatus();
     }
-    ASSIGN_OR_RETURN(const std::unique_ptr<OpenContainer> container,
-                     OpenInput(engine_, input, NamingGeneration::kLatest));
+    ASSIGN_OR_RETURN(const std::unique_ptr<OpenContainer> container, OpenInput(engine_, input));
     scope_.AddFile(container->version());
     return OkStatus();
   }

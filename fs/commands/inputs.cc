@@ -47,8 +47,7 @@ Status LocateFile(NameResolver& names, const std::string& argument, Input& input
     return OkStatus();
   }
   if (entry.kind != EntryKind::kViewLink || !entry.extra.empty()) return path.status();
-  ASSIGN_OR_RETURN(const auto linked,
-                   names.views().FollowLink(entry.source, NamingGeneration::kLatest));
+  ASSIGN_OR_RETURN(const auto linked, names.views().FollowLink(entry.source));
   if (!linked) return path.status();
   input.entry = {EntryKind::kView, linked->walk.file, {}, linked->detected.format};
   return OkStatus();
@@ -88,30 +87,26 @@ std::optional<std::string> WithDanglingLinkFollowed(const std::filesystem::path&
   return has_followed ? std::optional(followed.native()) : std::nullopt;
 }
 
-bool HasCandidate(absl::string_view name, NamingGeneration latest) {
-  const std::vector<Candidate> candidates = CandidatesFor(name);
-  return (!candidates.empty() && candidates[0].view.generation <= latest) ||
-         (latest == NamingGeneration::kLatest && absl::EndsWithIgnoreCase(name, ".tar"));
+bool HasCandidate(absl::string_view name) {
+  return !CandidatesFor(name).empty() || absl::EndsWithIgnoreCase(name, ".tar");
 }
 
 class InputCollector {
  public:
-  InputCollector(Engine& engine, NamingGeneration latest)
-      : engine_(engine), latest_names_(latest) {}
+  explicit InputCollector(Engine& engine) : engine_(engine) {}
 
   void Add(const std::string& argument) {
     Input input = Locate(engine_, names_, argument);
     if (input.failure.ok())
       input.context =
           ContextNear(input.is_folder ? input.entry.source : FolderOf(input.entry.source));
-    if (!input.is_folder || !input.entry.extra.empty())
-      return inputs_.files.push_back(std::move(input));
+    if (!input.is_folder || !input.entry.extra.empty()) return inputs_.push_back(std::move(input));
     top_ = input.entry.source;
     linked_.clear();
     Walk(input);
   }
 
-  Inputs Take() { return std::move(inputs_); }
+  std::vector<Input> Take() { return std::move(inputs_); }
 
  private:
   // With no mount to say what the tree is, it is the folder, then the one above it, as in a Xet
@@ -138,7 +133,7 @@ class InputCollector {
     folder.entry = {EntryKind::kView, folder.entry.source, {}, store->format, true};
     folder.is_folder = false;
     folder.in_folder = true;
-    inputs_.files.push_back(std::move(folder));
+    inputs_.push_back(std::move(folder));
   }
 
   // Points `link` at its file. False if it dangles, or if the walk takes that file anyway.
@@ -147,7 +142,7 @@ class InputCollector {
     if (!path.ok() || !linked_.insert(*path).second) return false;
     link.entry.source = *path;
     const bool is_walked = top_.empty() || absl::StartsWith(*path, top_ + "/");
-    return !is_walked || engine_.detector.Detect(*path, latest_names_, WorkAllowance::Instant())
+    return !is_walked || engine_.detector.Detect(*path, WorkAllowance::Instant())
                                  .value_or(DetectedFile())
                                  .format == nullptr;
   }
@@ -155,15 +150,11 @@ class InputCollector {
   void Walk(const Input& folder) {
     StatusOr<std::vector<FolderEntry>> entries = engine_.tree.List(folder.entry.source);
     if (!entries.ok())
-      return inputs_.files.push_back({.shown = folder.shown, .failure = entries.status()});
+      return inputs_.push_back({.shown = folder.shown, .failure = entries.status()});
     AddIfStore(folder);
     std::ranges::sort(*entries, {}, &FolderEntry::name);
     for (const FolderEntry& listed : *entries) {
-      const bool candidate = HasCandidate(listed.name, latest_names_);
-      if (!candidate && listed.type != DT_DIR &&
-          HasCandidate(listed.name, NamingGeneration::kLatest) && inputs_.left_out_count++ == 0) {
-        inputs_.first_left_out = JoinPath(folder.shown, listed.name);
-      }
+      const bool candidate = HasCandidate(listed.name);
       if (!candidate && listed.type != DT_DIR && listed.type != DT_UNKNOWN) continue;
       Input child{.shown = JoinPath(folder.shown, listed.name),
                   .entry = {.source = JoinPath(folder.entry.source, listed.name)},
@@ -181,29 +172,25 @@ class InputCollector {
       child.size = stat.ok() ? stat->size : 0;
       const bool may_be_container = stat.ok() && candidate && stat->is_file();
       const bool has_failed = !stat.ok() && !absl::IsNotFound(stat.status());
-      if (may_be_container || has_failed) inputs_.files.push_back(std::move(child));
+      if (may_be_container || has_failed) inputs_.push_back(std::move(child));
     }
   }
 
   Engine& engine_;
   NameResolver names_{engine_, std::nullopt};
-  const NamingGeneration latest_names_;
   absl::flat_hash_map<std::string, std::shared_ptr<ContentHashLookup>> scopes_;
   std::string top_;
   absl::flat_hash_set<std::string> linked_;
-  Inputs inputs_;
+  std::vector<Input> inputs_;
 };
 
-}  // namespace
-
-StatusOr<DetectedFile> DetectInput(Engine& engine, const Input& input, NamingGeneration latest) {
+StatusOr<DetectedFile> DetectInput(Engine& engine, const Input& input) {
   const MountEntry& entry = input.entry;
   if (entry.format != nullptr) return Detect(engine, entry, WorkAllowance::Unlimited());
-  if (!entry.extra.empty()) latest = NamingGeneration::kLatest;
   ASSIGN_OR_RETURN(DetectedFile detected,
-                   engine.detector.Detect(entry.source, latest, WorkAllowance::Unlimited()));
+                   engine.detector.Detect(entry.source, WorkAllowance::Unlimited()));
   for (const Candidate& candidate : CandidatesFor(input.link_name)) {
-    if (detected.format != nullptr || candidate.view.generation > latest) break;
+    if (detected.format != nullptr) break;
     ASSIGN_OR_RETURN(detected, engine.detector.DetectAs(entry.source, *candidate.format,
                                                         WorkAllowance::Unlimited()));
   }
@@ -211,6 +198,8 @@ StatusOr<DetectedFile> DetectInput(Engine& engine, const Input& input, NamingGen
   if (detected.format == nullptr) detected.format = &PlainFormat();
   return detected;
 }
+
+}  // namespace
 
 Input Locate(Engine& engine, NameResolver& names, const std::string& argument) {
   Input input = LocateFileOrExtra(names, argument);
@@ -229,17 +218,15 @@ Input Locate(Engine& engine, NameResolver& names, const std::string& argument) {
   return input;
 }
 
-Inputs CollectInputs(Engine& engine, const std::vector<std::string>& arguments,
-                     NamingGeneration latest) {
-  InputCollector collector(engine, latest);
+std::vector<Input> CollectInputs(Engine& engine, const std::vector<std::string>& arguments) {
+  InputCollector collector(engine);
   for (const std::string& argument : arguments) collector.Add(argument);
   return collector.Take();
 }
 
-StatusOr<std::unique_ptr<OpenContainer>> OpenInput(Engine& engine, const Input& input,
-                                                   NamingGeneration latest) {
+StatusOr<std::unique_ptr<OpenContainer>> OpenInput(Engine& engine, const Input& input) {
   return RetryingOnChange([&]() -> StatusOr<std::unique_ptr<OpenContainer>> {
-    ASSIGN_OR_RETURN(const DetectedFile detected, DetectInput(engine, input, latest));
+    ASSIGN_OR_RETURN(const DetectedFile detected, DetectInput(engine, input));
     MountEntry entry = input.entry;
     entry.format = detected.format;
     ASSIGN_OR_RETURN(IndexedVersionPtr version,

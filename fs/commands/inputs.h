@@ -22,25 +22,15 @@ struct Input {
   Status failure;  // it could not be found or listed
 };
 
-struct Inputs {
-  std::vector<Input> files;
-  // In the folders, the files whose names suggest a container of a later generation.
-  uint64_t left_out_count = 0;
-  std::string first_left_out;
-};
-
 // A source's name or a view's, perhaps with `@/EXTRA`. A symlink is followed wherever it leads. All
 // arguments should share `names`, which keeps the listings of folders.
 Input Locate(Engine& engine, NameResolver& names, const std::string& argument);
 
 // Replaces each folder by what may be a container in it, in the order of names. There, only a
 // symlink with a container's name is followed.
-Inputs CollectInputs(Engine& engine, const std::vector<std::string>& arguments,
-                     NamingGeneration latest);
+std::vector<Input> CollectInputs(Engine& engine, const std::vector<std::string>& arguments);
 
-// These give PlainFormat if it is no container up to that generation.
-StatusOr<DetectedFile> DetectInput(Engine& engine, const Input& input, NamingGeneration latest);
-StatusOr<std::unique_ptr<OpenContainer>> OpenInput(Engine& engine, const Input& input,
-                                                   NamingGeneration latest);
+// It has PlainFormat if the file is no container.
+StatusOr<std::unique_ptr<OpenContainer>> OpenInput(Engine& engine, const Input& input);
 
 }  // namespace framefs

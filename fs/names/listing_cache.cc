@@ -13,8 +13,8 @@ std::vector<std::string> ViewNamesOf(absl::string_view file_name) {
   std::vector<std::string> names;
   for (Candidate& candidate : CandidatesFor(file_name)) {
     if (candidate.format->shown() == Format::Shown::kAsView &&
-        std::ranges::count(names, candidate.view.name) == 0)
-      names.push_back(std::move(candidate.view.name));
+        std::ranges::count(names, candidate.view_name) == 0)
+      names.push_back(std::move(candidate.view_name));
   }
   return names;
 }
@@ -42,9 +42,8 @@ std::vector<absl::string_view> Listing::Claimants(absl::string_view view_name) c
     const std::string& name = entries_[claim->entry].name;
     if (std::ranges::count(ViewNamesOf(name), view_name) > 0) names.emplace_back(name);
   }
-  absl::string_view store = view_name;
-  if (absl::ConsumeSuffix(&store, Stores().view_suffix()) && Contains(std::string(store)))
-    names.push_back(store);
+  if (const std::optional<std::string> store = StoreWithView(view_name); store && Contains(*store))
+    names.push_back(view_name.substr(0, store->size()));
   return names;
 }
 

@@ -13,21 +13,16 @@ StatusOr<std::optional<ResolvedEntry>> NameResolver::ResolveFile(const std::stri
                                                                  absl::string_view name) {
   // To ask a server for a view's name, which it does not have, would cost a request for each file.
   if (engine_.tree.latency().IsAnySlow() && views_.IsKnownToLack(folder, name)) {
-    ASSIGN_OR_RETURN(std::optional<ViewNames::View> view,
-                     views_.Find(folder, name, NamingGeneration::kLatest));
+    ASSIGN_OR_RETURN(std::optional<ViewNames::View> view, views_.Find(folder, name));
     if (view) return std::move(view->resolved);
   }
   ASSIGN_OR_RETURN(std::optional<ResolvedEntry> stored, views_.Stored(folder, name));
-  // A real file keeps its name, unless it is a container that has given it up to another's view.
-  if (stored && (!stored->detected.stat.is_file() || CandidatesFor(name).empty())) return stored;
-  ASSIGN_OR_RETURN(
-      std::optional<ViewNames::View> view,
-      views_.Find(folder, name,
-                  stored ? NamingGeneration::kMainSuffixes : NamingGeneration::kLatest));
+  if (stored) return stored;
+  ASSIGN_OR_RETURN(std::optional<ViewNames::View> view, views_.Find(folder, name));
   if (view) return std::move(view->resolved);
   const size_t sign = name.rfind(kExtrasSign);
   const Format* const format =
-      stored || sign == absl::string_view::npos ? nullptr : FormatWithSuffix(name.substr(sign + 1));
+      sign == absl::string_view::npos ? nullptr : FormatWithSuffix(name.substr(sign + 1));
   if (format == nullptr) return stored;
   ASSIGN_OR_RETURN(stored, views_.Stored(folder, name.substr(0, sign)));
   if (!stored) return stored;
@@ -41,16 +36,15 @@ StatusOr<std::optional<ResolvedEntry>> NameResolver::ResolveFile(const std::stri
 StatusOr<ResolvedEntry> NameResolver::ExtrasOf(ResolvedEntry owner) {
   MountEntry& entry = owner.entry;
   if (S_ISLNK(owner.detected.stat.mode)) {
-    ASSIGN_OR_RETURN(const auto linked, views_.FollowLink(entry.source, NamingGeneration::kLatest));
+    ASSIGN_OR_RETURN(const auto linked, views_.FollowLink(entry.source));
     if (!linked) return NoSuchName();
     return ResolvedEntry{{EntryKind::kViewLink, entry.source, {std::string(1, kExtrasSign)}},
                          owner.detected};
   }
   if (entry.format == nullptr) return NoSuchName();
   if (entry.kind == EntryKind::kPlain) {
-    ASSIGN_OR_RETURN(
-        const DetectedFile detected,
-        engine_.detector.Detect(entry.source, NamingGeneration::kLatest, WorkAllowance::Instant()));
+    ASSIGN_OR_RETURN(const DetectedFile detected,
+                     engine_.detector.Detect(entry.source, WorkAllowance::Instant()));
     if (detected.format != nullptr) {
       if (detected.format->shown() == Format::Shown::kAsItIs) return NoSuchName();
       owner.detected = detected;
@@ -144,16 +138,15 @@ StatusOr<ResolvedEntry> NameResolver::Resolve(const MountEntry& folder, const st
 }
 
 StatusOr<std::string> NameResolver::ReadViewLink(const MountEntry& link) {
-  ASSIGN_OR_RETURN(const auto linked, views_.FollowLink(link.source, NamingGeneration::kLatest));
+  ASSIGN_OR_RETURN(const auto linked, views_.FollowLink(link.source));
   if (!linked) return NoSuchName();
   const std::string& file = linked->walk.file;
-  ASSIGN_OR_RETURN(const auto view, views_.ViewOf(std::string(FolderOf(file)), NameOf(file),
-                                                  NamingGeneration::kLatest));
+  ASSIGN_OR_RETURN(const auto view, views_.ViewOf(std::string(FolderOf(file)), NameOf(file)));
   const Format& format = *linked->detected.format;
   const std::string name =
       view && view->resolved.entry.format == &format
           ? view->name
-          : absl::StrCat(NameOf(file), std::string(1, kExtrasSign), format.suffix());
+          : absl::StrCat(NameOf(file), std::string(1, kExtrasSign), SuffixOf(format));
   return absl::StrCat(JoinPath(linked->walk.relative_folder, name),
                       link.extra.empty() ? "" : link.extra[0]);
 }

@@ -61,13 +61,10 @@ StatusOr<std::optional<ResolvedEntry>> ViewNames::Stored(const std::string& fold
       {stat->is_folder() ? EntryKind::kFolder : EntryKind::kSpecial, std::move(path)}, {*stat}};
 }
 
-StatusOr<std::optional<ViewNames::LinkedView>> ViewNames::FollowLink(const std::string& link,
-                                                                     NamingGeneration latest) {
+StatusOr<std::optional<ViewNames::LinkedView>> ViewNames::FollowLink(const std::string& link) {
   std::optional<LinkWalk> walk;
   for (Candidate& candidate : CandidatesFor(NameOf(link))) {
-    candidate.view.generation = std::max(candidate.view.generation, NamingGeneration::kOtherNames);
-    if (candidate.view.generation > latest || candidate.format->shown() != Format::Shown::kAsView)
-      continue;
+    if (candidate.format->shown() != Format::Shown::kAsView) continue;
     if (!walk) {
       ASSIGN_OR_RETURN(walk, WalkLink(engine_.tree, link));
     }
@@ -76,100 +73,86 @@ StatusOr<std::optional<ViewNames::LinkedView>> ViewNames::FollowLink(const std::
         engine_.detector.DetectAs(walk->file, *candidate.format, WorkAllowance::Instant());
     if (absl::IsNotFound(detected.status())) break;
     RETURN_IF_ERROR(detected.status());
-    if (detected->has_view())
-      return LinkedView{*std::move(walk), *detected, std::move(candidate.view)};
+    if (detected->has_view()) return LinkedView{*std::move(walk), *detected, std::move(candidate)};
   }
   return std::nullopt;
 }
 
 StatusOr<std::optional<ViewNames::View>> ViewNames::ClaimOf(const std::string& folder,
-                                                            absl::string_view file_name,
-                                                            NamingGeneration latest) {
+                                                            absl::string_view file_name) {
   ASSIGN_OR_RETURN(const std::optional<ResolvedEntry> stored, Stored(folder, file_name));
   if (!stored) return std::nullopt;
   const std::string& path = stored->entry.source;
   const FileStat& stat = stored->detected.stat;
   if (S_ISLNK(stat.mode)) {
-    ASSIGN_OR_RETURN(std::optional<LinkedView> linked, FollowLink(path, latest));
+    ASSIGN_OR_RETURN(std::optional<LinkedView> linked, FollowLink(path));
     if (!linked) return std::nullopt;
-    return View{std::move(linked->name.name),
-                linked->name.generation,
+    return View{std::move(linked->candidate.view_name),
+                linked->candidate.rank,
                 {{EntryKind::kViewLink, path}, {stat}}};
   }
-  if (stat.is_folder() && latest == NamingGeneration::kMainSuffixes) return std::nullopt;
   const StatusOr<DetectedFile> detected =
       stat.is_folder() ? engine_.detector.DetectStore(path)
-                       : engine_.detector.Detect(path, latest, WorkAllowance::Instant());
+                       : engine_.detector.Detect(path, WorkAllowance::Instant());
   if (absl::IsNotFound(detected.status())) return std::nullopt;
   RETURN_IF_ERROR(detected.status());
   if (!detected->has_view()) return std::nullopt;
-  ViewName name = stat.is_folder() ? ViewName{absl::StrCat(file_name, Stores().view_suffix()),
-                                              NamingGeneration::kOtherNames}
-                                   : ViewNameFor(file_name, *detected->format).value_or(ViewName());
-  return View{std::move(name.name),
-              name.generation,
+  std::optional<Candidate> candidate =
+      stat.is_folder() ? CandidateForStore(file_name) : CandidateFor(file_name, *detected->format);
+  if (!candidate) return std::nullopt;
+  return View{std::move(candidate->view_name),
+              candidate->rank,
               {{EntryKind::kView, path, {}, detected->format, stat.is_folder()}, *detected}};
 }
 
-StatusOr<bool> ViewNames::IsClaimed(const std::string& folder, const Listing& listing,
-                                    absl::string_view name, absl::string_view except_by,
-                                    NamingGeneration latest) {
-  for (const absl::string_view claimant : listing.Claimants(name)) {
-    if (claimant == except_by) continue;
-    ASSIGN_OR_RETURN(const std::optional<View> other, ClaimOf(folder, claimant, latest));
-    if (other && other->name == name) return true;
-  }
-  return false;
+StatusOr<std::optional<ViewNames::View>> ViewNames::FindByLongName(const std::string& folder,
+                                                                   absl::string_view name) {
+  absl::string_view file_name = name;
+  if (!absl::ConsumeSuffix(&file_name, kFallbackSuffix)) return std::nullopt;
+  ASSIGN_OR_RETURN(std::optional<View> view, ClaimOf(folder, file_name));
+  if (view) view->name = std::string(name);
+  return view;
 }
 
-// A name that an earlier generation gave out stays with its owner.
-StatusOr<bool> ViewNames::IsFree(const std::string& folder, const Listing& listing,
-                                 const View& claim, absl::string_view file_name) {
-  ASSIGN_OR_RETURN(const bool claimed,
-                   IsClaimed(folder, listing, claim.name, file_name, claim.generation));
-  if (claimed || !IsUsable(claim.name)) return false;
-  if (claim.generation == NamingGeneration::kMainSuffixes) {
-    if (!listing.Contains(claim.name)) return true;
-    // A container of that name gives it up for its own view. Each step drops an extension.
-    ASSIGN_OR_RETURN(const std::optional<View> holder,
-                     ViewOf(folder, claim.name, NamingGeneration::kMainSuffixes));
-    return holder.has_value();
+StatusOr<bool> ViewNames::GetsShortName(const std::string& folder, const View& claim,
+                                        absl::string_view file_name) {
+  // In a folder that cannot be listed, no short name could be traced to its file.
+  ASSIGN_OR_RETURN(const ListingPtr listing, RecentListing(folder));
+  if (listing == nullptr || !IsUsable(claim.name) || listing->Contains(claim.name) ||
+      claim.name.back() == kExtrasSign) {
+    return false;
   }
-  if (listing.Contains(claim.name) || claim.name.back() == kExtrasSign) return false;
-  // The name may be the fallback of a view that an earlier release showed.
-  absl::string_view stem = claim.name;
-  if (!absl::ConsumeSuffix(&stem, kFallbackSuffix)) return true;
-  ASSIGN_OR_RETURN(
-      const std::optional<View> earlier,
-      ViewOf(folder, stem, static_cast<NamingGeneration>(static_cast<int>(claim.generation) - 1)));
-  return !earlier || earlier->name != claim.name;
+  for (const absl::string_view rival : listing->Claimants(claim.name)) {
+    if (rival == file_name) continue;
+    ASSIGN_OR_RETURN(const std::optional<View> other, ClaimOf(folder, rival));
+    if (!other || other->name != claim.name) continue;
+    // Of two suffixes that differ only in letter case, the one in lower case wins.
+    if (other->rank < claim.rank || (other->rank == claim.rank && rival > file_name)) return false;
+  }
+  ASSIGN_OR_RETURN(const std::optional<View> other, FindByLongName(folder, claim.name));
+  return !other;
 }
 
 StatusOr<std::optional<ViewNames::View>> ViewNames::ViewOf(const std::string& folder,
-                                                           absl::string_view file_name,
-                                                           NamingGeneration latest) {
-  ASSIGN_OR_RETURN(std::optional<View> view, ClaimOf(folder, file_name, latest));
+                                                           absl::string_view file_name) {
+  ASSIGN_OR_RETURN(std::optional<View> view, ClaimOf(folder, file_name));
   if (!view) return view;
-  // In a folder that cannot be listed, no view's own name could be traced to its file.
-  ASSIGN_OR_RETURN(const ListingPtr listing, RecentListing(folder));
-  ASSIGN_OR_RETURN(const bool is_free,
-                   listing != nullptr ? IsFree(folder, *listing, *view, file_name) : false);
-  if (is_free) return view;
+  ASSIGN_OR_RETURN(const bool gets_short_name, GetsShortName(folder, *view, file_name));
+  if (gets_short_name) return view;
   view->name = absl::StrCat(file_name, kFallbackSuffix);
   ASSIGN_OR_RETURN(const std::optional<ResolvedEntry> holder, Stored(folder, view->name));
-  ASSIGN_OR_RETURN(
-      const bool claimed,
-      listing != nullptr ? IsClaimed(folder, *listing, view->name, "", view->generation) : false);
-  if (!IsUsable(view->name) || holder || claimed) view.reset();
+  if (!IsUsable(view->name) || holder) view.reset();
   return view;
 }
 
 StatusOr<std::optional<ViewNames::View>> ViewNames::Find(const std::string& folder,
-                                                         absl::string_view name,
-                                                         NamingGeneration latest) {
+                                                         absl::string_view name) {
+  ASSIGN_OR_RETURN(std::optional<View> view, FindByLongName(folder, name));
+  if (view) return view;
   ASSIGN_OR_RETURN(const ListingPtr listing, RecentListing(folder));
-  for (const absl::string_view file_name : PossibleOwnersOf(name, listing.get())) {
-    ASSIGN_OR_RETURN(std::optional<View> view, ViewOf(folder, file_name, latest));
+  if (listing == nullptr) return std::nullopt;
+  for (const absl::string_view file_name : listing->Claimants(name)) {
+    ASSIGN_OR_RETURN(view, ViewOf(folder, file_name));
     if (view && view->name == name) return view;
   }
   return std::nullopt;

@@ -1,9 +1,13 @@
 // Which name the view of each container has in its folder.
+//
+// `SOURCE.decoded` always leads to the view, unless a real file has that name. The short name goes
+// to a real file, else to the container of the lowest Candidate::rank.
 #pragma once
 
 #include <optional>
 #include <string>
 
+#include "formats/table.h"
 #include "fs/names/link_walk.h"
 #include "fs/names/listing_cache.h"
 #include "fs/names/mount_entry.h"
@@ -35,33 +39,29 @@ class ViewNames {
   // A container, a link to one, or a store.
   struct View {
     std::string name;
-    NamingGeneration generation;
+    size_t rank;
     ResolvedEntry resolved;
   };
-  // Nothing if the file has no view up to that generation, or no name is left for it.
-  StatusOr<std::optional<View>> ViewOf(const std::string& folder, absl::string_view file_name,
-                                       NamingGeneration latest);
-  // The view that has this name.
-  StatusOr<std::optional<View>> Find(const std::string& folder, absl::string_view name,
-                                     NamingGeneration latest);
+  // With the name that a listing gives it. Nothing if the file has no view, or no name is left.
+  StatusOr<std::optional<View>> ViewOf(const std::string& folder, absl::string_view file_name);
+  // The view that this name leads to, if no real file has the name.
+  StatusOr<std::optional<View>> Find(const std::string& folder, absl::string_view name);
 
   // For a link that has a container's name, the view of the file that it leads to.
   struct LinkedView {
     LinkWalk walk;
     DetectedFile detected;
-    ViewName name;  // of the link's view
+    Candidate candidate;  // for the link's own name
   };
-  StatusOr<std::optional<LinkedView>> FollowLink(const std::string& link, NamingGeneration latest);
+  StatusOr<std::optional<LinkedView>> FollowLink(const std::string& link);
 
  private:
   // As ViewOf, with the name that it would like.
-  StatusOr<std::optional<View>> ClaimOf(const std::string& folder, absl::string_view file_name,
-                                        NamingGeneration latest);
-  StatusOr<bool> IsClaimed(const std::string& folder, const Listing& listing,
-                           absl::string_view name, absl::string_view except_by,
-                           NamingGeneration latest);
-  StatusOr<bool> IsFree(const std::string& folder, const Listing& listing, const View& claim,
-                        absl::string_view file_name);
+  StatusOr<std::optional<View>> ClaimOf(const std::string& folder, absl::string_view file_name);
+  StatusOr<bool> GetsShortName(const std::string& folder, const View& claim,
+                               absl::string_view file_name);
+  // The view that has this name as `SOURCE.decoded`.
+  StatusOr<std::optional<View>> FindByLongName(const std::string& folder, absl::string_view name);
 
   Engine& engine_;
   ListingCache listings_;

@@ -15,7 +15,7 @@ namespace {
 
 std::string ViewPathOf(const std::string& path) {
   const std::vector<Candidate> candidates = CandidatesFor(NameOf(path));
-  return candidates.empty() ? path : JoinPath(FolderOf(path), candidates[0].view.name);
+  return candidates.empty() ? path : JoinPath(FolderOf(path), candidates[0].view_name);
 }
 
 // Such as 20260105, 2026-01-05_14 or 1767607200.
@@ -30,7 +30,7 @@ bool IsDateOfRotation(absl::string_view text) {
 
 bool HasView(Engine& engine, const SearchScope::File& file) {
   if (file.version != nullptr) return file.version->format().shown() == Format::Shown::kAsView;
-  return engine.detector.Detect(file.path, NamingGeneration::kLatest, WorkAllowance::Unlimited())
+  return engine.detector.Detect(file.path, WorkAllowance::Unlimited())
       .value_or(DetectedFile())
       .has_view();
 }

@@ -13,7 +13,7 @@ struct RemarkText {
 RemarkText WordingFor(FileKind kind) {
   switch (kind) {
     case FileKind::kText:
-      return {"text that is not JSON lines", "search text with grep, on a mount made with -a"};
+      return {"text that is not JSON lines", "search text with grep, on a mount"};
     case FileKind::kBinary:
       return {"binary data",
               "a log must be JSON lines, and a compressed one must be intact at its start"};
@@ -73,7 +73,7 @@ std::vector<std::string> Remarks::Lines(PathWriter show) const {
   if (with_trailer_.count > 0) {
     lines.push_back(absl::StrCat("did not search the bytes after the compressed data in ",
                                  with_trailer_.Describe(show),
-                                 "; framefs info -a says where they are, and grep -a reads them"));
+                                 "; framefs info says where they are, and grep -a reads them"));
   }
   if (without_times_.count > 0) {
     lines.push_back(absl::StrCat(
@@ -91,7 +91,7 @@ std::vector<std::string> Remarks::Lines(PathWriter show) const {
     lines.push_back(absl::StrCat("could not read ", Counted(unreadable_line_count_, "line"),
                                  " as JSON that may hold what was sought, in ",
                                  with_unreadable_lines_.Describe(show),
-                                 "; search text with grep, on a mount made with -a"));
+                                 "; search text with grep, on a mount"));
   }
   lines.insert(lines.end(), hints_.begin(), hints_.end());
   return lines;

@@ -163,9 +163,7 @@ class QueryPass {
   TaskKind KindOfFileTasks() const {
     const LatencyWatch& latency = engine_.tree.latency();
     for (size_t i = 0; i < std::min<size_t>(order_.size(), 2) && !latency.IsAnySlow(); ++i) {
-      engine_.detector
-          .Detect(scope_.files[order_[i]].path, NamingGeneration::kLatest, WorkAllowance::Instant())
-          .IgnoreError();
+      engine_.detector.Detect(scope_.files[order_[i]].path, WorkAllowance::Instant()).IgnoreError();
     }
     const bool waits = std::ranges::any_of(scope_.files, [&](const SearchScope::File& file) {
       return latency.IsSlow(file.stat.device);

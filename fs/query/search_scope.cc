@@ -11,9 +11,8 @@ StatusOr<IndexedVersionPtr> OpenForSearch(Engine& engine, const SearchScope::Fil
                                           VersionCache::Retention retention) {
   if (file.version != nullptr) return file.version;
   return RetryingOnChange([&]() -> StatusOr<IndexedVersionPtr> {
-    ASSIGN_OR_RETURN(
-        const DetectedFile detected,
-        engine.detector.Detect(file.path, NamingGeneration::kLatest, WorkAllowance::Unlimited()));
+    ASSIGN_OR_RETURN(const DetectedFile detected,
+                     engine.detector.Detect(file.path, WorkAllowance::Unlimited()));
     if (!detected.stat.is_file()) return NoSuchName();
     return engine.versions.Open(file.path, detected.stat,
                                 detected.has_view() ? *detected.format : PlainFormat(),

@@ -54,14 +54,14 @@ INSTANTIATE_TEST_SUITE_P(
 TEST_P(Backups, RestoreIsExactAndASecondRunReadsNoData) {
   // borg distrusts the newest file of a backup, so that is one with nothing to decode.
   Output("sleep 0.05; touch src/newest want/newest");
-  Mount("all_formats");
+  Mount();
   Output(Prepared(GetParam().back_up));
   Output(Prepared(GetParam().restore));
   Output("diff -r --no-dereference want out");
   if (GetParam().unchanged == nullptr) return;
   Unmount();
   Output("framefs index -o index_dir=idx src");
-  Mount("all_formats");
+  Mount();
   Output(Prepared(GetParam().unchanged));
   EXPECT_EQ(Counted("bytes_decoded"), 0);
 }
@@ -70,7 +70,7 @@ TEST_P(Backups, DamagedFilesAreReportedAndTheRestIsSaved) {
   const Fixture bundle = Bundle(1, 500);
   Put("bad-cut.zst", bundle.file.substr(0, 9000));
   Put("bad-flip.zst", Flipped(bundle.file, bundle.frame_offsets[3] + 999));
-  Mount("all_formats");
+  Mount();
   const Ran ran = Run(Prepared(GetParam().back_up));
   EXPECT_NE(ran.status, 0);
   EXPECT_HAS(ran.output, "bad-cut");
@@ -89,7 +89,7 @@ TEST_F(Metadata, ComesFromTheSourceAndIsStableAcrossReadsAndRemounts) {
       "for d in one two; do mkdir $d; mount -t tmpfs tmpfs $d; echo $d >$d/file; done; ln "
       "piped.zst hard.zst");
   const std::string list = "find mnt -printf '%i %s %T@ %C@ %p\\n'";
-  Mount("all_formats");
+  Mount();
   const std::string before = Output(list);
   EXPECT_EQ(Output("stat -c '%u:%g %a %.9Y' mnt/app.jsonl mnt/app.jsonl@/text.log; getfattr "
                    "--only-values -n user.tag mnt/app.jsonl"),
@@ -98,7 +98,7 @@ TEST_F(Metadata, ComesFromTheSourceAndIsStableAcrossReadsAndRemounts) {
   EXPECT_GE(StatOf("piped").st_blocks * 512, StatOf("piped").st_size);
   Output("tar -c mnt | cat >/dev/null");
   Unmount();
-  Mount("all_formats");
+  Mount();
   EXPECT_EQ(Output(list), before);
   Unmount();
   Output("umount src/one src/two");

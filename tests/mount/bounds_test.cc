@@ -130,7 +130,7 @@ TEST_F(Bounds, SearchPastDamageNamesTheLimitAtWhichItGivesUp) {
   const std::string false_start("\x1f\x8b\x08\0\0\0\0\0\0\0\x07", 11);
   Put("a.gz",
       GzipMember("text") + Repeated(false_start, 6000 * false_start.size()) + GzipMember("x"));
-  EXPECT_HAS(Run("framefs verify -a src/a.gz").output, "the work on false starts of streams");
+  EXPECT_HAS(Run("framefs verify src/a.gz").output, "the work on false starts of streams");
 }
 
 TEST_F(Bounds, CountKeepsNoMatchesInTheTemporaryFolder) {
@@ -157,7 +157,7 @@ TEST_F(Bounds, CheckpointsOfAllFilesShareOneQuotaInTheTemporaryFolder) {
 TEST_F(Bounds, EndlessDamageStopsAtALimitThatIsNamed) {
   const std::string end_mark = Bzip2Stream("").substr(4);
   Put("a.bz2", Bzip2Stream("text") + Repeated("junk" + end_mark, 14 * 70'000));
-  EXPECT_HAS(Run("framefs info -a -o index_dir=idx src/a.bz2").output.substr(0, 999),
+  EXPECT_HAS(Run("framefs info -o index_dir=idx src/a.bz2").output.substr(0, 999),
              "the number of damaged ranges is 65537, over the limit");
 }
 

@@ -43,7 +43,7 @@ TEST_F(Checkpoints, DeletedOrCutOnesComeBack) {
   const std::string checkpoint_file = "idx/$(ls -S idx | head -1)";
   for (const char* const write : {"gzip -1 <data >src/a.gz", "zstd -1 <data >src/a.zst"}) {
     SCOPED_TRACE(write);
-    Output(absl::StrCat("rm -f src/* idx/*; ", write, "; framefs index -a -o index_dir=idx src"));
+    Output(absl::StrCat("rm -f src/* idx/*; ", write, "; framefs index -o index_dir=idx src"));
     Mount(kSmallCache);
     const uint64_t usual = CostOfJumps();
     Output("rm " + checkpoint_file);
@@ -52,7 +52,7 @@ TEST_F(Checkpoints, DeletedOrCutOnesComeBack) {
     Unmount();
 
     for (const char* const harm : {"truncate -s 1000 ", "shred -x -n 1 "}) {
-      Output(harm + checkpoint_file + "; framefs index -a -o index_dir=idx src");
+      Output(harm + checkpoint_file + "; framefs index -o index_dir=idx src");
       Mount(kSmallCache);
       EXPECT_LE(CostOfJumps(), usual * 3 / 2) << harm;
       Unmount();
@@ -64,7 +64,7 @@ TEST_F(Checkpoints, ThoseThatDidNotFitAreMadeOnceThereIsRoom) {
   WriteFile(top_ / "data", TextLines(48 * kMiB, 1));
   for (const char* const write : {"gzip -1 <data >src/a.gz", "zstd -1 <data >src/a.zst"}) {
     Output(absl::StrCat("rm -f src/* idx/*; ", write, "; for size in 64K 2G; do ",
-                        "framefs index -a -o index_dir=idx,index_size=$size src; done"));
+                        "framefs index -o index_dir=idx,index_size=$size src; done"));
     Mount(kSmallCache);
     EXPECT_LT(CostOfJumps(), 100) << write;
     Unmount();
@@ -73,7 +73,7 @@ TEST_F(Checkpoints, ThoseThatDidNotFitAreMadeOnceThereIsRoom) {
 
 TEST_F(Checkpoints, IndexMakesThoseOfACutFileAgain) {
   WriteFile(top_ / "data", TextLines(48 * kMiB, 1));
-  const std::string index = "! framefs index -a -o index_dir=idx src 2>/dev/null";
+  const std::string index = "! framefs index -o index_dir=idx src 2>/dev/null";
   Output("gzip -1 <data | head -c -1000 >src/a.gz; truncate -s 47M data; " + index);
   Output("rm idx/$(ls -S idx | head -1); " + index);
   Mount(kSmallCache);

@@ -48,7 +48,7 @@ TEST_F(Manual, ReadmeTranscriptIsTrue) {
 }
 
 TEST_F(Manual, EveryRecipeSucceedsAndPrintsSomething) {
-  Output(shell_setup_ + "mkdir mnt; framefs -a archive mnt");
+  Output(shell_setup_ + "mkdir mnt; framefs archive mnt");
   int count = 0;
   for (const std::string& recipe : LinesOfBlocks("docs/recipes.md", "sh")) {
     if (absl::StartsWith(recipe, "#")) continue;

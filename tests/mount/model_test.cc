@@ -282,7 +282,7 @@ TEST_F(ModelTest, ConcurrentUsersSeeOnlyWhatTheHistoryAllows) {
   umask(022);
   Writer writer(model, InSource(""), seed);
   for (size_t name = 0; name < kModelNames; ++name) writer.Replace(name);
-  Mount("allow_other,all_formats,cache_size=1M");
+  Mount("allow_other,cache_size=1M");
   std::vector<pid_t> readers;
   for (uint64_t i = 0; i < 5; ++i) {
     readers.push_back(fork());

@@ -11,32 +11,39 @@ using Names = MountTest;
 TEST_F(Names, BothNamesResolveAndOneIsListed) {
   for (const char* name : {"a.zst", "b.zstd", "c.tzst"}) Put(name, ZstdFrame(name));
   Put("d.gz", GzipMember("d.gz"));
+  Put("e.zst", XzStream("e.zst"));
   Mount();
-  EXPECT_EQ(Output("ls mnt; cat mnt/{a,b,c.tar,d}"), "a\nb\nc.tar\nd.gz\na.zstb.zstdc.tzstd.gz");
+  EXPECT_EQ(Output("ls mnt; cat mnt/{a,b,c.tar,d,e,a.zst.decoded}"),
+            "a\nb\nc.tar\nd\ne\na.zstb.zstdc.tzstd.gze.zsta.zst");
   Output(
       "for f in a.zst b.zstd c.tzst d.gz; do cmp src/$f mnt/$f; cmp src/$f mnt/$f@/source; done");
-  EXPECT_EQ(Output("framefs cat src/{a,a.zst,b@/partial,d,d.gz@/partial}; framefs cat -a src/d.gz"),
-            "a.zsta.zstb.zstdd.gzd.gzd.gz");
-  Output("framefs cat src/d.gz | cmp - src/d.gz");
-  EXPECT_HAS(Run("script -qec 'framefs cat src/d.gz' /dev/null").output, "add -a");
-  const ino_t stored = StatOf("d.gz").st_ino;
-  Unmount();
-  Mount("all_formats");
-  EXPECT_EQ(Output("ls mnt"), "a\nb\nc.tar\nd\n");
-  EXPECT_EQ(StatOf("d.gz").st_ino, stored);
+  EXPECT_EQ(Output("framefs cat src/{a,a.zst,b@/partial,d,d.gz@/partial,d.gz,e.zst.decoded}"),
+            "a.zsta.zstb.zstdd.gzd.gzd.gze.zst");
 }
 
-TEST_F(Names, NameOfAnEarlierReleaseStaysWithItsOwner) {
+TEST_F(Names, KeepCompressedListsASuffixAsStoredUntilItIsCancelled) {
+  Put("a.GZ", GzipMember("a"));
+  Put("b.xz", XzStream("b"));
+  Put("c.zst", ZstdFrame("c"));
+  Mount("keep_compressed=.gz,keep_compressed=xz");
+  EXPECT_EQ(Output("ls mnt; cat mnt/{a,b}; cmp src/a.GZ mnt/a.GZ"), "a.GZ\nb.xz\nc\nab");
+  for (const char* cancel : {",all_formats,", " -a -o "}) {
+    Unmount();
+    Mount(absl::StrCat("keep_compressed=.gz", cancel, "keep_compressed=.zst"));
+    EXPECT_EQ(Output("ls mnt"), "a\nb\nc.zst\n") << cancel;
+  }
+}
+
+TEST_F(Names, ShortNameGoesToARealFileAndThenByTheOrderOfSuffixes) {
   Put("a.zst", ZstdFrame("1"));
   Put("a.zstd", ZstdFrame("2"));
   Put("a.gz", GzipMember("3"));
   Put("a.zst.xz", XzStream("4"));
   Put("b.gz", GzipMember("5"));
   Put("b.xz", XzStream("6"));
-  Mount("all_formats");
+  Mount();
   EXPECT_EQ(Output("cd mnt; grep -r . | sort"),
-            "a.gz.decoded:3\na.zst.xz.decoded:4\na.zstd.decoded:2\na:1\nb.gz.decoded:5\nb.xz."
-            "decoded:6\n");
+            "a.gz.decoded:3\na.zst.xz.decoded:4\na.zstd.decoded:2\na:1\nb.xz.decoded:6\nb:5\n");
 }
 
 TEST_F(Names, LinksLeadToDecodedBytes) {

@@ -168,7 +168,7 @@ TEST_F(Network, GuessesForAnotherUserLeavePrivateFilesAlone) {
   for (const char* const name : {"a.gz", "b.gz", "d.gz"}) Put(name, GzipMember("x"));
   Put("c.gz", GzipMember(TextLines(kMiB, 1)));
   Output("chmod -R a+rX src; chmod 600 src/c.gz");
-  MountAfresh("allow_other,all_formats");
+  MountAfresh("allow_other");
   Output(kAsNobody + std::string("stat mnt/a mnt/b"));
   ASSERT_TRUE(Eventually([&] { return Counted("bytes_decoded") >= 3; })) << "it prepares d";
   Output("sleep 0.5");

@@ -87,7 +87,7 @@ TEST_F(SavedResultsInUse, FileThatHasGrownIsHashedByOnlyOneMount) {
   const std::string data = RandomBytes(6 * kMiB, 1);
   Put("a.gz", GzipMember(data));
   Put("b.zst", ZstdFrame(data, {.content_size = false}));
-  Output("framefs index -a -o index_dir=idx src");
+  Output("framefs index -o index_dir=idx src");
   AppendToFile(InSource("a.gz"), GzipMember("more"));
   AppendToFile(InSource("b.zst"), ZstdFrame("more"));
   for (const bool is_first : {true, false}) {
@@ -134,7 +134,7 @@ TEST_F(SavedResultsInUse, WhatAMountHasInheritedIsNotSavedAsTheEditedFiles) {
 TEST_F(SavedResultsInUse, FilterOutlivesARenameAndAnAppend) {
   const std::string lines = Lines(0, 100'000);
   Put("a.log.1.gz", Joined(GzipMember, Cut(lines, 200'000)).file);
-  Output("framefs index -a --field id -o index_dir=idx src; mv src/a.log.1.gz src/a.log.2.gz");
+  Output("framefs index --field id -o index_dir=idx src; mv src/a.log.1.gz src/a.log.2.gz");
   for (const int wanted : {77, 100'000}) {
     Mount();
     EXPECT_EQ(Get(absl::StrCat("@/find/id=r", 100'000 + wanted, ".jsonl")),

@@ -137,7 +137,7 @@ class Scaling : public MountTest, public testing::WithParamInterface<ScalingRow>
     const ScalingRow& row = GetParam();
     Output("rm -rf src/* idx/*");
     for (const auto& [name, bytes] : row.write(count)) Put(name, bytes);
-    Mount("cache_size=16M,all_formats");
+    Mount("cache_size=16M");
     for (const char* step : {"stat $V", "cat $V", "cat $V@/info.json", "ls -l $V@/",
                              "find $V@/ -mindepth 2 -maxdepth 2 -printf %s"}) {
       const Ran ran = Run(absl::StrCat("V=mnt/", row.view, "; ", step, " >/dev/null"));

@@ -51,8 +51,8 @@ for _ in range(15):
 )py"));
     Unmount();
   }
-  Output(absl::StrCat("framefs verify -a src; truncate -s $(($(stat -c %s ", source,
-                      ") * 9 / 10)) ", source));
+  Output(absl::StrCat("framefs verify src; truncate -s $(($(stat -c %s ", source, ") * 9 / 10)) ",
+                      source));
   Mount();
   const ReadOutcome cut = TryRead(InMount("a"));
   const std::string partial = Get("a@/partial");
@@ -60,7 +60,7 @@ for _ in range(15):
   EXPECT_TRUE(partial.starts_with(cut.bytes) && partial.size() - cut.bytes.size() < 4096 &&
               !partial.empty());
   EXPECT_TRUE(ReadFile(top_ / "expected").starts_with(partial));
-  EXPECT_EQ(Run("framefs verify -a src").status, 1);
+  EXPECT_EQ(Run("framefs verify src").status, 1);
 }
 
 using Streams = MountTest;
@@ -104,7 +104,7 @@ TEST_F(Streams, IndexSizeBoundsTheCheckpoints) {
   WriteFile(top_ / "data", text);
   Output("gzip -1 <data >src/a.gz");
   const auto bytes_saved_with = [&](const std::string& index_size) {
-    return std::stoull(Output("rm -f idx/*; framefs index -a src -o index_dir=idx,index_size=" +
+    return std::stoull(Output("rm -f idx/*; framefs index src -o index_dir=idx,index_size=" +
                               index_size + "; cat idx/* | wc -c"));
   };
   constexpr uint64_t kQuarterAndLists = 70 * kKiB;

@@ -50,12 +50,12 @@ TEST_F(Views, NoSourceFileIsUnreachableWhenNamesCollide) {
   Mount();
   for (const auto& [name, text] : {std::pair<std::string, std::string>("a", "plain"),
                                    {"a.zst.decoded", "a.zst"},
-                                   {"b.zst.decoded", "b.zst"},
+                                   {"b", "b.zst"},
                                    {"b.blp.decoded", "b.blp"},
                                    {".zst.decoded", ".zst"},
                                    {"c.zst", ZstdFrame("c.zst")},
                                    {"d", "d.zst"},
-                                   {"d.zst", "d.zst.zst"},
+                                   {"d.zst.zst.decoded", "d.zst.zst"},
                                    {"e/inner", "inner"},
                                    {"e.zst.decoded", "e.zst"},
                                    {"E", "E.ZST"},
@@ -65,7 +65,6 @@ TEST_F(Views, NoSourceFileIsUnreachableWhenNamesCollide) {
                                    {longest, "long"}}) {
     EXPECT_EQ(Get(name), text);
   }
-  EXPECT_EQ(ErrorOf("b"), ENOENT);
   EXPECT_EQ(Output("find mnt -printf x"), Output("find src -printf x"));
 }
 
@@ -160,7 +159,7 @@ TEST_F(Views, ExtrasAreUnlistedButCanBeEntered) {
   }
   EXPECT_HAS(Get("@/errors.log"), "'25:00' is no time");
   Unmount();
-  Mount("list_extras,all_formats");
+  Mount("list_extras");
   EXPECT_EQ(Output("ls mnt | grep -c '@$'"), std::to_string(Samples().size() + 1) + "\n");
 }
 

@@ -34,7 +34,7 @@ StatusOr<std::unique_ptr<OpenContainer>> TestSources::Open(const std::string& na
   input.entry.source = name;
   input.context = {.lookups = {std::make_shared<ContentHashLookup>(engine_->tree, "")},
                    .allowance = allowance};
-  return OpenInput(*engine_, input, NamingGeneration::kLatest);
+  return OpenInput(*engine_, input);
 }
 
 StatusOr<SlicedContent> TestSources::ContentOf(const std::string& path) {

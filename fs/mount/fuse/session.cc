@@ -86,9 +86,8 @@ void HideFromItself(SourceRoot& root, const MountPaths& paths, dev_t source_devi
 StatusOr<MountEntry> RootEntry(Engine& engine, const MountPaths& paths) {
   if (!paths.is_on_file) return MountEntry();
   const std::string name = paths.only_file.value_or("");
-  ASSIGN_OR_RETURN(
-      const DetectedFile detected,
-      engine.detector.Detect(name, NamingGeneration::kLatest, WorkAllowance::Unlimited()));
+  ASSIGN_OR_RETURN(const DetectedFile detected,
+                   engine.detector.Detect(name, WorkAllowance::Unlimited()));
   if (detected.has_view()) return MountEntry{EntryKind::kView, name, {}, detected.format};
   return MountEntry{EntryKind::kPlain, name, {}, &PlainFormat()};
 }

@@ -35,19 +35,15 @@ class SourceFolder final : public FolderListing {
     // A file that cannot be examined is still listed, so that a backup reports it.
     const std::vector<Candidate> candidates = CandidatesFor(file.name);
     const bool as_view = file.type != DT_DIR && !candidates.empty() &&
-                         candidates[0].view.generation <= latest() &&
-                         !candidates[0].view.name.empty();
-    return ListedName{as_view ? candidates[0].view.name : file.name,
+                         !mount_.options.KeepsCompressed(file.name) &&
+                         !candidates[0].view_name.empty();
+    return ListedName{as_view ? candidates[0].view_name : file.name,
                       static_cast<mode_t>(DTTOIF(file.type)), ~uint64_t{0}};
   }
 
  private:
   enum class ListedAs { kItself, kStoreView, kExtras };
   static constexpr uint64_t kPositionsPerFile = 3;
-
-  NamingGeneration latest() const {
-    return mount_.options.all_formats ? NamingGeneration::kLatest : NamingGeneration::kOtherNames;
-  }
 
   // A file's name in the mount depends on its first bytes. The detector keeps what this finds.
   void DetectAheadIfSlow(size_t first) const {
@@ -65,7 +61,7 @@ class SourceFolder final : public FolderListing {
         paths.push_back(JoinPath(folder_.source, entries[i].name));
     }
     const auto identify = [&](size_t i, Workspace) {
-      engine.detector.Detect(paths[i], latest(), WorkAllowance::Instant()).IgnoreError();
+      engine.detector.Detect(paths[i], WorkAllowance::Instant()).IgnoreError();
       return OkStatus();
     };
     WorkCounter work(WorkAllowance::Unlimited());
@@ -85,8 +81,9 @@ class SourceFolder final : public FolderListing {
   // A view's inode number is made from its source's first bytes, so it too depends on the caller.
   StatusOr<std::optional<ViewNames::View>> ViewAsSeenBy(const Caller& caller,
                                                         const FolderEntry& file) const {
+    if (file.type != DT_DIR && mount_.options.KeepsCompressed(file.name)) return std::nullopt;
     ASSIGN_OR_RETURN(std::optional<ViewNames::View> view,
-                     mount_.names.views().ViewOf(folder_.source, file.name, latest()));
+                     mount_.names.views().ViewOf(folder_.source, file.name));
     if (!view) return view;
     StatusOr<MountEntry> seen = EntryAsSeenBy(mount_, caller, std::move(view->resolved.entry));
     if (absl::IsPermissionDenied(seen.status())) return std::nullopt;
@@ -103,7 +100,7 @@ class SourceFolder final : public FolderListing {
     }
     if (listed_as == ListedAs::kExtras) {
       const auto detected = mount_.engine.detector.Detect(JoinPath(folder_.source, file.name),
-                                                          latest(), WorkAllowance::Instant());
+                                                          WorkAllowance::Instant());
       if (!view && (!detected.ok() || detected->format == nullptr)) return std::nullopt;
       return ExtrasOf(view ? view->name : file.name, EntryKind::kExtraFolder);
     }

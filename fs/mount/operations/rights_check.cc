@@ -15,10 +15,11 @@ Status Denied() { return FromErrno(EACCES); }
 
 // Such as a.jsonl.gz or a.ndjson.2.zst, but not a.jsonl.tar.gz or a.jsonl.tgz.
 bool IsNamedAsJsonLines(absl::string_view name, const Format& format) {
-  const std::optional<ViewName> view = ViewNameFor(name, format);
+  const std::optional<Candidate> view = CandidateFor(name, format);
   if (!view) return false;
   const absl::string_view unrotated =
-      absl::string_view(view->name).substr(0, view->name.find_last_not_of("0123456789.-") + 1);
+      absl::string_view(view->view_name)
+          .substr(0, view->view_name.find_last_not_of("0123456789.-") + 1);
   return absl::EndsWith(unrotated, ".jsonl") || absl::EndsWith(unrotated, ".ndjson");
 }
 

@@ -22,8 +22,8 @@ TEST(SourceSnapshot, GivesItsOwnVersionOrAnError) {
 TEST(VersionCache, FileEmptiedAfterItsProbeIsNoEmptyView) {
   TestSources sources;
   sources.Put("a.zst", ZstdFrame("text"));
-  const DetectedFile probed = *sources.engine().detector.Detect(
-      "a.zst", NamingGeneration::kMainSuffixes, WorkAllowance::Unlimited());
+  const DetectedFile probed =
+      *sources.engine().detector.Detect("a.zst", WorkAllowance::Unlimited());
   WriteFile(sources.folder() / "a.zst", "");
   const IndexedVersionPtr version = *sources.engine().versions.Open(
       "a.zst", probed.stat, *probed.format, WorkAllowance::Unlimited());

@@ -10,9 +10,8 @@ namespace {
 
 using namespace fixtures;
 
-DetectedFile DetectIn(TestSources& sources, const std::string& name,
-                      NamingGeneration latest = NamingGeneration::kLatest) {
-  return *sources.engine().detector.Detect(name, latest, WorkAllowance::Unlimited());
+DetectedFile DetectIn(TestSources& sources, const std::string& name) {
+  return *sources.engine().detector.Detect(name, WorkAllowance::Unlimited());
 }
 
 TEST(FormatDetector, NameSuggestsAFormatAndTheFirstBytesConfirmIt) {
@@ -22,7 +21,6 @@ TEST(FormatDetector, NameSuggestsAFormatAndTheFirstBytesConfirmIt) {
   sources.Put("no-suffix", GzipMember("x"));
   sources.Put("really-xz.gz", XzStream("x"));
   EXPECT_EQ(DetectIn(sources, "a.GZ").format, FormatWithSuffix(".gz"));
-  EXPECT_EQ(DetectIn(sources, "a.GZ", NamingGeneration::kOtherNames).format, nullptr);
   EXPECT_EQ(DetectIn(sources, "text.gz").format, nullptr);
   EXPECT_EQ(DetectIn(sources, "no-suffix").format, nullptr);
   EXPECT_EQ(DetectIn(sources, "really-xz.gz").format, FormatWithSuffix(".xz"));

@@ -48,7 +48,7 @@ TEST(Table, LastExtensionInAnyCasePicksTheView) {
                                    {"a.TGZ", "a.tar"},
                                    {"a.automerge", "a.json"}}) {
     const std::vector<Candidate> candidates = CandidatesFor(file);
-    EXPECT_EQ(candidates.empty() ? "none" : candidates[0].view.name, view);
+    EXPECT_EQ(candidates.empty() ? "none" : candidates[0].view_name, view);
   }
 }
 

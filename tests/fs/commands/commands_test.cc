@@ -63,8 +63,8 @@ TEST_F(Commands, CatFindsTheXorbsOfAStoreFromItsShard) {
 TEST_F(Commands, InfoAndVerifyPrintOneJsonLinePerContainer) {
   WriteFile(folder_ / "d/\x1b[2J\"\xff.zst", ZstdFrame("x"));
   const std::string count = absl::StrCat(Samples().size() + 1, "\n");
-  EXPECT_EQ(Run("framefs info -a d | jq -e .format | wc -l").output, count);
-  EXPECT_EQ(Run("framefs verify -a --json d 2>log | jq -e .status | wc -l").output, count);
+  EXPECT_EQ(Run("framefs info d | jq -e .format | wc -l").output, count);
+  EXPECT_EQ(Run("framefs verify --json d 2>log | jq -e .status | wc -l").output, count);
   EXPECT_HAS(Run("framefs verify d").output, R"(d/\x1b[2J"\xff.zst: ok)");
   EXPECT_EQ(Run("framefs info d/000001.jsonl.zst | jq .metadata.operation_count").output, "450\n");
 }

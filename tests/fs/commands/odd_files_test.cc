@@ -25,14 +25,14 @@ class OddFiles : public testing::Test {
   void ExpectTrailer(const std::string& name, const std::string& stream, const std::string& trailer,
                      const std::string& data) {
     Put(name, stream + trailer);
-    const Ran cat = Run("framefs cat -a " + name);
+    const Ran cat = Run("framefs cat " + name);
     EXPECT_EQ(cat.status, 0);
     EXPECT_BYTES(cat.output, data);
-    EXPECT_HAS(Run("framefs info -a " + name).output,
+    EXPECT_HAS(Run("framefs info " + name).output,
                absl::StrCat(R"("skipped":[{"start":)", stream.size(), R"(,"end":)",
                             stream.size() + trailer.size(), "}]}"));
     EXPECT_HAS(
-        Run("framefs verify -a " + name + "; echo $?").output,
+        Run("framefs verify " + name + "; echo $?").output,
         absl::StrCat("note: ", trailer.size(), " other bytes follow the data, and are ignored\n0"));
   }
 
@@ -56,7 +56,7 @@ TEST_F(OddFiles, OtherBytesAfterGzipOrBzip2AreATrailerUnlessTheyCouldBeAStream) 
            {next.substr(0, 1), next.substr(0, 2), Flipped(next, 0), Flipped(next, 2), "junk" + next,
             "junk" + next + "junk", std::string(64 * kKiB + 1, '#')}) {
         Put(name, stream + rest);
-        EXPECT_HAS(Run(absl::StrCat("framefs verify -a ", name)).output, "damaged") << rest.size();
+        EXPECT_HAS(Run(absl::StrCat("framefs verify ", name)).output, "damaged") << rest.size();
       }
     }
   }
@@ -71,7 +71,7 @@ TEST_F(OddFiles, SizeAfterAKernelsLz4IsATrailerButNoOtherWordIs) {
     AppendLe(trailer, size);
     ExpectTrailer("a.lz4", stream, trailer, data);
     Put("a.lz4", stream + Flipped(trailer, 0));
-    EXPECT_HAS(Run("framefs verify -a a.lz4").output, "damaged");
+    EXPECT_HAS(Run("framefs verify a.lz4").output, "damaged");
   }
 }
 
@@ -90,7 +90,7 @@ TEST_F(OddFiles, Bzip2BlockMayHoldItsOwnMagicManyTimes) {
     if (!data.ends_with(next)) data += next;
   }
   Put("a.bz2", Bzip2Stream(data) + Bzip2Stream("joined"));
-  EXPECT_BYTES(Run("framefs cat -a a.bz2").output, data + "joined");
+  EXPECT_BYTES(Run("framefs cat a.bz2").output, data + "joined");
 }
 
 TEST_F(OddFiles, FirstBytesPickTheCodecOfAGzipLikeSuffix) {
@@ -134,7 +134,7 @@ TEST_F(OddFiles, VerifyNamesNoXzCheckThatItCannotCompute) {
   stream.replace(8, 4, crc_of(6, 2));
   stream.replace(footer, 4, crc_of(footer + 4, 6));
   Put("a.xz", stream);
-  EXPECT_HAS(Run("framefs verify -a --json a.xz").output, R"("status":"unchecked","checks":[])");
+  EXPECT_HAS(Run("framefs verify --json a.xz").output, R"("status":"unchecked","checks":[])");
 }
 
 TEST_F(OddFiles, VerifyChecksTheHeadsOfAnAutomergeDocument) {
@@ -148,16 +148,16 @@ TEST_F(OddFiles, VerifyChecksTheHeadsOfAnAutomergeDocument) {
   EXPECT_HAS(Run("framefs verify a.automerge").output, "damaged: a document's changes do not lead");
 }
 
-TEST_F(OddFiles, VerifyAndCatSayWhatTheyTookAsStored) {
-  Put("d/a.zst", ZstdFrame("text"));
-  Put("d/b.gz", GzipMember("text"));
-  for (const std::string call : {"verify d", "cat d", "cat d/b.gz"}) {
-    const Ran ran = Run("(framefs " + call + " | cat >/dev/null)");
-    EXPECT_EQ(ran.status, 0);
-    EXPECT_HAS(ran.output, "d/b.gz");
-    EXPECT_HAS(ran.output, "add -a");
-    EXPECT_EQ(Run("framefs " + call + " -a >/dev/null").output, "");
+TEST_F(OddFiles, EveryCommandTakesEveryFormatWithNoFlag) {
+  Put("d/a.zst", ZstdFrame("one"));
+  Put("d/b.gz", GzipMember("two"));
+  Put("d/c.tar", TarMember("f", "x") + TarEnd());
+  for (const std::string flag : {"", " -a"}) {
+    EXPECT_EQ(Run("framefs cat d d/b.gz" + flag).output, "onetwotwo");
+    EXPECT_EQ(Run("framefs info d" + flag + " | wc -l").output, "3\n");
   }
+  Put("d/b.gz", GzipMember("two").substr(0, 20));
+  EXPECT_EQ(Run("framefs verify d").status, 1);
 }
 
 }  // namespace

@@ -27,6 +27,8 @@ TEST(WrongCalls, EachIsExplained) {
         {"framefs cat --json d/a.zst", 2, "--json is for framefs verify"},
         {"framefs cat --field a d/a.zst", 2, "--field is for framefs index"},
         {"framefs cat --count d/a.zst", 2, "are for framefs find"},
+        {"framefs d d -o keep_compressed=.txt", 2, "a suffix that framefs decodes"},
+        {"true; mkdir find; framefs find d", 2, "and then the terms"},
         {"framefs d", 2, "give a source and a mount point"},
         {"framefs /dev/null d", 1, "neither a folder nor a regular file"},
         {"ln -s loop loop; framefs d loop", 1, "Too many levels of symbolic links"},

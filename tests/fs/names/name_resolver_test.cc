@@ -59,13 +59,14 @@ TEST_F(NameResolverTest, RealFileAndThenTheEarlierFormatKeepAName) {
   sources_.Put("b.zst", ZstdFrame("x"));
   sources_.Put("b.gz", GzipMember("x"));
   sources_.Put("c.xz", XzStream("x"));
-  sources_.Put("c.gz", GzipMember("x"));
+  for (const char* name : {"c.gz", "c.GZ", "b.zst.decoded.gz"}) sources_.Put(name, GzipMember("x"));
   EXPECT_EQ(SourceOf("a"), "a");
   EXPECT_EQ(SourceOf("a.zst.decoded"), "a.zst");
   EXPECT_EQ(SourceOf("b"), "b.zst");
   EXPECT_EQ(SourceOf("b.gz.decoded"), "b.gz");
-  EXPECT_EQ(SourceOf("b.zst.decoded"), "none");
-  EXPECT_EQ(SourceOf("c"), "none");
+  EXPECT_EQ(SourceOf("b.zst.decoded"), "b.zst");
+  EXPECT_EQ(SourceOf("b.zst.decoded.gz.decoded"), "b.zst.decoded.gz");
+  EXPECT_EQ(SourceOf("c"), "c.gz");
   EXPECT_EQ(SourceOf("c.xz.decoded"), "c.xz");
 }
 
