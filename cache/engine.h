@@ -17,7 +17,6 @@ struct EngineOptions {
   std::string index_dir;               // empty: indexes are neither saved nor loaded
   std::optional<uint64_t> index_size;  // see IndexStore
   bool saves_cheap_indexes = false;
-  bool watches_writers = false;                // for an engine that meets its sources again
   std::optional<uint64_t> checkpoint_spacing;  // see StreamPass; no option sets it
   DecoderSettings decoders;
 };
@@ -46,11 +45,9 @@ class Engine {
   SourceTree tree;
   IndexStore index_store;
   TablePages table_pages;
-  CloseWatcher watcher;
   DescriptorPool descriptors{tree, DescriptorPool::CapacityForProcess()};
   FormatDetector detector{tree};
-  VersionCache versions{descriptors, index_store, options.watches_writers ? &watcher : nullptr,
-                        stats};
+  VersionCache versions{descriptors, index_store, stats};
   FrameCache cache{options.cache_size, stats};
   WorkingMemory memory{cache, options.decoders};
   FrameReader reader{cache, memory, stats, options.checkpoint_spacing};

@@ -37,8 +37,6 @@ class Indexer::Scanner final : public ScanContext {
   StatusOr<StreamEnd> DecodeThrough(const Layout& so_far, const StoredRange& range,
                                     const StreamOpener& open) override {
     RETURN_IF_ERROR(owner_.LoadStreamIndexes());
-    // A scan that decodes from the start of the file decodes all of it.
-    if (range.begin == 0) RETURN_IF_ERROR(owner_.saved_.TakeDigestIfLikelyToGrow());
     const std::shared_ptr<StreamIndexes>& stream_indexes = owner_.version_.history().stream_indexes;
     ASSIGN_OR_RETURN(StreamEnd end,
                      owner_.engine_.reader.streams().DecodeThrough(
@@ -98,8 +96,7 @@ void Indexer::SaveIfWorthIt(const std::string& name, uint64_t cost, size_t size,
   constexpr uint64_t kCostOfLoading = 48 * kKiB;
   FileHistory& history = version_.history();
   const uint64_t least = std::max(kCostOfLoading, history.has_grown ? 16 * size : 0);
-  if (!engine_.options.saves_cheap_indexes && history.AddUnsavedCost(name, cost) < least)
-    return saved_.UpdateDigest(FileDigest::DigestTime::kAfterResults).IgnoreError();
+  if (!engine_.options.saves_cheap_indexes && history.AddUnsavedCost(name, cost) < least) return;
   engine_.stats.indexes_built.Add();
   saved_.Save(name, encode());
 }
@@ -124,7 +121,6 @@ Status Indexer::LoadStreamIndexes() {
 void Indexer::SaveStreamIndexes() {
   FileHistory& history = version_.history();
   if (!history.stream_indexes->has_unsaved_changes()) return;
-  history.decoded = std::max(history.decoded.load(), history.stream_indexes->HashedBytes());
   if (std::optional<std::string> payload = history.stream_indexes->Encode())
     saved_.Save(kStreamIndexesName, *std::move(payload));
 }
@@ -136,7 +132,7 @@ StatusOr<std::optional<Layout>> Indexer::LoadLayout(LayoutPtr& earlier) {
   std::optional<Layout> layout = loaded ? DecodeLayout(loaded->text()) : std::nullopt;
   if (layout && loaded && loaded->file_has_grown) {
     earlier = std::make_shared<const Layout>(*std::move(layout));
-    // It took a hash of the file to load it, and will again unless it is saved with the new stamp.
+    // Every later load would scan the new part again.
     version_.history().AddUnsavedCost(kLayoutName, version_.source()->size());
     return std::nullopt;
   }
@@ -144,7 +140,6 @@ StatusOr<std::optional<Layout>> Indexer::LoadLayout(LayoutPtr& earlier) {
 }
 
 StatusOr<LayoutPtr> Indexer::BuildLayout() {
-  RETURN_IF_ERROR(saved_.UpdateDigest(FileDigest::DigestTime::kBeforeResults));
   LayoutPtr earlier = version_.index_before_growth().layout;
   if (earlier == nullptr) {
     ASSIGN_OR_RETURN(std::optional<Layout> saved, LoadLayout(earlier));
@@ -165,14 +160,12 @@ StatusOr<LayoutPtr> Indexer::BuildLayout() {
     return version_.parts() == nullptr ? SourceChanged()
                                        : Damage("its first part is of another format");
   const uint64_t cost_before = cost_so_far();
-  const uint64_t spent_before = work_.spent();
   const auto scan = [&] {
     Scanner scanner(*this, probed == ProbeResult::kAppendable ? earlier.get() : nullptr);
     return version_.format().Scan(source, scanner);
   };
   ASSIGN_OR_RETURN(Layout layout, scan());
   if (layout.met_a_limitation) version_.saves_nothing = true;
-  version_.history().decoded += work_.spent() - spent_before;
   SaveIfWorthIt(kLayoutName, cost_so_far() - cost_before, layout.frames.size() * sizeof(Frame),
                 [&] { return EncodeLayout(layout); });
   if (!version_.history().has_grown) SaveStreamIndexes();
@@ -237,9 +230,6 @@ StatusOr<SeekIndexPtr> Indexer::BuildIndex(const RendererPtr& renderer, DamagePo
     if (were_saved_before_growth) history.AddUnsavedCost(name, version_.source()->size());
     const uint64_t spent_before = work_.spent();
     const bool is_view = traits.name.empty() && !salvages;
-    const auto known_count = static_cast<size_t>(std::ranges::count_if(sizes, &FrameSize::known));
-    if (traits.saves_sizes && 2 * known_count < sizes.size())
-      RETURN_IF_ERROR(saved_.TakeDigestIfLikelyToGrow());
     FrameMeasurer measurer(engine_, work_, *index, sizes);
     const auto load_streams = [&] { return traits.resumes ? LoadStreamIndexes() : OkStatus(); };
     const auto is_fed = [&] { return view_feeder_ != nullptr && view_feeder_->wants_more(); };
@@ -247,7 +237,6 @@ StatusOr<SeekIndexPtr> Indexer::BuildIndex(const RendererPtr& renderer, DamagePo
         measurer.Run({.before_streaming = load_streams,
                       .listener = is_view ? ListenerAt(0, /*is_all_intact=*/true) : nullptr,
                       .listener_needs_all = is_fed}));
-    history.decoded += work_.spent() - spent_before;
     if (traits.saves_sizes && (measurer.has_measured() || were_saved_before_growth)) {
       SaveIfWorthIt(name, work_.spent() - spent_before, sizes.size() * sizeof(uint64_t), [&] {
         // A stated size may yet change, and a damaged frame is looked at afresh by each mount.
@@ -286,7 +275,6 @@ StatusOr<Container::Bytes> Indexer::BuildTable(const std::string& name,
   }
   const uint64_t spent_before = work_.spent();
   ASSIGN_OR_RETURN(std::string table, build());
-  version_.history().decoded += work_.spent() - spent_before;
   SaveIfWorthIt(name, work_.spent() - spent_before, table.size(), [&] { return table; });
   return std::make_shared<const std::string>(std::move(table));
 }

@@ -20,8 +20,8 @@ class Indexer {
       : engine_(engine),
         version_(version),
         work_(work),
-        resources_(engine.memory, work),
-        saved_(engine.index_store, version, work, resources_),
+        saved_(engine.index_store, version, engine.options.decoders, work.allowance(),
+               engine.options.saves_cheap_indexes),
         member_collector_(engine, version, work),
         view_feeder_(view_feeder) {}
 
@@ -53,7 +53,6 @@ class Indexer {
   Engine& engine_;
   IndexedVersion& version_;
   WorkCounter& work_;
-  DecoderResources resources_;
   SavedResults saved_;
   MemberCollector member_collector_;
   ViewFeeder* const view_feeder_;

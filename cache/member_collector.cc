@@ -36,7 +36,9 @@ StatusOr<ByteSourcePtr> FinishMembers(Engine& engine, IndexedVersion& version, W
   const StatusOr<ByteSourcePtr> table = scanner.Finish(readable, why, resources);
   if (table.ok() && (why.ok() || absl::IsDataLoss(why))) {
     engine.stats.indexes_built.Add();
-    SavedResults(engine.index_store, version, work, resources).Save(kMembersName, **table);
+    SavedResults(engine.index_store, version, engine.options.decoders, work.allowance(),
+                 engine.options.saves_cheap_indexes)
+        .Save(kMembersName, **table);
   }
   RETURN_IF_ERROR(table.status());
   return engine.table_pages.Cached(*table);

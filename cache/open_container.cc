@@ -147,7 +147,6 @@ StatusOr<ByteSourcePtr> OpenContainer::BuildMembers() {
   ASSIGN_OR_RETURN(const SlicedContent content, GetContent());
   const std::unique_ptr<MemberScanner> scanner =
       Archives().MakeScanner([] { return MakeTempSpill(); });
-  const uint64_t spent_before = work_.spent();
   Status why = content.failure();
   uint64_t readable = content.readable_size();
   while (scanner->wanted() < readable) {
@@ -167,7 +166,6 @@ StatusOr<ByteSourcePtr> OpenContainer::BuildMembers() {
       readable = position;
     }
   }
-  version_->history().decoded += has_view() ? work_.spent() - spent_before : 0;
   SaveStreamIndexes();
   return FinishMembers(engine_, *version_, work_, *scanner, readable, why);
 }
@@ -206,16 +204,11 @@ std::optional<OpenContainer::SavedForQueries> OpenContainer::LoadForQueries(
   return SavedForQueries{loaded->text(), loaded->file_has_grown};
 }
 
-void OpenContainer::SaveForQueries(absl::string_view name, std::string bytes,
-                                   SavedResults::WhenToHash when_to_hash) {
+void OpenContainer::SaveForQueries(absl::string_view name, std::string bytes) {
   engine_.stats.indexes_built.Add();
   Indexer(engine_, *version_, work_)
       .saved()
-      .Save(absl::StrCat(kSavedForQueriesPrefix, name), std::move(bytes), when_to_hash);
-}
-
-Status OpenContainer::TakeDigestIfLikelyToGrow() {
-  return Indexer(engine_, *version_, work_).saved().TakeDigestIfLikelyToGrow();
+      .Save(absl::StrCat(kSavedForQueriesPrefix, name), std::move(bytes));
 }
 
 Status OpenContainer::ReadWhileWanted(const SlicedContent& content, uint64_t begin, uint64_t end,
@@ -292,7 +285,7 @@ StatusOr<std::unique_ptr<OpenContainer>> OpenContainer::OpenReadable(const std::
   if (context_.may_use && !context_.may_use(path)) return FromErrno(EACCES);
   ASSIGN_OR_RETURN(std::unique_ptr<OpenContainer> other, Open(engine_, path, context_));
   RETURN_IF_ERROR(other->GetLayout().status());
-  other_sources_.Add(path, other->version()->stat());
+  other_sources_.Add(path, other->version()->stat(), other->version()->BytesKey());
   other_files_.push_back(other->version()->snapshot()->file());
   return other;
 }

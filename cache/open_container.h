@@ -77,11 +77,7 @@ class OpenContainer final : public Container {
     bool file_has_grown;
   };
   std::optional<SavedForQueries> LoadForQueries(absl::string_view name);
-  void SaveForQueries(absl::string_view name, std::string bytes,
-                      SavedResults::WhenToHash when_to_hash);
-
-  // See SavedResults.
-  Status TakeDigestIfLikelyToGrow();
+  void SaveForQueries(absl::string_view name, std::string bytes);
 
   // A reader whose neighbours keep the other cores busy gains nothing by it.
   void set_reads_ahead(bool reads_ahead) { reads_ahead_ = reads_ahead; }

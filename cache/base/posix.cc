@@ -22,6 +22,10 @@ bool Timestamp::IsWithin(std::chrono::seconds most) const {
   return seconds >= now - most.count() && seconds <= now + most.count();
 }
 
+bool Timestamp::IsOlderThan(std::chrono::seconds least) const {
+  return seconds < std::time(nullptr) - least.count();
+}
+
 Status FromErrno(int error) {
   const std::string message = std::generic_category().message(error);
   switch (error) {

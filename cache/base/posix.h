@@ -41,6 +41,8 @@ struct Timestamp {
   auto operator<=>(const Timestamp&) const = default;
   // Of now, to the second.
   bool IsWithin(std::chrono::seconds most) const;
+  // A time in the future is not, since it may come from a clock that is ahead of ours.
+  bool IsOlderThan(std::chrono::seconds least) const;
 };
 
 struct FileStat {

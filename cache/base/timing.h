@@ -17,7 +17,7 @@ using std::chrono::seconds;
 // A change shows within two seconds. The next four add up to less than that.
 // How long the kernel may keep a name or attributes.
 inline constexpr milliseconds kKernelCache(900);
-// How long a listing, or the answer that nothing in a tree has changed, is used without a look.
+// How long a listing, or the answer that a file or a tree has not changed, is used without a look.
 inline constexpr milliseconds kBetweenLooks(500);
 // How long the source's own path is taken to lead to the same folder.
 inline constexpr milliseconds kRootKept(400);
@@ -40,10 +40,8 @@ inline constexpr seconds kTimeGranule(2);
 inline constexpr seconds kMappedWritesSettle(60);
 // An append sets the mtime first and the size later. This is the longest wait for the second.
 inline constexpr milliseconds kAppendFinishes(128);
-// A source that was whole, and has grown within this, is being written rather than cut.
+// A source that ends too early, and was written within this, may be in the middle of a write.
 inline constexpr seconds kStillWriting(10);
-// A file that has been written within this, but is not new, is likely to grow while it is read.
-inline constexpr seconds kLikelyToGrow(60);
 // Lets a reader that has just found a file's last page finish with it before the size grows.
 inline constexpr milliseconds kPageGrace(1);
 // The longest that a reply waits while the kernel is given a new size.

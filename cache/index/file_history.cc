@@ -6,22 +6,24 @@ namespace framefs {
 
 uint64_t FileHistory::AddUnsavedCost(const std::string& name, uint64_t cost) {
   const MutexLock lock(mutex_);
-  return results_[name].unsaved_cost += cost;
+  return unsaved_costs_[name] += cost;
 }
 
-void FileHistory::NoteOnDisk(const std::string& name) {
-  constexpr size_t kMostNames = 256;
+void FileHistory::NoteSaved(const std::string& name) {
   const MutexLock lock(mutex_);
-  if (results_.size() < kMostNames || results_.contains(name)) results_[name] = {0, true};
+  unsaved_costs_.erase(name);
 }
 
-std::vector<std::string> FileHistory::NamesOnDisk() {
-  std::vector<std::string> names;
+void FileHistory::NoteSavedWithoutHash(const std::string& name) {
+  constexpr size_t kMostNames = 16384;
   const MutexLock lock(mutex_);
-  for (const auto& [name, result] : results_) {
-    if (result.on_disk) names.push_back(name);
-  }
-  return names;
+  if (names_without_hash_.size() < kMostNames) names_without_hash_.insert(name);
+}
+
+std::vector<std::string> FileHistory::TakeNamesWithoutHash() {
+  const MutexLock lock(mutex_);
+  const absl::flat_hash_set<std::string> names = std::exchange(names_without_hash_, {});
+  return {names.begin(), names.end()};
 }
 
 void FileHistory::NoteWholeAt(uint64_t size) {

@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "absl/container/flat_hash_map.h"
+#include "absl/container/flat_hash_set.h"
 #include "cache/base/once.h"
-#include "cache/index/file_digest.h"
 #include "cache/index/stream_indexes.h"
 
 namespace framefs {
@@ -22,8 +22,11 @@ class FileHistory {
   // Adds to the work that has gone into a result since it was last saved, and returns the sum.
   uint64_t AddUnsavedCost(const std::string& name, uint64_t cost);
   // The result is on disk, and as new as it is here.
-  void NoteOnDisk(const std::string& name);
-  std::vector<std::string> NamesOnDisk();
+  void NoteSaved(const std::string& name);
+  // The result has been saved before the file's hash was known.
+  void NoteSavedWithoutHash(const std::string& name);
+  // Forgets those names.
+  std::vector<std::string> TakeNamesWithoutHash();
 
   // At this size, the file ended where a frame does.
   void NoteWholeAt(uint64_t size);
@@ -32,19 +35,13 @@ class FileHistory {
 
   const uint64_t id;  // equal only where the bytes are
   const std::shared_ptr<StreamIndexes> stream_indexes;
-  FileDigest digest;
   Once<bool> stream_indexes_loaded;
   std::atomic<bool> has_grown = false;
-  std::atomic<uint64_t> decoded = 0;  // to build its indexes
 
  private:
-  struct Result {
-    uint64_t unsaved_cost = 0;
-    bool on_disk = false;
-  };
-
   Mutex mutex_;
-  absl::flat_hash_map<std::string, Result> results_ ABSL_GUARDED_BY(mutex_);
+  absl::flat_hash_map<std::string, uint64_t> unsaved_costs_ ABSL_GUARDED_BY(mutex_);
+  absl::flat_hash_set<std::string> names_without_hash_ ABSL_GUARDED_BY(mutex_);
   uint64_t least_whole_size_ ABSL_GUARDED_BY(mutex_) = UINT64_MAX;
 };
 

@@ -217,7 +217,7 @@ std::optional<IndexStore::Entry> IndexStore::Load(const Key& key) const {
   if (!opened.ok()) return std::nullopt;
   auto& [fd, stat] = *opened;
   const std::string expected = HeaderOf(key);
-  std::string head(expected.size() + sizeof(Origin), '\0');
+  std::string head(expected.size() + sizeof(Identity), '\0');
   if (!ReadAt(fd.get(), 0, AsMutableBytes(head)).ok()) return std::nullopt;
   std::string tail(sizeof(uint64_t), '\0');
   if (stat.size < head.size() + tail.size() || !absl::StartsWith(head, expected) ||
@@ -238,11 +238,11 @@ std::optional<IndexStore::Entry> IndexStore::Load(const Key& key) const {
     return OkStatus();
   });
   if (!read.ok() || checksum.value() != ByteReader(tail).Le<uint64_t>()) return std::nullopt;
-  const auto origin = ByteReader(absl::string_view(head).substr(expected.size())).Le<Origin>();
+  const auto origin = ByteReader(absl::string_view(head).substr(expected.size())).Le<Identity>();
   return Entry{origin, std::move(payload)};
 }
 
-void IndexStore::Save(const Key& key, const Origin& origin, const ByteSource& payload) {
+void IndexStore::Save(const Key& key, const Identity& origin, const ByteSource& payload) {
   if (!is_enabled()) return;
   if (payload.size() + kDiskBlock > kept_capacity()) {
     ++failed_saves_;
@@ -320,7 +320,7 @@ Status IndexStore::WriteFile(const std::string& name,
   return status;
 }
 
-Status IndexStore::Write(const Key& key, const Origin& origin, const ByteSource& payload) const {
+Status IndexStore::Write(const Key& key, const Identity& origin, const ByteSource& payload) const {
   return WriteFile(FileNameOf(key), [&](int fd) {
     Checksum checksum;
     const auto write = [&](ByteSpan bytes) {

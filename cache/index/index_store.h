@@ -12,6 +12,7 @@
 #include "absl/container/flat_hash_map.h"
 #include "cache/base/mutex.h"
 #include "cache/base/posix.h"
+#include "cache/source/identity.h"
 #include "formats/core/byte_source.h"
 
 namespace framefs {
@@ -33,17 +34,8 @@ class IndexStore {
   static constexpr Key kNoKey{};
   using WarningSink = std::function<void(const std::string&)>;
 
-  // Which bytes an entry was made from.
-  struct Origin {
-    Key attributes_hash{};  // of the file's attributes and samples; zeros if only the digest may
-                            // vouch
-    uint64_t size = 0;
-    uint64_t fingerprint = 0;
-    Key digest{};  // of all its bytes; zeros if it was not worth taking
-  };
-
   struct Entry {
-    Origin origin;
+    Identity origin;
     ByteSourcePtr payload;  // a large one is read in ranges, and keeps its file open
   };
   static constexpr uint64_t kLargestInMemory = kMiB;
@@ -83,7 +75,7 @@ class IndexStore {
 
   // Nothing for an entry that is absent, damaged or of another format version.
   std::optional<Entry> Load(const Key& key) const;
-  void Save(const Key& key, const Origin& origin, const ByteSource& payload);
+  void Save(const Key& key, const Identity& origin, const ByteSource& payload);
   void Remove(const Key& key) const;
   uint64_t failed_saves() const { return failed_saves_; }
 
@@ -102,7 +94,7 @@ class IndexStore {
   Status OpenFolder();
   std::shared_ptr<const Fd> folder() const;
   StatusOr<std::pair<Fd, FileStat>> OpenEntry(const Key& key) const;
-  Status Write(const Key& key, const Origin& origin, const ByteSource& payload) const;
+  Status Write(const Key& key, const Identity& origin, const ByteSource& payload) const;
   // The file appears whole, or not at all.
   Status WriteFile(const std::string& name, absl::FunctionRef<Status(int fd)> write) const;
   // The mtime is the time of last use.

@@ -7,11 +7,6 @@
 namespace framefs {
 namespace {
 
-template <typename... Parts>
-IndexStore::Key KeyFrom(const Parts&... parts) {
-  return std::bit_cast<IndexStore::Key>(StableHash(parts...).Bits128());
-}
-
 // Object stores make up their inode numbers. There, the path in the filesystem is the same on every
 // host.
 uint64_t FileKeyOf(const SourceSnapshot& file) {
@@ -23,19 +18,13 @@ uint64_t FileKeyOf(const SourceSnapshot& file) {
 
 }  // namespace
 
-IndexedVersion::IndexedVersion(SourceSnapshotPtr snapshot, const Format& format, IndexStore& store,
-                               uint64_t serial)
+IndexedVersion::IndexedVersion(SourceSnapshotPtr snapshot, const Format& format, IndexStore& store)
     : snapshot_(std::move(snapshot)),
       source_(snapshot_),
       stat_(snapshot_->stat()),
       format_(format),
-      file_key_(FileKeyOf(*snapshot_)) {
-  // Until a file has settled, the same hash of attributes may stand for other bytes.
-  const uint64_t id =
-      StableHash(KeyOf(""), AttributesHash(), stat_.device, snapshot_->is_settled() ? 0 : serial)
-          .Bits64();
-  history_ = std::make_shared<FileHistory>(id, &store);
-}
+      file_key_(FileKeyOf(*snapshot_)),
+      history_(std::make_shared<FileHistory>(snapshot_->bytes_read().id(), &store)) {}
 
 IndexedVersion::IndexedVersion(SourceSnapshotPtr snapshot, IndexedVersion& shorter)
     : snapshot_(std::move(snapshot)),
@@ -43,7 +32,6 @@ IndexedVersion::IndexedVersion(SourceSnapshotPtr snapshot, IndexedVersion& short
       stat_(snapshot_->stat()),
       format_(shorter.format_),
       index_before_growth_(shorter.IndexForLongerVersion()),
-      has_predecessor_(true),
       file_key_(FileKeyOf(*snapshot_)),
       history_(shorter.history_) {
   history_->has_grown = true;
@@ -58,12 +46,12 @@ IndexedVersion::IndexedVersion(ByteSourcePtr joined, const FileStat& folder, Sou
       history_(std::make_shared<FileHistory>(parts_->signature(), nullptr)) {}
 
 IndexStore::Key IndexedVersion::KeyOf(absl::string_view name) const {
-  return KeyFrom(absl::string_view(format_.name()), name, file_key_);
+  return std::bit_cast<IndexStore::Key>(
+      StableHash(absl::string_view(format_.name()), name, file_key_).Bits128());
 }
 
-IndexStore::Key IndexedVersion::AttributesHash() const {
-  return KeyFrom(stat_.size, stat_.modified, stat_.changed,
-                 snapshot_ == nullptr ? parts_->signature() : snapshot_->fingerprint());
+uint64_t IndexedVersion::BytesKey() const {
+  return snapshot_ != nullptr && snapshot_->stamp_vouches() ? 0 : history_->id;
 }
 
 IndexedVersion::IndexBeforeGrowth IndexedVersion::IndexForLongerVersion() {
@@ -101,15 +89,9 @@ uint64_t IndexedVersion::EstimateMemory() {
     bytes += index_before_growth_.layout->frames.capacity() * sizeof(Frame);
   if (const SeekIndexPtr index = view.Peek()) bytes += index->renderer->memory();
   if (const ByteSourcePtr table = members.Peek()) bytes += held(*table);
-  if (const IndexedVersionPtr fresh = without_predecessor.Peek()) bytes += fresh->EstimateMemory();
-  if (parts_ != nullptr) bytes += held(*source_);
+  bytes += parts_ != nullptr ? held(*source_) : snapshot_->bytes_read().EstimateMemory();
   for (const Container::Bytes& table : tables.Values()) bytes += table->size();
   return bytes;
-}
-
-// A filesystem that compresses allocates little too, but has no holes.
-bool IndexedVersion::IsMostlyHoles() const {
-  return stat_.allocated < stat_.size / 2 && source_->NextHole(0) < stat_.size;
 }
 
 void IndexedVersion::NoteDamage(const Status& damage) {

@@ -20,9 +20,8 @@ class IndexedVersion {
     std::vector<SeekIndexPtr> indexes;
   };
 
-  // It shares nothing with any other version. `serial` must differ for each one of an engine.
-  IndexedVersion(SourceSnapshotPtr snapshot, const Format& format, IndexStore& store,
-                 uint64_t serial);
+  // It shares nothing with any other version.
+  IndexedVersion(SourceSnapshotPtr snapshot, const Format& format, IndexStore& store);
   // For the file of `shorter`, which has grown.
   IndexedVersion(SourceSnapshotPtr snapshot, IndexedVersion& shorter);
   // The document of a store: a copy of its parts, joined. Nothing of it is saved.
@@ -39,15 +38,13 @@ class IndexedVersion {
 
   FileHistory& history() const { return *history_; }
   const IndexBeforeGrowth& index_before_growth() const { return index_before_growth_; }
-  // Whether it shares its history with a shorter version, on the evidence of samples.
-  bool has_predecessor() const { return has_predecessor_; }
   uint64_t EstimateMemory();
-  bool IsMostlyHoles() const;
 
   // Where a result is saved. A file keeps its place when it changes or is renamed.
   IndexStore::Key KeyOf(absl::string_view name) const;
-  // Stays the same only while the bytes do.
-  IndexStore::Key AttributesHash() const;
+  // 0 if the file's stamp vouches for its bytes, and else the history's id. With the stamp, it
+  // stays the same only while the bytes do.
+  uint64_t BytesKey() const;
 
   // The first damage that a read has met.
   void NoteDamage(const Status& damage);
@@ -57,8 +54,6 @@ class IndexedVersion {
   // options might cure that.
   std::atomic<bool> saves_nothing = false;
 
-  Once<std::shared_ptr<IndexedVersion>>
-      without_predecessor;  // see VersionCache::WithGrowthVerified
   Once<LayoutPtr> layout;
   Once<SeekIndexPtr> view;
   Once<ByteSourcePtr> members;  // null if it is no archive
@@ -75,7 +70,6 @@ class IndexedVersion {
   const FileStat stat_;
   const Format& format_;
   const IndexBeforeGrowth index_before_growth_;
-  const bool has_predecessor_ = false;
   uint64_t file_key_ = 0;
   std::shared_ptr<FileHistory> history_;
   mutable Mutex mutex_;

@@ -6,10 +6,13 @@
 
 namespace framefs {
 
+bool SavedResults::is_enabled() const {
+  return store_.is_enabled() && version_.snapshot() != nullptr && version_.snapshot()->is_hashed();
+}
+
 std::string SavedResults::FullName(const std::string& name) const {
-  const DecoderSettings& settings = limits_.settings();
-  if (settings.zstd_dictionaries.empty() || !version_.format().uses_dictionaries()) return name;
-  return absl::StrCat("dictionaries:", settings.zstd_dictionaries_hash, ":", name);
+  if (settings_.zstd_dictionaries.empty() || !version_.format().uses_dictionaries()) return name;
+  return absl::StrCat("dictionaries:", settings_.zstd_dictionaries_hash, ":", name);
 }
 
 // What was saved with no dictionaries has needed none, so it holds with any.
@@ -22,97 +25,50 @@ StatusOr<std::optional<SavedResults::LoadedResult>> SavedResults::Load(const std
 }
 
 StatusOr<std::optional<SavedResults::LoadedResult>> SavedResults::LoadExactly(
-    const std::string& full_name) {
+    const std::string& full_name, uint64_t hash) {
   const IndexStore::Key key = version_.KeyOf(full_name);
   const std::optional<IndexStore::Entry> entry = store_.Load(key);
   if (!entry) return std::nullopt;
-  IndexStore::Origin origin = entry->origin;
-  const bool grown = origin.size < version_.source()->size();
-  if (origin.attributes_hash != version_.AttributesHash()) {
-    ASSIGN_OR_RETURN(const bool matches, DigestMatches(origin));
-    if (!matches) return std::nullopt;
-    // With the new hash of attributes, the next load need not read the file.
-    origin.attributes_hash = version_.AttributesHash();
-    if (!grown && !version_.has_predecessor()) store_.Save(key, origin, *entry->payload);
-  }
-  if (!grown && !version_.has_predecessor() && origin.digest != IndexStore::kNoKey)
-    version_.history().digest.Adopt(origin.size, origin.digest);
-  version_.history().NoteOnDisk(full_name);
-  return LoadedResult{entry->payload, grown};
-}
-
-StatusOr<bool> SavedResults::DigestMatches(const IndexStore::Origin& origin) {
   const SourceSnapshot& file = *version_.snapshot();
-  if (origin.size > file.size() || origin.digest == IndexStore::kNoKey) return false;
-  // Samples cannot show that it is the same, but they quickly show that it is not.
-  ASSIGN_OR_RETURN(const uint64_t fingerprint, file.FingerprintOf(origin.size));
-  if (fingerprint != origin.fingerprint) return false;
-  if (!work_.allowance().is_unlimited() && origin.size >= work_.allowance().bytes())
-    return work_.Refuse();
-  ASSIGN_OR_RETURN(const IndexStore::Key digest,
-                   version_.history().digest.OfPrefix(file, origin.size, limits_));
-  return digest == origin.digest;
+  const Identity& saved = entry->origin;
+  const Identity now = file.QuickIdentity();
+  ASSIGN_OR_RETURN(const bool is_same, IsSameBytes(saved, now, [&](uint64_t size) {
+                     return file.HashOfStart(size, allowance_);
+                   }));
+  if (!is_same) return std::nullopt;
+  const bool has_same_stamp = now.stamp != 0 && saved.stamp == now.stamp;
+  if (has_same_stamp && saved.reader != now.reader) file.bytes_read().Adopt(saved);
+
+  // With the stamp, the next load need not read the file. With the hash, it outlives a rename.
+  Identity known = saved;
+  if (now.stamp != 0) known.stamp = now.stamp;
+  if (hash != 0 && saved.size == now.size) known.hash = hash;
+  if (known != saved) store_.Save(key, known, *entry->payload);
+  return LoadedResult{entry->payload, saved.size < now.size};
 }
 
-// Reading the whole file is worth it only beside the work of decoding much of it.
-bool SavedResults::IsWorthHashing() const {
-  const FileHistory& history = version_.history();
-  return history.digest.is_kept() || history.decoded > version_.source()->size() / 2;
-}
-
-Status SavedResults::UpdateDigest(FileDigest::DigestTime digest_time) {
-  if (!is_enabled()) return OkStatus();
-  FileDigest& digest = version_.history().digest;
+uint64_t SavedResults::HashIfWorthIt() const {
+  constexpr uint64_t kNegligible = 64 * kKiB;
   const SourceSnapshot& file = *version_.snapshot();
-  if (file.size() > SourceSnapshot::kSampledBytes && IsWorthHashing()) {
-    if (digest.CostOfTaking(file.size()) > work_.allowance().bytes()) return work_.Refuse();
-    RETURN_IF_ERROR(digest.Take(file, digest_time, limits_).status());
-  }
-  digest.NoteIndexed(file.size());
-  return OkStatus();
+  const uint64_t cost = file.bytes_read().CostOfHash(file.size());
+  // No stamp lasts while a file grows, and its hash costs only the new bytes from then on.
+  const bool is_needed = !file.stamp_vouches() && (must_last_ || version_.history().has_grown);
+  const bool is_worth_it = is_needed || cost <= file.size() / 16 + kNegligible;
+  if (!is_worth_it || cost > std::max(allowance_.bytes(), kNegligible)) return 0;
+  return file.HashOfAll(allowance_).value_or(0);
 }
 
-Status SavedResults::TakeDigestIfLikelyToGrow() {
-  if (!is_enabled() || !work_.allowance().is_unlimited()) return OkStatus();
-  const FileStat& stat = version_.stat();
-  const bool is_new = stat.modified.seconds - stat.born.seconds < timing::kStillWriting.count();
-  const bool is_likely_to_grow =
-      version_.has_predecessor() || (stat.modified.IsWithin(timing::kLikelyToGrow) && !is_new);
-  if (!is_likely_to_grow || version_.IsMostlyHoles()) return OkStatus();
-  FileDigest& digest = version_.history().digest;
-  return digest.Take(*version_.snapshot(), FileDigest::DigestTime::kBeforeResults, limits_)
-      .status();
-}
-
-std::optional<IndexStore::Origin> SavedResults::MakeOrigin(bool wants_digest) {
-  const SourceSnapshot& file = *version_.snapshot();
-  FileDigest& digest = version_.history().digest;
-  IndexStore::Origin origin{.size = file.size(), .fingerprint = file.fingerprint()};
-  const bool has_time = !work_.allowance().is_instant() || digest.CostOfTaking(file.size()) == 0;
-  if (wants_digest && has_time) {
-    const std::optional<IndexStore::Key> taken =
-        digest.Take(file, FileDigest::DigestTime::kAfterResults, limits_).value_or(std::nullopt);
-    origin.digest = taken.value_or(IndexStore::kNoKey);
-  }
-  // What it has inherited may be of bytes that the file no longer has, and the hash of attributes
-  // would hide it.
-  if (!version_.has_predecessor()) {
-    origin.attributes_hash = version_.AttributesHash();
-  } else if (origin.digest == IndexStore::kNoKey) {
-    return std::nullopt;
-  }
-  return origin;
-}
-
-void SavedResults::Save(const std::string& name, const ByteSource& payload,
-                        WhenToHash when_to_hash) {
-  if (!is_enabled() || version_.saves_nothing) return;
-  const std::optional<IndexStore::Origin> origin =
-      MakeOrigin(when_to_hash == WhenToHash::kAlways || IsWorthHashing());
-  if (!origin) return;
+void SavedResults::Save(const std::string& name, const ByteSource& payload) {
+  if (!is_enabled() || version_.saves_nothing || version_.snapshot()->has_left_path()) return;
+  Identity identity = version_.snapshot()->QuickIdentity();
+  identity.hash = HashIfWorthIt();
   const std::string full_name = FullName(name);
-  store_.Save(version_.KeyOf(full_name), *origin, payload);
-  version_.history().NoteOnDisk(full_name);
+  store_.Save(version_.KeyOf(full_name), identity, payload);
+  FileHistory& history = version_.history();
+  history.NoteSaved(name);
+  if (identity.hash == 0) return history.NoteSavedWithoutHash(full_name);
+  for (const std::string& earlier : history.TakeNamesWithoutHash())
+    LoadExactly(earlier, identity.hash).IgnoreError();
 }
 
 }  // namespace framefs

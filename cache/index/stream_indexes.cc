@@ -166,14 +166,6 @@ bool StreamIndexes::HasFailure() {
   });
 }
 
-uint64_t StreamIndexes::HashedBytes() {
-  const MutexLock lock(mutex_);
-  uint64_t bytes = 0;
-  for (const auto& [frame, stream_index] : stream_indexes_)
-    bytes += stream_index.hashes.size() * kPartSize;
-  return bytes;
-}
-
 uint64_t StreamIndexes::EstimateMemory() {
   const MutexLock lock(mutex_);
   uint64_t bytes = spill_ == nullptr ? 0 : IndexStore::kLargestInMemory;

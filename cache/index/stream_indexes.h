@@ -55,7 +55,6 @@ class StreamIndexes {
   bool has_unsaved_changes() const { return has_unsaved_changes_; }
   void NoteUnsavedChange() { has_unsaved_changes_ = true; }
   bool HasFailure();
-  uint64_t HashedBytes();
   uint64_t EstimateMemory();
   // Clears has_unsaved_changes(). Nothing if there is nothing worth saving.
   std::optional<std::string> Encode();

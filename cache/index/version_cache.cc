@@ -15,12 +15,12 @@ void VersionCache::KeepAsCatalog(IndexedVersionPtr version) {
   catalog_.swap(version);  // the one before it is freed outside the lock
 }
 
-// A writer that appends has no mapping, and its close says nothing.
-Change VersionCache::ChangeAt(const IndexedVersion& version,
-                              const std::optional<FileStat>& at_path) {
-  if (version.history().has_grown && ChangeBetween(version.stat(), at_path) == Change::kNone)
-    return Change::kNone;
-  return version.snapshot()->ChangeAt(at_path);
+StatusOr<SourceSnapshotPtr> VersionCache::TakeSnapshot(const std::string& path,
+                                                       const FileStat& stat,
+                                                       WorkAllowance allowance,
+                                                       SourceSnapshot::Hashing hashing) {
+  return SourceSnapshot::Take(std::make_shared<SourceInode>(descriptors_, path, stat), allowance,
+                              hashing, stats_);
 }
 
 StatusOr<IndexedVersionPtr> VersionCache::Open(const std::string& path, const FileStat& stat,
@@ -28,24 +28,28 @@ StatusOr<IndexedVersionPtr> VersionCache::Open(const std::string& path, const Fi
                                                Retention retention) {
   const IndexedVersionPtr latest = Latest({path, stat.inode, &format});
   if (latest != nullptr && latest->stat().SameFile(stat)) {
-    if (!IsUnchanged(latest->stat(), stat))
-      RETURN_IF_ERROR(latest->snapshot()->file()->Descriptor(allowance).status());
-    const ChangeEffect effect = EffectOf(ChangeAt(*latest, stat), FileHolder::kPath);
-    if (effect == ChangeEffect::kKeep) return latest;
-    if (effect == ChangeEffect::kFollow) return GrownVersionOf(latest);
+    const SourceSnapshot& file = *latest->snapshot();
+    if (!IsUnchanged(file.stat(), stat))
+      RETURN_IF_ERROR(file.file()->Descriptor(allowance).status());
+    const ChangeEffect effect = EffectOf(file.ChangeAt(stat), FileHolder::kPath);
+    if (effect != ChangeEffect::kSwitch) {
+      ASSIGN_OR_RETURN(const bool is_there, file.IsStillAtPath(stat, allowance));
+      if (is_there) return effect == ChangeEffect::kKeep ? latest : GrownVersionOf(latest);
+    }
   }
   ASSIGN_OR_RETURN(SourceSnapshotPtr snapshot,
-                   SourceSnapshot::Take(std::make_shared<SourceInode>(descriptors_, path, stat),
-                                        allowance, watcher_, stats_));
-  // Where the attributes hide a change, they would also vouch for what was saved before it.
-  if (latest != nullptr && IsUnchanged(latest->stat(), snapshot->stat())) {
-    for (const std::string& name : latest->history().NamesOnDisk())
-      store_.Remove(latest->KeyOf(name));
-  }
-  auto version =
-      std::make_shared<IndexedVersion>(std::move(snapshot), format, store_, ++last_serial_);
+                   TakeSnapshot(path, stat, allowance, SourceSnapshot::Hashing::kAsItIsRead));
+  auto version = std::make_shared<IndexedVersion>(std::move(snapshot), format, store_);
   if (retention == Retention::kDoNotKeep && latest == nullptr) return version;
   return Add(version, latest);
+}
+
+StatusOr<IndexedVersionPtr> VersionCache::OpenAsStored(const std::string& path,
+                                                       const FileStat& stat, const Format& format,
+                                                       WorkAllowance allowance) {
+  ASSIGN_OR_RETURN(SourceSnapshotPtr snapshot,
+                   TakeSnapshot(path, stat, allowance, SourceSnapshot::Hashing::kNone));
+  return std::make_shared<IndexedVersion>(std::move(snapshot), format, store_);
 }
 
 StatusOr<IndexedVersionPtr> VersionCache::GrownVersionOf(const IndexedVersionPtr& shorter) {
@@ -57,32 +61,12 @@ StatusOr<IndexedVersionPtr> VersionCache::GrownVersionOf(const IndexedVersionPtr
   ASSIGN_OR_RETURN(const SourceSnapshot::ObservedChange before, base->snapshot()->ObserveChange());
   if (before.change == Change::kRewritten) return SourceChanged();
   if (before.change != Change::kGrew) return base;
-  ASSIGN_OR_RETURN(
-      SourceSnapshotPtr snapshot,
-      SourceSnapshot::Take(base->snapshot()->file(), WorkAllowance::Unlimited(), nullptr, stats_));
+  ASSIGN_OR_RETURN(SourceSnapshotPtr snapshot, base->snapshot()->TakeLonger());
   ASSIGN_OR_RETURN(const SourceSnapshot::ObservedChange after, base->snapshot()->ObserveChange());
   if (after.change != Change::kGrew || snapshot->size() <= base->stat().size)
     return SourceChanged();
-  return Add(std::make_shared<IndexedVersion>(std::move(snapshot), *base), base);
-}
-
-StatusOr<IndexedVersionPtr> VersionCache::WithGrowthVerified(const IndexedVersionPtr& version,
-                                                             WorkAllowance allowance,
-                                                             DecoderLimits& limits) {
-  if (!version->has_predecessor()) return version;
-  WorkCounter work(allowance);
-  const auto replace_unless_proven = [&]() -> StatusOr<IndexedVersionPtr> {
-    ASSIGN_OR_RETURN(const FileDigest::Comparison comparison,
-                     version->history().digest.Compare(*version->source(), limits));
-    if (comparison == FileDigest::Comparison::kSameBytes) return IndexedVersionPtr();
-    // The next open of the view must not get the old bytes either.
-    if (comparison == FileDigest::Comparison::kOtherBytes) Drop(*version);
-    return std::make_shared<IndexedVersion>(version->snapshot(), version->format(), store_,
-                                            ++last_serial_);
-  };
-  ASSIGN_OR_RETURN(const IndexedVersionPtr fresh,
-                   version->without_predecessor.Get(work, replace_unless_proven));
-  return fresh == nullptr ? version : fresh;
+  auto longer = std::make_shared<IndexedVersion>(std::move(snapshot), *base);
+  return longer->snapshot()->is_hashed() ? Add(longer, base) : longer;
 }
 
 IndexedVersionPtr VersionCache::Add(const IndexedVersionPtr& version,
@@ -95,8 +79,11 @@ IndexedVersionPtr VersionCache::Add(const IndexedVersionPtr& version,
     const bool same_history = &(*other)->history() == &version->history();
     // A handle that follows an outdated history must neither join another nor displace it.
     if (version->history().has_grown && !same_history) return version;
-    if (version->snapshot() != nullptr && (*other)->AttributesHash() == version->AttributesHash())
+    // Another thread has opened the same file meanwhile.
+    if (version->snapshot() != nullptr && IsUnchanged((*other)->stat(), version->stat()) &&
+        (same_history || !(*other)->history().has_grown)) {
       return *other;
+    }
   }
   versions_.Put(KeyOf(*version), version, charge, dropped);
   Trim(dropped);
@@ -117,7 +104,14 @@ StatusOr<IndexedVersionPtr> VersionCache::OpenFolderOfParts(const std::string& f
       if (!part) return SourceChanged();
       if (!part->is_file()) continue;
       parts.emplace_back(path, *part);
-      sources.Add(path, *part);
+      uint64_t hash = 0;
+      if (!HasSettled(*part, tree.FilesystemOf(*part))) {
+        ASSIGN_OR_RETURN(
+            const SourceSnapshotPtr file,
+            TakeSnapshot(path, *part, WorkAllowance::Unlimited(), SourceSnapshot::Hashing::kNone));
+        ASSIGN_OR_RETURN(hash, file->HashOfAll(WorkAllowance::Unlimited()));
+      }
+      sources.Add(path, *part, hash);
     }
     const IndexedVersionPtr latest = Latest({folder, stat.inode, &Stores().format()});
     if (latest != nullptr && latest->parts() != nullptr &&
@@ -136,12 +130,10 @@ StatusOr<IndexedVersionPtr> VersionCache::JoinParts(
   for (const auto& [path, expected] : parts) {
     ASSIGN_OR_RETURN(
         const SourceSnapshotPtr part,
-        SourceSnapshot::Take(std::make_shared<SourceInode>(descriptors_, path, expected),
-                             WorkAllowance::Unlimited(), nullptr, stats_));
+        TakeSnapshot(path, expected, WorkAllowance::Unlimited(), SourceSnapshot::Hashing::kNone));
     if (!IsUnchanged(expected, part->stat())) return SourceChanged();
     ASSIGN_OR_RETURN(const bool whole, Stores().IsWhole(*part));
-    if (!whole && !expected.changed.IsWithin(timing::kStillWriting))
-      return Damage("its part ", path, " is cut short");
+    if (!whole && !IsBeingWritten(expected)) return Damage("its part ", path, " is cut short");
     is_complete = is_complete && whole;
     if (!whole) continue;
     RETURN_IF_ERROR(kDocumentSizeLimit.Check(joined->size() + part->size()));
@@ -152,12 +144,6 @@ StatusOr<IndexedVersionPtr> VersionCache::JoinParts(
   auto version = std::make_shared<IndexedVersion>(
       joined, stat, std::make_shared<const SourceSet>(std::move(sources)), Stores().format());
   return is_complete ? Add(version, nullptr) : version;
-}
-
-void VersionCache::Drop(const IndexedVersion& version) {
-  Versions::Removed dropped;
-  const MutexLock lock(mutex_);
-  versions_.Remove(KeyOf(version), dropped);
 }
 
 void VersionCache::UpdateMemoryCharge(IndexedVersion& version) {

@@ -12,32 +12,28 @@ namespace framefs {
 // Thread-safe. Its mutex is never held across I/O.
 class VersionCache {
  public:
-  // `watcher` may be null.
-  VersionCache(DescriptorPool& descriptors, IndexStore& store, CloseWatcher* watcher, Stats& stats)
-      : descriptors_(descriptors), store_(store), watcher_(watcher), stats_(stats) {}
+  VersionCache(DescriptorPool& descriptors, IndexStore& store, Stats& stats)
+      : descriptors_(descriptors), store_(store), stats_(stats) {}
 
   // A caller that goes through very many files would only push the others out.
   enum class Retention { kKeep, kDoNotKeep };
 
   // The version that `stat` describes, or a later one of the same inode. Aborted if the path leads
-  // elsewhere now.
+  // elsewhere now. It inherits only what holds for the bytes that are at the path.
   StatusOr<IndexedVersionPtr> Open(const std::string& path, const FileStat& stat,
                                    const Format& format, WorkAllowance allowance,
                                    Retention retention = Retention::kKeep);
-  // The present version of a file that has grown, wherever it is by now.
+  // The same for a reader of the stored bytes. That learns nothing, so the version is its own, and
+  // nothing is hashed.
+  StatusOr<IndexedVersionPtr> OpenAsStored(const std::string& path, const FileStat& stat,
+                                           const Format& format, WorkAllowance allowance);
+  // The present version of a file that has grown, wherever it is by now. This goes by samples, so
+  // it is for the handles that are open.
   StatusOr<IndexedVersionPtr> GrownVersionOf(const IndexedVersionPtr& shorter);
-  // The version, if a digest proves that its file has only grown. Else one of the same bytes that
-  // inherits nothing. This reads the file once, and is for answers in which an old byte would go
-  // unnoticed.
-  StatusOr<IndexedVersionPtr> WithGrowthVerified(const IndexedVersionPtr& version,
-                                                 WorkAllowance allowance, DecoderLimits& limits);
   // The document that a store's folder holds now.
   StatusOr<IndexedVersionPtr> OpenFolderOfParts(const std::string& folder,
                                                 const FormatDetector& detector,
                                                 const SourceTree& tree);
-
-  // What has happened to the version's path, which now has these attributes.
-  static Change ChangeAt(const IndexedVersion& version, const std::optional<FileStat>& at_path);
 
   // The last version that this is given stays in memory, however large it is.
   void KeepAsCatalog(IndexedVersionPtr version);
@@ -55,17 +51,17 @@ class VersionCache {
   IndexedVersionPtr Latest(const Key& key);
   // Returns the version to use, which is another if some other thread was first.
   IndexedVersionPtr Add(const IndexedVersionPtr& version, const IndexedVersionPtr& outdated);
-  void Drop(const IndexedVersion& version);
   void Trim(Versions::Removed& dropped) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  StatusOr<SourceSnapshotPtr> TakeSnapshot(const std::string& path, const FileStat& stat,
+                                           WorkAllowance allowance,
+                                           SourceSnapshot::Hashing hashing);
   StatusOr<IndexedVersionPtr> JoinParts(const std::string& folder, const FileStat& stat,
                                         const std::vector<std::pair<std::string, FileStat>>& parts,
                                         SourceSet sources);
 
   DescriptorPool& descriptors_;
   IndexStore& store_;
-  CloseWatcher* const watcher_;
   Stats& stats_;
-  std::atomic<uint64_t> last_serial_ = 0;
   Mutex mutex_;
   Versions versions_ ABSL_GUARDED_BY(mutex_);
   IndexedVersionPtr catalog_ ABSL_GUARDED_BY(mutex_);

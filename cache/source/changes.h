@@ -1,4 +1,5 @@
-// Has this source changed, and what does its holder get now? Everything goes by this table.
+// What does the holder of a source get once that has changed? Everything goes by this table.
+// identity.h says how a change is told that the attributes do not show.
 //
 //               | a path, at its next    | an open handle,         | a node with no name: a bind
 //               | lookup                 | or a mapping            | mount, an overlay, O_PATH

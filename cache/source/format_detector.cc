@@ -3,6 +3,7 @@
 #include <dirent.h>
 
 #include "cache/base/stable_hash.h"
+#include "cache/source/identity.h"
 
 namespace framefs {
 namespace {
@@ -52,9 +53,11 @@ DetectedFile Guess(const FileStat& stat, const Format& format) {
 
 StatusOr<DetectedFile> FormatDetector::Probe(absl::string_view path, const FileStat& stat,
                                              const Format& format, WorkAllowance allowance) {
-  const uint64_t key = StableHash(path, stat.device, stat.inode, stat.size, stat.modified,
-                                  stat.changed, absl::string_view(format.name()))
-                           .Bits64();
+  // A file that has not settled is probed once more when it has.
+  const uint64_t key =
+      StableHash(path, FileIdOf(stat), StampOf(stat), HasSettled(stat, tree_.FilesystemOf(stat)),
+                 absl::string_view(format.name()))
+          .Bits64();
   MutexLock lock(mutex_);
   if (const uint64_t* const known = content_ids_.Use(key))
     return DetectedWith(*known, stat, format);
@@ -106,7 +109,7 @@ StatusOr<DetectedFile> FormatDetector::ReadAndProbe(const ProbeRequest& request,
   ASSIGN_OR_RETURN(const uint64_t content_id,
                    ContentIdOf(UncountedFile(*std::move(opened), path, stat.size), stat, *format));
   // A writer with a mapping may yet put the magic there, and no attribute would show it.
-  if (content_id != 0 || !stat.changed.IsWithin(timing::kMappedWritesSettle)) {
+  if (content_id != 0 || HasSettled(stat, tree_.FilesystemOf(stat))) {
     LruMap<uint64_t, uint64_t>::Removed dropped;
     const MutexLock lock(mutex_);
     content_ids_.Put(key, content_id, 1, dropped);

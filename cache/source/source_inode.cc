@@ -54,6 +54,11 @@ StatusOr<std::shared_ptr<const Fd>> SourceInode::Descriptor(WorkAllowance allowa
   return slots().Put(this, {opened, Clock::now()}, 1, closed).fd;
 }
 
+void SourceInode::ReplaceDescriptor(std::shared_ptr<const Fd> fd) {
+  const MutexLock lock(pool_.mutex_);
+  if (DescriptorPool::Slot* const slot = slots().Use(this)) slot->fd.swap(fd);
+}
+
 void SourceInode::ChangeHolders(int change) {
   const MutexLock lock(pool_.mutex_);
   DescriptorPool::Slots& before = slots();

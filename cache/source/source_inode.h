@@ -56,6 +56,13 @@ class SourceInode {
   StatusOr<std::shared_ptr<const Fd>> Descriptor(
       WorkAllowance allowance = WorkAllowance::Unlimited());
 
+  // For the file that has these attributes at the same path now. It gets a descriptor of its own.
+  std::shared_ptr<SourceInode> AtSamePath(const FileStat& stat) const {
+    return std::make_shared<SourceInode>(pool_, path_, stat);
+  }
+  // Has later reads go to `fd`, if a descriptor is open.
+  void ReplaceDescriptor(std::shared_ptr<const Fd> fd);
+
   // While held, the descriptor is the last to be closed, so the file outlives its name.
   void Hold() { ChangeHolders(1); }
   void Release() { ChangeHolders(-1); }

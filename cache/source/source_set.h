@@ -14,7 +14,8 @@ namespace framefs {
 // Immutable once shared.
 class SourceSet {
  public:
-  void Add(std::string path, const FileStat& stat);
+  // `bytes_key` stands for the bytes that were used, if the stamp does not vouch for them.
+  void Add(std::string path, const FileStat& stat, uint64_t bytes_key = 0);
 
   bool empty() const { return files_.empty(); }
   // Equal only for the same versions of the same files.
@@ -30,7 +31,7 @@ class SourceSet {
  private:
   struct File {
     std::string path;
-    uint64_t inode_hash;  // a hash of what tells one file from another
+    uint64_t id;  // see FileIdOf
   };
 
   std::vector<File> files_;

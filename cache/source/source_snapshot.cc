@@ -6,12 +6,14 @@
 #include <array>
 #include <thread>
 
+#include "cache/base/stable_hash.h"
 #include "formats/core/digest.h"
 
 namespace framefs {
 namespace {
 
-constexpr uint64_t kPage = 4 * kKiB;
+constexpr uint64_t kPage = BytesRead::kPageSize;
+constexpr uint64_t kSampledBytes = 4 * kPage;
 
 // An append sets the mtime first and the size later. In between, it looks like a rewrite.
 StatusOr<FileStat> StatAfterAnyAppend(const Fd& fd, const FileStat& before) {
@@ -32,31 +34,124 @@ StatusOr<FileStat> StatAfterAnyAppend(const Fd& fd, const FileStat& before) {
   return now;
 }
 
+bool MayHash(uint64_t bytes, WorkAllowance allowance) {
+  constexpr uint64_t kAlwaysQuick = 256 * kKiB;
+  return bytes <= std::max(allowance.bytes(), kAlwaysQuick);
+}
+
 }  // namespace
 
 StatusOr<SourceSnapshotPtr> SourceSnapshot::Take(std::shared_ptr<SourceInode> file,
-                                                 WorkAllowance allowance, CloseWatcher* watcher,
-                                                 Stats& stats) {
+                                                 WorkAllowance allowance,
+                                                 std::shared_ptr<Lineage> lineage, Stats& stats) {
   ASSIGN_OR_RETURN(const std::shared_ptr<const Fd> fd, file->Descriptor(allowance));
   ASSIGN_OR_RETURN(const FileStat stat, StatAt(fd->get(), ""));
-  const std::shared_ptr<SourceSnapshot> snapshot(new SourceSnapshot(std::move(file), stat, stats));
-  const SourceRoot& root = snapshot->file_->tree().root();
-  const std::optional<Filesystem> known = root.FilesystemOf(stat.device);
+  const std::shared_ptr<SourceSnapshot> snapshot(
+      new SourceSnapshot(std::move(file), stat, std::move(lineage), stats));
+  const std::optional<Filesystem> known = snapshot->file_->tree().root().FilesystemOf(stat.device);
   snapshot->filesystem_ = known ? *known : Filesystem::Of(fd->get());
-  snapshot->settled_ =
-      !snapshot->filesystem_.is_in_memory && !stat.changed.IsWithin(timing::kMappedWritesSettle);
-  if (!snapshot->settled_ && watcher != nullptr) {
-    const std::string top = root.followed_path();
-    snapshot->watch_ = watcher->Start(*fd, top.empty() ? "" : JoinPath(top, snapshot->path()));
-  }
-  ASSIGN_OR_RETURN(snapshot->fingerprint_, snapshot->Sample(*fd, stat.size));
+  ASSIGN_OR_RETURN(snapshot->samples_, snapshot->Sample(*fd, stat.size));
   return snapshot;
+}
+
+StatusOr<SourceSnapshotPtr> SourceSnapshot::Take(std::shared_ptr<SourceInode> file,
+                                                 WorkAllowance allowance, Hashing hashing,
+                                                 Stats& stats) {
+  ASSIGN_OR_RETURN(SourceSnapshotPtr snapshot,
+                   Take(std::move(file), allowance, std::make_shared<Lineage>(hashing), stats));
+  Lineage& lineage = *snapshot->lineage_;
+  const MutexLock lock(lineage.mutex);
+  lineage.sighting = {StampOf(snapshot->stat_), HasSettled(snapshot->stat_, snapshot->filesystem_),
+                      Clock::now() + timing::kBetweenLooks};
+  return snapshot;
+}
+
+StatusOr<SourceSnapshotPtr> SourceSnapshot::TakeLonger() const {
+  return Take(file_, WorkAllowance::Unlimited(), lineage_, stats_);
+}
+
+SourceSnapshot::Sighting SourceSnapshot::sighting() const {
+  const MutexLock lock(lineage_->mutex);
+  return lineage_->sighting;
+}
+
+bool SourceSnapshot::stamp_vouches() const {
+  const Sighting last = sighting();
+  return last.had_settled && last.stamp == StampOf(stat_);
+}
+
+// Some servers have no ctime, so a copy that keeps the size and the mtime would keep the stamp.
+Identity SourceSnapshot::QuickIdentity() const {
+  const uint64_t stamp = StableHash(StampOf(stat_), samples_).Bits64();
+  return {.size = size(), .stamp = stamp_vouches() ? stamp : 0, .reader = bytes_read().id()};
+}
+
+Status SourceSnapshot::CheckGoingOn(WorkAllowance allowance) const {
+  if (file_->tree().is_stopping()) return absl::CancelledError("framefs is stopping");
+  return WorkCounter(allowance).Spend(0);
+}
+
+StatusOr<uint64_t> SourceSnapshot::HashOfAll(WorkAllowance allowance) const {
+  return bytes_read().HashOfAll(
+      *this, [&] { return CheckGoingOn(allowance); },
+      [&] {
+        return stamp_vouches() &&
+               ObserveChange().value_or(ObservedChange{Change::kRewritten}).change == Change::kNone;
+      });
+}
+
+StatusOr<uint64_t> SourceSnapshot::HashOfStart(uint64_t size, WorkAllowance allowance) const {
+  if (!MayHash(bytes_read().CostOfHash(size), allowance)) return WorkCounter(allowance).Refuse();
+  return bytes_read().HashOfStart(*this, size, [&] { return CheckGoingOn(allowance); });
+}
+
+// A server such as sshfs keeps the inode number when a file is replaced, and gives an old
+// descriptor the attributes of the new file. Only a new descriptor shows what is there.
+StatusOr<SourceSnapshotPtr> SourceSnapshot::TakeAtPath(const FileStat& at_path,
+                                                       WorkAllowance allowance) const {
+  ASSIGN_OR_RETURN(SourceSnapshotPtr there,
+                   Take(file_->AtSamePath(at_path), allowance, Hashing::kNone, stats_));
+  if (there->size() >= size()) {
+    ASSIGN_OR_RETURN(const uint64_t samples_there, there->SamplesOf(size()));
+    if (samples_there == samples_) return there;
+  }
+  lineage_->has_left_path = true;
+  return SourceSnapshotPtr();
+}
+
+StatusOr<bool> SourceSnapshot::IsStillAtPath(const FileStat& at_path,
+                                             WorkAllowance allowance) const {
+  // The next check waits so many times as long as this one takes, so that few opens pay for one.
+  constexpr int kTimeBetweenChecks = 20;
+  if (lineage_->has_left_path) return false;
+  const Clock::time_point start = Clock::now();
+  const Sighting last = sighting();
+  if (last.stamp == StampOf(at_path) && (last.had_settled || start < last.good_until)) return true;
+  if (!MayHash(bytes_read().CostOfCheck(), allowance)) return WorkCounter(allowance).Refuse();
+  ASSIGN_OR_RETURN(const SourceSnapshotPtr there, TakeAtPath(at_path, allowance));
+  if (there == nullptr) return false;
+  ASSIGN_OR_RETURN(const bool has_same_bytes,
+                   bytes_read().AreStillIn(*there, [&] { return CheckGoingOn(allowance); }));
+  if (!has_same_bytes) {
+    lineage_->has_left_path = true;
+    return false;
+  }
+  ASSIGN_OR_RETURN(std::shared_ptr<const Fd> fd, there->file_->Descriptor(allowance));
+  file_->ReplaceDescriptor(std::move(fd));
+  const Clock::time_point end = Clock::now();
+  const Sighting now{
+      StampOf(there->stat_), is_hashed() && there->stamp_vouches(),
+      end + std::max<Clock::duration>(kTimeBetweenChecks * (end - start), timing::kBetweenLooks)};
+  const MutexLock lock(lineage_->mutex);
+  lineage_->sighting = now;
+  return true;
 }
 
 StatusOr<uint64_t> SourceSnapshot::Sample(const Fd& fd, uint64_t size) const {
   constexpr uint64_t kPlaces = kSampledBytes / kPage;
   std::array<uint8_t, kSampledBytes> bytes;
   const MutableBytes sample = MutableBytes(bytes).first(std::min(size, bytes.size()));
+  CountRead(sample.size());
   if (sample.size() == size) {
     RETURN_IF_ERROR(ReadUnchecked(fd, 0, sample));
   } else {
@@ -71,8 +166,8 @@ StatusOr<uint64_t> SourceSnapshot::Sample(const Fd& fd, uint64_t size) const {
   return QuickHash(sample);
 }
 
-StatusOr<uint64_t> SourceSnapshot::FingerprintOf(uint64_t size) const {
-  if (size == stat_.size) return fingerprint_;
+StatusOr<uint64_t> SourceSnapshot::SamplesOf(uint64_t size) const {
+  if (size == stat_.size) return samples_;
   ASSIGN_OR_RETURN(const std::shared_ptr<const Fd> fd, file_->Descriptor());
   return Sample(*fd, size);
 }
@@ -82,15 +177,42 @@ Status SourceSnapshot::ReadUnchecked(const Fd& fd, uint64_t offset, MutableBytes
   const StatusOr<size_t> size = ReadAt(fd.get(), offset, out);
   if (!size.ok())
     return absl::UnavailableError(absl::StrCat("cannot read it: ", size.status().message()));
-  stats_.bytes_read.Add(*size);
-  read_cost_.Add(std::max(*size, kPage));
   return *size == out.size() ? OkStatus() : SourceChanged();
+}
+
+void SourceSnapshot::CountRead(uint64_t size) const {
+  stats_.bytes_read.Add(size);
+  read_cost_.Add(std::max(size, kPage));
+}
+
+Status SourceSnapshot::ReadAndHash(const Fd& fd, uint64_t offset, MutableBytes out) const {
+  constexpr uint64_t kStep = 256 * kKiB;
+  const uint64_t end = std::min((offset + out.size() + kPage - 1) / kPage * kPage, size());
+  Buffer buffer;
+  for (uint64_t at = offset / kPage * kPage; !out.empty(); at += kStep) {
+    const MutableBytes pages = buffer.Reset(std::min(kStep, end - at));
+    RETURN_IF_ERROR(ReadUnchecked(fd, at, pages));
+    bytes_read().Note(at, pages);
+    const size_t taken = std::min(out.size(), at + pages.size() - offset);
+    std::ranges::copy(pages.subspan(offset - at, taken), out.begin());
+    offset += taken;
+    out = out.subspan(taken);
+  }
+  // The open that follows a first pass need not check what that pass has only just read.
+  const MutexLock lock(lineage_->mutex);
+  Sighting& last = lineage_->sighting;
+  const Clock::time_point now = Clock::now();
+  if (now < last.good_until)
+    last.good_until = std::max(last.good_until, now + timing::kBetweenLooks);
+  return OkStatus();
 }
 
 Status SourceSnapshot::ReadInRange(uint64_t offset, MutableBytes out) const {
   ASSIGN_OR_RETURN(const std::shared_ptr<const Fd> fd, file_->Descriptor());
   if (is_slow()) StartFetch(*fd, planner().NoteRead({offset, offset + out.size()}));
-  RETURN_IF_ERROR(ReadUnchecked(*fd, offset, out));
+  CountRead(out.size());
+  const bool must_hash = is_hashed() && bytes_read().IsNew(offset, offset + out.size());
+  RETURN_IF_ERROR(must_hash ? ReadAndHash(*fd, offset, out) : ReadUnchecked(*fd, offset, out));
   // A write sets the mtime before it changes any byte, so looking afterwards misses none.
   ASSIGN_OR_RETURN(const ObservedChange observed, ObserveChange(*fd));
   return EffectOf(observed.change, FileHolder::kHandle) == ChangeEffect::kFail ? SourceChanged()
@@ -137,27 +259,44 @@ StatusOr<SourceSnapshot::ObservedChange> SourceSnapshot::ObserveChange(const Fd&
   lock.Unlock();
   ASSIGN_OR_RETURN(const FileStat now,
                    lost ? StatAt(fd.get(), "") : StatAfterAnyAppend(fd, accepted));
-  Change step = lost ? Change::kRewritten : ChangeBetween(accepted, now);
+  // A descriptor never leads to another file, but an overlay's copy-up gives it another birth time.
+  const auto change_from = [&now](FileStat before) {
+    before.device = now.device;
+    before.inode = now.inode;
+    before.born = now.born;
+    return ChangeBetween(before, now);
+  };
+  Change step = lost ? Change::kRewritten : change_from(accepted);
   if (step == Change::kGrew || step == Change::kMetadata) {
-    const StatusOr<uint64_t> fingerprint = Sample(fd, stat_.size);
-    if (!absl::IsAborted(fingerprint.status())) RETURN_IF_ERROR(fingerprint.status());
-    if (!fingerprint.ok() || *fingerprint != fingerprint_) step = Change::kRewritten;
+    const StatusOr<uint64_t> samples = Sample(fd, stat_.size);
+    if (!absl::IsAborted(samples.status())) RETURN_IF_ERROR(samples.status());
+    if (!samples.ok() || *samples != samples_) step = Change::kRewritten;
   }
-  if (step == Change::kNone) return ObservedChange{ChangeBetween(stat_, now), now};
+  if (step == Change::kNone) return ObservedChange{change_from(stat_), now};
   lock.Lock();
-  lost_ = lost_ || step == Change::kRewritten || step == Change::kReplaced;
+  lost_ = lost_ || step == Change::kRewritten;
   if (lost_) return ObservedChange{Change::kRewritten, now};
   if (IsUnchanged(accepted_, accepted)) accepted_ = now;
-  return ObservedChange{ChangeBetween(stat_, now), now};
+  return ObservedChange{change_from(stat_), now};
 }
 
 Change SourceSnapshot::ChangeAt(const std::optional<FileStat>& at_path) const {
+  if (!at_path) return Change::kGone;
+  if (at_path->inode != stat_.inode || at_path->device != stat_.device) return Change::kReplaced;
   Change change = ChangeBetween(stat_, at_path);
-  if (change == Change::kReplaced || change == Change::kGone) return change;
-  if (change != Change::kNone)
-    change = ObserveChange().value_or(ObservedChange{Change::kRewritten}).change;
-  return change == Change::kNone && watch_ != nullptr && watch_->HasSeenClose() ? Change::kMetadata
-                                                                                : change;
+  if (change != Change::kNone) {
+    const StatusOr<ObservedChange> observed = ObserveChange();
+    const bool is_same_file = at_path->SameFile(observed.ok() ? observed->now : stat_);
+    if (!is_same_file) return Change::kReplaced;
+    change = observed.ok() ? observed->change : Change::kRewritten;
+  }
+  // Without this, `tail -F` would go on following a log that its server has rotated.
+  const bool may_be_another =
+      !filesystem_.has_stable_inodes && sighting().stamp != StampOf(*at_path);
+  if (may_be_another && !lineage_->has_left_path &&
+      (change == Change::kNone || change == Change::kGrew))
+    TakeAtPath(*at_path, WorkAllowance::Instant()).IgnoreError();
+  return lineage_->has_left_path ? Change::kRewritten : change;
 }
 
 bool SourceSnapshot::Extends(const ByteSource& earlier) const {
@@ -173,12 +312,17 @@ uint64_t SourceSnapshot::Seek(uint64_t offset, int whence, uint64_t otherwise) c
   if (!fd.ok()) return otherwise;
   const off_t found = lseek((*fd)->get(), static_cast<off_t>(offset), whence);
   if (found < 0 && errno != ENXIO) return otherwise;
-  if (ObserveChange(**fd).value_or(ObservedChange{Change::kRewritten}).change == Change::kRewritten)
+  if (static_cast<uint64_t>(found) != otherwise &&
+      ObserveChange(**fd).value_or(ObservedChange{Change::kRewritten}).change == Change::kRewritten)
     return otherwise;
   return std::min(static_cast<uint64_t>(found), size());
 }
 
-uint64_t SourceSnapshot::NextData(uint64_t offset) const { return Seek(offset, SEEK_DATA, offset); }
+uint64_t SourceSnapshot::NextData(uint64_t offset) const {
+  const uint64_t data = Seek(offset, SEEK_DATA, offset);
+  if (is_hashed()) bytes_read().NoteHole(offset, data);
+  return data;
+}
 
 uint64_t SourceSnapshot::NextHole(uint64_t offset) const { return Seek(offset, SEEK_HOLE, size()); }
 

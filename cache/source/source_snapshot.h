@@ -5,8 +5,8 @@
 #include <optional>
 
 #include "cache/base/stats.h"
-#include "cache/source/close_watcher.h"
 #include "cache/source/fetch_planner.h"
+#include "cache/source/identity.h"
 #include "cache/source/source_inode.h"
 #include "formats/core/byte_source.h"
 
@@ -16,10 +16,13 @@ namespace framefs {
 // version's bytes or Aborted, never a mix. Thread-safe.
 class SourceSnapshot final : public ByteSource {
  public:
-  // `watcher` may be null.
+  // Whoever keeps nothing that it has read needs no hash of it.
+  enum class Hashing { kNone, kAsItIsRead };
   static StatusOr<std::shared_ptr<const SourceSnapshot>> Take(std::shared_ptr<SourceInode> file,
                                                               WorkAllowance allowance,
-                                                              CloseWatcher* watcher, Stats& stats);
+                                                              Hashing hashing, Stats& stats);
+  // Of the same file, which has grown. The two share what has been read of it.
+  StatusOr<std::shared_ptr<const SourceSnapshot>> TakeLonger() const;
 
   uint64_t size() const override { return stat_.size; }
   const std::string& path() const override { return file_->path(); }
@@ -34,27 +37,73 @@ class SourceSnapshot final : public ByteSource {
   // What reading has cost so far, in bytes, with each call counted as a page at least.
   uint64_t read_cost() const { return read_cost_.value(); }
 
-  static constexpr uint64_t kSampledBytes = 16 * kKiB;
-  // A hash of bytes from the start, the end and a few places between.
-  uint64_t fingerprint() const { return fingerprint_; }
-  // The fingerprint that the first `size` bytes have now.
-  StatusOr<uint64_t> FingerprintOf(uint64_t size) const;
+  // See identity.h for all of these.
+  bool stamp_vouches() const;
+  bool is_hashed() const { return lineage_->hashing == Hashing::kAsItIsRead; }
+  BytesRead& bytes_read() const { return lineage_->bytes_read; }
+  // It has no hash.
+  Identity QuickIdentity() const;
+  StatusOr<uint64_t> HashOfAll(WorkAllowance allowance) const;
+  StatusOr<uint64_t> HashOfStart(uint64_t size, WorkAllowance allowance) const;
+  // Whether the file that is at the path now, with these attributes, begins with all that has been
+  // read of this one. Unless the stamp vouches for that, or it was seen a moment ago, this opens
+  // the path and reads those bytes again.
+  StatusOr<bool> IsStillAtPath(const FileStat& at_path, WorkAllowance allowance) const;
 
-  // False if it was written so lately that stores through a mapping would not show.
-  bool is_settled() const { return settled_; }
+  // Whether other bytes have been found at the path.
+  bool has_left_path() const { return lineage_->has_left_path; }
+
+  // A hash of bytes from the start, the end and a few places between.
+  uint64_t samples() const { return samples_; }
+  // What the first `size` bytes give now.
+  StatusOr<uint64_t> SamplesOf(uint64_t size) const;
 
   struct ObservedChange {
     Change change;  // never kReplaced or kGone, as this looks at the inode and not at its name
     FileStat now;
   };
   StatusOr<ObservedChange> ObserveChange() const;
-  // What has happened at the path, which now has these attributes.
+  // What has happened at the path, which now has these attributes. It goes by samples, so a new
+  // open must ask IsStillAtPath too.
   Change ChangeAt(const std::optional<FileStat>& at_path) const;
 
  private:
-  SourceSnapshot(std::shared_ptr<SourceInode> file, const FileStat& stat, Stats& stats)
-      : file_(std::move(file)), stat_(stat), stats_(stats), accepted_(stat) {}
+  // The last time that the path was seen to lead to the bytes that have been read.
+  struct Sighting {
+    uint64_t stamp = 0;
+    bool had_settled = false;
+    Clock::time_point good_until;  // if it had not
+  };
+  // What the snapshots of one file share for as long as it only grows.
+  struct Lineage {
+    explicit Lineage(Hashing its_hashing) : hashing(its_hashing) {}
 
+    const Hashing hashing;
+    BytesRead bytes_read;
+    std::atomic<bool> has_left_path = false;  // other bytes have been found there
+    Mutex mutex;
+    Sighting sighting ABSL_GUARDED_BY(mutex);
+  };
+
+  SourceSnapshot(std::shared_ptr<SourceInode> file, const FileStat& stat,
+                 std::shared_ptr<Lineage> lineage, Stats& stats)
+      : file_(std::move(file)),
+        stat_(stat),
+        lineage_(std::move(lineage)),
+        stats_(stats),
+        accepted_(stat) {}
+  static StatusOr<std::shared_ptr<const SourceSnapshot>> Take(std::shared_ptr<SourceInode> file,
+                                                              WorkAllowance allowance,
+                                                              std::shared_ptr<Lineage> lineage,
+                                                              Stats& stats);
+
+  Sighting sighting() const;
+  Status CheckGoingOn(WorkAllowance allowance) const;
+  // A snapshot through a new descriptor. Null if its samples show that it has other bytes.
+  StatusOr<std::shared_ptr<const SourceSnapshot>> TakeAtPath(const FileStat& at_path,
+                                                             WorkAllowance allowance) const;
+  Status ReadAndHash(const Fd& fd, uint64_t offset, MutableBytes out) const;
+  void CountRead(uint64_t size) const;
   Status ReadInRange(uint64_t offset, MutableBytes out) const override;
   Status ReadUnchecked(const Fd& fd, uint64_t offset, MutableBytes out) const;
   StatusOr<uint64_t> Sample(const Fd& fd, uint64_t size) const;
@@ -66,11 +115,10 @@ class SourceSnapshot final : public ByteSource {
 
   const std::shared_ptr<SourceInode> file_;
   const FileStat stat_;
+  const std::shared_ptr<Lineage> lineage_;
   Stats& stats_;
   Filesystem filesystem_;
-  uint64_t fingerprint_ = 0;
-  bool settled_ = true;
-  std::unique_ptr<CloseWatcher::Watch> watch_;
+  uint64_t samples_ = 0;
   mutable Counter read_cost_;
 
   mutable Mutex mutex_;

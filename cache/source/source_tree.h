@@ -22,17 +22,19 @@ class SourceTree {
 
   SourceRoot& root() { return root_; }
   const SourceRoot& root() const { return root_; }
-  bool IsLocal(const FileStat& stat) const {
-    return root_.FilesystemOf(stat.device).value_or(Filesystem()).is_local;
+  Filesystem FilesystemOf(const FileStat& stat) const {
+    return root_.FilesystemOf(stat.device).value_or(Filesystem());
   }
+  bool IsLocal(const FileStat& stat) const { return FilesystemOf(stat).is_local; }
 
   // Is told of the requests to the tree's files too.
   LatencyWatch& latency() const { return latency_; }
 
   // Lets go of the folders that were used last, so that their filesystems can be unmounted.
   void CloseIdle();
-  // Ends every wait for a lease.
+  // Ends every wait for a lease, and every long hash.
   void Stop() { stopping_ = true; }
+  bool is_stopping() const { return stopping_; }
 
   StatusOr<FileStat> Stat(absl::string_view path) const;
   // Nothing if there is no such file.

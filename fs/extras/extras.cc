@@ -152,7 +152,7 @@ bool IsInMidWrite(IndexedVersion& version) {
   const LayoutPtr layout = version.layout.Peek();
   return layout != nullptr && layout->stop && layout->stop->cut &&
          version.history().WasWholeBelow(version.source()->size()) &&
-         version.stat().changed.IsWithin(timing::kStillWriting);
+         IsBeingWritten(version.stat());
 }
 
 Status VerifyOnce(OpenContainer& container, ExtraPath path) {

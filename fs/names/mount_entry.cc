@@ -48,6 +48,8 @@ StatusOr<DetectedFile> Detect(Engine& engine, const MountEntry& entry, WorkAllow
 
 StatusOr<IndexedVersionPtr> OpenVersion(Engine& engine, const MountEntry& entry,
                                         const DetectedFile& detected, WorkAllowance allowance) {
+  if (entry.gives_source_bytes())
+    return engine.versions.OpenAsStored(entry.source, detected.stat, *entry.format, allowance);
   if (!entry.is_folder_of_parts)
     return engine.versions.Open(entry.source, detected.stat, *entry.format, allowance);
   if (allowance.is_instant()) return WorkCounter(allowance).Refuse();

@@ -176,8 +176,7 @@ StatusOr<FileKind> KindOfFile(OpenContainer& container) {
   if (absl::IsDataLoss(kind.status())) return FileKind::kDamaged;
   // It may have taken a pass over the whole file to tell.
   if (kind.ok() && IsLeftOut(*kind) && container.has_view()) {
-    container.SaveForQueries(kSavedKindName, std::string(1, static_cast<char>(*kind)),
-                             SavedResults::WhenToHash::kIfMuchWasDecoded);
+    container.SaveForQueries(kSavedKindName, std::string(1, static_cast<char>(*kind)));
   }
   return kind;
 }

@@ -127,7 +127,6 @@ class FileSearch::FillCall final : private LineSearch::GroupReceiver {
     }
     ASSIGN_OR_RETURN(search_.kind_, KindOfFile(container_));
     if (!IsSearched(search_.kind_)) return OkStatus();
-    RETURN_IF_ERROR(container_.TakeDigestIfLikelyToGrow());
     // After growth, only the new part is decoded.
     if (container_.has_view() && !first_filters_) return SearchWhileSizing();
     return FindShapeOfContent();
@@ -254,19 +253,19 @@ class FileSearch::FillCall final : private LineSearch::GroupReceiver {
     constexpr uint64_t kWorthSaving = 64 * kKiB;
     const bool is_worth_saving = container_.has_view() || search_.source_size_ >= kWorthSaving;
     // What was learnt of a shorter version must not pass for this one's.
-    if (!is_worth_saving || container_.version()->AttributesHash() != search_.attributes_hash_)
+    if (!is_worth_saving || StampOf(container_.version()->stat()) != search_.stamp_)
       return OkStatus();
     return searched.SaveNewFilters(FileForSegment());
   }
 
-  // A file that is merely still being written is no damage.
+  // A file that may merely be in the middle of a write gets a remark instead of an error.
   Status CheckEnd() {
     if (!file().ends_early) return OkStatus();
     if (frames_ == nullptr) RETURN_IF_ERROR(LoadContent());
     const std::optional<Layout::Stop> stop = layout_ == nullptr ? std::nullopt : layout_->stop;
-    const bool is_being_written =
-        stop && stop->cut && (frames_ != nullptr || ViewHasAllFrames()) &&
-        (stop->flushed || container_.version()->stat().modified.IsWithin(timing::kStillWriting));
+    const bool is_being_written = stop && stop->cut && (frames_ != nullptr || ViewHasAllFrames()) &&
+                                  (stop->flushed || IsBeingWritten(container_.version()->stat()));
+    search_.statistics_.is_unfinished = is_being_written;
     if (is_being_written) return OkStatus();
     return frames_ == nullptr ? content().failure() : layout_->damage();
   }
@@ -381,16 +380,15 @@ class FileSearch::FillCall final : private LineSearch::GroupReceiver {
 
 FileSearch::FileSearch(const IndexedVersion& version)
     : source_size_(version.source()->size()),
-      fingerprint_(version.snapshot() == nullptr ? 0 : version.snapshot()->fingerprint()),
-      attributes_hash_(version.AttributesHash()) {}
+      stamp_(StampOf(version.stat())),
+      samples_(version.snapshot() == nullptr ? 0 : version.snapshot()->samples()) {}
 
-// As for an open handle, a file may grow or get other rights meanwhile.
+// A search holds its file as an open handle does, so that may grow or get other rights meanwhile.
 Status FileSearch::CheckSameBytes(const IndexedVersion& version) const {
-  if (version.AttributesHash() == attributes_hash_) return OkStatus();
-  if (version.snapshot() == nullptr || version.source()->size() < source_size_)
-    return SourceChanged();
-  ASSIGN_OR_RETURN(const uint64_t fingerprint, version.snapshot()->FingerprintOf(source_size_));
-  return fingerprint == fingerprint_ ? OkStatus() : SourceChanged();
+  if (version.snapshot() == nullptr) return OkStatus();
+  if (version.source()->size() < source_size_) return SourceChanged();
+  ASSIGN_OR_RETURN(const uint64_t samples, version.snapshot()->SamplesOf(source_size_));
+  return samples == samples_ ? OkStatus() : SourceChanged();
 }
 
 void FileSearch::Fill(Engine& engine, SearchPlan& plan, const StatusOr<IndexedVersionPtr>& version,

@@ -51,8 +51,8 @@ class FileSearch {
 
   // Of the version that it began with.
   const uint64_t source_size_;
-  const uint64_t fingerprint_;
-  const IndexStore::Key attributes_hash_;
+  const uint64_t stamp_;
+  const uint64_t samples_;
   std::optional<FileShape> file_;
 
   std::unique_ptr<SegmentPlan> segment_;  // that is being searched

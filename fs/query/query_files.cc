@@ -22,7 +22,7 @@ StatusOr<SourceSetPtr> SourcesOf(const SourceTree& tree, const SearchScope& scop
   absl::flat_hash_set<absl::string_view> listed;
   for (const size_t i : result.searched) {
     const SearchScope::File& file = scope.files[i];
-    sources.Add(file.path, file.stat);
+    sources.Add(file.path, file.stat, file.bytes_key);
     for (absl::string_view folder = FolderOf(file.path);
          folder.size() >= top.size() && listed.insert(folder).second; folder = FolderOf(folder)) {
       ASSIGN_OR_RETURN(const std::optional<FileStat> stat, tree.StatIfThere(folder));
@@ -65,6 +65,10 @@ StatusOr<QueryFile> QueryFiles::Run(SearchScope& scope, absl::string_view top,
   QueryFile file{std::make_shared<const SlicedContent>(std::move(content))};
   if (scope.has_folder) {
     ASSIGN_OR_RETURN(file.sources, SourcesOf(engine_.tree, scope, result, top));
+    std::vector<SearchScope::File> unsettled;
+    std::ranges::copy_if(scope.files, std::back_inserter(unsettled),
+                         [](const SearchScope::File& any) { return any.bytes_key != 0; });
+    file.unsettled = std::make_shared<const std::vector<SearchScope::File>>(std::move(unsettled));
   }
   return file;
 }
@@ -86,13 +90,23 @@ std::optional<QueryFiles::KeptResult> QueryFiles::Find(const std::string& key) {
   return kept == nullptr ? std::nullopt : std::optional(*kept);
 }
 
+bool QueryFiles::HasSameBytes(const QueryFile& file, WorkAllowance allowance) const {
+  return file.unsettled == nullptr ||
+         std::ranges::all_of(*file.unsettled, [&](const SearchScope::File& searched) {
+           const StatusOr<IndexedVersionPtr> now = OpenForSearch(engine_, searched, allowance);
+           return now.ok() && (*now)->history().id == searched.bytes_key;
+         });
+}
+
 StatusOr<QueryFile> QueryFiles::Get(const std::string& key, KeptResult fresh,
+                                    WorkAllowance allowance,
                                     absl::FunctionRef<StatusOr<QueryFile>()> run) {
   constexpr size_t kMostKept = 16;
   const std::optional<KeptResult> kept = Find(key);
   // A temporary failure is not kept for longer than one open takes.
   const auto holds = [](const Status& failure) { return failure.ok() || IsPermanent(failure); };
-  if (kept && kept->signature == fresh.signature && holds(kept->file.content->failure())) {
+  if (kept && kept->signature == fresh.signature && holds(kept->file.content->failure()) &&
+      HasSameBytes(kept->file, allowance)) {
     fresh.file = kept->file;
   } else {
     ASSIGN_OR_RETURN(fresh.file, run());
@@ -128,7 +142,7 @@ StatusOr<QueryFile> QueryFiles::InFolder(const std::string& folder, const std::s
     std::erase_if(scope.files,
                   [&](const SearchScope::File& file) { return !context.may_use(file.path); });
   }
-  return Get(key, {.signature = scope.Signature(), .looked_at = now},
+  return Get(key, {.signature = scope.Signature(), .looked_at = now}, context.allowance,
              [&] { return Run(scope, folder, name, context); });
 }
 
@@ -139,7 +153,7 @@ StatusOr<SlicedContent> QueryFiles::InFile(const IndexedVersionPtr& version,
   const uint64_t signature = StableHash(scope.Signature(), version->history().id).Bits64();
   ASSIGN_OR_RETURN(const QueryFile file,
                    Get(KeyInFile(version->path(), name), {.signature = signature},
-                       [&] { return Run(scope, "", name, context); }));
+                       context.allowance, [&] { return Run(scope, "", name, context); }));
   return *file.content;
 }
 

@@ -14,6 +14,8 @@ namespace framefs {
 struct QueryFile {
   SlicedContentPtr content;  // the matches, and then the first failure
   SourceSetPtr sources;      // the files that were searched, and the folders that name them
+  // The files whose stamps did not vouch for them, each with its bytes_key. It may be null.
+  std::shared_ptr<const std::vector<SearchScope::File>> unsettled;
 };
 
 // Is told of each file that failed, and each of the query's Remarks.
@@ -59,8 +61,9 @@ class QueryFiles {
   // Any number of results may be held open, so only a few stay in memory.
   void BoundMemoryOf(const SpillPtr& result);
   std::optional<KeptResult> Find(const std::string& key);
-  // Runs the query unless the kept result is for the same signature.
-  StatusOr<QueryFile> Get(const std::string& key, KeptResult fresh,
+  bool HasSameBytes(const QueryFile& file, WorkAllowance allowance) const;
+  // Runs the query unless the kept result is for the same signature and the same bytes.
+  StatusOr<QueryFile> Get(const std::string& key, KeptResult fresh, WorkAllowance allowance,
                           absl::FunctionRef<StatusOr<QueryFile>()> run);
 
   Engine& engine_;

@@ -75,6 +75,11 @@ std::vector<std::string> Remarks::Lines(PathWriter show) const {
                                  with_trailer_.Describe(show),
                                  "; framefs info says where they are, and grep -a reads them"));
   }
+  if (unfinished_.count > 0) {
+    lines.push_back(
+        absl::StrCat("searched only as far as the data goes in ", unfinished_.Describe(show),
+                     ": cut short, or still being written; ask again once the writer is done"));
+  }
   if (without_times_.count > 0) {
     lines.push_back(absl::StrCat(
         "no record has a time in ", without_times_.Describe(show),

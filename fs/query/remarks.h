@@ -19,6 +19,7 @@ class Remarks {
  public:
   void AddLeftOut(const std::string& path, FileKind kind) { left_out_[kind].Add(path); }
   void AddFileWithTrailer(const std::string& path) { with_trailer_.Add(path); }
+  void AddUnfinishedFile(const std::string& path) { unfinished_.Add(path); }
   void AddFileWithoutTimes(const std::string& path) { without_times_.Add(path); }
   void AddFileWithUnknownTimes(const std::string& path) { with_unknown_times_.Add(path); }
   void AddUnreadableLines(const std::string& path, uint64_t count);
@@ -41,6 +42,7 @@ class Remarks {
 
   std::map<FileKind, CountedPaths> left_out_;
   CountedPaths with_trailer_;
+  CountedPaths unfinished_;
   CountedPaths without_times_;
   CountedPaths with_unknown_times_;
   CountedPaths with_unreadable_lines_;

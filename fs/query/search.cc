@@ -68,14 +68,15 @@ class QueryPass {
     Mutex mutex;
     const bool has_spare_cores = order_.size() < 2 * engine_.options.threads;
     std::atomic<size_t> files_starting = order_.size();
-    const auto start = [&](size_t i, Workspace space) {
-      const StatusOr<IndexedVersionPtr> version = Open(i, space.limits);
+    const auto start = [&](size_t i, Workspace) {
+      const StatusOr<IndexedVersionPtr> version = Open(i);
       if (!absl::IsNotFound(version.status())) failures_[i] = version.status();
       if (!version.ok()) {
         --files_starting;
         return OkStatus();
       }
       scope_.files[order_[i]].stat = (*version)->stat();
+      scope_.files[order_[i]].bytes_key = (*version)->BytesKey();
       FileSearch& search = searches_[i].emplace(**version);
       const auto offer = [&] {
         if (keeps_order_ && files_starting > 1) return OkStatus();
@@ -133,6 +134,7 @@ class QueryPass {
       if (statistics.unreadable_count > 0 && plan_.goal == Goal::kMatches)
         result.remarks.AddUnreadableLines(path, statistics.unreadable_count);
       if (statistics.has_trailer) result.remarks.AddFileWithTrailer(path);
+      if (statistics.is_unfinished) result.remarks.AddUnfinishedFile(path);
       if (AreAllUnlikely(statistics.times) && !statistics.times.Meet(criteria().range))
         statistics.times = {};
       if (criteria().query.has_range() && statistics.has_unknown_times) {
@@ -171,13 +173,10 @@ class QueryPass {
     return waits ? TaskKind::kWaitingAndDecoding : TaskKind::kComputing;
   }
 
-  StatusOr<IndexedVersionPtr> Open(size_t i, DecoderLimits& limits) const {
+  StatusOr<IndexedVersionPtr> Open(size_t i) const {
     using enum VersionCache::Retention;
-    ASSIGN_OR_RETURN(
-        const IndexedVersionPtr version,
-        OpenForSearch(engine_, scope_.files[order_[i]], i < kMostKeptOpen ? kKeep : kDoNotKeep));
-    // A file that seems to have grown may have been written anew, with an old line changed.
-    return engine_.versions.WithGrowthVerified(version, plan_.allowance, limits);
+    return OpenForSearch(engine_, scope_.files[order_[i]], plan_.allowance,
+                         i < kMostKeptOpen ? kKeep : kDoNotKeep);
   }
 
   void KeepOpenOrClose(size_t i, const FileSearch& search,
@@ -211,8 +210,7 @@ class QueryPass {
   }
 
   StatusOr<IndexedVersionPtr> OpenAgain(size_t i) const {
-    DecoderResources resources(engine_.memory, WorkAllowance::Unlimited());
-    StatusOr<IndexedVersionPtr> version = Open(i, resources);
+    StatusOr<IndexedVersionPtr> version = Open(i);
     const FileStat& before = scope_.files[order_[i]].stat;
     if (absl::IsNotFound(version.status())) return SourceChanged();
     RETURN_IF_ERROR(version.status());

@@ -42,6 +42,7 @@ struct LineStatistics {
   bool has_lines = false;
   bool has_unknown_times = false;  // of one file
   bool has_trailer = false;        // of one file; see FileShape
+  bool is_unfinished = false;      // of one file, which is cut short or still being written
 
   void Add(const LineStatistics& other) {
     times.Add(other.times);

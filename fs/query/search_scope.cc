@@ -8,6 +8,7 @@
 namespace framefs {
 
 StatusOr<IndexedVersionPtr> OpenForSearch(Engine& engine, const SearchScope::File& file,
+                                          WorkAllowance allowance,
                                           VersionCache::Retention retention) {
   if (file.version != nullptr) return file.version;
   return RetryingOnChange([&]() -> StatusOr<IndexedVersionPtr> {
@@ -15,8 +16,8 @@ StatusOr<IndexedVersionPtr> OpenForSearch(Engine& engine, const SearchScope::Fil
                      engine.detector.Detect(file.path, WorkAllowance::Unlimited()));
     if (!detected.stat.is_file()) return NoSuchName();
     return engine.versions.Open(file.path, detected.stat,
-                                detected.has_view() ? *detected.format : PlainFormat(),
-                                WorkAllowance::Unlimited(), retention);
+                                detected.has_view() ? *detected.format : PlainFormat(), allowance,
+                                retention);
   });
 }
 
@@ -55,11 +56,8 @@ void SearchScope::AddFile(IndexedVersionPtr version) {
 
 uint64_t SearchScope::Signature() const {
   uint64_t signature = StableHash(failures.size(), others.size()).Bits64();
-  for (const auto& [path, stat, version] : files) {
-    signature =
-        StableHash(signature, path, stat.device, stat.inode, stat.size, stat.modified, stat.changed)
-            .Bits64();
-  }
+  for (const File& file : files)
+    signature = StableHash(signature, file.path, FileIdOf(file.stat), StampOf(file.stat)).Bits64();
   return signature;
 }
 

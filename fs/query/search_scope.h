@@ -20,6 +20,7 @@ struct SearchScope {
     std::string path;
     FileStat stat;              // a search sets it to that of the version which it has read
     IndexedVersionPtr version;  // if it has been opened already
+    uint64_t bytes_key = 0;     // a search sets it too; see IndexedVersion::BytesKey
   };
   struct Failure {
     std::string path;
@@ -29,7 +30,7 @@ struct SearchScope {
   // Adds the regular files below a folder. Links are not followed.
   void AddFolder(const SourceTree& tree, const std::string& folder);
   void AddFile(IndexedVersionPtr version);
-  // Equal only for the same versions of the same files.
+  // Equal only for the same files with the same stamps.
   uint64_t Signature() const;
 
   std::deque<File> files;           // a vector would hold them twice while it grows
@@ -41,6 +42,7 @@ struct SearchScope {
 // As a container if it is one, and else as a plain file.
 StatusOr<IndexedVersionPtr> OpenForSearch(
     Engine& engine, const SearchScope::File& file,
+    WorkAllowance allowance = WorkAllowance::Unlimited(),
     VersionCache::Retention retention = VersionCache::Retention::kKeep);
 
 }  // namespace framefs

@@ -34,8 +34,7 @@ std::optional<SegmentFilters> SegmentFilters::Load(OpenContainer& container,
   return saved_filters;
 }
 
-void SegmentFilters::Save(OpenContainer& container, const std::string& name,
-                          SavedResults::WhenToHash when_to_hash) const {
+void SegmentFilters::Save(OpenContainer& container, const std::string& name) const {
   std::string bytes;
   AppendLe(bytes, file.rendering_hash);
   AppendLe(bytes, file.group_count);
@@ -47,7 +46,7 @@ void SegmentFilters::Save(OpenContainer& container, const std::string& name,
     AppendLe(bytes, static_cast<uint8_t>(groups[i].is_settled));
     AppendSized(bytes, groups[i].filter);
   }
-  container.SaveForQueries(name, std::move(bytes), when_to_hash);
+  container.SaveForQueries(name, std::move(bytes));
 }
 
 }  // namespace framefs

@@ -43,8 +43,7 @@ struct SegmentFilters {
 
   // Leaves out the groups that growth may have changed.
   static std::optional<SegmentFilters> Load(OpenContainer& container, const std::string& name);
-  void Save(OpenContainer& container, const std::string& name,
-            SavedResults::WhenToHash when_to_hash) const;
+  void Save(OpenContainer& container, const std::string& name) const;
 };
 
 }  // namespace framefs

@@ -182,18 +182,6 @@ Status SegmentPlan::SpillNewFilters() {
   return OkStatus();
 }
 
-// A hash lets filters outlive a rename or an append, but it reads the whole file, holes too. A
-// query that has read most of one segment is taken to read most of the file anyway.
-SavedResults::WhenToHash SegmentPlan::WhenToHashFor(const SegmentFilters& filters,
-                                                    File file) const {
-  const auto groups_read = static_cast<uint64_t>(std::ranges::count_if(
-      filters.groups, [](const SegmentFilters::Group& group) { return !group.filter.empty(); }));
-  const bool is_worth_a_hash =
-      2 * groups_read > group_count_ && !file.container.version()->IsMostlyHoles();
-  return is_worth_a_hash ? SavedResults::WhenToHash::kAlways
-                         : SavedResults::WhenToHash::kIfMuchWasDecoded;
-}
-
 Status SegmentPlan::SaveNewFilters(File file) {
   RETURN_IF_ERROR(SpillNewFilters());
   // The first segment speaks for the whole file, so it is saved again once that has grown.
@@ -222,8 +210,7 @@ Status SegmentPlan::SaveNewFilters(File file) {
       }
     }
     saved_filters.file = file.shape;
-    if (has_changed)
-      saved_filters.Save(file.container, NameOfFilters(index), WhenToHashFor(saved_filters, file));
+    if (has_changed) saved_filters.Save(file.container, NameOfFilters(index));
   }
   file.container.SaveStreamIndexes();
   return OkStatus();

@@ -61,7 +61,6 @@ class SegmentPlan {
   Groups RuleOutByField(File file, size_t field, const SegmentFilters& of_groups, Groups& may_match,
                         LineStatistics& statistics);
   void ChooseFiltersToBuild(const query::RecordFrames* frames, Groups unknown);
-  SavedResults::WhenToHash WhenToHashFor(const SegmentFilters& filters, File file) const;
 
   SearchPlan& plan_;
   const uint64_t number_;

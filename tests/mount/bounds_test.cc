@@ -168,10 +168,11 @@ TEST_F(Bounds, CallWithNoIndexSizeKeepsToTheFoldersLastOne) {
   const std::string index = "framefs index src -o index_dir=idx";
   const std::string count = "; find idx -size 1G ! -size -1000M -type f | wc -l";
   Mount("index_size=20G");
-  EXPECT_EQ(Output("touch src/a.zst; " + index + count), "3\n");
-  EXPECT_EQ(Output("touch src/a.zst; " + index + ",index_size=1500M" + count), "1\n");
-  EXPECT_EQ(Output("truncate -s 1G idx/$(printf %032d 4).idx; touch src/a.zst; " + index + count),
-            "1\n");
+  EXPECT_EQ(Output("echo | zstd >>src/a.zst; " + index + count), "3\n");
+  EXPECT_EQ(Output("echo | zstd >>src/a.zst; " + index + ",index_size=1500M" + count), "1\n");
+  EXPECT_EQ(
+      Output("truncate -s 1G idx/$(printf %032d 4).idx; echo | zstd >>src/a.zst; " + index + count),
+      "1\n");
 }
 
 TEST_F(Bounds, JoinedXzStreamsWithABreakAreReadInLinearTime) {

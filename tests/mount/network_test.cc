@@ -5,6 +5,7 @@
 #include "cache/base/timing.h"
 #include "tests/mount/mount_test.h"
 #include "tests/mount/slow_source.h"
+#include "tests/support/clock.h"
 #include "tests/support/search.h"
 
 namespace framefs::test {
@@ -17,6 +18,7 @@ class Network : public MountTest {
  protected:
   static constexpr uint64_t kBundles = 30;
 
+  void SetUp() override { clock_.SettleFiles(); }
   void TearDown() override {
     if (source_) source_->Release();
     Unmount();
@@ -42,6 +44,7 @@ class Network : public MountTest {
     return size;
   }
 
+  const TestClock clock_;
   std::unique_ptr<SlowSource> source_;
 };
 

@@ -3,6 +3,7 @@
 #include <csignal>
 
 #include "tests/mount/mount_test.h"
+#include "tests/support/clock.h"
 
 namespace framefs::test {
 namespace {
@@ -31,6 +32,8 @@ class Remote : public MountTest {
 };
 
 TEST_F(Remote, WithASavedIndexOneReadFetchesAboutOneFrame) {
+  const TestClock clock;
+  clock.SettleFiles();
   Output("framefs index -o index_dir=idx remote");
   Mount("direct_io", "remote");
   EXPECT_EQ(StatOf("a").st_size, bundle_.view.size());

@@ -1,7 +1,10 @@
 // When a saved result holds: for the same bytes and the same dictionaries, and for nothing else.
+#include <fcntl.h>
 #include "absl/strings/match.h"
+#include "cache/base/posix.h"
 #include "tests/fixtures/fixtures.h"
 #include "tests/mount/mount_test.h"
+#include "tests/support/clock.h"
 
 namespace framefs::test {
 namespace {
@@ -71,9 +74,7 @@ query.communicate()
 }
 
 TEST_F(SavedResultsInUse, LiveLogKeepsTheFiltersOfAQueryDuringWhichItGrew) {
-  // A log that was last written well after it was made counts as live.
   Put("a.zst", RawFrame(Lines(0, 30'000)));
-  Output("touch -d '30 seconds' src/a.zst");
   WriteFile(top_ / "more.zst", RawFrame(Lines(30'000, 30'001)));
   Output(
       "framefs find -o index_dir=idx src id!=x | "
@@ -84,6 +85,8 @@ TEST_F(SavedResultsInUse, LiveLogKeepsTheFiltersOfAQueryDuringWhichItGrew) {
 }
 
 TEST_F(SavedResultsInUse, FileThatHasGrownIsHashedByOnlyOneMount) {
+  const TestClock clock;
+  clock.SettleFiles();
   const std::string data = RandomBytes(6 * kMiB, 1);
   Put("a.gz", GzipMember(data));
   Put("b.zst", ZstdFrame(data, {.content_size = false}));
@@ -203,6 +206,74 @@ TEST_F(SavedResultsInUse, QueryDecodesOnlyWhatAWriterHasAddedToAnOpenFrame) {
               Lines(int(i), int(i) + 1));
   }
   EXPECT_LT(Counted("bytes_decoded"), 2 * lines.size());
+}
+
+TEST_F(SavedResultsInUse, NothingOutlivesAStoreThroughAMappingThatMovesNoTime) {
+  Mount();
+  Python(R"py(
+def counts():
+    command = subprocess.run('framefs find --count -o index_dir=idx src id=late'.split(), capture_output=True)
+    return int(command.stdout), [open(name).read().count('late') for name in
+                                 ('mnt/@/find/id=late.jsonl', 'mnt/a.log@/find/id=late.jsonl', 'mnt/a.log')]
+with open('src/a.log', 'w+b') as file:
+    file.truncate(4 << 20)
+    with mmap.mmap(file.fileno(), 0) as log:
+        for i in range(5000): log.write(b'{"id":"r%d"}\n' % i)
+        assert counts() == (0, [0, 0, 0])
+        held = open('mnt/a.log')
+        log.write(b'{"id":"late"}\n')
+        deadline = time.time() + 30
+        while counts() != (1, [1, 1, 1]): assert time.time() < deadline, counts()
+)py");
+}
+
+TEST_F(SavedResultsInUse, NewOpenSeesAnEditThatComesWithAnAppendWhileAHandleIsOpen) {
+  Put("plain", Lines(0, 30'000));
+  Put("view.zst", RawFrame(Lines(0, 20'000)) + RawFrame(Lines(20'000, 30'000)));
+  Mount();
+  for (const auto& [name, source] : {std::pair("plain", "plain"), {"view", "view.zst"}}) {
+    const Fd held(open(InMount(name).c_str(), O_RDONLY | O_CLOEXEC));
+    EXPECT_BYTES(Get(name), Lines(0, 30'000));
+    ChangeOneValue(source);
+    AppendToFile(InSource(source), RawFrame("more"));
+    ASSERT_TRUE(Eventually([&] { return Has(Get(name), "more"); }));
+    EXPECT_HAS(Get(name), "changed");
+  }
+}
+
+TEST_F(SavedResultsInUse, StampVouchesOnlyOnceAHashHasSeenTheFileSettled) {
+  const TestClock clock;
+  const std::string data = RandomBytes(2 * kMiB, 1);
+  Put("a.gz", GzipMember(data));
+  const auto reads_the_file = [&] {
+    Mount();
+    EXPECT_EQ(StatOf("a").st_size, data.size());
+    const bool has_read_it = Counted("bytes_read") > data.size() / 2;
+    Unmount();
+    return has_read_it;
+  };
+  Output("framefs index -o index_dir=idx src");
+  EXPECT_TRUE(reads_the_file());
+  EXPECT_TRUE(reads_the_file());
+  clock.SettleFiles();
+  EXPECT_TRUE(reads_the_file());
+  EXPECT_FALSE(reads_the_file());
+}
+
+TEST_F(SavedResultsInUse, FirstQueryHashesWhatItReadsAndReadsNothingTwice) {
+  const TestClock clock;
+  clock.SettleFiles();
+  // The filters of its first segment are saved before the rest has been read.
+  const std::string lines = Lines(0, 1'000'000);
+  Put("a.log", lines);
+  Mount();
+  EXPECT_EQ(Get("@/find/id=r100077.jsonl"), Lines(77, 78));
+  EXPECT_LT(Counted("bytes_read"), lines.size() * 11 / 10);
+  Unmount();
+  Output("mv src/a.log src/a.log.1");
+  Mount();
+  EXPECT_EQ(Get("@/find/id=r100078.jsonl"), Lines(78, 79));
+  EXPECT_EQ(Counted("indexes_built"), 0);
 }
 
 }  // namespace

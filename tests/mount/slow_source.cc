@@ -8,8 +8,6 @@
 #include <filesystem>
 #include <stdexcept>
 
-#include "cache/base/posix.h"
-
 namespace framefs::test {
 namespace {
 
@@ -29,16 +27,21 @@ struct SlowSource::Operations {
 
   static void* Initialize(fuse_conn_info* connection, fuse_config* config) {
     connection->max_background = connection->congestion_threshold = kMostRequestsAtOnce;
-    config->entry_timeout = config->attr_timeout = config->negative_timeout = 600;
-    config->kernel_cache = 1;
+    const bool caches = Self().manner_ == Manner::kUnchanging;
+    config->entry_timeout = config->attr_timeout = config->negative_timeout = caches ? 600 : 0;
+    config->kernel_cache = caches ? 1 : 0;
     return &Self();
   }
 
   static int GetAttributes(const char* path, struct stat* found, fuse_file_info*) {
     Self().Wait();
-    if (lstat((Self().folder_ + path).c_str(), found) == 0) return 0;
-    ++Self().missing_names_;
-    return -ENOENT;
+    if (lstat((Self().folder_ + path).c_str(), found) != 0) {
+      ++Self().missing_names_;
+      return -ENOENT;
+    }
+    if (Self().manner_ == Manner::kLikeSshfs)
+      found->st_ctim = found->st_mtim = {found->st_mtim.tv_sec, 0};
+    return 0;
   }
 
   // A server's listing has the attributes too.
@@ -55,14 +58,20 @@ struct SlowSource::Operations {
     return 0;
   }
 
-  static int Open(const char*, fuse_file_info*) {
+  static int Open(const char* path, fuse_file_info* handle) {
     RaiseTo(++Self().opens_, Self().most_opens_at_once_);
     Self().Wait();
     --Self().opens_;
-    return 0;
+    const int fd = open((Self().folder_ + path).c_str(), O_RDONLY | O_CLOEXEC);
+    handle->fh = static_cast<uint64_t>(fd);
+    return fd < 0 ? -errno : 0;
   }
 
-  static int Read(const char* path, char* out, size_t size, off_t offset, fuse_file_info*) {
+  static int Close(const char*, fuse_file_info* handle) {
+    return close(static_cast<int>(handle->fh));
+  }
+
+  static int Read(const char* path, char* out, size_t size, off_t offset, fuse_file_info* handle) {
     SlowSource& self = Self();
     if (std::string_view(path).starts_with(kHeldPrefix)) {
       ++self.held_reads_;
@@ -70,8 +79,7 @@ struct SlowSource::Operations {
       --self.held_reads_;
     }
     self.Wait();
-    const Fd file(open((self.folder_ + path).c_str(), O_RDONLY | O_CLOEXEC));
-    const ssize_t filled = pread(file.get(), out, size, offset);
+    const ssize_t filled = pread(static_cast<int>(handle->fh), out, size, offset);
     if (filled < 0) return -errno;
     ++self.reads_;
     self.bytes_fetched_ += static_cast<uint64_t>(filled);
@@ -79,11 +87,12 @@ struct SlowSource::Operations {
   }
 };
 
-SlowSource::SlowSource(std::string folder, std::string mount_point)
-    : folder_(std::move(folder)), mount_point_(std::move(mount_point)) {
+SlowSource::SlowSource(std::string folder, std::string mount_point, Manner manner)
+    : folder_(std::move(folder)), mount_point_(std::move(mount_point)), manner_(manner) {
   const fuse_operations operations{.getattr = Operations::GetAttributes,
                                    .open = Operations::Open,
                                    .read = Operations::Read,
+                                   .release = Operations::Close,
                                    .readdir = Operations::List,
                                    .init = Operations::Initialize};
   fuse_args arguments{};

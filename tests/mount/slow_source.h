@@ -17,7 +17,11 @@ class SlowSource {
   // Reads of a file whose path starts so wait until Release.
   static constexpr char kHeldPrefix[] = "/held";
 
-  SlowSource(std::string folder, std::string mount_point);
+  // With kLikeSshfs, the kernel caches nothing, and times are whole seconds with no ctime of their
+  // own.
+  enum class Manner { kUnchanging, kLikeSshfs };
+
+  SlowSource(std::string folder, std::string mount_point, Manner manner = Manner::kUnchanging);
   SlowSource(const SlowSource&) = delete;
   SlowSource& operator=(const SlowSource&) = delete;
   // No file in the mount may be open.
@@ -44,6 +48,7 @@ class SlowSource {
 
   const std::string folder_;
   const std::string mount_point_;
+  const Manner manner_;
   fuse* fuse_ = nullptr;
   std::thread server_;
   std::atomic<bool> waits_ = true;

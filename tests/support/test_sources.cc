@@ -89,8 +89,9 @@ StatusOr<std::vector<std::string>> TestSources::List(const std::string& path) {
 
 void TestSources::SaveAsIndex(const IndexedVersion& version, const std::string& name,
                               std::string payload) {
-  engine_->index_store.Save(version.KeyOf(name), {version.AttributesHash(), version.stat().size},
-                            StringSource(std::move(payload)));
+  Identity identity = version.snapshot()->QuickIdentity();
+  identity.hash = *version.snapshot()->HashOfAll(WorkAllowance::Unlimited());
+  engine_->index_store.Save(version.KeyOf(name), identity, StringSource(std::move(payload)));
 }
 
 Verification TestSources::Verify(const std::string& name) {

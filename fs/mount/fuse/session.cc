@@ -130,7 +130,6 @@ Status RunMount(const std::string& source, const std::string& mount_point, Optio
   ASSIGN_OR_RETURN(MountPaths paths, CheckMountPaths(source, mount_point));
   if (!paths.is_mounted_already) RETURN_IF_ERROR(CheckFuseDevice());
   options.hides_privileges = paths.is_mounted_already;
-  options.engine.watches_writers = true;
   DaemonLog log;
   Engine engine(std::move(paths.root), paths.root_path, options.engine,
                 [&log](absl::string_view warning) { log.Report(warning); });

@@ -5,6 +5,7 @@
 #include "cache/base/mutex.h"
 #include "cache/base/posix.h"
 #include "cache/base/stable_hash.h"
+#include "cache/source/identity.h"
 
 namespace framefs {
 
@@ -14,7 +15,7 @@ class FolderIdentities {
  public:
   // Notes that `folder` is at `path` now. Returns whether another has ever been seen there.
   bool NoteAndCheckReplaced(absl::string_view path, const FileStat& folder) {
-    const uint64_t identity = StableHash(folder.device, folder.inode, folder.born).Bits64() | 1;
+    const uint64_t identity = FileIdOf(folder) | 1;
     const uint64_t key = StableHash(path).Bits64();
     const MutexLock lock(mutex_);
     uint64_t& known = identities_.try_emplace(key, identity).first->second;

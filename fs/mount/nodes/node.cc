@@ -61,7 +61,7 @@ std::optional<Node::AddedHandle> Node::AddHandle(const ServedFilePtr& served_fil
     told_size_ = content_for_reads_->size();
     if (std::exchange(page_key_, page_key) != page_key) has_dropped_pages_ = false;
   }
-  return AddedHandle{has_dropped_pages_ && page_key != 0, must_correct};
+  return AddedHandle{has_dropped_pages_ && page_key != 0 && page_key == page_key_, must_correct};
 }
 
 bool Node::Hold() {

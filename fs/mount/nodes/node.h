@@ -105,7 +105,8 @@ class Node {
   std::optional<uint64_t> told_size_ ABSL_GUARDED_BY(mutex_);
   bool size_in_doubt_ ABSL_GUARDED_BY(mutex_) = false;
   uint64_t page_key_ ABSL_GUARDED_BY(mutex_) = 0;
-  bool has_dropped_pages_ ABSL_GUARDED_BY(mutex_) = false;  // of other keys; a read proves it
+  // True once the kernel has dropped the pages of other keys. It sends a read only after that.
+  bool has_dropped_pages_ ABSL_GUARDED_BY(mutex_) = false;
   bool is_correcting_ ABSL_GUARDED_BY(mutex_) = false;
   // Reads past the end that are in flight, of the present content and of the one before.
   std::array<uint32_t, 2> tail_reads_ ABSL_GUARDED_BY(mutex_){};

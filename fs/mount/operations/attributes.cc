@@ -26,14 +26,13 @@ uint64_t ChooseNumber(MountState& mount, const MountEntry& entry, const Detected
     const Node::State state = open->CopyState();
     if (state.served_file == nullptr || state.served_file->snapshot() == nullptr) continue;
     const DetectedFile& held = state.served_file->detected;
-    if (!held.stat.SameFile(detected.stat)) continue;
+    const Change change = state.served_file->snapshot()->ChangeAt(detected.stat);
+    if (change == Change::kReplaced) continue;
     // A content id is taken from a file's first bytes, which a very short file does not have yet.
     const bool same_content_id =
         held.content_id == detected.content_id ||
         (state.served_file->was_too_short_to_detect && detected.is_appendable());
-    const bool intact =
-        state.served_file->snapshot()->ChangeAt(detected.stat) != Change::kRewritten;
-    if (same_content_id && intact) return state.numbering.number;
+    if (same_content_id && change != Change::kRewritten) return state.numbering.number;
     lost.insert(state.numbering.number);
   }
   while (lost.contains(basis)) basis = AsInodeNumber(StableHash(basis));

@@ -10,15 +10,16 @@ namespace {
 
 // 0 if pages that were read earlier cannot be trusted.
 uint64_t PageKeyOf(const MountEntry& entry, const ServedFile& served_file) {
-  if (served_file.version != nullptr) {
-    FileHistory& history = served_file.version->history();
+  StableHash key(served_file.detected.content_id, served_file.content->size(),
+                 served_file.sources == nullptr ? 0 : served_file.sources->signature());
+  if (const IndexedVersionPtr& version = served_file.version) {
     // A checksum at the end of a stream can fail after its first pages have been read.
-    if (history.stream_indexes->HasFailure() || !served_file.version->noted_damage().ok()) return 0;
-    // A writer that still has a mapping changes bytes and nothing else.
-    if (entry.gives_source_bytes() && !served_file.snapshot()->is_settled() && !history.has_grown)
-      return 0;
+    if (version->history().stream_indexes->HasFailure() || !version->noted_damage().ok()) return 0;
+    // Stored bytes are not hashed, so only their stamp can vouch for them.
+    if (entry.gives_source_bytes() && version->BytesKey() != 0) return 0;
+    key.Add(std::array{FileIdOf(version->stat()), StampOf(version->stat()), version->BytesKey()});
   }
-  return StableHash(served_file.CompatibilityKey(), served_file.content->size()).Bits64() | 1;
+  return key.Bits64() | 1;
 }
 
 // Whether another open, or a change of the source, has got in the way, so that a new try may work.
@@ -35,7 +36,8 @@ Outcome<OpenFilePtr> TryAgain() { return OpenFilePtr(); }
 ChangeEffect EffectOnNamelessNode(const Node& node, const Node::State& state) {
   const StatusOr<SourceSnapshot::ObservedChange> observed =
       state.served_file->snapshot()->ObserveChange();
-  const Change change = observed.ok() ? observed->change : Change::kRewritten;
+  const bool is_intact = observed.ok() && !state.served_file->snapshot()->has_left_path();
+  const Change change = is_intact ? observed->change : Change::kRewritten;
   const bool can_follow = !state.cannot_follow && !node.entry.is_in_archive();
   if (change == Change::kGrew && !can_follow) return ChangeEffect::kSwitch;
   return EffectOf(change, FileHolder::kBusyNode);
@@ -121,7 +123,7 @@ Outcome<OpenFilePtr> FileOpener::Share(const NodePtr& node, const ServedFilePtr&
   if (!added) return TryAgain();
   if (added->must_correct) {
     // Only a source that is still changing can spoil the reply that would give the kernel its size.
-    const bool is_changing = served_file->detected.stat.changed.IsWithin(timing::kTimeGranule) &&
+    const bool is_changing = IsBeingWritten(served_file->detected.stat) &&
                              served_file->version != nullptr &&
                              served_file->version->history().has_grown;
     CorrectKernelAttributes(
@@ -159,6 +161,11 @@ Outcome<OpenFilePtr> FileOpener::OpenBusy(const NodePtr& node, const Node::State
   // A file of several sources is always made anew, and then compared.
   ChangeEffect effect = ChangeEffect::kSwitch;
   if (held.sources == nullptr) effect = EffectOnPath(*node, state, now);
+  if (effect != ChangeEffect::kSwitch && now) {
+    ASSIGN_OR_RETURN(const bool is_there,
+                     held.snapshot()->IsStillAtPath(now->stat, caller.allowance));
+    if (!is_there) effect = ChangeEffect::kSwitch;
+  }
   if (effect == ChangeEffect::kSwitch && held.sources == nullptr) {
     node->Update([](Node::State& busy) { busy.superseded = busy.served_file != nullptr; });
     if (!caller.is_on_second_try) return Stale{};

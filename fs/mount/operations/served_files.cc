@@ -145,7 +145,7 @@ ChangeEffect EffectOnPath(const Node& node, const Node::State& state,
   // Only making it again shows whether other sources have changed.
   if (!now || state.superseded || served_file.sources != nullptr) return ChangeEffect::kSwitch;
   const ChangeEffect effect =
-      EffectOf(VersionCache::ChangeAt(*served_file.version, now->stat), FileHolder::kPath);
+      EffectOf(served_file.snapshot()->ChangeAt(now->stat), FileHolder::kPath);
   if (effect != ChangeEffect::kFollow) return effect;
   const bool same_content_id = now->content_id == served_file.detected.content_id ||
                                (served_file.was_too_short_to_detect && now->is_appendable());

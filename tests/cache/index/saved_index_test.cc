@@ -133,16 +133,16 @@ TEST_F(SavedIndex, FolderOfOlderFormatsGivesRightAnswersAndIsEvictedInTime) {
   InIndexDir("! ls fff*");
 }
 
-// A change that fails this needs a new format version.
+// A change that fails this needs a new format version, or a new name for the layout.
 TEST(IndexStore, VersionFourKeepsItsLayoutOnDisk) {
   const TempFolder folder;
   IndexStore(folder.path(), nullptr)
-      .Save({9}, {{1}, 2, 3, {4}}, StringSource(EncodeLayout({{{1, 2, 3, 4}}, "d", "f"})));
+      .Save({9}, {1, 2, 3, 4}, StringSource(EncodeLayout({{{1, 2, 3, 4}}, "d", "f"})));
   EXPECT_EQ(Shell("cat " + folder / "* | od -An -v -tx1 | tr -d ' \\n'").output,
-            "4652414d454653490400000009000000000000000000000000000000010000000000000000000000"
-            "00000000020000000000000003000000000000000400000000000000000000000000000000000000"
-            "00000000000000000000000000000000000100000064010000006601000000000000000200000000"
-            "0000000300000000000000040000000000000085363a96b235c04e");
+            "4652414d454653490400000009000000000000000000000000000000010000000000000002000000"
+            "00000000030000000000000004000000000000000000000000000000000000000000000000000000"
+            "00010000006401000000660100000000000000020000000000000003000000000000000400000000"
+            "0000008bf35cee14bca0b2");
 }
 
 TEST(IndexStore, PrunesByLastUseAndOnlyItsOwnFiles) {

@@ -15,7 +15,7 @@ class SourceSnapshotTest : public testing::Test {
     Engine& engine = sources_.engine();
     snapshot_ = *SourceSnapshot::Take(
         std::make_shared<SourceInode>(engine.descriptors, "file", *engine.tree.Stat("file")),
-        WorkAllowance::Unlimited(), nullptr, engine.stats);
+        WorkAllowance::Unlimited(), SourceSnapshot::Hashing::kAsItIsRead, engine.stats);
   }
 
   StatusOr<std::string> ReadAll() const { return snapshot_->ReadString(0, snapshot_->size()); }

@@ -2,6 +2,7 @@
 #include "absl/strings/str_split.h"
 #include "formats/bundle/lines.h"
 #include "tests/fixtures/fixtures.h"
+#include "tests/support/clock.h"
 #include "tests/support/expect.h"
 #include "tests/support/test_sources.h"
 
@@ -200,6 +201,8 @@ TEST(BundleVerification, FindsEachBundleInACatalogWithGaps) {
 }
 
 TEST(BundleVerification, LargeCatalogIsReadOnceForAllItsBundles) {
+  const TestClock clock;
+  clock.SettleFiles();
   std::string catalog = R"({"bundles":[{"bundle_number":0})";
   for (int number = 1; number < 800'000; ++number)
     absl::StrAppend(&catalog, R"(,{"bundle_number":)", number, "}");

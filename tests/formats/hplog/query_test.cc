@@ -2,6 +2,7 @@
 
 #include "absl/strings/str_join.h"
 #include "tests/fixtures/fixtures.h"
+#include "tests/support/clock.h"
 #include "tests/support/expect.h"
 #include "tests/support/test_sources.h"
 
@@ -80,6 +81,8 @@ TEST(Find, MeetsEntriesThatTheHeadersEndTimeHides) {
 }
 
 TEST(Find, ReadsOnlyTheBlocksThatCanMatch) {
+  const TestClock clock;
+  clock.SettleFiles();
   const TempFolder indexes;
   TestSources sources({.threads = 2, .index_dir = indexes.path()});
   std::vector<LogEntry> entries = ServerLog(20'000, kNanosPerSecond);

@@ -4,6 +4,7 @@
 
 #include "tests/fixtures/fixtures.h"
 #include "tests/support/expect.h"
+#include "tests/support/process.h"
 #include "tests/support/search.h"
 
 namespace framefs::test {
@@ -162,6 +163,17 @@ TEST_F(QueryRemarks, CallItTextAfterManyNulsOnlyIfItsChecksumHolds) {
   EXPECT_LT(sources_.engine().stats.bytes_decoded.value(), kMiB) << "the verdict is saved";
   sources_.Put("a.zst", Flipped(file, file.size() - 1));
   EXPECT_HAS(Ask(sources_, "id=r1").failures, "checksum");
+}
+
+TEST(QueryRemarksOnACut, FileThatMayStillBeWrittenIsNamedAndAnOlderOneFails) {
+  TestSources sources;
+  const std::string whole = fixtures::GzipMember(Requests(0, 5000));
+  sources.Put("half.log.gz", whole.substr(0, whole.size() / 2));
+  const Answer fresh = Ask(sources, "id=r1");
+  EXPECT_EQ(fresh.matches + fresh.failures, Requests(1, 2));
+  EXPECT_HAS(fresh.remarks, "(half.log.gz): cut short, or still being written");
+  ASSERT_EQ(Shell("touch -d -1hour " + sources.folder() / "half.log.gz").status, 0);
+  EXPECT_HAS(Ask(sources, "id=r1").failures, "cut short");
 }
 
 }  // namespace

@@ -6,6 +6,7 @@
 #include "absl/strings/str_replace.h"
 #include "fs/query/merge_order.h"
 #include "tests/fixtures/fixtures.h"
+#include "tests/support/clock.h"
 #include "tests/support/expect.h"
 #include "tests/support/process.h"
 #include "tests/support/search.h"
@@ -159,6 +160,8 @@ TEST_F(FolderSearch, StatedTimesDoNotHideFramesThatWereAppended) {
 }
 
 TEST_F(FolderSearch, RangeUsesTheTimesThatAQueryOnAFieldHasLearnt) {
+  const TestClock clock;
+  clock.SettleFiles();
   const std::string log = Requests(0, 60'000);
   sources_.Put("a.log", log);
   Ask(sources_, "id=r1");
@@ -168,6 +171,8 @@ TEST_F(FolderSearch, RangeUsesTheTimesThatAQueryOnAFieldHasLearnt) {
 }
 
 TEST_F(FolderSearch, FiltersThatFitStayAndARemarkNamesTheSizeForAll) {
+  const TestClock clock;
+  clock.SettleFiles();
   const auto put_logs = [](TestSources& sources) {
     for (int i = 0; i < 20; ++i)
       sources.Put(absl::StrCat(i, ".log"), Requests(4000 * i, 4000 * (i + 1)));
