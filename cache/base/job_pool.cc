@@ -11,7 +11,7 @@ void JobPool::Post(Job job) {
     if (stopped_) return;
     MakeReady({std::nullopt, std::move(job)});
   }
-  has_work_.NotifyOne();
+  WakeOrRun();
 }
 
 void JobPool::Post(SerialQueue queue, Job job, Urgency urgency, uint64_t id) {
@@ -26,7 +26,7 @@ void JobPool::Post(SerialQueue queue, Job job, Urgency urgency, uint64_t id) {
     }
     MakeReady({queue, std::move(job), id});
   }
-  has_work_.NotifyOne();
+  WakeOrRun();
 }
 
 void JobPool::LeaveQueue(uint64_t id) {
@@ -36,7 +36,7 @@ void JobPool::LeaveQueue(uint64_t id) {
     if (!held || stopped_) return;
     Finish(held.mapped());
   }
-  has_work_.NotifyOne();
+  WakeOrRun();
 }
 
 void JobPool::Stop() {
@@ -65,12 +65,11 @@ bool JobPool::TryStart(Group& group, uint64_t key) const {
 void JobPool::MakeReady(Entry entry) {
   if (entry.id != 0 && entry.queue) queues_by_id_.emplace(entry.id, *entry.queue);
   ready_.push_back(std::move(entry));
-  if (ready_.size() <= idle_ || threads_.size() >= most_threads_) return;
+  if (ready_.size() + running_ <= threads_.size() || threads_.size() >= most_threads_) return;
   try {
     threads_.emplace_back([this] { Work(); });
-    ++idle_;
   } catch (const std::system_error&) {
-    // The job stays ready for a thread that exists, or for the next one that can be started.
+    // The job stays ready for a thread that exists, or else for WakeOrRun.
   }
 }
 
@@ -88,24 +87,35 @@ void JobPool::Finish(SerialQueue queue) {
   }
 }
 
+void JobPool::RunNext(MutexLock& lock) ABSL_NO_THREAD_SAFETY_ANALYSIS {
+  ++running_;
+  Entry entry = std::move(ready_.front());
+  ready_.pop_front();
+  lock.Unlock();
+  try {
+    std::exchange(entry.job, nullptr)();
+  } catch (const std::exception&) {
+    // A job that someone waits for reports this itself; read-ahead may simply fail.
+  }
+  lock.Lock();
+  --running_;
+  const bool was_released = entry.id != 0 && queues_by_id_.erase(entry.id) == 0;
+  if (entry.queue && !was_released && !stopped_) Finish(*entry.queue);
+}
+
+void JobPool::WakeOrRun() {
+  MutexLock lock(mutex_);
+  while (threads_.empty() && !ready_.empty()) RunNext(lock);
+  lock.Unlock();
+  has_work_.NotifyOne();
+}
+
 void JobPool::Work() {
   MutexLock lock(mutex_);
   while (true) {
     while (!stopped_ && ready_.empty()) has_work_.Wait(lock);
     if (stopped_) return;
-    --idle_;
-    Entry entry = std::move(ready_.front());
-    ready_.pop_front();
-    lock.Unlock();
-    try {
-      std::exchange(entry.job, nullptr)();
-    } catch (const std::exception&) {
-      // A job that someone waits for reports this itself; read-ahead may simply fail.
-    }
-    lock.Lock();
-    ++idle_;
-    const bool was_released = entry.id != 0 && queues_by_id_.erase(entry.id) == 0;
-    if (entry.queue && !was_released && !stopped_) Finish(*entry.queue);
+    RunNext(lock);
   }
 }
 

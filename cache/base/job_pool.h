@@ -14,7 +14,8 @@
 namespace framefs {
 
 // Jobs in one queue run one at a time, and only a few queues of a group run at once. So any number
-// of callers waiting for one slow file take up a few threads, and never all of them. Thread-safe.
+// of callers waiting for one slow file take up a few threads, and never all of them. If the system
+// gives it no thread at all, Post runs the jobs itself. Thread-safe.
 class JobPool {
  public:
   using Job = std::function<void()>;
@@ -54,6 +55,9 @@ class JobPool {
   bool TryStart(Group& group, uint64_t key) const;
   void MakeReady(Entry entry) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Finish(SerialQueue queue) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void RunNext(MutexLock& lock) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // Has a thread take the ready jobs: one of the pool's, or else this one.
+  void WakeOrRun();
   void Work();
 
   const size_t most_threads_;
@@ -64,7 +68,7 @@ class JobPool {
   absl::flat_hash_map<uint64_t, Group> groups_ ABSL_GUARDED_BY(mutex_);
   absl::flat_hash_map<uint64_t, SerialQueue> queues_by_id_ ABSL_GUARDED_BY(mutex_);
   std::vector<std::thread> threads_ ABSL_GUARDED_BY(mutex_);
-  size_t idle_ ABSL_GUARDED_BY(mutex_) = 0;
+  size_t running_ ABSL_GUARDED_BY(mutex_) = 0;
   bool stopped_ ABSL_GUARDED_BY(mutex_) = false;
 };
 

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <system_error>
 
 #include "absl/strings/str_format.h"
 #include "cache/base/posix.h"
@@ -66,15 +67,19 @@ ProgressBar::ProgressBar(bool visible, uint64_t total, const Counter& bytes_read
     : bytes_read_(bytes_read), total_(total) {
   if (!visible) return;
   const MutexLock first(mutex_);
-  Draw();
-  painter_ = std::thread([this] {
-    MutexLock lock(mutex_);
-    while (!stopping_) {
-      wake_.WaitFor(lock, timing::kProgressRedraw);
-      if (!stopping_) Draw();
-    }
-    Erase();
-  });
+  try {
+    painter_ = std::thread([this] {
+      MutexLock lock(mutex_);
+      while (!stopping_) {
+        wake_.WaitFor(lock, timing::kProgressRedraw);
+        if (!stopping_) Draw();
+      }
+      Erase();
+    });
+    Draw();
+  } catch (const std::system_error&) {
+    // The command can do without a bar.
+  }
 }
 
 void ProgressBar::Stop() {

@@ -52,5 +52,22 @@ TEST_F(Limits, KillDuringAnIndexWriteLosesNothing) {
   EXPECT_BYTES(Get("a.jsonl"), log.view);
 }
 
+// A sanitizer needs threads of its own.
+// Label: memory
+TEST_F(Limits, CommandsWorkWithNoThreadToSpare) {
+  const std::string text = Repeated("{\"id\":1}\n", 9'000'000) + TextLines(9'000'000, 1);
+  Put("a.gz", GzipMember(text));
+  Put("b.zst", Zstd(Cut(text, 100'000)).file);
+  Output("cp $(command -v framefs) .; chmod 777 idx; chmod -R a+rX src");
+  for (const char* threads : {"1", "2", "3"}) {
+    const std::string limited = absl::StrCat(
+        "timeout 60 setpriv --reuid 54321 --regid 54321 --clear-groups prlimit --nproc=", threads,
+        " ./framefs -o threads=2,cache_size=8M,index_dir=idx/", threads, " ");
+    EXPECT_EQ(Output(limited + "cat src | wc -c"), absl::StrCat(2 * text.size(), "\n")) << threads;
+    EXPECT_EQ(Output(limited + "find --no-messages --count src id=1"), "2000000\n") << threads;
+    EXPECT_HAS(Output("script -qec '" + limited + "verify src' /dev/null"), "b.zst: ok") << threads;
+  }
+}
+
 }  // namespace
 }  // namespace framefs::test
