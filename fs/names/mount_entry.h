@@ -57,6 +57,8 @@ struct MountEntry {
   // Whether its content may differ at every open.
   bool is_volatile() const;
   bool is_in_archive() const;
+  // Whether it lies below the top of an archive's tree.
+  bool is_member() const { return extra.size() > 1 && is_in_archive(); }
 
   uint64_t Hash() const;
   // For messages, and as `framefs cat` takes it.

@@ -98,7 +98,7 @@ StatusOr<ResolvedEntry> NameResolver::ResolveExtra(const MountEntry& folder,
 
 Status NameResolver::ConfirmByContent(ResolvedEntry& extra, WorkAllowance allowance) {
   MountEntry& entry = extra.entry;
-  const bool is_member = entry.is_in_archive() && entry.extra.size() > 1;
+  const bool is_member = entry.is_member();
   const bool is_top_of_plain = entry.extra.empty() && entry.format == &PlainFormat();
   if (!is_member && !is_top_of_plain) return OkStatus();
   StatusOr<IndexedVersionPtr> version = OpenVersion(engine_, entry, extra.detected, allowance);

@@ -1,4 +1,5 @@
 // Folders as people have them: other suffixes, links, one file, sparse files.
+#include <dirent.h>
 #include "tests/fixtures/fixtures.h"
 #include "tests/mount/mount_test.h"
 
@@ -119,6 +120,24 @@ TEST_F(Names, MessagesNameTheCauseAndTheCure) {
     const Ran ran = Run("XDG_CACHE_HOME=$PWD/cache framefs " + command);
     EXPECT_EQ(ran.status, status) << command;
     EXPECT_HAS(ran.output, message);
+  }
+}
+
+TEST_F(Names, DotsAreListedWithTheInodeNumbersOfTheirFolders) {
+  Put("d/e/t.tar", TarMember("a/b/c/f", "x") + TarEnd());
+  Put("d/log.hplog", Hplog(ServerLog(5, 1)).file);
+  Mount();
+  for (const char* folder :
+       {"d", "d/e", "@", "@/find", "d/@", "d/@/find", "d/e/t.tar@", "d/e/t.tar@/files",
+        "d/e/t.tar@/files/a", "d/e/t.tar@/files/a/b/c", "d/log.jsonl@/time/2026-01-05"}) {
+    DIR* const listing = opendir(InMount(folder).c_str());
+    ASSERT_NE(listing, nullptr) << folder;
+    for (const std::string dots : {".", ".."}) {
+      const dirent* const entry = readdir(listing);  // NOLINT(concurrency-mt-unsafe)
+      EXPECT_EQ(entry->d_name, dots);
+      EXPECT_EQ(entry->d_ino, StatOf(folder + ("/" + dots)).st_ino) << folder << "/" << dots;
+    }
+    closedir(listing);
   }
 }
 

@@ -62,8 +62,8 @@ class ListingReply {
 StatusOr<std::optional<ListedName>> EntryAt(const Node& folder, const FolderListing& listing,
                                             uint64_t position, const Caller& caller) {
   if (position >= FolderListing::kDots) return listing.At(position - FolderListing::kDots, caller);
-  return ListedName{std::string(position + 1, '.'), S_IFDIR,
-                    std::max<uint64_t>(folder.CopyState().numbering.number, 1)};
+  if (position == 1) return ListedName{"..", S_IFDIR, listing.parent_number()};
+  return ListedName{".", S_IFDIR, std::max<uint64_t>(folder.CopyState().numbering.number, 1)};
 }
 
 }  // namespace

@@ -167,9 +167,7 @@ Attributes AttributesForLookup(MountState& mount, Node& node, const DetectedFile
                                const Caller& caller) {
   const MountEntry& entry = node.entry;
   // Only a member's own attributes have its inode number.
-  const Caller quick{.allowance = entry.is_in_archive() && entry.extra.size() > 1
-                                      ? caller.allowance
-                                      : WorkAllowance::Instant()};
+  const Caller quick{.allowance = entry.is_member() ? caller.allowance : WorkAllowance::Instant()};
   StatusOr<FoundAttributes> found = absl::UnavailableError("its format is only a guess");
   if (!detected.is_guess) found = Examine(mount, entry, detected, quick);
   // The kernel keeps a guess if the real size's reply crosses another. It asks again before it

@@ -16,8 +16,11 @@ namespace {
 // Each entry of the source has a few positions, and the root's own extras come last.
 class SourceFolder final : public FolderListing {
  public:
-  SourceFolder(MountState& mount, MountEntry folder, ListingPtr listing)
-      : mount_(mount), folder_(std::move(folder)), listing_(std::move(listing)) {}
+  SourceFolder(MountState& mount, MountEntry folder, ListingPtr listing, uint64_t parent_number)
+      : FolderListing(parent_number),
+        mount_(mount),
+        folder_(std::move(folder)),
+        listing_(std::move(listing)) {}
 
   uint64_t positions() const override { return kPositionsPerFile * listing_->entries().size() + 1; }
 
@@ -129,8 +132,8 @@ class SourceFolder final : public FolderListing {
 
 class ExtrasFolder final : public FolderListing {
  public:
-  ExtrasFolder(ResolvedEntry folder, ExtraListing listing)
-      : folder_(std::move(folder)), listing_(std::move(listing)) {}
+  ExtrasFolder(ResolvedEntry folder, ExtraListing listing, uint64_t parent_number)
+      : FolderListing(parent_number), folder_(std::move(folder)), listing_(std::move(listing)) {}
 
   uint64_t positions() const override { return listing_.size(); }
 
@@ -157,6 +160,29 @@ class ExtrasFolder final : public FolderListing {
   const ExtraListing listing_;
 };
 
+// The top of the mount is its own parent.
+MountEntry ParentOf(MountEntry folder) {
+  if (!folder.extra.empty()) {
+    folder.extra.pop_back();
+    if (folder.kind == EntryKind::kQueryFolder && folder.source.empty())
+      folder.kind = EntryKind::kStatusFolder;
+    return folder;
+  }
+  const bool is_in_its_source =
+      folder.kind == EntryKind::kStatusFolder || folder.kind == EntryKind::kQueryFolder;
+  return {.source = is_in_its_source ? folder.source : std::string(FolderOf(folder.source))};
+}
+
+StatusOr<uint64_t> ParentNumberOf(MountState& mount, const MountEntry& folder,
+                                  const Caller& caller) {
+  const MountEntry parent = ParentOf(folder);
+  ASSIGN_OR_RETURN(const DetectedFile detected, Detect(mount.engine, parent, caller.allowance));
+  if (!parent.is_member()) return InodeNumberOf(parent, detected);
+  ASSIGN_OR_RETURN(const auto archive, OpenFor(mount, parent, detected, caller));
+  ASSIGN_OR_RETURN(const ArchiveMember member, FindMember(*archive, parent.extra));
+  return InodeNumberOf(parent, detected, member.number);
+}
+
 }  // namespace
 
 Outcome<FolderListingPtr> ListFolder(MountState& mount, const Node& node, const Caller& caller) {
@@ -164,7 +190,9 @@ Outcome<FolderListingPtr> ListFolder(MountState& mount, const Node& node, const 
   RETURN_IF_ERROR(CheckRights(mount, caller, entry, Operation::kOpenFolder));
   if (entry.kind == EntryKind::kFolder) {
     ASSIGN_OR_RETURN(ListingPtr listing, mount.names.views().FreshListing(entry.source));
-    return FolderListingPtr(std::make_shared<SourceFolder>(mount, entry, std::move(listing)));
+    ASSIGN_OR_RETURN(const uint64_t parent_number, ParentNumberOf(mount, entry, caller));
+    return FolderListingPtr(
+        std::make_shared<SourceFolder>(mount, entry, std::move(listing), parent_number));
   }
   ASSIGN_OR_RETURN(const DetectedFile detected, Detect(mount.engine, entry, caller.allowance));
   ExtraListing listing;
@@ -186,8 +214,9 @@ Outcome<FolderListingPtr> ListFolder(MountState& mount, const Node& node, const 
         listing.named.push_back({name, ExtraKind::kFile});
     }
   }
-  return FolderListingPtr(
-      std::make_shared<ExtrasFolder>(ResolvedEntry{entry, detected}, std::move(listing)));
+  ASSIGN_OR_RETURN(const uint64_t parent_number, ParentNumberOf(mount, entry, caller));
+  return FolderListingPtr(std::make_shared<ExtrasFolder>(ResolvedEntry{entry, detected},
+                                                         std::move(listing), parent_number));
 }
 
 }  // namespace framefs

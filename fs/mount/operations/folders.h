@@ -22,12 +22,19 @@ class FolderListing {
 
   static constexpr uint64_t kDots = 2;
 
+  explicit FolderListing(uint64_t parent_number) : parent_number_(parent_number) {}
   virtual ~FolderListing() = default;
+
+  // The inode number of "..".
+  uint64_t parent_number() const { return parent_number_; }
 
   // Without the dots, "." and "..".
   virtual uint64_t positions() const = 0;
   // Nothing if that position shows no name.
   virtual StatusOr<std::optional<ListedName>> At(uint64_t position, const Caller& caller) const = 0;
+
+ private:
+  const uint64_t parent_number_;
 };
 
 using FolderListingPtr = std::shared_ptr<const FolderListing>;
