@@ -215,5 +215,24 @@ TEST_F(Guesses, LookupClaimsNoMoreBytesThanTheViewHas) {
   EXPECT_EQ(StatOf("a").st_size, kMiB);
 }
 
+TEST_F(Growth, TailOutlivesATruncationOfLinesThatItWasToldOfAndHasNotRead) {
+  for (const char* options : {"", "direct_io"}) {
+    Output("seq 5000 >src/a.log");
+    Mount(options);
+    Process tail("exec tail -F -s 0.05 " + InMount("a.log") + " >" + top_ / "out 2>/dev/null");
+    ASSERT_TRUE(Soon("grep -qx 5000 out"));
+    kill(tail.id(), SIGSTOP);
+    Output("seq 5001 500000 >>src/a.log");
+    ASSERT_TRUE(Soon("test $(stat -c %s mnt/a.log) = $(stat -c %s src/a.log)"));
+    Output(": >src/a.log; echo new >>src/a.log");
+    kill(tail.id(), SIGCONT);
+    EXPECT_TRUE(
+        Eventually([&] { return !tail.IsRunning() || Has(ReadFile(top_ / "out"), "new"); }));
+    EXPECT_TRUE(tail.IsRunning()) << options;
+    tail.Stop(SIGKILL);
+    Unmount();
+  }
+}
+
 }  // namespace
 }  // namespace framefs::test

@@ -52,9 +52,9 @@ void Notifier::DropPagesFrom(NodeId node, uint64_t offset) {
   });
 }
 
-void Notifier::StoreByte(NodeId node, uint64_t offset, uint8_t byte) {
+void Notifier::StoreBytes(NodeId node, uint64_t offset, std::string bytes) {
   Send([&](fuse_session* session) {
-    fuse_bufvec one{.count = 1, .buf = {{.size = 1, .mem = &byte}}};
+    fuse_bufvec one{.count = 1, .buf = {{.size = bytes.size(), .mem = bytes.data()}}};
     fuse_lowlevel_notify_store(session, static_cast<fuse_ino_t>(node), static_cast<off_t>(offset),
                                &one, fuse_buf_copy_flags{});
   });

@@ -23,7 +23,7 @@ class Notifier final : public KernelCache {
   void DropAttributes(NodeId node) override;
   void DropAttributesSoon(NodeId node) override;
   void DropPagesFrom(NodeId node, uint64_t offset) override;
-  void StoreByte(NodeId node, uint64_t offset, uint8_t byte) override;
+  void StoreBytes(NodeId node, uint64_t offset, std::string bytes) override;
 
  private:
   void Send(absl::FunctionRef<void(fuse_session*)> send);

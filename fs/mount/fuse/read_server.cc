@@ -8,7 +8,7 @@ void ReadServer::Read(Request request, const OpenFilePtr& file, Range range) {
   const NodePtr& node = file->node();
   if (range.is_for_page_cache && node->HasHandlesWithOwnFile()) {
     return Reply(
-        request, *file,
+        request, *file, range,
         absl::UnavailableError("it cannot use the page cache while two versions of it are open"),
         {});
   }
@@ -53,7 +53,7 @@ void ReadServer::ReadAsItStands(Request request, const OpenFilePtr& file, Range 
     // and then ignore the true one and fill the gap with zeros.
     request.ReplyError(EIO);
   } else if (!slow) {
-    Reply(request, *file, queue.status(), result);
+    Reply(request, *file, range, queue.status(), result);
   }
   result.Clear();
   if (!slow) return;
@@ -61,18 +61,26 @@ void ReadServer::ReadAsItStands(Request request, const OpenFilePtr& file, Range 
   const auto interest = std::make_shared<std::atomic<CallerInterest>>(CallerInterest::kWanted);
   const auto ticket = pending_.Add(std::move(request),
                                    [interest](uint64_t) { *interest = CallerInterest::kMustStop; });
-  const auto job = [this, &reader, file, reading, content, read, interest, ticket] {
+  const auto job = [this, &reader, file, reading, content, range, read, interest, ticket] {
     ReadResult late;
     const Status status = CatchingExceptions(
         [&] { return reader.Read(*content, read, late, WorkAllowance::WhileWanted(*interest)); });
-    if (Request waiting = ticket->Take(); waiting.is_open()) Reply(waiting, *file, status, late);
+    if (Request waiting = ticket->Take(); waiting.is_open())
+      Reply(waiting, *file, range, status, late);
   };
   mount_.engine.stream_jobs.Post(*slow, job, JobPool::Urgency::kFirst);
 }
 
-void ReadServer::Reply(Request& request, const OpenFile& file, const Status& status,
+void ReadServer::Reply(Request& request, const OpenFile& file, Range range, const Status& status,
                        const ReadResult& result) {
   if (status.ok()) return ReplyBytes(request, result);
+  // This reader has had the whole file that it opened, and only later growth has been lost. The
+  // page cache would pass such an end on to the other readers.
+  if (absl::IsAborted(status) && mount_.options.direct_io && !range.is_for_page_cache &&
+      file.sharing() == OpenFile::Sharing::kShared && range.offset >= file.size_at_open()) {
+    file.node()->Update([&](Node::State& state) { state.lost_from = range.offset; });
+    return ReplyBytes(request, "");
+  }
   const ServedFilePtr served_file = file.served_file();
   const bool is_of_frames = served_file->version != nullptr &&
                             served_file->version->format().shown() == Format::Shown::kAsView;

@@ -24,7 +24,7 @@ class ReadServer {
 
  private:
   void ReadAsItStands(Request request, const OpenFilePtr& file, Range range);
-  void Reply(Request& request, const OpenFile& file, const Status& status,
+  void Reply(Request& request, const OpenFile& file, Range range, const Status& status,
              const ReadResult& result);
 
   MountState& mount_;

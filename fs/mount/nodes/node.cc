@@ -31,7 +31,7 @@ FileStat Node::NoteShown(FileStat shown, bool is_guess) {
   MutexLock lock(mutex_);
   AwaitCorrection(lock);
   if (state_.served_file != nullptr) {
-    shown.size = state_.served_file->content->size();
+    shown.size = std::min(state_.served_file->content->size(), state_.lost_from);
   } else if (told_size_.value_or(shown.size) != shown.size) {
     size_in_doubt_ = true;
   }
@@ -80,6 +80,7 @@ void Node::RemoveHandle() {
   state_.openers.clear();
   state_.superseded = false;
   state_.cannot_follow = false;
+  state_.lost_from = kUnknownSize;
 }
 
 Node::ReadInFlight::ReadInFlight(Node& node, uint64_t end) : node_(node) {

@@ -38,6 +38,9 @@ class Node {
     std::vector<uid_t> openers;  // of a query, who have been checked
     bool superseded = false;     // it is open, and its name should get another node
     bool cannot_follow = false;  // its served file cannot follow its source any further
+    // A reader has been told that the file ends here, since what follows was truncated away.
+    // `tail -F` looks for a new file only once the size agrees.
+    uint64_t lost_from = kUnknownSize;
     // Handles that read another served file. sendfile(2) would give them the node's pages, so while
     // there are any, the node has none.
     uint32_t handles_with_own_file = 0;

@@ -59,6 +59,7 @@ OpenFile::OpenFile(MountState& mount, NodePtr node, const ServedFilePtr& served_
       node_(std::move(node)),
       own_(sharing == Sharing::kShared ? nullptr : served_file),
       held_(served_file->inodes),
+      size_at_open_(served_file->content->size()),
       sharing_(sharing),
       keeps_pages_(keeps_pages),
       // The page cache fails whole pages, which would cost a cut member or a query its last bytes.
@@ -126,10 +127,7 @@ Outcome<OpenFilePtr> FileOpener::Share(const NodePtr& node, const ServedFilePtr&
     const bool is_changing = IsBeingWritten(served_file->detected.stat) &&
                              served_file->version != nullptr &&
                              served_file->version->history().has_grown;
-    CorrectKernelAttributes(
-        mount_, *node, *served_file->content,
-        is_changing ? LastByteOf(mount_, *served_file->content, WorkAllowance::Instant())
-                    : std::nullopt);
+    CorrectKernelAttributes(mount_, *node, *served_file->content, is_changing);
   }
   std::function<void()> near_end;
   // To hand a small file to another thread takes longer than to decode it, unless it is remote.

@@ -29,6 +29,7 @@ class OpenFile {
 
   const NodePtr& node() const { return node_; }
   Sharing sharing() const { return sharing_; }
+  uint64_t size_at_open() const { return size_at_open_; }
   bool keeps_pages() const { return keeps_pages_; }
   bool bypasses_page_cache() const { return bypasses_page_cache_; }
   // What it reads now.
@@ -42,6 +43,7 @@ class OpenFile {
   const NodePtr node_;
   const ServedFilePtr own_;
   const std::vector<std::shared_ptr<SourceInode>> held_;
+  const uint64_t size_at_open_;
   const Sharing sharing_;
   const bool keeps_pages_;
   const bool bypasses_page_cache_;

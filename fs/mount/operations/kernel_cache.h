@@ -1,6 +1,7 @@
 // Corrects what the kernel has cached of a node.
 #pragma once
 
+#include <string>
 #include "fs/mount/nodes/node.h"
 
 namespace framefs {
@@ -16,9 +17,10 @@ class KernelCache {
   virtual void DropAttributesSoon(NodeId node) = 0;
   // Waits for any read of those pages that is in flight.
   virtual void DropPagesFrom(NodeId node, uint64_t offset) = 0;
-  // Makes the file reach past this byte, which must be the one that it has there. Unlike a reply,
-  // it cannot be ignored and drops no page. It too waits for a read of that page.
-  virtual void StoreByte(NodeId node, uint64_t offset, uint8_t byte) = 0;
+  // Makes the file reach past these bytes, which must be those that it has there, and caches the
+  // pages that they fill. Unlike a reply, it cannot be ignored and drops no page. It too waits for
+  // any read of those pages.
+  virtual void StoreBytes(NodeId node, uint64_t offset, std::string bytes) = 0;
 };
 
 }  // namespace framefs

@@ -82,20 +82,55 @@ StatusOr<ServedFilePtr> LongerServedFile(MountState& mount, const MountEntry& en
   return std::make_shared<const ServedFile>(std::move(longer));
 }
 
-// The kernel fills the last page with zeros, and would show them as soon as the size grows.
-void SwitchToLonger(MountState& mount, Node& node, const ServedFile& shorter,
-                    const ServedFilePtr& longer) {
-  const uint64_t end = shorter.content->readable_size();
-  const auto page_size = static_cast<uint64_t>(sysconf(_SC_PAGESIZE));
-  const std::optional<uint8_t> last_byte =
-      LastByteOf(mount, *longer->content, WorkAllowance::Unlimited());
+// Fails if the bytes cannot be had within the allowance.
+StatusOr<std::string> BytesOf(MountState& mount, const SlicedContent& content, uint64_t begin,
+                              uint64_t end, WorkAllowance allowance) {
+  return CatchingExceptions([&]() -> StatusOr<std::string> {
+    const ReadRequest request{begin, end - begin};
+    ReadResult result;
+    ASSIGN_OR_RETURN(const std::optional<JobPool::SerialQueue> queue,
+                     mount.engine.reader.ReadIfQuick(content, request, result));
+    if (queue && !allowance.is_unlimited()) return WorkCounter(allowance).Refuse();
+    if (queue) RETURN_IF_ERROR(mount.engine.reader.Read(content, request, result));
+    std::string bytes;
+    for (const ByteSpan span : result.spans()) absl::StrAppend(&bytes, AsText(span));
+    return bytes;
+  });
+}
+
+// The kernel gets the new bytes along with the new size. `tail -F` reads all that it has been told
+// of, and would fail for good if logrotate truncated the source before that.
+Status SwitchToLonger(MountState& mount, Node& node, const ServedFile& shorter,
+                      const ServedFilePtr& longer) {
+  constexpr uint64_t kMostStored = 64 * kMiB;
+  constexpr uint64_t kStep = 256 * kKiB;
+  const SlicedContent& content = *longer->content;
+  const uint64_t old_end = shorter.content->readable_size();
+  const uint64_t last_page = old_end - old_end % static_cast<uint64_t>(sysconf(_SC_PAGESIZE));
+  // A failing range comes after the bytes, so they would give the kernel too small a size.
+  const uint64_t end = content.failure().ok() ? content.size() : 0;
+  const bool stores_all = !mount.options.direct_io && end - last_page <= kMostStored;
+  uint64_t at = stores_all || end == 0 ? std::min(last_page, end) : end - 1;
+  const auto read_step = [&] {
+    return BytesOf(mount, content, at, std::min(at + kStep, end), WorkAllowance::Unlimited());
+  };
+  StatusOr<std::string> bytes = read_step();
+  if (absl::IsAborted(bytes.status())) return bytes.status();
+
   node.ServeLonger(longer->content);
-  if (end % page_size != 0) {
-    mount.kernel.DropPagesFrom(node.id, end - end % page_size);
+  // The kernel fills the last page with zeros, and would show them as soon as the size grows.
+  if (last_page < old_end) {
+    mount.kernel.DropPagesFrom(node.id, last_page);
     std::this_thread::sleep_for(timing::kPageGrace);
   }
   node.ShowLonger(longer);
-  CorrectKernelAttributes(mount, node, *longer->content, last_byte);
+  mount.kernel.DropAttributes(node.id);
+  for (; bytes.ok() && !bytes->empty(); bytes = read_step()) {
+    const uint64_t offset = std::exchange(at, at + bytes->size());
+    mount.kernel.StoreBytes(node.id, offset, *std::move(bytes));
+  }
+  node.EndCorrection();
+  return OkStatus();
 }
 
 }  // namespace
@@ -154,25 +189,14 @@ ChangeEffect EffectOnPath(const Node& node, const Node::State& state,
              : ChangeEffect::kSwitch;
 }
 
-std::optional<uint8_t> LastByteOf(MountState& mount, const SlicedContent& content,
-                                  WorkAllowance allowance) {
-  if (content.size() == 0 || !content.failure().ok()) return std::nullopt;
-  const ReadRequest last{content.readable_size() - 1, 1};
-  ReadResult result;
-  const StatusOr<bool> is_read = CatchingExceptions([&]() -> StatusOr<bool> {
-    ASSIGN_OR_RETURN(const std::optional<JobPool::SerialQueue> queue,
-                     mount.engine.reader.ReadIfQuick(content, last, result));
-    if (queue && allowance.is_unlimited())
-      RETURN_IF_ERROR(mount.engine.reader.Read(content, last, result));
-    return !queue || allowance.is_unlimited();
-  });
-  return is_read.value_or(false) ? std::optional(result.spans()[0][0]) : std::nullopt;
-}
-
 void CorrectKernelAttributes(MountState& mount, Node& node, const SlicedContent& content,
-                             std::optional<uint8_t> last_byte) {
+                             bool gives_size) {
   mount.kernel.DropAttributes(node.id);
-  if (last_byte) mount.kernel.StoreByte(node.id, content.readable_size() - 1, *last_byte);
+  if (const uint64_t size = content.size(); gives_size && size > 0 && content.failure().ok()) {
+    StatusOr<std::string> last_byte =
+        BytesOf(mount, content, size - 1, size, WorkAllowance::Instant());
+    if (last_byte.ok()) mount.kernel.StoreBytes(node.id, size - 1, *std::move(last_byte));
+  }
   node.EndCorrection();
 }
 
@@ -196,13 +220,13 @@ void ServeGrowth(MountState& mount, const NodePtr& node) {
   const MutexLock lock(node->growth());
   const Node::State state = node->CopyState();
   if (!NeedsRefresh(*node, state)) return;
-  const StatusOr<ServedFilePtr> longer =
-      CatchingExceptions([&] { return LongerServedFile(mount, node->entry, *state.served_file); });
-  if (longer.ok()) {
-    SwitchToLonger(mount, *node, *state.served_file, *longer);
-  } else if (IsPermanent(longer.status()) || absl::IsAborted(longer.status())) {
+  const Status followed = CatchingExceptions([&]() -> Status {
+    ASSIGN_OR_RETURN(const ServedFilePtr longer,
+                     LongerServedFile(mount, node->entry, *state.served_file));
+    return SwitchToLonger(mount, *node, *state.served_file, longer);
+  });
+  if (IsPermanent(followed) || absl::IsAborted(followed))
     node->Update([](Node::State& stuck) { stuck.cannot_follow = true; });
-  }
 }
 
 void FillEmptyFile(MountState& mount, const NodePtr& node, const ServedFilePtr& filled) {
@@ -212,7 +236,7 @@ void FillEmptyFile(MountState& mount, const NodePtr& node, const ServedFilePtr& 
   const ServedFilePtr empty = node->CopyState().served_file;
   if (empty->content->size() > 0) return;
   node->Update([](Node::State& state) { state.cannot_follow = false; });
-  SwitchToLonger(mount, *node, *empty, filled);
+  SwitchToLonger(mount, *node, *empty, filled).IgnoreError();
 }
 
 }  // namespace framefs

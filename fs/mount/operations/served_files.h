@@ -26,13 +26,10 @@ StatusOr<ServedFilePtr> MakeServedFile(MountState& mount, const MountEntry& entr
 ChangeEffect EffectOnPath(const Node& node, const Node::State& state,
                           const std::optional<DetectedFile>& now);
 
-// Nothing if it cannot be had within the allowance.
-std::optional<uint8_t> LastByteOf(MountState& mount, const SlicedContent& content,
-                                  WorkAllowance allowance);
-// Has the kernel forget the node's attributes and, given the last byte, take the content's size.
-// Ends the node's correction.
+// Has the kernel forget the node's attributes, and ends the node's correction. With `gives_size`,
+// the kernel also gets the content's size at once, if its last byte is at hand.
 void CorrectKernelAttributes(MountState& mount, Node& node, const SlicedContent& content,
-                             std::optional<uint8_t> last_byte);
+                             bool gives_size);
 
 // Whether ServeGrowth has anything to do.
 bool NeedsRefresh(const Node& node, const Node::State& state);
