@@ -43,24 +43,6 @@ namespace {
 // It is part of the keys of saved indexes, so it must stay.
 constexpr char kSavedForQueriesPrefix[] = "learnt:";
 
-// Counts a decoder's work, but takes none of its memory from the cache.
-class LimitsOutsideCache final : public DecoderLimits {
- public:
-  LimitsOutsideCache(const Engine& engine, WorkCounter& work) : engine_(engine), work_(work) {}
-
-  Status Advance(uint64_t bytes) override {
-    // An empty frame gives no bytes, but it takes time.
-    constexpr uint64_t kLeastPerStep = 4 * kKiB;
-    RETURN_IF_ERROR(engine_.memory.CheckRunning());
-    return work_.Spend(std::max(bytes, kLeastPerStep));
-  }
-  const DecoderSettings& settings() const override { return engine_.options.decoders; }
-
- private:
-  const Engine& engine_;
-  WorkCounter& work_;
-};
-
 size_t IndexesToKeep(const Layout& layout) {
   return std::clamp<size_t>(4 * kMiB / ((layout.frames.size() + 1) * sizeof(uint64_t)), 2, 64);
 }
@@ -94,13 +76,7 @@ StatusOr<ViewHead> OpenContainer::ReadHead(size_t size) {
     ASSIGN_OR_RETURN(head, format().ReadHead(source(), size, workspace));
     return OkStatus();
   };
-  if (context_.reads_head_outside_cache) {
-    Scratch scratch;
-    LimitsOutsideCache limits(engine_, work_);
-    RETURN_IF_ERROR(CatchingExceptions([&] { return decode({scratch, limits}); }));
-  } else {
-    RETURN_IF_ERROR(WithWorkspace(decode));
-  }
+  RETURN_IF_ERROR(WithWorkspace(decode));
   if (head) return *std::move(head);
   ASSIGN_OR_RETURN(const SlicedContent content, GetContent());
   std::string bytes;
@@ -272,9 +248,14 @@ Status OpenContainer::ForEach(size_t count, WorkspaceTask task) {
   return RunInParallel(engine_, work_, count, task);
 }
 
+bool OpenContainer::IsDenied(const std::string& path) const {
+  return context_.access != nullptr &&
+         absl::IsPermissionDenied(context_.access->CheckMayReachAndRead(path).status());
+}
+
 StatusOr<std::unique_ptr<Container>> OpenContainer::OpenSibling(absl::string_view name) {
   const std::string path = JoinPath(FolderOf(version_->path()), name);
-  if (context_.may_use && !context_.may_use(path)) return NoSuchName();
+  if (IsDenied(path)) return NoSuchName();
   ASSIGN_OR_RETURN(std::unique_ptr<OpenContainer> other, Open(engine_, path, context_));
   // A sibling with no view of its own is a catalog, which the next file will want too.
   if (!other->has_view()) engine_.versions.KeepAsCatalog(other->version());
@@ -282,7 +263,7 @@ StatusOr<std::unique_ptr<Container>> OpenContainer::OpenSibling(absl::string_vie
 }
 
 StatusOr<std::unique_ptr<OpenContainer>> OpenContainer::OpenReadable(const std::string& path) {
-  if (context_.may_use && !context_.may_use(path)) return FromErrno(EACCES);
+  if (IsDenied(path)) return FromErrno(EACCES);
   ASSIGN_OR_RETURN(std::unique_ptr<OpenContainer> other, Open(engine_, path, context_));
   RETURN_IF_ERROR(other->GetLayout().status());
   other_sources_.Add(path, other->version()->stat(), other->version()->BytesKey());

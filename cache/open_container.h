@@ -8,6 +8,7 @@
 
 #include "cache/engine.h"
 #include "cache/index/saved_results.h"
+#include "cache/source/access_check.h"
 #include "cache/source/content_hash_lookup.h"
 #include "cache/view_feeder.h"
 
@@ -17,13 +18,10 @@ namespace framefs {
 struct OpenContext {
   std::vector<std::shared_ptr<ContentHashLookup>>
       lookups;  // where OpenByContentHash looks, in order
-  // Has OpenByContentHash, OpenSibling and queries pass over some files. It may be null.
-  std::function<bool(const std::string& path)> may_use;
+  // No other file is opened that this denies. Null if the process's own rights decide.
+  std::shared_ptr<AccessCheck> access;
   WorkAllowance allowance = WorkAllowance::Unlimited();
   std::function<void(const std::string&)> remark;  // for what a query has to say; may be null
-  // ReadHead then decodes in memory of its own, so it evicts nothing. The caller must bound how
-  // many do that at once.
-  bool reads_head_outside_cache = false;
 };
 
 // Not thread-safe.
@@ -102,6 +100,7 @@ class OpenContainer final : public Container {
   // Null if no table has been saved.
   StatusOr<ByteSourcePtr> LoadMembers();
   StatusOr<ByteSourcePtr> BuildMembers();
+  bool IsDenied(const std::string& path) const;
   StatusOr<std::unique_ptr<OpenContainer>> OpenReadable(const std::string& path);
 
   Engine& engine_;

@@ -30,7 +30,6 @@ class PassThroughFormat final : public Format {
     return ProbeResult::kAppendable;
   }
   StatusOr<Layout> Scan(const ByteSource&, ScanContext&) const override { return Layout(); }
-  bool reads_head_without_index() const override { return true; }
   Status Verify(Container&, Findings&) const override { return OkStatus(); }
 };
 

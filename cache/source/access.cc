@@ -1,4 +1,5 @@
 #include "cache/source/access.h"
+#include "cache/base/stable_hash.h"
 
 #include <linux/posix_acl.h>
 
@@ -29,12 +30,21 @@ bool IsUnmapped(const AclEntry& entry) {
          entry.id == static_cast<uint32_t>(ACL_UNDEFINED_ID);
 }
 
+}  // namespace
+
 bool Contains(const std::vector<IdRange>& ranges, uint64_t id) {
   return std::ranges::any_of(
       ranges, [&](IdRange range) { return id >= range.first && id - range.first < range.count; });
 }
 
-}  // namespace
+uint64_t KeyOf(const Credentials& caller) {
+  StableHash hash(caller.user, caller.is_complete, caller.groups.size(),
+                  caller.overridden_owners.size());
+  for (const gid_t group : caller.groups) hash.Add(group);
+  for (const IdRange owners : caller.overridden_owners) hash.Add(owners);
+  for (const IdRange groups : caller.overridden_groups) hash.Add(groups);
+  return hash.Bits64() | 1;
+}
 
 // The algorithm of acl(5). With an ACL, the group bits of the mode are its mask.
 bool Allows(const FileStat& stat, absl::string_view acl, const Credentials& caller, Right right) {
@@ -55,7 +65,7 @@ bool Allows(const FileStat& stat, absl::string_view acl, const Credentials& call
         std::ranges::count(caller.groups, entry.tag == ACL_GROUP ? entry.id : stat.group) > 0;
     if (member && granted) return true;
     // A group that the caller is in, or may be in, overrides the bits for others.
-    denied = denied || (!granted && (member || !caller.has_all_groups || IsUnmapped(entry)));
+    denied = denied || (!granted && (member || !caller.is_complete || IsUnmapped(entry)));
   }
   return !denied && (stat.mode & wanted) != 0;
 }
@@ -69,11 +79,12 @@ bool AllowsEveryone(const FileStat& stat, absl::string_view acl, Right right) {
          });
 }
 
-bool MayBeAllowedByAGroup(const FileStat& stat, absl::string_view acl, const Credentials& caller,
-                          Right right) {
-  if (caller.has_all_groups) return false;
+bool MayBeAllowed(const FileStat& stat, absl::string_view acl, const Credentials& caller,
+                  Right right) {
+  if (caller.is_complete) return false;
+  if (caller.user == 0) return true;
   Credentials assumed = caller;
-  assumed.has_all_groups = true;
+  assumed.is_complete = true;
   if (Allows(stat, WithoutUnmappedIds(acl, false), assumed, right)) return true;
   assumed.groups.push_back(stat.group);
   for (const AclEntry& entry : ParseAcl(acl)) {

@@ -19,21 +19,26 @@ struct IdRange {
 struct Credentials {
   uid_t user;
   std::vector<gid_t> groups;
-  bool has_all_groups = true;  // if not, any group that would deny does
+  // If not, its other groups and its capabilities are unknown, and any group that would deny does.
+  bool is_complete = true;
   // By a capability, as a backup tool may have, it reads every file whose owner and group are both
   // among these.
   std::vector<IdRange> overridden_owners;
   std::vector<IdRange> overridden_groups;
 };
 
+bool Contains(const std::vector<IdRange>& ranges, uint64_t id);
+// Callers with one key have the same rights. It is never 0.
+uint64_t KeyOf(const Credentials& caller);
+
 enum class Right : uint8_t { kEnter = 1, kExecute = kEnter, kRead = 4 };
 
 // By the mode and the POSIX ACL, which is empty if there is none.
 bool Allows(const FileStat& stat, absl::string_view acl, const Credentials& caller, Right right);
 bool AllowsEveryone(const FileStat& stat, absl::string_view acl, Right right);
-// Whether some choice of the caller's unknown groups would have it allowed.
-bool MayBeAllowedByAGroup(const FileStat& stat, absl::string_view acl, const Credentials& caller,
-                          Right right);
+// Whether it would be allowed with some choice of groups or capabilities that cannot be learnt.
+bool MayBeAllowed(const FileStat& stat, absl::string_view acl, const Credentials& caller,
+                  Right right);
 
 // For a folder that stands for a file: whoever may read the file may enter the folder.
 mode_t FolderModeFor(mode_t file_mode);

@@ -4,20 +4,24 @@
 
 namespace framefs {
 
+const Credentials& AccessCheck::credentials() {
+  if (!credentials_) credentials_ = learn_credentials_();
+  return *credentials_;
+}
+
 Status AccessCheck::Judge(const FileStat& stat, const StatusOr<std::optional<std::string>>& acl,
-                          Right right, UnknownGroups unknown) {
+                          Right right, UnknownRights unknown) {
   if (!acl.ok()) return FromErrno(EACCES);
   const std::string entries = acl->value_or("");
   if (AllowsEveryone(stat, entries, right)) return OkStatus();
-  if (!credentials_) credentials_ = learn_credentials_();
-  if (Allows(stat, entries, *credentials_, right)) return OkStatus();
-  const bool may_be_allowed = unknown == UnknownGroups::kLeftToTheKernel &&
-                              MayBeAllowedByAGroup(stat, entries, *credentials_, right);
+  if (Allows(stat, entries, credentials(), right)) return OkStatus();
+  const bool may_be_allowed = unknown == UnknownRights::kLeftToTheKernel &&
+                              MayBeAllowed(stat, entries, credentials(), right);
   return may_be_allowed ? OkStatus() : FromErrno(EACCES);
 }
 
 StatusOr<FileStat> AccessCheck::CheckRight(absl::string_view path, Right right,
-                                           UnknownGroups unknown) {
+                                           UnknownRights unknown) {
   const StatusOr<std::optional<std::string>> acl = tree_.GetAttribute(path, kAccessAclAttribute);
   // The file is identified last, so that the ACL cannot be that of one that has replaced it.
   ASSIGN_OR_RETURN(const std::optional<FileStat> stat, tree_.StatIfThere(path));
@@ -26,7 +30,7 @@ StatusOr<FileStat> AccessCheck::CheckRight(absl::string_view path, Right right,
   return *stat;
 }
 
-Status AccessCheck::CheckRight(const Fd& file, Right right, UnknownGroups unknown) {
+Status AccessCheck::CheckRight(const Fd& file, Right right, UnknownRights unknown) {
   ASSIGN_OR_RETURN(const FileStat stat, StatAt(file.get(), ""));
   return Judge(stat, AttributeOf(file, kAccessAclAttribute), right, unknown);
 }

@@ -11,8 +11,8 @@
 
 namespace framefs {
 
-// What to do if the answer depends on groups of the caller that cannot be learnt.
-enum class UnknownGroups : uint8_t {
+// What to do if the answer depends on groups or capabilities of the caller that cannot be learnt.
+enum class UnknownRights : uint8_t {
   kDeny,
   kLeftToTheKernel,  // allow, since the kernel applies the same mode before it gives out any byte
 };
@@ -25,10 +25,13 @@ class AccessCheck {
   AccessCheck(const SourceTree& tree, std::function<Credentials()> credentials)
       : tree_(tree), learn_credentials_(std::move(credentials)) {}
 
+  // See KeyOf.
+  uint64_t RightsKey() { return KeyOf(credentials()); }
+
   // Of this file or folder alone. Returns its attributes.
   StatusOr<FileStat> CheckRight(absl::string_view path, Right right,
-                                UnknownGroups unknown = UnknownGroups::kDeny);
-  Status CheckRight(const Fd& file, Right right, UnknownGroups unknown);
+                                UnknownRights unknown = UnknownRights::kDeny);
+  Status CheckRight(const Fd& file, Right right, UnknownRights unknown);
   // These also check each folder that leads there.
   Status CheckMayEnter(absl::string_view folder);
   StatusOr<FileStat> CheckMayReachAndRead(absl::string_view path);
@@ -36,8 +39,9 @@ class AccessCheck {
   Status CheckMayList(absl::string_view folder, absl::string_view top);
 
  private:
+  const Credentials& credentials();
   Status Judge(const FileStat& stat, const StatusOr<std::optional<std::string>>& acl, Right right,
-               UnknownGroups unknown);
+               UnknownRights unknown);
   Status CheckFolders(absl::string_view folder, absl::string_view top, Right right);
 
   const SourceTree& tree_;

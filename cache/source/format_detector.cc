@@ -8,8 +8,8 @@
 namespace framefs {
 namespace {
 
-// For a few bytes, without the cost of a SourceSnapshot. They are not counted: a name is found
-// before anyone knows whether the caller may read its file.
+// For a few bytes, without the cost of a SourceSnapshot. They are not counted, so that a listing
+// shows in no counter.
 class UncountedFile final : public ByteSource {
  public:
   UncountedFile(Fd fd, absl::string_view path, uint64_t size)

@@ -23,7 +23,11 @@ struct Options {
 
   // Whether a listing shows this file as it is stored.
   bool KeepsCompressed(absl::string_view file_name) const;
-  bool lets_others_in() const { return std::ranges::count(for_fuse, "allow_other") > 0; }
+  bool lets_others_in() const {
+    return std::ranges::count(for_fuse, "allow_other") +
+               std::ranges::count(for_fuse, "allow_root") >
+           0;
+  }
 };
 
 // Each of `lists` is comma-separated; a backslash escapes the next character. Options that only

@@ -39,7 +39,7 @@ struct MountEntry {
   std::vector<std::string> extra;   // the path below @
   const Format* format = nullptr;   // as which `source` is read; null if it is not read
   bool is_folder_of_parts = false;  // `source` is the folder of a store
-  uid_t only_for_user = 0;          // if not 0, this user has a node of their own for it
+  uint64_t only_for_rights = 0;     // if not 0, callers with these rights have a node of their own
 
   bool operator==(const MountEntry&) const = default;
 

@@ -139,7 +139,7 @@ StatusOr<FileKind> KindByContent(OpenContainer& container) {
 
 }  // namespace
 
-StatusOr<FileKind> KindByHead(OpenContainer& container, JsonLikeText json_like_text) {
+StatusOr<FileKind> KindByHead(OpenContainer& container) {
   if (container.format().stores_records()) return FileKind::kRecords;
   const StatusOr<ViewHead> head = container.ReadHead(kHeadSize);
   if (absl::IsDataLoss(head.status())) return FileKind::kDamaged;
@@ -158,8 +158,7 @@ StatusOr<FileKind> KindByHead(OpenContainer& container, JsonLikeText json_like_t
   if (kind == FileKind::kText && goes_on && absl::StrContains(head->bytes, '\0'))
     return FileKind::kUnclear;
   const bool is_unchecked = container.has_view() && container.format().reads_head_without_index();
-  const bool may_be_garbled =
-      is_unchecked && json_like_text == JsonLikeText::kIsUnclear && ResemblesJsonLines(head->bytes);
+  const bool may_be_garbled = is_unchecked && ResemblesJsonLines(head->bytes);
   return head->may_be_incomplete || may_be_garbled ? FileKind::kUnclear : told;
 }
 

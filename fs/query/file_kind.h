@@ -27,13 +27,8 @@ inline bool IsSearched(FileKind kind) {
 }
 inline bool IsLeftOut(FileKind kind) { return kind >= FileKind::kText; }
 
-// What to call decoded text that has no record but resembles JSON lines. Only the checksum at the
-// end of its frame can tell whether damage has garbled it.
-enum class JsonLikeText : bool { kIsUnclear, kIsText };
-
 // By the first bytes alone, which for most formats need no index.
-StatusOr<FileKind> KindByHead(OpenContainer& container,
-                              JsonLikeText json_like_text = JsonLikeText::kIsUnclear);
+StatusOr<FileKind> KindByHead(OpenContainer& container);
 // Decodes as much more as it takes to tell.
 StatusOr<FileKind> KindOfFile(OpenContainer& container);
 

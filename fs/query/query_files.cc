@@ -8,8 +8,10 @@ namespace framefs {
 namespace {
 
 // No path has two slashes in a row, so no two queries have the same key.
-std::string KeyInFolder(absl::string_view folder, absl::string_view name) {
-  return absl::StrCat(folder, "//", name);
+std::string KeyInFolder(absl::string_view folder, absl::string_view name,
+                        const OpenContext& context) {
+  const uint64_t rights = context.access == nullptr ? 0 : context.access->RightsKey();
+  return absl::StrCat(folder, "//", name, "/", rights);
 }
 std::string KeyInFile(absl::string_view path, absl::string_view name) {
   return absl::StrCat(path, "///", name);
@@ -104,7 +106,9 @@ StatusOr<QueryFile> QueryFiles::Get(const std::string& key, KeptResult fresh,
   constexpr size_t kMostKept = 16;
   const std::optional<KeptResult> kept = Find(key);
   // A temporary failure is not kept for longer than one open takes.
-  const auto holds = [](const Status& failure) { return failure.ok() || IsPermanent(failure); };
+  const auto holds = [](const Status& failure) {
+    return failure.ok() || IsPermanent(failure) || absl::IsPermissionDenied(failure);
+  };
   if (kept && kept->signature == fresh.signature && holds(kept->file.content->failure()) &&
       HasSameBytes(kept->file, allowance)) {
     fresh.file = kept->file;
@@ -119,29 +123,25 @@ StatusOr<QueryFile> QueryFiles::Get(const std::string& key, KeptResult fresh,
   return fresh.file;
 }
 
-StatusOr<SearchScope> QueryFiles::ScopeOf(const std::string& folder) const {
-  if (!settings_.only_file.empty()) {
+StatusOr<SearchScope> QueryFiles::ScopeOf(const std::string& folder, AccessCheck* access) const {
+  SearchScope scope{.has_folder = true};
+  if (settings_.only_file.empty()) {
+    scope.AddFolder(engine_.tree, folder, access);
+  } else {
     ASSIGN_OR_RETURN(const FileStat stat, engine_.tree.Stat(settings_.only_file));
-    return SearchScope{.files = {{settings_.only_file, stat}}, .has_folder = true};
+    scope.AddUnlessDenied(settings_.only_file, stat, access);
   }
-  SearchScope scope;
-  scope.AddFolder(engine_.tree, folder);
   return scope;
 }
 
 StatusOr<QueryFile> QueryFiles::InFolder(const std::string& folder, const std::string& name,
                                          const OpenContext& context) {
-  const std::string key = KeyInFolder(folder, name);
+  const std::string key = KeyInFolder(folder, name, context);
   const Clock::time_point now = Clock::now();
   if (const std::optional<KeptResult> kept = Find(key);
       kept && now < kept->looked_at + timing::kBetweenLooks)
     return kept->file;
-  ASSIGN_OR_RETURN(SearchScope scope, ScopeOf(folder));
-  // Even a look at a private file's first bytes would show in the counters.
-  if (context.may_use) {
-    std::erase_if(scope.files,
-                  [&](const SearchScope::File& file) { return !context.may_use(file.path); });
-  }
+  ASSIGN_OR_RETURN(SearchScope scope, ScopeOf(folder, context.access.get()));
   return Get(key, {.signature = scope.Signature(), .looked_at = now}, context.allowance,
              [&] { return Run(scope, folder, name, context); });
 }
@@ -166,10 +166,11 @@ void QueryFiles::DropIdle() {
   }
 }
 
-void QueryFiles::Forget(const std::string& folder, const std::string& name) {
+void QueryFiles::Forget(const std::string& folder, const std::string& name,
+                        const OpenContext& context) {
   Results::Removed dropped;
   const MutexLock lock(mutex_);
-  results_.Remove(KeyInFolder(folder, name), dropped);
+  results_.Remove(KeyInFolder(folder, name, context), dropped);
 }
 
 }  // namespace framefs

@@ -34,16 +34,13 @@ class QueryFiles {
 
   QueryFiles(Engine& engine, Settings settings) : engine_(engine), settings_(std::move(settings)) {}
 
-  // The files that a query on this folder looks at.
-  StatusOr<SearchScope> ScopeOf(const std::string& folder) const;
-  // It leaves the files alone that `context.may_use` refuses. Whoever passes that must have made
-  // sure that none of them would be searched.
+  // It searches only what `context.access` allows, and ends with a failure if there is more.
   StatusOr<QueryFile> InFolder(const std::string& folder, const std::string& name,
                                const OpenContext& context);
   StatusOr<SlicedContent> InFile(const IndexedVersionPtr& version, const std::string& name,
                                  const OpenContext& context);
-  // For a result whose sources are no longer at their paths.
-  void Forget(const std::string& folder, const std::string& name);
+  // For a result whose sources are no longer at their paths, or no longer for this caller to read.
+  void Forget(const std::string& folder, const std::string& name, const OpenContext& context);
   // Frees the results that no one has asked for lately.
   void DropIdle();
 
@@ -56,6 +53,7 @@ class QueryFiles {
   };
   using Results = LruMap<std::string, KeptResult>;
 
+  StatusOr<SearchScope> ScopeOf(const std::string& folder, AccessCheck* access) const;
   StatusOr<QueryFile> Run(SearchScope& scope, absl::string_view top, const std::string& name,
                           const OpenContext& context);
   // Any number of results may be held open, so only a few stay in memory.

@@ -21,7 +21,8 @@ StatusOr<IndexedVersionPtr> OpenForSearch(Engine& engine, const SearchScope::Fil
   });
 }
 
-void SearchScope::AddFolder(const SourceTree& tree, const std::string& folder) {
+void SearchScope::AddFolder(const SourceTree& tree, const std::string& folder,
+                            AccessCheck* access) {
   has_folder = true;
   const auto note = [this](const std::string& path, const Status& status) {
     if (!status.ok() && !absl::IsNotFound(status)) failures.push_back({path, status});
@@ -29,7 +30,9 @@ void SearchScope::AddFolder(const SourceTree& tree, const std::string& folder) {
   for (std::vector<std::string> waiting = {folder}; !waiting.empty();) {
     const std::string here = std::move(waiting.back());
     waiting.pop_back();
-    StatusOr<std::vector<FolderEntry>> entries = tree.List(here);
+    const bool is_denied =
+        access != nullptr && absl::IsPermissionDenied(access->CheckMayList(here, here));
+    StatusOr<std::vector<FolderEntry>> entries = is_denied ? FromErrno(EACCES) : tree.List(here);
     note(here, entries.status());
     if (!entries.ok()) continue;
     std::ranges::sort(*entries, {}, &FolderEntry::name);
@@ -44,10 +47,17 @@ void SearchScope::AddFolder(const SourceTree& tree, const std::string& folder) {
         others.push_back(
             {std::move(path), S_ISLNK(stat->mode) ? FileKind::kLink : FileKind::kSpecial});
       } else if (stat->size > 0) {
-        files.push_back({std::move(path), *stat});
+        AddUnlessDenied(std::move(path), *stat, access);
       }
     }
   }
+}
+
+void SearchScope::AddUnlessDenied(std::string path, const FileStat& stat, AccessCheck* access) {
+  const Status allowed =
+      access == nullptr ? OkStatus() : access->CheckMayReachAndRead(path).status();
+  if (absl::IsPermissionDenied(allowed)) return failures.push_back({std::move(path), allowed});
+  files.push_back({std::move(path), stat});
 }
 
 void SearchScope::AddFile(IndexedVersionPtr version) {

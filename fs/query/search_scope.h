@@ -5,6 +5,7 @@
 #include <string>
 #include <vector>
 
+#include "cache/source/access_check.h"
 #include "fs/query/file_kind.h"
 
 namespace framefs {
@@ -27,8 +28,10 @@ struct SearchScope {
     Status cause;
   };
 
-  // Adds the regular files below a folder. Links are not followed.
-  void AddFolder(const SourceTree& tree, const std::string& folder);
+  // Adds the regular files below a folder. Links are not followed. What `access` denies is a
+  // failure, and is not opened. It may be null.
+  void AddFolder(const SourceTree& tree, const std::string& folder, AccessCheck* access = nullptr);
+  void AddUnlessDenied(std::string path, const FileStat& stat, AccessCheck* access);
   void AddFile(IndexedVersionPtr version);
   // Equal only for the same files with the same stamps.
   uint64_t Signature() const;

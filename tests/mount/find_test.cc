@@ -26,23 +26,6 @@ TEST_F(Find, LaterQueriesDecodeOnlyWhatMayMatchOrIsNew) {
   EXPECT_LT(Counted("bytes_decoded"), log.view.size() / 10);
 }
 
-// Label: threads
-TEST_F(Find, ResultIsOnlyForThoseWhoMayReadEveryFile) {
-  Put("open/a.log", Requests(0, 2));
-  Put("mixed/a.log", Requests(0, 2));
-  Put("mixed/b.log", Requests(0, 2));
-  Output("chmod -R a+rX src");
-  Mount("allow_other");
-  const std::string query = "/@/find/id=r1.jsonl";
-  EXPECT_EQ(Output(kAsNobody + ("cat mnt/mixed" + query + " | wc -l")), "2\n");
-  const Fd held(open(InMount("mixed" + query).c_str(), O_RDONLY | O_CLOEXEC));
-  Output("chmod 600 src/mixed/b.log; cat mnt" + query);
-  for (const std::string command : {"cat mnt/mixed", "stat mnt/mixed", "cat mnt"}) {
-    EXPECT_HAS(Run(absl::StrCat(kAsNobody, command, query)).output, "Permission denied");
-  }
-  EXPECT_EQ(Output(kAsNobody + ("cat mnt/open" + query)), Requests(1, 2));
-}
-
 TEST_F(Find, MountOfOneFileSearchesNothingBesideIt) {
   Put("a.log", Requests(0, 2));
   Put("b.log", Requests(0, 2));

@@ -143,7 +143,7 @@ TEST_F(Mounting, OtherUsersReadExactlyWhatTheSourceLetsThem) {
     for (const char* extra : {"", "@/source", "@/info.json", "@/ops/0.json"})
       EXPECT_EQ(may_read(name + extra), allowed) << name << extra;
   }
-  EXPECT_TRUE(may_read("@/stats.json"));
+  EXPECT_FALSE(may_read("@/stats.json"));
   EXPECT_FALSE(may_read("@/errors.log"));
   for (const auto& [change, allowed] : {std::pair<std::string, bool>("true", true),
                                         {"chmod 600 *", false},

@@ -167,17 +167,6 @@ TEST_F(Network, FilesThatStallAreProbedSideBySide) {
   EXPECT_EQ(listing.Wait(), 0);
 }
 
-TEST_F(Network, GuessesForAnotherUserLeavePrivateFilesAlone) {
-  for (const char* const name : {"a.gz", "b.gz", "d.gz"}) Put(name, GzipMember("x"));
-  Put("c.gz", GzipMember(TextLines(kMiB, 1)));
-  Output("chmod -R a+rX src; chmod 600 src/c.gz");
-  MountAfresh("allow_other");
-  Output(kAsNobody + std::string("stat mnt/a mnt/b"));
-  ASSERT_TRUE(Eventually([&] { return Counted("bytes_decoded") >= 3; })) << "it prepares d";
-  Output("sleep 0.5");
-  EXPECT_LT(Counted("bytes_decoded"), 100);
-}
-
 TEST_F(Network, FilesThatAreDecodedSideBySideKeepToTheMemoryBound) {
   const std::string lines = Requests(0, 15'000);
   Put("0.zst", ZstdFrame(lines) + ZstdFrame(lines));

@@ -1,6 +1,9 @@
 // With allow_other, a user who may not read a source learns nothing from it: a table of every kind
 // of entry against every operation.
+#include <fcntl.h>
+#include <sys/inotify.h>
 #include "absl/strings/str_replace.h"
+#include "cache/base/posix.h"
 #include "fs/names/mount_entry.h"
 #include "tests/fixtures/automerge.h"
 #include "tests/fixtures/fixtures.h"
@@ -46,10 +49,9 @@ const std::vector<Row>& Rows() {
       {{kMemberLink}, "b.tar@/files/link", "b.tar.gz", "DD--D"},
       {{kStatusFolder}, "@", "a.log.zst", "=-=-="},
       {{kStatusFile}, "@/errors.log", "a.log.zst", "0--DD"},
+      {{kStatusFile}, "@/stats.json", "a.log.zst", "0--DD"},
       {{kQueryFolder}, "private/@", "private", "D-D-D"},
-      {{kQueryFile}, "@/find/pin=1.jsonl", "a.log.zst", "D--DD"},
-      {{kQueryFile}, "@/find/pin=1.jsonl", "plain.log", "D--DD"},
-      {{kQueryFile}, "@/find/pin=1.jsonl", "private", "D--DD"},
+      {{kQueryFile}, "private/@/find/pin=1.jsonl", "private", "D--DD"},
   };
   return kRows;
 }
@@ -87,7 +89,8 @@ for root_goes_first in False, True:
         else:
             stored_size = os.lstat('src/' + os.environ['SHOWN']).st_size
             assert got == {'D': 'EACCES', 'S': stored_size, '0': 0}[verdict], (number, got)
-            assert counters() == before, (number, before, counters())
+            # The shard, which this user may read, has to be read to learn which xorbs count.
+            assert counters() == before or 's.mdb@' in path, (number, before, counters())
 )py";
 
 class Rights : public MountTest {
@@ -173,92 +176,66 @@ assert subprocess.check_output(['stat', '--cached=always', '-c', '%s', '-'], std
 )py");
 }
 
-TEST_F(Rights, AllowedQueryCountsNoByteOfThePrivateFilesThatItPassesOver) {
-  Put("logs/private/note.txt", "text\n");
-  Put("logs/note.txt.gz", GzipMember("text\n"));
-  Put("logs/unlisted/note.txt.gz", GzipMember("text\n"));
-  Output("chmod -R a+rX src; cd src/logs; chmod 700 private; chmod 711 unlisted; chmod 600 note*");
+// Label: threads
+TEST_F(Rights, QuerySearchesWhatItsCallerMayReadAndThenFails) {
+  Put("logs/open.log", "{\"pin\":1}\n");
+  Put("logs/sub/secret.log.gz", GzipMember("{\"pin\":1,\"secret\":2}\n"));
+  Output("chmod -R a+rX src");
   Mount("allow_other");
-  EXPECT_EQ(Output(kAsNobody + std::string("cat mnt/logs/@/find/pin=1.jsonl")), "");
-  EXPECT_EQ(Counted("bytes_read") + Counted("bytes_decoded"), 0);
+  const std::string query = "cat mnt/logs/@/find/pin=1.jsonl";
+  for (const std::string denial :
+       {"chmod 600 src/logs/sub/*", "setfacl -m u:65534:- src/logs/sub/*", "chmod 711 src/logs/sub",
+        "chmod 744 src/logs/sub"}) {
+    SCOPED_TRACE(denial);
+    EXPECT_TRUE(Soon(absl::StrCat("test $(", kAsNobody, query, " | wc -l) = 2")));
+    const Fd held(open(InMount("logs/@/find/pin=1.jsonl").c_str(), O_RDONLY | O_CLOEXEC));
+    Output(denial);
+    const Ran ran = Run(kAsNobody + query);
+    EXPECT_EQ(ran.output, "{\"pin\":1}\ncat: 'mnt/logs/@/find/pin=1.jsonl': Permission denied\n");
+    EXPECT_EQ(Output(query + " | wc -l"), "2\n");
+    const std::string size = kAsNobody + std::string("stat -c %s mnt/logs/@/find/secret=");
+    EXPECT_EQ(Output(size + "2.jsonl"), Output(size + "3.jsonl"));
+    Output("setfacl -Rb src/logs; chmod -R a+rX src");
+  }
 }
 
-// The counters stand still during a check of rights, so this asks the kernel what was read.
-TEST_F(Rights, DeniedQueryDecodesNoPrivateFileIfANameOrAPlainFileSettlesIt) {
-  constexpr size_t kFiles = 40;
-  constexpr size_t kNoiseSize = 200 * kKiB;
-  for (size_t i = 0; i < kFiles; ++i) {
-    const std::string noise = GzipMember(RandomBytes(kNoiseSize, i));
-    Put(absl::StrCat("by_name/a.", i, ".gz"), noise);
-    Put(absl::StrCat("by_plain_file/a.", i, ".gz"), noise);
-  }
-  Put("by_name/z.jsonl.gz", GzipMember("{\"pin\":1}\n"));
-  Put("by_plain_file/z.log", "{\"pin\":1}\n");
-  Output("chmod -R a+rX src; chmod 600 src/by_*/*");
+TEST_F(Rights, QueryNeverOpensAPrivateFile) {
+  Put("logs/syslog.2.gz", GzipMember("text\n"));
+  Put("logs/private/a.log", "{\"pin\":1}\n");
+  Output("chmod -R a+rX src; chmod 600 src/logs/syslog*; chmod 700 src/logs/private");
   Mount("allow_other");
-  const auto bytes_read = [&] {
-    return std::stoull(Output(absl::StrCat("sed -n 's/rchar: //p' /proc/", daemon_->id(), "/io")));
-  };
-  for (const std::string folder : {"by_name", "by_plain_file"}) {
-    const uint64_t before = bytes_read();
-    const Ran ran = Run(absl::StrCat(kAsNobody, "cat mnt/", folder, "/@/find/pin=1.jsonl 2>&1"));
-    EXPECT_TRUE(Has(ran.output, "Permission denied"));
-    // Opening a file takes 16 KiB of samples, and decoding its head would take 64 KiB more.
-    EXPECT_LT(bytes_read() - before, kFiles * 32 * kKiB) << folder;
-  }
+  const Fd opens(inotify_init1(IN_NONBLOCK | IN_CLOEXEC));
+  for (const char* name : {"logs/syslog.2.gz", "logs/private"})
+    ASSERT_GE(inotify_add_watch(opens.get(), InSource(name).c_str(), IN_OPEN), 0);
+  std::array<char, 4096> events{};
+  const std::string query = "cat mnt/logs/@/find/pin=1.jsonl";
+  EXPECT_HAS(Run(kAsNobody + query).output, "Permission denied");
+  EXPECT_LT(read(opens.get(), events.data(), events.size()), 0);
+  Output(query);
+  EXPECT_GT(read(opens.get(), events.data(), events.size()), 0);
 }
 
-// A decoder's memory comes out of the cache, and the size of its window is a fact of the file.
-TEST_F(Rights, LookAtAPrivateFilePushesNothingOutOfAFullCache) {
-  Put("filler.zst", Zstd(Cut(TextLines(40 * kMiB, 1), 100'000)).file);
-  Put("allowed/a.log", "{\"pin\":1}\n");
-  Put("denied/a.log", "{\"pin\":1}\n");
-  Output(R"(for codec in zstd:zst xz:xz bzip2:bz2 lz4:lz4 gzip:gz; do
-      ${codec%:*} <src/denied/a.log >src/denied/b.${codec#*:}
-    done
-    echo text | xz -T1 -9 >src/allowed/syslog.2.xz
-    chmod -R a+rX src; chmod 600 src/allowed/syslog*)");
-  Mount("allow_other,direct_io,cache_size=24M");
-  Python(R"py(
-filler = os.open('mnt/filler', os.O_RDONLY)
-for offset in reversed(range(0, 40 << 20, 100000)):
-    os.pread(filler, 1, offset)
-)py");
-  ASSERT_GT(Counted("bytes_cached"), 23 * kMiB);
-  const std::string counters = "jq 'del(.errors)' mnt/@/stats.json";
-  const std::string before = Output(counters);
-  for (const std::string name : {"b.zst", "b.xz", "b.bz2", "b.lz4", "b.gz"}) {
-    Output("chmod 644 src/denied/*; chmod 600 src/denied/" + name);
-    EXPECT_HAS(Run(kAsNobody + std::string("cat mnt/denied/@/find/pin=1.jsonl")).output,
-               "Permission denied");
-    EXPECT_EQ(Output(counters), before) << name;
-  }
-  EXPECT_EQ(Output(kAsNobody + std::string("cat mnt/allowed/@/find/pin=1.jsonl")), "{\"pin\":1}\n");
-}
-
-// Others wait for their own looks meanwhile.
-TEST_F(Rights, LookAtAPrivateFileGivesUpAmongEmptyFrames) {
-  for (const std::string& empty : {ZstdFrame(""), SkippableFrame(0x184d2a51, "")}) {
-    Put("logs/a.zst", Repeated(empty, 50'000 * empty.size()) + ZstdFrame("text\n"));
-    Output("chmod -R a+rX src; chmod 600 src/logs/a.zst");
-    Mount("allow_other");
-    EXPECT_HAS(Run(kAsNobody + std::string("cat mnt/logs/@/find/pin=1.jsonl")).output,
-               "Permission denied");
+TEST_F(Rights, RootIsJudgedByItsCapabilities) {
+  Output(
+      "chown -R 1234:1234 src/private src/a.log.zst; chmod 700 src/private; chmod 600 "
+      "src/a.log.zst");
+  for (const char* options : {"allow_other", ""}) {
+    Mount(options);
+    const std::string count = "sh -c 'cat mnt/@/find/pin=1.jsonl | wc -l' 2>&1";
+    for (const std::string weak_root :
+         {"setpriv --bounding-set=-all --inh-caps=-all ", "unshare -Ur "}) {
+      EXPECT_EQ(Output(weak_root + count),
+                "cat: 'mnt/@/find/pin=1.jsonl': Permission denied\n100\n")
+          << weak_root;
+      EXPECT_EQ(Output(count), "300\n");
+    }
     Unmount();
   }
 }
 
 TEST_F(Rights, WhoeverTheSourceAllowsIsAllowed) {
-  Put("logs/a.log", "{\"pin\":1}\n");
-  Put("logs/wtmp", std::string(1000, '\0'));
-  Put("logs/auth.log.1.gz", GzipMember("no JSON\n"));
-  Put("logs/auth.log.2.gz", GzipMember(Repeated("INFO body={\"a\":1} done\n", 100'000)));
-  Put("logs/auth.jsonl.txt.gz", GzipMember("no JSON\n"));
-  Output("cd src/logs; tar -czf old.jsonl.tar.gz a.log");
-  Output("chmod -R a+rX src; chmod 600 src/logs/{wtmp,auth*,old*}");
   Output("chgrp 4242 src/a.log.zst; chmod 640 src/a.log.zst");
   Mount("allow_other");
-  EXPECT_EQ(Output(kAsNobody + std::string("cat mnt/logs/@/find/pin=1.jsonl")), "{\"pin\":1}\n");
   for (const std::string rights :
        {"--groups 4242",
         "--clear-groups --inh-caps +dac_read_search --ambient-caps +dac_read_search"}) {

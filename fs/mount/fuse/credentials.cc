@@ -4,9 +4,9 @@
 #include <linux/capability.h>
 #include <unistd.h>
 
+#include <sys/syscall.h>
 #include <array>
 #include <csignal>
-#include <filesystem>
 #include <fstream>
 #include <optional>
 #include <string>
@@ -17,16 +17,28 @@
 namespace framefs {
 namespace {
 
+constexpr uint32_t kReadsAll = CAP_TO_MASK(CAP_DAC_OVERRIDE) | CAP_TO_MASK(CAP_DAC_READ_SEARCH);
+
+// Empty if it cannot be read. The links of interest are short.
+std::string TextOfLink(const std::string& path) {
+  std::array<char, 64> text{};
+  return {text.data(), static_cast<size_t>(
+                           std::max<ssize_t>(readlink(path.c_str(), text.data(), text.size()), 0))};
+}
+
+// A /proc of another pid namespace would describe some other thread.
+bool IsProcOurs() { return TextOfLink("/proc/self") == absl::StrCat(getpid()); }
+
+bool IsInOurUserNamespace(const fuse_ctx& caller) {
+  static const std::string kOurs = IsProcOurs() ? TextOfLink("/proc/self/ns/user") : "";
+  return !kOurs.empty() && TextOfLink(absl::StrCat("/proc/", caller.pid, "/ns/user")) == kOurs;
+}
+
 // The lines of /proc/TID/status.
 class ThreadStatus {
  public:
   static std::optional<ThreadStatus> Of(const fuse_ctx& caller) {
-    // A /proc of another pid namespace would describe some other thread.
-    std::array<char, 32> self{};
-    if (caller.pid == 0 || readlink("/proc/self", self.data(), self.size() - 1) <= 0 ||
-        self.data() != absl::StrCat(getpid())) {
-      return std::nullopt;
-    }
+    if (caller.pid == 0 || !IsProcOurs()) return std::nullopt;
     const Fd file(
         open(absl::StrCat("/proc/", caller.pid, "/status").c_str(), O_RDONLY | O_CLOEXEC));
     ThreadStatus status;
@@ -60,12 +72,9 @@ class ThreadStatus {
 // Anyone can have capabilities in a user namespace of their own. They count only for the ids that
 // are mapped there. `map` is "uid_map" or "gid_map".
 std::vector<IdRange> IdsInNamespaceOf(const fuse_ctx& caller, absl::string_view map) {
-  const std::string folder = absl::StrCat("/proc/", caller.pid, "/");
-  std::error_code error;
-  if (std::filesystem::equivalent(folder + "ns/user", "/proc/self/ns/user", error))
-    return {{0, UINT64_MAX}};
+  if (IsInOurUserNamespace(caller)) return {{0, UINT64_MAX}};
   // For a reader in another namespace, the second column has the reader's own ids.
-  std::ifstream lines(absl::StrCat(folder, map));
+  std::ifstream lines(absl::StrCat("/proc/", caller.pid, "/", map));
   std::vector<IdRange> ranges;
   uint64_t inside = 0;
   for (IdRange range{}; lines >> inside >> range.first >> range.count;) ranges.push_back(range);
@@ -81,9 +90,7 @@ Credentials CredentialsOf(const fuse_ctx& caller) {
   // A kernel thread, or an overlay, may act with rights that are not the thread's own.
   const std::vector<absl::string_view> users = status->Words("Uid");
   if (users.empty() || users.back() != absl::StrCat(caller.uid)) return credentials;
-  credentials.has_all_groups = true;
-  constexpr uint64_t kReadsAll = uint64_t{1} << CAP_DAC_OVERRIDE | uint64_t{1}
-                                                                       << CAP_DAC_READ_SEARCH;
+  credentials.is_complete = true;
   if ((status->Bits("CapEff") & kReadsAll) != 0) {
     credentials.overridden_owners = IdsInNamespaceOf(caller, "uid_map");
     credentials.overridden_groups = IdsInNamespaceOf(caller, "gid_map");
@@ -92,6 +99,13 @@ Credentials CredentialsOf(const fuse_ctx& caller) {
     if (gid_t group = 0; absl::SimpleAtoi(word, &group)) credentials.groups.push_back(group);
   }
   return credentials;
+}
+
+bool ReadsEveryFile(const fuse_ctx& caller) {
+  __user_cap_header_struct thread{_LINUX_CAPABILITY_VERSION_3, caller.pid};
+  std::array<__user_cap_data_struct, _LINUX_CAPABILITY_U32S_3> capabilities{};
+  return caller.pid != 0 && syscall(SYS_capget, &thread, capabilities.data()) == 0 &&
+         (capabilities[0].effective & kReadsAll) != 0 && IsInOurUserNamespace(caller);
 }
 
 bool MustBeLetGo(const fuse_ctx& caller) {

@@ -9,6 +9,8 @@ namespace framefs {
 
 // Where its groups cannot be learnt, as in a chroot or another pid namespace, they are in doubt.
 Credentials CredentialsOf(const fuse_ctx& caller);
+// Whether it has the capabilities to read every file. This is much quicker, and false in doubt.
+bool ReadsEveryFile(const fuse_ctx& caller);
 
 // The kernel sends an interrupt for any signal, also for one that only stops the caller, who would
 // then get an EINTR that no program expects. This is whether it is being killed or has a handler to

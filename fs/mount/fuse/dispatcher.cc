@@ -55,9 +55,10 @@ void Dispatcher::PostJob(Request request, const MountEntry& entry,
 Caller Dispatcher::CallerOf(const Request& request) {
   const fuse_ctx context = *fuse_req_ctx(request.get());
   Caller caller{context.uid};
-  // The daemon's own rights decide for its user, and root may read everything.
-  if (context.uid != 0 && context.uid != geteuid())
-    caller.credentials = [context] { return CredentialsOf(context); };
+  // The daemon's own rights decide for its user, unless that is root: a container or a service may
+  // run as root with no capabilities.
+  const bool needs_no_check = context.uid == 0 ? ReadsEveryFile(context) : context.uid == geteuid();
+  if (!needs_no_check) caller.credentials = [context] { return CredentialsOf(context); };
   const MutexLock lock(mutex_);
   const auto told = told_stale_.find(context.pid);
   caller.is_on_second_try =

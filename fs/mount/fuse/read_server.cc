@@ -86,9 +86,11 @@ void ReadServer::Reply(Request& request, const OpenFile& file, Range range, cons
                             served_file->version->format().shown() == Format::Shown::kAsView;
   if (is_of_frames && IsPermanent(status) && status != served_file->content->failure())
     served_file->version->NoteDamage(status);
-  // Whatever the cause, a read can only fail with EIO.
+  // A read fails with EIO, unless it is at the end of a query that has left out a private file.
+  const bool keeps_its_code = IsPermanent(status) || (absl::IsPermissionDenied(status) &&
+                                                      status == served_file->content->failure());
   ReplyFailure(request, mount_, *file.node(),
-               IsPermanent(status) ? status : absl::UnavailableError(status.message()));
+               keeps_its_code ? status : absl::UnavailableError(status.message()));
 }
 
 void ReadServer::Seek(Request request, const OpenFile& file, off_t offset, int whence) {

@@ -79,10 +79,8 @@ void Server::LookUp(Request request, const NodePtr& folder, const char* name) {
 }
 
 void Server::GetAttributes(Request request, const NodePtr& node) {
-  if (node->entry.kind == EntryKind::kView && mount_.engine.tree.latency().IsAnySlow()) {
-    opener_.next_file().OnAskedForSize(
-        node->entry.source, NextFileGuesser::AllowedFilesFor(dispatcher_.CallerOf(request)));
-  }
+  if (node->entry.kind == EntryKind::kView && mount_.engine.tree.latency().IsAnySlow())
+    opener_.next_file().OnAskedForSize(node->entry.source);
   dispatcher_.Serve(
       std::move(request), node,
       [this, node](const Caller& caller) { return framefs::GetAttributes(mount_, node, caller); },

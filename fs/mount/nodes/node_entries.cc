@@ -17,7 +17,7 @@ void AppendEntry(std::string& out, const MountEntry& entry) {
   std::string record;
   AppendLe(record, entry.kind);
   AppendLe(record, entry.is_folder_of_parts);
-  AppendLe(record, entry.only_for_user);
+  AppendLe(record, entry.only_for_rights);
   AppendLe(record, FormatField{entry.format});
   absl::StrAppend(&record, entry.source, absl::string_view("", 1), absl::StrJoin(entry.extra, "/"));
   AppendSized(out, record);
@@ -27,7 +27,7 @@ MountEntry ParseEntry(absl::string_view record) {
   ByteReader fields(record);
   MountEntry entry{fields.Le<EntryKind>()};
   entry.is_folder_of_parts = fields.Le<bool>();
-  entry.only_for_user = fields.Le<uid_t>();
+  entry.only_for_rights = fields.Le<uint64_t>();
   entry.format = fields.Le<FormatField>().format;
   const std::pair<absl::string_view, absl::string_view> paths =
       absl::StrSplit(AsText(fields.rest()), '\0');

@@ -27,8 +27,9 @@ struct ServedFile {
   }
   // Served files with one key agree on every byte that both have, and need the same rights.
   uint64_t CompatibilityKey() const {
-    return StableHash(version == nullptr ? 0 : version->history().id, detected.content_id,
-                      sources == nullptr ? 0 : sources->signature())
+    // A folder's result may end with a failure that none of its sources shows.
+    const uint64_t bytes = version == nullptr ? content->size() : version->history().id;
+    return StableHash(bytes, detected.content_id, sources == nullptr ? 0 : sources->signature())
         .Bits64();
   }
 };

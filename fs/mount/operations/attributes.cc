@@ -100,9 +100,9 @@ bool NeedsOnlyAttributes(const MountEntry& entry) {
 
 StatusOr<uint64_t> SizeFromAttributes(MountState& mount, const MountEntry& entry,
                                       const FileStat& source) {
-  // The log's size would tell other users the lengths of the names in it.
-  if (entry.is_error_log() && entry.only_for_user != 0) return 0;
-  if (entry.kind == EntryKind::kStatusFile) return TextOfStatusFile(mount, entry).size();
+  // The size would tell other users the lengths of the names and numbers in it.
+  if (entry.kind == EntryKind::kStatusFile)
+    return entry.only_for_rights != 0 ? 0 : TextOfStatusFile(mount, entry).size();
   if (entry.kind == EntryKind::kViewLink)
     return mount.names.ReadViewLink(entry).value_or("").size();
   return entry.is_folder() && entry.kind != EntryKind::kFolder ? 0 : source.size;

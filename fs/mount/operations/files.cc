@@ -134,9 +134,7 @@ Outcome<OpenFilePtr> FileOpener::Share(const NodePtr& node, const ServedFilePtr&
   const bool is_worth_a_guess =
       served_file->content->size() > kLightFrameSize || mount_.engine.tree.latency().IsAnySlow();
   if (entry.kind == EntryKind::kView && is_worth_a_guess) {
-    near_end = [this, &entry, files = NextFileGuesser::AllowedFilesFor(caller)] {
-      next_file_.OnReadThrough(entry.source, files);
-    };
+    near_end = [this, &entry] { next_file_.OnReadThrough(entry.source); };
   }
   auto file = std::make_shared<OpenFile>(mount_, node, served_file, OpenFile::Sharing::kShared,
                                          added->keeps_pages, std::move(near_end));

@@ -4,7 +4,6 @@
 #include <optional>
 
 #include "cache/base/job_pool.h"
-#include "cache/base/semaphore.h"
 #include "fs/base/options.h"
 #include "fs/mount/nodes/folder_identities.h"
 #include "fs/mount/nodes/node_table.h"
@@ -39,8 +38,6 @@ struct MountState {
   QueryFiles queries;
   const std::shared_ptr<ContentHashLookup> content_hash_lookup =
       std::make_shared<ContentHashLookup>(engine.tree, "");
-  // CheckRights decodes the start of a private file outside the cache, so only one at a time.
-  Semaphore private_head_slot{1};
   JobPool jobs{128, 8};      // for whatever may need an index
   JobPool prefetch_jobs{8};  // for files that may be wanted next, on a slow source
 };

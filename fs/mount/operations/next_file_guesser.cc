@@ -1,7 +1,6 @@
 #include "fs/mount/operations/next_file_guesser.h"
 
 #include "absl/hash/hash.h"
-#include "cache/source/access.h"
 
 namespace framefs {
 namespace {
@@ -25,41 +24,35 @@ void FetchStartAndIndex(Engine& engine, OpenContainer& container) {
   IndexIfSmall(engine, container);
 }
 
-bool IsPublic(const SourceTree& tree, const std::string& source) {
-  const StatusOr<FileStat> stat = tree.Stat(source);
-  const StatusOr<std::optional<std::string>> acl = tree.GetAttribute(source, kAccessAclAttribute);
-  return stat.ok() && acl.ok() && AllowsEveryone(*stat, acl->value_or(""), Right::kRead);
-}
-
 }  // namespace
 
-void NextFileGuesser::OnAskedForSize(const std::string& source, AllowedFiles files) {
+void NextFileGuesser::OnAskedForSize(const std::string& source) {
   constexpr size_t kFilesAhead = 20;
   const size_t slot = SlotOf(source);
   MutexLock lock(mutex_);
   const bool reads_what_it_sizes = sized_[slot].last_used == read_through_[slot].last_used;
   if (reads_what_it_sizes) sized_[slot].last_used = source;
   lock.Unlock();
-  if (reads_what_it_sizes) return FetchAfter(source, files);
-  NoteUse(source, files, {sized_, kFilesAhead, IndexIfSmall});
+  if (reads_what_it_sizes) return FetchAfter(source);
+  NoteUse(source, {sized_, kFilesAhead, IndexIfSmall});
 }
 
-void NextFileGuesser::OnReadThrough(const std::string& source, AllowedFiles files) {
-  NoteUse(source, files, {read_through_, 1, DecodeStart});
-  if (mount_.engine.tree.latency().IsAnySlow()) FetchAfter(source, files);
+void NextFileGuesser::OnReadThrough(const std::string& source) {
+  NoteUse(source, {read_through_, 1, DecodeStart});
+  if (mount_.engine.tree.latency().IsAnySlow()) FetchAfter(source);
 }
 
 size_t NextFileGuesser::SlotOf(const std::string& source) {
   return absl::Hash<absl::string_view>()(FolderOf(source)) % std::tuple_size_v<ProgressByFolder>;
 }
 
-void NextFileGuesser::FetchAfter(const std::string& source, AllowedFiles files) {
+void NextFileGuesser::FetchAfter(const std::string& source) {
   constexpr size_t kFilesAhead = 8;
-  NoteUse(source, files, {fetched_, kFilesAhead, FetchStartAndIndex});
+  NoteUse(source, {fetched_, kFilesAhead, FetchStartAndIndex});
 }
 
 // Two neighbours that are used in order suggest that those after them are next.
-void NextFileGuesser::NoteUse(const std::string& source, AllowedFiles files, PrefetchRule rule) {
+void NextFileGuesser::NoteUse(const std::string& source, PrefetchRule rule) {
   const size_t slot = SlotOf(source);
   MutexLock lock(mutex_);
   Progress& progress = rule.progress[slot];
@@ -68,12 +61,11 @@ void NextFileGuesser::NoteUse(const std::string& source, AllowedFiles files, Pre
   lock.Unlock();
   if (previous.empty() || previous >= source) return;
   mount_.jobs.Post({slot, 0}, [=, this] {
-    if (mount_.names.NextCandidate(previous) == source) PrepareAfter(source, files, rule, slot);
+    if (mount_.names.NextCandidate(previous) == source) PrepareAfter(source, rule, slot);
   });
 }
 
-void NextFileGuesser::PrepareAfter(const std::string& source, AllowedFiles files, PrefetchRule rule,
-                                   size_t slot) {
+void NextFileGuesser::PrepareAfter(const std::string& source, PrefetchRule rule, size_t slot) {
   constexpr size_t kMostWaiting = 64;
   SourceTree& tree = mount_.engine.tree;
   if (rule.files_ahead > 1 && !tree.latency().IsSlow(tree.Stat(source).value_or(FileStat()).device))
@@ -86,18 +78,16 @@ void NextFileGuesser::PrepareAfter(const std::string& source, AllowedFiles files
     if (next <= rule.progress[slot].last_prepared) continue;
     rule.progress[slot].last_prepared = next;
     lock.Unlock();
-    if (rule.files_ahead == 1) return Prepare(next, files, rule.prepare);
+    if (rule.files_ahead == 1) return Prepare(next, rule.prepare);
     ++waiting_jobs_;
     mount_.prefetch_jobs.Post([=, this] {
       --waiting_jobs_;
-      Prepare(next, files, rule.prepare);
+      Prepare(next, rule.prepare);
     });
   }
 }
 
-void NextFileGuesser::Prepare(const std::string& source, AllowedFiles files, Preparation prepare) {
-  // Everyone can read the counters, which would tell of a private file.
-  if (files == AllowedFiles::kPublic && !IsPublic(mount_.engine.tree, source)) return;
+void NextFileGuesser::Prepare(const std::string& source, Preparation prepare) {
   const auto container =
       OpenContainer::Open(mount_.engine, source, {.allowance = WorkAllowance::UpTo(kWorthAGuess)});
   if (container.ok() && (*container)->has_view()) prepare(mount_.engine, **container);

@@ -4,28 +4,21 @@
 #include <array>
 #include <string>
 
-#include "fs/mount/operations/caller.h"
 #include "fs/mount/operations/mount_state.h"
 
 namespace framefs {
 
-// Its calls are quick, as the work is done in jobs. For a caller whose rights must be checked, it
-// touches only files that everyone may read. Thread-safe.
+// Its calls are quick, as the work is done in jobs. Thread-safe.
 class NextFileGuesser {
  public:
-  enum class AllowedFiles { kAll, kPublic };
-  static AllowedFiles AllowedFilesFor(const Caller& caller) {
-    return caller.credentials ? AllowedFiles::kPublic : AllowedFiles::kAll;
-  }
-
   explicit NextFileGuesser(MountState& mount) : mount_(mount) {}
 
   // Only for a slow source. It opens and indexes the next files side by side. If the caller reads
   // what it has sized, their bytes are fetched first.
-  void OnAskedForSize(const std::string& source, AllowedFiles files);
+  void OnAskedForSize(const std::string& source);
   // Decodes the start of the next file, which would otherwise begin with idle workers. On a slow
   // source, also fetches a few more.
-  void OnReadThrough(const std::string& source, AllowedFiles files);
+  void OnReadThrough(const std::string& source);
 
  private:
   // How far one kind of use has come in a folder.
@@ -44,10 +37,10 @@ class NextFileGuesser {
   };
 
   static size_t SlotOf(const std::string& source);
-  void FetchAfter(const std::string& source, AllowedFiles files);
-  void NoteUse(const std::string& source, AllowedFiles files, PrefetchRule rule);
-  void PrepareAfter(const std::string& source, AllowedFiles files, PrefetchRule rule, size_t slot);
-  void Prepare(const std::string& source, AllowedFiles files, Preparation prepare);
+  void FetchAfter(const std::string& source);
+  void NoteUse(const std::string& source, PrefetchRule rule);
+  void PrepareAfter(const std::string& source, PrefetchRule rule, size_t slot);
+  void Prepare(const std::string& source, Preparation prepare);
 
   MountState& mount_;
   std::atomic<size_t> waiting_jobs_ = 0;

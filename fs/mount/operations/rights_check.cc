@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <span>
 
-#include "absl/strings/match.h"
-#include "formats/table.h"
 #include "fs/extras/extras.h"
 #include "fs/query/search_scope.h"
 
@@ -12,16 +10,6 @@ namespace framefs {
 namespace {
 
 Status Denied() { return FromErrno(EACCES); }
-
-// Such as a.jsonl.gz or a.ndjson.2.zst, but not a.jsonl.tar.gz or a.jsonl.tgz.
-bool IsNamedAsJsonLines(absl::string_view name, const Format& format) {
-  const std::optional<Candidate> view = CandidateFor(name, format);
-  if (!view) return false;
-  const absl::string_view unrotated =
-      absl::string_view(view->view_name)
-          .substr(0, view->view_name.find_last_not_of("0123456789.-") + 1);
-  return absl::EndsWith(unrotated, ".jsonl") || absl::EndsWith(unrotated, ".ndjson");
-}
 
 // One call of CheckRights. Not thread-safe.
 class RightsCheck {
@@ -50,6 +38,7 @@ class RightsCheck {
       case EntryKind::kStatusFolder:
       case EntryKind::kStatusFile:
       case EntryKind::kQueryFolder:
+      case EntryKind::kQueryFile:  // the search itself leaves out what the caller may not read
         return OkStatus();
       case EntryKind::kView:
       case EntryKind::kExtraFolder:
@@ -61,9 +50,6 @@ class RightsCheck {
         return operation_ == Operation::kOpen ? CheckSourcesByHash() : OkStatus();
       case EntryKind::kViewLink:
         return CheckWayOfLink();
-      case EntryKind::kQueryFile:
-        // Its lookup says only that the terms are well formed.
-        return operation_ == Operation::kLookUp ? OkStatus() : CheckSearchedFiles();
       case EntryKind::kWithheldView:
         return operation_ == Operation::kLookUp || operation_ == Operation::kGetAttributes
                    ? OkStatus()
@@ -102,7 +88,7 @@ class RightsCheck {
       const bool is_listed = operation_ == Operation::kOpenFolder && folder.path == entry_.source;
       ASSIGN_OR_RETURN(const FileStat judged,
                        access_.CheckRight(folder.path, is_listed ? Right::kRead : Right::kEnter,
-                                          UnknownGroups::kLeftToTheKernel));
+                                          UnknownRights::kLeftToTheKernel));
       if (!judged.SameFile(folder.stat)) return SourceChanged();
     }
     return OkStatus();
@@ -115,7 +101,7 @@ class RightsCheck {
                        served_file.snapshot()->file()->Descriptor(caller_.allowance));
       const Right right =
           caller_.executes && entry_.kind == EntryKind::kPlain ? Right::kExecute : Right::kRead;
-      RETURN_IF_ERROR(access_.CheckRight(*fd, right, UnknownGroups::kLeftToTheKernel));
+      RETURN_IF_ERROR(access_.CheckRight(*fd, right, UnknownRights::kLeftToTheKernel));
     }
     return served_file.sources == nullptr ? OkStatus() : served_file.sources->CheckMayRead(access_);
   }
@@ -123,7 +109,7 @@ class RightsCheck {
   Status CheckOwnSource() {
     if (!entry_.is_folder_of_parts) {
       const Status status =
-          access_.CheckRight(entry_.source, Right::kRead, UnknownGroups::kLeftToTheKernel).status();
+          access_.CheckRight(entry_.source, Right::kRead, UnknownRights::kLeftToTheKernel).status();
       // For a file that is gone, each operation has an answer of its own.
       return absl::IsAborted(status) ? OkStatus() : status;
     }
@@ -176,56 +162,6 @@ class RightsCheck {
     return OkStatus();
   }
 
-  // A private file that a query would pass over, such as wtmp among logs, denies nothing.
-  Status CheckSearchedFiles() {
-    if (caller_.allowance.is_instant()) return WorkCounter(caller_.allowance).Refuse();
-    ASSIGN_OR_RETURN(const SearchScope scope, mount_.queries.ScopeOf(entry_.source));
-    // The result would end in an error, which tells of a folder that may lie in a private one.
-    for (const SearchScope::Failure& failure : scope.failures) {
-      if (!access_.CheckMayList(FolderOf(failure.path), entry_.source).ok()) return Denied();
-    }
-    std::vector<const SearchScope::File*> undecided;
-    for (const SearchScope::File& file : scope.files) {
-      RETURN_IF_ERROR(caller_.allowance.CheckWanted());
-      Status status = access_.CheckMayReachAndRead(file.path).status();
-      if (status.ok()) status = access_.CheckMayList(FolderOf(file.path), entry_.source);
-      if (status.ok() || absl::IsAborted(status)) continue;
-      const std::optional<bool> is_searched = MayBeSearched(file, AllowedDecoding::kForbidden);
-      if (is_searched.value_or(false)) return Denied();
-      if (!is_searched) undecided.push_back(&file);
-    }
-    // The answer now depends on compressed files such as syslog.2.gz, and nothing else tells.
-    for (const SearchScope::File* const file : undecided) {
-      RETURN_IF_ERROR(caller_.allowance.CheckWanted());
-      ASSIGN_OR_RETURN(const Semaphore::Slot slot,
-                       mount_.private_head_slot.Acquire(caller_.allowance));
-      if (MayBeSearched(*file, AllowedDecoding::kHeadOnly).value_or(true)) return Denied();
-    }
-    return OkStatus();
-  }
-
-  enum class AllowedDecoding { kForbidden, kHeadOnly };
-
-  // By its name and its first bytes. A file that would need an index to tell counts as searched.
-  // Nothing if only decoding would tell.
-  std::optional<bool> MayBeSearched(const SearchScope::File& file, AllowedDecoding decoding) const {
-    constexpr uint64_t kEnoughForAHead = 64 * kMiB;
-    const StatusOr<IndexedVersionPtr> version = OpenForSearch(mount_.engine, file);
-    if (!version.ok()) return !absl::IsNotFound(version.status());
-    if (!(*version)->format().reads_head_without_index()) return true;
-    OpenContainer container(
-        mount_.engine, *version,
-        {.allowance = WorkAllowance::UpTo(kEnoughForAHead), .reads_head_outside_cache = true});
-    if (container.has_view() && decoding == AllowedDecoding::kForbidden) {
-      if (IsNamedAsJsonLines(NameOf(file.path), container.format())) return true;
-      return std::nullopt;
-    }
-    const FileKind kind = (container.has_view() ? KindByHead(container, JsonLikeText::kIsText)
-                                                : KindOfFile(container))
-                              .value_or(FileKind::kUnclear);
-    return kind == FileKind::kUnclear || IsSearched(kind);
-  }
-
   MountState& mount_;
   const SourceTree& tree_;
   const Caller& caller_;
@@ -239,16 +175,14 @@ class RightsCheck {
 Status CheckRights(MountState& mount, const Caller& caller, const MountEntry& entry,
                    Operation operation, const ServedFile* served_file) {
   if (!caller.credentials) return OkStatus();
-  // Everyone may read the counters, which must not tell what the check has come across.
-  const Counter::UncountedScope pause;
   return RightsCheck(mount, caller, entry, operation).Check(served_file);
 }
 
 StatusOr<MountEntry> EntryAsSeenBy(MountState& mount, const Caller& caller, MountEntry entry) {
   if (!caller.credentials) return entry;
   // The kernel gives a node's cached size to whoever holds the node, and asks nobody.
-  if (entry.kind == EntryKind::kQueryFile || entry.is_error_log())
-    entry.only_for_user = caller.user;
+  if (entry.kind == EntryKind::kQueryFile || entry.kind == EntryKind::kStatusFile)
+    entry.only_for_rights = KeyOf(caller.credentials());
   const bool is_store = entry.kind == EntryKind::kView && entry.is_folder_of_parts;
   if (is_store || entry.kind == EntryKind::kViewLink)
     RETURN_IF_ERROR(CheckRights(mount, caller, entry, Operation::kSeeName));
@@ -285,7 +219,7 @@ bool MayBeCachedForAll(MountState& mount, const MountEntry& entry, const FileSta
   if (entry.kind == EntryKind::kQueryFile) return false;
   if (!mount.options.lets_others_in()) return true;
   if (entry.kind == EntryKind::kWithheldView || entry.kind == EntryKind::kViewLink ||
-      entry.is_folder_of_parts || entry.is_error_log()) {
+      entry.is_folder_of_parts || entry.kind == EntryKind::kStatusFile) {
     return false;
   }
   // All other extras are reached through the folder NAME@.

@@ -21,7 +21,7 @@ enum class Operation : uint8_t {
 };
 
 // EACCES unless the caller may use every source that the operation's answer would come from. Each
-// operation calls it before any work. It builds no index and moves no counter.
+// operation calls it before any work. It builds no index.
 //
 // If `served_file` is given, those are its sources. Without, they are what the paths lead
 // to now. Sources can change in between, so whoever then makes a served file asks again with it.

@@ -22,18 +22,8 @@ OpenContext ContextFor(MountState& mount, const MountEntry& entry, const Caller&
   OpenContext context{.lookups = {mount.content_hash_lookup},
                       .allowance = caller.allowance,
                       .remark = RemarkSinkFor(mount, entry)};
-  // The check of rights lets some private files be: further copies of a xorb, a catalog, and what a
-  // query would not search. None of them may then be used.
-  if (caller.credentials) {
-    const auto access = std::make_shared<AccessCheck>(mount.engine.tree, caller.credentials);
-    const std::optional<std::string> listed_folder =
-        entry.kind == EntryKind::kQueryFile ? std::optional(entry.source) : std::nullopt;
-    context.may_use = [access, listed_folder](const std::string& path) {
-      Status allowed = access->CheckMayReachAndRead(path).status();
-      if (listed_folder) allowed.Update(access->CheckMayList(FolderOf(path), *listed_folder));
-      return !absl::IsPermissionDenied(allowed);
-    };
-  }
+  if (caller.credentials)
+    context.access = std::make_shared<AccessCheck>(mount.engine.tree, caller.credentials);
   return context;
 }
 
@@ -168,8 +158,12 @@ StatusOr<ServedFilePtr> MakeServedFile(MountState& mount, const MountEntry& entr
     ASSIGN_OR_RETURN(served_file, ServedFileOf(mount, entry, detected, *container));
   }
   const Status allowed = CheckRights(mount, caller, entry, Operation::kOpen, &served_file);
-  if (absl::IsAborted(allowed) && entry.kind == EntryKind::kQueryFile)
-    mount.queries.Forget(entry.source, entry.extra[1]);
+  // The next try leaves out the file that has moved or become private.
+  if (entry.kind == EntryKind::kQueryFile &&
+      (absl::IsAborted(allowed) || absl::IsPermissionDenied(allowed))) {
+    mount.queries.Forget(entry.source, entry.extra[1], ContextFor(mount, entry, caller));
+    return SourceChanged();
+  }
   RETURN_IF_ERROR(allowed);
   return std::make_shared<const ServedFile>(std::move(served_file));
 }

@@ -49,9 +49,8 @@ void ShowRights(const MountEntry& entry, const std::optional<ArchiveMember>& mem
   } else if (entry.kind == EntryKind::kQueryFile) {
     stat.mode = S_IFREG | 0444;
   } else if (HasOwnRights(entry)) {
-    stat.mode = entry.is_folder() ? S_IFDIR | 0555 : S_IFREG | 0444;
-    // The log names files that other users may have no right to know of.
-    if (entry.is_error_log()) stat.mode = S_IFREG | 0400;
+    // The log and the counters tell of files that other users may have no right to know of.
+    stat.mode = entry.is_folder() ? S_IFDIR | 0555 : S_IFREG | 0400;
     stat.owner = geteuid();
     stat.group = getegid();
   } else if (entry.kind == EntryKind::kExtraFolder) {

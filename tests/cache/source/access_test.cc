@@ -48,12 +48,12 @@ TEST(Access, AclEntryGrantsWithinTheMaskAndCanDeny) {
   EXPECT_TRUE(AllowsEveryone(FileWithMode(0644), "", Right::kRead));
 }
 
-TEST(Access, UnknownGroupsMayDenyAndNeverGrant) {
-  const Credentials caller{.user = 2, .groups = {11}, .has_all_groups = false};
+TEST(Access, UnknownRightsMayDenyAndNeverGrant) {
+  const Credentials caller{.user = 2, .groups = {11}, .is_complete = false};
   EXPECT_FALSE(Allows(FileWithMode(0604), "", caller, Right::kRead));
   EXPECT_FALSE(Allows(FileWithMode(0640), "", caller, Right::kRead));
-  EXPECT_TRUE(MayBeAllowedByAGroup(FileWithMode(0640), "", caller, Right::kRead));
-  EXPECT_FALSE(MayBeAllowedByAGroup(FileWithMode(0600), "", caller, Right::kRead));
+  EXPECT_TRUE(MayBeAllowed(FileWithMode(0640), "", caller, Right::kRead));
+  EXPECT_FALSE(MayBeAllowed(FileWithMode(0600), "", caller, Right::kRead));
 }
 
 TEST(Access, CapabilityCountsOnlyForIdsOfItsNamespace) {
