@@ -94,14 +94,14 @@ bool MayBeAllowed(const FileStat& stat, absl::string_view acl, const Credentials
 }
 
 mode_t FolderModeFor(mode_t file_mode) {
-  const mode_t readers = file_mode & 0444;
-  return S_IFDIR | readers | readers >> 2;
+  return S_IFDIR | (file_mode & 0666) | (file_mode & 0444) >> 2;
 }
 
 std::string FolderAclFor(absl::string_view file_acl) {
   std::string acl(file_acl.substr(0, kAclHeaderSize));
   for (AclEntry entry : ParseAcl(file_acl)) {
-    entry.permissions = (entry.permissions & ACL_READ) != 0 ? ACL_READ | ACL_EXECUTE : 0;
+    entry.permissions &= ACL_READ | ACL_WRITE;
+    if ((entry.permissions & ACL_READ) != 0) entry.permissions |= ACL_EXECUTE;
     AppendLe(acl, entry);
   }
   return acl;

@@ -29,11 +29,20 @@ class MemberScanner {
                                          DecoderLimits& limits) = 0;
 };
 
+// As the archive states them. A folder that is only implied gets what tar gives it.
+struct MemberRights {
+  static constexpr uint32_t kNoId = ~uint32_t{0};
+
+  uint32_t mode = 0755;  // without the type
+  uint32_t owner = kNoId;
+  uint32_t group = kNoId;
+};
+
 struct ArchiveMember {
   ExtraKind kind = ExtraKind::kFolder;
   uint32_t number = 0;  // rises in the order of the archive; hard links share one
   uint32_t link_count = 1;
-  bool executable = false;
+  MemberRights rights;
   uint64_t size = 0;
   uint64_t stored_size = 0;                             // without holes
   std::optional<std::pair<int64_t, int64_t>> modified;  // seconds and nanoseconds

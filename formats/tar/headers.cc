@@ -19,6 +19,8 @@ struct HeaderField {
 };
 constexpr HeaderField kNameField{0, 100};
 constexpr HeaderField kModeField{100, 8};
+constexpr HeaderField kOwnerField{108, 8};
+constexpr HeaderField kGroupField{116, 8};
 constexpr HeaderField kSizeField{124, 12};
 constexpr HeaderField kTimeField{136, 12};
 constexpr HeaderField kChecksumField{148, 8};
@@ -60,6 +62,11 @@ std::optional<int64_t> NumberIn(absl::string_view field) {
 std::optional<uint64_t> SizeIn(absl::string_view field) {
   const auto size = static_cast<uint64_t>(NumberIn(field).value_or(-1));
   return size <= kLargestSize ? std::optional(size) : std::nullopt;
+}
+
+uint32_t AsId(std::optional<uint64_t> number) {
+  return static_cast<uint32_t>(
+      std::min<uint64_t>(number.value_or(kUnknownSize), MemberRights::kNoId));
 }
 
 bool HasMagic(absl::string_view block, absl::string_view magic) {
@@ -195,13 +202,15 @@ void HeaderParser::TakeExtension(absl::string_view payload) {
     payload.remove_prefix(length);
     const auto& [key, value] = record;
     if (extension_type_ == 'g') {
-      if (key == "mtime") global_[key] = std::string(value.substr(0, 64));
+      if (key == "mtime" || key == "uid" || key == "gid")
+        global_[key] = std::string(value.substr(0, 64));
     } else if (key == "GNU.sparse.offset" || key == "GNU.sparse.numbytes" ||
                key == "GNU.sparse.map") {
       for (const absl::string_view digits : absl::StrSplit(value, ',')) AddMapNumber(digits);
-    } else if (absl::StrContains(" path linkpath size mtime GNU.sparse.name GNU.sparse.size "
-                                 "GNU.sparse.realsize GNU.sparse.major SCHILY.realsize ",
-                                 " " + key + " ")) {
+    } else if (absl::StrContains(
+                   " path linkpath size mtime uid gid GNU.sparse.name GNU.sparse.size "
+                   "GNU.sparse.realsize GNU.sparse.major SCHILY.realsize ",
+                   " " + key + " ")) {
       local_[key] = std::string(TextIn(value));
     }
   }
@@ -222,6 +231,10 @@ void HeaderParser::ApplyPax(const std::map<std::string, std::string>& records,
       entry_.link = value;
     } else if (key == "mtime") {
       ParseTime(value, entry_);
+    } else if (key == "uid") {
+      entry_.rights.owner = AsId(ParseNumber(value));
+    } else if (key == "gid") {
+      entry_.rights.group = AsId(ParseNumber(value));
     } else if (key == "size") {
       stored_size = number;
     } else if (key == "GNU.sparse.size" || key == "GNU.sparse.realsize") {
@@ -245,7 +258,10 @@ Status HeaderParser::TakeMember(absl::string_view block, char type, uint64_t siz
     entry_.path = absl::StrCat(prefix, "/", entry_.path);
   }
   entry_.link = std::string(TextIn(kLinkField.In(block)));
-  entry_.executable = (NumberIn(kModeField.In(block)).value_or(0) & 0111) != 0;
+  entry_.rights = {
+      .mode = static_cast<uint32_t>(NumberIn(kModeField.In(block)).value_or(0) & 07777),
+      .owner = AsId(SizeIn(kOwnerField.In(block))),
+      .group = AsId(SizeIn(kGroupField.In(block)))};
   entry_.seconds = NumberIn(kTimeField.In(block)).value_or(0);
   // A hard link has no data, whatever size its header states. Only a pax header can give it some.
   if (type == '1') size = 0;

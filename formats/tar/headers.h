@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "formats/core/format.h"
+#include "formats/core/archive.h"
 
 namespace framefs::tar {
 
@@ -33,7 +33,7 @@ struct Entry {
   std::string link;  // a symbolic link's text, or the path that a hard link leads to
   ExtraKind kind = ExtraKind::kFile;
   bool is_hard_link = false;
-  bool executable = false;
+  MemberRights rights;
   uint64_t size = 0;
   int64_t seconds = 0;
   int64_t nanoseconds = 0;

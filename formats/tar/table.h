@@ -10,6 +10,8 @@
 
 #include <xxhash.h>
 
+#include <array>
+
 #include "formats/core/format.h"
 #include "formats/tar/headers.h"
 
@@ -22,11 +24,12 @@ struct Record {
   int64_t seconds;
   uint32_t nanoseconds;
   uint32_t part_count;
+  MemberRights rights;
   uint16_t path_size;
   uint16_t link_size;
   ExtraKind kind;
   uint8_t is_hard_link;
-  uint16_t executable;
+  std::array<uint8_t, 6> padding;  // named, so that it is saved as zeros
 
   uint64_t SizeInTable() const {
     return sizeof(Record) + path_size + link_size + uint64_t{part_count} * sizeof(Part);

@@ -200,17 +200,16 @@ class TableBuilder final : public MemberScanner {
       return OkStatus();
     }
     CountEntriesFor(entry.path);
-    Record record{entry.size,
-                  entry.data_offset,
-                  0,
-                  entry.seconds,
-                  static_cast<uint32_t>(entry.nanoseconds),
-                  static_cast<uint32_t>(entry.parts.size()),
-                  static_cast<uint16_t>(entry.path.size()),
-                  static_cast<uint16_t>(entry.link.size()),
-                  entry.kind,
-                  entry.is_hard_link,
-                  entry.executable};
+    Record record{.size = entry.size,
+                  .data_offset = entry.data_offset,
+                  .seconds = entry.seconds,
+                  .nanoseconds = static_cast<uint32_t>(entry.nanoseconds),
+                  .part_count = static_cast<uint32_t>(entry.parts.size()),
+                  .rights = entry.rights,
+                  .path_size = static_cast<uint16_t>(entry.path.size()),
+                  .link_size = static_cast<uint16_t>(entry.link.size()),
+                  .kind = entry.kind,
+                  .is_hard_link = entry.is_hard_link};
     for (const Part& part : entry.parts) record.stored_size += part.size;
     std::string bytes;
     AppendLe(bytes, record);

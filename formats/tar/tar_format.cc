@@ -113,7 +113,7 @@ class Tar final : public ArchiveFormat {
     const uint64_t offset = saved.entry.record_offset();
     if (offset == kNoRecord) return member;
     ASSIGN_OR_RETURN(const Record record, ReadAs<Record>(bytes, offset));
-    member.executable = record.executable != 0;
+    member.rights = record.rights;
     member.modified = {record.seconds, record.nanoseconds};
     if (member.kind == ExtraKind::kFile) {
       member.size = record.size;

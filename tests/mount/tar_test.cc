@@ -55,6 +55,57 @@ TEST_P(TarWriters, CopiesOfTheTreeEqualWhatTarExtracts) {
   EXPECT_EQ(Output("ls -iR mnt/a.tar@/files"), numbers);
 }
 
+constexpr char kHome[] = R"sh(
+  mkdir -p home/.ssh home/drop home/shut; cd home
+  for name in .ssh/id tool shut/unreadable large_ids; do echo $name >$name; done; ln -s tool link
+  chown -hR 1234:567 .ssh link; chown 3000000:4000000000 large_ids
+  chmod 600 .ssh/id; chmod 700 .ssh; chmod 6750 tool; chmod 1777 drop; chmod 0 shut/* shut; cd ..
+)sh";
+constexpr char kListRights[] = "find . -mindepth 1 -printf '%P %m %U %G\\n' | sort";
+
+TEST_F(Tar, RestoreByRootKeepsModesAndOwnersButForSetuid) {
+  Output(absl::StrCat(kHome,
+                      "for kind in gnu pax; do tar --format=$kind -cf src/$kind.tar -C home .; "
+                      "done; chmod 750 home/tool; chmod 640 src/*; setfacl -m u:99:r src/pax.tar"));
+  Mount();
+  for (const std::string kind : {"gnu", "pax"}) {
+    EXPECT_EQ(Output(absl::StrCat("cp -a mnt/", kind, ".tar@/files ", kind, "; cd ", kind, "; ",
+                                  kListRights)),
+              Output(absl::StrCat("cd home; ", kListRights)));
+    EXPECT_EQ(Output("stat -c %a " + kind), "750\n");
+    EXPECT_EQ(Output("getfacl -Rs " + kind + "/*"), "");
+  }
+}
+
+TEST_F(Tar, MembersBelongToAMountingUserWhoCannotGiveFilesAway) {
+  Output(absl::StrCat(kHome, "tar -cf src/a.tar -C home ."));
+  const auto seen_as = [&](const std::string& user) {
+    return Output(absl::StrCat("unshare -Um --keep-caps --map-user=", user, " --map-group=", user,
+                               R"( sh -ec '
+      framefs src mnt -o index_dir=idx; trap "umount -l $PWD/mnt" EXIT; cd mnt/a.tar@/files
+      stat -c "%a %u %g" .ssh/id shut shut/*
+      setpriv --inh-caps=-all --ambient-caps=-all cat .ssh/id shut/*')"));
+  };
+  const std::string texts = ".ssh/id\nshut/unreadable\n";
+  EXPECT_EQ(seen_as("1000"), "600 1000 1000\n500 1000 1000\n400 1000 1000\n" + texts);
+  // The root of a container has no id for the first member's owner.
+  EXPECT_EQ(seen_as("0"), "600 0 0\n0 0 0\n0 0 0\n" + texts);
+}
+
+TEST_F(Tar, MemberGivesNothingToItsOwnerIfTheArchiveIsPrivate) {
+  Output(R"(mkdir -p tree/sub; echo secret >tree/sub/file; ln -s file tree/sub/link
+    chown -R 65534 tree; tar -cf src/a.tar -C tree .; chmod 600 src/a.tar)");
+  Mount("allow_other");
+  for (const std::string call :
+       {"cat file", "stat file", "readlink -v link", "ls", "stat missing"}) {
+    const Ran ran = Run(absl::StrCat("cd mnt/a.tar@/files/sub; (cat file link; ls -l) >/dev/null; ",
+                                     kAsNobody, call));
+    EXPECT_HAS(ran.output, "Permission denied") << call;
+  }
+  Output("chmod 644 src/a.tar");
+  EXPECT_TRUE(Soon(kAsNobody + std::string("cat mnt/a.tar@/files/sub/file")));
+}
+
 TEST_F(Tar, PathsAreCleanedAndTheLaterMemberWins) {
   Put("a.tar", TarMember("/abs/implied/a", "1") + TarMember("./b", "old") +
                    TarMember("../out", "2") + TarMember("pipe", "", '6') + TarMember("b", "new") +
@@ -62,7 +113,7 @@ TEST_F(Tar, PathsAreCleanedAndTheLaterMemberWins) {
   Output("chmod 640 src/a.tar");
   Mount("allow_other");
   EXPECT_EQ(Output("cd mnt/a.tar@/files; grep -r . | sort; stat -c %a b abs"),
-            "abs/implied/a:1\nb:new\n640\n750\n");
+            "abs/implied/a:1\nb:new\n644\n755\n");
   EXPECT_HAS(Get("a.tar@/info.json"), R"("path":"../out")");
   EXPECT_HAS(Run(kAsNobody + std::string("cat mnt/a.tar@/files/b")).output, "Permission denied");
 }

@@ -222,9 +222,9 @@ bool MayBeCachedForAll(MountState& mount, const MountEntry& entry, const FileSta
       entry.is_folder_of_parts || entry.kind == EntryKind::kStatusFile) {
     return false;
   }
-  // All other extras are reached through the folder NAME@.
+  // All other extras have the source's rights, which the kernel applies. A member has its own.
   const bool is_top_of_extras = entry.kind == EntryKind::kExtraFolder && entry.extra.empty();
-  if (entry.kind != EntryKind::kView && !is_top_of_extras) return true;
+  if (entry.kind != EntryKind::kView && !is_top_of_extras && !entry.is_member()) return true;
   const StatusOr<std::optional<std::string>> acl =
       mount.engine.tree.GetAttribute(entry.source, kAccessAclAttribute);
   return acl.ok() && AllowsEveryone(source, acl->value_or(""), Right::kRead);

@@ -2,6 +2,8 @@
 
 #include <unistd.h>
 
+#include <fstream>
+
 #include "absl/strings/match.h"
 #include "formats/core/digest.h"
 #include "fs/mount/operations/rights_check.h"
@@ -11,7 +13,7 @@ namespace {
 
 bool HasOwnRights(const MountEntry& entry) {
   return entry.kind == EntryKind::kStatusFolder || entry.kind == EntryKind::kStatusFile ||
-         entry.kind == EntryKind::kQueryFile || entry.kind == EntryKind::kMemberLink;
+         entry.kind == EntryKind::kQueryFile || entry.is_member();
 }
 
 bool IsPassedOn(const MountEntry& entry, absl::string_view attribute) {
@@ -39,13 +41,45 @@ uint64_t HashOfAcl(const StatusOr<std::optional<std::string>>& acl) {
   return acl.ok() ? QuickHash(AsBytes(acl->value_or(""))) : 0;
 }
 
+// The ids that exist in this process's user namespace, whose `map` is "uid_map" or "gid_map". The
+// kernel refuses a file with any other.
+std::vector<IdRange> UsableIds(const std::string& map) {
+  std::ifstream lines("/proc/self/" + map);
+  if (!lines) return {{0, MemberRights::kNoId}};
+  std::vector<IdRange> ranges;
+  uint64_t outside = 0;
+  for (IdRange range{}; lines >> range.first >> outside >> range.count;) ranges.push_back(range);
+  return ranges;
+}
+
+// As with `tar -x`, only root gives files away.
+void ShowRightsOfMember(const ArchiveMember& member, FileStat& stat) {
+  static const std::vector<IdRange> kOwners = UsableIds("uid_map");
+  static const std::vector<IdRange> kGroups = UsableIds("gid_map");
+  const bool is_root = geteuid() == 0;
+  const MemberRights& rights = member.rights;
+  stat.owner = is_root && Contains(kOwners, rights.owner) ? rights.owner : geteuid();
+  stat.group = is_root && Contains(kGroups, rights.group) ? rights.group : getegid();
+  const mode_t mode = rights.mode & (S_ISVTX | 0777);
+  switch (member.kind) {
+    case ExtraKind::kFile:
+      stat.mode = S_IFREG | mode | (is_root ? 0 : S_IRUSR);
+      break;
+    case ExtraKind::kFolder:
+      stat.mode = S_IFDIR | mode | (is_root ? 0 : S_IRUSR | S_IXUSR);
+      break;
+    case ExtraKind::kLink:
+      stat.mode = S_IFLNK | 0777;
+      break;
+  }
+}
+
 }  // namespace
 
 void ShowRights(const MountEntry& entry, const std::optional<ArchiveMember>& member,
                 FileStat& stat) {
-  const mode_t readers = stat.mode & 0444;
-  if (entry.kind == EntryKind::kMemberLink) {
-    stat.mode = S_IFLNK | 0777;
+  if (member && entry.is_member()) {
+    ShowRightsOfMember(*member, stat);
   } else if (entry.kind == EntryKind::kQueryFile) {
     stat.mode = S_IFREG | 0444;
   } else if (HasOwnRights(entry)) {
@@ -54,9 +88,9 @@ void ShowRights(const MountEntry& entry, const std::optional<ArchiveMember>& mem
     stat.owner = geteuid();
     stat.group = getegid();
   } else if (entry.kind == EntryKind::kExtraFolder) {
-    stat.mode = FolderModeFor(stat.mode) | (entry.is_in_archive() ? stat.mode & 0222 : 0);
-  } else if (member || entry.is_folder_of_parts) {
-    stat.mode = S_IFREG | (stat.mode & 0666) | (member && member->executable ? readers >> 2 : 0);
+    stat.mode = FolderModeFor(stat.mode);
+  } else if (entry.is_folder_of_parts) {
+    stat.mode = S_IFREG | (stat.mode & 0666);
   }
 }
 
@@ -86,9 +120,7 @@ StatusOr<std::optional<std::string>> GetExtendedAttribute(MountState& mount, Nod
   ASSIGN_OR_RETURN(const std::optional<std::string> found, std::move(value));
   if (!found || !absl::StartsWith(name, "system.")) return found;
   const std::string acl = WithoutUnmappedIds(*found, mount.options.lets_others_in());
-  const bool adds_execute =
-      node.entry.is_in_archive() && state.shown && (state.shown->mode & 0111) != 0;
-  return node.entry.kind == EntryKind::kExtraFolder || adds_execute ? FolderAclFor(acl) : acl;
+  return node.entry.kind == EntryKind::kExtraFolder ? FolderAclFor(acl) : acl;
 }
 
 StatusOr<std::string> ListExtendedAttributes(MountState& mount, const Node& node,

@@ -64,7 +64,7 @@ TEST(Access, CapabilityCountsOnlyForIdsOfItsNamespace) {
 }
 
 TEST(Access, FolderOfAFileLetsItsReadersEnter) {
-  EXPECT_EQ(FolderModeFor(S_IFREG | 0641), S_IFDIR | 0550);
+  EXPECT_EQ(FolderModeFor(S_IFREG | 0641), S_IFDIR | 0750);
 }
 
 }  // namespace
