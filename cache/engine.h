@@ -19,6 +19,7 @@ struct EngineOptions {
   bool saves_cheap_indexes = false;
   std::optional<uint64_t> checkpoint_spacing;  // see StreamPass; no option sets it
   DecoderSettings decoders;
+  HashScope hash_scope = HashScope::kUnguardedFrames;
 };
 
 // Thread-safe, as each of its parts is. It starts no thread until it is used, so a process may

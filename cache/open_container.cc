@@ -4,6 +4,7 @@
 #include <future>
 
 #include "cache/base/temp_spill.h"
+#include "cache/checked_view.h"
 #include "cache/indexer.h"
 #include "cache/parallel.h"
 #include "cache/read/sequence_detector.h"
@@ -31,6 +32,23 @@ StatusOr<LayoutPtr> OpenContainer::GetLayout(ViewFeeder* feeder) {
 }
 
 StatusOr<SeekIndexPtr> OpenContainer::GetView(ViewFeeder* feeder) {
+  constexpr size_t kMostVerdicts = 2;
+  const HashScope scope = engine_.options.hash_scope;
+  // What other files state can change while this one stays the same, so it is read each time.
+  HashCheckPtr check;
+  if (scope == HashScope::kEveryHash) {
+    ASSIGN_OR_RETURN(check, format().MakeHashCheck(*this, scope));
+  }
+  return version_->checked_views.Named(check != nullptr ? check->stated() : "", kMostVerdicts)
+      ->Get(work_, [&]() -> StatusOr<SeekIndexPtr> {
+        if (scope == HashScope::kUnguardedFrames) {
+          ASSIGN_OR_RETURN(check, format().MakeHashCheck(*this, scope));
+        }
+        return check != nullptr ? CheckView(*this, *check, scope) : GetUncheckedView(feeder);
+      });
+}
+
+StatusOr<SeekIndexPtr> OpenContainer::GetUncheckedView(ViewFeeder* feeder) {
   ASSIGN_OR_RETURN(const LayoutPtr layout, GetLayout(feeder));
   return version_->view.Get(work_, [&]() -> StatusOr<SeekIndexPtr> {
     ASSIGN_OR_RETURN(const RendererPtr renderer, format().MakeView(source(), layout));
@@ -78,7 +96,11 @@ StatusOr<ViewHead> OpenContainer::ReadHead(size_t size) {
   };
   RETURN_IF_ERROR(WithWorkspace(decode));
   if (head) return *std::move(head);
-  ASSIGN_OR_RETURN(const SlicedContent content, GetContent());
+  SlicedContent content(source());
+  if (has_view()) {
+    ASSIGN_OR_RETURN(const SeekIndexPtr view, GetUncheckedView());
+    content = SlicedContent(view);
+  }
   std::string bytes;
   const Status status = Read(content, 0, std::min(size, content.size()), [&](ByteSpan more) {
     absl::StrAppend(&bytes, AsText(more));

@@ -50,9 +50,11 @@ class OpenContainer final : public Container {
 
   // The view, or the stored bytes of a file that has none.
   StatusOr<SlicedContent> GetContent();
-  // Makes the view. If that takes a pass over the file, `feeder` sees its bytes.
+  // Makes the view. If that takes a pass over the file, `feeder` sees its bytes, unless they must
+  // first be checked against a hash.
   Status MakeView(ViewFeeder& feeder) { return GetView(&feeder).status(); }
-  // Up to `size` of its first bytes, with no index where the format allows.
+  // Up to `size` of its first bytes, with no index where the format allows. They only tell what
+  // kind of file it is, so no hash of the whole is checked.
   StatusOr<ViewHead> ReadHead(size_t size);
   // All that decodes, whatever the checks say.
   StatusOr<SeekIndexPtr> GetPartial();
@@ -84,6 +86,7 @@ class OpenContainer final : public Container {
   ByteSourcePtr source() const override { return version_->source(); }
   StatusOr<LayoutPtr> GetLayout() override { return GetLayout(nullptr); }
   StatusOr<SeekIndexPtr> GetView() override { return GetView(nullptr); }
+  StatusOr<SeekIndexPtr> GetUncheckedView() override { return GetUncheckedView(nullptr); }
   StatusOr<SeekIndexPtr> GetIndex(RendererPtr renderer) override;
   StatusOr<Bytes> GetTable(absl::string_view name,
                            absl::FunctionRef<StatusOr<std::string>()> build) override;
@@ -96,6 +99,7 @@ class OpenContainer final : public Container {
  private:
   StatusOr<LayoutPtr> GetLayout(ViewFeeder* feeder);
   StatusOr<SeekIndexPtr> GetView(ViewFeeder* feeder);
+  StatusOr<SeekIndexPtr> GetUncheckedView(ViewFeeder* feeder);
   Status ReadStep(const SlicedContent& content, ReadRequest request, ReadResult& result);
   // Null if no table has been saved.
   StatusOr<ByteSourcePtr> LoadMembers();

@@ -88,6 +88,8 @@ uint64_t IndexedVersion::EstimateMemory() {
   if (index_before_growth_.layout != nullptr)
     bytes += index_before_growth_.layout->frames.capacity() * sizeof(Frame);
   if (const SeekIndexPtr index = view.Peek()) bytes += index->renderer->memory();
+  for (const SeekIndexPtr& index : checked_views.Values())
+    bytes += 2 * index->frame_hashes.size() * sizeof(uint64_t);
   if (const ByteSourcePtr table = members.Peek()) bytes += held(*table);
   bytes += parts_ != nullptr ? held(*source_) : snapshot_->bytes_read().EstimateMemory();
   for (const Container::Bytes& table : tables.Values()) bytes += table->size();

@@ -55,11 +55,12 @@ class IndexedVersion {
   std::atomic<bool> saves_nothing = false;
 
   Once<LayoutPtr> layout;
-  Once<SeekIndexPtr> view;
+  Once<SeekIndexPtr> view;  // unchecked
+  NamedOnce<SeekIndexPtr> checked_views;
   Once<ByteSourcePtr> members;  // null if it is no archive
   NamedOnce<SeekIndexPtr> other_indexes;
   NamedOnce<Container::Bytes> tables;
-  NamedOnce<bool> verified;
+  NamedOnce<bool> verified_extras;
 
  private:
   IndexBeforeGrowth IndexForLongerVersion();

@@ -1,5 +1,7 @@
 #include "cache/read/frame_reader.h"
 
+#include "formats/core/digest.h"
+
 namespace framefs {
 namespace {
 
@@ -217,6 +219,8 @@ Status FrameReader::DecodeWhole(const SeekIndex& index, size_t frame, MutableByt
     if (!rest.empty()) return end.failure.ok() ? WrongDecodedSize(out.size()) : end.failure;
   } else {
     RETURN_IF_ERROR(index.renderer->Decode(frame, out, workspace));
+    if (frame < index.frame_hashes.size() && QuickHash(out) != index.frame_hashes[frame])
+      return Damage("its bytes have changed since the file's hash was checked");
   }
   stats_.bytes_decoded.Add(out.size());
   return OkStatus();

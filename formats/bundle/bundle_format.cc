@@ -56,15 +56,11 @@ class Bundle final : public stream::StreamFormat {
   }
 
   Status Verify(Container& container, Findings& findings) const override {
-    return VerifyBundle(container, VerifyScope::kEverything, findings);
+    return VerifyBundle(container, findings);
   }
 
-  Status VerifyForOpen(Container& container, ExtraPath, Findings& findings) const override {
-    return VerifyBundle(container, VerifyScope::kWholeFileHashes, findings);
-  }
-
-  StatusOr<std::string> HashesStatedElsewhere(Container& container) const override {
-    return HashesInCatalog(container);
+  StatusOr<HashCheckPtr> MakeHashCheck(Container& container, HashScope scope) const override {
+    return CheckOfStatedHashes(container, scope);
   }
 
   StatusOr<ExtraKind> ClassifyExtra(ExtraPath path) const override {

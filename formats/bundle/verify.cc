@@ -20,22 +20,47 @@ StatusOr<T> OrEmpty(StatusOr<T> result, const char* what, Findings& findings) {
   return T();
 }
 
-StatusOr<CatalogEntry> CatalogEntryOrEmpty(Container& container, Findings& findings) {
+// What the file says of itself, and what the catalog beside it says of it.
+struct Statements {
+  Metadata metadata;
+  CatalogEntry listed;
+
+  std::string Hashes() const {
+    return absl::StrCat(metadata.content_hash.value_or(""), listed.hash, listed.parent,
+                        listed.content_hash, listed.compressed_hash);
+  }
+};
+
+StatusOr<Statements> ReadStatements(Container& container, Findings& findings) {
   const std::optional<uint64_t> number = BundleNumberOf(container.name());
-  if (!number) return CatalogEntry();
-  return OrEmpty(FindCatalogEntry(container, *number), kCatalogName, findings);
+  StatusOr<Metadata> metadata = ReadMetadata(container);
+  // Any zstd file may start with a frame of its own making, but a bundle's must be JSON.
+  if (number && absl::IsDataLoss(metadata.status()))
+    findings.AddProblem(ErrorAt(metadata.status(), "metadata"));
+  Statements stated;
+  ASSIGN_OR_RETURN(stated.metadata, OrEmpty(std::move(metadata), "the metadata", findings));
+  if (!number) return stated;
+  ASSIGN_OR_RETURN(stated.listed,
+                   OrEmpty(FindCatalogEntry(container, *number), kCatalogName, findings));
+  return stated;
 }
 
-Status NoteFrameChecksums(const ByteSource& source, const Layout& layout, Findings& findings) {
+StatusOr<size_t> CountFramesWithoutChecksum(const ByteSource& source,
+                                            std::span<const Frame> frames) {
   HeaderReader reader(source);
-  size_t unchecked = 0;
-  for (const Frame& frame : layout.frames) {
+  size_t count = 0;
+  for (const Frame& frame : frames) {
     if ((frame.tag & (zstd::kHasFrameChecksum | zstd::kHasTableChecksum)) != 0) continue;
     // The scan may have found the frame by decoding it.
     const StatusOr<zstd::Header> header = zstd::ReadHeader(reader, frame.source_offset);
     if (!header.ok() && !IsPermanent(header.status())) return header.status();
-    if (!header.ok() || !header->has_checksum) ++unchecked;
+    if (!header.ok() || !header->has_checksum) ++count;
   }
+  return count;
+}
+
+Status NoteFrameChecksums(const ByteSource& source, const Layout& layout, Findings& findings) {
+  ASSIGN_OR_RETURN(const size_t unchecked, CountFramesWithoutChecksum(source, layout.frames));
   if (unchecked == layout.frames.size()) return OkStatus();
   findings.AddCheck("frame checksums");
   if (unchecked > 0) {
@@ -45,15 +70,75 @@ Status NoteFrameChecksums(const ByteSource& source, const Layout& layout, Findin
   return OkStatus();
 }
 
-Status CheckFileHash(const ByteSource& source, const CatalogEntry& listed, Findings& findings) {
-  Digest digest(DigestKind::kSha256);
-  RETURN_IF_ERROR(source.ReadInSteps(0, source.size(), [&](ByteSpan bytes) {
-    digest.Add(bytes);
+class BundleHashes final : public HashCheck {
+ public:
+  BundleHashes(ByteSourcePtr source, Statements stated, size_t frame_count)
+      : source_(std::move(source)),
+        stated_(std::move(stated)),
+        frame_count_(frame_count),
+        content_(stated_.Hashes().empty() ? DigestKind::kNone : DigestKind::kSha256) {}
+
+  std::string stated() const override { return stated_.Hashes(); }
+  size_t frame_count() const override { return frame_count_; }
+  void Add(ByteSpan bytes) override { content_.Add(bytes); }
+
+  Status Compare(Findings& findings) override {
+    const std::string actual = content_.FinishAsHex();
+    const auto& [metadata, listed] = stated_;
+    if (const std::string own = metadata.content_hash.value_or(""); !own.empty())
+      findings.Compare("content_hash", own, actual);
+    if (!listed.content_hash.empty())
+      findings.Compare("content_hash in plc_bundles.json", listed.content_hash, actual);
+    return CompareStoredBytes(findings);
+  }
+
+  // This part needs no frame to decode.
+  Status CompareStoredBytes(Findings& findings) const {
+    const auto& [metadata, listed] = stated_;
+    if (!listed.compressed_hash.empty()) {
+      Digest file(DigestKind::kSha256);
+      RETURN_IF_ERROR(source_->ReadInSteps(0, source_->size(), [&](ByteSpan bytes) {
+        file.Add(bytes);
+        return OkStatus();
+      }));
+      findings.Compare("compressed_hash in plc_bundles.json", listed.compressed_hash,
+                       file.FinishAsHex());
+    }
+    if (!listed.hash.empty() && metadata.parent_hash)
+      findings.Compare("parent in plc_bundles.json", listed.parent, *metadata.parent_hash);
     return OkStatus();
-  }));
-  findings.Compare("compressed_hash in plc_bundles.json", listed.compressed_hash,
-                   digest.FinishAsHex());
-  return OkStatus();
+  }
+
+ private:
+  const ByteSourcePtr source_;
+  const Statements stated_;
+  const size_t frame_count_;
+  Digest content_;
+};
+
+// The metadata says nothing of frames that were appended to a bundle. A cut bundle gives 0.
+size_t CountDescribedFrames(const Metadata& metadata, const Layout& layout) {
+  if (!metadata.frame_offsets.empty()) {
+    const auto last = std::ranges::find(layout.frames, metadata.end + metadata.frame_offsets.back(),
+                                        &Frame::source_end);
+    const auto count = static_cast<size_t>(last - layout.frames.begin()) + 1;
+    if (count <= layout.frames_in_view()) return count;
+  }
+  return layout.stop ? 0 : layout.frames.size();
+}
+
+StatusOr<HashCheckPtr> CheckOfUnguardedFrames(Container& container) {
+  StatusOr<Metadata> metadata = ReadMetadata(container);
+  if (absl::IsNotFound(metadata.status()) || IsPermanent(metadata.status())) return nullptr;
+  RETURN_IF_ERROR(metadata.status());
+  if (metadata->content_hash.value_or("").empty()) return nullptr;
+  ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
+  const auto described = std::span(layout->frames).first(CountDescribedFrames(*metadata, *layout));
+  ASSIGN_OR_RETURN(const size_t unguarded,
+                   CountFramesWithoutChecksum(*container.source(), described));
+  if (unguarded == 0) return nullptr;
+  return std::make_unique<BundleHashes>(container.source(), Statements{*std::move(metadata)},
+                                        described.size());
 }
 
 // A query passes over a bundle by its stated times.
@@ -71,52 +156,32 @@ void CheckTimes(StatedTimes stated, query::TimesSeen seen, Findings& findings) {
 
 }  // namespace
 
-Status VerifyBundle(Container& container, VerifyScope scope, Findings& findings) {
+Status VerifyBundle(Container& container, Findings& findings) {
   const ByteSourcePtr source = container.source();
   ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
-  const std::optional<uint64_t> number = BundleNumberOf(container.name());
-  StatusOr<Metadata> read = ReadMetadata(container);
-  // Any zstd file may start with a frame of its own making, but a bundle's must be JSON.
-  if (number && absl::IsDataLoss(read.status()))
-    findings.AddProblem(ErrorAt(read.status(), "metadata"));
-  ASSIGN_OR_RETURN(const Metadata metadata, OrEmpty(std::move(read), "the metadata", findings));
-  ASSIGN_OR_RETURN(const CatalogEntry listed, CatalogEntryOrEmpty(container, findings));
-  const std::string content_hash = metadata.content_hash.value_or("");
-  const bool has_content_hash = !content_hash.empty() || !listed.content_hash.empty();
-
-  if (has_content_hash || scope == VerifyScope::kEverything) {
-    RETURN_IF_ERROR(NoteFrameChecksums(*source, *layout, findings));
-    Digest digest(has_content_hash ? DigestKind::kSha256 : DigestKind::kNone);
-    const std::optional<StatedTimes> stated =
-        scope == VerifyScope::kEverything ? metadata.times : std::nullopt;
-    query::TimeCollector times;
-    ASSIGN_OR_RETURN(const bool intact,
-                     CheckFrames(container, findings, [&](size_t, ByteSpan bytes) {
-                       digest.Add(bytes);
-                       if (stated) times.Add(bytes);
-                     }));
-    const std::string actual = digest.FinishAsHex();
-    if (intact && !content_hash.empty()) findings.Compare("content_hash", content_hash, actual);
-    if (intact && stated) CheckTimes(*stated, times.Finish(), findings);
-    if (intact && !listed.content_hash.empty()) {
-      findings.Compare("content_hash in plc_bundles.json", listed.content_hash, actual);
-    }
-  }
-  if (!listed.compressed_hash.empty()) RETURN_IF_ERROR(CheckFileHash(*source, listed, findings));
-  if (!listed.hash.empty() && metadata.parent_hash) {
-    findings.Compare("parent in plc_bundles.json", listed.parent, *metadata.parent_hash);
-  }
+  ASSIGN_OR_RETURN(const Statements stated, ReadStatements(container, findings));
+  RETURN_IF_ERROR(NoteFrameChecksums(*source, *layout, findings));
+  BundleHashes hashes(source, stated, layout->frames.size());
+  const std::optional<StatedTimes>& stated_times = stated.metadata.times;
+  query::TimeCollector times;
+  ASSIGN_OR_RETURN(const bool intact, CheckFrames(container, findings, [&](size_t, ByteSpan bytes) {
+                     hashes.Add(bytes);
+                     if (stated_times) times.Add(bytes);
+                   }));
+  if (!intact) return hashes.CompareStoredBytes(findings);
+  RETURN_IF_ERROR(hashes.Compare(findings));
+  if (stated_times) CheckTimes(*stated_times, times.Finish(), findings);
   return OkStatus();
 }
 
-StatusOr<std::string> HashesInCatalog(Container& container) {
-  Findings ignored;
-  ASSIGN_OR_RETURN(const CatalogEntry listed, CatalogEntryOrEmpty(container, ignored));
-  std::string joined;
-  for (const std::string* hash :
-       {&listed.hash, &listed.parent, &listed.content_hash, &listed.compressed_hash})
-    AppendSized(joined, *hash);
-  return joined;
+StatusOr<HashCheckPtr> CheckOfStatedHashes(Container& container, HashScope scope) {
+  if (scope == HashScope::kUnguardedFrames) return CheckOfUnguardedFrames(container);
+  Findings findings;
+  ASSIGN_OR_RETURN(const Statements stated, ReadStatements(container, findings));
+  if (!findings.problems.empty()) return Damage(findings.problems[0].message);
+  if (stated.Hashes().empty()) return nullptr;
+  ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
+  return std::make_unique<BundleHashes>(container.source(), stated, layout->frames.size());
 }
 
 }  // namespace framefs::bundle

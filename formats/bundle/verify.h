@@ -1,17 +1,13 @@
 // Checks a zstd file against its frame checksums, its metadata and its repository's catalog.
+// Thread-safe, given a container per thread.
 #pragma once
 
-#include "formats/core/findings.h"
+#include "formats/core/hash_check.h"
 
 namespace framefs::bundle {
 
-enum class VerifyScope {
-  kEverything,
-  kWholeFileHashes,  // reads nothing if the file has none
-};
-
-Status VerifyBundle(Container& container, VerifyScope scope, Findings& findings);
-// All that VerifyBundle would take from the catalog, joined.
-StatusOr<std::string> HashesInCatalog(Container& container);
+// As Format::Verify and Format::MakeHashCheck.
+Status VerifyBundle(Container& container, Findings& findings);
+StatusOr<HashCheckPtr> CheckOfStatedHashes(Container& container, HashScope scope);
 
 }  // namespace framefs::bundle

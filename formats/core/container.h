@@ -23,7 +23,10 @@ class Container : public TaskRunner {
   virtual ByteSourcePtr source() const = 0;
 
   virtual StatusOr<LayoutPtr> GetLayout() = 0;
+  // The view, once its bytes have matched the hashes that Format::MakeHashCheck knows of.
   virtual StatusOr<SeekIndexPtr> GetView() = 0;
+  // For its sizes, and for those who check its bytes themselves.
+  virtual StatusOr<SeekIndexPtr> GetUncheckedView() = 0;
   // Measures the frames whose sizes `renderer` does not state.
   virtual StatusOr<SeekIndexPtr> GetIndex(RendererPtr renderer) = 0;
   // A table that `build` derives from the file. It is saved like an index, so it is untrusted.

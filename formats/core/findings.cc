@@ -50,7 +50,7 @@ void Findings::Compare(absl::string_view what, absl::string_view stated, absl::s
 }
 
 StatusOr<bool> CheckFrames(Container& container, Findings& findings, FrameSink sink) {
-  ASSIGN_OR_RETURN(const SeekIndexPtr view, container.GetView());
+  ASSIGN_OR_RETURN(const SeekIndexPtr view, container.GetUncheckedView());
   const SlicedContent content(view);
   bool intact = true;
   for (uint64_t position = 0; position < view->size();) {

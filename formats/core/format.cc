@@ -30,7 +30,9 @@ const char* Format::Label(Container&) const { return name(); }
 
 Status Format::Describe(Container&, JsonWriter&) const { return OkStatus(); }
 
-Status Format::VerifyForOpen(Container&, ExtraPath, Findings&) const { return OkStatus(); }
+StatusOr<HashCheckPtr> Format::MakeHashCheck(Container&, HashScope) const { return nullptr; }
+
+Status Format::VerifyExtra(Container&, ExtraPath, Findings&) const { return OkStatus(); }
 
 StatusOr<ExtraKind> Format::ClassifyExtra(ExtraPath) const { return NoSuchName(); }
 

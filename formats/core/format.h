@@ -9,6 +9,7 @@
 
 #include "formats/core/container.h"
 #include "formats/core/findings.h"
+#include "formats/core/hash_check.h"
 #include "formats/core/json_writer.h"
 #include "formats/core/scan_context.h"
 
@@ -120,11 +121,10 @@ class Format {
 
   // Checks all that can be checked. Fails only if it could not get as far as the frames.
   virtual Status Verify(Container& container, Findings& findings) const = 0;
-  // Checks the whole-file hashes behind the view (an empty path) or an extra.
-  virtual Status VerifyForOpen(Container& container, ExtraPath path, Findings& findings) const;
-  // What other files state about this one, as any text. VerifyForOpen's verdict holds only while
-  // this stays the same.
-  virtual StatusOr<std::string> HashesStatedElsewhere(Container& /*container*/) const { return ""; }
+  // Null if no hash within the scope is stated for the view.
+  virtual StatusOr<HashCheckPtr> MakeHashCheck(Container& container, HashScope scope) const;
+  // For a format with no view, this checks the hash that is stated for one of its extras.
+  virtual Status VerifyExtra(Container& container, ExtraPath path, Findings& findings) const;
 
   // Judges a path by its spelling alone: NotFound, or InvalidArgument with the reason, if no file
   // of this format has it. The calls below get only paths that passed, and may yet say NotFound.

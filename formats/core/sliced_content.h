@@ -23,6 +23,8 @@ struct SeekIndex {
   Status stop;                      // why the bytes after the last frame cannot be had
   bool salvages = false;            // a frame gives what decodes, whatever its checks say
   std::shared_ptr<StreamIndexes> stream_indexes;
+  // The QuickHash of each frame that has passed a HashCheck. A streamed frame has its own hashes.
+  std::vector<uint64_t> frame_hashes;
 
   size_t frame_count() const { return offsets.size() - 1; }
   uint64_t size() const { return offsets.back(); }

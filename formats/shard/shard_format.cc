@@ -127,7 +127,7 @@ class Shard final : public Format {
     return OkStatus();
   }
 
-  Status VerifyForOpen(Container& container, ExtraPath path, Findings& findings) const override {
+  Status VerifyExtra(Container& container, ExtraPath path, Findings& findings) const override {
     ASSIGN_OR_RETURN(const ListedFile file, Find(container, path.back()));
     return VerifyFile(container, file, findings);
   }

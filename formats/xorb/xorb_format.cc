@@ -63,24 +63,50 @@ Status DescribeSchemes(const ByteSource& source, const Layout& layout, JsonWrite
   return damage;
 }
 
-// The xorb's hash as its data gives it, or nothing if a chunk is damaged.
-StatusOr<std::optional<std::string>> HashChunks(Container& container, Findings& findings) {
-  xet::TreeHasher tree;
-  ASSIGN_OR_RETURN(const bool intact, CheckFrames(container, findings, [&](size_t, ByteSpan bytes) {
-                     tree.Add({xet::ChunkHash(bytes), bytes.size()});
-                   }));
-  if (!intact) return std::nullopt;
-  return xet::HashToText(tree.XorbHash());
-}
+class XorbHashes final : public HashCheck {
+ public:
+  XorbHashes(const Layout& layout, absl::string_view file_name)
+      : chunk_count_(layout.frames.size()) {
+    if (const ByteSpan hash = FooterHashes::Of(layout).xorb; !hash.empty())
+      in_footer_ = xet::HashToText(hash);
+    if (const std::optional<Hash256> hash = HashInName(file_name))
+      in_name_ = xet::HashToText(*hash);
+  }
 
-StatusOr<std::string> HashWithoutFooter(Container& container) {
-  if (const std::optional<Hash256> in_name = HashInName(container.name()))
-    return xet::HashToText(*in_name);
+  const std::string& in_footer() const { return in_footer_; }
+  const std::string& in_name() const { return in_name_; }
+  std::string HashOfData() { return xet::HashToText(tree_.XorbHash()); }
+
+  // Returns whether every chunk was intact.
+  StatusOr<bool> AddAll(Container& container, Findings& findings) {
+    return CheckFrames(container, findings, [&](size_t, ByteSpan bytes) { Add(bytes); });
+  }
+
+  std::string stated() const override { return in_footer_ + in_name_; }
+  size_t frame_count() const override { return chunk_count_; }
+  void Add(ByteSpan bytes) override { tree_.Add({xet::ChunkHash(bytes), bytes.size()}); }
+  Status Compare(Findings& findings) override {
+    const std::string actual = HashOfData();
+    if (!in_footer_.empty()) findings.Compare("hash in the footer", in_footer_, actual);
+    if (!in_name_.empty()) findings.Compare("hash in the name", in_name_, actual);
+    return OkStatus();
+  }
+
+ private:
+  const size_t chunk_count_;
+  std::string in_footer_;
+  std::string in_name_;
+  xet::TreeHasher tree_;
+};
+
+StatusOr<std::string> HashOfXorb(Container& container, XorbHashes& hashes) {
+  if (!hashes.in_footer().empty()) return hashes.in_footer();
+  if (!hashes.in_name().empty()) return hashes.in_name();
   const auto compute = [&]() -> StatusOr<std::string> {
     Findings findings;
-    ASSIGN_OR_RETURN(const std::optional<std::string> hash, HashChunks(container, findings));
-    if (!hash) return Damage(findings.problems[0].message);
-    return *hash;
+    ASSIGN_OR_RETURN(const bool intact, hashes.AddAll(container, findings));
+    if (!intact) return Damage(findings.problems[0].message);
+    return hashes.HashOfData();
   };
   ASSIGN_OR_RETURN(const Container::Bytes hash, container.GetTable("hash", compute));
   return *hash;
@@ -120,33 +146,30 @@ class Xorb final : public Format {
 
   Status Describe(Container& container, JsonWriter& json) const override {
     ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
-    const ByteSpan in_footer = FooterHashes::Of(*layout).xorb;
-    json.Key("has_footer").Bool(!in_footer.empty());
+    XorbHashes hashes(*layout, container.name());
+    json.Key("has_footer").Bool(!hashes.in_footer().empty());
     RETURN_IF_ERROR(DescribeSchemes(*container.source(), *layout, json));
-    const StatusOr<std::string> hash =
-        in_footer.empty() ? HashWithoutFooter(container) : xet::HashToText(in_footer);
+    const StatusOr<std::string> hash = HashOfXorb(container, hashes);
     json.Key("hash").StringOrNull(hash.ok() ? std::optional(*hash) : std::nullopt);
     return hash.status();
   }
 
   Status Verify(Container& container, Findings& findings) const override {
     ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
-    const ByteSpan in_footer = FooterHashes::Of(*layout).xorb;
-    if (!in_footer.empty()) findings.AddCheck("chunk hashes");
-    ASSIGN_OR_RETURN(const std::optional<std::string> actual, HashChunks(container, findings));
-    if (!actual) return OkStatus();
-    if (!in_footer.empty())
-      findings.Compare("hash in the footer", xet::HashToText(in_footer), *actual);
-    if (const auto in_name = ContentHashInName(container.name())) {
-      findings.Compare("hash in the name", *in_name, *actual);
-    }
-    return OkStatus();
+    XorbHashes hashes(*layout, container.name());
+    if (!hashes.in_footer().empty()) findings.AddCheck("chunk hashes");
+    ASSIGN_OR_RETURN(const bool intact, hashes.AddAll(container, findings));
+    return intact ? hashes.Compare(findings) : OkStatus();
   }
 
-  Status VerifyForOpen(Container& container, ExtraPath, Findings& findings) const override {
+  StatusOr<HashCheckPtr> MakeHashCheck(Container& container, HashScope scope) const override {
     ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
-    if (layout->details.empty() && !HashInName(container.name())) return OkStatus();
-    return Verify(container, findings);
+    auto hashes = std::make_unique<XorbHashes>(*layout, container.name());
+    // A footer has a hash for each chunk. A xorb that stops early cannot match the one in its name.
+    const bool is_unguarded = hashes->in_footer().empty() && !layout->stop;
+    if (hashes->stated().empty() || (scope == HashScope::kUnguardedFrames && !is_unguarded))
+      return nullptr;
+    return hashes;
   }
 
   StatusOr<ExtraKind> ClassifyExtra(ExtraPath path) const override { return ClassifyChunks(path); }

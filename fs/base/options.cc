@@ -132,7 +132,7 @@ Status Apply(const std::string& option, Options& options) {
   } else if (name == "list_extras") {
     options.list_extras = true;
   } else if (name == "verify") {
-    options.verify = true;
+    options.engine.hash_scope = HashScope::kEveryHash;
   } else if (Contains(kForFuse, name)) {
     options.for_fuse.push_back(value.empty() ? option : absl::StrCat(name, "=\"", value, "\""));
   } else if (name == "remount") {

@@ -52,7 +52,6 @@ class CommandRun : private CommandBase {
       : CommandBase(options.engine, ExitCode::kFailure),
         command_(command),
         json_(json),
-        verifies_(options.verify),
         queries_(engine_, {.time_fields = options.time_fields, .shown_root = "/"}),
         inputs_(CollectInputs(engine_, paths)),
         // What cat prints to the same terminal would be mixed with the bar.
@@ -151,7 +150,7 @@ class CommandRun : private CommandBase {
     if (!has_read_it && std::ranges::count((*layout)->frames, kUnknownSize, &Frame::size) == 0)
       return;
     bar_.AddToTotal(input.size);
-    container.GetView().IgnoreError();
+    container.GetUncheckedView().IgnoreError();
     bar_.StartPass(input.size);
   }
 
@@ -198,7 +197,6 @@ class CommandRun : private CommandBase {
     }
     if (kind == ExtraKind::kFolder) return Malformed("it is a folder; name a file in it");
     ASSIGN_OR_RETURN(const SlicedContent content, ContentOfFile(container, extra, queries_));
-    if (verifies_) RETURN_IF_ERROR(VerifyOnce(container, extra));
     return container.Read(content, 0, content.size(),
                           [this](ByteSpan bytes) { return console_.Print(bytes); });
   }
@@ -220,7 +218,6 @@ class CommandRun : private CommandBase {
 
   const Command command_;
   const bool json_;
-  const bool verifies_;
 
   QueryFiles queries_;
   const std::vector<Input> inputs_;

@@ -62,10 +62,29 @@ StatusOr<SlicedContent> UnlessAllFails(StatusOr<SlicedContent> content) {
   return content;
 }
 
-StatusOr<SlicedContent> ContentOfView(OpenContainer& container) {
-  ASSIGN_OR_RETURN(SlicedContent content, container.GetContent());
+StatusOr<SlicedContent> ContentOfView(OpenContainer& container,
+                                      const StatusOr<SeekIndexPtr>& view) {
+  RETURN_IF_ERROR(view.status());
+  SlicedContent content(*view);
   if (IsInMidWrite(*container.version())) content.EndWith(OkStatus());
   return UnlessAllFails(std::move(content));
+}
+
+// The extras of a view are cut from its frames, so they share its verdict.
+Status VerifyExtraOnce(OpenContainer& container, ExtraPath path) {
+  constexpr size_t kMostRemembered = 256;
+  if (container.engine().options.hash_scope != HashScope::kEveryHash || container.has_view())
+    return OkStatus();
+  const auto verify = [&]() -> StatusOr<bool> {
+    Findings findings;
+    RETURN_IF_ERROR(container.format().VerifyExtra(container, path, findings));
+    if (!findings.problems.empty()) return Damage(findings.problems[0].message);
+    return true;
+  };
+  return container.version()
+      ->verified_extras.Named(absl::StrJoin(path, "/"), kMostRemembered)
+      ->Get(container.work(), verify)
+      .status();
 }
 
 }  // namespace
@@ -120,13 +139,19 @@ StatusOr<uint64_t> SizeOfFile(OpenContainer& container, ExtraPath path, QueryFil
       !IsLineQuery(format, path)) {
     return format.SizeExtra(container, path);
   }
-  ASSIGN_OR_RETURN(const SlicedContent content, ContentOfFile(container, path, queries));
+  // A size does not depend on the hashes, and `ls -l` must not wait for them.
+  ASSIGN_OR_RETURN(const SlicedContent content,
+                   path.empty() && container.has_view()
+                       ? ContentOfView(container, container.GetUncheckedView())
+                       : ContentOfFile(container, path, queries));
   return content.size();
 }
 
 StatusOr<SlicedContent> ContentOfFile(OpenContainer& container, ExtraPath path,
                                       QueryFiles& queries) {
-  if (path.empty()) return ContentOfView(container);
+  if (path.empty())
+    return container.has_view() ? ContentOfView(container, container.GetView())
+                                : SlicedContent(container.source());
   if (IsExtra(path, kSourceFile)) return SlicedContent(container.source());
   if (IsExtra(path, kInfoFile)) {
     ASSIGN_OR_RETURN(const Info info, DescribeContainer(container.engine(), container.version(),
@@ -142,8 +167,12 @@ StatusOr<SlicedContent> ContentOfFile(OpenContainer& container, ExtraPath path,
     ASSIGN_OR_RETURN(const SlicedContent archive, container.GetContent());
     return Archives().Open(table, path.subspan(1), archive);
   }
-  if (!IsLineQuery(container.format(), path))
-    return UnlessAllFails(container.format().OpenExtra(container, path));
+  if (!IsLineQuery(container.format(), path)) {
+    ASSIGN_OR_RETURN(SlicedContent content,
+                     UnlessAllFails(container.format().OpenExtra(container, path)));
+    RETURN_IF_ERROR(VerifyExtraOnce(container, path));
+    return content;
+  }
   RETURN_IF_ERROR(RequireLines(container));
   return queries.InFile(container.version(), path[1], container.context());
 }
@@ -153,26 +182,6 @@ bool IsInMidWrite(IndexedVersion& version) {
   return layout != nullptr && layout->stop && layout->stop->cut &&
          version.history().WasWholeBelow(version.source()->size()) &&
          IsBeingWritten(version.stat());
-}
-
-Status VerifyOnce(OpenContainer& container, ExtraPath path) {
-  constexpr size_t kMostRemembered = 256;
-  // These are how one finds out what is wrong with a file, and what is left of it.
-  if (IsCommonExtra(container.format(), path)) return OkStatus();
-  // A view's extras are cut from the same frames, so they share its verdict.
-  if (container.has_view()) path = {};
-  const auto verify = [&]() -> StatusOr<bool> {
-    Findings findings;
-    RETURN_IF_ERROR(container.format().VerifyForOpen(container, path, findings));
-    if (!findings.problems.empty()) return Damage(findings.problems[0].message);
-    return true;
-  };
-  ASSIGN_OR_RETURN(const std::string stated, container.format().HashesStatedElsewhere(container));
-  const std::string name = absl::StrCat(StableHash(stated).Bits64(), "/", absl::StrJoin(path, "/"));
-  return container.version()
-      ->verified.Named(name, kMostRemembered)
-      ->Get(container.work(), verify)
-      .status();
 }
 
 }  // namespace framefs

@@ -42,7 +42,4 @@ StatusOr<SlicedContent> ContentOfFile(OpenContainer& container, ExtraPath path,
 // Whether the view ends cleanly only because its writer seems to be in the middle of a frame.
 bool IsInMidWrite(IndexedVersion& version);
 
-// Checks the whole-file hashes behind a file, the first time that it is asked for.
-Status VerifyOnce(OpenContainer& container, ExtraPath path);
-
 }  // namespace framefs

@@ -18,7 +18,7 @@ Status Note(const Status& status, OpenContainer& container, Status& damage) {
 }
 
 Status DescribeView(OpenContainer& container, JsonWriter& json, Status& damage) {
-  const StatusOr<SeekIndexPtr> view = container.GetView();
+  const StatusOr<SeekIndexPtr> view = container.GetUncheckedView();
   RETURN_IF_ERROR(Note(view.status(), container, damage));
   const bool has_size = view.ok() && (*view)->stop.ok();
   json.Key("size").NumberOrNull(has_size ? std::optional((*view)->size()) : std::nullopt);

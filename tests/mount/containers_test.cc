@@ -34,7 +34,7 @@ class Containers : public MountTest {
 
 TEST_F(Containers, OldHandleNeverReadsXorbsThatHaveBecomePrivate) {
   const std::string path = PutShard("public");
-  WriteFile(top_ / "private", Xorb({"secret"}).file);
+  WriteFile(top_ / "private", Xorb({"secret"}, XorbFooter::kVersion1).file);
   Mount("allow_other");
   Python(R"py(
 path = os.environ['FILE']

@@ -121,7 +121,7 @@ TEST_F(Views, DamageFailsItsOwnRangeAndIsLoggedOnce) {
 }
 
 TEST_F(Views, VerifyOptionFailsTheOpenOfAFileWithAWrongHash) {
-  const XorbFixture xorb = Xorb({"one", "two"});
+  const XorbFixture xorb = Xorb({"one", "two"}, XorbFooter::kVersion1);
   Put(xorb.hash, Flipped(xorb.file, 9));
   Put("good.zst", Bundle(1, 10).file);
   Mount("verify");
@@ -247,9 +247,11 @@ TEST_F(Views, AttributeThatDoesNotFitItsBufferIsRefusedAndNotCut) {
 
 TEST_F(Views, VerifyOptionChecksAShardsFileAtItsOpen) {
   const XorbFixture xorb = Xorb({"first", "second"});
-  const ShardFixture shard = Shard({{{&xorb, 0, 1}}, {{&xorb, 1, 2}}});
+  XorbFixture as_the_shard_has_it = Xorb({"first", "SECOND"});
+  as_the_shard_has_it.hash = xorb.hash;
+  const ShardFixture shard = Shard({{{&xorb, 0, 1}}, {{&as_the_shard_has_it, 1, 2}}});
   Put("s.mdb", shard.file);
-  Put(xorb.hash, Flipped(xorb.file, xorb.file.size() - 1));
+  Put(xorb.hash, xorb.file);
   Mount("verify");
   EXPECT_EQ(Get("s.mdb@/files/" + shard.hashes[0]), "first");
   EXPECT_EQ(ErrorOf("s.mdb@/files/" + shard.hashes[1]), EIO);

@@ -88,8 +88,9 @@ Outcome<ServedFilePtr> FileOpener::MakeFresh(const Node& node,
   // The name may stand for another source by now, which only a new lookup can find.
   if (!now) return caller.is_on_second_try ? Outcome<ServedFilePtr>(NoSuchName()) : Stale{};
   RETURN_IF_ERROR(CheckRights(mount_, caller, entry, Operation::kOpen));
+  // A catalog of hashes may take long to read.
   const bool verifies =
-      mount_.options.verify && entry.is_versioned() && !entry.gives_source_bytes();
+      mount_.options.engine.hash_scope == HashScope::kEveryHash && !entry.gives_source_bytes();
   if (caller.allowance.is_instant() &&
       (verifies || now->is_guess || !MayBeQuick(mount_, entry, now->stat)))
     return NeedsJob{};
@@ -97,10 +98,6 @@ Outcome<ServedFilePtr> FileOpener::MakeFresh(const Node& node,
   // The descriptors must be there before the names can go away.
   for (const auto& file : served_file->inodes)
     RETURN_IF_ERROR(file->Descriptor(caller.allowance).status());
-  if (verifies) {
-    RETURN_IF_ERROR(
-        VerifyOnce(*ContainerFor(mount_, entry, served_file->version, caller), entry.extra));
-  }
   return served_file;
 }
 

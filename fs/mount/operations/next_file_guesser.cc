@@ -9,7 +9,7 @@ constexpr uint64_t kWorthAGuess = 32 * kMiB;
 
 // The scan of a larger file may fetch all of it without decoding any.
 void IndexIfSmall(Engine&, OpenContainer& container) {
-  if (container.source()->size() <= kWorthAGuess) container.GetView().IgnoreError();
+  if (container.source()->size() <= kWorthAGuess) container.GetUncheckedView().IgnoreError();
 }
 
 void DecodeStart(Engine& engine, OpenContainer& container) {

@@ -139,7 +139,7 @@ TEST(VerifyBundle, CatchesAFlipThatZstdAccepts) {
   for (size_t offset = bundle.frame_offsets[1] + 500; offset < bundle.frame_offsets[1] + 520;
        ++offset) {
     sources.Put("a.zst", Flipped(bundle.file, offset));
-    if (!sources.Read("a.zst").ok()) continue;
+    if (!Has(sources.Text("a.zst"), "content_hash")) continue;
     ++accepted;
     EXPECT_HAS(sources.Verify("a.zst").AsText(), "damaged: content_hash is");
   }

@@ -45,8 +45,8 @@ TEST_F(ShardTest, XorbThatIsNoneFailsOnlyTheFilesThatNeedIt) {
 TEST_F(ShardTest, VerifyCatchesAFlipInAXorbWithoutFooter) {
   sources_.Put("a/b/default." + first_.hash, Flipped(first_.file, first_.frame_offsets[9] + 20));
   const Verification result = sources_.Verify("shards/s.mdb");
-  EXPECT_EQ(result.findings.problems.size(), 1);
-  EXPECT_HAS(result.AsText(), "file " + shard_.hashes[1] + ": its data has the file hash");
+  EXPECT_EQ(result.findings.problems.size(), 2);
+  EXPECT_HAS(result.AsText(), first_.hash + ": hash in the name is");
 }
 
 TEST_F(ShardTest, NoCutOrFlipPassesVerificationWithWrongBytes) {

@@ -46,19 +46,5 @@ TEST(Extras, ViewThatWasWholeEndsCleanlyWhileAFrameIsBeingWritten) {
   EXPECT_HAS(sources.Text("a.gz"), "cut short");
 }
 
-TEST(Extras, WrongWholeFileHashFailsAllButTheExtrasThatShowWhy) {
-  const Fixture bundle = Bundle(1, 5, BundleWriter::kGo);
-  std::string file = bundle.file;
-  const std::string hash = Sha256Hex(bundle.view);
-  file.replace(file.find(hash), hash.size(), Sha256Hex("other"));
-  TestSources sources;
-  sources.Put("000001.jsonl.zst", file);
-  const std::unique_ptr<OpenContainer> container = *sources.Open("000001.jsonl.zst");
-  using Path = std::vector<std::string>;
-  EXPECT_TRUE(absl::IsDataLoss(VerifyOnce(*container, {})));
-  EXPECT_TRUE(absl::IsDataLoss(VerifyOnce(*container, Path{"ops", "0.json"})));
-  EXPECT_TRUE(VerifyOnce(*container, Path{kInfoFile}).ok());
-}
-
 }  // namespace
 }  // namespace framefs::test
