@@ -14,7 +14,7 @@ StatusOr<std::string> HashFrames(OpenContainer& container, const SeekIndexPtr& v
   if (end > container.work().allowance().bytes()) return container.work().Refuse();
   std::vector<uint64_t> hashes(check.frame_count());
   uint64_t position = 0;
-  RETURN_IF_ERROR(container.Read(SlicedContent(view), 0, end, [&](ByteSpan bytes) {
+  RETURN_IF_ERROR(container.Preview(SlicedContent(view), end, [&](ByteSpan bytes) {
     check.Add(bytes);
     const size_t frame = view->FrameAt(position);
     if (!view->streamed[frame]) hashes[frame] = QuickHash(bytes);

@@ -8,6 +8,7 @@
 #include "cache/indexer.h"
 #include "cache/parallel.h"
 #include "cache/read/sequence_detector.h"
+#include "absl/cleanup/cleanup.h"
 
 namespace framefs {
 
@@ -232,6 +233,7 @@ Status OpenContainer::ReadWhileWanted(const SlicedContent& content, uint64_t beg
       sequences.Observe(shared, position, request.size);
     }
     request.wanted_once = is_long;
+request.is_preview = is_previewing_;
     const Status read = ReadStep(content, request, result);
     if (IsLimitation(read)) version_->saves_nothing = true;
     RETURN_IF_ERROR(read);
@@ -245,6 +247,13 @@ Status OpenContainer::ReadWhileWanted(const SlicedContent& content, uint64_t beg
     position += request.size;
   }
   return OkStatus();
+}
+
+Status OpenContainer::Preview(const SlicedContent& content, uint64_t end, ByteSink sink) {
+  // A larger view would push its own start out of the cache, and much else with it.
+  is_previewing_ = end <= engine_.options.cache_size / 4;
+  const absl::Cleanup reset = [this] { is_previewing_ = false; };
+  return Read(content, 0, end, sink);
 }
 
 // A streamed frame is decoded in its queue, where read-ahead may be at work on it too.

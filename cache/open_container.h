@@ -79,6 +79,9 @@ class OpenContainer final : public Container {
   std::optional<SavedForQueries> LoadForQueries(absl::string_view name);
   void SaveForQueries(absl::string_view name, std::string bytes);
 
+  // As Read, for a pass that comes before the bytes' real reader.
+  Status Preview(const SlicedContent& content, uint64_t end, ByteSink sink);
+
   // A reader whose neighbours keep the other cores busy gains nothing by it.
   void set_reads_ahead(bool reads_ahead) { reads_ahead_ = reads_ahead; }
 
@@ -114,6 +117,7 @@ class OpenContainer final : public Container {
   SourceSet other_sources_;
   std::vector<std::shared_ptr<SourceInode>> other_files_;
   bool reads_ahead_ = true;
+ bool is_previewing_ = false;
 };
 
 // Saves the checkpoints that reads have left in any file. Thread-safe.

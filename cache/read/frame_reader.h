@@ -49,6 +49,7 @@ struct ReadRequest {
   bool continues = false;  // see PieceUse
   bool wanted_once = false;
   bool may_be_short = false;  // it gets the bytes before a failure, if there are any
+  bool is_preview = false;  // the cache keeps its pieces for their real reader, as after read-ahead
 };
 
 // Thread-safe.
