@@ -16,12 +16,9 @@ int64_t AsQueryTime(uint64_t time) {
   return static_cast<int64_t>(std::min<uint64_t>(time, INT64_MAX));
 }
 
-// Whether a term on `field` looks at the key: it is that field, the start of its path, or an
-// ambiguous name.
+// Whether a term on `field` looks at the key: it is that field, or the start of its path.
 bool LooksAt(absl::string_view field, absl::string_view key) {
-  if (absl::ConsumePrefix(&field, key)) return field.empty() || field[0] == '.';
-  return absl::ConsumePrefix(&key, field) && key.size() == 1 &&
-         absl::StrContains(query::kSignsBeforeEquals, key[0]);
+  return absl::ConsumePrefix(&field, key) && (field.empty() || field[0] == '.');
 }
 
 // The keys that an excerpt has.
@@ -130,11 +127,15 @@ class LogRecords final : public query::RecordFrames {
     const auto found = std::ranges::find(bloom_ids_, &term, &BloomId::first);
     if (found == bloom_ids_.end()) return true;
     const std::optional<BloomFilter> bloom = log_.ReadHeader(frame).value_or(BlockHeader()).bloom;
-    if (!bloom || hplog::BloomMayHold(*bloom, found->second, term.value)) return true;
-    // The filter has a float with six decimals.
-    return term.number &&
-           hplog::BloomMayHold(*bloom, found->second,
-                               absl::StrFormat("%.6f", static_cast<double>(*term.number)));
+    // Zero has two signs.
+    if (!bloom || term.number == 0) return true;
+    const auto may_hold = [&](const std::string& text) {
+      return hplog::BloomMayHold(*bloom, found->second, text);
+    };
+    if (!term.number || !term.normal_spelling) return may_hold(term.value);
+    // The filter has a string as it is, an integer plainly, and a float with six decimals.
+    return may_hold(term.value) || may_hold(*term.normal_spelling) ||
+           may_hold(absl::StrFormat("%.6f", static_cast<double>(*term.number)));
   }
 
   Status ForEachRecord(size_t frame, Workspace workspace, Visitor visit) const override {

@@ -254,9 +254,10 @@ class FieldReader::Walker {
 
   // For a text that is not in the object. It counts by its size, since that may be any multiple of
   // the object's: the five bytes 1e308 take over 300 with six decimals.
-  bool AddCopy(size_t slot, absl::string_view text, Value::Use use) {
-    value_count_ += 1 + text.size() / (4 * sizeof(Value));
-    return AddValue(slot, {copies_.emplace_back(text), use});
+  bool AddCopy(size_t slot, Value value) {
+    value_count_ += 1 + value.text.size() / (4 * sizeof(Value));
+    value.text = copies_.emplace_back(value.text);
+    return AddValue(slot, value);
   }
 
   bool TakeValue(json::value value, size_t first, size_t depth, bool in_array) {
@@ -328,11 +329,11 @@ class FieldReader::Walker {
         if (type.is_string && !TakeFromString(slot, *rest, text)) return false;
         continue;
       }
-      if (!AddValue(slot, {text})) return false;
+      if (!AddValue(slot, {.text = text, .is_number = type.is_number})) return false;
       if (fields_[slot].dialect.has_display_forms && type.is_number &&
           text.find_first_of(".e") != absl::string_view::npos) {
         const auto number = static_cast<double>(ParseDecimal(text).value_or(0));
-        if (!AddCopy(slot, absl::StrFormat("%.6f", number), Value::Use::kEqualityOnly))
+        if (!AddCopy(slot, {absl::StrFormat("%.6f", number), Value::Use::kEqualityOnly}))
           return false;
       }
     }
@@ -359,8 +360,7 @@ class FieldReader::Walker {
     if (!*is_object || found.is_unreadable) Use(slot).is_unreadable = true;
     if (!*is_object || !found.present) return true;
     NotePresent(slot, found.is_null);
-    return std::ranges::all_of(found.values,
-                               [&](Value value) { return AddCopy(slot, value.text, value.use); });
+    return std::ranges::all_of(found.values, [&](Value value) { return AddCopy(slot, value); });
   }
 
   const std::vector<Field> fields_;
@@ -404,6 +404,17 @@ uint64_t FieldReader::MemoryFor(uint64_t text_size) {
   // An element of an array takes at least two bytes, and the list of them grows by doubling.
   const uint64_t most_values = std::min(text_size / 2, kLineValueLimit.most);
   return 12 * text_size + 2 * most_values * sizeof(Value);
+}
+
+WithoutNames OutcomeOf(const Query& query, LineDialect dialect) {
+  WithoutNames outcome = WithoutNames::kExact;
+  for (const Term& term : query.terms) {
+    if (term.field.empty() || !StandsForAnyField(term.field, dialect)) continue;
+    if (term.orders() || term.relation == Term::Relation::kUnequal)
+      return WithoutNames::kHasNoAnswer;
+    outcome = WithoutNames::kLooksAtEveryField;
+  }
+  return outcome;
 }
 
 bool StandsForAnyField(absl::string_view field, LineDialect dialect) {

@@ -1,6 +1,7 @@
 #include "formats/query/filters.h"
 
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <utility>
 
@@ -22,6 +23,13 @@ uint64_t HashOf(absl::string_view text, std::string& lower) {
   for (char& byte : lower)
     byte = static_cast<char>(byte >= 'A' && byte <= 'Z' ? byte | 0x20 : byte);
   return QuickHash(AsBytes(lower));
+}
+
+// All spellings of a number round to the same double. Adding 0 takes the sign from -0.
+uint64_t HashOf(long double number) {
+  const auto bits =
+      std::bit_cast<std::array<uint8_t, sizeof(double)>>(static_cast<double>(number) + 0.0);
+  return QuickHash(bits);
 }
 
 // Mixes the probe into the hash, and scales 32 bits of the result to the filter's size. Saved
@@ -102,7 +110,6 @@ FieldFilter::FieldFilter(absl::string_view bytes) {
 
 bool FieldFilter::MayHold(const Term& term) const {
   if (facts_.may_be_unreadable != 0) return true;
-  if (facts_.has_ambiguous_field != 0 && !term.ambiguous_field.empty()) return true;
   if (facts_.has_field == 0) return false;
   if (term.orders()) {
     // The bounds are rounded, so one that equals the number may be on either side of it.
@@ -113,7 +120,11 @@ bool FieldFilter::MayHold(const Term& term) const {
   }
   if (term.relation != Term::Relation::kEqual || bloom_filter_.empty()) return true;
   std::string lower;
-  const uint64_t hash = HashOf(term.value, lower);
+  return MayHaveHash(HashOf(term.value, lower)) ||
+         (term.number && MayHaveHash(HashOf(*term.number)));
+}
+
+bool FieldFilter::MayHaveHash(uint64_t hash) const {
   for (uint64_t probe = 0; probe < kProbes; ++probe) {
     if (!HasBit(bloom_filter_, BitOf(hash, probe, bloom_filter_.size()))) return false;
   }
@@ -125,10 +136,12 @@ void FieldFilterBuilder::Add(const FieldValues& found) {
   if (found.is_unreadable) NoteUnreadable();
   for (const Value value : found.values) {
     if (value.use == Value::Use::kPatternOnly) continue;
-    if (hashes_.size() <= kMostValues) hashes_.insert(HashOf(value.text, lower_));
+    const std::optional<long double> number = value.number();
+    if (hashes_.size() <= kMostValues)
+      hashes_.insert(value.is_number && number ? HashOf(*number) : HashOf(value.text, lower_));
     // There is a builder for each field and thread, and none may keep a copy of a huge value.
     if (lower_.capacity() > 64 * kKiB) std::string().swap(lower_);
-    if (const std::optional<long double> number = value.number()) {
+    if (number) {
       facts_.least = std::min(facts_.least, static_cast<double>(*number));
       facts_.greatest = std::max(facts_.greatest, static_cast<double>(*number));
     }

@@ -57,17 +57,18 @@ class FieldFilter {
     double least = HUGE_VAL;  // of the field's numbers
     double greatest = -HUGE_VAL;
     uint32_t has_field = 0;
-    uint16_t has_ambiguous_field = 0;  // see Term::ambiguous_field
-    uint16_t may_be_unreadable = 0;    // a line may have it, but could not be read
+    uint32_t may_be_unreadable = 0;  // a line may have it, but could not be read
   };
 
   explicit FieldFilter(absl::string_view bytes);
 
-  bool has_field() const { return facts_.has_field != 0 || facts_.has_ambiguous_field != 0; }
+  bool has_field() const { return facts_.has_field != 0; }
   // Whether the term, which is on this field, may hold for a record, or may call for a remark.
   bool MayHold(const Term& term) const;
 
  private:
+  bool MayHaveHash(uint64_t hash) const;
+
   Facts facts_;
   ByteSpan bloom_filter_;  // empty if any value may be there
 };
@@ -76,7 +77,6 @@ class FieldFilter {
 class FieldFilterBuilder {
  public:
   void Add(const FieldValues& found);
-  void NoteAmbiguousField() { facts_.has_ambiguous_field = 1; }
   void NoteUnreadable() { facts_.may_be_unreadable = 1; }
   // Starts over.
   std::string Finish();

@@ -37,12 +37,10 @@ std::string OneOf(const std::string& field, absl::string_view alternatives) {
 std::optional<std::string> HintOnEquality(const Term& term) {
   const std::string& field = term.field;
   absl::string_view value = term.value;
-  if (absl::StrContains(field, '~'))
-    return "a term with = is no pattern; within a pattern, write \\x3d for =";
   if (absl::ConsumePrefix(&value, "="))
     return absl::StrCat("write a single =, as in '", field, "=", WithoutQuotes(value), "'");
   if (absl::ConsumePrefix(&value, "~"))
-    return absl::StrCat("a pattern has no =; write '", field, "~", WithoutQuotes(value), "'");
+    return absl::StrCat("there is no =~; write '", field, "~", WithoutQuotes(value), "'");
   if (IsQuoted(value))
     return absl::StrCat("quotes count as part of a value; write '", field, "=",
                         WithoutQuotes(value), "'");
@@ -59,9 +57,10 @@ std::optional<std::string> HintOn(const Term& term) {
   if (IsQuoted(term.field))
     return absl::StrCat("quotes count as part of a name; write ", WithoutQuotes(term.field));
   if (term.relation == Relation::kEqual) return HintOnEquality(term);
-  if (term.orders() && !term.number) return absl::StrCat("'", term.value, "' is no number");
   if (!term.pattern) return std::nullopt;
   if (absl::EndsWith(term.field, "!")) return "there is no !~; filter the result with grep -v";
+  if (absl::StartsWith(term.value, "="))
+    return absl::StrCat("there is no ~=; write '", term.field, "~", term.value.substr(1), "'");
   if (IsQuoted(term.value) && !absl::StrContains(WithoutQuotes(term.value), term.value[0]))
     return absl::StrCat("quotes count as part of a pattern; write '", term.field, "~",
                         WithoutQuotes(term.value), "'");

@@ -4,7 +4,6 @@
 #include <charconv>
 
 #include "absl/strings/match.h"
-#include "absl/strings/numbers.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
 
@@ -50,28 +49,24 @@ Status AddRange(absl::string_view text, size_t dots, TextDecoder decode, Query& 
   return OkStatus();
 }
 
-Relation RelationOfSignBeforeEquals(char sign) {
-  if (sign == '!') return Relation::kUnequal;
-  return sign == '<' ? Relation::kAtMost : Relation::kAtLeast;
-}
-
 StatusOr<Term> ParseComparison(absl::string_view text, size_t sign, TextDecoder decode) {
-  if (sign == 0) return Malformed("the field name is missing; write level=error");
   Term term;
   absl::string_view field = text.substr(0, sign);
   if (text[sign] != '=') {
     term.relation = text[sign] == '<' ? Relation::kLess : Relation::kGreater;
-  } else if (const char sign_before = field.back();
-             field.size() > 1 && absl::StrContains(kSignsBeforeEquals, sign_before)) {
-    term.relation = RelationOfSignBeforeEquals(sign_before);
-    ASSIGN_OR_RETURN(term.ambiguous_field, decode(field));
-    field.remove_suffix(1);
+  } else if (absl::ConsumeSuffix(&field, "!")) {
+    term.relation = Relation::kUnequal;
+  } else if (absl::ConsumeSuffix(&field, "<")) {
+    term.relation = Relation::kAtMost;
+  } else if (absl::ConsumeSuffix(&field, ">")) {
+    term.relation = Relation::kAtLeast;
   }
+  if (field.empty()) return Malformed("the field name is missing; write level=error");
   ASSIGN_OR_RETURN(term.field, decode(field));
   ASSIGN_OR_RETURN(term.value, decode(text.substr(sign + 1)));
   term.number = ParseDecimal(term.value);
-  if (text[sign] != '=' && !term.number)
-    return Malformed("< and > need a number, as in status>499");
+  if (term.number) term.normal_spelling = NormalSpellingOf(term.value);
+  if (term.orders() && !term.number) return Malformed("< and > need a number, as in status>499");
   return term;
 }
 
@@ -83,16 +78,13 @@ StatusOr<Term> ParsePattern(absl::string_view text, size_t tilde, TextDecoder de
   return term;
 }
 
-// A name or a value may hold a ~, so what is valid as a comparison is never a pattern.
+// Of = and ~, the first decides, so a value and a pattern may each hold both.
 StatusOr<Term> ParseTerm(absl::string_view text, TextDecoder decode) {
-  if (const size_t equals = text.find('='); equals != absl::string_view::npos)
-    return ParseComparison(text, equals, decode);
-  const size_t tilde = text.find('~');
-  if (const size_t sign = text.find_first_of("<>"); sign != absl::string_view::npos) {
-    StatusOr<Term> comparison = ParseComparison(text, sign, decode);
-    if (comparison.ok() || tilde == absl::string_view::npos) return comparison;
-  }
-  if (tilde != absl::string_view::npos) return ParsePattern(text, tilde, decode);
+  size_t sign = text.find_first_of("=~");
+  if (sign == absl::string_view::npos) sign = text.find_first_of("<>");
+  if (sign != absl::string_view::npos)
+    return text[sign] == '~' ? ParsePattern(text, sign, decode)
+                             : ParseComparison(text, sign, decode);
   return Malformed("write FIELD=VALUE, FIELD~PATTERN or FROM..TO, as in level=error, ",
                    "msg~timeout or 2026-01-05T14:30..14:35");
 }
@@ -111,19 +103,6 @@ Status AddTerm(absl::string_view text, TextDecoder decode, Query& query) {
 
 }  // namespace
 
-std::optional<long double> ParseDecimal(absl::string_view text) {
-  const bool negative = absl::ConsumePrefix(&text, "-");
-  if (text.empty() || (text[0] != '.' && (text[0] < '0' || text[0] > '9'))) return std::nullopt;
-  uint64_t whole = 0;
-  if (const auto [end, error] = std::from_chars(text.begin(), text.end(), whole);
-      error == std::errc() && end == text.end()) {
-    return negative ? -static_cast<long double>(whole) : static_cast<long double>(whole);
-  }
-  double number = 0;
-  if (!absl::SimpleAtod(text, &number)) return std::nullopt;
-  return negative ? -number : number;
-}
-
 std::optional<long double> Value::number() const {
   const auto is_of_a_number = [](char byte) {
     return (byte >= '0' && byte <= '9') || byte == '.' || byte == '-' || byte == '+' ||
@@ -134,7 +113,15 @@ std::optional<long double> Value::number() const {
 }
 
 bool Term::Equals(Value other) const {
-  return other.use != Value::Use::kPatternOnly && absl::EqualsIgnoreCase(other.text, value);
+  if (other.use == Value::Use::kPatternOnly) return false;
+  if (absl::EqualsIgnoreCase(other.text, value)) return true;
+  if (!other.is_number || !normal_spelling) return false;
+  // Most numbers are short integers, which have their normal spelling already.
+  const bool is_normal =
+      other.text.size() < 20 && other.text != "-0" &&
+      std::ranges::none_of(other.text, [](char byte) { return byte == '.' || byte > '9'; });
+  return is_normal ? other.text == *normal_spelling
+                   : NormalSpellingOf(other.text) == normal_spelling;
 }
 
 bool Term::IsOrderedAsAsked(long double other) const {

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "formats/core/bytes.h"
+#include "formats/query/decimal.h"
 #include "formats/query/parsed_time.h"
 #include "formats/query/pattern.h"
 
@@ -23,6 +24,7 @@ struct Value {
 
   absl::string_view text;
   Use use = Use::kAnyTerm;
+  bool is_number = false;  // as opposed to a string that spells one
 
   // If it is a number, or a string that is one.
   std::optional<long double> number() const;
@@ -36,28 +38,21 @@ struct FieldValues {
   std::vector<Value> values;
 };
 
-// Holds every 64-bit integer exactly.
-std::optional<long double> ParseDecimal(absl::string_view text);
-
-// What ends the name of an ambiguous field; see Term::ambiguous_field.
-inline constexpr absl::string_view kSignsBeforeEquals = "!<>";
-
 struct Term {
   enum class Relation { kEqual, kUnequal, kLess, kAtMost, kGreater, kAtLeast, kPattern };
 
   std::string field;  // empty for a pattern on the whole record
   Relation relation = Relation::kEqual;
   std::string value;
-  std::optional<long double> number;  // the value, if it is one
-  // `status>=5` can also be read as the field `status>` with the value 5. A field of that name
-  // wins.
-  std::string ambiguous_field;
+  std::optional<long double> number;           // the value, if it is one
+  std::optional<std::string> normal_spelling;  // likewise; see NormalSpellingOf
   std::optional<Pattern> pattern;
 
   bool orders() const {
     return relation != Relation::kEqual && relation != Relation::kUnequal &&
            relation != Relation::kPattern;
   }
+  // Two numbers are equal by value, and anything else by its text, in any letter case.
   bool Equals(Value other) const;
   bool IsOrderedAsAsked(long double other) const;
   bool HasPatternIn(absl::string_view text) const { return pattern && pattern->IsFoundIn(text); }

@@ -12,18 +12,6 @@
 namespace framefs::query {
 namespace {
 
-// Each field has a slot in the reader, and one for each ambiguous name.
-constexpr size_t kSlotsPerField = 1 + kSignsBeforeEquals.size();
-
-std::vector<std::string> WithAmbiguousNames(const std::vector<std::string>& fields) {
-  std::vector<std::string> names;
-  for (const std::string& field : fields) {
-    names.push_back(field);
-    for (const char sign : kSignsBeforeEquals) names.push_back(field + sign);
-  }
-  return names;
-}
-
 std::vector<std::string> TimeFieldsOf(const MatchCriteria& criteria,
                                       RecordMatcher::TimeOrigin times) {
   std::vector<std::string> names = criteria.time_fields;
@@ -63,14 +51,13 @@ MatchCriteria::MatchCriteria(const Query& its_query, TimeRange its_range,
 RecordMatcher::RecordMatcher(const MatchCriteria& criteria, LineDialect dialect, TimeOrigin times)
     : criteria_(criteria),
       dialect_(dialect),
-      names_(WithAmbiguousNames(criteria.fields)),
       time_fields_(TimeFieldsOf(criteria, times)),
       filter_builders_(criteria.fields.size()) {
   for (const Term& term : criteria.query.terms) {
     const auto field = std::ranges::find(criteria.fields, term.field) - criteria.fields.begin();
-    slots_.push_back(static_cast<size_t>(field) * kSlotsPerField);
-    const bool has_other_spelling = dialect.has_display_forms && term.number;
-    if (term.relation == Term::Relation::kEqual && !term.value.empty() && !has_other_spelling) {
+    slots_.push_back(static_cast<size_t>(field));
+    // A number has many spellings.
+    if (term.relation == Term::Relation::kEqual && !term.value.empty() && !term.number) {
       needles_.push_back(absl::AsciiStrToLower(term.value));
     }
   }
@@ -87,7 +74,8 @@ Status RecordMatcher::AddLine(absl::string_view line, MatchSink sink,
   sink_ = &sink;
   stored_time_ = stored_time;
   is_worth_a_remark_ = false;
-  if (reader_ == nullptr) reader_ = std::make_unique<RecordReader>(names_, dialect_, time_fields_);
+  if (reader_ == nullptr)
+    reader_ = std::make_unique<RecordReader>(criteria_.fields, dialect_, time_fields_);
   Status status = reader_->Read(line, *this);
   sink_ = nullptr;
   if (is_worth_a_remark_) ++unreadable_count_;
@@ -104,15 +92,6 @@ bool RecordMatcher::Holds(size_t index, absl::string_view object) const {
     return term.HasPatternIn(object) ||
            (repaired.data() != object.data() && term.HasPatternIn(repaired));
   }
-  const bool unnamed = StandsForAnyField(term.field, dialect_);
-  if (!term.ambiguous_field.empty()) {
-    const FieldValues& ambiguous =
-        reader_->values(slots_[index] + 1 + kSignsBeforeEquals.find(term.ambiguous_field.back()));
-    const bool equal =
-        std::ranges::any_of(ambiguous.values, [&](Value value) { return term.Equals(value); });
-    if (equal || (ambiguous.present && !unnamed)) return equal;
-  }
-  if (unnamed && term.relation == Term::Relation::kUnequal) return true;
   return term.Holds(reader_->values(slots_[index]));
 }
 
@@ -124,13 +103,8 @@ void RecordMatcher::AddToFilters(std::optional<int64_t> time) {
   } else if (reader_->has_unknown_time()) {
     group_.facts().has_unknown_times = 1;
   }
-  for (size_t field = 0; field < filter_builders_.size(); ++field) {
-    filter_builders_[field].Add(reader_->values(field * kSlotsPerField));
-    for (size_t ambiguous = 1; ambiguous < kSlotsPerField; ++ambiguous) {
-      if (reader_->values(field * kSlotsPerField + ambiguous).present)
-        filter_builders_[field].NoteAmbiguousField();
-    }
-  }
+  for (size_t field = 0; field < filter_builders_.size(); ++field)
+    filter_builders_[field].Add(reader_->values(field));
 }
 
 Status RecordMatcher::OnRecord(absl::string_view object, absl::string_view printed) {

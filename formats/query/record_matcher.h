@@ -64,9 +64,8 @@ class RecordMatcher : private RecordReader::Listener {
 
   const MatchCriteria& criteria_;
   const LineDialect dialect_;
-  const std::vector<std::string> names_;  // that the reader looks for
   const std::vector<std::string> time_fields_;
-  std::vector<size_t> slots_;         // per term, where its field is among the names
+  std::vector<size_t> slots_;         // per term, where its field is among the criteria's
   std::vector<std::string> needles_;  // what every matching line holds, unless it has escapes
   std::unique_ptr<RecordReader> reader_;
 

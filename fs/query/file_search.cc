@@ -33,6 +33,7 @@ class FileSearch::FillCall final : private LineSearch::GroupReceiver {
       if (!must_search) return true;
     }
     RETURN_IF_ERROR(OpenFrames());
+    if (IsLeftOutForLackOfNames()) return true;
     // A search that has come to the end of a segment while sizing must save it, whatever waits.
     while (!has_enough() || IsAtEndOfSegment()) {
       RETURN_IF_ERROR(plan_.allowance.CheckWanted());
@@ -190,6 +191,16 @@ class FileSearch::FillCall final : private LineSearch::GroupReceiver {
     // Opening them has taken a pass over the layout, which the call must be worth.
     enough_ = std::max(enough_, layout_->frames.size() * sizeof(Frame));
     return OkStatus();
+  }
+
+  bool IsLeftOutForLackOfNames() {
+    LineStatistics& statistics = search_.statistics_;
+    if (frames_ == nullptr || plan_.goal != SearchPlan::Goal::kMatches || !statistics.has_lines)
+      return false;
+    statistics.without_names = query::OutcomeOf(plan_.criteria.query, frames_->dialect());
+    if (statistics.without_names != query::WithoutNames::kHasNoAnswer) return false;
+    statistics.fields_passed_over = ~LineStatistics::FieldSet{0};
+    return true;
   }
 
   // A view ends at the first damage whose size nothing states. The lines after it are searched too.

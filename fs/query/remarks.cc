@@ -58,6 +58,11 @@ std::string Remarks::CountedPaths::Describe(PathWriter show) const {
                       unnamed == 0 ? "" : absl::StrCat(" and ", unnamed, " more"), ")");
 }
 
+void Remarks::AddFileWithoutNames(const std::string& path, query::WithoutNames outcome) {
+  if (outcome == query::WithoutNames::kHasNoAnswer) left_out_for_lack_of_names_.Add(path);
+  if (outcome == query::WithoutNames::kLooksAtEveryField) searched_in_every_field_.Add(path);
+}
+
 void Remarks::AddUnreadableLines(const std::string& path, uint64_t count) {
   with_unreadable_lines_.Add(path);
   unreadable_line_count_ += count;
@@ -70,6 +75,15 @@ std::vector<std::string> Remarks::Lines(PathWriter show) const {
     lines.push_back(absl::StrCat("did not search ", files.Describe(show), ": ", wording.reason,
                                  "; ", wording.cure));
   }
+  constexpr char kWhyNoNames[] =
+      ": an hplog has no field names until it is closed; give a field by its number, as field_N, "
+      "which framefs cat shows";
+  if (left_out_for_lack_of_names_.count > 0)
+    lines.push_back(
+        absl::StrCat("did not search ", left_out_for_lack_of_names_.Describe(show), kWhyNoNames));
+  if (searched_in_every_field_.count > 0)
+    lines.push_back(absl::StrCat("looked at every field in ",
+                                 searched_in_every_field_.Describe(show), kWhyNoNames));
   if (with_trailer_.count > 0) {
     lines.push_back(absl::StrCat("did not search the bytes after the compressed data in ",
                                  with_trailer_.Describe(show),

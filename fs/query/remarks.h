@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "absl/functional/function_ref.h"
+#include "formats/query/field_reader.h"
 #include "fs/query/file_kind.h"
 
 namespace framefs {
@@ -22,6 +23,7 @@ class Remarks {
   void AddUnfinishedFile(const std::string& path) { unfinished_.Add(path); }
   void AddFileWithoutTimes(const std::string& path) { without_times_.Add(path); }
   void AddFileWithUnknownTimes(const std::string& path) { with_unknown_times_.Add(path); }
+  void AddFileWithoutNames(const std::string& path, query::WithoutNames outcome);
   void AddUnreadableLines(const std::string& path, uint64_t count);
   void AddHint(std::string text) { hints_.push_back(std::move(text)); }
 
@@ -41,6 +43,8 @@ class Remarks {
   };
 
   std::map<FileKind, CountedPaths> left_out_;
+  CountedPaths left_out_for_lack_of_names_;
+  CountedPaths searched_in_every_field_;
   CountedPaths with_trailer_;
   CountedPaths unfinished_;
   CountedPaths without_times_;

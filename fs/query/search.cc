@@ -135,12 +135,14 @@ class QueryPass {
         result.remarks.AddUnreadableLines(path, statistics.unreadable_count);
       if (statistics.has_trailer) result.remarks.AddFileWithTrailer(path);
       if (statistics.is_unfinished) result.remarks.AddUnfinishedFile(path);
+      result.remarks.AddFileWithoutNames(path, statistics.without_names);
+      const bool was_searched = statistics.without_names != query::WithoutNames::kHasNoAnswer;
       if (AreAllUnlikely(statistics.times) && !statistics.times.Meet(criteria().range))
         statistics.times = {};
       if (criteria().query.has_range() && statistics.has_unknown_times) {
         result.remarks.AddFileWithUnknownTimes(path);
       } else if (criteria().query.has_range() && statistics.has_lines && statistics.times.empty() &&
-                 failure.ok()) {
+                 was_searched && failure.ok()) {
         result.remarks.AddFileWithoutTimes(path);
       }
       all.Add(statistics);

@@ -44,6 +44,8 @@ struct LineStatistics {
   bool has_trailer = false;        // of one file; see FileShape
   bool is_unfinished = false;      // of one file, which is cut short or still being written
 
+  query::WithoutNames without_names = query::WithoutNames::kExact;  // of one file
+
   void Add(const LineStatistics& other) {
     times.Add(other.times);
     unreadable_count += other.unreadable_count;

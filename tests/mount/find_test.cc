@@ -113,13 +113,52 @@ TEST_F(Find, LiveHplogComparesANameWithEveryField) {
   Mount();
   for (const std::string owner : {"live.jsonl", "done.jsonl", ""}) {
     for (const std::string term :
-         {"level=error", "latency_ms=6.63", "latency_ms=6.630000", "latency_ms<7"}) {
+         {"level=error", "latency_ms=6.63", "latency_ms=6.630000", "level~err"}) {
       EXPECT_EQ(Output(absl::StrCat("grep -c 6.63 'mnt/", owner, "@/find/", term, ".jsonl'")),
                 owner.empty() ? "2\n" : "1\n")
           << owner << term;
     }
   }
-  EXPECT_EQ(Output("wc -l <'mnt/done.jsonl@/find/level!=info.jsonl'"), "1\n");
+  EXPECT_HAS(Get("@/errors.log"), "looked at every field in 1 file (live.hplog)");
+}
+
+TEST_F(Find, LiveHplogIsLeftOutOfAComparisonThatNeedsAName) {
+  const std::vector<LogEntry> entries = {{kLogStart, {{"status", int64_t{200}}, {"price", 5.0}}}};
+  Put("live.hplog", Hplog(entries, {.closed = false}).file);
+  const std::string find = "framefs find -o index_dir=idx src ";
+  for (const std::string terms :
+       {"'price>=100'", "'price!=5'", "status=200 'price>9' 09:00..11:00"}) {
+    const Ran ran = Run(find + terms);
+    EXPECT_EQ(ran.output,
+              "framefs: did not search 1 file (src/live.hplog): an hplog has no field names until "
+              "it is closed; give a field by its number, as field_N, which framefs cat shows\n")
+        << terms;
+  }
+  EXPECT_EQ(Output(find + "--count 'field_0>=100'"), "1\n");
+}
+
+TEST_F(Find, ComparesNumbersByValueAndStringsAsText) {
+  std::string log;
+  for (const char* value : {"1.50", "15e-1", "1e3", "1000.0", "1000", "-0", "9007199254740992",
+                            "9007199254740993", R"("007")", R"("7")", R"("1.50")", "[1.5]"})
+    absl::StrAppend(&log, R"({"n":)", value, R"(,"pad":")", std::string(300'000, 'p'), "\"}\n");
+  Put("a.jsonl", log + R"({"msg":"a=b","n":"{\"m\":2.0}"})" + "\n");
+  // The first query leaves filters, by which the later ones pass over lines.
+  for (const auto& [term, count] : {std::pair("n=1.5", 3),
+                                    {"n=1.5", 3},
+                                    {"n=1.50", 4},
+                                    {"n=1000", 3},
+                                    {"n!=1e3", 10},
+                                    {"n=0.0", 1},
+                                    {"n=9007199254740993", 1},
+                                    {"n=9007199254740993.0", 1},
+                                    {"n=007", 1},
+                                    {"n.m=2", 1},
+                                    {"msg~a=b", 1}}) {
+    EXPECT_EQ(Output(absl::StrCat("framefs find -o index_dir=idx --count src '", term, "'")),
+              absl::StrCat(count, "\n"))
+        << term;
+  }
 }
 
 // Label: memory

@@ -59,14 +59,18 @@ TEST(Find, ComparesWholeDisplayFormsIgnoringCase) {
   }
 }
 
-TEST(Find, TakesAnIntegerOnlyAsItIsDisplayed) {
+TEST(Find, TakesANumberInAnySpellingWhateverTheBloomFilterHas) {
   TestSources sources;
-  sources.Put("a.hplog",
-              Hplog({{kLogStart, {{"n", int64_t{0}}, {"m", INT64_MIN}}}}, {.bloom = false}).file);
-  EXPECT_EQ(Count(*sources.Read("a.hplog@/find/n=0,m=-9223372036854775808.jsonl")), 1);
-  for (const std::string spelling : {"", "00", "+0", "-0", " 0", "0.0", "zero"}) {
-    EXPECT_EQ(sources.Text("a.hplog@/find/n=" + spelling + ".jsonl"), "") << spelling;
-  }
+  sources.Put(
+      "a.hplog",
+      Hplog({{kLogStart, {{"zero", -0.0}, {"least", INT64_MIN}, {"n", int64_t{1500}}, {"x", 2.0}}}})
+          .file);
+  // The file's own filter counts only once a query has seen that a block has no arrays.
+  EXPECT_EQ(Count(*sources.Read("a.hplog@/find/x>1.jsonl")), 1);
+  for (const std::string term : {"zero=0", "least=-9223372036854775808.0", "n=1.5e3", "x=2"})
+    EXPECT_EQ(Count(*sources.Read("a.hplog@/find/" + term + ".jsonl")), 1) << term;
+  for (const std::string term : {"zero=", "zero= 0", "least=-9223372036854775807", "n!=1500.0"})
+    EXPECT_EQ(sources.Text("a.hplog@/find/" + term + ".jsonl"), "") << term;
 }
 
 TEST(Find, MeetsEntriesThatTheHeadersEndTimeHides) {

@@ -73,12 +73,17 @@ TEST(Terms, PatternMatchesAcrossAByteThatIsNotUtf8) {
     EXPECT_TRUE(Matches(term, "{\"msg\":\"caf\xe9 timeout\"}")) << term;
 }
 
-TEST(Terms, WhatWasAComparisonStaysOne) {
+TEST(Terms, FirstOfEqualsAndTildeDecides) {
   EXPECT_TRUE(Matches("path=~/x", R"({"path":"~/x"})"));
-  EXPECT_TRUE(Matches("a~b=c", R"({"a~b":"c"})"));
-  EXPECT_TRUE(Matches("a~b>1", R"({"a~b":2})"));
-  EXPECT_TRUE(Matches("status>=5", R"({"status>":5})"));
+  EXPECT_TRUE(Matches("url~[?]id=7", R"({"url":"/a?id=7"})"));
+  EXPECT_TRUE(Matches("~n>=1", R"({"if":"n>=1"})"));
   EXPECT_TRUE(Matches("msg~<html>", R"({"msg":"<HTML>"})"));
+}
+
+TEST(Terms, SignBeforeEqualsIsNoPartOfTheName) {
+  EXPECT_FALSE(Matches("status>=5", R"({"status>":5})"));
+  for (const char* term : {"status>=abc", "!=5"})
+    EXPECT_TRUE(absl::IsInvalidArgument(Query().AddWord(term))) << term;
 }
 
 TEST(Terms, PatternThatDoesNotCompileIsMalformed) {
