@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 
+#include "absl/strings/match.h"
 #include "absl/strings/strip.h"
 #include "formats/automerge/automerge_format.h"
 #include "formats/automerge/store_format.h"
@@ -35,6 +36,14 @@ class PassThroughFormat final : public Format {
 
 std::array<const Format*, 5> Codecs() {
   return {&GzipFormat(), &XzFormat(), &Bzip2Format(), &BundleFormat(), &Lz4Format()};
+}
+
+bool IsCodec(const Format& format) { return std::ranges::count(Codecs(), &format) > 0; }
+
+bool StartsLike(const Format& format, absl::string_view head) {
+  head = head.substr(0, Format::kProbeSize);
+  return format.Probe(AsBytes(head), StringSource(std::string(head)))
+             .value_or(ProbeResult::kOtherFormat) != ProbeResult::kOtherFormat;
 }
 
 struct Row {
@@ -102,7 +111,7 @@ std::vector<Candidate> CandidatesFor(absl::string_view file_name) {
     const std::optional<std::string> view_name = ViewNameIn(row, file_name);
     if (!view_name) continue;
     candidates.push_back({&row.format, *view_name, rank});
-    if (std::ranges::count(Codecs(), &row.format) == 0) continue;
+    if (!IsCodec(row.format)) continue;
     // Scripts keep a suffix when they change their codec, and tar goes by the first bytes.
     for (const Format* codec : Codecs()) {
       if (codec != &row.format) candidates.push_back({codec, *view_name, rank});
@@ -139,13 +148,28 @@ const Format* FormatWithSuffix(absl::string_view suffix) {
   return nullptr;
 }
 
-bool IsCompressed(absl::string_view head) {
-  const StringSource source{std::string(head.substr(0, Format::kProbeSize))};
-  const auto fits = [&](const Format* format) {
-    return format->Probe(AsBytes(head.substr(0, Format::kProbeSize)), source)
-               .value_or(ProbeResult::kOtherFormat) != ProbeResult::kOtherFormat;
+bool NamePromisesContainer(absl::string_view file_name) {
+  // macOS keeps the attributes of NAME in a file ._NAME.
+  if (absl::StartsWith(file_name, "._")) return false;
+  const auto has = [&](const char* suffix) {
+    return WithoutExtension(file_name, suffix).has_value();
   };
-  return std::ranges::any_of(Codecs(), fits) || fits(&HplogFormat());
+  const auto has_suffix_of_codec = [&](const Row& row) {
+    return IsCodec(row.format) && has(row.suffix);
+  };
+  return std::ranges::any_of(Rows(), has_suffix_of_codec) ||
+         std::ranges::any_of(std::array{".tar", ".zip", ".hplog", ".xorb", ".automerge"}, has);
+}
+
+const Format* CodecOf(absl::string_view head) {
+  for (const Format* codec : Codecs()) {
+    if (StartsLike(*codec, head)) return codec;
+  }
+  return nullptr;
+}
+
+bool IsCompressed(absl::string_view head) {
+  return CodecOf(head) != nullptr || StartsLike(HplogFormat(), head);
 }
 
 const Format& PlainFormat() {

@@ -34,6 +34,10 @@ const char* SuffixOf(const Format& format);
 // The format with this usual suffix, or null.
 const Format* FormatWithSuffix(absl::string_view suffix);
 
+// Whether the name has a suffix that only containers have, so that any other content is damage.
+bool NamePromisesContainer(absl::string_view file_name);
+// The ordinary codec of a file that starts so, or null.
+const Format* CodecOf(absl::string_view head);
 // Whether a file that starts so is one that framefs decodes, whatever its name.
 bool IsCompressed(absl::string_view head);
 

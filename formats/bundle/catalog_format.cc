@@ -14,6 +14,7 @@ namespace {
 // Layout::details holds the entries by ascending number, so that the JSON is parsed only once.
 void AppendEntry(std::string& details, const CatalogEntry& entry) {
   AppendLe(details, entry.number);
+  AppendLe(details, entry.operation_count);
   AppendSized(details, entry.hash);
   AppendSized(details, entry.parent);
   AppendSized(details, entry.content_hash);
@@ -21,8 +22,8 @@ void AppendEntry(std::string& details, const CatalogEntry& entry) {
 }
 
 CatalogEntry TakeEntry(ByteReader& details) {
-  return {details.Le<uint64_t>(), std::string(details.Sized()), std::string(details.Sized()),
-          std::string(details.Sized()), std::string(details.Sized())};
+  return {details.Le<uint64_t>(),       details.Le<uint64_t>(),       std::string(details.Sized()),
+          std::string(details.Sized()), std::string(details.Sized()), std::string(details.Sized())};
 }
 
 // Where each entry starts in `details`, as a u32. kCatalogLimit keeps that in range.
@@ -49,6 +50,17 @@ void CheckLink(const CatalogEntry* previous, const CatalogEntry& entry, Findings
     findings.AddProblem(Damage("the chain is broken: the hash of ", name,
                                " does not follow from its parent and its content_hash"));
   }
+}
+
+// The chain cannot show that its first or last links are gone. `entries` are sorted.
+std::string FlawAtEnds(const std::vector<CatalogEntry>& entries,
+                       std::optional<uint64_t> last_bundle) {
+  if (!entries.empty() && entries.front().number != 1)
+    return absl::StrCat("its list starts with bundle ", entries.front().number, ", and not with 1");
+  const uint64_t last = entries.empty() ? 0 : entries.back().number;
+  if (last == last_bundle.value_or(last)) return "";
+  return absl::StrCat("its list ends with bundle ", last, ", but last_bundle is ",
+                      last_bundle.value_or(0));
 }
 
 class Catalog final : public Format {
@@ -78,11 +90,11 @@ class Catalog final : public Format {
       const std::optional<uint64_t> number = NumberMember(item, "bundle_number");
       if (!number) return Damage("one of its bundles has no bundle_number");
       const auto hash = [&](const char* key) { return StringMember(item, key).value_or(""); };
-      entries.push_back(
-          {*number, hash("hash"), hash("parent"), hash("content_hash"), hash("compressed_hash")});
+      entries.push_back({*number, NumberMember(item, "operation_count").value_or(0), hash("hash"),
+                         hash("parent"), hash("content_hash"), hash("compressed_hash")});
     }
     std::ranges::sort(entries, {}, &CatalogEntry::number);
-    Layout layout;
+    Layout layout{.flaw = FlawAtEnds(entries, NumberMember(root, "last_bundle"))};
     for (const CatalogEntry& entry : entries) AppendEntry(layout.details, entry);
     return layout;
   }
@@ -107,7 +119,7 @@ class Catalog final : public Format {
 
 }  // namespace
 
-StatusOr<CatalogEntry> FindCatalogEntry(Container& bundle, uint64_t number) {
+StatusOr<std::optional<CatalogEntry>> FindCatalogEntry(Container& bundle, uint64_t number) {
   ASSIGN_OR_RETURN(const std::unique_ptr<Container> catalog, bundle.OpenSibling(kCatalogName));
   ASSIGN_OR_RETURN(const LayoutPtr layout, catalog->GetLayout());
   // Every bundle of a folder asks, so a walk over the entries would take quadratic time.
@@ -126,7 +138,7 @@ StatusOr<CatalogEntry> FindCatalogEntry(Container& bundle, uint64_t number) {
     const size_t tried = lower_count + stride;
     if (tried <= count && number_at(tried - 1) < number) lower_count = tried;
   }
-  if (lower_count == count || number_at(lower_count) != number) return NoSuchName();
+  if (lower_count == count || number_at(lower_count) != number) return std::nullopt;
   ByteReader found = entries_from(lower_count);
   return TakeEntry(found);
 }

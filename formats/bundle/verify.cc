@@ -5,6 +5,7 @@
 #include "formats/bundle/scan.h"
 #include "formats/core/digest.h"
 #include "formats/query/time_collector.h"
+#include "formats/simd/bytes_simd.h"
 #include "formats/zstd/structure.h"
 
 namespace framefs::bundle {
@@ -40,8 +41,13 @@ StatusOr<Statements> ReadStatements(Container& container, Findings& findings) {
   Statements stated;
   ASSIGN_OR_RETURN(stated.metadata, OrEmpty(std::move(metadata), "the metadata", findings));
   if (!number) return stated;
-  ASSIGN_OR_RETURN(stated.listed,
-                   OrEmpty(FindCatalogEntry(container, *number), kCatalogName, findings));
+  const StatusOr<std::optional<CatalogEntry>> found = FindCatalogEntry(container, *number);
+  // A mirror writes a bundle first, and its entry after that.
+  if (found.ok() && !*found)
+    findings.notes.push_back(absl::StrCat(kCatalogName, " does not list it"));
+  ASSIGN_OR_RETURN(const std::optional<CatalogEntry> listed,
+                   OrEmpty(found, kCatalogName, findings));
+  stated.listed = listed.value_or(CatalogEntry());
   return stated;
 }
 
@@ -141,6 +147,20 @@ StatusOr<HashCheckPtr> CheckOfUnguardedFrames(Container& container) {
                                         described.size());
 }
 
+void CheckNumber(const Metadata& metadata, absl::string_view file_name, Findings& findings) {
+  const std::optional<uint64_t> in_name = BundleNumberOf(file_name);
+  if (in_name && metadata.bundle_number && in_name != metadata.bundle_number)
+    findings.AddProblem(Damage("its metadata says that it is bundle ", *metadata.bundle_number));
+}
+
+void CheckCounts(const Statements& stated, uint64_t line_count, Findings& findings) {
+  for (const auto& [what, count] :
+       {std::pair("operation_count", stated.metadata.operation_count),
+        std::pair("operation_count in plc_bundles.json", stated.listed.operation_count)}) {
+    if (count != 0) findings.Compare(what, absl::StrCat(count), absl::StrCat(line_count));
+  }
+}
+
 // A query passes over a bundle by its stated times.
 void CheckTimes(StatedTimes stated, query::TimesSeen seen, Findings& findings) {
   findings.AddCheck("start_time and end_time");
@@ -164,12 +184,18 @@ Status VerifyBundle(Container& container, Findings& findings) {
   BundleHashes hashes(source, stated, layout->frames.size());
   const std::optional<StatedTimes>& stated_times = stated.metadata.times;
   query::TimeCollector times;
+  uint64_t newlines = 0;
+  bool ends_line = true;
   ASSIGN_OR_RETURN(const bool intact, CheckFrames(container, findings, [&](size_t, ByteSpan bytes) {
                      hashes.Add(bytes);
+                     newlines += FindNewlines(bytes).found;
+                     ends_line = bytes.back() == '\n';
                      if (stated_times) times.Add(bytes);
                    }));
+  CheckNumber(stated.metadata, container.name(), findings);
   if (!intact) return hashes.CompareStoredBytes(findings);
   RETURN_IF_ERROR(hashes.Compare(findings));
+  CheckCounts(stated, newlines + (ends_line ? 0 : 1), findings);
   if (stated_times) CheckTimes(*stated_times, times.Finish(), findings);
   return OkStatus();
 }

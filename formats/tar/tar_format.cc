@@ -88,6 +88,9 @@ class Table {
   Trailer trailer_;
 };
 
+// Writers fill an archive up to a multiple of this.
+constexpr size_t kRecordSize = 20 * kBlockSize;
+
 class Tar final : public ArchiveFormat {
  public:
   StatusOr<bool> Probe(absl::string_view name, HeadReader read_head) const override {
@@ -96,7 +99,6 @@ class Tar final : public ArchiveFormat {
     // An empty archive is only an end marker. Disk images start with zeros too, so the name or the
     // size must agree: writers fill the marker up to at most one record.
     if (absl::EndsWithIgnoreCase(name, ".tar")) return true;
-    constexpr size_t kRecordSize = 20 * kBlockSize;
     ASSIGN_OR_RETURN(const std::string all, read_head(kRecordSize + 1));
     return (all.size() == 2 * kBlockSize || all.size() == kRecordSize) && IsAllZeros(all);
   }
@@ -180,11 +182,22 @@ class Tar final : public ArchiveFormat {
           "the tar archive has no end marker, so later members could be missing");
       return OkStatus();
     }
+    // A crash leaves zeros, which look like an archive with no members. They do not decompress.
+    const bool starts_with_zeros = position == 0;
+    const Status zeroed = Damage("it starts with zeros, where a tar archive has a header");
+    if (starts_with_zeros && size > kRecordSize && archive.SliceAt(0).index == nullptr) {
+      findings.AddProblem(zeroed);
+      return OkStatus();
+    }
     return container.ReadWhileWanted(archive, position, size, [&](ByteSpan more) {
       const size_t data = AsText(more).find_first_not_of('\0');
       if (data == absl::string_view::npos) {
         position += more.size();
         return Container::SinkAction::kContinue;
+      }
+      if (starts_with_zeros) {
+        findings.AddProblem(zeroed);
+        return Container::SinkAction::kStop;
       }
       findings.notes.push_back(
           absl::StrCat("data follows the tar archive's end marker, from byte ", position + data,

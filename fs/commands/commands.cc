@@ -92,6 +92,11 @@ class CommandRun : private CommandBase {
       has_found_container_ = true;
       return RunOnContainer(input, *container);
     }
+    if (command_ == Command::kVerify && NamePromisesContainer(input.link_name)) {
+      ASSIGN_OR_RETURN(const std::optional<Verification> result,
+                       VerifyMisnamed(*container, input.link_name, input.shown));
+      if (result) return Report(*result);
+    }
     const std::string reason = WhyNoContainer(input, *container);
     if (input.in_folder) {
       if (!reason.empty() && command_ == Command::kVerify)
@@ -122,6 +127,7 @@ class CommandRun : private CommandBase {
 
   // Why a file whose name suggests a container is taken for none.
   static std::string WhyNoContainer(const Input& input, const OpenContainer& container) {
+    if (absl::EndsWithIgnoreCase(input.link_name, ".zip")) return "framefs does not read zip files";
     const std::vector<Candidate> candidates = CandidatesFor(input.link_name);
     // A name of hex digits alone is weak evidence.
     if (&container.format() != &PlainFormat() || candidates.empty() ||
@@ -136,7 +142,11 @@ class CommandRun : private CommandBase {
     if (command_ == Command::kInfo) return PrintInfo(input, container);
     if (input.entry.extra.empty() && container.has_view()) MeasureFirst(input, container);
     if (command_ == Command::kCat) return Cat(input, container);
-    const Verification result = VerifyContainer(container, input.shown);
+    return Report(VerifyContainer(container, input.shown));
+  }
+
+  Status Report(const Verification& result) {
+    has_found_container_ = true;
     if (!result.passed()) console_.Fail(ExitCode::kFailure);
     return console_.PrintLines(json_ ? result.AsJson() : result.AsText());
   }

@@ -88,7 +88,7 @@ std::optional<std::string> WithDanglingLinkFollowed(const std::filesystem::path&
 }
 
 bool HasCandidate(absl::string_view name) {
-  return !CandidatesFor(name).empty() || absl::EndsWithIgnoreCase(name, ".tar");
+  return !CandidatesFor(name).empty() || NamePromisesContainer(name);
 }
 
 class InputCollector {

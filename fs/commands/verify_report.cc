@@ -1,7 +1,9 @@
 #include "fs/commands/verify_report.h"
 
+#include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
 #include "formats/core/text.h"
+#include "formats/table.h"
 #include "fs/extras/info.h"
 
 namespace framefs {
@@ -19,6 +21,13 @@ Status VerifyArchive(OpenContainer& container, Findings& findings) {
   if (table == nullptr) return OkStatus();
   ASSIGN_OR_RETURN(const SlicedContent content, container.GetContent());
   return Archives().Verify(*table, container, content, findings);
+}
+
+// The record that ends a zip file has 22 bytes, and then a comment.
+StatusOr<bool> HasEndOfZip(const ByteSource& source) {
+  const uint64_t size = std::min<uint64_t>(source.size(), 22 + UINT16_MAX);
+  ASSIGN_OR_RETURN(const std::string tail, source.ReadString(source.size() - size, size));
+  return absl::StrContains(tail, "PK\5\6");
 }
 
 void WriteStrings(const std::vector<std::string>& strings, JsonWriter& json) {
@@ -86,6 +95,35 @@ Verification VerifyContainer(OpenContainer& container, std::string path) {
       std::ranges::any_of(result.findings.problems, &Findings::Problem::is_damage);
   result.unreadable =
       (!status.ok() && !absl::IsDataLoss(status)) || (!result.passed() && !has_damage);
+  return result;
+}
+
+StatusOr<std::optional<Verification>> VerifyMisnamed(OpenContainer& plain, absl::string_view name,
+                                                     std::string path) {
+  const ByteSource& source = *plain.source();
+  ASSIGN_OR_RETURN(const std::string head,
+                   source.ReadString(0, std::min(source.size(), Format::kProbeSize)));
+  // tar goes by the first bytes, so a backup script may never notice that it has left out .gz.
+  if (const Format* codec = CodecOf(head);
+      codec != nullptr && absl::EndsWithIgnoreCase(name, ".tar")) {
+    const IndexedVersion& stored = *plain.version();
+    ASSIGN_OR_RETURN(IndexedVersionPtr version,
+                     plain.engine().versions.Open(stored.path(), stored.stat(), *codec,
+                                                  plain.context().allowance));
+    OpenContainer compressed(plain.engine(), std::move(version), plain.context());
+    return VerifyContainer(compressed, std::move(path));
+  }
+  const absl::string_view suffix = name.substr(name.rfind('.'));
+  std::string cause = absl::StrCat("its first bytes are not those of a ", suffix, " file");
+  if (absl::EqualsIgnoreCase(suffix, ".zip")) {
+    ASSIGN_OR_RETURN(const bool is_whole, HasEndOfZip(source));
+    if (is_whole) return std::nullopt;
+    cause = "it lacks the directory that ends a .zip file";
+  }
+  if (head.find_first_not_of('\0') == std::string::npos)
+    cause = head.empty() ? "it is empty" : "it starts with zeros";
+  Verification result{.path = std::move(path)};
+  result.findings.AddProblem(Damage(cause));
   return result;
 }
 

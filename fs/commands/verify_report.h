@@ -9,7 +9,7 @@ namespace framefs {
 
 struct Verification {
   std::string path;
-  const char* format = nullptr;  // null if the file could not be opened
+  const char* format = nullptr;  // null if the file could not be opened as a container
   Findings findings;
   bool unreadable = false;  // what stopped it is no damage
 
@@ -19,6 +19,10 @@ struct Verification {
 };
 
 Verification VerifyContainer(OpenContainer& container, std::string path);
+// For a file that passes through although NamePromisesContainer holds for its `name`. Nothing for a
+// whole zip file, which framefs does not read.
+StatusOr<std::optional<Verification>> VerifyMisnamed(OpenContainer& plain, absl::string_view name,
+                                                     std::string path);
 Verification Unreadable(std::string path, const Status& cause);
 
 }  // namespace framefs

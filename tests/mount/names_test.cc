@@ -113,7 +113,7 @@ TEST_F(Names, MessagesNameTheCauseAndTheCure) {
         {"verify idx", 0, "found no file that framefs decodes"},
         {"index idx", 0, "found no file that framefs decodes"},
         {"info idx", 0, "found no file that framefs decodes"},
-        {"verify src/bad", 0, "a.zst: skipped"},
+        {"verify src/bad", 1, "a.zst: damaged: its first bytes are not those of a .zst file"},
         {"info src -o cache_size=256", 0, "cache_size=256M"},
         {"umount mnt", 2, "fusermount3 -u"},
         {"src idx -o context=a:b:c", 1, "SELinux"}}) {

@@ -238,6 +238,35 @@ TEST_F(Tar, EmptyArchiveHasAnEmptyTree) {
   EXPECT_EQ(Output("ls mnt/disk.img@"), "info.json\npartial\nsource\n");
 }
 
+TEST_F(Tar, VerifyFailsAFolderWithAFileThatIsNotWhatItsSuffixPromises) {
+  const std::string archive = TarMember("a", RandomBytes(50'000, 1)) + TarEnd();
+  const std::string zeros(20'480, '\0');
+  const std::string end_of_zip = "PK\5\6" + std::string(18, '\0');
+  Put("sound/packed.tar", GzipMember(archive));
+  Put("sound/._a.gz", "attributes");
+  Put("sound/Makefile.am", "all:\n");
+  Put("sound/a.zip", end_of_zip);
+  EXPECT_HAS(Output("framefs verify src/sound"), "packed.tar: ok");
+  for (const auto& [name, bytes] : std::vector<std::pair<std::string, std::string>>{
+           {"empty.gz", ""},
+           {"zeroed.tar.zst", zeros},
+           {"zeroed.tar", zeros},
+           {"a.TGZ", "<html>"},
+           {"start.tar", std::string(4096, '\0') + archive.substr(4096, 4096)},
+           {"cut.tar", GzipMember(archive).substr(0, 9000)},
+           {"cut.zip", "PK\3\4"},
+           {"a.hplog", zeros},
+           {"a.xorb", "text"},
+           {"a.automerge", "text"}}) {
+    Put("sound/" + name, bytes);
+    const Ran ran =
+        Run("framefs verify --json src/sound >out; echo $?; jq -r 'select(.status == "
+            "\"damaged\").path' out");
+    EXPECT_HAS(ran.output, "1\nsrc/sound/" + name + "\n");
+    Output("rm src/sound/" + name);
+  }
+}
+
 TEST_F(Tar, MissingEndMarkerOrDataAfterItIsANoteAndNoDamage) {
   const std::string member = TarMember("a", "text");
   for (const auto& [bytes, verdict] : std::vector<std::pair<std::string, std::string>>{

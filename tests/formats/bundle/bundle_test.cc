@@ -1,4 +1,5 @@
 #include "absl/strings/str_cat.h"
+#include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
 #include "formats/bundle/lines.h"
 #include "tests/fixtures/fixtures.h"
@@ -181,6 +182,31 @@ TEST(VerifyBundle, ComparesARepositoryWithItsCatalog) {
   std::string broken = catalog;
   sources.Put("plc_bundles.json", broken.replace(broken.rfind(R"("parent":")") + 10, 4, "zzzz"));
   EXPECT_HAS(sources.Verify("plc_bundles.json").AsText(), "the chain is broken");
+}
+
+TEST(VerifyBundle, ChecksAMirrorsNumbersCountsAndEnds) {
+  TestSources sources;
+  const std::vector<Fixture> bundles = {Bundle(1, 10), Bundle(2, 10)};
+  const std::string catalog = Catalog(bundles);
+  const auto verify = [&](const std::string& name, const std::string& bytes) {
+    sources.Put(name, bytes);
+    return sources.Verify(name).AsText();
+  };
+  EXPECT_HAS(verify("000001.jsonl.zst",
+                    absl::StrReplaceAll(bundles[0].file, {{"count\":10", "count\":17"}})),
+             "damaged: operation_count is 17, but the data gives 10");
+  EXPECT_HAS(verify("000001.jsonl.zst", bundles[1].file),
+             "damaged: its metadata says that it is bundle 2");
+  sources.Put("000002.jsonl.zst", bundles[1].file);
+  const size_t first = catalog.find('[') + 1;
+  EXPECT_HAS(
+      verify("plc_bundles.json", std::string(catalog).erase(first, catalog.find('\n') - first)),
+      "damaged: its list starts with bundle 2");
+  EXPECT_HAS(verify("plc_bundles.json",
+                    absl::StrReplaceAll(catalog, {{"last_bundle\":2", "last_bundle\":3"}})),
+             "damaged: its list ends with bundle 2, but last_bundle is 3");
+  EXPECT_HAS(verify("000003.jsonl.zst", Bundle(3, 10).file),
+             "note: plc_bundles.json does not list it");
 }
 
 TEST(BundleVerification, FindsEachBundleInACatalogWithGaps) {

@@ -20,7 +20,7 @@ class Commands : public testing::Test {
     for (const Sample& sample : Samples())
       WriteFile(folder_ / ("d/" + sample.name), sample.fixture.file);
     WriteFile(folder_ / "d/notes.txt", "plain");
-    WriteFile(folder_ / "d/misnamed.zst", "plain");
+    WriteFile(folder_ / "d/misnamed.blp", "plain");
   }
 
   Ran Run(const std::string& command) {
