@@ -67,10 +67,8 @@ StatusOr<QueryFile> QueryFiles::Run(SearchScope& scope, absl::string_view top,
   QueryFile file{std::make_shared<const SlicedContent>(std::move(content))};
   if (scope.has_folder) {
     ASSIGN_OR_RETURN(file.sources, SourcesOf(engine_.tree, scope, result, top));
-    std::vector<SearchScope::File> unsettled;
-    std::ranges::copy_if(scope.files, std::back_inserter(unsettled),
-                         [](const SearchScope::File& any) { return any.bytes_key != 0; });
-    file.unsettled = std::make_shared<const std::vector<SearchScope::File>>(std::move(unsettled));
+    std::erase_if(scope.files, [](const SearchScope::File& any) { return any.bytes_key == 0; });
+    file.unsettled = std::make_shared<const std::deque<SearchScope::File>>(std::move(scope.files));
   }
   return file;
 }

@@ -15,7 +15,7 @@ struct QueryFile {
   SlicedContentPtr content;  // the matches, and then the first failure
   SourceSetPtr sources;      // the files that were searched, and the folders that name them
   // The files whose stamps did not vouch for them, each with its bytes_key. It may be null.
-  std::shared_ptr<const std::vector<SearchScope::File>> unsettled;
+  std::shared_ptr<const std::deque<SearchScope::File>> unsettled;
 };
 
 // Is told of each file that failed, and each of the query's Remarks.
