@@ -54,7 +54,7 @@ class Bench:
                 "head -c 100000K <(zstd -dc remote/* 2>/dev/null) | split -b 10K -d -a 4 --filter='cat >small/$((10 + 10#${FILE#x} / 100 % 90))/$FILE';"
                 "tar --sort=name --zstd -cf single/small.tar.zst -C small .;"
                 "mksquashfs small small.sqfs -quiet -no-progress -comp zstd -Xcompression-level 3; rm -r small;"
-                "framefs index -a -o index_dir=indexes data single;"
+                "framefs index -o index_dir=indexes data single;"
                 "framefs index --field did -o index_dir=indexes data/bundle", top)
         tiny = subprocess.run(["zstd"], input=b"line\n", capture_output=True, check=True).stdout
         for count in (10_000, 100_000):
@@ -161,6 +161,9 @@ class Bench:
         unpack = seconds("gzip -dc zipped.gz | tail -n 1", self.single)
         yield "read the last line of gzip, again", "`gzip -dc`, `tail`", self.timed("tail -n 1 zipped", source=self.single)[0], unpack
         yield "read bundles with `direct_io`", "`zstd -dc`", self.timed("cat bundle/*", options="direct_io")[0], seconds("zstd -dc bundle/*", self.data)
+        unpack = seconds("zstd -dc go/*", self.data)
+        for state, saved in (("the first time", False), ("again", True)):
+            yield f"read bundles that have no checksums, {state}", "`zstd -dc`", self.timed("cat go/*", saved=saved)[0], unpack
         yield from self.queries()
         yield from self.archives()
         yield from self.slow_source()

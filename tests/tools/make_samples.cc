@@ -55,8 +55,10 @@ void WriteDemo(const std::string& folder) {
 // About 400 MB of decoded data per format.
 void WriteBench(const std::string& folder) {
   constexpr size_t kXorbSize = 63 * kMiB;
-  for (size_t number = 1; number <= 64; ++number)
+  for (size_t number = 1; number <= 64; ++number) {
     WriteFile(folder + "/bundle/" + BundleName(number), Bundle(number, 10'000).file);
+    WriteFile(folder + "/go/" + BundleName(number), Bundle(number, 10'000, BundleWriter::kGo).file);
+  }
   for (uint64_t i = 0; i < 4; ++i) {
     WriteFile(absl::StrCat(folder, "/hplog/", i, ".hplog"),
               Hplog(ServerLog(600'000, 2'000'000, i)).file);
