@@ -61,7 +61,7 @@ Options for -o, separated by commas:
   all_formats        the same as -a
   direct_io          bypass the page cache; shared mmap then fails
   list_extras        list each decoded file's NAME@ folder of extras
-  verify             check a file's whole-content hash on its first open
+  verify             check every hash of a whole file before it is first read
   allow_other        let other users in, with the permissions of the source
 
 Examples:

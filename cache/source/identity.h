@@ -2,9 +2,8 @@
 // go by this header.
 //
 // - A stamp is a file's size, mtime and ctime. It vouches for the bytes only if the file had
-// settled
-//   when they were read or last hashed. Until then, a store through a mapping or a second write in
-//   the same second may leave the stamp as it was.
+//   settled when they were read or last hashed. Until then, a store through a mapping or a second
+//   write in the same second may leave the stamp as it was.
 // - In every other case, a hash of the bytes vouches for them. It is taken while they are read.
 // - Samples vouch for nothing. They only keep an open handle following a file that grows.
 #pragma once
