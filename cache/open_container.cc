@@ -3,12 +3,12 @@
 #include <algorithm>
 #include <future>
 
+#include "absl/cleanup/cleanup.h"
 #include "cache/base/temp_spill.h"
 #include "cache/checked_view.h"
 #include "cache/indexer.h"
 #include "cache/parallel.h"
 #include "cache/read/sequence_detector.h"
-#include "absl/cleanup/cleanup.h"
 
 namespace framefs {
 
@@ -233,7 +233,7 @@ Status OpenContainer::ReadWhileWanted(const SlicedContent& content, uint64_t beg
       sequences.Observe(shared, position, request.size);
     }
     request.wanted_once = is_long;
-request.is_preview = is_previewing_;
+    request.is_preview = is_previewing_;
     const Status read = ReadStep(content, request, result);
     if (IsLimitation(read)) version_->saves_nothing = true;
     RETURN_IF_ERROR(read);

@@ -117,7 +117,7 @@ class OpenContainer final : public Container {
   SourceSet other_sources_;
   std::vector<std::shared_ptr<SourceInode>> other_files_;
   bool reads_ahead_ = true;
- bool is_previewing_ = false;
+  bool is_previewing_ = false;
 };
 
 // Saves the checkpoints that reads have left in any file. Thread-safe.

@@ -126,7 +126,8 @@ StatusOr<std::optional<JobPool::SerialQueue>> FrameReader::GatherNext(const Slic
   }
   if (result.pins_.size() >= kMostPins) result.CopyAndUnpin();
   // A short piece that one request takes whole has been read through, whatever came before.
-  const PieceUse use{request.is_preview ? 0 : size, request.continues || result.size_ > 0 || size == piece.size(),
+  const PieceUse use{request.is_preview ? 0 : size,
+                     request.continues || result.size_ > 0 || size == piece.size(),
                      request.wanted_once};
   StatusOr<std::optional<FrameCache::Pin>> found =
       GetPiece(*slice.index, piece, use, allowance, result);
