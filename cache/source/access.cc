@@ -1,11 +1,11 @@
 #include "cache/source/access.h"
-#include "cache/base/stable_hash.h"
 
 #include <linux/posix_acl.h>
 
 #include <algorithm>
 #include <optional>
 
+#include "cache/base/stable_hash.h"
 namespace framefs {
 namespace {
 

@@ -80,7 +80,7 @@ class Format {
     bool stores_records = false;     // see OpenRecords
   };
 
-  explicit Format(Traits traits) : traits_(std::move(traits)) {}
+  explicit Format(Traits traits) : traits_(traits) {}
   virtual ~Format() = default;
 
   const char* name() const { return traits_.name; }

@@ -231,7 +231,8 @@ TEST_F(SavedResultsInUse, NewOpenSeesAnEditThatComesWithAnAppendWhileAHandleIsOp
   Put("plain", Lines(0, 30'000));
   Put("view.zst", RawFrame(Lines(0, 20'000)) + RawFrame(Lines(20'000, 30'000)));
   Mount();
-  for (const auto& [name, source] : {std::pair("plain", "plain"), {"view", "view.zst"}}) {
+  for (const std::string source : {"plain", "view.zst"}) {
+    const std::string name = source.substr(0, source.find('.'));
     const Fd held(open(InMount(name).c_str(), O_RDONLY | O_CLOEXEC));
     EXPECT_BYTES(Get(name), Lines(0, 30'000));
     ChangeOneValue(source);
