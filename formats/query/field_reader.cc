@@ -7,7 +7,6 @@
 #include "absl/container/flat_hash_map.h"
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
-#include "absl/strings/str_format.h"
 #include "absl/strings/strip.h"
 #include "formats/core/buffer.h"
 #include "formats/core/limits.h"
@@ -252,8 +251,7 @@ class FieldReader::Walker {
     return true;
   }
 
-  // For a text that is not in the object. It counts by its size, since that may be any multiple of
-  // the object's: the five bytes 1e308 take over 300 with six decimals.
+  // For a text that is not in the object. It takes memory of its own, so it counts by its size.
   bool AddCopy(size_t slot, Value value) {
     value_count_ += 1 + value.text.size() / (4 * sizeof(Value));
     value.text = copies_.emplace_back(value.text);
@@ -330,12 +328,6 @@ class FieldReader::Walker {
         continue;
       }
       if (!AddValue(slot, {.text = text, .is_number = type.is_number})) return false;
-      if (fields_[slot].dialect.has_display_forms && type.is_number &&
-          text.find_first_of(".e") != absl::string_view::npos) {
-        const auto number = static_cast<double>(ParseDecimal(text).value_or(0));
-        if (!AddCopy(slot, {absl::StrFormat("%.6f", number), Value::Use::kEqualityOnly}))
-          return false;
-      }
     }
     return true;
   }

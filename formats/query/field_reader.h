@@ -11,7 +11,7 @@ namespace framefs::query {
 
 // How the records of a format compare, where that differs from other JSON lines.
 struct LineDialect {
-  // A float also equals its spelling with six decimals, and an array or object equals its text.
+  // An array or object also equals its text.
   bool has_display_forms = false;
   bool lacks_names = false;  // its fields are called field_N
 };

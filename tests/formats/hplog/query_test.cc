@@ -61,15 +61,19 @@ TEST(Find, ComparesWholeDisplayFormsIgnoringCase) {
 
 TEST(Find, TakesANumberInAnySpellingWhateverTheBloomFilterHas) {
   TestSources sources;
-  sources.Put(
-      "a.hplog",
-      Hplog({{kLogStart, {{"zero", -0.0}, {"least", INT64_MIN}, {"n", int64_t{1500}}, {"x", 2.0}}}})
-          .file);
+  sources.Put("a.hplog", Hplog({{kLogStart,
+                                 {{"zero", -0.0},
+                                  {"least", INT64_MIN},
+                                  {"n", int64_t{1500}},
+                                  {"x", 2.0},
+                                  {"tiny", 2.5e-7}}}})
+                             .file);
   // The file's own filter counts only once a query has seen that a block has no arrays.
   EXPECT_EQ(Count(*sources.Read("a.hplog@/find/x>1.jsonl")), 1);
   for (const std::string term : {"zero=0", "least=-9223372036854775808.0", "n=1.5e3", "x=2"})
     EXPECT_EQ(Count(*sources.Read("a.hplog@/find/" + term + ".jsonl")), 1) << term;
-  for (const std::string term : {"zero=", "zero= 0", "least=-9223372036854775807", "n!=1500.0"})
+  for (const std::string term :
+       {"zero=", "zero= 0", "tiny=0.000000", "least=-9223372036854775807", "n!=1500.0"})
     EXPECT_EQ(sources.Text("a.hplog@/find/" + term + ".jsonl"), "") << term;
 }
 
