@@ -91,6 +91,8 @@ class Table {
 // Writers fill an archive up to a multiple of this.
 constexpr size_t kRecordSize = 20 * kBlockSize;
 
+bool IsSizeOfEmptyArchive(uint64_t size) { return size == 2 * kBlockSize || size == kRecordSize; }
+
 class Tar final : public ArchiveFormat {
  public:
   StatusOr<bool> Probe(absl::string_view name, HeadReader read_head) const override {
@@ -100,7 +102,7 @@ class Tar final : public ArchiveFormat {
     // size must agree: writers fill the marker up to at most one record.
     if (absl::EndsWithIgnoreCase(name, ".tar")) return true;
     ASSIGN_OR_RETURN(const std::string all, read_head(kRecordSize + 1));
-    return (all.size() == 2 * kBlockSize || all.size() == kRecordSize) && IsAllZeros(all);
+    return IsSizeOfEmptyArchive(all.size()) && IsAllZeros(all);
   }
 
   std::unique_ptr<MemberScanner> MakeScanner(const SpillMaker& spills) const override {
@@ -185,7 +187,7 @@ class Tar final : public ArchiveFormat {
     // A crash leaves zeros, which look like an archive with no members. They do not decompress.
     const bool starts_with_zeros = position == 0;
     const Status zeroed = Damage("it starts with zeros, where a tar archive has a header");
-    if (starts_with_zeros && size > kRecordSize && archive.SliceAt(0).index == nullptr) {
+    if (starts_with_zeros && !IsSizeOfEmptyArchive(size) && archive.SliceAt(0).index == nullptr) {
       findings.AddProblem(zeroed);
       return OkStatus();
     }

@@ -23,11 +23,20 @@ Status VerifyArchive(OpenContainer& container, Findings& findings) {
   return Archives().Verify(*table, container, content, findings);
 }
 
-// The record that ends a zip file has 22 bytes, and then a comment.
+// The record that ends a zip file has 22 bytes, the last two of which give the size of a comment.
+// A stored member may hold such a record too, so only padding may follow.
 StatusOr<bool> HasEndOfZip(const ByteSource& source) {
-  const uint64_t size = std::min<uint64_t>(source.size(), 22 + UINT16_MAX);
+  constexpr char kMagic[] = "PK\5\6";
+  constexpr size_t kRecordSize = 22;
+  const uint64_t size = std::min<uint64_t>(source.size(), kRecordSize + UINT16_MAX);
   ASSIGN_OR_RETURN(const std::string tail, source.ReadString(source.size() - size, size));
-  return absl::StrContains(tail, "PK\5\6");
+  const size_t end_of_data = tail.find_last_not_of('\0') + 1;
+  for (size_t at = tail.find(kMagic); at < size && at + kRecordSize <= size;
+       at = tail.find(kMagic, at + 1)) {
+    const size_t end = at + kRecordSize + LoadLe<uint16_t>(&AsBytes(tail)[at + kRecordSize - 2]);
+    if (end >= end_of_data && end <= size) return true;
+  }
+  return false;
 }
 
 void WriteStrings(const std::vector<std::string>& strings, JsonWriter& json) {

@@ -255,6 +255,8 @@ TEST_F(Tar, VerifyFailsAFolderWithAFileThatIsNotWhatItsSuffixPromises) {
            {"start.tar", std::string(4096, '\0') + archive.substr(4096, 4096)},
            {"cut.tar", GzipMember(archive).substr(0, 9000)},
            {"cut.zip", "PK\3\4"},
+           {"nested.zip", "PK\3\4" + end_of_zip + "PK\3\4"},
+           {"page.tar", zeros.substr(0, 4096)},
            {"a.hplog", zeros},
            {"a.xorb", "text"},
            {"a.automerge", "text"}}) {
