@@ -49,6 +49,18 @@ StatusOr<SeekIndexPtr> OpenContainer::GetView(ViewFeeder* feeder) {
       });
 }
 
+StatusOr<bool> OpenContainer::HasHashToCheck() {
+  ASSIGN_OR_RETURN(const HashCheckPtr check,
+                   format().MakeHashCheck(*this, engine_.options.hash_scope));
+  return check != nullptr;
+}
+
+Status OpenContainer::CheckHashesAgain() {
+  if (engine_.options.hash_scope != HashScope::kEveryHash) return OkStatus();
+  ASSIGN_OR_RETURN(const bool has_hash, HasHashToCheck());
+  return has_hash ? GetView().status() : OkStatus();
+}
+
 StatusOr<SeekIndexPtr> OpenContainer::GetUncheckedView(ViewFeeder* feeder) {
   ASSIGN_OR_RETURN(const LayoutPtr layout, GetLayout(feeder));
   return version_->view.Get(work_, [&]() -> StatusOr<SeekIndexPtr> {

@@ -53,6 +53,11 @@ class OpenContainer final : public Container {
   // Makes the view. If that takes a pass over the file, `feeder` sees its bytes, unless they must
   // first be checked against a hash.
   Status MakeView(ViewFeeder& feeder) { return GetView(&feeder).status(); }
+  // Whether GetView checks a hash of the whole.
+  StatusOr<bool> HasHashToCheck();
+  // Under HashScope::kEveryHash, a result that was made earlier may be used only after this. Other
+  // files may state other hashes by now.
+  Status CheckHashesAgain();
   // Up to `size` of its first bytes, with no index where the format allows. They only tell what
   // kind of file it is, so no hash of the whole is checked.
   StatusOr<ViewHead> ReadHead(size_t size);

@@ -174,6 +174,7 @@ StatusOr<SlicedContent> ContentOfFile(OpenContainer& container, ExtraPath path,
     return content;
   }
   RETURN_IF_ERROR(RequireLines(container));
+  RETURN_IF_ERROR(container.CheckHashesAgain());
   return queries.InFile(container.version(), path[1], container.context());
 }
 

@@ -137,6 +137,17 @@ StatusOr<FileKind> KindByContent(OpenContainer& container) {
   return TellBinaryKindsApart(container, kind, text);
 }
 
+// Whether a head that has no record may be that of JSON lines with damage that is yet to be found.
+StatusOr<bool> MayBeGarbled(OpenContainer& container, absl::string_view head) {
+  if (!container.has_view()) return false;
+  // Only a file of records states their times.
+  ASSIGN_OR_RETURN(const std::optional<StatedTimes> times,
+                   container.format().ReadStatedTimes(container));
+  if (times) return true;
+  if (!ResemblesJsonLines(head)) return false;
+  return container.format().reads_head_without_index() ? true : container.HasHashToCheck();
+}
+
 }  // namespace
 
 StatusOr<FileKind> KindByHead(OpenContainer& container) {
@@ -157,8 +168,7 @@ StatusOr<FileKind> KindByHead(OpenContainer& container) {
   // NULs have taken the place of the lines that would tell.
   if (kind == FileKind::kText && goes_on && absl::StrContains(head->bytes, '\0'))
     return FileKind::kUnclear;
-  const bool is_unchecked = container.has_view() && container.format().reads_head_without_index();
-  const bool may_be_garbled = is_unchecked && ResemblesJsonLines(head->bytes);
+  ASSIGN_OR_RETURN(const bool may_be_garbled, MayBeGarbled(container, head->bytes));
   return head->may_be_incomplete || may_be_garbled ? FileKind::kUnclear : told;
 }
 

@@ -120,9 +120,7 @@ class FileSearch::FillCall final : private LineSearch::GroupReceiver {
 
   // Current filters spare a look at the file itself.
   Status FindShapeOfLines() {
-    // They may have been made with no look at the hashes that other files state.
-    if (container_.has_view() && container_.engine().options.hash_scope == HashScope::kEveryHash)
-      RETURN_IF_ERROR(container_.GetView().status());
+    RETURN_IF_ERROR(container_.CheckHashesAgain());
     first_filters_ = SegmentFilters::Load(
         container_, SegmentFilters::NameForGroups(0, plan_.criteria.time_fields));
     if (first_filters_ && first_filters_->is_current) {

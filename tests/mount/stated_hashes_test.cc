@@ -44,6 +44,22 @@ TEST_F(StatedHashes, FlippedBundleGivesNoByteButThroughPartial) {
   }
 }
 
+TEST_F(StatedHashes, GarbledStartIsNotTakenForAFileOfAnotherKind) {
+  const Fixture bundle = Bundle(1, 100, BundleWriter::kGo);
+  const size_t size = bundle.file.size() - bundle.frame_offsets[0];
+  // A frame's header, and that of its one block, take 10 bytes.
+  const std::string garbled = ZstdFrame(RandomBytes(size - 10, 1), {.checksum = false});
+  ASSERT_EQ(garbled.size(), size);
+  Put("bundle/a.zst", bundle.file.substr(0, bundle.frame_offsets[0]) + garbled);
+  const XorbFixture xorb = Xorb({bundle.view}, XorbFooter::kNone, {0});
+  Put("xorb/" + xorb.hash, std::string(xorb.file).replace(100, 1, 1, '\0'));
+  for (const std::string folder : {"bundle", "xorb"}) {
+    const Ran ran = Run("framefs find -o index_dir=idx src/" + folder + " did~");
+    EXPECT_EQ(ran.status, 2) << folder;
+    EXPECT_HAS(ran.output, "but the data gives");
+  }
+}
+
 TEST_F(StatedHashes, FlippedXorbGivesNoByteAlsoThroughAShard) {
   const XorbFixture xorb = Xorb({"one", "two"});
   const ShardFixture shard = Shard({{{&xorb, 0, 2}}});
@@ -90,6 +106,16 @@ TEST_F(StatedHashes, VerifyOptionReachesQueriesThatSavedFiltersWouldAnswer) {
   const Ran verified = Run(find + ",verify");
   EXPECT_EQ(verified.status, 2);
   EXPECT_HAS(verified.output, "content_hash in plc_bundles.json");
+}
+
+TEST_F(StatedHashes, VerifyOptionReachesAResultThatTheMountHasKept) {
+  Put("000001.jsonl.zst", Bundle(1, 500).file);
+  Put("plc_bundles.json", Catalog({Bundle(1, 500)}));
+  Mount("verify");
+  const std::string query = "000001.jsonl@/find/did~.jsonl";
+  EXPECT_EQ(ErrorOf(query), 0);
+  Put("plc_bundles.json", Catalog({Bundle(2, 500)}));
+  EXPECT_TRUE(Eventually([&] { return ErrorOf(query) == EIO; }));
 }
 
 }  // namespace
