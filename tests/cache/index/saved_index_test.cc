@@ -106,13 +106,14 @@ TEST_F(SavedIndex, FolderOfOlderFormatsGivesRightAnswersAndIsEvictedInTime) {
     AppendLe(entry, QuickHash(AsBytes(entry)));
     return entry;
   };
-  const IndexedVersionPtr version = (*sources_.Open("a.hplog"))->version();
+  IndexedVersionPtr version = (*sources_.Open("a.hplog"))->version();
   const LayoutPtr layout = *(*sources_.Open("a.hplog"))->GetLayout();
   sources_.SaveAsIndex(
       *version,
       "sizes:", EncodeSizes(*layout, std::vector<FrameSize>(log_.frame_offsets.size(), {100})));
   const std::string path =
       folder + absl::BytesToHexString(AsText(version->KeyOf("sizes:"))) + ".idx";
+  version.reset();  // A version must not outlive its engine.
   const std::string wrong = ReadFile(path);
   for (const char format : {'\1', '\2', '\3', '\4'}) {
     WriteFile(path, as_version(wrong, format));
