@@ -42,7 +42,7 @@ StatusOr<SeekIndexPtr> CheckView(OpenContainer& container, HashCheck& check, Has
     RETURN_IF_ERROR(table.status());
     Findings findings;
     RETURN_IF_ERROR(check.Compare(findings));
-    if (!findings.problems.empty()) return Damage(findings.problems[0].message);
+    RETURN_IF_ERROR(findings.FirstProblem());
     return table;
   };
   const std::string name =

@@ -204,7 +204,7 @@ StatusOr<HashCheckPtr> CheckOfStatedHashes(Container& container, HashScope scope
   if (scope == HashScope::kUnguardedFrames) return CheckOfUnguardedFrames(container);
   Findings findings;
   ASSIGN_OR_RETURN(const Statements stated, ReadStatements(container, findings));
-  if (!findings.problems.empty()) return Damage(findings.problems[0].message);
+  RETURN_IF_ERROR(findings.FirstProblem());
   if (stated.Hashes().empty()) return nullptr;
   ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
   return std::make_unique<BundleHashes>(container.source(), stated, layout->frames.size());

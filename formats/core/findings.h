@@ -28,6 +28,11 @@ struct Findings {
   std::vector<std::string> notes;
   uint64_t problem_count = 0;  // with those that are not listed
 
+  // The first problem as damage, or success if there is none.
+  Status FirstProblem() const {
+    return problems.empty() ? OkStatus() : Damage(problems[0].message);
+  }
+
   void AddCheck(absl::string_view what);
   // Records a failure; does nothing for success.
   void AddProblem(const Status& status);

@@ -105,7 +105,7 @@ StatusOr<std::string> HashOfXorb(Container& container, XorbHashes& hashes) {
   const auto compute = [&]() -> StatusOr<std::string> {
     Findings findings;
     ASSIGN_OR_RETURN(const bool intact, hashes.AddAll(container, findings));
-    if (!intact) return Damage(findings.problems[0].message);
+    if (!intact) return findings.FirstProblem();
     return hashes.HashOfData();
   };
   ASSIGN_OR_RETURN(const Container::Bytes hash, container.GetTable("hash", compute));

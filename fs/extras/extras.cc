@@ -78,7 +78,7 @@ Status VerifyExtraOnce(OpenContainer& container, ExtraPath path) {
   const auto verify = [&]() -> StatusOr<bool> {
     Findings findings;
     RETURN_IF_ERROR(container.format().VerifyExtra(container, path, findings));
-    if (!findings.problems.empty()) return Damage(findings.problems[0].message);
+    RETURN_IF_ERROR(findings.FirstProblem());
     return true;
   };
   return container.version()
