@@ -46,7 +46,7 @@ bool StartsLike(const Format& format, absl::string_view head) {
              .value_or(ProbeResult::kOtherFormat) != ProbeResult::kOtherFormat;
 }
 
-struct Row {
+struct SuffixRow {
   const char* suffix;  // matches in any letter case; null if the format has none
   const char* of_view;
   const Format& format;
@@ -59,8 +59,8 @@ constexpr char kStoreViewSuffix[] = ".json";
 // Of two files that want one name for their views, the one in the higher row gets it. A new row
 // goes at the end, so that no name changes its owner. A format's first row also stands for its
 // other names; see Format::ViewOfOtherName.
-std::span<const Row> Rows() {
-  static const auto kRows = std::to_array<Row>({
+std::span<const SuffixRow> Rows() {
+  static const auto kRows = std::to_array<SuffixRow>({
       {".zst", "", BundleFormat()},
       {".hplog", ".jsonl", HplogFormat()},
       {".xorb", ".bin", XorbFormat()},
@@ -88,12 +88,13 @@ std::span<const Row> Rows() {
   return kRows;
 }
 
-const Row* FirstRowOf(const Format& format) {
-  const auto row = std::ranges::find(Rows(), &format, [](const Row& any) { return &any.format; });
+const SuffixRow* FirstRowOf(const Format& format) {
+  const auto row =
+      std::ranges::find(Rows(), &format, [](const SuffixRow& any) { return &any.format; });
   return row == Rows().end() ? nullptr : &*row;
 }
 
-std::optional<std::string> ViewNameIn(const Row& row, absl::string_view file_name) {
+std::optional<std::string> ViewNameIn(const SuffixRow& row, absl::string_view file_name) {
   if (row.suffix != nullptr) {
     if (std::optional<std::string> stem = WithoutExtension(file_name, row.suffix))
       return *std::move(stem) + row.of_view;
@@ -107,7 +108,7 @@ std::optional<std::string> ViewNameIn(const Row& row, absl::string_view file_nam
 std::vector<Candidate> CandidatesFor(absl::string_view file_name) {
   std::vector<Candidate> candidates;
   for (size_t rank = 0; rank < Rows().size(); ++rank) {
-    const Row& row = Rows()[rank];
+    const SuffixRow& row = Rows()[rank];
     const std::optional<std::string> view_name = ViewNameIn(row, file_name);
     if (!view_name) continue;
     candidates.push_back({&row.format, *view_name, rank});
@@ -137,12 +138,12 @@ std::optional<std::string> StoreWithView(absl::string_view view_name) {
 }
 
 const char* SuffixOf(const Format& format) {
-  const Row* const row = FirstRowOf(format);
+  const SuffixRow* const row = FirstRowOf(format);
   return row == nullptr || row->suffix == nullptr ? "" : row->suffix;
 }
 
 const Format* FormatWithSuffix(absl::string_view suffix) {
-  for (const Row& row : Rows()) {
+  for (const SuffixRow& row : Rows()) {
     if (!suffix.empty() && suffix == SuffixOf(row.format)) return &row.format;
   }
   return nullptr;
@@ -154,7 +155,7 @@ bool NamePromisesContainer(absl::string_view file_name) {
   const auto has = [&](const char* suffix) {
     return WithoutExtension(file_name, suffix).has_value();
   };
-  const auto has_suffix_of_codec = [&](const Row& row) {
+  const auto has_suffix_of_codec = [&](const SuffixRow& row) {
     return IsCodec(row.format) && has(row.suffix);
   };
   return std::ranges::any_of(Rows(), has_suffix_of_codec) ||

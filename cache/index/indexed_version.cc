@@ -24,7 +24,7 @@ IndexedVersion::IndexedVersion(SourceSnapshotPtr snapshot, const Format& format,
       stat_(snapshot_->stat()),
       format_(format),
       file_key_(FileKeyOf(*snapshot_)),
-      history_(std::make_shared<FileHistory>(snapshot_->bytes_read().id(), &store)) {}
+      history_(std::make_shared<FileHistory>(snapshot_->page_hashes().id(), &store)) {}
 
 IndexedVersion::IndexedVersion(SourceSnapshotPtr snapshot, IndexedVersion& shorter)
     : snapshot_(std::move(snapshot)),
@@ -91,7 +91,7 @@ uint64_t IndexedVersion::EstimateMemory() {
   for (const SeekIndexPtr& index : checked_views.Values())
     bytes += 2 * index->frame_hashes.size() * sizeof(uint64_t);
   if (const ByteSourcePtr table = members.Peek()) bytes += held(*table);
-  bytes += parts_ != nullptr ? held(*source_) : snapshot_->bytes_read().EstimateMemory();
+  bytes += parts_ != nullptr ? held(*source_) : snapshot_->page_hashes().EstimateMemory();
   for (const Container::Bytes& table : tables.Values()) bytes += table->size();
   return bytes;
 }

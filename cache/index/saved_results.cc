@@ -37,7 +37,7 @@ StatusOr<std::optional<SavedResults::LoadedResult>> SavedResults::LoadExactly(
                    }));
   if (!is_same) return std::nullopt;
   const bool has_same_stamp = now.stamp != 0 && saved.stamp == now.stamp;
-  if (has_same_stamp && saved.reader != now.reader) file.bytes_read().Adopt(saved);
+  if (has_same_stamp && saved.reader != now.reader) file.page_hashes().Adopt(saved);
 
   // With the stamp, the next load need not read the file. With the hash, it outlives a rename.
   Identity known = saved;
@@ -50,7 +50,7 @@ StatusOr<std::optional<SavedResults::LoadedResult>> SavedResults::LoadExactly(
 uint64_t SavedResults::HashIfWorthIt() const {
   constexpr uint64_t kNegligible = 64 * kKiB;
   const SourceSnapshot& file = *version_.snapshot();
-  const uint64_t cost = file.bytes_read().CostOfHash(file.size());
+  const uint64_t cost = file.page_hashes().CostOfHash(file.size());
   // No stamp lasts while a file grows, and its hash costs only the new bytes from then on.
   const bool is_needed = !file.stamp_vouches() && (must_last_ || version_.history().has_grown);
   const bool is_worth_it = is_needed || cost <= file.size() / 16 + kNegligible;

@@ -6,6 +6,7 @@
 #include <optional>
 
 #include "cache/base/stable_hash.h"
+
 namespace framefs {
 namespace {
 

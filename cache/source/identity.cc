@@ -33,7 +33,7 @@ Status ReadPages(const ByteSource& file, uint64_t begin, uint64_t end,
   while (begin < end) {
     const uint64_t data = file.NextData(begin);
     if (data >= end) break;
-    begin = std::max(begin, data / BytesRead::kPageSize * BytesRead::kPageSize);
+    begin = std::max(begin, data / PageHashes::kPageSize * PageHashes::kPageSize);
     ASSIGN_OR_RETURN(const ByteSpan bytes, file.Read(begin, std::min(kStep, end - begin), buffer));
     take(begin, bytes);
     begin += bytes.size();
@@ -44,9 +44,9 @@ Status ReadPages(const ByteSource& file, uint64_t begin, uint64_t end,
 StatusOr<uint64_t> SumOfPages(const ByteSource& file, uint64_t begin, uint64_t end) {
   uint64_t sum = 0;
   RETURN_IF_ERROR(ReadPages(file, begin, end, [&](uint64_t offset, ByteSpan bytes) {
-    for (size_t at = 0; at < bytes.size(); at += BytesRead::kPageSize)
+    for (size_t at = 0; at < bytes.size(); at += PageHashes::kPageSize)
       sum += HashOfPage(offset + at,
-                        bytes.subspan(at, std::min(BytesRead::kPageSize, bytes.size() - at)));
+                        bytes.subspan(at, std::min(PageHashes::kPageSize, bytes.size() - at)));
   }));
   return sum;
 }
@@ -92,9 +92,9 @@ StatusOr<bool> IsSameBytes(const Identity& saved, const Identity& now,
   return hash == saved.hash;
 }
 
-BytesRead::BytesRead() : id_(NewReaderId()) {}
+PageHashes::PageHashes() : id_(NewReaderId()) {}
 
-bool BytesRead::IsNew(uint64_t begin, uint64_t end) const {
+bool PageHashes::IsNew(uint64_t begin, uint64_t end) const {
   const MutexLock lock(mutex_);
   if (end <= adopted_.size || is_in_doubt_) return false;
   for (uint64_t page = begin / kPageSize; page * kPageSize < end; ++page) {
@@ -106,7 +106,7 @@ bool BytesRead::IsNew(uint64_t begin, uint64_t end) const {
   return false;
 }
 
-bool BytesRead::AgreesWithEarlierReads(uint64_t offset, ByteSpan bytes) {
+bool PageHashes::AgreesWithEarlierReads(uint64_t offset, ByteSpan bytes) {
   const uint64_t end = offset + bytes.size();
   for (auto hole = reads_.holes.upper_bound(offset);
        hole != reads_.holes.end() && hole->second < end; ++hole) {
@@ -125,7 +125,7 @@ bool BytesRead::AgreesWithEarlierReads(uint64_t offset, ByteSpan bytes) {
   return true;
 }
 
-void BytesRead::Note(uint64_t offset, ByteSpan bytes) {
+void PageHashes::Note(uint64_t offset, ByteSpan bytes) {
   std::vector<uint64_t> hashes;
   for (size_t at = 0; at < bytes.size(); at += kPageSize)
     hashes.push_back(
@@ -151,7 +151,7 @@ void BytesRead::Note(uint64_t offset, ByteSpan bytes) {
   reads_.furthest = std::max(reads_.furthest, end);
 }
 
-void BytesRead::NoteHole(uint64_t begin, uint64_t end) {
+void PageHashes::NoteHole(uint64_t begin, uint64_t end) {
   const MutexLock lock(mutex_);
   if (reads_.holes.size() >= kMostMarks) is_in_doubt_ = true;
   if (begin >= end || is_in_doubt_) return;
@@ -166,7 +166,7 @@ void BytesRead::NoteHole(uint64_t begin, uint64_t end) {
   reads_.furthest = std::max(reads_.furthest, end);
 }
 
-void BytesRead::Adopt(const Identity& identity) {
+void PageHashes::Adopt(const Identity& identity) {
   const MutexLock lock(mutex_);
   if (identity.hash == 0) {
     unhashed_size_ = std::max(unhashed_size_, identity.size);
@@ -175,8 +175,8 @@ void BytesRead::Adopt(const Identity& identity) {
   }
 }
 
-Status BytesRead::ForEachRun(uint64_t span, const PageSet& pages,
-                             absl::FunctionRef<Status(uint64_t begin, uint64_t end)> use) {
+Status PageHashes::ForEachRun(uint64_t span, const PageSet& pages,
+                              absl::FunctionRef<Status(uint64_t begin, uint64_t end)> use) {
   for (uint64_t page = 0; page < kPagesPerSpan; ++page) {
     const uint64_t first = page;
     while (page < kPagesPerSpan && pages[page]) ++page;
@@ -187,7 +187,7 @@ Status BytesRead::ForEachRun(uint64_t span, const PageSet& pages,
   return OkStatus();
 }
 
-StatusOr<uint64_t> BytesRead::SumOfSpans(const ByteSource& file, uint64_t end, GoOn go_on) {
+StatusOr<uint64_t> PageHashes::SumOfSpans(const ByteSource& file, uint64_t end, GoOn go_on) {
   const auto span_at = [this](uint64_t number) {
     const MutexLock lock(mutex_);
     const auto found = reads_.spans.find(number);
@@ -211,22 +211,22 @@ StatusOr<uint64_t> BytesRead::SumOfSpans(const ByteSource& file, uint64_t end, G
   return sum;
 }
 
-uint64_t BytesRead::CostOfHash(uint64_t size) const {
+uint64_t PageHashes::CostOfHash(uint64_t size) const {
   const MutexLock lock(mutex_);
   if (adopted_.size == size || is_in_doubt_) return 0;
   const uint64_t last_page = reads_.last_pages.contains(size) ? size % kPageSize : 0;
   return size - std::min(size, size_of_pages_ + size_of_holes_ + last_page);
 }
 
-StatusOr<uint64_t> BytesRead::HashOfStart(const ByteSource& file, uint64_t size, GoOn go_on) {
+StatusOr<uint64_t> PageHashes::HashOfStart(const ByteSource& file, uint64_t size, GoOn go_on) {
   const uint64_t last_span = size / kSpanSize * kSpanSize;
   ASSIGN_OR_RETURN(const uint64_t whole_spans, SumOfSpans(file, last_span, go_on));
   ASSIGN_OR_RETURN(const uint64_t rest, SumOfPages(file, last_span, size));
   return HashFromSum(whole_spans + rest, size);
 }
 
-StatusOr<uint64_t> BytesRead::HashOfAll(const ByteSource& file, GoOn go_on,
-                                        absl::FunctionRef<bool()> stamp_vouches) {
+StatusOr<uint64_t> PageHashes::HashOfAll(const ByteSource& file, GoOn go_on,
+                                         absl::FunctionRef<bool()> stamp_vouches) {
   const uint64_t size = file.size();
   MutexLock lock(mutex_);
   const Identity adopted = adopted_;
@@ -257,12 +257,12 @@ StatusOr<uint64_t> BytesRead::HashOfAll(const ByteSource& file, GoOn go_on,
   return HashFromSum(sum + (last == reads_.last_pages.end() ? 0 : last->second), size);
 }
 
-uint64_t BytesRead::CostOfCheck() const {
+uint64_t PageHashes::CostOfCheck() const {
   const MutexLock lock(mutex_);
   return IsProvable() ? std::max(size_of_pages_, adopted_.size) : 0;
 }
 
-StatusOr<bool> BytesRead::AreIn(const Reads& reads, const ByteSource& file, GoOn go_on) {
+StatusOr<bool> PageHashes::AreIn(const Reads& reads, const ByteSource& file, GoOn go_on) {
   if (reads.furthest > file.size()) return false;
   // In the order of the file, since a disk or a server is much quicker that way.
   for (const auto& [number, span] :
@@ -288,7 +288,7 @@ StatusOr<bool> BytesRead::AreIn(const Reads& reads, const ByteSource& file, GoOn
   return true;
 }
 
-StatusOr<bool> BytesRead::AreStillIn(const ByteSource& file, GoOn go_on) {
+StatusOr<bool> PageHashes::AreStillIn(const ByteSource& file, GoOn go_on) {
   MutexLock lock(mutex_);
   if (!IsProvable() || adopted_.size > file.size()) return false;
   const Reads reads = reads_;
@@ -304,7 +304,7 @@ StatusOr<bool> BytesRead::AreStillIn(const ByteSource& file, GoOn go_on) {
   return !is_in_doubt_;
 }
 
-uint64_t BytesRead::EstimateMemory() const {
+uint64_t PageHashes::EstimateMemory() const {
   constexpr uint64_t kPerMark = 64;
   const MutexLock lock(mutex_);
   return reads_.spans.capacity() * (sizeof(uint64_t) + sizeof(Span)) +

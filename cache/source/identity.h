@@ -36,7 +36,7 @@ struct Identity {
   uint64_t size = 0;    // the result holds for so many of the file's first bytes
   uint64_t stamp = 0;   // a stamp that vouches for those bytes
   uint64_t hash = 0;    // a hash of all of them
-  uint64_t reader = 0;  // the id of the BytesRead that has seen the result's bytes
+  uint64_t reader = 0;  // the id of the PageHashes that has seen the result's bytes
 
   bool operator==(const Identity&) const = default;
 };
@@ -51,14 +51,14 @@ StatusOr<bool> IsSameBytes(const Identity& saved, const Identity& now,
 // file is the sum of those of its pages, so they may be read in any order and by any thread.
 //
 // Thread-safe. Its mutex is never held across I/O.
-class BytesRead {
+class PageHashes {
  public:
   static constexpr uint64_t kPageSize = 4 * kKiB;
 
   // Is asked between the steps of a long read, and ends it with a failure.
   using GoOn = absl::FunctionRef<Status()>;
 
-  BytesRead();
+  PageHashes();
 
   // No other has it, in any process.
   uint64_t id() const { return id_; }

@@ -12,7 +12,7 @@
 namespace framefs {
 namespace {
 
-constexpr uint64_t kPage = BytesRead::kPageSize;
+constexpr uint64_t kPage = PageHashes::kPageSize;
 constexpr uint64_t kSampledBytes = 4 * kPage;
 
 // An append sets the mtime first and the size later. In between, it looks like a rewrite.
@@ -43,11 +43,12 @@ bool MayHash(uint64_t bytes, WorkAllowance allowance) {
 
 StatusOr<SourceSnapshotPtr> SourceSnapshot::Take(std::shared_ptr<SourceInode> file,
                                                  WorkAllowance allowance,
-                                                 std::shared_ptr<Lineage> lineage, Stats& stats) {
+                                                 std::shared_ptr<SharedWhileGrowing> shared,
+                                                 Stats& stats) {
   ASSIGN_OR_RETURN(const std::shared_ptr<const Fd> fd, file->Descriptor(allowance));
   ASSIGN_OR_RETURN(const FileStat stat, StatAt(fd->get(), ""));
   const std::shared_ptr<SourceSnapshot> snapshot(
-      new SourceSnapshot(std::move(file), stat, std::move(lineage), stats));
+      new SourceSnapshot(std::move(file), stat, std::move(shared), stats));
   const std::optional<Filesystem> known = snapshot->file_->tree().root().FilesystemOf(stat.device);
   snapshot->filesystem_ = known ? *known : Filesystem::Of(fd->get());
   ASSIGN_OR_RETURN(snapshot->samples_, snapshot->Sample(*fd, stat.size));
@@ -57,33 +58,35 @@ StatusOr<SourceSnapshotPtr> SourceSnapshot::Take(std::shared_ptr<SourceInode> fi
 StatusOr<SourceSnapshotPtr> SourceSnapshot::Take(std::shared_ptr<SourceInode> file,
                                                  WorkAllowance allowance, Hashing hashing,
                                                  Stats& stats) {
-  ASSIGN_OR_RETURN(SourceSnapshotPtr snapshot,
-                   Take(std::move(file), allowance, std::make_shared<Lineage>(hashing), stats));
-  Lineage& lineage = *snapshot->lineage_;
-  const MutexLock lock(lineage.mutex);
-  lineage.sighting = {StampOf(snapshot->stat_), HasSettled(snapshot->stat_, snapshot->filesystem_),
-                      Clock::now() + timing::kBetweenLooks};
+  ASSIGN_OR_RETURN(
+      SourceSnapshotPtr snapshot,
+      Take(std::move(file), allowance, std::make_shared<SharedWhileGrowing>(hashing), stats));
+  SharedWhileGrowing& shared = *snapshot->shared_;
+  const MutexLock lock(shared.mutex);
+  shared.last_path_check = {StampOf(snapshot->stat_),
+                            HasSettled(snapshot->stat_, snapshot->filesystem_),
+                            Clock::now() + timing::kBetweenLooks};
   return snapshot;
 }
 
 StatusOr<SourceSnapshotPtr> SourceSnapshot::TakeLonger() const {
-  return Take(file_, WorkAllowance::Unlimited(), lineage_, stats_);
+  return Take(file_, WorkAllowance::Unlimited(), shared_, stats_);
 }
 
-SourceSnapshot::Sighting SourceSnapshot::sighting() const {
-  const MutexLock lock(lineage_->mutex);
-  return lineage_->sighting;
+SourceSnapshot::PathCheck SourceSnapshot::last_path_check() const {
+  const MutexLock lock(shared_->mutex);
+  return shared_->last_path_check;
 }
 
 bool SourceSnapshot::stamp_vouches() const {
-  const Sighting last = sighting();
+  const PathCheck last = last_path_check();
   return last.had_settled && last.stamp == StampOf(stat_);
 }
 
 // Some servers have no ctime, so a copy that keeps the size and the mtime would keep the stamp.
 Identity SourceSnapshot::QuickIdentity() const {
   const uint64_t stamp = StableHash(StampOf(stat_), samples_).Bits64();
-  return {.size = size(), .stamp = stamp_vouches() ? stamp : 0, .reader = bytes_read().id()};
+  return {.size = size(), .stamp = stamp_vouches() ? stamp : 0, .reader = page_hashes().id()};
 }
 
 Status SourceSnapshot::CheckGoingOn(WorkAllowance allowance) const {
@@ -92,7 +95,7 @@ Status SourceSnapshot::CheckGoingOn(WorkAllowance allowance) const {
 }
 
 StatusOr<uint64_t> SourceSnapshot::HashOfAll(WorkAllowance allowance) const {
-  return bytes_read().HashOfAll(
+  return page_hashes().HashOfAll(
       *this, [&] { return CheckGoingOn(allowance); },
       [&] {
         return stamp_vouches() &&
@@ -101,8 +104,8 @@ StatusOr<uint64_t> SourceSnapshot::HashOfAll(WorkAllowance allowance) const {
 }
 
 StatusOr<uint64_t> SourceSnapshot::HashOfStart(uint64_t size, WorkAllowance allowance) const {
-  if (!MayHash(bytes_read().CostOfHash(size), allowance)) return WorkCounter(allowance).Refuse();
-  return bytes_read().HashOfStart(*this, size, [&] { return CheckGoingOn(allowance); });
+  if (!MayHash(page_hashes().CostOfHash(size), allowance)) return WorkCounter(allowance).Refuse();
+  return page_hashes().HashOfStart(*this, size, [&] { return CheckGoingOn(allowance); });
 }
 
 // A server such as sshfs keeps the inode number when a file is replaced, and gives an old
@@ -115,7 +118,7 @@ StatusOr<SourceSnapshotPtr> SourceSnapshot::TakeAtPath(const FileStat& at_path,
     ASSIGN_OR_RETURN(const uint64_t samples_there, there->SamplesOf(size()));
     if (samples_there == samples_) return there;
   }
-  lineage_->has_left_path = true;
+  shared_->has_left_path = true;
   return SourceSnapshotPtr();
 }
 
@@ -123,27 +126,27 @@ StatusOr<bool> SourceSnapshot::IsStillAtPath(const FileStat& at_path,
                                              WorkAllowance allowance) const {
   // The next check waits so many times as long as this one takes, so that few opens pay for one.
   constexpr int kTimeBetweenChecks = 20;
-  if (lineage_->has_left_path) return false;
+  if (shared_->has_left_path) return false;
   const Clock::time_point start = Clock::now();
-  const Sighting last = sighting();
+  const PathCheck last = last_path_check();
   if (last.stamp == StampOf(at_path) && (last.had_settled || start < last.good_until)) return true;
-  if (!MayHash(bytes_read().CostOfCheck(), allowance)) return WorkCounter(allowance).Refuse();
+  if (!MayHash(page_hashes().CostOfCheck(), allowance)) return WorkCounter(allowance).Refuse();
   ASSIGN_OR_RETURN(const SourceSnapshotPtr there, TakeAtPath(at_path, allowance));
   if (there == nullptr) return false;
   ASSIGN_OR_RETURN(const bool has_same_bytes,
-                   bytes_read().AreStillIn(*there, [&] { return CheckGoingOn(allowance); }));
+                   page_hashes().AreStillIn(*there, [&] { return CheckGoingOn(allowance); }));
   if (!has_same_bytes) {
-    lineage_->has_left_path = true;
+    shared_->has_left_path = true;
     return false;
   }
   ASSIGN_OR_RETURN(std::shared_ptr<const Fd> fd, there->file_->Descriptor(allowance));
   file_->ReplaceDescriptor(std::move(fd));
   const Clock::time_point end = Clock::now();
-  const Sighting now{
+  const PathCheck now{
       StampOf(there->stat_), is_hashed() && there->stamp_vouches(),
       end + std::max<Clock::duration>(kTimeBetweenChecks * (end - start), timing::kBetweenLooks)};
-  const MutexLock lock(lineage_->mutex);
-  lineage_->sighting = now;
+  const MutexLock lock(shared_->mutex);
+  shared_->last_path_check = now;
   return true;
 }
 
@@ -192,15 +195,15 @@ Status SourceSnapshot::ReadAndHash(const Fd& fd, uint64_t offset, MutableBytes o
   for (uint64_t at = offset / kPage * kPage; !out.empty(); at += kStep) {
     const MutableBytes pages = buffer.Reset(std::min(kStep, end - at));
     RETURN_IF_ERROR(ReadUnchecked(fd, at, pages));
-    bytes_read().Note(at, pages);
+    page_hashes().Note(at, pages);
     const size_t taken = std::min(out.size(), at + pages.size() - offset);
     std::ranges::copy(pages.subspan(offset - at, taken), out.begin());
     offset += taken;
     out = out.subspan(taken);
   }
   // The open that follows a first pass need not check what that pass has only just read.
-  const MutexLock lock(lineage_->mutex);
-  Sighting& last = lineage_->sighting;
+  const MutexLock lock(shared_->mutex);
+  PathCheck& last = shared_->last_path_check;
   const Clock::time_point now = Clock::now();
   if (now < last.good_until)
     last.good_until = std::max(last.good_until, now + timing::kBetweenLooks);
@@ -211,7 +214,7 @@ Status SourceSnapshot::ReadInRange(uint64_t offset, MutableBytes out) const {
   ASSIGN_OR_RETURN(const std::shared_ptr<const Fd> fd, file_->Descriptor());
   if (is_slow()) StartFetch(*fd, planner().NoteRead({offset, offset + out.size()}));
   CountRead(out.size());
-  const bool must_hash = is_hashed() && bytes_read().IsNew(offset, offset + out.size());
+  const bool must_hash = is_hashed() && page_hashes().IsNew(offset, offset + out.size());
   RETURN_IF_ERROR(must_hash ? ReadAndHash(*fd, offset, out) : ReadUnchecked(*fd, offset, out));
   // A write sets the mtime before it changes any byte, so looking afterwards misses none.
   ASSIGN_OR_RETURN(const ObservedChange observed, ObserveChange(*fd));
@@ -292,11 +295,11 @@ Change SourceSnapshot::ChangeAt(const std::optional<FileStat>& at_path) const {
   }
   // Without this, `tail -F` would go on following a log that its server has rotated.
   const bool may_be_another =
-      !filesystem_.has_stable_inodes && sighting().stamp != StampOf(*at_path);
-  if (may_be_another && !lineage_->has_left_path &&
+      !filesystem_.has_stable_inodes && last_path_check().stamp != StampOf(*at_path);
+  if (may_be_another && !shared_->has_left_path &&
       (change == Change::kNone || change == Change::kGrew))
     TakeAtPath(*at_path, WorkAllowance::Instant()).IgnoreError();
-  return lineage_->has_left_path ? Change::kRewritten : change;
+  return shared_->has_left_path ? Change::kRewritten : change;
 }
 
 bool SourceSnapshot::Extends(const ByteSource& earlier) const {
@@ -320,7 +323,7 @@ uint64_t SourceSnapshot::Seek(uint64_t offset, int whence, uint64_t otherwise) c
 
 uint64_t SourceSnapshot::NextData(uint64_t offset) const {
   const uint64_t data = Seek(offset, SEEK_DATA, offset);
-  if (is_hashed()) bytes_read().NoteHole(offset, data);
+  if (is_hashed()) page_hashes().NoteHole(offset, data);
   return data;
 }
 

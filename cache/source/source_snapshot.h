@@ -39,8 +39,8 @@ class SourceSnapshot final : public ByteSource {
 
   // See identity.h for all of these.
   bool stamp_vouches() const;
-  bool is_hashed() const { return lineage_->hashing == Hashing::kAsItIsRead; }
-  BytesRead& bytes_read() const { return lineage_->bytes_read; }
+  bool is_hashed() const { return shared_->hashing == Hashing::kAsItIsRead; }
+  PageHashes& page_hashes() const { return shared_->page_hashes; }
   // It has no hash.
   Identity QuickIdentity() const;
   StatusOr<uint64_t> HashOfAll(WorkAllowance allowance) const;
@@ -51,7 +51,7 @@ class SourceSnapshot final : public ByteSource {
   StatusOr<bool> IsStillAtPath(const FileStat& at_path, WorkAllowance allowance) const;
 
   // Whether other bytes have been found at the path.
-  bool has_left_path() const { return lineage_->has_left_path; }
+  bool has_left_path() const { return shared_->has_left_path; }
 
   // A hash of bytes from the start, the end and a few places between.
   uint64_t samples() const { return samples_; }
@@ -69,35 +69,34 @@ class SourceSnapshot final : public ByteSource {
 
  private:
   // The last time that the path was seen to lead to the bytes that have been read.
-  struct Sighting {
+  struct PathCheck {
     uint64_t stamp = 0;
     bool had_settled = false;
     Clock::time_point good_until;  // if it had not
   };
   // What the snapshots of one file share for as long as it only grows.
-  struct Lineage {
-    explicit Lineage(Hashing its_hashing) : hashing(its_hashing) {}
+  struct SharedWhileGrowing {
+    explicit SharedWhileGrowing(Hashing its_hashing) : hashing(its_hashing) {}
 
     const Hashing hashing;
-    BytesRead bytes_read;
+    PageHashes page_hashes;
     std::atomic<bool> has_left_path = false;  // other bytes have been found there
     Mutex mutex;
-    Sighting sighting ABSL_GUARDED_BY(mutex);
+    PathCheck last_path_check ABSL_GUARDED_BY(mutex);
   };
 
   SourceSnapshot(std::shared_ptr<SourceInode> file, const FileStat& stat,
-                 std::shared_ptr<Lineage> lineage, Stats& stats)
+                 std::shared_ptr<SharedWhileGrowing> shared, Stats& stats)
       : file_(std::move(file)),
         stat_(stat),
-        lineage_(std::move(lineage)),
+        shared_(std::move(shared)),
         stats_(stats),
         accepted_(stat) {}
-  static StatusOr<std::shared_ptr<const SourceSnapshot>> Take(std::shared_ptr<SourceInode> file,
-                                                              WorkAllowance allowance,
-                                                              std::shared_ptr<Lineage> lineage,
-                                                              Stats& stats);
+  static StatusOr<std::shared_ptr<const SourceSnapshot>> Take(
+      std::shared_ptr<SourceInode> file, WorkAllowance allowance,
+      std::shared_ptr<SharedWhileGrowing> shared, Stats& stats);
 
-  Sighting sighting() const;
+  PathCheck last_path_check() const;
   Status CheckGoingOn(WorkAllowance allowance) const;
   // A snapshot through a new descriptor. Null if its samples show that it has other bytes.
   StatusOr<std::shared_ptr<const SourceSnapshot>> TakeAtPath(const FileStat& at_path,
@@ -115,7 +114,7 @@ class SourceSnapshot final : public ByteSource {
 
   const std::shared_ptr<SourceInode> file_;
   const FileStat stat_;
-  const std::shared_ptr<Lineage> lineage_;
+  const std::shared_ptr<SharedWhileGrowing> shared_;
   Stats& stats_;
   Filesystem filesystem_;
   uint64_t samples_ = 0;

@@ -22,7 +22,7 @@ StatusOr<T> OrEmpty(StatusOr<T> result, const char* what, Findings& findings) {
 }
 
 // What the file says of itself, and what the catalog beside it says of it.
-struct Statements {
+struct MetadataAndListing {
   Metadata metadata;
   CatalogEntry listed;
 
@@ -32,13 +32,13 @@ struct Statements {
   }
 };
 
-StatusOr<Statements> ReadStatements(Container& container, Findings& findings) {
+StatusOr<MetadataAndListing> ReadMetadataAndListing(Container& container, Findings& findings) {
   const std::optional<uint64_t> number = BundleNumberOf(container.name());
   StatusOr<Metadata> metadata = ReadMetadata(container);
   // Any zstd file may start with a frame of its own making, but a bundle's must be JSON.
   if (number && absl::IsDataLoss(metadata.status()))
     findings.AddProblem(ErrorAt(metadata.status(), "metadata"));
-  Statements stated;
+  MetadataAndListing stated;
   ASSIGN_OR_RETURN(stated.metadata, OrEmpty(std::move(metadata), "the metadata", findings));
   if (!number) return stated;
   const StatusOr<std::optional<CatalogEntry>> found = FindCatalogEntry(container, *number);
@@ -78,7 +78,7 @@ Status NoteFrameChecksums(const ByteSource& source, const Layout& layout, Findin
 
 class BundleHashes final : public HashCheck {
  public:
-  BundleHashes(ByteSourcePtr source, Statements stated, size_t frame_count)
+  BundleHashes(ByteSourcePtr source, MetadataAndListing stated, size_t frame_count)
       : source_(std::move(source)),
         stated_(std::move(stated)),
         frame_count_(frame_count),
@@ -117,7 +117,7 @@ class BundleHashes final : public HashCheck {
 
  private:
   const ByteSourcePtr source_;
-  const Statements stated_;
+  const MetadataAndListing stated_;
   const size_t frame_count_;
   Digest content_;
 };
@@ -143,8 +143,8 @@ StatusOr<HashCheckPtr> CheckOfUnguardedFrames(Container& container) {
   ASSIGN_OR_RETURN(const size_t unguarded,
                    CountFramesWithoutChecksum(*container.source(), described));
   if (unguarded == 0) return nullptr;
-  return std::make_unique<BundleHashes>(container.source(), Statements{*std::move(metadata)},
-                                        described.size());
+  return std::make_unique<BundleHashes>(container.source(),
+                                        MetadataAndListing{*std::move(metadata)}, described.size());
 }
 
 void CheckNumber(const Metadata& metadata, absl::string_view file_name, Findings& findings) {
@@ -153,7 +153,7 @@ void CheckNumber(const Metadata& metadata, absl::string_view file_name, Findings
     findings.AddProblem(Damage("its metadata says that it is bundle ", *metadata.bundle_number));
 }
 
-void CheckCounts(const Statements& stated, uint64_t line_count, Findings& findings) {
+void CheckCounts(const MetadataAndListing& stated, uint64_t line_count, Findings& findings) {
   for (const auto& [what, count] :
        {std::pair("operation_count", stated.metadata.operation_count),
         std::pair("operation_count in plc_bundles.json", stated.listed.operation_count)}) {
@@ -179,7 +179,7 @@ void CheckTimes(StatedTimes stated, query::TimesSeen seen, Findings& findings) {
 Status VerifyBundle(Container& container, Findings& findings) {
   const ByteSourcePtr source = container.source();
   ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
-  ASSIGN_OR_RETURN(const Statements stated, ReadStatements(container, findings));
+  ASSIGN_OR_RETURN(const MetadataAndListing stated, ReadMetadataAndListing(container, findings));
   RETURN_IF_ERROR(NoteFrameChecksums(*source, *layout, findings));
   BundleHashes hashes(source, stated, layout->frames.size());
   const std::optional<StatedTimes>& stated_times = stated.metadata.times;
@@ -203,7 +203,7 @@ Status VerifyBundle(Container& container, Findings& findings) {
 StatusOr<HashCheckPtr> CheckOfStatedHashes(Container& container, HashScope scope) {
   if (scope == HashScope::kUnguardedFrames) return CheckOfUnguardedFrames(container);
   Findings findings;
-  ASSIGN_OR_RETURN(const Statements stated, ReadStatements(container, findings));
+  ASSIGN_OR_RETURN(const MetadataAndListing stated, ReadMetadataAndListing(container, findings));
   RETURN_IF_ERROR(findings.FirstProblem());
   if (stated.Hashes().empty()) return nullptr;
   ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());

@@ -398,13 +398,13 @@ uint64_t FieldReader::MemoryFor(uint64_t text_size) {
   return 12 * text_size + 2 * most_values * sizeof(Value);
 }
 
-WithoutNames OutcomeOf(const Query& query, LineDialect dialect) {
-  WithoutNames outcome = WithoutNames::kExact;
+OpenLogOutcome OutcomeOf(const Query& query, LineDialect dialect) {
+  OpenLogOutcome outcome = OpenLogOutcome::kExact;
   for (const Term& term : query.terms) {
     if (term.field.empty() || !StandsForAnyField(term.field, dialect)) continue;
     if (term.orders() || term.relation == Term::Relation::kUnequal)
-      return WithoutNames::kHasNoAnswer;
-    outcome = WithoutNames::kLooksAtEveryField;
+      return OpenLogOutcome::kHasNoAnswer;
+    outcome = OpenLogOutcome::kLooksAtEveryField;
   }
   return outcome;
 }

@@ -20,12 +20,12 @@ struct LineDialect {
 bool StandsForAnyField(absl::string_view field, LineDialect dialect);
 
 // How a query fares on a file whose fields have no names yet.
-enum class WithoutNames : uint8_t {
+enum class OpenLogOutcome : uint8_t {
   kExact,
   kLooksAtEveryField,  // it may match too much, but misses nothing
   kHasNoAnswer,        // nearly every record has some field that is unequal, less or greater
 };
-WithoutNames OutcomeOf(const Query& query, LineDialect dialect);
+OpenLogOutcome OutcomeOf(const Query& query, LineDialect dialect);
 
 // Not thread-safe.
 class FieldReader {

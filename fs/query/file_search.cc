@@ -196,7 +196,7 @@ class FileSearch::FillCall final : private LineSearch::GroupReceiver {
     if (frames_ == nullptr || plan_.goal != SearchPlan::Goal::kMatches || !statistics.has_lines)
       return false;
     statistics.without_names = query::OutcomeOf(plan_.criteria.query, frames_->dialect());
-    if (statistics.without_names != query::WithoutNames::kHasNoAnswer) return false;
+    if (statistics.without_names != query::OpenLogOutcome::kHasNoAnswer) return false;
     statistics.fields_passed_over = ~LineStatistics::FieldSet{0};
     return true;
   }

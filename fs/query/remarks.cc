@@ -58,9 +58,9 @@ std::string Remarks::CountedPaths::Describe(PathWriter show) const {
                       unnamed == 0 ? "" : absl::StrCat(" and ", unnamed, " more"), ")");
 }
 
-void Remarks::AddFileWithoutNames(const std::string& path, query::WithoutNames outcome) {
-  if (outcome == query::WithoutNames::kHasNoAnswer) left_out_for_lack_of_names_.Add(path);
-  if (outcome == query::WithoutNames::kLooksAtEveryField) searched_in_every_field_.Add(path);
+void Remarks::AddFileWithoutNames(const std::string& path, query::OpenLogOutcome outcome) {
+  if (outcome == query::OpenLogOutcome::kHasNoAnswer) left_out_for_lack_of_names_.Add(path);
+  if (outcome == query::OpenLogOutcome::kLooksAtEveryField) searched_in_every_field_.Add(path);
 }
 
 void Remarks::AddUnreadableLines(const std::string& path, uint64_t count) {

@@ -23,7 +23,7 @@ class Remarks {
   void AddUnfinishedFile(const std::string& path) { unfinished_.Add(path); }
   void AddFileWithoutTimes(const std::string& path) { without_times_.Add(path); }
   void AddFileWithUnknownTimes(const std::string& path) { with_unknown_times_.Add(path); }
-  void AddFileWithoutNames(const std::string& path, query::WithoutNames outcome);
+  void AddFileWithoutNames(const std::string& path, query::OpenLogOutcome outcome);
   void AddUnreadableLines(const std::string& path, uint64_t count);
   void AddHint(std::string text) { hints_.push_back(std::move(text)); }
 

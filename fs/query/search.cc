@@ -136,7 +136,7 @@ class QueryPass {
       if (statistics.has_trailer) result.remarks.AddFileWithTrailer(path);
       if (statistics.is_unfinished) result.remarks.AddUnfinishedFile(path);
       result.remarks.AddFileWithoutNames(path, statistics.without_names);
-      const bool was_searched = statistics.without_names != query::WithoutNames::kHasNoAnswer;
+      const bool was_searched = statistics.without_names != query::OpenLogOutcome::kHasNoAnswer;
       if (AreAllUnlikely(statistics.times) && !statistics.times.Meet(criteria().range))
         statistics.times = {};
       if (criteria().query.has_range() && statistics.has_unknown_times) {

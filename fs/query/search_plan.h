@@ -44,7 +44,7 @@ struct LineStatistics {
   bool has_trailer = false;        // of one file; see FileShape
   bool is_unfinished = false;      // of one file, which is cut short or still being written
 
-  query::WithoutNames without_names = query::WithoutNames::kExact;  // of one file
+  query::OpenLogOutcome without_names = query::OpenLogOutcome::kExact;  // of one file
 
   void Add(const LineStatistics& other) {
     times.Add(other.times);

@@ -53,7 +53,7 @@ class HashAsRead : public testing::Test {
         .put(byte);
   }
   bool IsStillThere(const SourceSnapshot& file) {
-    return *file.bytes_read().AreStillIn(*Take(), OkStatus);
+    return *file.page_hashes().AreStillIn(*Take(), OkStatus);
   }
 
   static constexpr WorkAllowance kUnlimited = WorkAllowance::Unlimited();
@@ -110,9 +110,9 @@ TEST_F(HashAsRead, ResultFromElsewhereCountsOnlyWithItsHash) {
   const SourceSnapshotPtr with_hash = Take();
   const SourceSnapshotPtr without_hash = Take();
   const SourceSnapshotPtr before_an_edit = Take();
-  with_hash->bytes_read().Adopt(saved);
-  before_an_edit->bytes_read().Adopt(saved);
-  without_hash->bytes_read().Adopt({.size = saved.size});
+  with_hash->page_hashes().Adopt(saved);
+  before_an_edit->page_hashes().Adopt(saved);
+  without_hash->page_hashes().Adopt({.size = saved.size});
   AppendToFile(path_, "more");
   EXPECT_TRUE(IsStillThere(*with_hash));
   EXPECT_FALSE(IsStillThere(*without_hash));
