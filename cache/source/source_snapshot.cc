@@ -124,12 +124,10 @@ StatusOr<SourceSnapshotPtr> SourceSnapshot::TakeAtPath(const FileStat& at_path,
 
 StatusOr<bool> SourceSnapshot::IsStillAtPath(const FileStat& at_path,
                                              WorkAllowance allowance) const {
-  // The next check waits so many times as long as this one takes, so that few opens pay for one.
-  constexpr int kTimeBetweenChecks = 20;
   if (shared_->has_left_path) return false;
-  const Clock::time_point start = Clock::now();
   const PathCheck last = last_path_check();
-  if (last.stamp == StampOf(at_path) && (last.had_settled || start < last.good_until)) return true;
+  if (last.stamp == StampOf(at_path) && (last.had_settled || Clock::now() < last.good_until))
+    return true;
   if (!MayHash(page_hashes().CostOfCheck(), allowance)) return WorkCounter(allowance).Refuse();
   ASSIGN_OR_RETURN(const SourceSnapshotPtr there, TakeAtPath(at_path, allowance));
   if (there == nullptr) return false;
@@ -141,10 +139,8 @@ StatusOr<bool> SourceSnapshot::IsStillAtPath(const FileStat& at_path,
   }
   ASSIGN_OR_RETURN(std::shared_ptr<const Fd> fd, there->file_->Descriptor(allowance));
   file_->ReplaceDescriptor(std::move(fd));
-  const Clock::time_point end = Clock::now();
-  const PathCheck now{
-      StampOf(there->stat_), is_hashed() && there->stamp_vouches(),
-      end + std::max<Clock::duration>(kTimeBetweenChecks * (end - start), timing::kBetweenLooks)};
+  const PathCheck now{StampOf(there->stat_), is_hashed() && there->stamp_vouches(),
+                      Clock::now() + timing::kBetweenLooks};
   const MutexLock lock(shared_->mutex);
   shared_->last_path_check = now;
   return true;

@@ -1,6 +1,7 @@
 #include "cache/source/source_snapshot.h"
 
 #include <filesystem>
+#include <thread>
 
 #include "tests/support/expect.h"
 #include "tests/support/test_sources.h"
@@ -47,6 +48,26 @@ TEST_F(SourceSnapshotTest, FailsForGoodOnceTheFileHasBeenRewritten) {
   EXPECT_TRUE(absl::IsAborted(ReadAll().status()));
   WriteFile(path_, "old bytes, and more of them");
   EXPECT_TRUE(absl::IsAborted(ReadAll().status()));
+}
+
+TEST_F(SourceSnapshotTest, CheckThatTookLongIsTrustedNoLongerThanAQuickOne) {
+  constexpr size_t kSize = 512 * kMiB;
+  ASSERT_EQ(Shell(absl::StrCat("head -c ", kSize, " <(yes) >", path_)).status, 0);
+  Engine& engine = sources_.engine();
+  const FileStat stat = *engine.tree.Stat("file");
+  const SourceSnapshotPtr large = *SourceSnapshot::Take(
+      std::make_shared<SourceInode>(engine.descriptors, "file", stat), WorkAllowance::Unlimited(),
+      SourceSnapshot::Hashing::kAsItIsRead, engine.stats);
+  ASSERT_TRUE(large->HashOfAll(WorkAllowance::Unlimited()).ok());
+  // It always gets the old attributes, as after a store through a mapping.
+  const auto is_still_there = [&] {
+    std::this_thread::sleep_for(timing::kBetweenLooks);
+    return large->IsStillAtPath(stat, WorkAllowance::Unlimited()).value();
+  };
+  EXPECT_TRUE(is_still_there());
+  ASSERT_EQ(Shell("printf n | dd bs=1 seek=1000000 conv=notrunc status=none of=" + path_).status,
+            0);
+  EXPECT_FALSE(is_still_there());
 }
 
 TEST_F(SourceSnapshotTest, FailsWhenTheFileIsTruncated) {
