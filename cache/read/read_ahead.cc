@@ -40,8 +40,9 @@ uint64_t ReadAhead::WindowAt(const SlicedContent& content, uint64_t position) co
   if (slice.index == nullptr) return 0;
   const Piece piece = Piece::At(*slice.index, slice.OffsetOf(position));
   uint64_t share = cache_.RoomForReadAhead() / std::max<size_t>(live_plans_, 1);
-  // The part that is being read must stay too, or its decoder has to start over.
-  if (piece.streamed) share -= std::min(share, piece.size());
+  // If a part leaves the cache before it is read, the decoder has to start over. So there must also
+  // be room for the part that is being read, the one before it, and one that ends past the window.
+  if (piece.streamed) share -= std::min(share, 3 * kPartSize);
   if (piece.size() > share) return 0;
   // Each thread needs frames or spans of its own.
   const uint64_t frame_size = slice.index->FrameSize(piece.frame);

@@ -50,6 +50,31 @@ TEST_F(ReadAheadTest, DecodesNothingForARandomReader) {
   EXPECT_EQ(sources_.engine().stats.bytes_decoded.value(), 0);
 }
 
+TEST(ReadAheadInALargeFrame, LeavesTheNextPartInACacheThatIsFullOfProtectedOnes) {
+  constexpr uint64_t kNext = 20 * kPartSize;
+  const std::string file = ZstdFrame(Repeated("a line\n", 2 * kNext));
+  for (uint64_t cache_size = 8 * kMiB; cache_size <= 20 * kMiB; cache_size += 2 * kMiB) {
+    TestSources sources({.cache_size = cache_size, .threads = 2});
+    sources.Put("a.zst", file);
+    const SlicedContent content = *sources.ContentOf("a.zst");
+    const SeekIndex& index = *content.SliceAt(0).index;
+    Engine& engine = sources.engine();
+    // A reader that comes back to a part protects it.
+    for (uint64_t at = 0; at < kNext - kPartSize; at += kPartSize / 2)
+      ASSERT_TRUE(sources.Read(content, at, 1).ok());
+    ReadResult previous;
+    ASSERT_TRUE(engine.reader.Read(content, {kNext - kPartSize, kPartSize}, previous).ok());
+
+    // The workers run before the reader has come for its next part.
+    const uint64_t window = engine.read_ahead.WindowAt(content, kNext + kPartSize);
+    for (uint64_t at = kNext; at < kNext + kPartSize + window; at += kPartSize)
+      engine.reader.Prefetch(index, Piece::At(index, at));
+    const uint64_t decoded = engine.stats.bytes_decoded.value();
+    ASSERT_TRUE(sources.Read(content, kNext, 1).ok());
+    EXPECT_LE(engine.stats.bytes_decoded.value() - decoded, kPartSize) << cache_size;
+  }
+}
+
 TEST(FrameReader, DamagedFrameInARunFailsAlone) {
   TestSources sources;
   const Fixture fixture = Zstd(Cut(TextLines(200'000, 1), 10'000));
