@@ -26,34 +26,24 @@ Status LineScanner::ReadSome(uint64_t begin, uint64_t end, Container::StoppableS
                                     std::min(end, copy_end_) - copy_begin_, sink);
 }
 
-// It is read a second time, as a thread must not wait for its turn while it pins a piece.
-Status LineScanner::ReadLongLineIfAny(LineSplitter& splitter) {
-  const std::optional<LineSplitter::LongLine> place = splitter.TakeLongLine();
-  if (!place) return OkStatus();
-  if (const Status length = kLineLimit.Check(place->size); !length.ok()) {
-    splitter.listener().OnFailure(ErrorAt(length, "byte ", place->start), place->start + 1);
-    return OkStatus();
-  }
-  CopyAheadIfDecoderStartedOver(place->start);
+// A thread must not wait for its turn while it pins a piece, so this is a read of its own.
+Status LineScanner::FinishLongLine(LineSplitter& splitter) {
+  CopyAheadIfDecoderStartedOver(splitter.position());
   const MutexLock lock(container_.engine().long_line_mutex);
-  const Buffer line(place->size);
-  for (uint64_t filled = 0; filled < place->size;) {
-    RETURN_IF_ERROR(
-        ReadSome(place->start + filled, place->start + place->size, [&](ByteSpan bytes) {
-          std::ranges::copy(bytes, line.bytes().data() + filled);
-          filled += bytes.size();
-          return Container::SinkAction::kContinue;
-        }));
-  }
+  splitter.AllowLongLine();
+  while (HasBytesFor(splitter)) RETURN_IF_ERROR(Feed(splitter));
+  if (splitter.takes_bytes()) RETURN_IF_ERROR(splitter.EndOfContent());
+  const std::optional<std::string> line = splitter.TakeLongLine();
+  if (!line) return OkStatus();
   DecoderResources resources(container_.engine().memory, container_.work());
-  RETURN_IF_ERROR(resources.Claim(query::FieldReader::MemoryFor(place->size)));
-  return splitter.listener().OnLine(AsText(line.bytes()));
+  RETURN_IF_ERROR(resources.Claim(query::FieldReader::MemoryFor(line->size())));
+  return splitter.listener().OnLine(*line);
 }
 
-// A long line can cost a large frame its decoder: the line's start has left the cache, or the
-// parser needs the decoder's memory. With no checkpoints, each such line would decode the frame
-// from its front. So twice as many bytes as were decoded in vain are copied ahead, which keeps the
-// work linear. The copy only saves time, so it leaves most of the disk to the query's result.
+// The parser of a long line may need the memory of a large frame's decoder. With no checkpoints,
+// each such line would decode the frame from its front. So twice as many bytes as were decoded in
+// vain are copied ahead, which keeps the work linear. The copy only saves time, so it leaves most
+// of the disk to the query's result.
 void LineScanner::CopyAheadIfDecoderStartedOver(uint64_t position) {
   constexpr uint64_t kWorthACopy = 8 * kMiB;
   constexpr uint64_t kLargestCopy = kGiB;
@@ -81,27 +71,35 @@ uint64_t LineScanner::BytesDecodedInVain() const {
   return index == nullptr ? 0 : index->stream_indexes->bytes_decoded_in_vain.load();
 }
 
-Status LineScanner::Scan(LineSplitter& splitter) {
-  const uint64_t size = content_.readable_size();
+bool LineScanner::HasBytesFor(const LineSplitter& splitter) const {
+  return splitter.takes_bytes() && splitter.position() < content_.readable_size();
+}
+
+Status LineScanner::Feed(LineSplitter& splitter) {
+  const uint64_t position = splitter.position();
   const uint64_t end = splitter.range_end();
-  while (!splitter.is_done() && splitter.position() < size) {
-    const uint64_t position = splitter.position();
-    // The end of the last line is sought in steps, which start no read-ahead.
-    const uint64_t until =
-        position < end ? end : position + std::clamp(position - end, 4 * kKiB, kMiB);
-    Status added;
-    const Status read = ReadSome(position, std::min(until, size), [&](ByteSpan bytes) {
-      added = splitter.Add(bytes);
-      return added.ok() && splitter.takes_bytes() ? Container::SinkAction::kContinue
-                                                  : Container::SinkAction::kStop;
-    });
-    RETURN_IF_ERROR(added);
-    if (!IsPermanent(read)) RETURN_IF_ERROR(read);
-    if (!read.ok()) splitter.SkipDamage(read, EndOfPieceAt(content_, splitter.position()));
-    RETURN_IF_ERROR(ReadLongLineIfAny(splitter));
+  // The end of the last line is sought in steps, which start no read-ahead.
+  const uint64_t until =
+      position < end ? end : position + std::clamp(position - end, 4 * kKiB, kMiB);
+  Status added;
+  const Status read =
+      ReadSome(position, std::min(until, content_.readable_size()), [&](ByteSpan bytes) {
+        added = splitter.Add(bytes);
+        return added.ok() && splitter.takes_bytes() ? Container::SinkAction::kContinue
+                                                    : Container::SinkAction::kStop;
+      });
+  RETURN_IF_ERROR(added);
+  if (read.ok() || !IsPermanent(read)) return read;
+  splitter.SkipDamage(read, EndOfPieceAt(content_, splitter.position()));
+  return OkStatus();
+}
+
+Status LineScanner::Scan(LineSplitter& splitter) {
+  while (HasBytesFor(splitter)) {
+    RETURN_IF_ERROR(Feed(splitter));
+    if (splitter.has_long_line()) RETURN_IF_ERROR(FinishLongLine(splitter));
   }
-  RETURN_IF_ERROR(splitter.EndOfContent());
-  return ReadLongLineIfAny(splitter);
+  return splitter.EndOfContent();
 }
 
 }  // namespace framefs

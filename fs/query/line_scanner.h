@@ -20,7 +20,10 @@ class LineScanner {
  private:
   // Stops early at the end of the copy, if it begins there.
   Status ReadSome(uint64_t begin, uint64_t end, Container::StoppableSink sink);
-  Status ReadLongLineIfAny(LineSplitter& splitter);
+  bool HasBytesFor(const LineSplitter& splitter) const;
+  // Reads until the splitter stops, or for one stretch.
+  Status Feed(LineSplitter& splitter);
+  Status FinishLongLine(LineSplitter& splitter);
   void CopyAheadIfDecoderStartedOver(uint64_t position);
   uint64_t BytesDecodedInVain() const;
 

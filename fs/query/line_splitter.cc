@@ -1,6 +1,7 @@
 #include "fs/query/line_splitter.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "formats/core/limits.h"
 #include "formats/query/record_matcher.h"
@@ -21,6 +22,16 @@ LineSplitter::LineSplitter(Listener& listener, Range range)
   if (range.begins_with_a_line || range.begin == 0) return;
   state_ = State::kSkipping;
   position_ -= std::min(position_, kNulsThatEndALine);
+}
+
+bool LineSplitter::has_long_line() const {
+  return (state_ == State::kInLine || state_ == State::kAfterLongLine) && line_size_ > kLongLine &&
+         line_size_ <= kLineLimit.most;
+}
+
+bool LineSplitter::takes_bytes() const {
+  if (may_keep_long_line_) return has_long_line() && state_ == State::kInLine;
+  return !is_done() && !has_long_line();
 }
 
 Status LineSplitter::Add(ByteSpan bytes) {
@@ -46,7 +57,7 @@ Status LineSplitter::Add(ByteSpan bytes) {
 }
 
 Status LineSplitter::AddWithinGroup(ByteSpan bytes) {
-  for (absl::string_view rest = AsText(bytes); !rest.empty() && state_ != State::kAfterLongLine;) {
+  for (absl::string_view rest = AsText(bytes); !rest.empty() && takes_bytes();) {
     if (state_ == State::kAtStart) {
       was_refused_ = position_ < range_.end && !listener_.Wants(position_);
       if (position_ >= range_.end || was_refused_) {
@@ -69,7 +80,7 @@ Status LineSplitter::AddWithinGroup(ByteSpan bytes) {
     } else {
       state_ = State::kInLine;
       line_size_ += part.size();
-      absl::StrAppend(&carried_, part.substr(0, kLongLine - carried_.size()));
+      if (line_size_ <= kLineLimit.most) absl::StrAppend(&carried_, part);
       if (ends) RETURN_IF_ERROR(EndLine());
     }
   }
@@ -82,10 +93,13 @@ Status LineSplitter::EndLine() {
     carried_.append(kBufferSlack, '\0');
     return listener_.OnLine(absl::string_view(carried_).substr(0, line_size_));
   }
-  if (line_size_ > kLineLimit.most && !query::MayStartWithRecord(carried_)) {
-    listener_.OnOverlongText();
-  } else {
+  const Status length = kLineLimit.Check(line_size_);
+  if (length.ok()) {
     state_ = State::kAfterLongLine;
+  } else if (query::MayStartWithRecord(absl::string_view(carried_).substr(0, kLongLine))) {
+    listener_.OnFailure(ErrorAt(length, "byte ", line_start_), line_start_ + 1);
+  } else {
+    listener_.OnOverlongText();
   }
   return OkStatus();
 }
@@ -104,10 +118,18 @@ void LineSplitter::SkipDamage(const Status& damage, uint64_t position) {
   state_ = position_ < range_.end ? State::kAtStart : State::kDone;
 }
 
-std::optional<LineSplitter::LongLine> LineSplitter::TakeLongLine() {
+void LineSplitter::AllowLongLine() {
+  may_keep_long_line_ = true;
+  // A string that grew in steps would hold the line twice. What is not written to takes no memory.
+  carried_.reserve(kLineLimit.most + kBufferSlack);
+}
+
+std::optional<std::string> LineSplitter::TakeLongLine() {
+  may_keep_long_line_ = false;
+  std::string line = std::exchange(carried_, carried_.substr(0, kLongLine));
   if (state_ != State::kAfterLongLine) return std::nullopt;
   state_ = State::kAtStart;
-  return LongLine{line_start_, line_size_};
+  return line;
 }
 
 }  // namespace framefs

@@ -32,11 +32,6 @@ class LineSplitter {
     bool begins_with_a_line;  // else the bytes before it must tell
   };
 
-  struct LongLine {
-    uint64_t start;
-    uint64_t size;
-  };
-
   // Hands over the lines that start in `range`, while they are wanted.
   LineSplitter(Listener& listener, Range range);
 
@@ -45,7 +40,7 @@ class LineSplitter {
   uint64_t position() const { return position_; }
   uint64_t range_end() const { return range_.end; }
   bool is_done() const { return state_ == State::kDone; }
-  bool takes_bytes() const { return !is_done() && state_ != State::kAfterLongLine; }
+  bool takes_bytes() const;
 
   // Takes bytes from its position on, for as long as takes_bytes holds. They must be followed by
   // kBufferSlack readable ones. Fails as the listener does.
@@ -54,9 +49,14 @@ class LineSplitter {
   Status EndOfContent();
   // The bytes up to `position` cannot be read.
   void SkipDamage(const Status& damage, uint64_t position);
-  // A line of over query::kLongLine bytes is not kept. The splitter stops after it, until the
-  // caller has taken it with this and handed it to the listener.
-  std::optional<LongLine> TakeLongLine();
+  // Only one thread at a time may hold a line of over query::kLongLine bytes. So the splitter stops
+  // in such a line until it is allowed to keep it. It stops again once the line has ended, or has
+  // passed kLineLimit.
+  bool has_long_line() const;
+  void AllowLongLine();
+  // Ends the permission. Gives the line if it has ended, for the caller to hand to the listener.
+  // Its memory has kBufferSlack more bytes.
+  std::optional<std::string> TakeLongLine();
 
   // Whether it met the end of the content before a newline.
   bool met_the_end() const { return met_the_end_; }
@@ -79,7 +79,8 @@ class LineSplitter {
   uint64_t line_start_ = 0;
   uint64_t next_line_start_ = 0;
   uint64_t line_size_ = 0;
-  std::string carried_;  // the first bytes of a line that began in earlier bytes
+  std::string carried_;  // a line that began in earlier bytes; only its start if it is too long
+  bool may_keep_long_line_ = false;
   bool met_the_end_ = false;
   bool was_refused_ = false;
 };

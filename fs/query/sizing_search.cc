@@ -41,8 +41,7 @@ Status SizingSearch::HandOverUpTo(uint64_t view_size) {
 
 Status SizingSearch::Finish(uint64_t view_size) {
   const bool has_seen_all = !has_stopped_ && feeder_.size() == view_size;
-  // The last line may be a long one too.
-  if (has_seen_all && splitter_.EndOfContent().ok() && splitter_.takes_bytes())
+  if (has_seen_all && splitter_.EndOfContent().ok())
     lines_.EndGroupsBefore(GroupCountOf(view_size), splitter_.met_the_end());
   lines_.Finish().IgnoreError();
   return HandOverUpTo(view_size);

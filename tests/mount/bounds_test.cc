@@ -249,7 +249,7 @@ TEST_F(Bounds, MergeDecodesLogsWithoutCheckpointsOnlyAFewTimes) {
   }
 }
 
-// Each line is larger than what the cache keeps, and parsing it leaves no room for the decoder.
+// The decoder's window and the parser of a line do not fit in memory together.
 class LongLinesWithoutCheckpoints : public Bounds {
  protected:
   static constexpr uint64_t kLineSize = 12'000'000;
@@ -259,7 +259,7 @@ class LongLinesWithoutCheckpoints : public Bounds {
     for (int k = 0; k < count; ++k)
       absl::StrAppend(&lines, R"({"k":)", k, R"(,"p":")", std::string(kLineSize, 'p'), "\"}\n");
     WriteFile(top_ / "lines", lines);
-    Output("xz -T1 --lzma2=preset=0,dict=16MiB <lines >src/a.xz");
+    Output("xz -T1 --lzma2=preset=0,dict=48MiB <lines >src/a.xz");
   }
 };
 

@@ -98,6 +98,17 @@ TEST_F(FolderSearch, NoNumberOfNulsHidesARecord) {
   }
 }
 
+TEST(LongLines, AreDecodedOnceThoughTheCacheIsSmallerThanOne) {
+  TestSources sources({.cache_size = 4 * kMiB, .threads = 2});
+  const auto line = [](int k) {
+    return absl::StrCat(R"({"p":")", std::string(6 * kMiB, 'p'), R"(","k":)", k, "}\n");
+  };
+  const std::string lines = line(0) + line(1) + line(2) + line(3);
+  sources.Put("a.zst", Zstd(Cut(lines, 100'000)).file);
+  EXPECT_BYTES(Ask(sources, "k=2").matches, line(2));
+  EXPECT_LT(sources.engine().stats.bytes_decoded.value(), lines.size() * 5 / 4);
+}
+
 TEST_F(FolderSearch, DamageAtTheStartOfALogIsAFailure) {
   const std::string log = Bundle(1, 400).view;
   for (const auto& [name, file] : {std::pair("a.gz", GzipMember(log)),
