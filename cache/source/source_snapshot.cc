@@ -197,12 +197,6 @@ Status SourceSnapshot::ReadAndHash(const Fd& fd, uint64_t offset, MutableBytes o
     offset += taken;
     out = out.subspan(taken);
   }
-  // The open that follows a first pass need not check what that pass has only just read.
-  const MutexLock lock(shared_->mutex);
-  PathCheck& last = shared_->last_path_check;
-  const Clock::time_point now = Clock::now();
-  if (now < last.good_until)
-    last.good_until = std::max(last.good_until, now + timing::kBetweenLooks);
   return OkStatus();
 }
 

@@ -13,12 +13,15 @@ class SourceSnapshotTest : public testing::Test {
  protected:
   SourceSnapshotTest() {
     sources_.Put("file", "old bytes");
+    snapshot_ = TakeSnapshot();
+  }
+
+  SourceSnapshotPtr TakeSnapshot() {
     Engine& engine = sources_.engine();
-    snapshot_ = *SourceSnapshot::Take(
+    return *SourceSnapshot::Take(
         std::make_shared<SourceInode>(engine.descriptors, "file", *engine.tree.Stat("file")),
         WorkAllowance::Unlimited(), SourceSnapshot::Hashing::kAsItIsRead, engine.stats);
   }
-
   StatusOr<std::string> ReadAll() const { return snapshot_->ReadString(0, snapshot_->size()); }
   Change ChangeAtPath() { return snapshot_->ChangeAt(*sources_.engine().tree.StatIfThere("file")); }
 
@@ -53,11 +56,8 @@ TEST_F(SourceSnapshotTest, FailsForGoodOnceTheFileHasBeenRewritten) {
 TEST_F(SourceSnapshotTest, CheckThatTookLongIsTrustedNoLongerThanAQuickOne) {
   constexpr size_t kSize = 512 * kMiB;
   ASSERT_EQ(Shell(absl::StrCat("head -c ", kSize, " <(yes) >", path_)).status, 0);
-  Engine& engine = sources_.engine();
-  const FileStat stat = *engine.tree.Stat("file");
-  const SourceSnapshotPtr large = *SourceSnapshot::Take(
-      std::make_shared<SourceInode>(engine.descriptors, "file", stat), WorkAllowance::Unlimited(),
-      SourceSnapshot::Hashing::kAsItIsRead, engine.stats);
+  const FileStat stat = *sources_.engine().tree.Stat("file");
+  const SourceSnapshotPtr large = TakeSnapshot();
   ASSERT_TRUE(large->HashOfAll(WorkAllowance::Unlimited()).ok());
   // It always gets the old attributes, as after a store through a mapping.
   const auto is_still_there = [&] {
@@ -68,6 +68,24 @@ TEST_F(SourceSnapshotTest, CheckThatTookLongIsTrustedNoLongerThanAQuickOne) {
   ASSERT_EQ(Shell("printf n | dd bs=1 seek=1000000 conv=notrunc status=none of=" + path_).status,
             0);
   EXPECT_FALSE(is_still_there());
+}
+
+TEST_F(SourceSnapshotTest, ReaderOfNewPagesDoesNotPutOffTheCheckOfThoseItHasRead) {
+  constexpr uint64_t kPage = PageHashes::kPageSize;
+  WriteFile(path_, std::string(100 * kPage, 'y'));
+  const FileStat stat = *sources_.engine().tree.Stat("file");
+  const SourceSnapshotPtr file = TakeSnapshot();
+  ASSERT_TRUE(file->ReadString(0, 2 * kPage).ok());
+  // The store leaves the times, as one through a mapping does, and it misses the samples.
+  ASSERT_EQ(Shell(absl::StrCat("f=", path_, "; touch -r $f $f.times; printf n | dd bs=1 seek=",
+                               kPage, " conv=notrunc status=none of=$f; touch -r $f.times $f"))
+                .status,
+            0);
+  for (uint64_t page = 2; page < 12; ++page) {
+    std::this_thread::sleep_for(timing::kBetweenLooks / 10);
+    ASSERT_TRUE(file->ReadString(page * kPage, kPage).ok());
+  }
+  EXPECT_FALSE(file->IsStillAtPath(stat, WorkAllowance::Unlimited()).value());
 }
 
 TEST_F(SourceSnapshotTest, FailsWhenTheFileIsTruncated) {
