@@ -70,7 +70,7 @@ function(framefs_layer name)
 endfunction()
 
 framefs_layer(formats PkgConfig::CODECS BZip2::BZip2 absl::statusor absl::strings absl::str_format absl::time
-              absl::flat_hash_map absl::flat_hash_set absl::int128)
+              absl::btree absl::flat_hash_map absl::flat_hash_set absl::int128)
 framefs_layer(cache framefs_formats Threads::Threads)
 framefs_layer(fs framefs_cache PkgConfig::FUSE)
 target_compile_definitions(framefs_fs PUBLIC FUSE_USE_VERSION=312 FRAMEFS_VERSION="${PROJECT_VERSION}")

@@ -147,9 +147,10 @@ bool IndexStore::NoteUseInQuery(int fd) const {
 void IndexStore::ChargeQueries(const Key& key, uint64_t file_size, Use use) const {
   const MutexLock lock(mutex_);
   for (QueryUsage& usage : usages_) {
-    uint64_t& charged = usage.bytes_by_key[LoadLe<uint64_t>(key.data())];
-    usage.bytes = usage.bytes - charged + OnDisk(file_size);
-    charged = OnDisk(file_size);
+    uint32_t& blocks = usage.disk_blocks_by_key[LoadLe<uint32_t>(key.data())];
+    usage.bytes -= blocks * kDiskBlock;
+    blocks = static_cast<uint32_t>(OnDisk(file_size) / kDiskBlock);
+    usage.bytes += blocks * kDiskBlock;
     if (use == Use::kSaved) usage.has_saved = true;
   }
 }

@@ -9,7 +9,7 @@
 #include <optional>
 #include <string>
 
-#include "absl/container/flat_hash_map.h"
+#include "absl/container/btree_map.h"
 #include "cache/base/mutex.h"
 #include "cache/base/posix.h"
 #include "cache/source/identity.h"
@@ -22,8 +22,11 @@ namespace framefs {
 class IndexStore {
   // The entries that have been loaded or saved while one QueryBudget has existed.
   struct QueryUsage {
-    absl::flat_hash_map<uint64_t, uint64_t> bytes_by_key;  // by half of the key, to save memory
-    uint64_t bytes = 0;                                    // on disk
+    // A query has a few entries for each of its files, so this is kept small. It goes by the start
+    // of a key, and the rare entries that share one count as one. A hash table would take three
+    // times the memory while it grows.
+    absl::btree_map<uint32_t, uint32_t> disk_blocks_by_key;
+    uint64_t bytes = 0;  // on disk
     bool has_saved = false;
   };
 

@@ -287,7 +287,7 @@ class FileSearch::FillCall final : private LineSearch::GroupReceiver {
     constexpr uint64_t kMostStoredAtOnce = 16 * kMiB;
     std::vector<uint64_t> groups;
     uint64_t stored = 0;
-    for (uint64_t& next = search_.next_group_;
+    for (GroupInSegment& next = search_.next_group_;
          next < segment().group_count() && groups.size() < frames_at_once_ &&
          stored < kMostStoredAtOnce;
          ++next) {
@@ -328,7 +328,7 @@ class FileSearch::FillCall final : private LineSearch::GroupReceiver {
   // Reads the next run of groups that may match.
   Status ReadNextLines() {
     const uint64_t count = segment().group_count();
-    uint64_t& next = search_.next_group_;
+    GroupInSegment& next = search_.next_group_;
     for (; next < count && !segment().must_read(next); ++next) is_resuming_ = false;
     uint64_t end = next;
     while (end < count && segment().must_read(end)) ++end;

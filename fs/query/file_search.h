@@ -45,6 +45,8 @@ class FileSearch {
 
  private:
   class FillCall;
+  using GroupInSegment = uint16_t;
+  static_assert(kGroupsPerSegment < UINT16_MAX);
 
   // Aborted unless the version has the bytes that the search began with.
   Status CheckSameBytes(const IndexedVersion& version) const;
@@ -56,10 +58,10 @@ class FileSearch {
   std::optional<FileShape> file_;
 
   std::unique_ptr<SegmentPlan> segment_;  // that is being searched
-  uint64_t next_group_ = 0;               // in that segment
   uint64_t next_segment_ = 0;
   uint64_t resume_at_ = 0;  // the start of the first line that the last call has left, or 0
   uint32_t calls_that_started_over_ = 0;  // which have had to decode earlier bytes again
+  GroupInSegment next_group_ = 0;
   bool has_ended_ = false;
 
   FileKind kind_ = FileKind::kRecords;

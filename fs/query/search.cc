@@ -57,7 +57,6 @@ class QueryPass {
               ParserPool(ParserCount(engine, order_.size()))},
         searches_(order_.size()),
         times_reopened_(order_.size()),
-        failures_(order_.size()),
         keeps_order_(request.keeps_order),
         merger_(scope, order_, sinks) {}
 
@@ -70,8 +69,9 @@ class QueryPass {
     std::atomic<size_t> files_starting = order_.size();
     const auto start = [&](size_t i, Workspace) {
       const StatusOr<IndexedVersionPtr> version = Open(i);
-      if (!absl::IsNotFound(version.status())) failures_[i] = version.status();
       if (!version.ok()) {
+        const MutexLock lock(mutex);
+        if (!absl::IsNotFound(version.status())) failures_to_open_[i] = version.status();
         --files_starting;
         return OkStatus();
       }
@@ -124,9 +124,11 @@ class QueryPass {
     for (size_t i = 0; i < order_.size(); ++i) {
       const std::optional<FileSearch>& search = searches_[i];
       const std::string& path = scope_.files[order_[i]].path;
-      const Status& failure = search ? search->failure() : failures_[i];
-      if (!failure.ok()) result.failures.push_back({path, failure});
+      if (const auto found = failures_to_open_.find(i); found != failures_to_open_.end())
+        result.failures.push_back({path, found->second});
       if (!search) continue;
+      const Status& failure = search->failure();
+      if (!failure.ok()) result.failures.push_back({path, failure});
       if (IsLeftOut(search->kind())) result.remarks.AddLeftOut(path, search->kind());
       if (!IsSearched(search->kind())) continue;
       result.searched.push_back(order_[i]);
@@ -230,7 +232,7 @@ class QueryPass {
   absl::flat_hash_map<size_t, IndexedVersionPtr> open_files_;  // of searches that have not ended
   std::atomic<size_t> open_file_count_ = 0;  // their number, which Start reads without its lock
   std::vector<uint8_t> times_reopened_;
-  std::vector<Status> failures_;  // to open one
+  absl::flat_hash_map<size_t, Status> failures_to_open_;
   const bool keeps_order_;
   MatchMerger merger_;
 };

@@ -25,7 +25,7 @@ struct SearchPlan {
   ParserPool parsers;  // last, since its jobs use the rest
 };
 
-// What the lines of one or more files have shown.
+// What the lines of one or more files have shown. A query holds one for each file, so it is packed.
 struct LineStatistics {
   // A bit for each of the first fields of the criteria.
   using FieldSet = uint32_t;
@@ -39,10 +39,10 @@ struct LineStatistics {
   FieldSet fields_seen = 0;
   FieldSet fields_examined = 0;     // in some group
   FieldSet fields_passed_over = 0;  // some group has been ruled out with no look at them
-  bool has_lines = false;
-  bool has_unknown_times = false;  // of one file
-  bool has_trailer = false;        // of one file; see FileShape
-  bool is_unfinished = false;      // of one file, which is cut short or still being written
+  bool has_lines : 1 = false;
+  bool has_unknown_times : 1 = false;  // of one file
+  bool has_trailer : 1 = false;        // of one file; see FileShape
+  bool is_unfinished : 1 = false;      // of one file, which is cut short or still being written
 
   query::OpenLogOutcome without_names = query::OpenLogOutcome::kExact;  // of one file
 
