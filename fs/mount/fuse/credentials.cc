@@ -69,19 +69,34 @@ class ThreadStatus {
   std::string text_;
 };
 
+enum class IdColumn { kInside, kOutside };
+
+// Reads a process's uid_map or gid_map. Gives nothing if that cannot be opened.
+std::optional<std::vector<IdRange>> ReadIdMap(const std::string& path, IdColumn column) {
+  std::ifstream lines(path);
+  if (!lines) return std::nullopt;
+  std::vector<IdRange> ranges;
+  for (uint64_t inside = 0, outside = 0, count = 0; lines >> inside >> outside >> count;)
+    ranges.push_back({column == IdColumn::kInside ? inside : outside, count});
+  return ranges;
+}
+
 // Anyone can have capabilities in a user namespace of their own. They count only for the ids that
 // are mapped there. `map` is "uid_map" or "gid_map".
 std::vector<IdRange> IdsInNamespaceOf(const fuse_ctx& caller, absl::string_view map) {
   if (IsInOurUserNamespace(caller)) return {{0, UINT64_MAX}};
   // For a reader in another namespace, the second column has the reader's own ids.
-  std::ifstream lines(absl::StrCat("/proc/", caller.pid, "/", map));
-  std::vector<IdRange> ranges;
-  uint64_t inside = 0;
-  for (IdRange range{}; lines >> inside >> range.first >> range.count;) ranges.push_back(range);
-  return ranges;
+  return ReadIdMap(absl::StrCat("/proc/", caller.pid, "/", map), IdColumn::kOutside)
+      .value_or(std::vector<IdRange>());
 }
 
 }  // namespace
+
+std::vector<IdRange> UsableIds(absl::string_view map) {
+  // The largest number is no id.
+  const std::vector<IdRange> all = {{0, UINT32_MAX}};
+  return ReadIdMap(absl::StrCat("/proc/self/", map), IdColumn::kInside).value_or(all);
+}
 
 Credentials CredentialsOf(const fuse_ctx& caller) {
   Credentials credentials{caller.uid, {caller.gid}, false};

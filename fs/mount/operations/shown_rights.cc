@@ -2,10 +2,9 @@
 
 #include <unistd.h>
 
-#include <fstream>
-
 #include "absl/strings/match.h"
 #include "formats/core/digest.h"
+#include "fs/mount/fuse/credentials.h"
 #include "fs/mount/operations/rights_check.h"
 
 namespace framefs {
@@ -39,17 +38,6 @@ StatusOr<std::optional<std::string>> AttributeOfSource(MountState& mount, const 
 
 uint64_t HashOfAcl(const StatusOr<std::optional<std::string>>& acl) {
   return acl.ok() ? QuickHash(AsBytes(acl->value_or(""))) : 0;
-}
-
-// The ids that exist in this process's user namespace, whose `map` is "uid_map" or "gid_map". The
-// kernel refuses a file with any other.
-std::vector<IdRange> UsableIds(const std::string& map) {
-  std::ifstream lines("/proc/self/" + map);
-  if (!lines) return {{0, MemberRights::kNoId}};
-  std::vector<IdRange> ranges;
-  uint64_t outside = 0;
-  for (IdRange range{}; lines >> range.first >> outside >> range.count;) ranges.push_back(range);
-  return ranges;
 }
 
 // As with `tar -x`, only root gives files away.
