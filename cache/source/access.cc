@@ -3,6 +3,7 @@
 #include <linux/posix_acl.h>
 
 #include <algorithm>
+#include <fstream>
 #include <optional>
 
 #include "cache/base/stable_hash.h"
@@ -36,6 +37,15 @@ bool IsUnmapped(const AclEntry& entry) {
 bool Contains(const std::vector<IdRange>& ranges, uint64_t id) {
   return std::ranges::any_of(
       ranges, [&](IdRange range) { return id >= range.first && id - range.first < range.count; });
+}
+
+std::optional<std::vector<IdRange>> ReadIdMap(const std::string& path, IdColumn column) {
+  std::ifstream lines(path);
+  if (!lines) return std::nullopt;
+  std::vector<IdRange> ranges;
+  for (uint64_t inside = 0, outside = 0, count = 0; lines >> inside >> outside >> count;)
+    ranges.push_back({column == IdColumn::kInside ? inside : outside, count});
+  return ranges;
 }
 
 uint64_t KeyOf(const Credentials& caller) {

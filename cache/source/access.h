@@ -2,6 +2,7 @@
 // that a path does not name, and for rights that have changed since the kernel looked. Thread-safe.
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -28,6 +29,9 @@ struct Credentials {
 };
 
 bool Contains(const std::vector<IdRange>& ranges, uint64_t id);
+// Reads one side of a user namespace's uid_map or gid_map. Gives nothing if it cannot be opened.
+enum class IdColumn { kInside, kOutside };
+std::optional<std::vector<IdRange>> ReadIdMap(const std::string& path, IdColumn column);
 // Callers with one key have the same rights. It is never 0.
 uint64_t KeyOf(const Credentials& caller);
 

@@ -7,7 +7,6 @@
 #include <sys/syscall.h>
 #include <array>
 #include <csignal>
-#include <fstream>
 #include <optional>
 #include <string>
 
@@ -69,18 +68,6 @@ class ThreadStatus {
   std::string text_;
 };
 
-enum class IdColumn { kInside, kOutside };
-
-// Reads a process's uid_map or gid_map. Gives nothing if that cannot be opened.
-std::optional<std::vector<IdRange>> ReadIdMap(const std::string& path, IdColumn column) {
-  std::ifstream lines(path);
-  if (!lines) return std::nullopt;
-  std::vector<IdRange> ranges;
-  for (uint64_t inside = 0, outside = 0, count = 0; lines >> inside >> outside >> count;)
-    ranges.push_back({column == IdColumn::kInside ? inside : outside, count});
-  return ranges;
-}
-
 // Anyone can have capabilities in a user namespace of their own. They count only for the ids that
 // are mapped there. `map` is "uid_map" or "gid_map".
 std::vector<IdRange> IdsInNamespaceOf(const fuse_ctx& caller, absl::string_view map) {
@@ -91,12 +78,6 @@ std::vector<IdRange> IdsInNamespaceOf(const fuse_ctx& caller, absl::string_view 
 }
 
 }  // namespace
-
-std::vector<IdRange> UsableIds(absl::string_view map) {
-  // The largest number is no id.
-  const std::vector<IdRange> all = {{0, UINT32_MAX}};
-  return ReadIdMap(absl::StrCat("/proc/self/", map), IdColumn::kInside).value_or(all);
-}
 
 Credentials CredentialsOf(const fuse_ctx& caller) {
   Credentials credentials{caller.uid, {caller.gid}, false};

@@ -1,4 +1,4 @@
-// What /proc tells of the thread behind a request, and of this process. Thread-safe.
+// What /proc tells of the thread behind a request. Thread-safe.
 #pragma once
 
 #include <fuse_lowlevel.h>
@@ -6,10 +6,6 @@
 #include "cache/source/access.h"
 
 namespace framefs {
-
-// The ids that exist in this process's user namespace, whose `map` is "uid_map" or "gid_map". The
-// kernel refuses a file with any other.
-std::vector<IdRange> UsableIds(absl::string_view map);
 
 // Where its groups cannot be learnt, as in a chroot or another pid namespace, they are in doubt.
 Credentials CredentialsOf(const fuse_ctx& caller);

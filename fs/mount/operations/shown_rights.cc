@@ -4,7 +4,6 @@
 
 #include "absl/strings/match.h"
 #include "formats/core/digest.h"
-#include "fs/mount/fuse/credentials.h"
 #include "fs/mount/operations/rights_check.h"
 
 namespace framefs {
@@ -38,6 +37,13 @@ StatusOr<std::optional<std::string>> AttributeOfSource(MountState& mount, const 
 
 uint64_t HashOfAcl(const StatusOr<std::optional<std::string>>& acl) {
   return acl.ok() ? QuickHash(AsBytes(acl->value_or(""))) : 0;
+}
+
+// The ids that exist in this process's user namespace, whose `map` is "uid_map" or "gid_map". The
+// kernel refuses a file with any other.
+std::vector<IdRange> UsableIds(const std::string& map) {
+  const std::vector<IdRange> all = {{0, MemberRights::kNoId}};
+  return ReadIdMap("/proc/self/" + map, IdColumn::kInside).value_or(all);
 }
 
 // As with `tar -x`, only root gives files away.
