@@ -120,16 +120,20 @@ void LineSplitter::SkipDamage(const Status& damage, uint64_t position) {
 
 void LineSplitter::AllowLongLine() {
   may_keep_long_line_ = true;
-  // A string that grew in steps would hold the line twice. What is not written to takes no memory.
+  // A string that grew in steps would hold the line twice.
   carried_.reserve(kLineLimit.most + kBufferSlack);
 }
 
 std::optional<std::string> LineSplitter::TakeLongLine() {
   may_keep_long_line_ = false;
-  std::string line = std::exchange(carried_, carried_.substr(0, kLongLine));
-  if (state_ != State::kAfterLongLine) return std::nullopt;
-  state_ = State::kAtStart;
-  return line;
+  std::string line = std::exchange(carried_, {});
+  if (state_ == State::kAfterLongLine) {
+    state_ = State::kAtStart;
+    return line;
+  }
+  // Of a line that is too long, only the start is needed.
+  carried_ = line.substr(0, kLongLine);
+  return std::nullopt;
 }
 
 }  // namespace framefs
