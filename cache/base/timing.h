@@ -46,7 +46,7 @@ inline constexpr seconds kStillWriting(10);
 inline constexpr milliseconds kPageGrace(1);
 // The longest that a reply waits while the kernel is given a new size.
 inline constexpr milliseconds kCorrection(500);
-// A caller that was told ESTALE comes back within this.
+// A caller that was told ESTALE sends each request of its second try within this.
 inline constexpr seconds kSecondTry(2);
 
 // A request to a source that sleeps for this long is worth sending ahead of its time. A local

@@ -39,6 +39,33 @@ TEST_F(Changes, NewRenamedReplacedAndDeletedFilesShowWithoutARemount) {
   EXPECT_TRUE(Eventually([&] { return ErrorOf("b") == ENOENT; }));
 }
 
+// The kernel tries an open only twice. Here, a lease makes the second try wait for the file's size.
+TEST_F(Changes, OpenThatMeetsTwoChangesFarApartDoesNotEndInEstale) {
+  Put("a.gz", GzipMember("second"));
+  WriteFile(top_ / "a.zst", ZstdFrame("first"));
+  Mount();
+  EXPECT_EQ(Python(R"py(
+known_to_the_kernel = os.open('mnt/a', os.O_PATH)
+os.fstat(known_to_the_kernel)
+signal.signal(signal.SIGIO, signal.SIG_IGN)
+leased = os.open('src/a.gz', os.O_RDWR)
+while True:
+    try:
+        fcntl.fcntl(leased, fcntl.F_SETLEASE, fcntl.F_WRLCK)
+        break
+    except BlockingIOError:  # The daemon still has the source open.
+        time.sleep(0.1)
+os.rename('a.zst', 'src/a.zst')
+os.stat('mnt/a')
+os.remove('src/a.zst')
+reader = subprocess.Popen(['cat', 'mnt/a'], stderr=subprocess.PIPE, text=True)
+time.sleep(2.5)
+os.remove('src/a.gz')
+print(reader.communicate()[1], end='')
+)py"),
+            "cat: mnt/a: No such file or directory\n");
+}
+
 TEST_F(Changes, ShorterFileIsNotFilledUpToTheSizeThatTheKernelHasCached) {
   Mount();
   for (size_t round = 0; round < 100; ++round) {

@@ -77,6 +77,13 @@ void Dispatcher::ReplyStale(Request& request) {
 }
 
 // Callers in a pid namespace that we cannot see into all have the id 0, and so share one entry.
+// Their requests neither prolong nor end it.
+void Dispatcher::ProlongSecondTry(const Request& request) {
+  const pid_t thread = fuse_req_ctx(request.get())->pid;
+  const MutexLock lock(mutex_);
+  if (thread != 0) told_stale_[thread] = Clock::now();
+}
+
 void Dispatcher::EndSecondTry(const Request& request) {
   const pid_t thread = fuse_req_ctx(request.get())->pid;
   const MutexLock lock(mutex_);

@@ -34,10 +34,12 @@ class Dispatcher {
     if (!std::holds_alternative<NeedsJob>(outcome) && !IsWorthAJob(std::get_if<Status>(&outcome)))
       return answer(std::move(request), std::move(outcome));
     PostJob(std::move(request), node->entry,
-            [=](WorkAllowance allowance, PendingRequests::Ticket& ticket) mutable {
+            [=, this](WorkAllowance allowance, PendingRequests::Ticket& ticket) mutable {
               caller.allowance = allowance;
               auto late = CatchingExceptions([&] { return work(caller); });
-              answer(ticket.Take(), std::move(late));
+              Request waiting = ticket.Take();
+              if (caller.is_on_second_try && waiting.is_open()) ProlongSecondTry(waiting);
+              answer(std::move(waiting), std::move(late));
             });
   }
 
@@ -55,6 +57,8 @@ class Dispatcher {
   // A quick attempt may fail only for want of time.
   static bool IsWorthAJob(const Status* failure);
   void ReplyStale(Request& request);
+  // A second try is several requests. The time that one of them has waited must not count.
+  void ProlongSecondTry(const Request& request);
 
   MountState& mount_;
   std::atomic<size_t> abandoned_jobs_ = 0;
