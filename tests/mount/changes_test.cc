@@ -7,6 +7,7 @@
 #include <thread>
 
 #include "cache/base/posix.h"
+#include "cache/base/timing.h"
 #include "tests/mount/mount_test.h"
 
 namespace framefs::test {
@@ -140,6 +141,21 @@ TEST_F(Changes, OpenHandleFollowsGrowthEvenAfterARename) {
   AppendToFile(InSource("plain"), "two");
   EXPECT_TRUE(Eventually(
       [&] { return *ReadFrom(view, 0, 99) == "onetwo" && *ReadFrom(plain, 0, 99) == "onetwo"; }));
+}
+
+TEST_F(Changes, ReadThatFindsTheGrowthOfAFileWithACutEndGetsTheNewBytes) {
+  Put("a.zst", ZstdFrame("one"));
+  Mount();
+  const Fd view(open(InMount("a").c_str(), O_RDONLY | O_CLOEXEC));
+  ASSERT_EQ(*ReadFrom(view, 0, 99), "one");
+  AppendToFile(InSource("a.zst"),
+               ZstdFrame(std::string(9000, 'x')) + ZstdFrame("cut").substr(0, 6));
+  // The file must not count as being written.
+  Output("touch -d -1hour src/a.zst");
+  std::this_thread::sleep_for(timing::kKernelCache + timing::kBetweenLooks);
+  EXPECT_EQ(ReadFrom(view, 3, 4).value_or("a failure"), "xxxx");
+  EXPECT_EQ(ReadFrom(view, static_cast<uint64_t>(StatOf("a").st_size) - 1, 1).status(),
+            FromErrno(EIO));
 }
 
 TEST_F(Changes, OpenHandleKeepsItsVersionOrFails) {

@@ -21,6 +21,13 @@ void Node::AwaitCorrection(MutexLock& lock) {
   while (is_correcting_ && Clock::now() < end) progress_.WaitFor(lock, timing::kCorrection);
 }
 
+bool Node::BeginCorrectionIfClosed() {
+  MutexLock lock(mutex_);
+  AwaitCorrection(lock);
+  if (handles_ == 0) is_correcting_ = true;
+  return handles_ == 0;
+}
+
 void Node::EndCorrection() {
   const MutexLock lock(mutex_);
   is_correcting_ = false;

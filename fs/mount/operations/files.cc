@@ -113,7 +113,8 @@ Outcome<OpenFilePtr> FileOpener::Share(const NodePtr& node, const ServedFilePtr&
   if (const Node::State state = node->CopyState();
       state.served_file == nullptr && state.shown &&
       state.shown->size > served_file->content->size() && !caller.is_on_second_try) {
-    mount_.kernel.DropAttributes(node->id);
+    if (!node->BeginCorrectionIfClosed()) return TryAgain();
+    CorrectKernelAttributes(mount_, *node, *served_file->content, /*gives_size=*/false);
     return Stale{};
   }
   const std::optional<Node::AddedHandle> added =

@@ -17,9 +17,9 @@ class KernelCache {
   virtual void DropAttributesSoon(NodeId node) = 0;
   // Waits for any read of those pages that is in flight.
   virtual void DropPagesFrom(NodeId node, uint64_t offset) = 0;
-  // Makes the file reach past these bytes, which must be those that it has there, and caches the
-  // pages that they fill. Unlike a reply, it cannot be ignored and drops no page. It too waits for
-  // any read of those pages.
+  // Makes the file reach past these bytes, and caches the pages that they fill. Wherever the file
+  // can be read, they must be its own. Unlike a reply, it cannot be ignored and drops no page. It
+  // too waits for any read of those pages.
   virtual void StoreBytes(NodeId node, uint64_t offset, std::string bytes) = 0;
 };
 

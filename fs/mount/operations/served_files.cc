@@ -88,6 +88,16 @@ StatusOr<std::string> BytesOf(MountState& mount, const SlicedContent& content, u
   });
 }
 
+uint64_t PageSize() { return static_cast<uint64_t>(sysconf(_SC_PAGESIZE)); }
+
+// Only a store gives the kernel a size for certain, and a failing range has no bytes to store. The
+// kernel never shows this stand-in: it reads a page anew unless a store has filled it from its
+// start.
+void ExtendOverFailingRange(MountState& mount, const Node& node, uint64_t size) {
+  const uint64_t last = size - 1;
+  mount.kernel.StoreBytes(node.id, last % PageSize() == 0 ? last - 1 : last, std::string(1, '\0'));
+}
+
 // The kernel gets the new bytes along with the new size. `tail -F` reads all that it has been told
 // of, and would fail for good if logrotate truncated the source before that.
 Status SwitchToLonger(MountState& mount, Node& node, const ServedFile& shorter,
@@ -96,7 +106,7 @@ Status SwitchToLonger(MountState& mount, Node& node, const ServedFile& shorter,
   constexpr uint64_t kStep = 256 * kKiB;
   const SlicedContent& content = *longer->content;
   const uint64_t old_end = shorter.content->readable_size();
-  const uint64_t last_page = old_end - old_end % static_cast<uint64_t>(sysconf(_SC_PAGESIZE));
+  const uint64_t last_page = old_end - old_end % PageSize();
   // A failing range comes after the bytes, so they would give the kernel too small a size.
   const uint64_t end = content.failure().ok() ? content.size() : 0;
   const bool stores_all = !mount.options.direct_io && end - last_page <= kMostStored;
@@ -107,7 +117,10 @@ Status SwitchToLonger(MountState& mount, Node& node, const ServedFile& shorter,
   StatusOr<std::string> bytes = read_step();
   if (absl::IsAborted(bytes.status())) return bytes.status();
 
-  node.ServeLonger(longer->content);
+  // A size that counts a failing range is no place for a clean end. So that range must go on
+  // failing until the kernel has the new size.
+  const bool was_cut = !shorter.content->failure().ok();
+  if (!was_cut) node.ServeLonger(longer->content);
   // The kernel fills the last page with zeros, and would show them as soon as the size grows.
   if (last_page < old_end) {
     mount.kernel.DropPagesFrom(node.id, last_page);
@@ -119,6 +132,8 @@ Status SwitchToLonger(MountState& mount, Node& node, const ServedFile& shorter,
     const uint64_t offset = std::exchange(at, at + bytes->size());
     mount.kernel.StoreBytes(node.id, offset, *std::move(bytes));
   }
+  if (!content.failure().ok()) ExtendOverFailingRange(mount, node, content.size());
+  if (was_cut) node.ServeLonger(longer->content);
   node.EndCorrection();
   return OkStatus();
 }
