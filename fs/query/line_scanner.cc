@@ -82,12 +82,11 @@ Status LineScanner::Feed(LineSplitter& splitter) {
   const uint64_t until =
       position < end ? end : position + std::clamp(position - end, 4 * kKiB, kMiB);
   Status added;
-  const Status read =
-      ReadSome(position, std::min(until, content_.readable_size()), [&](ByteSpan bytes) {
-        added = splitter.Add(bytes);
-        return added.ok() && splitter.takes_bytes() ? Container::SinkAction::kContinue
-                                                    : Container::SinkAction::kStop;
-      });
+  Status read = ReadSome(position, std::min(until, content_.readable_size()), [&](ByteSpan bytes) {
+    added = splitter.Add(bytes);
+    return added.ok() && splitter.takes_bytes() ? Container::SinkAction::kContinue
+                                                : Container::SinkAction::kStop;
+  });
   RETURN_IF_ERROR(added);
   if (read.ok() || !IsPermanent(read)) return read;
   splitter.SkipDamage(read, EndOfPieceAt(content_, splitter.position()));
