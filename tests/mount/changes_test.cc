@@ -158,6 +158,49 @@ TEST_F(Changes, ReadThatFindsTheGrowthOfAFileWithACutEndGetsTheNewBytes) {
             FromErrno(EIO));
 }
 
+TEST_F(Changes, CutFileThatIsWholeAtASmallerSizeLeavesNoPageOfZeros) {
+  const std::string rest = ZstdFrame(std::string(4095, 'x'));
+  Put("a.zst", ZstdFrame(std::string(12289, 'x')) + rest.substr(0, 6));
+  Mount();
+  const Fd view(open(InMount("a").c_str(), O_RDONLY | O_CLOEXEC));
+  const auto append_and_wait = [&](const std::string& bytes) {
+    AppendToFile(InSource("a.zst"), bytes);
+    Output("touch -d -1hour src/a.zst");
+    std::this_thread::sleep_for(timing::kKernelCache + timing::kBetweenLooks);
+  };
+  append_and_wait(rest.substr(6));
+  struct stat ignored {};
+  ASSERT_EQ(fstat(view.get(), &ignored), 0);
+  ReadFrom(view, 16384, 4).IgnoreError();
+  append_and_wait(ZstdFrame(std::string(20000, 'x')) + rest.substr(0, 6));
+  EXPECT_EQ(ReadFrom(view, 16384, 4).value_or("xxxx"), "xxxx");
+  EXPECT_EQ(Output("dd if=mnt/a bs=4 skip=4096 count=1 status=none"), "xxxx");
+}
+
+// The new bytes decode so slowly that a second reader gets its reply while they are being stored.
+TEST_F(Changes, ReaderThatIsToldOfALargeGrowthFindsItsEnd) {
+  Mount("cache_size=8M");
+  EXPECT_EQ(Python(R"py(
+import bz2, threading
+stream = bz2.compress(random.Random(1).randbytes(1 << 19).hex().encode())
+open('src/a.bz2', 'wb').write(stream)
+fd = os.open('mnt/a', os.O_RDONLY)
+with open('src/a.bz2', 'ab') as source:
+    source.write(stream * 24)
+time.sleep(1.5)
+first = threading.Thread(target=os.fstat, args=(fd,))
+first.start()
+# sendfile goes by the kernel's size, and does not ask for it.
+null = os.open('/dev/null', os.O_WRONLY)
+while first.is_alive() and os.sendfile(null, fd, 1 << 20, 1) == 0:
+    time.sleep(0.002)
+size = os.fstat(fd).st_size
+print(size >> 20, len(os.pread(fd, 4096, size - 4096)))
+first.join()
+)py"),
+            "25 4096\n");
+}
+
 TEST_F(Changes, OpenHandleKeepsItsVersionOrFails) {
   const Fixture first = Bundle(1, 3000);
   for (const char* name : {"replaced.zst", "truncated.zst", "rewritten"}) Put(name, first.file);

@@ -26,9 +26,10 @@ class Dispatcher {
     const auto answer = [this, node, reply, name]<typename T>(Request waiting, Outcome<T> outcome) {
       if (T* const result = std::get_if<T>(&outcome)) return reply(waiting, std::move(*result));
       if (!waiting.is_open()) return;
-      if (const Status* const failure = std::get_if<Status>(&outcome))
-        return ReplyFailure(waiting, mount_, *node, *failure, name);
-      ReplyStale(waiting);
+      const Status* const failure = std::get_if<Status>(&outcome);
+      if (failure == nullptr) return ReplyStale(waiting);
+      EndSecondTry(waiting);
+      ReplyFailure(waiting, mount_, *node, *failure, name);
     };
     auto outcome = CatchingExceptions([&] { return work(caller); });
     if (!std::holds_alternative<NeedsJob>(outcome) && !IsWorthAJob(std::get_if<Status>(&outcome)))
@@ -44,7 +45,7 @@ class Dispatcher {
   }
 
   Caller CallerOf(const Request& request);
-  // The thread has got its file, so its next open is a first try.
+  // The thread has got its file or a failure, so its next open is a first try.
   void EndSecondTry(const Request& request);
   PendingRequests& pending() { return pending_; }
   static JobPool::SerialQueue QueueOf(const MountEntry& entry);

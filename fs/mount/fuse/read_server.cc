@@ -39,7 +39,8 @@ void ReadServer::ReadAsItStands(Request request, const OpenFilePtr& file, Range 
     if (file->sharing() == OpenFile::Sharing::kShared)
       reading = std::make_shared<Node::ReadInFlight>(*file->node(), range.offset + range.size);
     content = reading != nullptr ? reading->content() : file->served_file()->content;
-    is_past_end = range.is_for_page_cache && range.offset > content->size();
+    const bool is_at_cut_end = range.offset == content->size() && !content->failure().ok();
+    is_past_end = range.is_for_page_cache && (range.offset > content->size() || is_at_cut_end);
     read = file->sequences().Observe(content, range.offset, range.size);
     if (range.is_for_page_cache) read.wanted_once = true;
     // A member shares its frames with the next one.
@@ -49,7 +50,7 @@ void ReadServer::ReadAsItStands(Request request, const OpenFilePtr& file, Range 
   });
   const std::optional<JobPool::SerialQueue> slow = queue.value_or(std::nullopt);
   if (is_past_end) {
-    // The kernel still has the size of a longer version. It would take an empty reply for the end,
+    // The kernel has the size of a longer version. It would take an empty reply for the end,
     // and then ignore the true one and fill the gap with zeros.
     request.ReplyError(EIO);
   } else if (!slow) {

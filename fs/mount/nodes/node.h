@@ -84,12 +84,13 @@ class Node {
     std::optional<size_t> tail_slot_;
   };
 
-  // Growth takes two steps, under growth(). ServeLonger has reads served from the longer content,
-  // and waits for those that still hold the old last page. ShowLonger begins a correction.
+  // Growth takes two steps, in either order, under growth(). ServeLonger has reads served from the
+  // longer content, and waits for those that still hold the old last page. ShowLonger begins a
+  // correction.
   Mutex& growth() { return growth_; }
   void ServeLonger(SlicedContentPtr content);
   void ShowLonger(ServedFilePtr longer);
-  // False, and it begins none, if the node has a handle by now.
+  // Begins a correction and gives true, unless the node has a handle by now.
   bool BeginCorrectionIfClosed();
   // The kernel ignores any reply that crosses a correction. Its caller would then rely on a size
   // that the kernel does not have, so NoteShown and AddHandle wait for this.

@@ -114,7 +114,8 @@ Outcome<OpenFilePtr> FileOpener::Share(const NodePtr& node, const ServedFilePtr&
       state.served_file == nullptr && state.shown &&
       state.shown->size > served_file->content->size() && !caller.is_on_second_try) {
     if (!node->BeginCorrectionIfClosed()) return TryAgain();
-    CorrectKernelAttributes(mount_, *node, *served_file->content, /*gives_size=*/false);
+    mount_.kernel.DropAttributes(node->id);
+    node->EndCorrection();
     return Stale{};
   }
   const std::optional<Node::AddedHandle> added =

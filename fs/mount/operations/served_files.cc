@@ -90,9 +90,9 @@ StatusOr<std::string> BytesOf(MountState& mount, const SlicedContent& content, u
 
 uint64_t PageSize() { return static_cast<uint64_t>(sysconf(_SC_PAGESIZE)); }
 
-// Only a store gives the kernel a size for certain, and a failing range has no bytes to store. The
-// kernel never shows this stand-in: it reads a page anew unless a store has filled it from its
-// start.
+// Only a store raises the kernel's size for certain, and a failing range has no bytes to store. The
+// kernel never shows this stand-in, since it reads a page anew unless a store has filled it from
+// its start. So if the last byte starts a page, the byte before it must do.
 void ExtendOverFailingRange(MountState& mount, const Node& node, uint64_t size) {
   const uint64_t last = size - 1;
   mount.kernel.StoreBytes(node.id, last % PageSize() == 0 ? last - 1 : last, std::string(1, '\0'));
@@ -107,15 +107,20 @@ Status SwitchToLonger(MountState& mount, Node& node, const ServedFile& shorter,
   const SlicedContent& content = *longer->content;
   const uint64_t old_end = shorter.content->readable_size();
   const uint64_t last_page = old_end - old_end % PageSize();
-  // A failing range comes after the bytes, so they would give the kernel too small a size.
-  const uint64_t end = content.failure().ok() ? content.size() : 0;
-  const bool stores_all = !mount.options.direct_io && end - last_page <= kMostStored;
-  uint64_t at = stores_all || end == 0 ? std::min(last_page, end) : end - 1;
-  const auto read_step = [&] {
-    return BytesOf(mount, content, at, std::min(at + kStep, end), WorkAllowance::Unlimited());
+  // A cut file may be whole at a smaller size. Nothing lowers the kernel's size for certain, and it
+  // would fill the difference with zeros.
+  if (content.size() < shorter.content->size()) return SourceChanged();
+  const auto step_at = [&](uint64_t at) {
+    return BytesOf(mount, content, at, std::min(at + kStep, content.size()),
+                   WorkAllowance::Unlimited());
   };
-  StatusOr<std::string> bytes = read_step();
-  if (absl::IsAborted(bytes.status())) return bytes.status();
+  // The last step is stored first, so that the kernel has the whole size before any reply tells it.
+  const bool stores_bytes = content.failure().ok() && content.size() > last_page;
+  const bool stores_all = !mount.options.direct_io && content.size() - last_page <= kMostStored;
+  const uint64_t first = stores_all ? last_page : content.size() - 1;
+  const uint64_t last = stores_bytes ? first + (content.size() - 1 - first) / kStep * kStep : first;
+  StatusOr<std::string> last_step = stores_bytes ? step_at(last) : std::string();
+  if (absl::IsAborted(last_step.status())) return last_step.status();
 
   // A size that counts a failing range is no place for a clean end. So that range must go on
   // failing until the kernel has the new size.
@@ -128,12 +133,14 @@ Status SwitchToLonger(MountState& mount, Node& node, const ServedFile& shorter,
   }
   node.ShowLonger(longer);
   mount.kernel.DropAttributes(node.id);
-  for (; bytes.ok() && !bytes->empty(); bytes = read_step()) {
-    const uint64_t offset = std::exchange(at, at + bytes->size());
-    mount.kernel.StoreBytes(node.id, offset, *std::move(bytes));
-  }
   if (!content.failure().ok()) ExtendOverFailingRange(mount, node, content.size());
+  if (stores_bytes && last_step.ok()) mount.kernel.StoreBytes(node.id, last, *std::move(last_step));
   if (was_cut) node.ServeLonger(longer->content);
+  for (uint64_t at = first; at < last; at += kStep) {
+    StatusOr<std::string> step = step_at(at);
+    if (!step.ok()) break;
+    mount.kernel.StoreBytes(node.id, at, *std::move(step));
+  }
   node.EndCorrection();
   return OkStatus();
 }
