@@ -38,12 +38,12 @@ StatusOr<SeekIndexPtr> OpenContainer::GetView(ViewFeeder* feeder) {
   // What other files state can change while this one stays the same, so it is read each time.
   HashCheckPtr check;
   if (scope == HashScope::kEveryHash) {
-    ASSIGN_OR_RETURN(check, format().MakeHashCheck(*this, scope));
+    ASSIGN_OR_RETURN(check, format().inspector().make_hash_check(*this, scope));
   }
   return version_->checked_views.Named(check != nullptr ? check->stated() : "", kMostVerdicts)
       ->Get(work_, [&]() -> StatusOr<SeekIndexPtr> {
         if (scope == HashScope::kUnguardedFrames) {
-          ASSIGN_OR_RETURN(check, format().MakeHashCheck(*this, scope));
+          ASSIGN_OR_RETURN(check, format().inspector().make_hash_check(*this, scope));
         }
         return check != nullptr ? CheckView(*this, *check, scope) : GetUncheckedView(feeder);
       });
@@ -51,7 +51,7 @@ StatusOr<SeekIndexPtr> OpenContainer::GetView(ViewFeeder* feeder) {
 
 StatusOr<bool> OpenContainer::HasHashToCheck() {
   ASSIGN_OR_RETURN(const HashCheckPtr check,
-                   format().MakeHashCheck(*this, engine_.options.hash_scope));
+                   format().inspector().make_hash_check(*this, engine_.options.hash_scope));
   return check != nullptr;
 }
 

@@ -42,7 +42,7 @@ class OpenContainer final : public Container {
   const IndexedVersionPtr& version() const { return version_; }
   const Format& format() const { return version_->format(); }
   const OpenContext& context() const { return context_; }
-  bool has_view() const { return format().shown() == Format::Shown::kAsView; }
+  bool has_view() const { return format().has_view(); }
   WorkCounter& work() { return work_; }
   // The containers that OpenByContentHash has given out.
   const SourceSet& other_sources() const { return other_sources_; }

@@ -13,12 +13,14 @@
 #include "formats/bzip2/bzip2_format.h"
 #include "formats/gzip/gzip_format.h"
 #include "formats/hplog/hplog_format.h"
+#include "formats/lines/lines.h"
 #include "formats/lz4/lz4_format.h"
 #include "formats/shard/shard_format.h"
 #include "formats/tar/tar_format.h"
 #include "formats/xorb/xorb_format.h"
 #include "formats/xz/xz_format.h"
 #include "formats/zstd/dictionaries.h"
+#include "formats/zstd/zstd_format.h"
 
 namespace framefs {
 namespace {
@@ -31,11 +33,10 @@ class PassThroughFormat final : public Format {
     return ProbeResult::kAppendable;
   }
   StatusOr<Layout> Scan(const ByteSource&, ScanContext&) const override { return Layout(); }
-  Status Verify(Container&, Findings&) const override { return OkStatus(); }
 };
 
 std::array<const Format*, 5> Codecs() {
-  return {&GzipFormat(), &XzFormat(), &Bzip2Format(), &BundleFormat(), &Lz4Format()};
+  return {&GzipFormat(), &XzFormat(), &Bzip2Format(), &ZstdFormat(), &Lz4Format()};
 }
 
 bool IsCodec(const Format& format) { return std::ranges::count(Codecs(), &format) > 0; }
@@ -61,7 +62,7 @@ constexpr char kStoreViewSuffix[] = ".json";
 // other names; see Format::ViewOfOtherName.
 std::span<const SuffixRow> Rows() {
   static const auto kRows = std::to_array<SuffixRow>({
-      {".zst", "", BundleFormat()},
+      {".zst", "", ZstdFormat()},
       {".hplog", ".jsonl", HplogFormat()},
       {".xorb", ".bin", XorbFormat()},
       {".blp", "", BlpFormat()},
@@ -69,8 +70,8 @@ std::span<const SuffixRow> Rows() {
       {nullptr, nullptr, CatalogFormat()},
       {".mdb", ".mdb", ShardFormat()},
       {".shard", ".shard", ShardFormat()},
-      {".zstd", "", BundleFormat()},
-      {".tzst", ".tar", BundleFormat()},
+      {".zstd", "", ZstdFormat()},
+      {".tzst", ".tar", ZstdFormat()},
       {".am", ".json", AutomergeFormat()},
       {".amrg", ".json", AutomergeFormat()},
       {kStoreSuffix, kStoreViewSuffix, AutomergeFormat()},
@@ -90,7 +91,7 @@ std::span<const SuffixRow> Rows() {
 
 const SuffixRow* FirstRowOf(const Format& format) {
   const auto row =
-      std::ranges::find(Rows(), &format, [](const SuffixRow& any) { return &any.format; });
+      std::ranges::find(Rows(), &format.family(), [](const SuffixRow& any) { return &any.format; });
   return row == Rows().end() ? nullptr : &*row;
 }
 
@@ -123,7 +124,7 @@ std::vector<Candidate> CandidatesFor(absl::string_view file_name) {
 
 std::optional<Candidate> CandidateFor(absl::string_view file_name, const Format& format) {
   for (Candidate& candidate : CandidatesFor(file_name)) {
-    if (candidate.format == &format) return std::move(candidate);
+    if (candidate.format == &format.family()) return std::move(candidate);
   }
   return std::nullopt;
 }
@@ -172,6 +173,17 @@ const Format* CodecOf(absl::string_view head) {
 bool IsCompressed(absl::string_view head) {
   return CodecOf(head) != nullptr || StartsLike(HplogFormat(), head);
 }
+
+StatusOr<Probed> ProbeFamily(const Format& family, ByteSpan head, const ByteSource& source) {
+  for (const Format* format : {&BundleFormat(), &family.family()}) {
+    if (&format->family() != &family.family()) continue;
+    ASSIGN_OR_RETURN(const ProbeResult result, format->Probe(head, source));
+    if (result != ProbeResult::kOtherFormat) return Probed{format, result};
+  }
+  return Probed();
+}
+
+const Extra& LinesOfAnyView() { return lines::kOps<>; }
 
 const Format& PlainFormat() {
   static const PassThroughFormat kFormat;

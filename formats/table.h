@@ -41,6 +41,16 @@ const Format* CodecOf(absl::string_view head);
 // Whether a file that starts so is one that framefs decodes, whatever its name.
 bool IsCompressed(absl::string_view head);
 
+// Tries a format and its special cases, as a bundle is one of zstd.
+struct Probed {
+  const Format* format = nullptr;
+  ProbeResult result = ProbeResult::kOtherFormat;
+};
+StatusOr<Probed> ProbeFamily(const Format& family, ByteSpan head, const ByteSource& source);
+
+// The extra ops/, for a view whose format has none of its own.
+const Extra& LinesOfAnyView();
+
 // For a file that passes through, but has extras.
 const Format& PlainFormat();
 const ArchiveFormat& Archives();

@@ -30,19 +30,17 @@ class UncountedFile final : public ByteSource {
 };
 
 // Inode numbers are made from this, so it must not change between releases.
-StatusOr<uint64_t> ContentIdOf(const UncountedFile& file, const FileStat& stat,
-                               const Format& format) {
+StatusOr<DetectedFile> ProbeFile(const UncountedFile& file, const FileStat& stat,
+                                 const Format& format) {
   ASSIGN_OR_RETURN(const std::string head,
                    file.ReadString(0, std::min(stat.size, Format::kProbeSize)));
-  ASSIGN_OR_RETURN(const ProbeResult probed, format.Probe(AsBytes(head), file));
-  if (probed == ProbeResult::kOtherFormat) return 0;
-  if (probed == ProbeResult::kAppendable)
-    return StableHash(head).Bits64() | DetectedFile::kAppendableBit;
-  return (StableHash(head, stat.size, stat.modified).Bits64() | 1) & ~DetectedFile::kAppendableBit;
-}
-
-DetectedFile DetectedWith(uint64_t content_id, const FileStat& stat, const Format& format) {
-  return {stat, content_id == 0 ? nullptr : &format, content_id};
+  ASSIGN_OR_RETURN(const Probed probed, ProbeFamily(format, AsBytes(head), file));
+  if (probed.format == nullptr) return DetectedFile{stat};
+  const uint64_t content_id = probed.result == ProbeResult::kAppendable
+                                  ? StableHash(head).Bits64() | DetectedFile::kAppendableBit
+                                  : (StableHash(head, stat.size, stat.modified).Bits64() | 1) &
+                                        ~DetectedFile::kAppendableBit;
+  return DetectedFile{stat, probed.format, content_id};
 }
 
 DetectedFile Guess(const FileStat& stat, const Format& format) {
@@ -59,8 +57,8 @@ StatusOr<DetectedFile> FormatDetector::Probe(absl::string_view path, const FileS
                  absl::string_view(format.name()))
           .Bits64();
   MutexLock lock(mutex_);
-  if (const uint64_t* const known = content_ids_.Use(key))
-    return DetectedWith(*known, stat, format);
+  if (const Answer* const known = answers_.Use(key))
+    return DetectedFile{stat, known->format, known->content_id};
   lock.Unlock();
   const ProbeRequest request{std::string(path), stat, &format, key};
   // The first request to a server comes before any latency has been seen.
@@ -106,16 +104,16 @@ StatusOr<DetectedFile> FormatDetector::ReadAndProbe(const ProbeRequest& request,
     return SourceChanged();
   }
   const LatencyWatch::RequestTimer timed(tree_.latency(), stat.device);
-  ASSIGN_OR_RETURN(const uint64_t content_id,
-                   ContentIdOf(UncountedFile(*std::move(opened), path, stat.size), stat, *format));
+  ASSIGN_OR_RETURN(const DetectedFile detected,
+                   ProbeFile(UncountedFile(*std::move(opened), path, stat.size), stat, *format));
   // A writer with a mapping may yet put the magic there, and no attribute would show it.
-  if (content_id != 0 || HasSettled(stat, tree_.FilesystemOf(stat))) {
-    LruMap<uint64_t, uint64_t>::Removed dropped;
+  if (detected.format != nullptr || HasSettled(stat, tree_.FilesystemOf(stat))) {
+    LruMap<uint64_t, Answer>::Removed dropped;
     const MutexLock lock(mutex_);
-    content_ids_.Put(key, content_id, 1, dropped);
-    content_ids_.Trim(kMostKept, 0, dropped);
+    answers_.Put(key, {detected.format, detected.content_id}, 1, dropped);
+    answers_.Trim(kMostKept, 0, dropped);
   }
-  return DetectedWith(content_id, stat, *format);
+  return detected;
 }
 
 StatusOr<DetectedFile> FormatDetector::DetectAs(absl::string_view path, const Format& format,

@@ -22,7 +22,7 @@ struct DetectedFile {
   static constexpr uint64_t kAppendableBit = 2;  // of the content id
 
   bool is_appendable() const { return (content_id & kAppendableBit) != 0; }
-  bool has_view() const { return format != nullptr && format->shown() == Format::Shown::kAsView; }
+  bool has_view() const { return format != nullptr && format->has_view(); }
 };
 
 // Keeps its last answers, so that a listing and the lookups after it read a file once. A file that
@@ -47,7 +47,11 @@ class FormatDetector {
     std::string path;
     FileStat stat;
     const Format* format;
-    uint64_t key;  // in content_ids_
+    uint64_t key;  // in answers_
+  };
+  struct Answer {
+    const Format* format;
+    uint64_t content_id;
   };
   struct RunningProbe {
     std::shared_future<StatusOr<DetectedFile>> result;
@@ -62,8 +66,8 @@ class FormatDetector {
 
   const SourceTree& tree_;
   Mutex mutex_;
-  // By a hash of the path, the attributes and the format. 0 is no container.
-  LruMap<uint64_t, uint64_t> content_ids_ ABSL_GUARDED_BY(mutex_);
+  // By a hash of the path, the attributes and the format.
+  LruMap<uint64_t, Answer> answers_ ABSL_GUARDED_BY(mutex_);
   absl::flat_hash_map<uint64_t, RunningProbe> running_ ABSL_GUARDED_BY(mutex_);
   JobPool probe_jobs_{64};  // last, since its jobs use the rest
 };

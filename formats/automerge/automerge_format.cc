@@ -33,9 +33,57 @@ class DocumentRenderer final : public Renderer {
   JsonStreamMaker make_stream_;
 };
 
+Status DescribeDocument(Container& container, JsonWriter& json) {
+  return container.WithWorkspace([&](Workspace workspace) {
+    ASSIGN_OR_RETURN(const ChunkFile file, ReadChunks(*container.source(), workspace.limits));
+    const auto documents = std::ranges::count_if(file.chunks, &Chunk::is_document);
+    json.Key("document_chunk_count").Number(documents);
+    json.Key("change_chunk_count").Number(std::ssize(file.chunks) - documents);
+    json.Key("actor_count").Number(file.actors.size());
+    return OkStatus();
+  });
+}
+
+Status VerifyDocument(Container& container, Findings& findings) {
+  findings.AddCheck("chunk checksums");
+  ASSIGN_OR_RETURN(const bool intact, CheckFrames(container, findings));
+  if (!intact) return OkStatus();
+  // A read takes a document's heads on trust, since it is costly to compute them.
+  return container.WithWorkspace([&](Workspace workspace) {
+    ASSIGN_OR_RETURN(const ChunkFile file, ReadChunks(*container.source(), workspace.limits));
+    ChangeHasher hasher(file, workspace.limits);
+    uint64_t uncovered = 0;
+    for (const Chunk& chunk : file.chunks) {
+      if (!chunk.is_document) continue;
+      const StatusOr<uint64_t> left_over = hasher.HashChanges(chunk, [](absl::string_view) {});
+      if (absl::IsDataLoss(left_over.status())) findings.AddCheck("heads");
+      RETURN_IF_ERROR(left_over.status());
+      uncovered += *left_over;
+    }
+    if (uncovered > 0) {
+      findings.notes.push_back(absl::StrCat("no head vouches for ", uncovered,
+                                            " of its operations, as they belong to no change"));
+    } else if (std::ranges::any_of(file.chunks, &Chunk::is_document)) {
+      findings.AddCheck("heads");
+    }
+    return OkStatus();
+  });
+}
+
+StatusOr<SlicedContent> OpenOps(Container& container, ExtraPath) {
+  ASSIGN_OR_RETURN(LayoutPtr layout, container.GetLayout());
+  ASSIGN_OR_RETURN(const SeekIndexPtr index,
+                   container.GetIndex(std::make_shared<DocumentRenderer>(
+                       container.source(), std::move(layout), kOpsFile, StreamOps)));
+  return SlicedContent(index);
+}
+
 class Automerge final : public Format {
  public:
-  Automerge() : Format({.name = "automerge"}) {}
+  Automerge()
+      : Format({.name = "automerge",
+                .inspector = {VerifyDocument, DescribeDocument},
+                .extras = {{kOpsFile, OpenOps}}}) {}
 
   StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
     return absl::StartsWith(AsText(head), kMagic) ? ProbeResult::kClosed
@@ -49,60 +97,6 @@ class Automerge final : public Format {
   StatusOr<RendererPtr> MakeView(ByteSourcePtr source, LayoutPtr layout) const override {
     return std::make_shared<DocumentRenderer>(std::move(source), std::move(layout), "",
                                               StreamValue);
-  }
-
-  Status Describe(Container& container, JsonWriter& json) const override {
-    return container.WithWorkspace([&](Workspace workspace) {
-      ASSIGN_OR_RETURN(const ChunkFile file, ReadChunks(*container.source(), workspace.limits));
-      const auto documents = std::ranges::count_if(file.chunks, &Chunk::is_document);
-      json.Key("document_chunk_count").Number(documents);
-      json.Key("change_chunk_count").Number(std::ssize(file.chunks) - documents);
-      json.Key("actor_count").Number(file.actors.size());
-      return OkStatus();
-    });
-  }
-
-  Status Verify(Container& container, Findings& findings) const override {
-    findings.AddCheck("chunk checksums");
-    ASSIGN_OR_RETURN(const bool intact, CheckFrames(container, findings));
-    if (!intact) return OkStatus();
-    // A read takes a document's heads on trust, since it is costly to compute them.
-    return container.WithWorkspace([&](Workspace workspace) {
-      ASSIGN_OR_RETURN(const ChunkFile file, ReadChunks(*container.source(), workspace.limits));
-      ChangeHasher hasher(file, workspace.limits);
-      uint64_t uncovered = 0;
-      for (const Chunk& chunk : file.chunks) {
-        if (!chunk.is_document) continue;
-        const StatusOr<uint64_t> left_over = hasher.HashChanges(chunk, [](absl::string_view) {});
-        if (absl::IsDataLoss(left_over.status())) findings.AddCheck("heads");
-        RETURN_IF_ERROR(left_over.status());
-        uncovered += *left_over;
-      }
-      if (uncovered > 0) {
-        findings.notes.push_back(absl::StrCat("no head vouches for ", uncovered,
-                                              " of its operations, as they belong to no change"));
-      } else if (std::ranges::any_of(file.chunks, &Chunk::is_document)) {
-        findings.AddCheck("heads");
-      }
-      return OkStatus();
-    });
-  }
-
-  StatusOr<ExtraKind> ClassifyExtra(ExtraPath path) const override {
-    if (path.size() != 1 || path[0] != kOpsFile) return NoSuchName();
-    return ExtraKind::kFile;
-  }
-
-  StatusOr<ExtraListing> ListExtras(Container&, ExtraPath) const override {
-    return ExtraListing{.named = {{kOpsFile, ExtraKind::kFile}}};
-  }
-
-  StatusOr<SlicedContent> OpenExtra(Container& container, ExtraPath) const override {
-    ASSIGN_OR_RETURN(LayoutPtr layout, container.GetLayout());
-    ASSIGN_OR_RETURN(const SeekIndexPtr index,
-                     container.GetIndex(std::make_shared<DocumentRenderer>(
-                         container.source(), std::move(layout), kOpsFile, StreamOps)));
-    return SlicedContent(index);
   }
 };
 

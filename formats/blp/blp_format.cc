@@ -11,8 +11,6 @@ namespace framefs {
 namespace blp {
 namespace {
 
-constexpr char kArrayFile[] = "array.npy";
-
 // Hands `use` the parsed metadata, if there is any, while the memory for it is claimed.
 Status WithMetadata(Container& container,
                     absl::FunctionRef<Status(const StatusOr<JsonValue>&)> use) {
@@ -37,9 +35,51 @@ StatusOr<std::string> ArrayHeader(Container& container) {
   return header;
 }
 
+Status DescribeBlp(Container& container, JsonWriter& json) {
+  ASSIGN_OR_RETURN(const Header header, ReadHeader(*container.source()));
+  json.Key("version").Number(header.version).Key("checksum").String(DigestName(header.checksum));
+  json.Key("has_offsets").Bool(header.offsets_start.has_value());
+  if (header.version > 1) json.Key("type_size").Number(header.type_size);
+  if (header.chunk_size) json.Key("chunk_size").Number(*header.chunk_size);
+  // Python writes NaN and huge integers, which are no damage and yet no JSON to copy.
+  return WithMetadata(container, [&](const StatusOr<JsonValue>& metadata) {
+    if (metadata.ok()) {
+      CopyJson(*metadata, json.Key("metadata"));
+    } else {
+      json.Key("metadata_error").String(metadata.status().message());
+    }
+    return OkStatus();
+  });
+}
+
+Status VerifyBlp(Container& container, Findings& findings) {
+  ASSIGN_OR_RETURN(const Header header, ReadHeader(*container.source()));
+  if (header.checksum != DigestKind::kNone) {
+    findings.AddCheck(absl::StrCat("chunk checksums (", DigestName(header.checksum), ")"));
+  }
+  findings.AddProblem(
+      WithMetadata(container, [](const StatusOr<JsonValue>&) { return OkStatus(); }));
+  return CheckFrames(container, findings).status();
+}
+
+StatusOr<SlicedContent> OpenArray(Container& container, ExtraPath) {
+  ASSIGN_OR_RETURN(std::string header, ArrayHeader(container));
+  ASSIGN_OR_RETURN(const SeekIndexPtr view, container.GetView());
+  SlicedContent content = SlicedContent::OfText(std::move(header));
+  content.Append(view, 0, view->size());
+  content.EndWith(view->stop);
+  return content;
+}
+
+Status FindArray(Container& container, ExtraPath) { return ArrayHeader(container).status(); }
+
 class Blp final : public Format {
  public:
-  Blp() : Format({.name = "blp"}) {}
+  Blp()
+      : Format({.name = "blp",
+                .inspector = {VerifyBlp, DescribeBlp},
+                .extras = {ChunksExtra(),
+                           {.name = "array.npy", .open = OpenArray, .find = FindArray}}}) {}
 
   StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
     return absl::StartsWith(AsText(head), kMagic) ? ProbeResult::kClosed
@@ -52,55 +92,6 @@ class Blp final : public Format {
 
   StatusOr<RendererPtr> MakeView(ByteSourcePtr source, LayoutPtr layout) const override {
     return std::make_shared<ChunkRenderer>(std::move(source), std::move(layout));
-  }
-
-  Status Describe(Container& container, JsonWriter& json) const override {
-    ASSIGN_OR_RETURN(const Header header, ReadHeader(*container.source()));
-    json.Key("version").Number(header.version).Key("checksum").String(DigestName(header.checksum));
-    json.Key("has_offsets").Bool(header.offsets_start.has_value());
-    if (header.version > 1) json.Key("type_size").Number(header.type_size);
-    if (header.chunk_size) json.Key("chunk_size").Number(*header.chunk_size);
-    // Python writes NaN and huge integers, which are no damage and yet no JSON to copy.
-    return WithMetadata(container, [&](const StatusOr<JsonValue>& metadata) {
-      if (metadata.ok()) {
-        CopyJson(*metadata, json.Key("metadata"));
-      } else {
-        json.Key("metadata_error").String(metadata.status().message());
-      }
-      return OkStatus();
-    });
-  }
-
-  Status Verify(Container& container, Findings& findings) const override {
-    ASSIGN_OR_RETURN(const Header header, ReadHeader(*container.source()));
-    if (header.checksum != DigestKind::kNone) {
-      findings.AddCheck(absl::StrCat("chunk checksums (", DigestName(header.checksum), ")"));
-    }
-    findings.AddProblem(
-        WithMetadata(container, [](const StatusOr<JsonValue>&) { return OkStatus(); }));
-    return CheckFrames(container, findings).status();
-  }
-
-  StatusOr<ExtraKind> ClassifyExtra(ExtraPath path) const override {
-    if (path.size() == 1 && path[0] == kArrayFile) return ExtraKind::kFile;
-    return ClassifyChunks(path);
-  }
-
-  StatusOr<ExtraListing> ListExtras(Container& container, ExtraPath path) const override {
-    if (!path.empty()) return ListChunks(container);
-    ExtraListing listing{.named = {{kChunksFolder, ExtraKind::kFolder}}};
-    if (ArrayHeader(container).ok()) listing.named.push_back({kArrayFile, ExtraKind::kFile});
-    return listing;
-  }
-
-  StatusOr<SlicedContent> OpenExtra(Container& container, ExtraPath path) const override {
-    if (path[0] == kChunksFolder) return OpenChunks(container, path[1]);
-    ASSIGN_OR_RETURN(std::string header, ArrayHeader(container));
-    ASSIGN_OR_RETURN(const SeekIndexPtr view, container.GetView());
-    SlicedContent content = SlicedContent::OfText(std::move(header));
-    content.Append(view, 0, view->size());
-    content.EndWith(view->stop);
-    return content;
   }
 };
 

@@ -63,9 +63,27 @@ std::string FlawAtEnds(const std::vector<CatalogEntry>& entries,
                       last_bundle.value_or(0));
 }
 
+Status VerifyCatalog(Container& container, Findings& findings) {
+  ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
+  findings.AddCheck("hash chain");
+  findings.AddCheck("no bundle missing");
+  std::optional<CatalogEntry> previous;
+  for (ByteReader details(layout->details); !details.empty();) {
+    CatalogEntry entry = TakeEntry(details);
+    CheckLink(previous ? &*previous : nullptr, entry, findings);
+    const std::string name = BundleFileName(entry.number);
+    const Status opened = container.OpenSibling(name).status();
+    findings.AddProblem(absl::IsNotFound(opened) ? Damage(name, " is missing or is no bundle")
+                                                 : ErrorAt(opened, name));
+    previous = std::move(entry);
+  }
+  return OkStatus();
+}
+
 class Catalog final : public Format {
  public:
-  Catalog() : Format({.name = "bundle_catalog", .shown = Shown::kAsItIs}) {}
+  Catalog()
+      : Format({.name = "bundle_catalog", .shown = Shown::kAsItIs, .inspector = {VerifyCatalog}}) {}
 
   std::optional<std::string> ViewOfOtherName(absl::string_view file_name) const override {
     if (file_name != kCatalogName) return std::nullopt;
@@ -97,23 +115,6 @@ class Catalog final : public Format {
     Layout layout{.flaw = FlawAtEnds(entries, NumberMember(root, "last_bundle"))};
     for (const CatalogEntry& entry : entries) AppendEntry(layout.details, entry);
     return layout;
-  }
-
-  Status Verify(Container& container, Findings& findings) const override {
-    ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
-    findings.AddCheck("hash chain");
-    findings.AddCheck("no bundle missing");
-    std::optional<CatalogEntry> previous;
-    for (ByteReader details(layout->details); !details.empty();) {
-      CatalogEntry entry = TakeEntry(details);
-      CheckLink(previous ? &*previous : nullptr, entry, findings);
-      const std::string name = BundleFileName(entry.number);
-      const Status opened = container.OpenSibling(name).status();
-      findings.AddProblem(absl::IsNotFound(opened) ? Damage(name, " is missing or is no bundle")
-                                                   : ErrorAt(opened, name));
-      previous = std::move(entry);
-    }
-    return OkStatus();
   }
 };
 

@@ -92,15 +92,15 @@ StatusOr<Layout> ScanBundle(HeaderReader& reader, const Metadata& metadata, Scan
 
 }  // namespace
 
-LinePlan LinePlan::Of(const Layout& layout) {
+lines::LinePlan LinePlanOf(const Layout& layout) {
   ByteReader details(layout.details);
-  const LinePlan plan{details.Le<uint64_t>(), details.Le<uint64_t>()};
+  const lines::LinePlan plan{details.Le<uint64_t>(), details.Le<uint64_t>()};
   const bool fits = plan.line_count > 0 && plan.lines_per_frame > 0 &&
                     (plan.line_count - 1) / plan.lines_per_frame + 1 == layout.frames.size();
-  return fits ? plan : LinePlan();
+  return fits ? plan : lines::LinePlan();
 }
 
-StatusOr<Layout> ScanZstd(ScanContext& context) {
+StatusOr<std::optional<Layout>> ScanByMetadata(ScanContext& context) {
   const ByteSourcePtr source = context.source();
   HeaderReader reader(*source);
   StatusOr<Metadata> metadata;
@@ -110,16 +110,8 @@ StatusOr<Layout> ScanZstd(ScanContext& context) {
                ? OkStatus()
                : metadata.status();
   }));
-  if (metadata.ok() && !metadata->frame_offsets.empty())
-    return ScanBundle(reader, *metadata, context);
-  ASSIGN_OR_RETURN(std::optional<Layout> table, zstd::ReadSeekTable(reader, context));
-  if (table && table->flaw.empty()) return *std::move(table);
-  ASSIGN_OR_RETURN(Layout walked, Walk(0, context));
-  if (!table) return walked;
-  // Either the table or a frame is wrong.
-  if (walked.stop) return *std::move(table);
-  walked.flaw = table->flaw;
-  return walked;
+  if (!metadata.ok() || metadata->frame_offsets.empty()) return std::nullopt;
+  return ScanBundle(reader, *metadata, context);
 }
 
 }  // namespace framefs::bundle

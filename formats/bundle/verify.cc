@@ -6,7 +6,7 @@
 #include "formats/core/digest.h"
 #include "formats/query/time_collector.h"
 #include "formats/simd/bytes_simd.h"
-#include "formats/zstd/structure.h"
+#include "formats/zstd/zstd_format.h"
 
 namespace framefs::bundle {
 namespace {
@@ -49,31 +49,6 @@ StatusOr<MetadataAndListing> ReadMetadataAndListing(Container& container, Findin
                    OrEmpty(found, kCatalogName, findings));
   stated.listed = listed.value_or(CatalogEntry());
   return stated;
-}
-
-StatusOr<size_t> CountFramesWithoutChecksum(const ByteSource& source,
-                                            std::span<const Frame> frames) {
-  HeaderReader reader(source);
-  size_t count = 0;
-  for (const Frame& frame : frames) {
-    if ((frame.tag & (zstd::kHasFrameChecksum | zstd::kHasTableChecksum)) != 0) continue;
-    // The scan may have found the frame by decoding it.
-    const StatusOr<zstd::Header> header = zstd::ReadHeader(reader, frame.source_offset);
-    if (!header.ok() && !IsPermanent(header.status())) return header.status();
-    if (!header.ok() || !header->has_checksum) ++count;
-  }
-  return count;
-}
-
-Status NoteFrameChecksums(const ByteSource& source, const Layout& layout, Findings& findings) {
-  ASSIGN_OR_RETURN(const size_t unchecked, CountFramesWithoutChecksum(source, layout.frames));
-  if (unchecked == layout.frames.size()) return OkStatus();
-  findings.AddCheck("frame checksums");
-  if (unchecked > 0) {
-    findings.notes.push_back(
-        absl::StrCat(unchecked, " of ", layout.frames.size(), " frames have no checksum"));
-  }
-  return OkStatus();
 }
 
 class BundleHashes final : public HashCheck {
@@ -140,8 +115,8 @@ StatusOr<HashCheckPtr> CheckOfUnguardedFrames(Container& container) {
   if (metadata->content_hash.value_or("").empty()) return nullptr;
   ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
   const auto described = std::span(layout->frames).first(CountDescribedFrames(*metadata, *layout));
-  ASSIGN_OR_RETURN(const size_t unguarded,
-                   CountFramesWithoutChecksum(*container.source(), described));
+  ASSIGN_OR_RETURN(const size_t unguarded, stream::CountFramesWithoutChecksum(
+                                               *container.source(), described, zstd::HasChecksum));
   if (unguarded == 0) return nullptr;
   return std::make_unique<BundleHashes>(container.source(),
                                         MetadataAndListing{*std::move(metadata)}, described.size());
@@ -180,7 +155,7 @@ Status VerifyBundle(Container& container, Findings& findings) {
   const ByteSourcePtr source = container.source();
   ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
   ASSIGN_OR_RETURN(const MetadataAndListing stated, ReadMetadataAndListing(container, findings));
-  RETURN_IF_ERROR(NoteFrameChecksums(*source, *layout, findings));
+  RETURN_IF_ERROR(stream::NoteFrameChecksums(container, findings, zstd::HasChecksum));
   BundleHashes hashes(source, stated, layout->frames.size());
   const std::optional<StatedTimes>& stated_times = stated.metadata.times;
   query::TimeCollector times;

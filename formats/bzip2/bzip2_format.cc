@@ -11,7 +11,7 @@ namespace {
 
 class Bzip2 final : public stream::StreamFormat {
  public:
-  Bzip2() : StreamFormat({.name = "bzip2"}) {}
+  Bzip2() : StreamFormat({.name = "bzip2", .inspector = stream::kInspector<>}) {}
 
   StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
     return StartsStream(head) ? ProbeResult::kAppendable : ProbeResult::kOtherFormat;

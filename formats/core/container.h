@@ -23,7 +23,7 @@ class Container : public TaskRunner {
   virtual ByteSourcePtr source() const = 0;
 
   virtual StatusOr<LayoutPtr> GetLayout() = 0;
-  // The view, once its bytes have matched the hashes that Format::MakeHashCheck knows of.
+  // The view, once its bytes have matched the hashes that Inspector::make_hash_check knows of.
   virtual StatusOr<SeekIndexPtr> GetView() = 0;
   // For its sizes, and for those who check its bytes themselves.
   virtual StatusOr<SeekIndexPtr> GetUncheckedView() = 0;

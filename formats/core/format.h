@@ -1,16 +1,14 @@
-// What a file format tells the rest of framefs. To add one, implement this in a folder of its own
+// How to decode a file format. To add one, implement this in a folder of its own
 // and give it a row in formats/table.cc.
 #pragma once
 
-#include <functional>
 #include <optional>
 #include <string>
-#include <vector>
 
+#include <vector>
 #include "formats/core/container.h"
-#include "formats/core/findings.h"
-#include "formats/core/hash_check.h"
-#include "formats/core/json_writer.h"
+#include "formats/core/extra.h"
+#include "formats/core/inspector.h"
 #include "formats/core/scan_context.h"
 
 namespace framefs {
@@ -27,26 +25,6 @@ enum class ProbeResult {
   kClosed,
 };
 
-enum class ExtraKind : uint8_t { kFile, kFolder, kLink };
-
-// A folder among the extras. Numbered entries are made on demand, since there may be millions.
-struct ExtraListing {
-  struct Entry {
-    std::string name;
-    ExtraKind kind;
-    std::optional<uint32_t> member_number;  // see ArchiveMember
-  };
-
-  std::vector<Entry> named;
-  uint64_t numbered_count = 0;
-  std::function<StatusOr<Entry>(uint64_t)> numbered;
-
-  uint64_t size() const { return named.size() + numbered_count; }
-  StatusOr<Entry> At(uint64_t i) const {
-    return i < named.size() ? named[i] : numbered(i - named.size());
-  }
-};
-
 // The first bytes of a view.
 struct ViewHead {
   std::string bytes;
@@ -60,9 +38,6 @@ struct StatedTimes {
   int64_t earliest;
   int64_t latest;
 };
-
-// The components of a path below `V@`.
-using ExtraPath = std::span<const std::string>;
 
 // Stateless, and so thread-safe.
 class Format {
@@ -78,15 +53,24 @@ class Format {
     Shown shown = Shown::kAsView;
     bool uses_dictionaries = false;  // those of DecoderSettings
     bool stores_records = false;     // see OpenRecords
+
+    const Format* family = nullptr;  // of which it is a special case, and whose names it has
+    Inspector inspector{};
+    std::vector<Extra> extras{};
   };
 
-  explicit Format(Traits traits) : traits_(traits) {}
+  explicit Format(Traits traits) : traits_(std::move(traits)) {}
   virtual ~Format() = default;
 
   const char* name() const { return traits_.name; }
   Shown shown() const { return traits_.shown; }
+  bool has_view() const { return traits_.shown == Shown::kAsView; }
   bool uses_dictionaries() const { return traits_.uses_dictionaries; }
   bool stores_records() const { return traits_.stores_records; }
+
+  const Format& family() const { return traits_.family == nullptr ? *this : *traits_.family; }
+  const Inspector& inspector() const { return traits_.inspector; }
+  std::span<const Extra> extras() const { return traits_.extras; }
 
   // The name in a mount of a file whose name suggests this format by other means than a suffix.
   // The suffixes are in formats/table.cc.
@@ -103,6 +87,7 @@ class Format {
   virtual StatusOr<std::optional<ViewHead>> ReadHead(const ByteSourcePtr& source, size_t size,
                                                      Workspace workspace) const;
   virtual bool reads_head_without_index() const { return false; }
+
   // Only if stores_records(): every view is JSON lines, which a query reads through this.
   // `criteria` must outlive the result.
   virtual StatusOr<std::shared_ptr<const query::RecordFrames>> OpenRecords(
@@ -113,31 +98,6 @@ class Format {
 
   // Only for Shown::kAsView.
   virtual StatusOr<RendererPtr> MakeView(ByteSourcePtr source, LayoutPtr layout) const;
-
-  // The `format` of info.json, and the format's own keys there. In a mount, the container
-  // fails rather than decode much for them.
-  virtual const char* Label(Container& container) const;
-  virtual Status Describe(Container& container, JsonWriter& json) const;
-
-  // Checks all that can be checked. Fails only if it could not get as far as the frames.
-  virtual Status Verify(Container& container, Findings& findings) const = 0;
-  // Null if no hash within the scope is stated for the view.
-  virtual StatusOr<HashCheckPtr> MakeHashCheck(Container& container, HashScope scope) const;
-  // For a format with no view, this checks the hash that is stated for one of its extras.
-  virtual Status VerifyExtra(Container& container, ExtraPath path, Findings& findings) const;
-
-  // Judges a path by its spelling alone: NotFound, or InvalidArgument with the reason, if no file
-  // of this format has it. The calls below get only paths that passed, and may yet say NotFound.
-  virtual StatusOr<ExtraKind> ClassifyExtra(ExtraPath path) const;
-  virtual Status FindExtraFolder(Container& container, ExtraPath path) const;
-  virtual StatusOr<ExtraListing> ListExtras(Container& container, ExtraPath path) const;
-  virtual StatusOr<SlicedContent> OpenExtra(Container& container, ExtraPath path) const;
-  // The keys that OpenExtra would give to Container::OpenByContentHash.
-  virtual bool has_sources_by_hash() const { return false; }
-  virtual StatusOr<std::vector<std::string>> ContentHashesBehind(Container& container,
-                                                                 ExtraPath path) const;
-  // By default, the size of what OpenExtra gives.
-  virtual StatusOr<uint64_t> SizeExtra(Container& container, ExtraPath path) const;
 
  private:
   Traits traits_;

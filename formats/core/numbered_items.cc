@@ -40,20 +40,20 @@ ExtraListing ListItems(uint64_t count, const char* suffix) {
           }};
 }
 
+namespace {
+
 StatusOr<ExtraKind> ClassifyChunks(ExtraPath path) {
-  if (path[0] != kChunksFolder || path.size() > 2) return NoSuchName();
-  if (path.size() == 1) return ExtraKind::kFolder;
-  RETURN_IF_ERROR(ParseItemRange(path[1], "", "").status());
+  RETURN_IF_ERROR(path.size() == 1 ? ParseItemRange(path[0], "", "").status() : NoSuchName());
   return ExtraKind::kFile;
 }
 
-StatusOr<ExtraListing> ListChunks(Container& container) {
+StatusOr<ExtraListing> ListChunks(Container& container, ExtraPath) {
   ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
   return ListItems(layout->frames.size(), "");
 }
 
-StatusOr<SlicedContent> OpenChunks(Container& container, absl::string_view name) {
-  ASSIGN_OR_RETURN(const ItemRange range, ParseItemRange(name, "", ""));
+StatusOr<SlicedContent> OpenChunks(Container& container, ExtraPath path) {
+  ASSIGN_OR_RETURN(const ItemRange range, ParseItemRange(path[0], "", ""));
   ASSIGN_OR_RETURN(const SeekIndexPtr view, container.GetView());
   if (range.end > view->frame_count()) {
     RETURN_IF_ERROR(view->stop);
@@ -63,5 +63,9 @@ StatusOr<SlicedContent> OpenChunks(Container& container, absl::string_view name)
   content.Append(view, view->offsets[range.begin], view->offsets[range.end]);
   return content;
 }
+
+}  // namespace
+
+Extra ChunksExtra() { return {"chunks", OpenChunks, ClassifyChunks, ListChunks}; }
 
 }  // namespace framefs

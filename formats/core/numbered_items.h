@@ -24,9 +24,6 @@ Status PastTheLast(const char* items, uint64_t count);
 ExtraListing ListItems(uint64_t count, const char* suffix);
 
 // The chunks/ folder, in which every frame of the view is an item.
-inline constexpr char kChunksFolder[] = "chunks";
-StatusOr<ExtraKind> ClassifyChunks(ExtraPath path);
-StatusOr<ExtraListing> ListChunks(Container& container);
-StatusOr<SlicedContent> OpenChunks(Container& container, absl::string_view name);
+Extra ChunksExtra();
 
 }  // namespace framefs

@@ -87,7 +87,7 @@ class GzipCodec final : public stream::Codec {
 
 class Gzip final : public stream::StreamFormat {
  public:
-  Gzip() : StreamFormat({.name = "gzip"}) {}
+  Gzip() : StreamFormat({.name = "gzip", .inspector = stream::kInspector<>}) {}
 
   StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
     return absl::StartsWith(AsText(head), kMagic) ? ProbeResult::kAppendable

@@ -17,9 +17,38 @@ namespace {
 constexpr char kTextFile[] = "text.log";
 constexpr char kTimeFolder[] = "time";
 
+StatusOr<SlicedContent> Render(Container& container, std::string name, Style style,
+                               std::optional<TimeSpan> minute) {
+  ASSIGN_OR_RETURN(Log log, Log::Open(container));
+  ASSIGN_OR_RETURN(const SeekIndexPtr index, container.GetIndex(std::make_shared<LogRenderer>(
+                                                 std::move(log), std::move(name), style, minute)));
+  if (minute && index->size() == 0) return NoSuchName();
+  return SlicedContent(index);
+}
+
+StatusOr<SlicedContent> OpenText(Container& container, ExtraPath) {
+  return Render(container, kTextFile, Style::kText, std::nullopt);
+}
+
+StatusOr<SlicedContent> OpenMinute(Container& container, ExtraPath path) {
+  ASSIGN_OR_RETURN(const TimeSpan minute, PeriodOf(path));
+  return Render(container, absl::StrCat(kTimeFolder, "/", absl::StrJoin(path, "/")), Style::kJson,
+                minute);
+}
+
+StatusOr<ExtraKind> ClassifyPeriod(ExtraPath path) {
+  RETURN_IF_ERROR(PeriodOf(path).status());
+  return path.size() == kMinuteDepth ? ExtraKind::kFile : ExtraKind::kFolder;
+}
+
 class Hplog final : public Format {
  public:
-  Hplog() : Format({.name = "hplog", .stores_records = true}) {}
+  Hplog()
+      : Format({.name = "hplog",
+                .stores_records = true,
+                .inspector = {VerifyLog, DescribeLog},
+                .extras = {{kTextFile, OpenText},
+                           {kTimeFolder, OpenMinute, ClassifyPeriod, ListPeriods, FindPeriod}}}) {}
 
   // A rotated log has a further suffix.
   std::optional<std::string> ViewOfOtherName(absl::string_view file_name) const override {
@@ -54,47 +83,6 @@ class Hplog final : public Format {
   StatusOr<RendererPtr> MakeView(ByteSourcePtr source, LayoutPtr layout) const override {
     ASSIGN_OR_RETURN(Log log, Log::Open(std::move(source), std::move(layout)));
     return std::make_shared<LogRenderer>(std::move(log), "", Style::kJson);
-  }
-
-  Status Describe(Container& container, JsonWriter& json) const override {
-    return DescribeLog(container, json);
-  }
-
-  Status Verify(Container& container, Findings& findings) const override {
-    return VerifyLog(container, findings);
-  }
-
-  StatusOr<ExtraKind> ClassifyExtra(ExtraPath path) const override {
-    if (path[0] == kTextFile && path.size() == 1) return ExtraKind::kFile;
-    if (path[0] != kTimeFolder) return NoSuchName();
-    RETURN_IF_ERROR(PeriodOf(path.subspan(1)).status());
-    return path.size() - 1 == kMinuteDepth ? ExtraKind::kFile : ExtraKind::kFolder;
-  }
-
-  Status FindExtraFolder(Container& container, ExtraPath path) const override {
-    return FindPeriod(container, path.subspan(1));
-  }
-
-  StatusOr<ExtraListing> ListExtras(Container& container, ExtraPath path) const override {
-    if (path.empty()) {
-      return ExtraListing{
-          .named = {{kTextFile, ExtraKind::kFile}, {kTimeFolder, ExtraKind::kFolder}}};
-    }
-    return ListPeriods(container, path.subspan(1));
-  }
-
-  StatusOr<SlicedContent> OpenExtra(Container& container, ExtraPath path) const override {
-    ASSIGN_OR_RETURN(Log log, Log::Open(container));
-    std::optional<TimeSpan> minute;
-    if (path[0] == kTimeFolder) {
-      ASSIGN_OR_RETURN(minute, PeriodOf(path.subspan(1)));
-    }
-    const Style style = minute ? Style::kJson : Style::kText;
-    ASSIGN_OR_RETURN(const SeekIndexPtr index,
-                     container.GetIndex(std::make_shared<LogRenderer>(
-                         std::move(log), absl::StrJoin(path, "/"), style, minute)));
-    if (path[0] == kTimeFolder && index->size() == 0) return NoSuchName();
-    return SlicedContent(index);
   }
 };
 

@@ -12,7 +12,7 @@ inline constexpr size_t kMinuteDepth = 3;
 // The period that a path names; NotFound if it is misspelt.
 StatusOr<TimeSpan> PeriodOf(ExtraPath path);
 
-// NotFound if the period has no entry.
+// NotFound if a day, hour or minute has no entry.
 Status FindPeriod(Container& container, ExtraPath path);
 StatusOr<ExtraListing> ListPeriods(Container& container, ExtraPath path);
 

@@ -78,9 +78,15 @@ class Lz4Codec final : public stream::Codec {
   }
 };
 
+StatusOr<bool> HasChecksum(HeaderReader& reader, const Frame& frame) {
+  ASSIGN_OR_RETURN(const ByteSpan bytes, reader.Peek(frame.source_offset, kLongestHeader));
+  const Header header = ParseHeader(bytes).value_or(std::nullopt).value_or(Header());
+  return header.has_checksum || header.has_block_checksums;
+}
+
 class Lz4 final : public stream::StreamFormat {
  public:
-  Lz4() : StreamFormat({.name = "lz4"}) {}
+  Lz4() : StreamFormat({.name = "lz4", .inspector = stream::kInspector<HasChecksum>}) {}
 
   // The legacy format has no end mark, so growth would change its one frame.
   StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
@@ -93,12 +99,6 @@ class Lz4 final : public stream::StreamFormat {
  private:
   stream::CodecPtr CodecFor(const ByteSourcePtr&) const override {
     return std::make_shared<Lz4Codec>();
-  }
-
-  StatusOr<bool> IsChecked(HeaderReader& reader, const Frame& frame) const override {
-    ASSIGN_OR_RETURN(const ByteSpan bytes, reader.Peek(frame.source_offset, kLongestHeader));
-    const Header header = ParseHeader(bytes).value_or(std::nullopt).value_or(Header());
-    return header.has_checksum || header.has_block_checksums;
   }
 };
 

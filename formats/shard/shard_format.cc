@@ -11,8 +11,6 @@ namespace framefs {
 namespace shard {
 namespace {
 
-constexpr char kFilesFolder[] = "files";
-
 StatusOr<SeekIndexPtr> OpenXorb(Container& shard, const std::string& hash) {
   const StatusOr<std::unique_ptr<Container>> xorb = shard.OpenByContentHash(hash);
   if (absl::IsNotFound(xorb.status())) {
@@ -97,9 +95,77 @@ Status VerifyFile(Container& shard, const ListedFile& file, Findings& findings) 
   return OkStatus();
 }
 
+Status DescribeShard(Container& container, JsonWriter& json) {
+  ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
+  uint64_t total = 0;
+  for (const Frame& file : layout->frames) total += file.size;
+  json.Key("file_count").Number(FileCount(*layout)).Key("files_size").Number(total);
+  return OkStatus();
+}
+
+Status VerifyShard(Container& container, Findings& findings) {
+  ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
+  findings.AddProblem(CheckEnd(*container.source()));
+  for (size_t i = 0; i < FileCount(*layout); ++i) {
+    const ListedFile file{xet::HashToText(FileHashAt(*layout, i)), layout->frames[i]};
+    findings.AddProblem(ErrorAt(VerifyFile(container, file, findings), "file ", file.hash));
+  }
+  return OkStatus();
+}
+
+Status VerifyNamedFile(Container& container, ExtraPath path, Findings& findings) {
+  ASSIGN_OR_RETURN(const ListedFile file, Find(container, path[0]));
+  return VerifyFile(container, file, findings);
+}
+
+StatusOr<ExtraListing> ListFiles(Container& container, ExtraPath) {
+  ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
+  return ExtraListing{
+      {}, FileCount(*layout), [layout](uint64_t file) {
+        return ExtraListing::Entry{xet::HashToText(FileHashAt(*layout, file)), ExtraKind::kFile};
+      }};
+}
+
+StatusOr<std::vector<std::string>> XorbsOfFile(Container& container, ExtraPath path) {
+  ASSIGN_OR_RETURN(const ListedFile file, Find(container, path[0]));
+  ASSIGN_OR_RETURN(const FileTerms file_terms, ReadFileTerms(*container.source(), file.records));
+  absl::flat_hash_set<std::string> xorbs;
+  RETURN_IF_ERROR(file_terms.ForEachTerm(*container.source(), [&](const Term& term) {
+    xorbs.insert(term.xorb);
+    return kXorbCountLimit.Check(xorbs.size());
+  }));
+  return std::vector<std::string>(xorbs.begin(), xorbs.end());
+}
+
+StatusOr<uint64_t> SizeOfFile(Container& container, ExtraPath path) {
+  ASSIGN_OR_RETURN(const ListedFile file, Find(container, path[0]));
+  return file.records.size;
+}
+
+StatusOr<SlicedContent> OpenFile(Container& container, ExtraPath path) {
+  ASSIGN_OR_RETURN(const ListedFile file, Find(container, path[0]));
+  ASSIGN_OR_RETURN(const FileTerms file_terms, ReadFileTerms(*container.source(), file.records));
+  return Assemble(container, file_terms);
+}
+
+StatusOr<ExtraKind> ClassifyFile(ExtraPath path) {
+  if (path.size() != 1 || !xet::ParseHash(path[0])) return NoSuchName();
+  return ExtraKind::kFile;
+}
+
 class Shard final : public Format {
  public:
-  Shard() : Format({.name = "shard", .shown = Shown::kWithExtras}) {}
+  Shard()
+      : Format({.name = "shard",
+                .shown = Shown::kWithExtras,
+                .inspector = {VerifyShard, DescribeShard},
+                .extras = {{.name = "files",
+                            .open = OpenFile,
+                            .classify = ClassifyFile,
+                            .list = ListFiles,
+                            .size = SizeOfFile,
+                            .verify = VerifyNamedFile,
+                            .content_hashes = XorbsOfFile}}}) {}
 
   StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
     return HasShardTag(head) ? ProbeResult::kAppendable : ProbeResult::kOtherFormat;
@@ -107,71 +173,6 @@ class Shard final : public Format {
 
   StatusOr<Layout> Scan(const ByteSource& source, ScanContext& context) const override {
     return ScanShard(source, context);
-  }
-
-  Status Describe(Container& container, JsonWriter& json) const override {
-    ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
-    uint64_t total = 0;
-    for (const Frame& file : layout->frames) total += file.size;
-    json.Key("file_count").Number(FileCount(*layout)).Key("files_size").Number(total);
-    return OkStatus();
-  }
-
-  Status Verify(Container& container, Findings& findings) const override {
-    ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
-    findings.AddProblem(CheckEnd(*container.source()));
-    for (size_t i = 0; i < FileCount(*layout); ++i) {
-      const ListedFile file{xet::HashToText(FileHashAt(*layout, i)), layout->frames[i]};
-      findings.AddProblem(ErrorAt(VerifyFile(container, file, findings), "file ", file.hash));
-    }
-    return OkStatus();
-  }
-
-  Status VerifyExtra(Container& container, ExtraPath path, Findings& findings) const override {
-    ASSIGN_OR_RETURN(const ListedFile file, Find(container, path.back()));
-    return VerifyFile(container, file, findings);
-  }
-
-  StatusOr<ExtraKind> ClassifyExtra(ExtraPath path) const override {
-    if (path[0] != kFilesFolder || path.size() > 2) return NoSuchName();
-    if (path.size() == 1) return ExtraKind::kFolder;
-    if (!xet::ParseHash(path[1])) return NoSuchName();
-    return ExtraKind::kFile;
-  }
-
-  StatusOr<ExtraListing> ListExtras(Container& container, ExtraPath path) const override {
-    if (path.empty()) return ExtraListing{.named = {{kFilesFolder, ExtraKind::kFolder}}};
-    ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
-    return ExtraListing{
-        {}, FileCount(*layout), [layout](uint64_t file) {
-          return ExtraListing::Entry{xet::HashToText(FileHashAt(*layout, file)), ExtraKind::kFile};
-        }};
-  }
-
-  bool has_sources_by_hash() const override { return true; }
-
-  StatusOr<std::vector<std::string>> ContentHashesBehind(Container& container,
-                                                         ExtraPath path) const override {
-    if (path.size() != 2) return std::vector<std::string>();
-    ASSIGN_OR_RETURN(const ListedFile file, Find(container, path[1]));
-    ASSIGN_OR_RETURN(const FileTerms file_terms, ReadFileTerms(*container.source(), file.records));
-    absl::flat_hash_set<std::string> xorbs;
-    RETURN_IF_ERROR(file_terms.ForEachTerm(*container.source(), [&](const Term& term) {
-      xorbs.insert(term.xorb);
-      return kXorbCountLimit.Check(xorbs.size());
-    }));
-    return std::vector<std::string>(xorbs.begin(), xorbs.end());
-  }
-
-  StatusOr<uint64_t> SizeExtra(Container& container, ExtraPath path) const override {
-    ASSIGN_OR_RETURN(const ListedFile file, Find(container, path[1]));
-    return file.records.size;
-  }
-
-  StatusOr<SlicedContent> OpenExtra(Container& container, ExtraPath path) const override {
-    ASSIGN_OR_RETURN(const ListedFile file, Find(container, path[1]));
-    ASSIGN_OR_RETURN(const FileTerms file_terms, ReadFileTerms(*container.source(), file.records));
-    return Assemble(container, file_terms);
   }
 };
 

@@ -105,22 +105,33 @@ StatusOr<std::optional<ViewHead>> StreamFormat::ReadHead(const ByteSourcePtr& so
   return ViewHead{head, head.size() < size && offset != source->size()};
 }
 
-Status StreamFormat::Verify(Container& container, Findings& findings) const {
+StatusOr<size_t> CountFramesWithoutChecksum(const ByteSource& source, std::span<const Frame> frames,
+                                            ChecksumTest has_checksum) {
+  HeaderReader reader(source);
+  size_t count = 0;
+  for (const Frame& frame : frames) {
+    ASSIGN_OR_RETURN(const bool is_checked, has_checksum(reader, frame));
+    if (!is_checked) ++count;
+  }
+  return count;
+}
+
+Status NoteFrameChecksums(Container& container, Findings& findings, ChecksumTest has_checksum) {
   ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
-  const ByteSourcePtr source = container.source();
-  HeaderReader reader(*source);
-  size_t unchecked = 0;
-  for (const Frame& frame : layout->frames) {
-    ASSIGN_OR_RETURN(const bool checked, IsChecked(reader, frame));
-    if (!checked) ++unchecked;
+  ASSIGN_OR_RETURN(const size_t unchecked,
+                   CountFramesWithoutChecksum(*container.source(), layout->frames, has_checksum));
+  if (unchecked == layout->frames.size()) return OkStatus();
+  findings.AddCheck("frame checksums");
+  if (unchecked > 0) {
+    findings.notes.push_back(
+        absl::StrCat(unchecked, " of ", layout->frames.size(), " frames have no checksum"));
   }
-  if (unchecked == 0 || unchecked < layout->frames.size()) {
-    if (!layout->frames.empty()) findings.AddCheck("frame checksums");
-    if (unchecked > 0) {
-      findings.notes.push_back(
-          absl::StrCat(unchecked, " of ", layout->frames.size(), " frames have no checksum"));
-    }
-  }
+  return OkStatus();
+}
+
+Status VerifyStreams(Container& container, Findings& findings, ChecksumTest has_checksum) {
+  RETURN_IF_ERROR(NoteFrameChecksums(container, findings, has_checksum));
+  ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
   if (!layout->stop && !layout->skipped.empty()) {
     const Layout::Gap& trailer = layout->skipped.back();
     findings.notes.push_back(

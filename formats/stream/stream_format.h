@@ -15,14 +15,23 @@ class StreamFormat : public Format {
   StatusOr<std::optional<ViewHead>> ReadHead(const ByteSourcePtr& source, size_t size,
                                              Workspace workspace) const override;
   bool reads_head_without_index() const override { return true; }
-  Status Verify(Container& container, Findings& findings) const override;
 
  protected:
   virtual CodecPtr CodecFor(const ByteSourcePtr& source) const = 0;
-  // Whether the stream with this frame has a checksum that framefs can compute.
-  virtual StatusOr<bool> IsChecked(HeaderReader& /*reader*/, const Frame& /*frame*/) const {
-    return true;
-  }
 };
+
+// Whether the stream with this frame has a checksum that framefs can compute.
+using ChecksumTest = StatusOr<bool> (*)(HeaderReader& reader, const Frame& frame);
+inline StatusOr<bool> AlwaysHasChecksum(HeaderReader&, const Frame&) { return true; }
+
+StatusOr<size_t> CountFramesWithoutChecksum(const ByteSource& source, std::span<const Frame> frames,
+                                            ChecksumTest has_checksum);
+Status NoteFrameChecksums(Container& container, Findings& findings, ChecksumTest has_checksum);
+Status VerifyStreams(Container& container, Findings& findings, ChecksumTest has_checksum);
+
+template <ChecksumTest kHasChecksum = AlwaysHasChecksum>
+inline constexpr Inspector kInspector = {[](Container& container, Findings& findings) {
+  return VerifyStreams(container, findings, kHasChecksum);
+}};
 
 }  // namespace framefs::stream

@@ -112,9 +112,40 @@ StatusOr<std::string> HashOfXorb(Container& container, XorbHashes& hashes) {
   return *hash;
 }
 
+Status DescribeXorb(Container& container, JsonWriter& json) {
+  ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
+  XorbHashes hashes(*layout, container.name());
+  json.Key("has_footer").Bool(!hashes.in_footer().empty());
+  RETURN_IF_ERROR(DescribeSchemes(*container.source(), *layout, json));
+  const StatusOr<std::string> hash = HashOfXorb(container, hashes);
+  json.Key("hash").StringOrNull(hash.ok() ? std::optional(*hash) : std::nullopt);
+  return hash.status();
+}
+
+Status VerifyXorb(Container& container, Findings& findings) {
+  ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
+  XorbHashes hashes(*layout, container.name());
+  if (!hashes.in_footer().empty()) findings.AddCheck("chunk hashes");
+  ASSIGN_OR_RETURN(const bool intact, hashes.AddAll(container, findings));
+  return intact ? hashes.Compare(findings) : OkStatus();
+}
+
+StatusOr<HashCheckPtr> MakeHashCheck(Container& container, HashScope scope) {
+  ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
+  auto hashes = std::make_unique<XorbHashes>(*layout, container.name());
+  // A footer has a hash for each chunk. A xorb that stops early cannot match the one in its name.
+  const bool is_unguarded = hashes->in_footer().empty() && !layout->stop;
+  if (hashes->stated().empty() || (scope == HashScope::kUnguardedFrames && !is_unguarded))
+    return nullptr;
+  return hashes;
+}
+
 class Xorb final : public Format {
  public:
-  Xorb() : Format({.name = "xorb"}) {}
+  Xorb()
+      : Format({.name = "xorb",
+                .inspector = {VerifyXorb, DescribeXorb, MakeHashCheck},
+                .extras = {ChunksExtra()}}) {}
 
   std::optional<std::string> ViewOfOtherName(absl::string_view file_name) const override {
     if (!HashInName(file_name)) return std::nullopt;
@@ -142,45 +173,6 @@ class Xorb final : public Format {
 
   StatusOr<RendererPtr> MakeView(ByteSourcePtr source, LayoutPtr layout) const override {
     return std::make_shared<ChunkRenderer>(std::move(source), std::move(layout));
-  }
-
-  Status Describe(Container& container, JsonWriter& json) const override {
-    ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
-    XorbHashes hashes(*layout, container.name());
-    json.Key("has_footer").Bool(!hashes.in_footer().empty());
-    RETURN_IF_ERROR(DescribeSchemes(*container.source(), *layout, json));
-    const StatusOr<std::string> hash = HashOfXorb(container, hashes);
-    json.Key("hash").StringOrNull(hash.ok() ? std::optional(*hash) : std::nullopt);
-    return hash.status();
-  }
-
-  Status Verify(Container& container, Findings& findings) const override {
-    ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
-    XorbHashes hashes(*layout, container.name());
-    if (!hashes.in_footer().empty()) findings.AddCheck("chunk hashes");
-    ASSIGN_OR_RETURN(const bool intact, hashes.AddAll(container, findings));
-    return intact ? hashes.Compare(findings) : OkStatus();
-  }
-
-  StatusOr<HashCheckPtr> MakeHashCheck(Container& container, HashScope scope) const override {
-    ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
-    auto hashes = std::make_unique<XorbHashes>(*layout, container.name());
-    // A footer has a hash for each chunk. A xorb that stops early cannot match the one in its name.
-    const bool is_unguarded = hashes->in_footer().empty() && !layout->stop;
-    if (hashes->stated().empty() || (scope == HashScope::kUnguardedFrames && !is_unguarded))
-      return nullptr;
-    return hashes;
-  }
-
-  StatusOr<ExtraKind> ClassifyExtra(ExtraPath path) const override { return ClassifyChunks(path); }
-
-  StatusOr<ExtraListing> ListExtras(Container& container, ExtraPath path) const override {
-    if (path.empty()) return ExtraListing{.named = {{kChunksFolder, ExtraKind::kFolder}}};
-    return ListChunks(container);
-  }
-
-  StatusOr<SlicedContent> OpenExtra(Container& container, ExtraPath path) const override {
-    return OpenChunks(container, path[1]);
   }
 };
 

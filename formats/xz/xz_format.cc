@@ -53,9 +53,21 @@ class XzCodec final : public stream::Codec {
   mutable std::atomic<uint64_t> no_index_before_ = 0;
 };
 
+// liblzma decodes a block whose check it cannot compute, and ignores the check.
+StatusOr<bool> HasChecksum(HeaderReader& reader, const Frame& frame) {
+  constexpr size_t kCheckInStreamHeader = 7;
+  const BlockTag tag = BlockTag::Of(frame.tag);
+  ByteSpan header;
+  if (!tag.is_block()) {
+    ASSIGN_OR_RETURN(header, reader.Peek(frame.source_offset + kCheckInStreamHeader, 1));
+  }
+  const auto check = static_cast<lzma_check>(header.empty() ? tag.check : header[0] % 16);
+  return check != LZMA_CHECK_NONE && lzma_check_is_supported(check) != 0;
+}
+
 class Xz final : public stream::StreamFormat {
  public:
-  Xz() : StreamFormat({.name = "xz"}) {}
+  Xz() : StreamFormat({.name = "xz", .inspector = stream::kInspector<HasChecksum>}) {}
 
   StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
     return absl::StartsWith(AsText(head), kMagic) ? ProbeResult::kAppendable
@@ -65,18 +77,6 @@ class Xz final : public stream::StreamFormat {
  private:
   stream::CodecPtr CodecFor(const ByteSourcePtr&) const override {
     return std::make_shared<XzCodec>();
-  }
-
-  // liblzma decodes a block whose check it cannot compute, and ignores the check.
-  StatusOr<bool> IsChecked(HeaderReader& reader, const Frame& frame) const override {
-    constexpr size_t kCheckInStreamHeader = 7;
-    const BlockTag tag = BlockTag::Of(frame.tag);
-    ByteSpan header;
-    if (!tag.is_block()) {
-      ASSIGN_OR_RETURN(header, reader.Peek(frame.source_offset + kCheckInStreamHeader, 1));
-    }
-    const auto check = static_cast<lzma_check>(header.empty() ? tag.check : header[0] % 16);
-    return check != LZMA_CHECK_NONE && lzma_check_is_supported(check) != 0;
   }
 };
 

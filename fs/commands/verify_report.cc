@@ -90,8 +90,8 @@ std::string Verification::AsJson() const {
 
 Verification VerifyContainer(OpenContainer& container, std::string path) {
   Verification result{std::move(path), LabelOf(container)};
-  const Status status =
-      CatchingExceptions([&] { return container.format().Verify(container, result.findings); });
+  const Status status = CatchingExceptions(
+      [&] { return container.format().inspector().verify(container, result.findings); });
   result.findings.AddProblem(status);
   if (const LayoutPtr layout = container.version()->layout.Peek()) {
     if (layout->stop) result.findings.AddProblem(layout->damage());

@@ -9,17 +9,20 @@
 namespace framefs {
 namespace {
 
-bool HasView(const Format& format) { return format.shown() == Format::Shown::kAsView; }
-
 bool IsCommonExtra(const Format& format, ExtraPath path) {
   return IsExtra(path, kInfoFile) || IsExtra(path, kSourceFile) ||
-         (IsExtra(path, kPartialFile) && HasView(format));
+         (IsExtra(path, kPartialFile) && format.has_view());
+}
+
+const Extra* OwnExtraOf(const Format& format, absl::string_view name) {
+  const auto own = std::ranges::find(format.extras(), name, &Extra::name);
+  return own == format.extras().end() ? nullptr : &*own;
 }
 
 // A format's own folder of that name wins.
 bool IsInCommonFolder(const Format& format, ExtraPath path, const char* name) {
-  return !path.empty() && path[0] == name && (HasView(format) || &format == &PlainFormat()) &&
-         !format.ClassifyExtra(path.first(1)).ok();
+  return !path.empty() && path[0] == name && (format.has_view() || &format == &PlainFormat()) &&
+         OwnExtraOf(format, name) == nullptr;
 }
 
 StatusOr<bool> IsArchive(OpenContainer& container) { return container.IsArchive(); }
@@ -28,6 +31,11 @@ StatusOr<bool> IsArchive(OpenContainer& container) { return container.IsArchive(
 StatusOr<bool> HasLines(OpenContainer& container) {
   ASSIGN_OR_RETURN(const FileKind kind, KindByHead(container));
   return !IsLeftOut(kind);
+}
+
+StatusOr<bool> HasText(OpenContainer& container) {
+  ASSIGN_OR_RETURN(const FileKind kind, KindByHead(container));
+  return !IsLeftOut(kind) || kind == FileKind::kText;
 }
 
 Status RequireLines(OpenContainer& container) {
@@ -41,19 +49,27 @@ StatusOr<ByteSourcePtr> MembersOf(OpenContainer& container) {
   return table;
 }
 
-Status AddSharedExtras(OpenContainer& container, ExtraListing& listing) {
+StatusOr<ExtraListing> ListTop(OpenContainer& container) {
+  ExtraListing listing;
+  for (const Extra& own : container.format().extras()) {
+    if (own.find == nullptr || own.find(container, {}).ok())
+      listing.named.push_back(
+          {own.name, own.list == nullptr ? ExtraKind::kFile : ExtraKind::kFolder});
+  }
   for (const char* const name : {kInfoFile, kSourceFile, kPartialFile}) {
     if (IsCommonExtra(container.format(), std::vector<std::string>{name}))
       listing.named.push_back({name, ExtraKind::kFile});
   }
   for (const auto& [name, test] :
-       {std::pair(kMembersFolder, &IsArchive), std::pair(kFindFolder, &HasLines)}) {
+       {std::pair(kMembersFolder, &IsArchive), std::pair(kFindFolder, &HasLines),
+        std::pair(LinesOfAnyView().name, &HasText)}) {
+    if (test == &HasText && !container.has_view()) continue;
     if (!IsInCommonFolder(container.format(), std::vector<std::string>{name}, name)) continue;
     const StatusOr<bool> exists = test(container);
     if (!IsPermanent(exists.status())) RETURN_IF_ERROR(exists.status());
     if (exists.value_or(false)) listing.named.push_back({name, ExtraKind::kFolder});
   }
-  return OkStatus();
+  return listing;
 }
 
 // If nothing decodes, it is the open that fails.
@@ -70,14 +86,14 @@ StatusOr<SlicedContent> ContentOfView(OpenContainer& container,
   return UnlessAllFails(std::move(content));
 }
 
-// The extras of a view are cut from its frames, so they share its verdict.
-Status VerifyExtraOnce(OpenContainer& container, ExtraPath path) {
+// Most extras are cut from the frames of a view, so they share its verdict.
+Status VerifyExtraOnce(OpenContainer& container, const Extra& extra, ExtraPath path) {
   constexpr size_t kMostRemembered = 256;
-  if (container.engine().options.hash_scope != HashScope::kEveryHash || container.has_view())
+  if (container.engine().options.hash_scope != HashScope::kEveryHash || extra.verify == nullptr)
     return OkStatus();
   const auto verify = [&]() -> StatusOr<bool> {
     Findings findings;
-    RETURN_IF_ERROR(container.format().VerifyExtra(container, path, findings));
+    RETURN_IF_ERROR(extra.verify(container, path.subspan(1), findings));
     RETURN_IF_ERROR(findings.FirstProblem());
     return true;
   };
@@ -89,12 +105,14 @@ Status VerifyExtraOnce(OpenContainer& container, ExtraPath path) {
 
 }  // namespace
 
-bool IsInArchive(const Format& format, ExtraPath path) {
-  return IsInCommonFolder(format, path, kMembersFolder);
+const Extra* ExtraOfFormat(const Format& format, ExtraPath path) {
+  if (path.empty()) return nullptr;
+  if (const Extra* const own = OwnExtraOf(format, path[0])) return own;
+  return format.has_view() && path[0] == LinesOfAnyView().name ? &LinesOfAnyView() : nullptr;
 }
 
-bool IsLineQuery(const Format& format, ExtraPath path) {
-  return path.size() == 2 && IsInCommonFolder(format, path, kFindFolder);
+bool IsInArchive(const Format& format, ExtraPath path) {
+  return IsInCommonFolder(format, path, kMembersFolder);
 }
 
 StatusOr<bool> HasExtras(OpenContainer& plain) {
@@ -105,7 +123,11 @@ StatusOr<bool> HasExtras(OpenContainer& plain) {
 StatusOr<ExtraKind> ClassifyExtra(const Format& format, ExtraPath path) {
   if (path.empty() || IsInArchive(format, path)) return ExtraKind::kFolder;
   if (IsCommonExtra(format, path)) return ExtraKind::kFile;
-  if (!IsInCommonFolder(format, path, kFindFolder)) return format.ClassifyExtra(path);
+  if (const Extra* const extra = ExtraOfFormat(format, path)) {
+    if (path.size() == 1) return extra->list == nullptr ? ExtraKind::kFile : ExtraKind::kFolder;
+    return extra->classify == nullptr ? NoSuchName() : extra->classify(path.subspan(1));
+  }
+  if (!IsInCommonFolder(format, path, kFindFolder)) return NoSuchName();
   if (path.size() == 1) return ExtraKind::kFolder;
   RETURN_IF_ERROR(path.size() == 2 ? query::Query::ParseName(path[1]).status() : NoSuchName());
   return ExtraKind::kFile;
@@ -114,7 +136,9 @@ StatusOr<ExtraKind> ClassifyExtra(const Format& format, ExtraPath path) {
 Status FindExtraFolder(OpenContainer& container, ExtraPath path) {
   if (path.empty()) return OkStatus();
   if (IsInCommonFolder(container.format(), path, kFindFolder)) return RequireLines(container);
-  return container.format().FindExtraFolder(container, path);
+  const Extra* const extra = ExtraOfFormat(container.format(), path);
+  return extra == nullptr || extra->find == nullptr ? OkStatus()
+                                                    : extra->find(container, path.subspan(1));
 }
 
 StatusOr<ArchiveMember> FindMember(OpenContainer& container, ExtraPath path) {
@@ -127,18 +151,14 @@ StatusOr<ExtraListing> ListExtras(OpenContainer& container, ExtraPath path) {
     ASSIGN_OR_RETURN(ByteSourcePtr table, MembersOf(container));
     return Archives().List(std::move(table), path.subspan(1));
   }
-  if (IsInCommonFolder(container.format(), path, kFindFolder)) return ExtraListing();
-  ASSIGN_OR_RETURN(ExtraListing listing, container.format().ListExtras(container, path));
-  if (path.empty()) RETURN_IF_ERROR(AddSharedExtras(container, listing));
-  return listing;
+  if (path.empty()) return ListTop(container);
+  const Extra* const extra = ExtraOfFormat(container.format(), path);
+  return extra == nullptr ? ExtraListing() : extra->list(container, path.subspan(1));
 }
 
 StatusOr<uint64_t> SizeOfFile(OpenContainer& container, ExtraPath path, QueryFiles& queries) {
-  const Format& format = container.format();
-  if (!path.empty() && !IsCommonExtra(format, path) && !IsInArchive(format, path) &&
-      !IsLineQuery(format, path)) {
-    return format.SizeExtra(container, path);
-  }
+  const Extra* const extra = ExtraOfFormat(container.format(), path);
+  if (extra != nullptr && extra->size != nullptr) return extra->size(container, path.subspan(1));
   // A size does not depend on the hashes, and `ls -l` must not wait for them.
   ASSIGN_OR_RETURN(const SlicedContent content,
                    path.empty() && container.has_view()
@@ -167,10 +187,10 @@ StatusOr<SlicedContent> ContentOfFile(OpenContainer& container, ExtraPath path,
     ASSIGN_OR_RETURN(const SlicedContent archive, container.GetContent());
     return Archives().Open(table, path.subspan(1), archive);
   }
-  if (!IsLineQuery(container.format(), path)) {
+  if (const Extra* const extra = ExtraOfFormat(container.format(), path)) {
     ASSIGN_OR_RETURN(SlicedContent content,
-                     UnlessAllFails(container.format().OpenExtra(container, path)));
-    RETURN_IF_ERROR(VerifyExtraOnce(container, path));
+                     UnlessAllFails(extra->open(container, path.subspan(1))));
+    RETURN_IF_ERROR(VerifyExtraOnce(container, *extra, path));
     return content;
   }
   RETURN_IF_ERROR(RequireLines(container));

@@ -22,12 +22,13 @@ inline bool IsExtra(ExtraPath path, const char* name) {
 }
 // Whether the path is `files`, or lies below it, in the tree of an archive.
 bool IsInArchive(const Format& format, ExtraPath path);
-// Whether the path is a query that the format does not answer by itself.
-bool IsLineQuery(const Format& format, ExtraPath path);
+// The one in which the path lies, or null for an extra that all formats share.
+const Extra* ExtraOfFormat(const Format& format, ExtraPath path);
+
 // Whether a file that passes through has a folder of extras: it is an archive, or JSON lines.
 StatusOr<bool> HasExtras(OpenContainer& plain);
 
-// As Format's calls of the same names, with the shared extras added. The empty path is `V@`. The
+// As the functions of an Extra, with the shared extras added. The empty path is `V@`. The
 // kind of an archive's member does not show in its spelling: ask FindMember.
 StatusOr<ExtraKind> ClassifyExtra(const Format& format, ExtraPath path);
 Status FindExtraFolder(OpenContainer& container, ExtraPath path);

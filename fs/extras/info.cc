@@ -39,7 +39,9 @@ Status DescribeView(OpenContainer& container, JsonWriter& json, Status& damage) 
 }  // namespace
 
 const char* LabelOf(OpenContainer& container) {
-  if (&container.format() != &PlainFormat()) return container.format().Label(container);
+  const Format& format = container.format();
+  if (format.inspector().label != nullptr) return format.inspector().label(container);
+  if (&format != &PlainFormat()) return format.name();
   return container.IsArchive().value_or(false) ? "tar" : "jsonl";
 }
 
@@ -66,7 +68,8 @@ StatusOr<Info> DescribeContainer(Engine& engine, const IndexedVersionPtr& versio
   if (container.has_view()) RETURN_IF_ERROR(DescribeView(sizing, json, damage));
   ASSIGN_OR_RETURN(const Semaphore::Slot slot,
                    engine.info_json_slots.Acquire(WorkAllowance::Unlimited()));
-  RETURN_IF_ERROR(Note(container.format().Describe(container, json), container, damage));
+  RETURN_IF_ERROR(
+      Note(container.format().inspector().describe(container, json), container, damage));
   if (const LayoutPtr layout = version->layout.Peek()) damage.Update(layout->damage());
   damage.Update(version->noted_damage());
   // Only the verdict on an archive counts here; `verify` looks for damage in other files.

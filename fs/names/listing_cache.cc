@@ -12,8 +12,7 @@ uint64_t HashOf(absl::string_view name) { return absl::Hash<absl::string_view>()
 std::vector<std::string> ViewNamesOf(absl::string_view file_name) {
   std::vector<std::string> names;
   for (Candidate& candidate : CandidatesFor(file_name)) {
-    if (candidate.format->shown() == Format::Shown::kAsView &&
-        std::ranges::count(names, candidate.view_name) == 0)
+    if (candidate.format->has_view() && std::ranges::count(names, candidate.view_name) == 0)
       names.push_back(std::move(candidate.view_name));
   }
   return names;

@@ -51,7 +51,7 @@ StatusOr<IndexedVersionPtr> OpenVersion(Engine& engine, const MountEntry& entry,
   if (entry.gives_source_bytes())
     return engine.versions.OpenAsStored(entry.source, detected.stat, *entry.format, allowance);
   if (!entry.is_folder_of_parts)
-    return engine.versions.Open(entry.source, detected.stat, *entry.format, allowance);
+    return engine.versions.Open(entry.source, detected.stat, *detected.format, allowance);
   if (allowance.is_instant()) return WorkCounter(allowance).Refuse();
   return engine.versions.OpenFolderOfParts(entry.source, engine.detector, engine.tree);
 }

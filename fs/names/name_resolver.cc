@@ -144,7 +144,8 @@ StatusOr<std::string> NameResolver::ReadViewLink(const MountEntry& link) {
   ASSIGN_OR_RETURN(const auto view, views_.ViewOf(std::string(FolderOf(file)), NameOf(file)));
   const Format& format = *linked->detected.format;
   const std::string name =
-      view && view->resolved.entry.format == &format
+      view && view->resolved.entry.format != nullptr &&
+              &view->resolved.entry.format->family() == &format.family()
           ? view->name
           : absl::StrCat(NameOf(file), std::string(1, kExtrasSign), SuffixOf(format));
   return absl::StrCat(JoinPath(linked->walk.relative_folder, name),
@@ -161,7 +162,7 @@ std::optional<std::string> NameResolver::NextCandidate(const std::string& source
       std::ranges::upper_bound(entries, std::string(NameOf(source)), {}, &FolderEntry::name);
   for (auto file = first; file != entries.end() && file - first < kMostSkipped; ++file) {
     const std::vector<Candidate> candidates = CandidatesFor(file->name);
-    if (!candidates.empty() && candidates[0].format->shown() == Format::Shown::kAsView)
+    if (!candidates.empty() && candidates[0].format->has_view())
       return JoinPath(folder, file->name);
   }
   return std::nullopt;

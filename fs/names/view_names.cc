@@ -64,7 +64,7 @@ StatusOr<std::optional<ResolvedEntry>> ViewNames::Stored(const std::string& fold
 StatusOr<std::optional<ViewNames::LinkedView>> ViewNames::FollowLink(const std::string& link) {
   std::optional<LinkWalk> walk;
   for (Candidate& candidate : CandidatesFor(NameOf(link))) {
-    if (candidate.format->shown() != Format::Shown::kAsView) continue;
+    if (!candidate.format->has_view()) continue;
     if (!walk) {
       ASSIGN_OR_RETURN(walk, WalkLink(engine_.tree, link));
     }

@@ -29,7 +29,7 @@ bool IsDateOfRotation(absl::string_view text) {
 }
 
 bool HasView(Engine& engine, const SearchScope::File& file) {
-  if (file.version != nullptr) return file.version->format().shown() == Format::Shown::kAsView;
+  if (file.version != nullptr) return file.version->format().has_view();
   return engine.detector.Detect(file.path, WorkAllowance::Unlimited())
       .value_or(DetectedFile())
       .has_view();

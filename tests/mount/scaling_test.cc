@@ -138,8 +138,9 @@ class Scaling : public MountTest, public testing::WithParamInterface<ScalingRow>
     Output("rm -rf src/* idx/*");
     for (const auto& [name, bytes] : row.write(count)) Put(name, bytes);
     Mount("cache_size=16M");
-    for (const char* step : {"stat $V", "cat $V", "cat $V@/info.json", "ls -l $V@/",
-                             "find $V@/ -mindepth 2 -maxdepth 2 -printf %s"}) {
+    for (const char* step :
+         {"stat $V", "cat $V", "cat $V@/info.json", "ls -l $V@/",
+          "find $V@/ -mindepth 2 -maxdepth 2 ! -path '*/ops/*[1-9].json' -printf %s"}) {
       const Ran ran = Run(absl::StrCat("V=mnt/", row.view, "; ", step, " >/dev/null"));
       EXPECT_TRUE(ran.status == 0 || !row.is_valid) << step << ": " << ran.output;
     }

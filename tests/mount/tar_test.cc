@@ -235,7 +235,7 @@ TEST_F(Tar, EmptyArchiveHasAnEmptyTree) {
   EXPECT_EQ(Output("find mnt/{a.tar,b.tar,layer@.gz}@/files -mindepth 1"), "");
   EXPECT_HAS(Output("framefs verify src/a.tar"), "a.tar: ok (tar end marker)");
   EXPECT_EQ(Run(": >nothing.tar; framefs verify nothing.tar").status, 1);
-  EXPECT_EQ(Output("ls mnt/disk.img@"), "info.json\npartial\nsource\n");
+  EXPECT_EQ(Output("ls mnt/disk.img@"), "info.json\nops\npartial\nsource\n");
 }
 
 TEST_F(Tar, VerifyFailsAFolderWithAFileThatIsNotWhatItsSuffixPromises) {

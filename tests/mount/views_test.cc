@@ -151,7 +151,7 @@ TEST_F(Views, ExtrasAreUnlistedButCanBeEntered) {
   Mount();
   EXPECT_FALSE(Has(Output("ls -a mnt"), "@"));
   EXPECT_EQ(Output("cd mnt/app.jsonl@; ls . time/*/*; wc -l <find/10:01..10:01.jsonl"),
-            ".:\nfind\ninfo.json\npartial\nsource\ntext.log\ntime\n\ntime/2026-01-05/"
+            ".:\nfind\ninfo.json\nops\npartial\nsource\ntext.log\ntime\n\ntime/2026-01-05/"
             "10:\n00.jsonl\n01.jsonl\n02.jsonl\n03.jsonl\n240\n");
   for (const char* path : {"app.jsonl@/time/2026-01-06", "000001.jsonl@/ops/450.json",
                            "app.jsonl@/find/25:00...jsonl"}) {

@@ -83,8 +83,8 @@ void ReadServer::Reply(Request& request, const OpenFile& file, Range range, cons
     return ReplyBytes(request, "");
   }
   const ServedFilePtr served_file = file.served_file();
-  const bool is_of_frames = served_file->version != nullptr &&
-                            served_file->version->format().shown() == Format::Shown::kAsView;
+  const bool is_of_frames =
+      served_file->version != nullptr && served_file->version->format().has_view();
   if (is_of_frames && IsPermanent(status) && status != served_file->content->failure())
     served_file->version->NoteDamage(status);
   // A read fails with EIO, unless it is at the end of a query that has left out a private file.

@@ -91,7 +91,7 @@ bool KernelMayCacheAttributes(const MountEntry& entry) {
 bool NeedsOnlyAttributes(const MountEntry& entry) {
   if (entry.kind == EntryKind::kExtraFolder) {
     return entry.extra.empty() ||
-           (entry.extra.size() == 1 && entry.format->ClassifyExtra(entry.extra).ok());
+           (entry.extra.size() == 1 && ExtraOfFormat(*entry.format, entry.extra) != nullptr);
   }
   return entry.gives_source_bytes() ||
          (!entry.is_versioned() && entry.kind != EntryKind::kQueryFile &&

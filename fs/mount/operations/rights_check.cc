@@ -129,7 +129,8 @@ class RightsCheck {
 
   // One copy of each source that the caller may read is enough.
   Status CheckSourcesByHash() {
-    if (!entry_.format->has_sources_by_hash()) return OkStatus();
+    const Extra* const extra = ExtraOfFormat(*entry_.format, entry_.extra);
+    if (extra == nullptr || extra->content_hashes == nullptr) return OkStatus();
     if (caller_.allowance.is_instant()) return WorkCounter(caller_.allowance).Refuse();
     const StatusOr<std::vector<std::string>> keys = [&]() -> StatusOr<std::vector<std::string>> {
       ASSIGN_OR_RETURN(const DetectedFile detected,
@@ -137,7 +138,7 @@ class RightsCheck {
       ASSIGN_OR_RETURN(IndexedVersionPtr version,
                        OpenVersion(mount_.engine, entry_, detected, caller_.allowance));
       OpenContainer container(mount_.engine, std::move(version), {.allowance = caller_.allowance});
-      return entry_.format->ContentHashesBehind(container, entry_.extra);
+      return extra->content_hashes(container, ExtraPath(entry_.extra).subspan(1));
     }();
     // The open meets the same failure, and reports it.
     if (!keys.ok()) return OkStatus();

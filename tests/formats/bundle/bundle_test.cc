@@ -1,7 +1,7 @@
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
-#include "formats/bundle/lines.h"
+#include "formats/lines/lines.h"
 #include "tests/fixtures/fixtures.h"
 #include "tests/support/clock.h"
 #include "tests/support/expect.h"
@@ -28,10 +28,10 @@ TEST(Zstd, ConcatenatedFramesOfEveryKindReadInOrder) {
 }
 
 TEST(LineTable, StaysSmallForAnyViewAndKeepsItsStepForUsualOnes) {
-  EXPECT_EQ(bundle::LineTableStep(0), 256 * kKiB);
-  EXPECT_EQ(bundle::LineTableStep(31 * kGiB), 256 * kKiB);
+  EXPECT_EQ(lines::LineTableStep(0), 256 * kKiB);
+  EXPECT_EQ(lines::LineTableStep(31 * kGiB), 256 * kKiB);
   for (const uint64_t size : {32 * kGiB, 1000 * kGiB, uint64_t{1} << 61})
-    EXPECT_LE(size / bundle::LineTableStep(size) * sizeof(uint64_t), kMiB) << size;
+    EXPECT_LE(size / lines::LineTableStep(size) * sizeof(uint64_t), kMiB) << size;
 }
 
 TEST(Zstd, StatedSizesNeedNoDecoding) {

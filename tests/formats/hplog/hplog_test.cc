@@ -4,6 +4,7 @@
 #include <random>
 
 #include "formats/hplog/values.h"
+#include "fs/extras/extras.h"
 #include "tests/fixtures/fixtures.h"
 #include "tests/support/expect.h"
 #include "tests/support/test_sources.h"
@@ -170,8 +171,7 @@ TEST(Hplog, HourWithNoEntryDoesNotExist) {
   sources.Put("a.hplog", Hplog({{kLogStart, {}}, {kLogStart + 7200 * kNanosPerSecond, {}}}).file);
   const std::unique_ptr<OpenContainer> log = sources.Open("a.hplog").value();
   const auto find_hour = [&](const std::string& hour) {
-    return log->format().FindExtraFolder(*log,
-                                         std::vector<std::string>{"time", "2026-01-05", hour});
+    return FindExtraFolder(*log, std::vector<std::string>{"time", "2026-01-05", hour});
   };
   EXPECT_TRUE(find_hour("12").ok());
   EXPECT_TRUE(absl::IsNotFound(find_hour("11")));

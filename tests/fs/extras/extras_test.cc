@@ -20,13 +20,27 @@ std::string SortedExtrasOf(TestSources& sources, const std::string& name, const 
 TEST(Extras, ListingHasOnlyWhatTheContentSupports) {
   const std::string archive = TarMember("a", "x") + TarEnd();
   TestSources sources;
-  EXPECT_EQ(SortedExtrasOf(sources, "a.gz", GzipMember("words\n")), "info.json partial source");
-  EXPECT_EQ(SortedExtrasOf(sources, "b.gz", GzipMember("{}\n")), "find info.json partial source");
+  EXPECT_EQ(SortedExtrasOf(sources, "a.gz", GzipMember("words\n")), "info.json ops partial source");
+  EXPECT_EQ(SortedExtrasOf(sources, "b.gz", GzipMember("{}\n")),
+            "find info.json ops partial source");
   EXPECT_EQ(SortedExtrasOf(sources, "c.tgz", GzipMember(archive)),
             "files info.json partial source");
   EXPECT_EQ(SortedExtrasOf(sources, "d.tar", archive), "files info.json source");
   EXPECT_HAS(sources.Text("a.gz@/find/k=v.jsonl"), "no JSON lines");
   EXPECT_HAS(sources.Text("a.gz@/files/a"), "no tar archive");
+}
+
+TEST(Extras, EveryViewHasItsLinesByNumber) {
+  const std::string lines = "{\"n\":0}\n{\"n\":1}\n{\"n\":2}";
+  TestSources sources;
+  sources.Put("a.jsonl.gz", GzipMember(lines));
+  sources.Put("a.jsonl.xz", XzStream(lines));
+  sources.Put("a.xorb", Xorb(Cut(lines, 5)).file);
+  for (const std::string name : {"a.jsonl.gz", "a.jsonl.xz", "a.xorb"}) {
+    EXPECT_EQ(sources.Text(name + "@/ops/1.json"), "{\"n\":1}\n");
+    EXPECT_EQ(sources.Text(name + "@/ops/0..3.jsonl"), lines);
+    EXPECT_EQ(sources.List(name + "@/ops")->size(), 3);
+  }
 }
 
 TEST(Extras, SourceAndPartialReadWhereTheViewFails) {

@@ -1,12 +1,16 @@
-#include "formats/bundle/lines.h"
+#include "formats/lines/lines.h"
 
-#include "formats/bundle/scan.h"
+#include "formats/core/numbered_items.h"
 #include "formats/simd/bytes_simd.h"
 
-namespace framefs::bundle {
+namespace framefs::lines {
 namespace {
 
 constexpr uint64_t kShortestStep = 256 * kKiB;
+
+StatusOr<ItemRange> ParseLines(absl::string_view name) {
+  return ParseItemRange(name, ".json", ".jsonl");
+}
 
 struct NewlineCount {
   uint64_t newlines = 0;  // in the whole range
@@ -77,8 +81,10 @@ class LineTable {
       if (step + stride < steps() && NewlinesBefore(step + stride) < line) step += stride;
     }
     const uint64_t wanted = line - NewlinesBefore(step);
-    ASSIGN_OR_RETURN(const NewlineCount counted, CountNewlines(container, view_, step * step_size_,
-                                                               view_->size(), wanted, false));
+    // A short range stays in the cache, for the lines next to this one.
+    const uint64_t end = step + 1 < steps() ? (step + 1) * step_size_ : view_->size();
+    ASSIGN_OR_RETURN(const NewlineCount counted,
+                     CountNewlines(container, view_, step * step_size_, end, wanted, false));
     if (counted.newlines < wanted) RETURN_IF_ERROR(view_->stop);
     const uint64_t found = counted.newlines + (counted.ends_line ? 0 : 1);
     if (found < wanted) return PastTheLast("lines", NewlinesBefore(step) + found);
@@ -124,19 +130,28 @@ uint64_t LineTableStep(uint64_t view_size) {
   return std::max(kShortestStep, std::bit_ceil(view_size / kMostSteps + 1));
 }
 
-StatusOr<uint64_t> CountLines(Container& container) {
-  ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
-  if (const LinePlan plan = LinePlan::Of(*layout); plan.line_count > 0) return plan.line_count;
-  ASSIGN_OR_RETURN(const LineTable table, LineTable::Get(container));
-  return table.Count(container);
+StatusOr<ExtraKind> ClassifyLines(ExtraPath path) {
+  RETURN_IF_ERROR(path.size() == 1 ? ParseLines(path[0]).status() : NoSuchName());
+  return ExtraKind::kFile;
 }
 
-StatusOr<SlicedContent> OpenLines(Container& container, ItemRange lines) {
+StatusOr<ExtraListing> ListLines(Container& container, PlanReader plan_of) {
+  ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
+  uint64_t count = plan_of(*layout).line_count;
+  if (count == 0) {
+    ASSIGN_OR_RETURN(const LineTable table, LineTable::Get(container));
+    ASSIGN_OR_RETURN(count, table.Count(container));
+  }
+  return ListItems(count, ".json");
+}
+
+StatusOr<SlicedContent> OpenLines(Container& container, ExtraPath path, PlanReader plan_of) {
+  ASSIGN_OR_RETURN(const ItemRange lines, ParseLines(path[0]));
   ASSIGN_OR_RETURN(const SeekIndexPtr view, container.GetView());
   SlicedContent content;
   std::optional<uint64_t> begin;
   std::optional<uint64_t> end;
-  if (const LinePlan plan = LinePlan::Of(view->renderer->layout());
+  if (const LinePlan plan = plan_of(view->renderer->layout());
       plan.line_count > 0 && view->stop.ok()) {
     if (lines.end > plan.line_count) return PastTheLast("lines", plan.line_count);
     if (lines.begin == lines.end) return content;
@@ -152,4 +167,4 @@ StatusOr<SlicedContent> OpenLines(Container& container, ItemRange lines) {
   return content;
 }
 
-}  // namespace framefs::bundle
+}  // namespace framefs::lines

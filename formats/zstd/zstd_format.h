@@ -1,0 +1,26 @@
+// zstd files: frames that a seek table lists, or that a walk finds.
+#pragma once
+
+#include "formats/stream/stream_format.h"
+
+namespace framefs {
+
+const Format& ZstdFormat();
+
+namespace zstd {
+
+class Zstd : public stream::StreamFormat {
+ public:
+  using StreamFormat::StreamFormat;
+
+  StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource& source) const override;
+  StatusOr<Layout> Scan(const ByteSource& source, ScanContext& context) const override;
+
+ private:
+  stream::CodecPtr CodecFor(const ByteSourcePtr& source) const override;
+};
+
+StatusOr<bool> HasChecksum(HeaderReader& reader, const Frame& frame);
+
+}  // namespace zstd
+}  // namespace framefs
