@@ -49,14 +49,6 @@ inline constexpr milliseconds kCorrection(500);
 // A caller that was told ESTALE sends each request of its second try within this.
 inline constexpr seconds kSecondTry(2);
 
-// A request to a source that sleeps for this long is worth sending ahead of its time. A local
-// solid-state disk answers ten times sooner.
-inline constexpr milliseconds kSlowRequest(1);
-// After one long request, a second within this shows that the source is slow. It then counts as
-// slow for a while, since requests that were sent ahead no longer wait.
-inline constexpr milliseconds kSlowSuspected(50);
-inline constexpr seconds kSlowRemembered(3);
-
 // The longest that a lookup or a listing waits for a file's first bytes. The kernel holds up all
 // other lookups in the folder meanwhile.
 inline constexpr seconds kProbeWait(1);

@@ -13,7 +13,9 @@ constexpr uint64_t kLongestHop = 512 * kKiB;
 constexpr uint64_t kLongestStepBack = 2 * kMiB;
 // The header, index and data of one frame are not yet a walk.
 constexpr uint64_t kStepsOfAWalk = 4;
-constexpr uint64_t kLargestHeader = 4 * kKiB;
+// A read is widened to whole pages the first time, so that they can be hashed.
+constexpr uint64_t kWidenedTo = 4 * kKiB;
+constexpr uint64_t kLargestHeader = 2 * kWidenedTo;
 constexpr uint64_t kLargestFetchAhead = 8 * kMiB;
 constexpr size_t kMostAnnounced = 1024;
 
@@ -22,7 +24,7 @@ constexpr size_t kMostAnnounced = 1024;
 void FetchPlanner::NoteAnnounced(uint64_t offset) {
   const MutexLock lock(mutex_);
   if (announced_.size() >= kMostAnnounced) announced_.clear();
-  announced_.insert(offset);
+  announced_.insert(offset / kWidenedTo);
 }
 
 // A few frames that merely lie in one region are random reads. So until it is a walk, a reader may
@@ -46,7 +48,7 @@ FetchPlanner::Walk& FetchPlanner::WalkOf(Range read) {
 
 FetchPlanner::Range FetchPlanner::NoteRead(Range read) {
   const MutexLock lock(mutex_);
-  if (announced_.erase(read.begin) > 0) {
+  if (announced_.erase(read.begin / kWidenedTo) > 0) {
     if (announced_.empty()) announced_ = {};  // frees its memory
     return {};
   }

@@ -42,7 +42,7 @@ class FetchPlanner {
   Mutex mutex_;
   std::array<Walk, 8> walks_ ABSL_GUARDED_BY(mutex_);
   uint64_t reads_ ABSL_GUARDED_BY(mutex_) = 0;
-  absl::flat_hash_set<uint64_t> announced_ ABSL_GUARDED_BY(mutex_);  // where such ranges begin
+  absl::flat_hash_set<uint64_t> announced_ ABSL_GUARDED_BY(mutex_);  // the pages where those begin
 };
 
 }  // namespace framefs

@@ -61,9 +61,7 @@ StatusOr<DetectedFile> FormatDetector::Probe(absl::string_view path, const FileS
     return DetectedFile{stat, known->format, known->content_id};
   lock.Unlock();
   const ProbeRequest request{std::string(path), stat, &format, key};
-  // The first request to a server comes before any latency has been seen.
-  const bool may_stall = !tree_.IsLocal(stat) || tree_.latency().IsSlow(stat.device);
-  if (allowance.is_instant() && may_stall) return ProbeWithDeadline(request);
+  if (allowance.is_instant() && tree_.IsRemote(stat)) return ProbeWithDeadline(request);
   return ReadAndProbe(request, allowance);
 }
 
@@ -85,8 +83,7 @@ StatusOr<DetectedFile> FormatDetector::ProbeWithDeadline(const ProbeRequest& req
   }
   if (probe.result.wait_until(probe.deadline) == std::future_status::ready)
     return probe.result.get();
-  // So that a listing does not wait for one stalled file after another.
-  tree_.latency().NoteSlow(request.stat.device);
+
   return Guess(request.stat, *request.format);
 }
 
@@ -94,18 +91,17 @@ StatusOr<DetectedFile> FormatDetector::ReadAndProbe(const ProbeRequest& request,
                                                     WorkAllowance allowance) {
   constexpr size_t kMostKept = 4096;
   const auto& [path, stat, format, key] = request;
-  StatusOr<std::optional<Fd>> fd = tree_.TryOpenFile(path, stat);
+  StatusOr<Fd> fd = tree_.OpenFile(path, stat, WorkAllowance::Instant());
   if (absl::IsPermissionDenied(fd.status())) return DetectedFile{stat};
-  ASSIGN_OR_RETURN(std::optional<Fd> opened, std::move(fd));
-  if (!opened) {
+  if (absl::IsDeadlineExceeded(fd.status())) {
     if (allowance.is_instant()) return Guess(stat, *format);
     // The holder of the lease may still write.
     RETURN_IF_ERROR(tree_.OpenFile(path, stat, allowance).status());
     return SourceChanged();
   }
-  const LatencyWatch::RequestTimer timed(tree_.latency(), stat.device);
+  RETURN_IF_ERROR(fd.status());
   ASSIGN_OR_RETURN(const DetectedFile detected,
-                   ProbeFile(UncountedFile(*std::move(opened), path, stat.size), stat, *format));
+                   ProbeFile(UncountedFile(*std::move(fd), path, stat.size), stat, *format));
   // A writer with a mapping may yet put the magic there, and no attribute would show it.
   if (detected.format != nullptr || HasSettled(stat, tree_.FilesystemOf(stat))) {
     LruMap<uint64_t, Answer>::Removed dropped;

@@ -2,11 +2,11 @@
 
 #include <unistd.h>
 
-#include <fcntl.h>
 #include <array>
 #include <thread>
 
 #include "cache/base/stable_hash.h"
+#include "cache/source/stored_file.h"
 #include "formats/core/digest.h"
 
 namespace framefs {
@@ -51,7 +51,8 @@ StatusOr<SourceSnapshotPtr> SourceSnapshot::Take(std::shared_ptr<SourceInode> fi
       new SourceSnapshot(std::move(file), stat, std::move(shared), stats));
   const std::optional<Filesystem> known = snapshot->file_->tree().root().FilesystemOf(stat.device);
   snapshot->filesystem_ = known ? *known : Filesystem::Of(fd->get());
-  ASSIGN_OR_RETURN(snapshot->samples_, snapshot->Sample(*fd, stat.size));
+  snapshot->stored_ = StoredBytesOf(snapshot->file_, stat.size, !snapshot->filesystem_.is_local);
+  ASSIGN_OR_RETURN(snapshot->samples_, snapshot->Sample(stat.size));
   return snapshot;
 }
 
@@ -146,37 +147,26 @@ StatusOr<bool> SourceSnapshot::IsStillAtPath(const FileStat& at_path,
   return true;
 }
 
-StatusOr<uint64_t> SourceSnapshot::Sample(const Fd& fd, uint64_t size) const {
+StatusOr<uint64_t> SourceSnapshot::Sample(uint64_t size) const {
   constexpr uint64_t kPlaces = kSampledBytes / kPage;
   std::array<uint8_t, kSampledBytes> bytes;
   const MutableBytes sample = MutableBytes(bytes).first(std::min(size, bytes.size()));
   CountRead(sample.size());
   if (sample.size() == size) {
-    RETURN_IF_ERROR(ReadUnchecked(fd, 0, sample));
+    RETURN_IF_ERROR(stored_->Read(0, sample));
   } else {
     const auto place = [&](uint64_t i) {
       return i + 1 < kPlaces ? size / (kPlaces - 1) * i / kPage * kPage : size - kPage;
     };
-    for (uint64_t i = 0; i < kPlaces && is_slow(); ++i)
-      StartFetch(fd, {place(i), place(i) + kPage});
+    for (uint64_t i = 0; i < kPlaces; ++i) WillRead(place(i), kPage);
     for (uint64_t i = 0; i < kPlaces; ++i)
-      RETURN_IF_ERROR(ReadUnchecked(fd, place(i), sample.subspan(i * kPage, kPage)));
+      RETURN_IF_ERROR(stored_->Read(place(i), sample.subspan(i * kPage, kPage)));
   }
   return QuickHash(sample);
 }
 
 StatusOr<uint64_t> SourceSnapshot::SamplesOf(uint64_t size) const {
-  if (size == stat_.size) return samples_;
-  ASSIGN_OR_RETURN(const std::shared_ptr<const Fd> fd, file_->Descriptor());
-  return Sample(*fd, size);
-}
-
-Status SourceSnapshot::ReadUnchecked(const Fd& fd, uint64_t offset, MutableBytes out) const {
-  const LatencyWatch::RequestTimer timed(file_->tree().latency(), stat_.device);
-  const StatusOr<size_t> size = ReadAt(fd.get(), offset, out);
-  if (!size.ok())
-    return absl::UnavailableError(absl::StrCat("cannot read it: ", size.status().message()));
-  return *size == out.size() ? OkStatus() : SourceChanged();
+  return size == stat_.size ? samples_ : Sample(size);
 }
 
 void SourceSnapshot::CountRead(uint64_t size) const {
@@ -184,13 +174,13 @@ void SourceSnapshot::CountRead(uint64_t size) const {
   read_cost_.Add(std::max(size, kPage));
 }
 
-Status SourceSnapshot::ReadAndHash(const Fd& fd, uint64_t offset, MutableBytes out) const {
+Status SourceSnapshot::ReadAndHash(uint64_t offset, MutableBytes out) const {
   constexpr uint64_t kStep = 256 * kKiB;
   const uint64_t end = std::min((offset + out.size() + kPage - 1) / kPage * kPage, size());
   Buffer buffer;
   for (uint64_t at = offset / kPage * kPage; !out.empty(); at += kStep) {
     const MutableBytes pages = buffer.Reset(std::min(kStep, end - at));
-    RETURN_IF_ERROR(ReadUnchecked(fd, at, pages));
+    RETURN_IF_ERROR(stored_->Read(at, pages));
     page_hashes().Note(at, pages);
     const size_t taken = std::min(out.size(), at + pages.size() - offset);
     std::ranges::copy(pages.subspan(offset - at, taken), out.begin());
@@ -202,40 +192,14 @@ Status SourceSnapshot::ReadAndHash(const Fd& fd, uint64_t offset, MutableBytes o
 
 Status SourceSnapshot::ReadInRange(uint64_t offset, MutableBytes out) const {
   ASSIGN_OR_RETURN(const std::shared_ptr<const Fd> fd, file_->Descriptor());
-  if (is_slow()) StartFetch(*fd, planner().NoteRead({offset, offset + out.size()}));
+
   CountRead(out.size());
   const bool must_hash = is_hashed() && page_hashes().IsNew(offset, offset + out.size());
-  RETURN_IF_ERROR(must_hash ? ReadAndHash(*fd, offset, out) : ReadUnchecked(*fd, offset, out));
+  RETURN_IF_ERROR(must_hash ? ReadAndHash(offset, out) : stored_->Read(offset, out));
   // A write sets the mtime before it changes any byte, so looking afterwards misses none.
   ASSIGN_OR_RETURN(const ObservedChange observed, ObserveChange(*fd));
   return EffectOf(observed.change, FileHolder::kHandle) == ChangeEffect::kFail ? SourceChanged()
                                                                                : OkStatus();
-}
-
-FetchPlanner& SourceSnapshot::planner() const {
-  const MutexLock lock(mutex_);
-  if (planner_ == nullptr) planner_ = std::make_unique<FetchPlanner>();
-  return *planner_;
-}
-
-// The bytes go to the source's own page cache, so they take none of our memory, and a read checks
-// them like any others.
-void SourceSnapshot::StartFetch(const Fd& fd, FetchPlanner::Range range) const {
-  // The kernel fetches at most one read-ahead window for each call, and this is the usual one.
-  constexpr uint64_t kMostPerCall = 128 * kKiB;
-  const uint64_t end = std::min(range.end, size());
-  for (uint64_t at = range.begin / kPage * kPage; at < end; at += kMostPerCall) {
-    posix_fadvise(fd.get(), static_cast<off_t>(at),
-                  static_cast<off_t>(std::min(kMostPerCall, end - at)), POSIX_FADV_WILLNEED);
-  }
-}
-
-void SourceSnapshot::WillRead(uint64_t offset, uint64_t size) const {
-  if (!is_slow() || !CheckRange(offset, size).ok()) return;
-  const StatusOr<std::shared_ptr<const Fd>> fd = file_->Descriptor(WorkAllowance::Instant());
-  if (!fd.ok()) return;
-  planner().NoteAnnounced(offset);
-  StartFetch(**fd, {offset, offset + size});
 }
 
 StatusOr<SourceSnapshot::ObservedChange> SourceSnapshot::ObserveChange() const {
@@ -261,7 +225,7 @@ StatusOr<SourceSnapshot::ObservedChange> SourceSnapshot::ObserveChange(const Fd&
   };
   Change step = lost ? Change::kRewritten : change_from(accepted);
   if (step == Change::kGrew || step == Change::kMetadata) {
-    const StatusOr<uint64_t> samples = Sample(fd, stat_.size);
+    const StatusOr<uint64_t> samples = Sample(stat_.size);
     if (!absl::IsAborted(samples.status())) RETURN_IF_ERROR(samples.status());
     if (!samples.ok() || *samples != samples_) step = Change::kRewritten;
   }

@@ -5,7 +5,6 @@
 #include <optional>
 
 #include "cache/base/stats.h"
-#include "cache/source/fetch_planner.h"
 #include "cache/source/identity.h"
 #include "cache/source/source_inode.h"
 #include "formats/core/byte_source.h"
@@ -26,7 +25,7 @@ class SourceSnapshot final : public ByteSource {
 
   uint64_t size() const override { return stat_.size; }
   const std::string& path() const override { return file_->path(); }
-  void WillRead(uint64_t offset, uint64_t size) const override;
+  void WillRead(uint64_t offset, uint64_t size) const override { stored_->WillRead(offset, size); }
   uint64_t NextData(uint64_t offset) const override;
   uint64_t NextHole(uint64_t offset) const override;
   bool Extends(const ByteSource& earlier) const override;
@@ -101,15 +100,12 @@ class SourceSnapshot final : public ByteSource {
   // A snapshot through a new descriptor. Null if its samples show that it has other bytes.
   StatusOr<std::shared_ptr<const SourceSnapshot>> TakeAtPath(const FileStat& at_path,
                                                              WorkAllowance allowance) const;
-  Status ReadAndHash(const Fd& fd, uint64_t offset, MutableBytes out) const;
+  Status ReadAndHash(uint64_t offset, MutableBytes out) const;
   void CountRead(uint64_t size) const;
   Status ReadInRange(uint64_t offset, MutableBytes out) const override;
-  Status ReadUnchecked(const Fd& fd, uint64_t offset, MutableBytes out) const;
-  StatusOr<uint64_t> Sample(const Fd& fd, uint64_t size) const;
+
+  StatusOr<uint64_t> Sample(uint64_t size) const;
   StatusOr<ObservedChange> ObserveChange(const Fd& fd) const;
-  bool is_slow() const { return file_->tree().latency().IsSlow(stat_.device); }
-  FetchPlanner& planner() const;
-  void StartFetch(const Fd& fd, FetchPlanner::Range range) const;
   uint64_t Seek(uint64_t offset, int whence, uint64_t otherwise) const;
 
   const std::shared_ptr<SourceInode> file_;
@@ -117,13 +113,13 @@ class SourceSnapshot final : public ByteSource {
   const std::shared_ptr<SharedWhileGrowing> shared_;
   Stats& stats_;
   Filesystem filesystem_;
+  std::unique_ptr<const ByteSource> stored_;
   uint64_t samples_ = 0;
   mutable Counter read_cost_;
 
   mutable Mutex mutex_;
   mutable FileStat accepted_ ABSL_GUARDED_BY(mutex_);  // the last attributes that left it intact
   mutable bool lost_ ABSL_GUARDED_BY(mutex_) = false;
-  mutable std::unique_ptr<FetchPlanner> planner_ ABSL_GUARDED_BY(mutex_);  // once the file is slow
 };
 
 using SourceSnapshotPtr = std::shared_ptr<const SourceSnapshot>;

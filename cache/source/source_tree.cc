@@ -91,8 +91,7 @@ StatusOr<FileStat> SourceTree::Stat(absl::string_view path) const {
   ASSIGN_OR_RETURN(const NameInFolder located, Locate(path));
   ASSIGN_OR_RETURN(const FileStat cached,
                    StatUnlessHidden(located.folder->get(), located.name.c_str()));
-  if (IsLocal(cached)) return cached;
-  const LatencyWatch::RequestTimer timed(latency_, cached.device);
+  if (!IsRemote(cached)) return cached;
   return StatAt(located.folder->get(), located.name.c_str());
 }
 
@@ -128,7 +127,6 @@ StatusOr<std::optional<Fd>> SourceTree::TryOpenFile(absl::string_view path,
     // Opening a FIFO or a device has effects of its own, so look first.
     ASSIGN_OR_RETURN(const FileStat before, StatUnlessHidden(folder, located.name.c_str()));
     if (!before.is_file()) return SourceChanged();
-    const LatencyWatch::RequestTimer timed(latency_, before.device);
     Fd fd(openat(folder, located.name.c_str(), kReadFlags | O_NOATIME));
     if (!fd && errno == EPERM) fd = Fd(openat(folder, located.name.c_str(), kReadFlags));
     if (!fd && errno == EWOULDBLOCK) return std::nullopt;
@@ -150,7 +148,7 @@ StatusOr<Fd> SourceTree::OpenFile(absl::string_view path, const FileStat& expect
     ASSIGN_OR_RETURN(std::optional<Fd> fd, TryOpenFile(path, expected));
     if (fd) return *std::move(fd);
     if (allowance.is_instant() || stopping_ || Clock::now() > deadline) {
-      return absl::UnavailableError("another process has a lease on it");
+      return absl::DeadlineExceededError("another process has a lease on it");
     }
     std::this_thread::sleep_for(timing::kLeasePoll);
   }

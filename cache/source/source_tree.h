@@ -10,7 +10,6 @@
 
 #include "cache/base/allowance.h"
 #include "cache/source/changes.h"
-#include "cache/source/latency.h"
 #include "cache/source/source_root.h"
 
 namespace framefs {
@@ -25,10 +24,8 @@ class SourceTree {
   Filesystem FilesystemOf(const FileStat& stat) const {
     return root_.FilesystemOf(stat.device).value_or(Filesystem());
   }
-  bool IsLocal(const FileStat& stat) const { return FilesystemOf(stat).is_local; }
-
-  // Is told of the requests to the tree's files too.
-  LatencyWatch& latency() const { return latency_; }
+  // Whether a request for it may wait for a server.
+  bool IsRemote(const FileStat& stat) const { return !FilesystemOf(stat).is_local; }
 
   // Lets go of the folders that were used last, so that their filesystems can be unmounted.
   void CloseIdle();
@@ -48,10 +45,8 @@ class SourceTree {
   // a name that is missing. The paths are parts of `path`.
   StatusOr<std::vector<StepOnWay>> WayTo(absl::string_view path) const;
 
-  // Aborted unless `path` still is the regular file that `expected` describes. Nothing while
-  // another process has a lease on it, which that process is then asked to give up.
-  StatusOr<std::optional<Fd>> TryOpenFile(absl::string_view path, const FileStat& expected) const;
-  // Waits for a lease if it may.
+  // Aborted unless `path` still is the regular file that `expected` describes. A process that has a
+  // lease on it is asked to give that up. DeadlineExceeded if that may not be waited for.
   StatusOr<Fd> OpenFile(absl::string_view path, const FileStat& expected,
                         WorkAllowance allowance) const;
 
@@ -80,6 +75,8 @@ class SourceTree {
   using AttributeCall =
       absl::FunctionRef<ssize_t(const char* path, int fd, char* out, size_t room)>;
 
+  // Nothing while another process has a lease on it.
+  StatusOr<std::optional<Fd>> TryOpenFile(absl::string_view path, const FileStat& expected) const;
   StatusOr<NameInFolder> Locate(absl::string_view path) const;
   Status Enter(NameInFolder& located, absl::string_view path) const;
   StatusOr<FileStat> StatUnlessHidden(int folder, const char* name) const;
@@ -87,7 +84,7 @@ class SourceTree {
                                                       AttributeCall call) const;
 
   SourceRoot root_;
-  mutable LatencyWatch latency_;
+
   std::atomic<bool> stopping_ = false;
   mutable Mutex mutex_;
   mutable RecentFolder recent_ ABSL_GUARDED_BY(mutex_);

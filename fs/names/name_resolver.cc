@@ -12,7 +12,7 @@ namespace framefs {
 StatusOr<std::optional<ResolvedEntry>> NameResolver::ResolveFile(const std::string& folder,
                                                                  absl::string_view name) {
   // To ask a server for a view's name, which it does not have, would cost a request for each file.
-  if (engine_.tree.latency().IsAnySlow() && views_.IsKnownToLack(folder, name)) {
+  if (views_.IsKnownToLack(folder, name)) {
     ASSIGN_OR_RETURN(std::optional<ViewNames::View> view, views_.Find(folder, name));
     if (view) return std::move(view->resolved);
   }

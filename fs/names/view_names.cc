@@ -44,7 +44,8 @@ StatusOr<ListingPtr> ViewNames::RecentListing(const std::string& folder) {
 bool ViewNames::IsKnownToLack(const std::string& folder, absl::string_view name) {
   const ListingPtr listing =
       only_ != nullptr ? only_ : listings_.GetIfKept(folder).value_or(nullptr);
-  return listing != nullptr && !listing->Contains(std::string(name));
+  return listing != nullptr && !listing->Contains(std::string(name)) &&
+         engine_.tree.IsRemote(engine_.tree.Stat(folder).value_or(FileStat()));
 }
 
 StatusOr<std::optional<ResolvedEntry>> ViewNames::Stored(const std::string& folder,

@@ -165,14 +165,9 @@ class QueryPass {
     return std::max(kAllWhileSizing / order_.size(), kFirstFill);
   }
 
-  // Telling the formats of the first two files shows whether their source is slow.
   TaskKind KindOfFileTasks() const {
-    const LatencyWatch& latency = engine_.tree.latency();
-    for (size_t i = 0; i < std::min<size_t>(order_.size(), 2) && !latency.IsAnySlow(); ++i) {
-      engine_.detector.Detect(scope_.files[order_[i]].path, WorkAllowance::Instant()).IgnoreError();
-    }
     const bool waits = std::ranges::any_of(scope_.files, [&](const SearchScope::File& file) {
-      return latency.IsSlow(file.stat.device);
+      return engine_.tree.IsRemote(file.stat);
     });
     return waits ? TaskKind::kWaitingAndDecoding : TaskKind::kComputing;
   }

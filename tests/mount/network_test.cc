@@ -153,7 +153,6 @@ TEST_F(Network, FilesThatStallAreProbedSideBySide) {
   for (int i = 0; i < kStalled; ++i) Put(absl::StrCat("held", i, ".zst"), ZstdFrame("text"));
   SlowSource& source = MountAfresh();
   source.StopWaiting();
-  std::this_thread::sleep_for(timing::kSlowRemembered);
   source.Hold();
   Process listing("ls " + InMount("") + " >/dev/null");
   // If they came one by one, each count would last for as long as a listing waits for a file.

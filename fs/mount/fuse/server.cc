@@ -79,7 +79,7 @@ void Server::LookUp(Request request, const NodePtr& folder, const char* name) {
 }
 
 void Server::GetAttributes(Request request, const NodePtr& node) {
-  if (node->entry.kind == EntryKind::kView && mount_.engine.tree.latency().IsAnySlow())
+  if (node->entry.kind == EntryKind::kView && node->CopyState().is_remote)
     opener_.next_file().OnAskedForSize(node->entry.source);
   dispatcher_.Serve(
       std::move(request), node,

@@ -98,7 +98,7 @@ RequestThreadCounts RequestThreadCountsFor(const Engine& engine, const FileStat&
   constexpr size_t kMoreForAServer = 14;
   constexpr size_t kMoreWhileStuck = 62;
   const size_t most = threads + kMoreWhileStuck;
-  if (engine.tree.IsLocal(root)) return {.for_one = 1, .for_several = threads, .most = most};
+  if (!engine.tree.IsRemote(root)) return {.for_one = 1, .for_several = threads, .most = most};
   const size_t waiting = threads + kMoreForAServer;
   return {.for_one = waiting, .for_several = waiting, .most = most};
 }

@@ -76,7 +76,10 @@ FileStat AttributesToShow(MountState& mount, Node& node, const FoundAttributes& 
   if (renumber == WhenToRenumber::kAlways || numbering.number == 0 ||
       (renumber == WhenToRenumber::kIfAnotherFile && basis != numbering.basis)) {
     numbering = {basis, ChooseNumber(mount, entry, found.detected, basis)};
-    node.Update([&](Node::State& state) { state.numbering = numbering; });
+    node.Update([&](Node::State& state) {
+      state.numbering = numbering;
+      state.is_remote = mount.engine.tree.IsRemote(shown);
+    });
   }
   shown.inode = numbering.number;
   NoteRights(mount, node, shown);

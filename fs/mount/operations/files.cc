@@ -130,10 +130,10 @@ Outcome<OpenFilePtr> FileOpener::Share(const NodePtr& node, const ServedFilePtr&
   }
   std::function<void()> near_end;
   // To hand a small file to another thread takes longer than to decode it, unless it is remote.
-  const bool is_worth_a_guess =
-      served_file->content->size() > kLightFrameSize || mount_.engine.tree.latency().IsAnySlow();
-  if (entry.kind == EntryKind::kView && is_worth_a_guess) {
-    near_end = [this, &entry] { next_file_.OnReadThrough(entry.source); };
+  const bool is_remote = node->CopyState().is_remote;
+  if (entry.kind == EntryKind::kView &&
+      (is_remote || served_file->content->size() > kLightFrameSize)) {
+    near_end = [this, &entry, is_remote] { next_file_.OnReadThrough(entry.source, is_remote); };
   }
   auto file = std::make_shared<OpenFile>(mount_, node, served_file, OpenFile::Sharing::kShared,
                                          added->keeps_pages, std::move(near_end));

@@ -52,12 +52,11 @@ class SourceFolder final : public FolderListing {
   void DetectAheadIfSlow(size_t first) const {
     constexpr size_t kAtOnce = 200;
     Engine& engine = mount_.engine;
-    if (first < identified_until_ || !engine.tree.latency().IsAnySlow()) return;
+    if (first < identified_until_) return;
     const std::vector<FolderEntry>& entries = listing_->entries();
     const size_t count = std::min(kAtOnce, entries.size() - first);
     identified_until_ = first + count;
-    if (!engine.tree.latency().IsSlow(engine.tree.Stat(folder_.source).value_or(FileStat()).device))
-      return;
+    if (!engine.tree.IsRemote(engine.tree.Stat(folder_.source).value_or(FileStat()))) return;
     std::vector<std::string> paths;
     for (size_t i = first; i < first + count; ++i) {
       if (!CandidatesFor(entries[i].name).empty())
@@ -78,7 +77,7 @@ class SourceFolder final : public FolderListing {
     const bool needs_large_index =
         resolved.entry.kind == EntryKind::kView && source.size > kSmallSource;
     return {std::move(name), type, InodeNumberOf(resolved.entry, resolved.detected),
-            !needs_large_index && mount_.engine.tree.IsLocal(source)};
+            !needs_large_index && !mount_.engine.tree.IsRemote(source)};
   }
 
   // A view's inode number is made from its source's first bytes, so it too depends on the caller.

@@ -37,9 +37,9 @@ void NextFileGuesser::OnAskedForSize(const std::string& source) {
   NoteUse(source, {sized_, kFilesAhead, IndexIfSmall});
 }
 
-void NextFileGuesser::OnReadThrough(const std::string& source) {
+void NextFileGuesser::OnReadThrough(const std::string& source, bool is_remote) {
   NoteUse(source, {read_through_, 1, DecodeStart});
-  if (mount_.engine.tree.latency().IsAnySlow()) FetchAfter(source);
+  if (is_remote) FetchAfter(source);
 }
 
 size_t NextFileGuesser::SlotOf(const std::string& source) {
@@ -67,9 +67,6 @@ void NextFileGuesser::NoteUse(const std::string& source, PrefetchRule rule) {
 
 void NextFileGuesser::PrepareAfter(const std::string& source, PrefetchRule rule, size_t slot) {
   constexpr size_t kMostWaiting = 64;
-  SourceTree& tree = mount_.engine.tree;
-  if (rule.files_ahead > 1 && !tree.latency().IsSlow(tree.Stat(source).value_or(FileStat()).device))
-    return;
   std::string next = source;
   for (size_t i = 0; i < rule.files_ahead && waiting_jobs_ < kMostWaiting; ++i) {
     next = mount_.names.NextCandidate(next).value_or("");

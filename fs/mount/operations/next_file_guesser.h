@@ -18,7 +18,7 @@ class NextFileGuesser {
   void OnAskedForSize(const std::string& source);
   // Decodes the start of the next file, which would otherwise begin with idle workers. On a slow
   // source, also fetches a few more.
-  void OnReadThrough(const std::string& source);
+  void OnReadThrough(const std::string& source, bool is_remote);
 
  private:
   // How far one kind of use has come in a folder.

@@ -156,7 +156,7 @@ std::unique_ptr<OpenContainer> ContainerFor(MountState& mount, const MountEntry&
 bool MayBeQuick(const MountState& mount, const MountEntry& entry, const FileStat& source) {
   if (entry.gives_source_bytes() || entry.kind == EntryKind::kStatusFile) return true;
   return (entry.kind == EntryKind::kView || entry.is_in_archive()) && !entry.is_folder_of_parts &&
-         mount.engine.tree.IsLocal(source);
+         !mount.engine.tree.IsRemote(source);
 }
 
 StatusOr<std::unique_ptr<OpenContainer>> OpenFor(MountState& mount, const MountEntry& entry,

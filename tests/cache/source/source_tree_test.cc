@@ -30,7 +30,9 @@ TEST(SourceTree, OpensOnlyTheFileThatIsExpected) {
   const FileStat old = *tree.Stat("file");
   const StatusOr<Fd> keeps_its_inode_number = tree.OpenFile("file", old, WorkAllowance::Instant());
   ASSERT_TRUE(keeps_its_inode_number.ok());
-  const auto has_changed = [&] { return absl::IsAborted(tree.TryOpenFile("file", old).status()); };
+  const auto has_changed = [&] {
+    return absl::IsAborted(tree.OpenFile("file", old, WorkAllowance::Instant()).status());
+  };
   sources.Put("file", "new");
   EXPECT_TRUE(has_changed());
   std::filesystem::remove(sources.folder() / "file");
