@@ -8,6 +8,7 @@
 #include "cache/index/table_pages.h"
 #include "cache/index/version_cache.h"
 #include "cache/read/read_ahead.h"
+#include "cache/source/source_inode.h"
 
 namespace framefs {
 
@@ -29,7 +30,7 @@ class Engine {
   // `path` is that of `root`: absolute, with no symlink.
   Engine(Fd root, std::string path, EngineOptions engine_options, IndexStore::WarningSink warn)
       : options(std::move(engine_options)),
-        tree(std::move(root), std::move(path)),
+        tree(std::move(root), std::move(path), descriptors, stats),
         index_store(options.index_dir, std::move(warn), options.index_size) {}
   ~Engine() { Stop(); }
 
@@ -43,12 +44,12 @@ class Engine {
 
   const EngineOptions options;
   Stats stats;
-  SourceTree tree;
+  FolderTree tree;
   IndexStore index_store;
   TablePages table_pages;
   DescriptorPool descriptors{tree, DescriptorPool::CapacityForProcess()};
   FormatDetector detector{tree};
-  VersionCache versions{descriptors, index_store, stats};
+  VersionCache versions{index_store};
   FrameCache cache{options.cache_size, stats};
   WorkingMemory memory{cache, options.decoders};
   FrameReader reader{cache, memory, stats, options.checkpoint_spacing};

@@ -150,7 +150,8 @@ StatusOr<LayoutPtr> Indexer::BuildLayout() {
   }
   const ByteSource& source = *version_.source();
   const auto cost_so_far = [&] {
-    return work_.spent() + (version_.snapshot() == nullptr ? 0 : version_.snapshot()->read_cost());
+    return work_.spent() +
+           (version_.file_on_disk() == nullptr ? 0 : version_.file_on_disk()->read_cost());
   };
   // The file may have been rewritten between its probe and this snapshot.
   ASSIGN_OR_RETURN(const std::string head,

@@ -9,39 +9,47 @@ namespace framefs {
 // than the archive does. Whoever asks for a member has it made again, and meets any failure then.
 void MemberCollector::Feed(uint64_t offset, ByteSpan bytes) {
   constexpr uint64_t kAlwaysAllowed = 4 * kMiB;
-  if (failed_ || !work_.allowance().is_unlimited()) return;
-  if (scanner_ == nullptr) scanner_ = Archives().MakeScanner([] { return MakeTempSpill(); });
-  failed_ = !scanner_->Feed(offset, bytes).ok() ||
-            scanner_->table_size() > std::max(version_.source()->size(), kAlwaysAllowed);
-  if (failed_) scanner_.reset();
+  if (offset == 0 && work_.allowance().is_unlimited()) {
+    const auto read_head = [&](size_t size) { return std::string(AsText(bytes).substr(0, size)); };
+    for (const ArchiveFormat* format : ArchiveFormats()) {
+      if (!format->Probe("", read_head).value_or(false)) continue;
+      format_ = format;
+      scanner_ = format->MakeScanner([] { return MakeTempSpill(); });
+    }
+  }
+  if (scanner_ != nullptr &&
+      (!scanner_->Feed(offset, bytes).ok() ||
+       scanner_->table_size() > std::max(version_.source()->size(), kAlwaysAllowed)))
+    scanner_.reset();
 }
 
 void MemberCollector::Finish() {
-  if (failed_ || scanner_ == nullptr || !scanner_->has_seen_header() ||
-      scanner_->wanted() != kUnknownSize)
+  if (scanner_ == nullptr || !scanner_->has_seen_header() || scanner_->wanted() != kUnknownSize)
     return;
   // A request that is waiting for this very view may be building the table, so this must not wait.
   WorkCounter unwilling_to_wait(WorkAllowance::Instant());
   version_.members
       .Get(unwilling_to_wait,
-           [&] { return FinishMembers(engine_, version_, work_, *scanner_, 0, OkStatus()); })
+           [&] {
+             return FinishMembers(engine_, version_, work_, *format_, *scanner_, 0, OkStatus());
+           })
       .IgnoreError();
   scanner_.reset();
 }
 
-StatusOr<ByteSourcePtr> FinishMembers(Engine& engine, IndexedVersion& version, WorkCounter& work,
-                                      MemberScanner& scanner, uint64_t readable,
-                                      const Status& why) {
+StatusOr<MemberTablePtr> FinishMembers(Engine& engine, IndexedVersion& version, WorkCounter& work,
+                                       const ArchiveFormat& format, MemberScanner& scanner,
+                                       uint64_t readable, const Status& why) {
   DecoderResources resources(engine.memory, work);
   const StatusOr<ByteSourcePtr> table = scanner.Finish(readable, why, resources);
   if (table.ok() && (why.ok() || absl::IsDataLoss(why))) {
     engine.stats.indexes_built.Add();
     SavedResults(engine.index_store, version, engine.options.decoders, work.allowance(),
                  engine.options.saves_cheap_indexes)
-        .Save(kMembersName, **table);
+        .Save(NameOfMemberTable(format), **table);
   }
   RETURN_IF_ERROR(table.status());
-  return engine.table_pages.Cached(*table);
+  return format.ReadTable(engine.table_pages.Cached(*table));
 }
 
 }  // namespace framefs

@@ -6,7 +6,10 @@
 
 namespace framefs {
 
-inline constexpr char kMembersName[] = "members";
+// Under which the table is saved.
+inline std::string NameOfMemberTable(const ArchiveFormat& format) {
+  return absl::StrCat("members:", format.name());
+}
 
 // Serves one request. It is for one thread at a time.
 class MemberCollector {
@@ -23,12 +26,13 @@ class MemberCollector {
   Engine& engine_;
   IndexedVersion& version_;
   WorkCounter& work_;
+  const ArchiveFormat* format_ = nullptr;
   std::unique_ptr<MemberScanner> scanner_;
-  bool failed_ = false;
 };
 
 // Makes the table, and saves it unless a limitation has cut it short.
-StatusOr<ByteSourcePtr> FinishMembers(Engine& engine, IndexedVersion& version, WorkCounter& work,
-                                      MemberScanner& scanner, uint64_t readable, const Status& why);
+StatusOr<MemberTablePtr> FinishMembers(Engine& engine, IndexedVersion& version, WorkCounter& work,
+                                       const ArchiveFormat& format, MemberScanner& scanner,
+                                       uint64_t readable, const Status& why);
 
 }  // namespace framefs

@@ -9,21 +9,22 @@
 #include "cache/indexer.h"
 #include "cache/parallel.h"
 #include "cache/read/sequence_detector.h"
+#include "cache/trees.h"
 
 namespace framefs {
 
 StatusOr<std::unique_ptr<OpenContainer>> OpenContainer::Open(Engine& engine,
                                                              const std::string& path,
                                                              OpenContext context) {
-  ASSIGN_OR_RETURN(const DetectedFile detected, engine.detector.Detect(path, context.allowance));
+  ASSIGN_OR_RETURN(const DetectedFile detected, Detect(engine, path, context.allowance));
   if (detected.format == nullptr) {
     // A file that cannot be opened may well be a container, which is worth saying.
     if (detected.stat.is_file())
-      RETURN_IF_ERROR(engine.tree.OpenFile(path, detected.stat, context.allowance).status());
+      RETURN_IF_ERROR(engine.versions.OpenAsStored(path, detected, context.allowance).status());
     return NoSuchName();
   }
   ASSIGN_OR_RETURN(IndexedVersionPtr version,
-                   engine.versions.Open(path, detected.stat, *detected.format, context.allowance));
+                   engine.versions.Open(path, detected, *detected.format, context.allowance));
   return std::make_unique<OpenContainer>(engine, std::move(version), std::move(context));
 }
 
@@ -96,7 +97,7 @@ StatusOr<SeekIndexPtr> OpenContainer::GetPartial() {
 }
 
 StatusOr<SlicedContent> OpenContainer::GetContent() {
-  if (!has_view()) return SlicedContent(source());
+  if (!has_view()) return version_->StoredContent();
   ASSIGN_OR_RETURN(const SeekIndexPtr view, GetView());
   return SlicedContent(view);
 }
@@ -123,41 +124,46 @@ StatusOr<ViewHead> OpenContainer::ReadHead(size_t size) {
   return ViewHead{std::move(bytes), !status.ok()};
 }
 
-StatusOr<bool> OpenContainer::IsArchive() {
-  if (version_->members.Peek() != nullptr) return true;
-  const std::optional<Candidate> view = has_view() ? CandidateFor(name(), format()) : std::nullopt;
-  return Archives().Probe(view ? view->view_name : name(),
-                          [this](size_t size) -> StatusOr<std::string> {
-                            ASSIGN_OR_RETURN(ViewHead head, ReadHead(size));
-                            return std::move(head.bytes);
-                          });
+StatusOr<InnerFormats> OpenContainer::FindInnerFormats() {
+  if (!has_view() && &format() != &PlainFormat()) return InnerFormats();
+  return version_->inner_formats.Get(work_, [&]() -> StatusOr<InnerFormats> {
+    const std::optional<Candidate> view =
+        has_view() ? CandidateFor(name(), format()) : std::nullopt;
+    std::string head;
+    const auto read_head = [&](size_t size) -> StatusOr<std::string> {
+      ASSIGN_OR_RETURN(ViewHead read, ReadHead(size));
+      return head = std::move(read.bytes);
+    };
+    for (const ArchiveFormat* archive : ArchiveFormats()) {
+      ASSIGN_OR_RETURN(const bool is_archive,
+                       archive->Probe(view ? view->view_name : name(), read_head));
+      if (is_archive) return InnerFormats{.archive = archive};
+    }
+    return InnerFormats{.compression = CompressionOf(head)};
+  });
 }
 
-StatusOr<ByteSourcePtr> OpenContainer::GetMembers() {
-  if (ByteSourcePtr table = version_->members.Peek()) return table;
-  ASSIGN_OR_RETURN(const ByteSourcePtr saved, LoadMembers());
-  if (saved == nullptr) {
-    ASSIGN_OR_RETURN(const bool is_archive, IsArchive());
-    if (!is_archive) return ByteSourcePtr();
-    // The pass that sizes the view lists the members too.
-    RETURN_IF_ERROR(GetContent().status());
-  }
-  return version_->members.Get(work_, [&] { return saved != nullptr ? saved : BuildMembers(); });
+StatusOr<MemberTablePtr> OpenContainer::GetMembers() {
+  if (MemberTablePtr table = version_->members.Peek()) return table;
+  ASSIGN_OR_RETURN(const InnerFormats inner, FindInnerFormats());
+  if (inner.archive == nullptr) return nullptr;
+  ASSIGN_OR_RETURN(
+      const auto saved,
+      Indexer(engine_, *version_, work_).saved().Load(NameOfMemberTable(*inner.archive)));
+  const bool is_saved = saved && !saved->file_has_grown;
+  // The pass that sizes the view lists the members too.
+  if (!is_saved) RETURN_IF_ERROR(GetContent().status());
+  return version_->members.Get(work_, [&] {
+    if (!is_saved) return BuildMembers(*inner.archive);
+    engine_.stats.indexes_loaded.Add();
+    return inner.archive->ReadTable(engine_.table_pages.Cached(saved->payload));
+  });
 }
 
-StatusOr<ByteSourcePtr> OpenContainer::LoadMembers() {
-  Indexer indexer(engine_, *version_, work_);
-  ASSIGN_OR_RETURN(const auto loaded, indexer.saved().Load(kMembersName));
-  if (!loaded || loaded->file_has_grown) return ByteSourcePtr();
-  engine_.stats.indexes_loaded.Add();
-  return engine_.table_pages.Cached(loaded->payload);
-}
-
-StatusOr<ByteSourcePtr> OpenContainer::BuildMembers() {
+StatusOr<MemberTablePtr> OpenContainer::BuildMembers(const ArchiveFormat& format) {
   constexpr uint64_t kWorthAJump = 256 * kKiB;
   ASSIGN_OR_RETURN(const SlicedContent content, GetContent());
-  const std::unique_ptr<MemberScanner> scanner =
-      Archives().MakeScanner([] { return MakeTempSpill(); });
+  const std::unique_ptr<MemberScanner> scanner = format.MakeScanner([] { return MakeTempSpill(); });
   Status why = content.failure();
   uint64_t readable = content.readable_size();
   while (scanner->wanted() < readable) {
@@ -178,7 +184,7 @@ StatusOr<ByteSourcePtr> OpenContainer::BuildMembers() {
     }
   }
   SaveStreamIndexes();
-  return FinishMembers(engine_, *version_, work_, *scanner, readable, why);
+  return FinishMembers(engine_, *version_, work_, format, *scanner, readable, why);
 }
 
 Status OpenContainer::MakeCheckpoints() {
@@ -310,7 +316,7 @@ StatusOr<std::unique_ptr<OpenContainer>> OpenContainer::OpenReadable(const std::
   ASSIGN_OR_RETURN(std::unique_ptr<OpenContainer> other, Open(engine_, path, context_));
   RETURN_IF_ERROR(other->GetLayout().status());
   other_sources_.Add(path, other->version()->stat(), other->version()->BytesKey());
-  other_files_.push_back(other->version()->snapshot()->file());
+  other_files_.push_back(other->version()->file_on_disk()->file());
   return other;
 }
 
@@ -318,7 +324,7 @@ StatusOr<std::unique_ptr<Container>> OpenContainer::OpenByContentHash(absl::stri
   Status failure = NoSuchName();
   for (const std::shared_ptr<ContentHashLookup>& scope : context_.lookups) {
     for (const bool refreshed : {false, true}) {
-      if (refreshed) scope->Refresh();
+      if (refreshed) scope->Refresh(engine_.tree);
       for (const std::string& path : scope->Find(key)) {
         StatusOr<std::unique_ptr<OpenContainer>> other = OpenReadable(path);
         if (other.ok()) return std::unique_ptr<Container>(*std::move(other));
@@ -327,6 +333,23 @@ StatusOr<std::unique_ptr<Container>> OpenContainer::OpenByContentHash(absl::stri
     }
   }
   return failure;
+}
+
+Status OpenContainer::CheckMayOpenByContentHash(const std::vector<std::string>& keys,
+                                                AccessCheck& access) {
+  const std::shared_ptr<ContentHashLookup>& scope = context_.lookups.at(0);
+  scope->Refresh(engine_.tree);
+  for (const std::string& key : keys) {
+    bool is_denied = false;
+    for (const std::string& path : scope->Find(key)) {
+      const Status status = access.CheckMayReachAndRead(path).status();
+      if (absl::IsAborted(status)) continue;
+      is_denied = !status.ok();
+      if (!is_denied) break;
+    }
+    if (is_denied) return FromErrno(EACCES);
+  }
+  return OkStatus();
 }
 
 void SaveAllStreamIndexes(Engine& engine) {

@@ -6,9 +6,9 @@
 #include <optional>
 #include <vector>
 
+#include "cache/access_check.h"
 #include "cache/engine.h"
 #include "cache/index/saved_results.h"
-#include "cache/source/access_check.h"
 #include "cache/source/content_hash_lookup.h"
 #include "cache/view_feeder.h"
 
@@ -48,6 +48,9 @@ class OpenContainer final : public Container {
   const SourceSet& other_sources() const { return other_sources_; }
   const std::vector<std::shared_ptr<SourceInode>>& other_files() const { return other_files_; }
 
+  // EACCES if the caller may read no copy of one of these. It opens none.
+  Status CheckMayOpenByContentHash(const std::vector<std::string>& keys, AccessCheck& access);
+
   // The view, or the stored bytes of a file that has none.
   StatusOr<SlicedContent> GetContent();
   // Makes the view. If that takes a pass over the file, `feeder` sees its bytes, unless they must
@@ -64,12 +67,10 @@ class OpenContainer final : public Container {
   // All that decodes, whatever the checks say.
   StatusOr<SeekIndexPtr> GetPartial();
   // By its first bytes, with no index where the format allows.
-  StatusOr<bool> IsArchive();
-  // The table of an archive's members; null if the content is no archive.
-  StatusOr<ByteSourcePtr> GetMembers();
-  void set_remark(std::function<void(const std::string&)> remark) {
-    context_.remark = std::move(remark);
-  }
+  StatusOr<InnerFormats> FindInnerFormats();
+  // Null if the content is no archive.
+  StatusOr<MemberTablePtr> GetMembers();
+
   // Decodes each of the view's streamed frames that no pass has covered, or that has lost
   // checkpoints.
   Status MakeCheckpoints();
@@ -90,7 +91,7 @@ class OpenContainer final : public Container {
   // A reader whose neighbours keep the other cores busy gains nothing by it.
   void set_reads_ahead(bool reads_ahead) { reads_ahead_ = reads_ahead; }
 
-  absl::string_view name() const override { return NameOf(version_->path()); }
+  absl::string_view name() const override { return NameOf(source()->path()); }
   ByteSourcePtr source() const override { return version_->source(); }
   StatusOr<LayoutPtr> GetLayout() override { return GetLayout(nullptr); }
   StatusOr<SeekIndexPtr> GetView() override { return GetView(nullptr); }
@@ -109,9 +110,7 @@ class OpenContainer final : public Container {
   StatusOr<SeekIndexPtr> GetView(ViewFeeder* feeder);
   StatusOr<SeekIndexPtr> GetUncheckedView(ViewFeeder* feeder);
   Status ReadStep(const SlicedContent& content, ReadRequest request, ReadResult& result);
-  // Null if no table has been saved.
-  StatusOr<ByteSourcePtr> LoadMembers();
-  StatusOr<ByteSourcePtr> BuildMembers();
+  StatusOr<MemberTablePtr> BuildMembers(const ArchiveFormat& format);
   bool IsDenied(const std::string& path) const;
   StatusOr<std::unique_ptr<OpenContainer>> OpenReadable(const std::string& path);
 

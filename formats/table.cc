@@ -163,15 +163,11 @@ bool NamePromisesContainer(absl::string_view file_name) {
          std::ranges::any_of(std::array{".tar", ".zip", ".hplog", ".xorb", ".automerge"}, has);
 }
 
-const Format* CodecOf(absl::string_view head) {
+const Format* CompressionOf(absl::string_view head) {
   for (const Format* codec : Codecs()) {
     if (StartsLike(*codec, head)) return codec;
   }
-  return nullptr;
-}
-
-bool IsCompressed(absl::string_view head) {
-  return CodecOf(head) != nullptr || StartsLike(HplogFormat(), head);
+  return StartsLike(HplogFormat(), head) ? &HplogFormat() : nullptr;
 }
 
 StatusOr<Probed> ProbeFamily(const Format& family, ByteSpan head, const ByteSource& source) {
@@ -190,7 +186,10 @@ const Format& PlainFormat() {
   return kFormat;
 }
 
-const ArchiveFormat& Archives() { return TarFormat(); }
+std::span<const ArchiveFormat* const> ArchiveFormats() {
+  static const std::array kFormats = {&TarFormat()};
+  return kFormats;
+}
 
 const StoreFormat& Stores() { return AutomergeStoreFormat(); }
 

@@ -36,10 +36,8 @@ const Format* FormatWithSuffix(absl::string_view suffix);
 
 // Whether the name has a suffix that only containers have, so that any other content is damage.
 bool NamePromisesContainer(absl::string_view file_name);
-// The ordinary codec of a file that starts so, or null.
-const Format* CodecOf(absl::string_view head);
-// Whether a file that starts so is one that framefs decodes, whatever its name.
-bool IsCompressed(absl::string_view head);
+// The format of a file that starts so, if that tells whatever its name is. Else null.
+const Format* CompressionOf(absl::string_view head);
 
 // Tries a format and its special cases, as a bundle is one of zstd.
 struct Probed {
@@ -53,7 +51,7 @@ const Extra& LinesOfAnyView();
 
 // For a file that passes through, but has extras.
 const Format& PlainFormat();
-const ArchiveFormat& Archives();
+std::span<const ArchiveFormat* const> ArchiveFormats();
 const StoreFormat& Stores();
 
 // The id in a zstd dictionary file; 0 if it is none.

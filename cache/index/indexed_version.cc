@@ -9,49 +9,44 @@ namespace {
 
 // Object stores make up their inode numbers. There, the path in the filesystem is the same on every
 // host.
-uint64_t FileKeyOf(const SourceSnapshot& file) {
+uint64_t FileKeyOf(const IndexedVersion& version) {
+  if (const IndexedVersion* const holder = version.holder())
+    return StableHash(holder->KeyOf(""), version.opened().place).Bits64();
+  const SourceSnapshot& file = *version.snapshot();
   if (file.filesystem().has_stable_inodes)
     return StableHash(file.stat().inode, file.stat().born).Bits64();
   const std::string path = JoinPath(file.file()->tree().root().path(), file.path());
   return StableHash(absl::ClippedSubstr(path, file.filesystem().mount_path_size)).Bits64();
 }
 
+uint64_t HistoryIdOf(const OpenedSource& source, const Format& format) {
+  if (source.tree_identity == 0) return source.file_on_disk->page_hashes().id();
+  return StableHash(source.tree_identity, source.place, absl::string_view(format.name())).Bits64();
+}
+
 }  // namespace
 
-IndexedVersion::IndexedVersion(SourceSnapshotPtr snapshot, const Format& format, IndexStore& store)
-    : snapshot_(std::move(snapshot)),
-      source_(snapshot_),
-      stat_(snapshot_->stat()),
+IndexedVersion::IndexedVersion(OpenedSource source, const Format& format, IndexStore& store)
+    : opened_(std::move(source)),
       format_(format),
-      file_key_(FileKeyOf(*snapshot_)),
-      history_(std::make_shared<FileHistory>(snapshot_->page_hashes().id(), &store)) {}
+      history_(std::make_shared<FileHistory>(HistoryIdOf(opened_, format),
+                                             file_on_disk() == nullptr ? nullptr : &store)) {}
 
-IndexedVersion::IndexedVersion(SourceSnapshotPtr snapshot, IndexedVersion& shorter)
-    : snapshot_(std::move(snapshot)),
-      source_(snapshot_),
-      stat_(snapshot_->stat()),
+IndexedVersion::IndexedVersion(const SourceSnapshotPtr& snapshot, IndexedVersion& shorter)
+    : opened_{snapshot, shorter.path(), snapshot->stat(), snapshot},
       format_(shorter.format_),
       index_before_growth_(shorter.IndexForLongerVersion()),
-      file_key_(FileKeyOf(*snapshot_)),
       history_(shorter.history_) {
   history_->has_grown = true;
 }
 
-IndexedVersion::IndexedVersion(ByteSourcePtr joined, const FileStat& folder, SourceSetPtr parts,
-                               const Format& format)
-    : parts_(std::move(parts)),
-      source_(std::move(joined)),
-      stat_(folder),
-      format_(format),
-      history_(std::make_shared<FileHistory>(parts_->signature(), nullptr)) {}
-
 IndexStore::Key IndexedVersion::KeyOf(absl::string_view name) const {
   return std::bit_cast<IndexStore::Key>(
-      StableHash(absl::string_view(format_.name()), name, file_key_).Bits128());
+      StableHash(absl::string_view(format_.name()), name, FileKeyOf(*this)).Bits128());
 }
 
 uint64_t IndexedVersion::BytesKey() const {
-  return snapshot_ != nullptr && snapshot_->stamp_vouches() ? 0 : history_->id;
+  return file_on_disk() != nullptr && file_on_disk()->stamp_vouches() ? 0 : history_->id;
 }
 
 IndexedVersion::IndexBeforeGrowth IndexedVersion::IndexForLongerVersion() {
@@ -90,8 +85,9 @@ uint64_t IndexedVersion::EstimateMemory() {
   if (const SeekIndexPtr index = view.Peek()) bytes += index->renderer->memory();
   for (const SeekIndexPtr& index : checked_views.Values())
     bytes += 2 * index->frame_hashes.size() * sizeof(uint64_t);
-  if (const ByteSourcePtr table = members.Peek()) bytes += held(*table);
-  bytes += parts_ != nullptr ? held(*source_) : snapshot_->page_hashes().EstimateMemory();
+  if (const MemberTablePtr table = members.Peek()) bytes += held(table->bytes());
+  if (parts() != nullptr) bytes += held(*source());
+  if (snapshot() != nullptr) bytes += snapshot()->page_hashes().EstimateMemory();
   for (const Container::Bytes& table : tables.Values()) bytes += table->size();
   return bytes;
 }

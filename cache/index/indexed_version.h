@@ -7,9 +7,16 @@
 #include "cache/index/file_history.h"
 #include "cache/source/source_set.h"
 #include "cache/source/source_snapshot.h"
+#include "formats/core/archive.h"
 #include "formats/core/format.h"
 
 namespace framefs {
+
+// What the first bytes of a file's content show it to be. At most one is not null.
+struct InnerFormats {
+  const ArchiveFormat* archive = nullptr;
+  const Format* compression = nullptr;
+};
 
 // Thread-safe. OpenContainer fills it in.
 class IndexedVersion {
@@ -21,21 +28,26 @@ class IndexedVersion {
   };
 
   // It shares nothing with any other version.
-  IndexedVersion(SourceSnapshotPtr snapshot, const Format& format, IndexStore& store);
+  IndexedVersion(OpenedSource source, const Format& format, IndexStore& store);
   // For the file of `shorter`, which has grown.
-  IndexedVersion(SourceSnapshotPtr snapshot, IndexedVersion& shorter);
-  // The document of a store: a copy of its parts, joined. Nothing of it is saved.
-  IndexedVersion(ByteSourcePtr joined, const FileStat& folder, SourceSetPtr parts,
-                 const Format& format);
+  IndexedVersion(const SourceSnapshotPtr& snapshot, IndexedVersion& shorter);
 
-  const ByteSourcePtr& source() const { return source_; }
-  const std::string& path() const { return source_->path(); }
-  const FileStat& stat() const { return stat_; }
+  const OpenedSource& opened() const { return opened_; }
+  const ByteSourcePtr& source() const { return opened_.bytes; }
+  const std::string& path() const { return opened_.path; }
+  const FileStat& stat() const { return opened_.stat; }
   const Format& format() const { return format_; }
-  // Exactly one of these two is null.
-  const SourceSnapshotPtr& snapshot() const { return snapshot_; }
-  const SourceSetPtr& parts() const { return parts_; }
-
+  // See OpenedSource.
+  const SourceSnapshotPtr& file_on_disk() const { return opened_.file_on_disk; }
+  const SourceSetPtr& parts() const { return opened_.parts; }
+  IndexedVersion* holder() const { return opened_.holder.get(); }
+  // Null unless the source is itself a file on disk. Only such a one can grow.
+  const SourceSnapshot* snapshot() const {
+    return holder() == nullptr ? file_on_disk().get() : nullptr;
+  }
+  SlicedContent StoredContent() const {
+    return opened_.slices == nullptr ? SlicedContent(source()) : *opened_.slices;
+  }
   FileHistory& history() const { return *history_; }
   const IndexBeforeGrowth& index_before_growth() const { return index_before_growth_; }
   uint64_t EstimateMemory();
@@ -57,7 +69,8 @@ class IndexedVersion {
   Once<LayoutPtr> layout;
   Once<SeekIndexPtr> view;  // unchecked
   NamedOnce<SeekIndexPtr> checked_views;
-  Once<ByteSourcePtr> members;  // null if it is no archive
+  Once<InnerFormats> inner_formats;
+  Once<MemberTablePtr> members;
   NamedOnce<SeekIndexPtr> other_indexes;
   NamedOnce<Container::Bytes> tables;
   NamedOnce<bool> verified_extras;
@@ -65,13 +78,10 @@ class IndexedVersion {
  private:
   IndexBeforeGrowth IndexForLongerVersion();
 
-  const SourceSnapshotPtr snapshot_;
-  const SourceSetPtr parts_;
-  const ByteSourcePtr source_;
-  const FileStat stat_;
+  const OpenedSource opened_;
   const Format& format_;
   const IndexBeforeGrowth index_before_growth_;
-  uint64_t file_key_ = 0;
+
   std::shared_ptr<FileHistory> history_;
   mutable Mutex mutex_;
   Status damage_ ABSL_GUARDED_BY(mutex_);

@@ -7,7 +7,8 @@
 namespace framefs {
 
 bool SavedResults::is_enabled() const {
-  return store_.is_enabled() && version_.snapshot() != nullptr && version_.snapshot()->is_hashed();
+  return store_.is_enabled() && version_.file_on_disk() != nullptr &&
+         version_.file_on_disk()->is_hashed();
 }
 
 std::string SavedResults::FullName(const std::string& name) const {
@@ -29,7 +30,7 @@ StatusOr<std::optional<SavedResults::LoadedResult>> SavedResults::LoadExactly(
   const IndexStore::Key key = version_.KeyOf(full_name);
   const std::optional<IndexStore::Entry> entry = store_.Load(key);
   if (!entry) return std::nullopt;
-  const SourceSnapshot& file = *version_.snapshot();
+  const SourceSnapshot& file = *version_.file_on_disk();
   const Identity& saved = entry->origin;
   const Identity now = file.QuickIdentity();
   ASSIGN_OR_RETURN(const bool is_same, IsSameBytes(saved, now, [&](uint64_t size) {
@@ -49,7 +50,7 @@ StatusOr<std::optional<SavedResults::LoadedResult>> SavedResults::LoadExactly(
 
 uint64_t SavedResults::HashIfWorthIt() const {
   constexpr uint64_t kNegligible = 64 * kKiB;
-  const SourceSnapshot& file = *version_.snapshot();
+  const SourceSnapshot& file = *version_.file_on_disk();
   const uint64_t cost = file.page_hashes().CostOfHash(file.size());
   // No stamp lasts while a file grows, and its hash costs only the new bytes from then on.
   const bool is_needed = !file.stamp_vouches() && (must_last_ || version_.history().has_grown);
@@ -59,8 +60,8 @@ uint64_t SavedResults::HashIfWorthIt() const {
 }
 
 void SavedResults::Save(const std::string& name, const ByteSource& payload) {
-  if (!is_enabled() || version_.saves_nothing || version_.snapshot()->has_left_path()) return;
-  Identity identity = version_.snapshot()->QuickIdentity();
+  if (!is_enabled() || version_.saves_nothing || version_.file_on_disk()->has_left_path()) return;
+  Identity identity = version_.file_on_disk()->QuickIdentity();
   identity.hash = HashIfWorthIt();
   const std::string full_name = FullName(name);
   store_.Save(version_.KeyOf(full_name), identity, payload);

@@ -1,7 +1,5 @@
 #include "cache/index/version_cache.h"
 
-#include "cache/base/temp_spill.h"
-
 namespace framefs {
 
 IndexedVersionPtr VersionCache::Latest(const Key& key) {
@@ -15,19 +13,15 @@ void VersionCache::KeepAsCatalog(IndexedVersionPtr version) {
   catalog_.swap(version);  // the one before it is freed outside the lock
 }
 
-StatusOr<SourceSnapshotPtr> VersionCache::TakeSnapshot(const std::string& path,
-                                                       const FileStat& stat,
-                                                       WorkAllowance allowance,
-                                                       SourceSnapshot::Hashing hashing) {
-  return SourceSnapshot::Take(std::make_shared<SourceInode>(descriptors_, path, stat), allowance,
-                              hashing, stats_);
-}
-
-StatusOr<IndexedVersionPtr> VersionCache::Open(const std::string& path, const FileStat& stat,
-                                               const Format& format, WorkAllowance allowance,
-                                               Retention retention) {
-  const IndexedVersionPtr latest = Latest({path, stat.inode, &format});
-  if (latest != nullptr && latest->stat().SameFile(stat)) {
+StatusOr<IndexedVersionPtr> VersionCache::Open(const std::string& path,
+                                               const DetectedFile& detected, const Format& format,
+                                               WorkAllowance allowance, Retention retention) {
+  const FileStat& stat = detected.stat;
+  ASSIGN_OR_RETURN(const uint64_t identity, detected.tree->Identity(allowance));
+  IndexedVersionPtr latest = Latest({path, stat.inode, &format});
+  if (latest != nullptr && identity != 0 && latest->opened().tree_identity == identity)
+    return latest;
+  if (latest != nullptr && identity == 0 && latest->stat().SameFile(stat)) {
     const SourceSnapshot& file = *latest->snapshot();
     if (!IsUnchanged(file.stat(), stat))
       RETURN_IF_ERROR(file.file()->Descriptor(allowance).status());
@@ -37,19 +31,19 @@ StatusOr<IndexedVersionPtr> VersionCache::Open(const std::string& path, const Fi
       if (is_there) return effect == ChangeEffect::kKeep ? latest : GrownVersionOf(latest);
     }
   }
-  ASSIGN_OR_RETURN(SourceSnapshotPtr snapshot,
-                   TakeSnapshot(path, stat, allowance, SourceSnapshot::Hashing::kAsItIsRead));
-  auto version = std::make_shared<IndexedVersion>(std::move(snapshot), format, store_);
+  ASSIGN_OR_RETURN(OpenedSource source,
+                   detected.tree->Open(path, stat, SourceTree::Purpose::kDecoding, allowance));
+  auto version = std::make_shared<IndexedVersion>(std::move(source), format, store_);
   if (retention == Retention::kDoNotKeep && latest == nullptr) return version;
   return Add(version, latest);
 }
 
 StatusOr<IndexedVersionPtr> VersionCache::OpenAsStored(const std::string& path,
-                                                       const FileStat& stat, const Format& format,
+                                                       const DetectedFile& file,
                                                        WorkAllowance allowance) {
-  ASSIGN_OR_RETURN(SourceSnapshotPtr snapshot,
-                   TakeSnapshot(path, stat, allowance, SourceSnapshot::Hashing::kNone));
-  return std::make_shared<IndexedVersion>(std::move(snapshot), format, store_);
+  ASSIGN_OR_RETURN(OpenedSource source,
+                   file.tree->Open(path, file.stat, SourceTree::Purpose::kStoredBytes, allowance));
+  return std::make_shared<IndexedVersion>(std::move(source), PlainFormat(), store_);
 }
 
 StatusOr<IndexedVersionPtr> VersionCache::GrownVersionOf(const IndexedVersionPtr& shorter) {
@@ -61,11 +55,11 @@ StatusOr<IndexedVersionPtr> VersionCache::GrownVersionOf(const IndexedVersionPtr
   ASSIGN_OR_RETURN(const SourceSnapshot::ObservedChange before, base->snapshot()->ObserveChange());
   if (before.change == Change::kRewritten) return SourceChanged();
   if (before.change != Change::kGrew) return base;
-  ASSIGN_OR_RETURN(SourceSnapshotPtr snapshot, base->snapshot()->TakeLonger());
+  ASSIGN_OR_RETURN(const SourceSnapshotPtr snapshot, base->snapshot()->TakeLonger());
   ASSIGN_OR_RETURN(const SourceSnapshot::ObservedChange after, base->snapshot()->ObserveChange());
   if (after.change != Change::kGrew || snapshot->size() <= base->stat().size)
     return SourceChanged();
-  auto longer = std::make_shared<IndexedVersion>(std::move(snapshot), *base);
+  auto longer = std::make_shared<IndexedVersion>(snapshot, *base);
   return longer->snapshot()->is_hashed() ? Add(longer, base) : longer;
 }
 
@@ -80,7 +74,8 @@ IndexedVersionPtr VersionCache::Add(const IndexedVersionPtr& version,
     // A handle that follows an outdated history must neither join another nor displace it.
     if (version->history().has_grown && !same_history) return version;
     // Another thread has opened the same file meanwhile.
-    if (version->snapshot() != nullptr && IsUnchanged((*other)->stat(), version->stat()) &&
+    if ((*other)->opened().tree_identity == version->opened().tree_identity &&
+        IsUnchanged((*other)->stat(), version->stat()) &&
         (same_history || !(*other)->history().has_grown)) {
       return *other;
     }
@@ -88,62 +83,6 @@ IndexedVersionPtr VersionCache::Add(const IndexedVersionPtr& version,
   versions_.Put(KeyOf(*version), version, charge, dropped);
   Trim(dropped);
   return version;
-}
-
-StatusOr<IndexedVersionPtr> VersionCache::OpenFolderOfParts(const std::string& folder,
-                                                            const FormatDetector& detector,
-                                                            const SourceTree& tree) {
-  return RetryingOnChange([&]() -> StatusOr<IndexedVersionPtr> {
-    ASSIGN_OR_RETURN(const FileStat stat, tree.Stat(folder));
-    ASSIGN_OR_RETURN(const std::vector<std::string> paths, detector.FindStoreParts(folder));
-    if (paths.empty()) return NoSuchName();
-    std::vector<std::pair<std::string, FileStat>> parts;
-    SourceSet sources;
-    for (const std::string& path : paths) {
-      ASSIGN_OR_RETURN(const std::optional<FileStat> part, tree.StatIfThere(path));
-      if (!part) return SourceChanged();
-      if (!part->is_file()) continue;
-      parts.emplace_back(path, *part);
-      uint64_t hash = 0;
-      if (!HasSettled(*part, tree.FilesystemOf(*part))) {
-        ASSIGN_OR_RETURN(
-            const SourceSnapshotPtr file,
-            TakeSnapshot(path, *part, WorkAllowance::Unlimited(), SourceSnapshot::Hashing::kNone));
-        ASSIGN_OR_RETURN(hash, file->HashOfAll(WorkAllowance::Unlimited()));
-      }
-      sources.Add(path, *part, hash);
-    }
-    const IndexedVersionPtr latest = Latest({folder, stat.inode, &Stores().format()});
-    if (latest != nullptr && latest->parts() != nullptr &&
-        latest->parts()->signature() == sources.signature())
-      return latest;
-    return JoinParts(folder, stat, parts, std::move(sources));
-  });
-}
-
-// The copy lets a reader go on when a compaction deletes the parts.
-StatusOr<IndexedVersionPtr> VersionCache::JoinParts(
-    const std::string& folder, const FileStat& stat,
-    const std::vector<std::pair<std::string, FileStat>>& parts, SourceSet sources) {
-  const SpillPtr joined = MakeTempSpill(folder);
-  bool is_complete = true;
-  for (const auto& [path, expected] : parts) {
-    ASSIGN_OR_RETURN(
-        const SourceSnapshotPtr part,
-        TakeSnapshot(path, expected, WorkAllowance::Unlimited(), SourceSnapshot::Hashing::kNone));
-    if (!IsUnchanged(expected, part->stat())) return SourceChanged();
-    ASSIGN_OR_RETURN(const bool whole, Stores().IsWhole(*part));
-    if (!whole && !IsBeingWritten(expected)) return Damage("its part ", path, " is cut short");
-    is_complete = is_complete && whole;
-    if (!whole) continue;
-    RETURN_IF_ERROR(kDocumentSizeLimit.Check(joined->size() + part->size()));
-    RETURN_IF_ERROR(part->ReadInSteps(
-        0, part->size(), [&](ByteSpan bytes) { return joined->Append(bytes).status(); }));
-  }
-  if (joined->size() == 0) return absl::UnavailableError("none of its parts has been written yet");
-  auto version = std::make_shared<IndexedVersion>(
-      joined, stat, std::make_shared<const SourceSet>(std::move(sources)), Stores().format());
-  return is_complete ? Add(version, nullptr) : version;
 }
 
 void VersionCache::UpdateMemoryCharge(IndexedVersion& version) {

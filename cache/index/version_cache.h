@@ -12,28 +12,25 @@ namespace framefs {
 // Thread-safe. Its mutex is never held across I/O.
 class VersionCache {
  public:
-  VersionCache(DescriptorPool& descriptors, IndexStore& store, Stats& stats)
-      : descriptors_(descriptors), store_(store), stats_(stats) {}
+  explicit VersionCache(IndexStore& store) : store_(store) {}
 
   // A caller that goes through very many files would only push the others out.
   enum class Retention { kKeep, kDoNotKeep };
 
-  // The version that `stat` describes, or a later one of the same inode. Aborted if the path leads
-  // elsewhere now. It inherits only what holds for the bytes that are at the path.
-  StatusOr<IndexedVersionPtr> Open(const std::string& path, const FileStat& stat,
+  // The version that `detected` describes, or a later one of the same inode. Aborted if the path
+  // leads elsewhere now. It inherits only what holds for the bytes that are at the path.
+  StatusOr<IndexedVersionPtr> Open(const std::string& path, const DetectedFile& detected,
                                    const Format& format, WorkAllowance allowance,
                                    Retention retention = Retention::kKeep);
+
   // The same for a reader of the stored bytes. That learns nothing, so the version is its own, and
   // nothing is hashed.
-  StatusOr<IndexedVersionPtr> OpenAsStored(const std::string& path, const FileStat& stat,
-                                           const Format& format, WorkAllowance allowance);
+  StatusOr<IndexedVersionPtr> OpenAsStored(const std::string& path, const DetectedFile& file,
+                                           WorkAllowance allowance);
+
   // The present version of a file that has grown, wherever it is by now. This goes by samples, so
   // it is for the handles that are open.
   StatusOr<IndexedVersionPtr> GrownVersionOf(const IndexedVersionPtr& shorter);
-  // The document that a store's folder holds now.
-  StatusOr<IndexedVersionPtr> OpenFolderOfParts(const std::string& folder,
-                                                const FormatDetector& detector,
-                                                const SourceTree& tree);
 
   // The last version that this is given stays in memory, however large it is.
   void KeepAsCatalog(IndexedVersionPtr version);
@@ -52,16 +49,9 @@ class VersionCache {
   // Returns the version to use, which is another if some other thread was first.
   IndexedVersionPtr Add(const IndexedVersionPtr& version, const IndexedVersionPtr& outdated);
   void Trim(Versions::Removed& dropped) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  StatusOr<SourceSnapshotPtr> TakeSnapshot(const std::string& path, const FileStat& stat,
-                                           WorkAllowance allowance,
-                                           SourceSnapshot::Hashing hashing);
-  StatusOr<IndexedVersionPtr> JoinParts(const std::string& folder, const FileStat& stat,
-                                        const std::vector<std::pair<std::string, FileStat>>& parts,
-                                        SourceSet sources);
 
-  DescriptorPool& descriptors_;
   IndexStore& store_;
-  Stats& stats_;
+
   Mutex mutex_;
   Versions versions_ ABSL_GUARDED_BY(mutex_);
   IndexedVersionPtr catalog_ ABSL_GUARDED_BY(mutex_);

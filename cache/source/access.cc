@@ -39,12 +39,12 @@ bool Contains(const std::vector<IdRange>& ranges, uint64_t id) {
       ranges, [&](IdRange range) { return id >= range.first && id - range.first < range.count; });
 }
 
-std::optional<std::vector<IdRange>> ReadIdMap(const std::string& path, IdColumn column) {
+std::optional<std::vector<IdRange>> ReadIdMap(const std::string& path, IdMapColumn column) {
   std::ifstream lines(path);
   if (!lines) return std::nullopt;
   std::vector<IdRange> ranges;
   for (uint64_t inside = 0, outside = 0, count = 0; lines >> inside >> outside >> count;)
-    ranges.push_back({column == IdColumn::kInside ? inside : outside, count});
+    ranges.push_back({column == IdMapColumn::kInside ? inside : outside, count});
   return ranges;
 }
 

@@ -30,8 +30,8 @@ struct Credentials {
 
 bool Contains(const std::vector<IdRange>& ranges, uint64_t id);
 // Reads one side of a user namespace's uid_map or gid_map. Gives nothing if it cannot be opened.
-enum class IdColumn { kInside, kOutside };
-std::optional<std::vector<IdRange>> ReadIdMap(const std::string& path, IdColumn column);
+enum class IdMapColumn { kInside, kOutside };
+std::optional<std::vector<IdRange>> ReadIdMap(const std::string& path, IdMapColumn column);
 // Callers with one key have the same rights. It is never 0.
 uint64_t KeyOf(const Credentials& caller);
 

@@ -20,28 +20,28 @@ std::vector<std::string> ContentHashLookup::Find(absl::string_view key) {
   return paths;
 }
 
-void ContentHashLookup::Refresh() {
+void ContentHashLookup::Refresh(const SourceTree& tree) {
   const MutexLock lock(mutex_);
   const Clock::time_point start = Clock::now();
   if (start < next_check_) return;
-  if (!SeemsCurrent()) Walk();
+  if (!SeemsCurrent(tree)) Walk(tree);
   // Checking takes a small share of the time, yet a new file is seen within a second.
   const Clock::time_point end = Clock::now();
   next_check_ = end + std::min<Clock::duration>(10 * (end - start), timing::kListingTrusted);
 }
 
-bool ContentHashLookup::SeemsCurrent() const {
+bool ContentHashLookup::SeemsCurrent(const SourceTree& tree) const {
   // Object stores have no times for folders, so nothing is trusted for long.
   const std::chrono::seconds trusted = doubtful_ ? timing::kListingTrusted : timing::kWalkTrusted;
   return !folders_.empty() && Clock::now() - walked_at_ < trusted &&
-         std::ranges::all_of(folders_, [this](const Folder& folder) {
-           const StatusOr<FileStat> now = tree_.Stat(folder.path);
+         std::ranges::all_of(folders_, [&](const Folder& folder) {
+           const StatusOr<FileStat> now = tree.Stat(folder.path);
            return now.ok() && IsUnchanged(folder.stat, *now);
          });
 }
 
-bool ContentHashLookup::AddIfFolder(std::string path) {
-  const StatusOr<FileStat> stat = tree_.Stat(path);
+bool ContentHashLookup::AddIfFolder(const SourceTree& tree, std::string path) {
+  const StatusOr<FileStat> stat = tree.Stat(path);
   doubtful_ = doubtful_ || absl::IsUnavailable(stat.status());
   if (!stat.ok() || !stat->is_folder()) return false;
   doubtful_ = doubtful_ || stat->changed.IsWithin(timing::kTimeGranule);
@@ -49,25 +49,22 @@ bool ContentHashLookup::AddIfFolder(std::string path) {
   return true;
 }
 
-void ContentHashLookup::Walk() {
+void ContentHashLookup::Walk(const SourceTree& tree) {
   folders_.clear();
   files_.clear();
   doubtful_ = false;
-  AddIfFolder(top_);
+  AddIfFolder(tree, top_);
   for (uint32_t folder = 0; folder < folders_.size(); ++folder) {
-    StatusOr<std::vector<FolderEntry>> entries = tree_.List(folders_[folder].path);
-    doubtful_ = doubtful_ || absl::IsUnavailable(entries.status());
-    if (!entries.ok()) continue;
-    for (FolderEntry& entry : *entries) {
+    const Status listed = tree.ForEachIn(folders_[folder].path, [&](const FolderEntry& entry) {
       if ((entry.type == DT_DIR || entry.type == DT_UNKNOWN) &&
-          AddIfFolder(JoinPath(folders_[folder].path, entry.name))) {
-        continue;
-      }
+          AddIfFolder(tree, JoinPath(folders_[folder].path, entry.name)))
+        return;
       for (const Candidate& candidate : CandidatesFor(entry.name)) {
         if (const auto key = candidate.format->ContentHashInName(entry.name))
           files_.push_back({StableHash(*key).Bits64(), folder, entry.name});
       }
-    }
+    });
+    doubtful_ = doubtful_ || absl::IsUnavailable(listed);
   }
   std::ranges::stable_sort(files_, {}, &File::key_hash);
   walked_at_ = Clock::now();

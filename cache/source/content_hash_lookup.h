@@ -14,12 +14,14 @@ namespace framefs {
 // Thread-safe; callers wait for a walk.
 class ContentHashLookup {
  public:
-  ContentHashLookup(const SourceTree& tree, std::string top) : tree_(tree), top_(std::move(top)) {}
+  explicit ContentHashLookup(std::string top) : top_(std::move(top)) {}
+
+  const std::string& top() const { return top_; }
 
   // Paths whose names have the key. They may be out of date.
   std::vector<std::string> Find(absl::string_view key);
   // To be called when those did not do. It is cheap to call often.
-  void Refresh();
+  void Refresh(const SourceTree& tree);
 
  private:
   struct Folder {
@@ -33,11 +35,10 @@ class ContentHashLookup {
     std::string name;
   };
 
-  bool SeemsCurrent() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  bool AddIfFolder(std::string path) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  void Walk() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  bool SeemsCurrent(const SourceTree& tree) const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  bool AddIfFolder(const SourceTree& tree, std::string path) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void Walk(const SourceTree& tree) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
-  const SourceTree& tree_;
   const std::string top_;
   Mutex mutex_;
   std::vector<Folder> folders_ ABSL_GUARDED_BY(mutex_);

@@ -8,32 +8,11 @@
 namespace framefs {
 namespace {
 
-// For a few bytes, without the cost of a SourceSnapshot. They are not counted, so that a listing
-// shows in no counter.
-class UncountedFile final : public ByteSource {
- public:
-  UncountedFile(Fd fd, absl::string_view path, uint64_t size)
-      : fd_(std::move(fd)), path_(path), size_(size) {}
-
-  uint64_t size() const override { return size_; }
-  const std::string& path() const override { return path_; }
-
- private:
-  Status ReadInRange(uint64_t offset, MutableBytes out) const override {
-    ASSIGN_OR_RETURN(const size_t size, ReadAt(fd_.get(), offset, out));
-    return size == out.size() ? OkStatus() : SourceChanged();
-  }
-
-  Fd fd_;
-  std::string path_;
-  uint64_t size_;
-};
-
 // Inode numbers are made from this, so it must not change between releases.
-StatusOr<DetectedFile> ProbeFile(const UncountedFile& file, const FileStat& stat,
+StatusOr<DetectedFile> ProbeFile(const ByteSource& file, const FileStat& stat,
                                  const Format& format) {
   ASSIGN_OR_RETURN(const std::string head,
-                   file.ReadString(0, std::min(stat.size, Format::kProbeSize)));
+                   file.ReadString(0, std::min(file.size(), Format::kProbeSize)));
   ASSIGN_OR_RETURN(const Probed probed, ProbeFamily(format, AsBytes(head), file));
   if (probed.format == nullptr) return DetectedFile{stat};
   const uint64_t content_id = probed.result == ProbeResult::kAppendable
@@ -49,19 +28,19 @@ DetectedFile Guess(const FileStat& stat, const Format& format) {
 
 }  // namespace
 
-StatusOr<DetectedFile> FormatDetector::Probe(absl::string_view path, const FileStat& stat,
-                                             const Format& format, WorkAllowance allowance) {
+StatusOr<DetectedFile> FormatDetector::Probe(ProbeRequest request, WorkAllowance allowance) {
+  const FileStat& stat = request.stat;
+  ASSIGN_OR_RETURN(const uint64_t identity, request.tree->Identity(allowance));
   // A file that has not settled is probed once more when it has.
-  const uint64_t key =
-      StableHash(path, FileIdOf(stat), StampOf(stat), HasSettled(stat, tree_.FilesystemOf(stat)),
-                 absl::string_view(format.name()))
-          .Bits64();
+  request.key = StableHash(request.path, FileIdOf(stat), StampOf(stat), identity,
+                           HasSettled(stat, disk_.FilesystemOf(stat)),
+                           absl::string_view(request.format->name()))
+                    .Bits64();
   MutexLock lock(mutex_);
-  if (const Answer* const known = answers_.Use(key))
+  if (const Answer* const known = answers_.Use(request.key))
     return DetectedFile{stat, known->format, known->content_id};
   lock.Unlock();
-  const ProbeRequest request{std::string(path), stat, &format, key};
-  if (allowance.is_instant() && tree_.IsRemote(stat)) return ProbeWithDeadline(request);
+  if (allowance.is_instant() && disk_.IsRemote(stat)) return ProbeWithDeadline(request);
   return ReadAndProbe(request, allowance);
 }
 
@@ -90,20 +69,23 @@ StatusOr<DetectedFile> FormatDetector::ProbeWithDeadline(const ProbeRequest& req
 StatusOr<DetectedFile> FormatDetector::ReadAndProbe(const ProbeRequest& request,
                                                     WorkAllowance allowance) {
   constexpr size_t kMostKept = 4096;
-  const auto& [path, stat, format, key] = request;
-  StatusOr<Fd> fd = tree_.OpenFile(path, stat, WorkAllowance::Instant());
-  if (absl::IsPermissionDenied(fd.status())) return DetectedFile{stat};
-  if (absl::IsDeadlineExceeded(fd.status())) {
+  const auto& [tree, path, stat, format, key] = request;
+  const auto open = [&](WorkAllowance given) {
+    return request.tree->Open(request.path, request.stat, SourceTree::Purpose::kProbe, given);
+  };
+  const StatusOr<OpenedSource> file = open(ForNames(path, allowance));
+  if (absl::IsPermissionDenied(file.status())) return DetectedFile{stat};
+  if (absl::IsDeadlineExceeded(file.status())) {
     if (allowance.is_instant()) return Guess(stat, *format);
     // The holder of the lease may still write.
-    RETURN_IF_ERROR(tree_.OpenFile(path, stat, allowance).status());
+    RETURN_IF_ERROR(open(allowance).status());
     return SourceChanged();
   }
-  RETURN_IF_ERROR(fd.status());
-  ASSIGN_OR_RETURN(const DetectedFile detected,
-                   ProbeFile(UncountedFile(*std::move(fd), path, stat.size), stat, *format));
+  RETURN_IF_ERROR(file.status());
+  ASSIGN_OR_RETURN(const DetectedFile detected, ProbeFile(*file->bytes, stat, *format));
   // A writer with a mapping may yet put the magic there, and no attribute would show it.
-  if (detected.format != nullptr || HasSettled(stat, tree_.FilesystemOf(stat))) {
+  if (detected.format != nullptr || file->tree_identity != 0 ||
+      HasSettled(stat, disk_.FilesystemOf(stat))) {
     LruMap<uint64_t, Answer>::Removed dropped;
     const MutexLock lock(mutex_);
     answers_.Put(key, {detected.format, detected.content_id}, 1, dropped);
@@ -112,61 +94,30 @@ StatusOr<DetectedFile> FormatDetector::ReadAndProbe(const ProbeRequest& request,
   return detected;
 }
 
-StatusOr<DetectedFile> FormatDetector::DetectAs(absl::string_view path, const Format& format,
-                                                WorkAllowance allowance) {
-  return RetryingOnChange([&]() -> StatusOr<DetectedFile> {
-    ASSIGN_OR_RETURN(const FileStat stat, tree_.Stat(path));
-    if (!stat.is_file()) return DetectedFile{stat};
-    if (&format == &PlainFormat()) return DetectedFile{stat, &format};
-    return Probe(path, stat, format, allowance);
-  });
+StatusOr<DetectedFile> FormatDetector::DetectAs(const SourceTreePtr& tree, absl::string_view path,
+                                                const Format& format, WorkAllowance allowance) {
+  ASSIGN_OR_RETURN(DetectedFile detected, RetryingOnChange([&]() -> StatusOr<DetectedFile> {
+                     ASSIGN_OR_RETURN(const FileStat stat, tree->Stat(path));
+                     if (!stat.is_file()) return DetectedFile{stat};
+                     // A store has probed its parts.
+                     if (&format == &PlainFormat() || IsTop(path))
+                       return DetectedFile{stat, &format};
+                     return Probe({tree, std::string(path), stat, &format.family()}, allowance);
+                   }));
+  detected.tree = tree;
+  return detected;
 }
 
-StatusOr<DetectedFile> FormatDetector::Detect(absl::string_view path, WorkAllowance allowance) {
+StatusOr<DetectedFile> FormatDetector::Detect(const SourceTreePtr& tree, absl::string_view path,
+                                              WorkAllowance allowance, absl::string_view name) {
   std::optional<DetectedFile> detected;
-  for (const Candidate& candidate : CandidatesFor(NameOf(path))) {
+  for (const Candidate& candidate : CandidatesFor(name.empty() ? NameOf(path) : name)) {
     if (detected && detected->format != nullptr) break;
-    ASSIGN_OR_RETURN(detected, DetectAs(path, *candidate.format, allowance));
+    ASSIGN_OR_RETURN(detected, DetectAs(tree, path, *candidate.format, allowance));
   }
-  if (detected) return *detected;
-  ASSIGN_OR_RETURN(const FileStat stat, tree_.Stat(path));
-  return DetectedFile{stat};
-}
-
-StatusOr<std::vector<std::string>> FormatDetector::FindStoreParts(const std::string& folder) const {
-  const auto list = [&](absl::string_view below) -> StatusOr<std::vector<std::string>> {
-    StatusOr<std::vector<FolderEntry>> entries =
-        tree_.List(below.empty() ? folder : JoinPath(folder, below));
-    std::vector<std::string> names;
-    if (absl::IsNotFound(entries.status())) return names;
-    RETURN_IF_ERROR(entries.status());
-    for (FolderEntry& entry : *entries) {
-      if (entry.type == DT_REG || entry.type == DT_UNKNOWN) names.push_back(std::move(entry.name));
-    }
-    return names;
-  };
-  ASSIGN_OR_RETURN(std::vector<std::string> parts, Stores().FindParts(NameOf(folder), list));
-  for (std::string& part : parts) part = JoinPath(folder, part);
-  return parts;
-}
-
-StatusOr<DetectedFile> FormatDetector::DetectStore(const std::string& folder) {
-  constexpr size_t kMostProbed = 4;
-  return RetryingOnChange([&]() -> StatusOr<DetectedFile> {
-    ASSIGN_OR_RETURN(const FileStat stat, tree_.Stat(folder));
-    StatusOr<std::vector<std::string>> parts =
-        stat.is_folder() ? FindStoreParts(folder) : std::vector<std::string>();
-    if (absl::IsPermissionDenied(parts.status())) return DetectedFile{stat};
-    RETURN_IF_ERROR(parts.status());
-    for (size_t i = 0; i < std::min(parts->size(), kMostProbed); ++i) {
-      const StatusOr<DetectedFile> part =
-          DetectAs((*parts)[i], Stores().format(), WorkAllowance::Instant());
-      if (absl::IsNotFound(part.status())) return SourceChanged();
-      RETURN_IF_ERROR(part.status());
-      if (part->format != nullptr) return DetectedFile{stat, part->format};
-    }
-    return DetectedFile{stat};
-  });
+  if (detected) return *std::move(detected);
+  ASSIGN_OR_RETURN(const FileStat stat, tree->Stat(path));
+  return DetectedFile{.stat = stat, .tree = tree};
 }
 
 }  // namespace framefs

@@ -6,7 +6,7 @@
 
 #include "cache/base/job_pool.h"
 #include "cache/base/lru_map.h"
-#include "cache/source/source_tree.h"
+#include "cache/source/folder_tree.h"
 #include "formats/table.h"
 
 namespace framefs {
@@ -18,6 +18,7 @@ struct DetectedFile {
   uint64_t content_id = 0;
   // A lease or a slow source keeps its bytes from us, so only the name speaks for the format.
   bool is_guess = false;
+  SourceTreePtr tree;  // in which it was found
 
   static constexpr uint64_t kAppendableBit = 2;  // of the content id
 
@@ -29,21 +30,18 @@ struct DetectedFile {
 // may not be read is no container. Thread-safe.
 class FormatDetector {
  public:
-  explicit FormatDetector(const SourceTree& tree) : tree_(tree) {}
+  explicit FormatDetector(const FolderTree& disk) : disk_(disk) {}
 
-  // Tries the formats that the file's name suggests.
-  StatusOr<DetectedFile> Detect(absl::string_view path, WorkAllowance allowance);
-  // Tries one format, whatever the name is.
-  StatusOr<DetectedFile> DetectAs(absl::string_view path, const Format& format,
-                                  WorkAllowance allowance);
-
-  // The parts of a store, as paths in the tree. None if the folder is no store.
-  StatusOr<std::vector<std::string>> FindStoreParts(const std::string& folder) const;
-  // As DetectAs, for a folder.
-  StatusOr<DetectedFile> DetectStore(const std::string& folder);
+  // Tries the formats that `name` suggests, which is the file's own name unless it is given.
+  StatusOr<DetectedFile> Detect(const SourceTreePtr& tree, absl::string_view path,
+                                WorkAllowance allowance, absl::string_view name = "");
+  // Tries one family of formats, whatever the name is.
+  StatusOr<DetectedFile> DetectAs(const SourceTreePtr& tree, absl::string_view path,
+                                  const Format& format, WorkAllowance allowance);
 
  private:
   struct ProbeRequest {
+    SourceTreePtr tree;
     std::string path;
     FileStat stat;
     const Format* format;
@@ -58,18 +56,23 @@ class FormatDetector {
     Clock::time_point deadline;
   };
 
-  StatusOr<DetectedFile> Probe(absl::string_view path, const FileStat& stat, const Format& format,
-                               WorkAllowance allowance);
+  StatusOr<DetectedFile> Probe(ProbeRequest request, WorkAllowance allowance);
   // Gives a guess if the source takes too long. The probe then goes on, for a later call.
   StatusOr<DetectedFile> ProbeWithDeadline(const ProbeRequest& request);
   StatusOr<DetectedFile> ReadAndProbe(const ProbeRequest& request, WorkAllowance allowance);
 
-  const SourceTree& tree_;
+  const FolderTree& disk_;
   Mutex mutex_;
   // By a hash of the path, the attributes and the format.
   LruMap<uint64_t, Answer> answers_ ABSL_GUARDED_BY(mutex_);
   absl::flat_hash_map<uint64_t, RunningProbe> running_ ABSL_GUARDED_BY(mutex_);
   JobPool probe_jobs_{64};  // last, since its jobs use the rest
 };
+
+// What a lookup or a listing may spend on the first bytes of a file at this path. On disk, they go
+// by the name rather than wait for a lease or a server.
+inline WorkAllowance ForNames(absl::string_view path, WorkAllowance allowance) {
+  return HasHolder(WithoutTop(path)) ? allowance : WorkAllowance::Instant();
+}
 
 }  // namespace framefs

@@ -4,7 +4,7 @@
 #include <memory>
 
 #include "cache/base/lru_map.h"
-#include "cache/source/source_tree.h"
+#include "cache/source/folder_tree.h"
 
 namespace framefs {
 
@@ -13,7 +13,7 @@ class SourceInode;
 // Thread-safe. Its mutex is never held across a system call.
 class DescriptorPool {
  public:
-  DescriptorPool(const SourceTree& tree, size_t capacity) : tree_(tree), capacity_(capacity) {}
+  DescriptorPool(const FolderTree& tree, size_t capacity) : tree_(tree), capacity_(capacity) {}
 
   // A share of RLIMIT_NOFILE that leaves room for everything else.
   static size_t CapacityForProcess();
@@ -34,7 +34,7 @@ class DescriptorPool {
   };
   using Slots = LruMap<const SourceInode*, Slot>;
 
-  const SourceTree& tree_;
+  const FolderTree& tree_;
   const size_t capacity_;
   Mutex mutex_;
   Slots unheld_ ABSL_GUARDED_BY(mutex_);
@@ -52,7 +52,7 @@ class SourceInode {
   ~SourceInode();
 
   const std::string& path() const { return path_; }
-  const SourceTree& tree() const { return pool_.tree_; }
+  const FolderTree& tree() const { return pool_.tree_; }
   StatusOr<std::shared_ptr<const Fd>> Descriptor(
       WorkAllowance allowance = WorkAllowance::Unlimited());
 

@@ -11,12 +11,4 @@ void SourceSet::Add(std::string path, const FileStat& stat, uint64_t bytes_key) 
   files_.push_back({std::move(path), FileIdOf(stat)});
 }
 
-Status SourceSet::CheckMayRead(AccessCheck& access) const {
-  for (const File& file : files_) {
-    ASSIGN_OR_RETURN(const FileStat stat, access.CheckMayReachAndRead(file.path));
-    if (FileIdOf(stat) != file.id) return SourceChanged();
-  }
-  return OkStatus();
-}
-
 }  // namespace framefs

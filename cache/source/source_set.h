@@ -6,7 +6,7 @@
 #include <string>
 #include <vector>
 
-#include "cache/source/access_check.h"
+#include "cache/base/posix.h"
 #include "cache/source/source_tree.h"
 
 namespace framefs {
@@ -14,6 +14,11 @@ namespace framefs {
 // Immutable once shared.
 class SourceSet {
  public:
+  struct File {
+    std::string path;
+    uint64_t id;  // see FileIdOf
+  };
+
   // `bytes_key` stands for the bytes that were used, if the stamp does not vouch for them.
   void Add(std::string path, const FileStat& stat, uint64_t bytes_key = 0);
 
@@ -24,16 +29,9 @@ class SourceSet {
   Timestamp modified() const { return modified_; }
   Timestamp changed() const { return changed_; }
 
-  // Applies the present rights of each source, and of each folder that leads to it. Aborted if a
-  // path no longer leads to its file, whose rights are then unknown.
-  Status CheckMayRead(AccessCheck& access) const;
+  const std::vector<File>& files() const { return files_; }
 
  private:
-  struct File {
-    std::string path;
-    uint64_t id;  // see FileIdOf
-  };
-
   std::vector<File> files_;
   uint64_t signature_ = 0;
   Timestamp modified_;

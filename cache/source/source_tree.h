@@ -1,96 +1,78 @@
-// The folder of sources. Paths are relative to its root, which is "". No symlink is ever followed,
-// so no path leaves the tree, and nothing in it is written.
+// A tree of sources: a folder, an archive, or a store. Everything above reads through this.
 #pragma once
 
-#include <atomic>
-#include <memory>
-#include <optional>
-#include <string>
-#include <vector>
-
 #include "cache/base/allowance.h"
-#include "cache/source/changes.h"
-#include "cache/source/source_root.h"
+#include "cache/source/source_path.h"
+#include "formats/core/sliced_content.h"
 
 namespace framefs {
 
-// Thread-safe.
-class SourceTree {
+class IndexedVersion;
+class SourceSet;
+class SourceSnapshot;
+
+// A folder's names are sorted, and an archive's are in its own order. Immutable.
+class FolderEntries {
  public:
-  SourceTree(Fd root, std::string path) : root_(std::move(root), std::move(path)) {}
+  virtual ~FolderEntries() = default;
 
-  SourceRoot& root() { return root_; }
-  const SourceRoot& root() const { return root_; }
-  Filesystem FilesystemOf(const FileStat& stat) const {
-    return root_.FilesystemOf(stat.device).value_or(Filesystem());
-  }
-  // Whether a request for it may wait for a server.
-  bool IsRemote(const FileStat& stat) const { return !FilesystemOf(stat).is_local; }
+  virtual uint64_t size() const = 0;
+  virtual StatusOr<FolderEntry> At(uint64_t position) const = 0;
+  virtual bool Contains(const std::string& name) const = 0;
+  virtual uint64_t memory() const = 0;
+};
+using FolderEntriesPtr = std::shared_ptr<const FolderEntries>;
 
-  // Lets go of the folders that were used last, so that their filesystems can be unmounted.
-  void CloseIdle();
-  // Ends every wait for a lease, and every long hash.
-  void Stop() { stopping_ = true; }
-  bool is_stopping() const { return stopping_; }
-
-  StatusOr<FileStat> Stat(absl::string_view path) const;
-  // Nothing if there is no such file.
-  StatusOr<std::optional<FileStat>> StatIfThere(absl::string_view path) const;
-
-  struct StepOnWay {
-    absl::string_view path;
-    FileStat stat;
-  };
-  // The root, each folder below it and `path` itself, as one walk has found them. It ends early at
-  // a name that is missing. The paths are parts of `path`.
-  StatusOr<std::vector<StepOnWay>> WayTo(absl::string_view path) const;
-
-  // Aborted unless `path` still is the regular file that `expected` describes. A process that has a
-  // lease on it is asked to give that up. DeadlineExceeded if that may not be waited for.
-  StatusOr<Fd> OpenFile(absl::string_view path, const FileStat& expected,
-                        WorkAllowance allowance) const;
-
-  StatusOr<std::vector<FolderEntry>> List(absl::string_view path) const;
-  StatusOr<std::string> ReadLink(absl::string_view path) const;
-  // Nothing if it has no such attribute.
-  StatusOr<std::optional<std::string>> GetAttribute(absl::string_view path,
-                                                    const char* attribute) const;
-  StatusOr<std::vector<std::string>> ListAttributes(absl::string_view path) const;
-
- private:
-  // A name in an open folder.
-  struct NameInFolder {
-    SourceRoot::FdPtr folder;
-    std::string name;
-  };
-
-  // A request asks about several names in one folder, and opening that is half the work.
-  struct RecentFolder {
-    std::string path;
-    SourceRoot::FdPtr fd;
-    Clock::time_point good_until;
-  };
-
-  // Is given a path that leads to the file or, where there is no /proc, a descriptor.
-  using AttributeCall =
-      absl::FunctionRef<ssize_t(const char* path, int fd, char* out, size_t room)>;
-
-  // Nothing while another process has a lease on it.
-  StatusOr<std::optional<Fd>> TryOpenFile(absl::string_view path, const FileStat& expected) const;
-  StatusOr<NameInFolder> Locate(absl::string_view path) const;
-  Status Enter(NameInFolder& located, absl::string_view path) const;
-  StatusOr<FileStat> StatUnlessHidden(int folder, const char* name) const;
-  StatusOr<std::optional<std::string>> FetchAttribute(absl::string_view path,
-                                                      AttributeCall call) const;
-
-  SourceRoot root_;
-
-  std::atomic<bool> stopping_ = false;
-  mutable Mutex mutex_;
-  mutable RecentFolder recent_ ABSL_GUARDED_BY(mutex_);
+// The bytes of one source at one moment, and where they come from.
+struct OpenedSource {
+  ByteSourcePtr bytes;
+  std::string path;
+  FileStat stat;
+  // The file that has them, however deep inside. Null for a store, whose bytes are a copy of
+  // `parts`.
+  std::shared_ptr<const SourceSnapshot> file_on_disk;
+  std::shared_ptr<const SourceSet> parts;
+  uint64_t tree_identity = 0;
+  // These are for a source inside another. `place` tells it from the others there.
+  std::shared_ptr<IndexedVersion> holder;
+  uint64_t place = 0;
+  SlicedContentPtr slices;  // of the holder; they end with a failure if it is cut short in them
 };
 
-// As SourceTree::GetAttribute, of an open file.
-StatusOr<std::optional<std::string>> AttributeOf(const Fd& file, const char* attribute);
+// Each path is whole; see source_path.h. No symlink is ever followed, so no path leaves the tree,
+// and nothing in it is written. Thread-safe.
+class SourceTree {
+ public:
+  enum class Purpose { kProbe, kStoredBytes, kDecoding };
+
+  virtual ~SourceTree() = default;
+
+  virtual StatusOr<FileStat> Stat(absl::string_view path) const = 0;
+  virtual StatusOr<FolderEntriesPtr> List(absl::string_view /*path*/) const { return NoSuchName(); }
+  virtual StatusOr<std::string> ReadLink(absl::string_view /*path*/) const { return NoSuchName(); }
+  // Aborted unless `path` still is the regular file that `expected` describes.
+  virtual StatusOr<OpenedSource> Open(const std::string& path, const FileStat& expected,
+                                      Purpose purpose, WorkAllowance allowance) const = 0;
+  // It is equal only while every source in the tree has the same bytes. A folder has 0, since each
+  // of its files has an identity of its own.
+  virtual StatusOr<uint64_t> Identity(WorkAllowance allowance) const = 0;
+
+  // Nothing if there is no such file.
+  StatusOr<std::optional<FileStat>> StatIfThere(absl::string_view path) const {
+    const StatusOr<FileStat> stat = Stat(path);
+    if (absl::IsNotFound(stat.status())) return std::nullopt;
+    return stat;
+  }
+
+  Status ForEachIn(absl::string_view folder, absl::FunctionRef<void(FolderEntry)> take) const {
+    ASSIGN_OR_RETURN(const FolderEntriesPtr entries, List(folder));
+    for (uint64_t i = 0; i < entries->size(); ++i) {
+      ASSIGN_OR_RETURN(FolderEntry entry, entries->At(i));
+      take(std::move(entry));
+    }
+    return OkStatus();
+  }
+};
+using SourceTreePtr = std::shared_ptr<const SourceTree>;
 
 }  // namespace framefs

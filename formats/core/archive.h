@@ -49,29 +49,41 @@ struct ArchiveMember {
   std::string link_text;
 };
 
-// A table may come back from a saved index, so it is untrusted. Paths are below the tree's top.
-// Stateless, and so thread-safe.
+// The tree of one archive. Its bytes may come back from a saved index, so they are untrusted. Paths
+// are below the tree's top. Thread-safe.
+class MemberTable {
+ public:
+  virtual ~MemberTable() = default;
+
+  virtual const ByteSource& bytes() const = 0;
+  virtual StatusOr<ArchiveMember> Find(ExtraPath path) const = 0;
+  // In the order of the archive. The result is valid for as long as this is.
+  virtual StatusOr<ExtraListing> List(ExtraPath path) const = 0;
+  virtual StatusOr<SlicedContent> Open(ExtraPath path, Container& container,
+                                       const SlicedContent& archive) const = 0;
+  // Adds the archive's keys to info.json, and returns its damage.
+  virtual Status Describe(JsonWriter& json) const = 0;
+  // Adds its damage. Without any, adds a note if it has no proper end, or if data follows that.
+  virtual Status Verify(Container& container, const SlicedContent& archive,
+                        Findings& findings) const = 0;
+};
+using MemberTablePtr = std::shared_ptr<const MemberTable>;
+
+// To add one, implement this in a folder of its own and list it in formats/table.cc. Stateless, and
+// so thread-safe.
 class ArchiveFormat {
  public:
   virtual ~ArchiveFormat() = default;
 
+  // It is also the suffix of its files.
+  virtual const char* name() const = 0;
   // Gives up to so many of the content's first bytes.
   using HeadReader = absl::FunctionRef<StatusOr<std::string>(size_t size)>;
   // `name` is that of the view, or of the plain file.
   virtual StatusOr<bool> Probe(absl::string_view name, HeadReader read_head) const = 0;
   virtual std::unique_ptr<MemberScanner> MakeScanner(const SpillMaker& spills) const = 0;
-
-  virtual StatusOr<ArchiveMember> Find(const ByteSource& table, ExtraPath path) const = 0;
-  // In the order of the archive.
-  virtual StatusOr<ExtraListing> List(ByteSourcePtr table, ExtraPath path) const = 0;
-  virtual StatusOr<SlicedContent> Open(const ByteSourcePtr& table, ExtraPath path,
-                                       const SlicedContent& archive) const = 0;
-
-  // Adds the archive's keys to info.json, and returns its damage.
-  virtual Status Describe(const ByteSource& table, JsonWriter& json) const = 0;
-  // Adds its damage. Without any, adds a note if it has no proper end, or if data follows that.
-  virtual Status Verify(const ByteSource& table, Container& container, const SlicedContent& archive,
-                        Findings& findings) const = 0;
+  // `bytes` are those that a scanner has made.
+  virtual StatusOr<MemberTablePtr> ReadTable(ByteSourcePtr bytes) const = 0;
 };
 
 }  // namespace framefs

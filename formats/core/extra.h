@@ -2,7 +2,6 @@
 #pragma once
 
 #include <functional>
-#include <optional>
 #include <span>
 #include <string>
 #include <vector>
@@ -19,7 +18,7 @@ struct ExtraListing {
   struct Entry {
     std::string name;
     ExtraKind kind;
-    std::optional<uint32_t> member_number;  // see ArchiveMember
+    uint32_t member_number = 0;  // see ArchiveMember
   };
 
   std::vector<Entry> named;

@@ -93,30 +93,19 @@ constexpr size_t kRecordSize = 20 * kBlockSize;
 
 bool IsSizeOfEmptyArchive(uint64_t size) { return size == 2 * kBlockSize || size == kRecordSize; }
 
-class Tar final : public ArchiveFormat {
+class Members final : public MemberTable {
  public:
-  StatusOr<bool> Probe(absl::string_view name, HeadReader read_head) const override {
-    ASSIGN_OR_RETURN(const std::string first, read_head(kBlockSize));
-    if (first.size() < kBlockSize || !IsAllZeros(first)) return IsHeader(AsBytes(first));
-    // An empty archive is only an end marker. Disk images start with zeros too, so the name or the
-    // size must agree: writers fill the marker up to at most one record.
-    if (absl::EndsWithIgnoreCase(name, ".tar")) return true;
-    ASSIGN_OR_RETURN(const std::string all, read_head(kRecordSize + 1));
-    return IsSizeOfEmptyArchive(all.size()) && IsAllZeros(all);
-  }
+  Members(ByteSourcePtr bytes, const Table& table) : bytes_(std::move(bytes)), table_(table) {}
 
-  std::unique_ptr<MemberScanner> MakeScanner(const SpillMaker& spills) const override {
-    return MakeTableBuilder(spills);
-  }
+  const ByteSource& bytes() const override { return *bytes_; }
 
-  StatusOr<ArchiveMember> Find(const ByteSource& bytes, ExtraPath path) const override {
-    ASSIGN_OR_RETURN(const Table table, Table::Open(bytes));
-    ASSIGN_OR_RETURN(const SavedTreeEntry saved, table.Find(path));
+  StatusOr<ArchiveMember> Find(ExtraPath path) const override {
+    ASSIGN_OR_RETURN(const SavedTreeEntry saved, table_.Find(path));
     ArchiveMember member{saved.entry.kind(), saved.entry.number,
                          static_cast<uint32_t>(saved.link_count)};
     const uint64_t offset = saved.entry.record_offset();
     if (offset == kNoRecord) return member;
-    ASSIGN_OR_RETURN(const Record record, ReadAs<Record>(bytes, offset));
+    ASSIGN_OR_RETURN(const Record record, ReadAs<Record>(*bytes_, offset));
     member.rights = record.rights;
     member.modified = {record.seconds, record.nanoseconds};
     if (member.kind == ExtraKind::kFile) {
@@ -124,38 +113,34 @@ class Tar final : public ArchiveFormat {
       member.stored_size = record.stored_size;
     } else if (member.kind == ExtraKind::kLink) {
       member.size = record.link_size;
-      ASSIGN_OR_RETURN(member.link_text, bytes.ReadString(offset + sizeof record + record.path_size,
-                                                          record.link_size));
+      ASSIGN_OR_RETURN(
+          member.link_text,
+          bytes_->ReadString(offset + sizeof record + record.path_size, record.link_size));
     }
     return member;
   }
 
-  StatusOr<ExtraListing> List(ByteSourcePtr bytes, ExtraPath path) const override {
-    ASSIGN_OR_RETURN(const Table table, Table::Open(*bytes));
-    ASSIGN_OR_RETURN(const SavedTreeEntry folder, table.Find(path));
+  StatusOr<ExtraListing> List(ExtraPath path) const override {
+    ASSIGN_OR_RETURN(const SavedTreeEntry folder, table_.Find(path));
     if (folder.entry.kind() != ExtraKind::kFolder) return NoSuchName();
     return ExtraListing{
-        {},
-        folder.child_count,
-        [bytes = std::move(bytes), table, folder](uint64_t i) -> StatusOr<ExtraListing::Entry> {
-          ASSIGN_OR_RETURN(const SavedTreeEntry child, table.ChildAt(folder.first_child + i));
-          ASSIGN_OR_RETURN(std::string name, table.NameOf(child.entry));
+        {}, folder.child_count, [this, folder](uint64_t i) -> StatusOr<ExtraListing::Entry> {
+          ASSIGN_OR_RETURN(const SavedTreeEntry child, table_.ChildAt(folder.first_child + i));
+          ASSIGN_OR_RETURN(std::string name, table_.NameOf(child.entry));
           return ExtraListing::Entry{std::move(name), child.entry.kind(), child.entry.number};
         }};
   }
 
-  StatusOr<SlicedContent> Open(const ByteSourcePtr& bytes, ExtraPath path,
+  StatusOr<SlicedContent> Open(ExtraPath path, Container&,
                                const SlicedContent& archive) const override {
-    ASSIGN_OR_RETURN(const Table table, Table::Open(*bytes));
-    ASSIGN_OR_RETURN(const SavedTreeEntry saved, table.Find(path));
+    ASSIGN_OR_RETURN(const SavedTreeEntry saved, table_.Find(path));
     if (saved.entry.kind() != ExtraKind::kFile) return NoSuchName();
-    return OpenMember(bytes, saved.entry.record_offset(), archive);
+    return OpenMember(bytes_, saved.entry.record_offset(), archive);
   }
 
-  Status Describe(const ByteSource& bytes, JsonWriter& json) const override {
-    ASSIGN_OR_RETURN(const Table table, Table::Open(bytes));
-    const Trailer& trailer = table.trailer();
-    ASSIGN_OR_RETURN(const ArchiveSummary summary, table.ReadSummary());
+  Status Describe(JsonWriter& json) const override {
+    const Trailer& trailer = table_.trailer();
+    ASSIGN_OR_RETURN(const ArchiveSummary summary, table_.ReadSummary());
     json.Key("member_count").Number(trailer.member_count);
     json.Key("left_out_count").Number(trailer.left_out_count).Key("left_out").BeginArray();
     for (ByteReader fields(summary.left_out); !fields.empty();) {
@@ -166,13 +151,12 @@ class Tar final : public ArchiveFormat {
     return summary.failure;
   }
 
-  Status Verify(const ByteSource& bytes, Container& container, const SlicedContent& archive,
+  Status Verify(Container& container, const SlicedContent& archive,
                 Findings& findings) const override {
-    ASSIGN_OR_RETURN(const Table table, Table::Open(bytes));
-    ASSIGN_OR_RETURN(const ArchiveSummary summary, table.ReadSummary());
+    ASSIGN_OR_RETURN(const ArchiveSummary summary, table_.ReadSummary());
     findings.AddCheck(summary.end_of_members == 0 ? "tar end marker" : "tar headers");
     findings.AddProblem(summary.failure);
-    if (const uint64_t count = table.trailer().left_out_count; count > 0) {
+    if (const uint64_t count = table_.trailer().left_out_count; count > 0) {
       findings.notes.push_back(absl::StrCat("the tree leaves out ", count,
                                             " of the members; info.json gives the reasons"));
     }
@@ -206,6 +190,34 @@ class Tar final : public ArchiveFormat {
                        " on; it is not in the tree, but `tar -i` reads archives that were joined"));
       return Container::SinkAction::kStop;
     });
+  }
+
+ private:
+  const ByteSourcePtr bytes_;
+  const Table table_;
+};
+
+class Tar final : public ArchiveFormat {
+ public:
+  const char* name() const override { return "tar"; }
+
+  StatusOr<bool> Probe(absl::string_view name, HeadReader read_head) const override {
+    ASSIGN_OR_RETURN(const std::string first, read_head(kBlockSize));
+    if (first.size() < kBlockSize || !IsAllZeros(first)) return IsHeader(AsBytes(first));
+    // An empty archive is only an end marker. Disk images start with zeros too, so the name or the
+    // size must agree: writers fill the marker up to at most one record.
+    if (absl::EndsWithIgnoreCase(name, ".tar")) return true;
+    ASSIGN_OR_RETURN(const std::string all, read_head(kRecordSize + 1));
+    return IsSizeOfEmptyArchive(all.size()) && IsAllZeros(all);
+  }
+
+  std::unique_ptr<MemberScanner> MakeScanner(const SpillMaker& spills) const override {
+    return MakeTableBuilder(spills);
+  }
+
+  StatusOr<MemberTablePtr> ReadTable(ByteSourcePtr bytes) const override {
+    ASSIGN_OR_RETURN(const Table table, Table::Open(*bytes));
+    return std::make_shared<const Members>(std::move(bytes), table);
   }
 };
 

@@ -4,7 +4,6 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
-#include "cache/base/path_steps.h"
 #include "formats/table.h"
 #include "fs/commands/command_base.h"
 #include "fs/commands/inputs.h"
@@ -14,29 +13,6 @@
 
 namespace framefs {
 namespace {
-
-// The path of what a link in an archive leads to, as long as that is in the archive too.
-StatusOr<std::vector<std::string>> WithoutLinks(OpenContainer& archive,
-                                                const std::vector<std::string>& path) {
-  std::vector<std::string> done = {path[0]};
-  PathSteps steps(absl::StrJoin(path.begin() + 1, path.end(), "/"));
-  while (!steps.empty()) {
-    std::string step = steps.TakeNext();
-    if (step == "..") {
-      if (done.size() == 1) return NoSuchName("the path leaves the archive");
-      done.pop_back();
-      continue;
-    }
-    done.push_back(std::move(step));
-    ASSIGN_OR_RETURN(const ArchiveMember member, FindMember(archive, done));
-    if (member.kind != ExtraKind::kLink) continue;
-    if (absl::StartsWith(member.link_text, "/") || !steps.FollowLink(member.link_text)) {
-      return NoSuchName("a link leads to ", member.link_text, ", which is no file in the archive");
-    }
-    done.pop_back();
-  }
-  return done;
-}
 
 uint64_t TotalSizeOf(const std::vector<Input>& inputs) {
   uint64_t size = 0;
@@ -49,11 +25,11 @@ class CommandRun : private CommandBase {
  public:
   CommandRun(Command command, const std::vector<std::string>& paths, const Options& options,
              bool json)
-      : CommandBase(options.engine, ExitCode::kFailure),
+      : CommandBase(options, ExitCode::kFailure),
         command_(command),
         json_(json),
-        queries_(engine_, {.time_fields = options.time_fields, .shown_root = "/"}),
-        inputs_(CollectInputs(engine_, paths)),
+
+        inputs_(CollectInputs(names_, paths)),
         // What cat prints to the same terminal would be mixed with the bar.
         bar_(console_.StartBar(command != Command::kCat || isatty(STDOUT_FILENO) == 0,
                                TotalSizeOf(inputs_), engine_.stats.bytes_read)) {}
@@ -83,12 +59,16 @@ class CommandRun : private CommandBase {
  private:
   Status RunOnInput(const Input& input) {
     RETURN_IF_ERROR(input.failure);
-    const std::vector<std::string>& extra = input.entry.extra;
-    if (!extra.empty() && command_ != Command::kCat) return Malformed("only cat takes an extra");
-    if (input.is_folder) return CatQuery(input);
+    const EntryPtr entry = names_.Make(input.key);
+    if (!input.key.extra.empty() || entry->traits.is_folder) {
+      if (command_ != Command::kCat) return Malformed("only cat takes an extra");
+      return Cat(input, *entry);
+    }
+    // A restore gets what the archive has.
+    if (command_ == Command::kCat && input.key.is_in_archive() && !input.in_folder)
+      return Cat(input, *entry);
     ASSIGN_OR_RETURN(const std::unique_ptr<OpenContainer> container, OpenInput(engine_, input));
-    ASSIGN_OR_RETURN(const bool applies, AppliesTo(input, *container));
-    if (applies) {
+    if (AppliesTo(*container)) {
       has_found_container_ = true;
       return RunOnContainer(input, *container);
     }
@@ -103,26 +83,20 @@ class CommandRun : private CommandBase {
         console_.Complain(absl::StrCat(input.shown, ": skipped: ", reason));
       return OkStatus();
     }
-    if (command_ != Command::kCat || !extra.empty()) {
+    if (command_ != Command::kCat) {
       return absl::FailedPreconditionError(
           reason.empty() ? "its name and first bytes are not those of a container" : reason);
     }
     // As in a mount, what is no container passes through.
-    has_found_container_ = true;
-    const ByteSourcePtr stored = container->source();
-    return stored->ReadInSteps(0, stored->size(),
-                               [this](ByteSpan bytes) { return console_.Print(bytes); });
+    return Cat(input,
+               *names_.Make(input.key.Beside(EntryKind::kPlain, input.key.source, &PlainFormat())));
   }
 
-  StatusOr<bool> AppliesTo(const Input& input, OpenContainer& container) const {
-    const Format::Shown shown = container.format().shown();
-    if (&container.format() == &PlainFormat()) {
-      if (!input.entry.extra.empty()) return HasExtras(container);
-      return command_ != Command::kCat && absl::string_view(LabelOf(container)) == "tar";
-    }
-    if (shown == Format::Shown::kWithExtras)
-      return command_ != Command::kCat || !input.entry.extra.empty();
-    return shown == Format::Shown::kAsView || command_ == Command::kVerify;
+  bool AppliesTo(OpenContainer& container) const {
+    if (command_ == Command::kCat) return container.has_view();
+    if (&container.format() == &PlainFormat())
+      return container.FindInnerFormats().value_or(InnerFormats()).archive != nullptr;
+    return container.format().shown() != Format::Shown::kAsItIs || command_ == Command::kVerify;
   }
 
   // Why a file whose name suggests a container is taken for none.
@@ -140,8 +114,9 @@ class CommandRun : private CommandBase {
   Status RunOnContainer(const Input& input, OpenContainer& container) {
     if (command_ == Command::kIndex) return Index(container);
     if (command_ == Command::kInfo) return PrintInfo(input, container);
-    if (input.entry.extra.empty() && container.has_view()) MeasureFirst(input, container);
-    if (command_ == Command::kCat) return Cat(input, container);
+    if (container.has_view()) MeasureFirst(input, container);
+    if (command_ == Command::kCat)
+      return Print(container, ContentOfFile(container, {}, names_.queries));
     return Report(VerifyContainer(container, input.shown));
   }
 
@@ -189,47 +164,42 @@ class CommandRun : private CommandBase {
     return info.damage;
   }
 
-  RemarkSink RemarkSinkFor(const Input& input) {
-    return [this, &input](const std::string& remark) {
-      console_.Complain(absl::StrCat(input.shown, ": ", remark));
-    };
-  }
-
-  Status Cat(const Input& input, OpenContainer& container) {
-    container.set_remark(RemarkSinkFor(input));
-    std::vector<std::string> extra = input.entry.extra;
-    ASSIGN_OR_RETURN(ExtraKind kind,
-                     extra.empty() ? ExtraKind::kFile : ClassifyExtra(container.format(), extra));
-    if (IsInArchive(container.format(), extra)) {
-      ASSIGN_OR_RETURN(extra, WithoutLinks(container, extra));
-      ASSIGN_OR_RETURN(const ArchiveMember member, FindMember(container, extra));
-      kind = member.kind;
-    }
-    if (kind == ExtraKind::kFolder) return Malformed("it is a folder; name a file in it");
-    ASSIGN_OR_RETURN(const SlicedContent content, ContentOfFile(container, extra, queries_));
-    return container.Read(content, 0, content.size(),
+  Status Print(OpenContainer& container, const StatusOr<SlicedContent>& content) {
+    RETURN_IF_ERROR(content.status());
+    return container.Read(*content, 0, content->size(),
                           [this](ByteSpan bytes) { return console_.Print(bytes); });
   }
 
-  Status CatQuery(const Input& input) {
-    const std::vector<std::string>& extra = input.entry.extra;
-    if (extra.size() != 2 || extra[0] != kFindFolder)
-      return NoSuchName("a folder has only @/find/TERMS.jsonl");
+  // Prints what a mount gives for the entry.
+  Status Cat(const Input& input, const Entry& entry) {
     has_found_container_ = true;
-    ASSIGN_OR_RETURN(const QueryFile result, queries_.InFolder(input.entry.source, extra[1],
-                                                               {.remark = RemarkSinkFor(input)}));
-    if (const uint64_t size = result.content->readable_size(); size > 0) {
-      RETURN_IF_ERROR(result.content->SliceAt(0).stored->ReadInSteps(
-          0, size, [this](ByteSpan bytes) { return console_.Print(bytes); }));
+    if (entry.traits.is_folder)
+      return Malformed(input.key.extra.empty() ? "name an extra after @/, such as info.json"
+                                               : "it is a folder; name a file in it");
+    OpenContext context = input.context;
+    context.remark = [&](const std::string& remark) {
+      console_.Complain(absl::StrCat(input.shown, ": ", remark));
+    };
+    ASSIGN_OR_RETURN(const ServedFile file, RetryingOnChange([&]() -> StatusOr<ServedFile> {
+                       ASSIGN_OR_RETURN(const DetectedFile detected,
+                                        entry.Detect(context.allowance));
+                       return entry.Open(detected, context);
+                     }));
+    if (file.version != nullptr) {
+      OpenContainer container(engine_, file.version);
+      return Print(container, *file.content);
     }
-    if (!result.content->failure().ok()) console_.Fail(ExitCode::kFailure);
-    return OkStatus();
+    // The remarks have told of a query's failures.
+    if (!file.content->failure().ok()) console_.Fail(ExitCode::kFailure);
+    const uint64_t size = file.content->readable_size();
+    return size == 0 ? OkStatus()
+                     : file.content->SliceAt(0).stored->ReadInSteps(
+                           0, size, [this](ByteSpan bytes) { return console_.Print(bytes); });
   }
 
   const Command command_;
   const bool json_;
 
-  QueryFiles queries_;
   const std::vector<Input> inputs_;
   ProgressBar& bar_;
   bool has_found_container_ = false;

@@ -20,9 +20,8 @@ constexpr ExitCode kTrouble = ExitCode::kWrongCall;
 class FindRun : private CommandBase {
  public:
   FindRun(const std::vector<std::string>& paths, const Options& options, ExitCode failure)
-      : CommandBase(options.engine, failure), failure_(failure), time_fields_(options.time_fields) {
-    NameResolver names(engine_, std::nullopt);
-    for (const std::string& path : paths) Note(path, Add(Locate(engine_, names, path)));
+      : CommandBase(options, failure), failure_(failure), time_fields_(options.time_fields) {
+    for (const std::string& path : paths) Note(path, Add(Locate(names_, path)));
     uint64_t total = 0;
     for (const SearchScope::File& file : scope_.files) total += file.stat.size;
     console_.StartBar(true, total, engine_.stats.bytes_read).StartPass(total);
@@ -84,13 +83,15 @@ class FindRun : private CommandBase {
 
   Status Add(const Input& input) {
     RETURN_IF_ERROR(input.failure);
-    if (!input.entry.extra.empty())
+    const Entry::Traits traits = names_.Make(input.key)->traits;
+    if (!input.key.extra.empty() || input.key.is_in_archive() ||
+        traits.is_folder != traits.is_folder_of_sources)
       return Malformed(
           "find takes sources, not the files below an @; to search those, mount the folder and "
           "give their path in the mount");
-    arguments_.emplace(input.entry.source, Argument{input.shown, arguments_.size()});
-    if (input.is_folder) {
-      scope_.AddFolder(engine_.tree, input.entry.source);
+    arguments_.emplace(input.key.source, Argument{input.shown, arguments_.size()});
+    if (traits.is_folder) {
+      scope_.AddFolder(engine_, input.key.source);
       return OkStatus();
     }
     ASSIGN_OR_RETURN(const std::unique_ptr<OpenContainer> container, OpenInput(engine_, input));

@@ -2,6 +2,7 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
+#include "cache/trees.h"
 #include "formats/core/text.h"
 #include "formats/table.h"
 #include "fs/extras/info.h"
@@ -16,11 +17,10 @@ const char* StatusWord(const Verification& result) {
 }
 
 Status VerifyArchive(OpenContainer& container, Findings& findings) {
-  if (!container.has_view() && &container.format() != &PlainFormat()) return OkStatus();
-  ASSIGN_OR_RETURN(const ByteSourcePtr table, container.GetMembers());
+  ASSIGN_OR_RETURN(const MemberTablePtr table, container.GetMembers());
   if (table == nullptr) return OkStatus();
   ASSIGN_OR_RETURN(const SlicedContent content, container.GetContent());
-  return Archives().Verify(*table, container, content, findings);
+  return table->Verify(container, content, findings);
 }
 
 // The record that ends a zip file has 22 bytes, the last two of which give the size of a comment.
@@ -113,12 +113,14 @@ StatusOr<std::optional<Verification>> VerifyMisnamed(OpenContainer& plain, absl:
   ASSIGN_OR_RETURN(const std::string head,
                    source.ReadString(0, std::min(source.size(), Format::kProbeSize)));
   // tar goes by the first bytes, so a backup script may never notice that it has left out .gz.
-  if (const Format* codec = CodecOf(head);
+  if (const Format* codec = CompressionOf(head);
       codec != nullptr && absl::EndsWithIgnoreCase(name, ".tar")) {
-    const IndexedVersion& stored = *plain.version();
-    ASSIGN_OR_RETURN(IndexedVersionPtr version,
-                     plain.engine().versions.Open(stored.path(), stored.stat(), *codec,
-                                                  plain.context().allowance));
+    const std::string& source_path = plain.version()->path();
+    ASSIGN_OR_RETURN(const DetectedFile file,
+                     Detect(plain.engine(), source_path, plain.context().allowance));
+    ASSIGN_OR_RETURN(
+        IndexedVersionPtr version,
+        plain.engine().versions.Open(source_path, file, *codec, plain.context().allowance));
     OpenContainer compressed(plain.engine(), std::move(version), plain.context());
     return VerifyContainer(compressed, std::move(path));
   }

@@ -25,7 +25,10 @@ bool IsInCommonFolder(const Format& format, ExtraPath path, const char* name) {
          OwnExtraOf(format, name) == nullptr;
 }
 
-StatusOr<bool> IsArchive(OpenContainer& container) { return container.IsArchive(); }
+StatusOr<bool> IsArchive(OpenContainer& container) {
+  ASSIGN_OR_RETURN(const InnerFormats inner, container.FindInnerFormats());
+  return inner.archive != nullptr;
+}
 
 // An empty log has queries too, since someone may want to follow one.
 StatusOr<bool> HasLines(OpenContainer& container) {
@@ -41,12 +44,6 @@ StatusOr<bool> HasText(OpenContainer& container) {
 Status RequireLines(OpenContainer& container) {
   ASSIGN_OR_RETURN(const bool has_lines, HasLines(container));
   return has_lines ? OkStatus() : NoSuchName("the file has no JSON lines");
-}
-
-StatusOr<ByteSourcePtr> MembersOf(OpenContainer& container) {
-  ASSIGN_OR_RETURN(ByteSourcePtr table, container.GetMembers());
-  if (table == nullptr) return NoSuchName("the file is no tar archive");
-  return table;
 }
 
 StatusOr<ExtraListing> ListTop(OpenContainer& container) {
@@ -111,8 +108,8 @@ const Extra* ExtraOfFormat(const Format& format, ExtraPath path) {
   return format.has_view() && path[0] == LinesOfAnyView().name ? &LinesOfAnyView() : nullptr;
 }
 
-bool IsInArchive(const Format& format, ExtraPath path) {
-  return IsInCommonFolder(format, path, kMembersFolder);
+bool IsFolderOfMembers(const Format& format, const std::string& name) {
+  return IsInCommonFolder(format, {&name, 1}, kMembersFolder);
 }
 
 StatusOr<bool> HasExtras(OpenContainer& plain) {
@@ -121,7 +118,8 @@ StatusOr<bool> HasExtras(OpenContainer& plain) {
 }
 
 StatusOr<ExtraKind> ClassifyExtra(const Format& format, ExtraPath path) {
-  if (path.empty() || IsInArchive(format, path)) return ExtraKind::kFolder;
+  if (path.empty() || (path.size() == 1 && IsFolderOfMembers(format, path[0])))
+    return ExtraKind::kFolder;
   if (IsCommonExtra(format, path)) return ExtraKind::kFile;
   if (const Extra* const extra = ExtraOfFormat(format, path)) {
     if (path.size() == 1) return extra->list == nullptr ? ExtraKind::kFile : ExtraKind::kFolder;
@@ -141,16 +139,7 @@ Status FindExtraFolder(OpenContainer& container, ExtraPath path) {
                                                     : extra->find(container, path.subspan(1));
 }
 
-StatusOr<ArchiveMember> FindMember(OpenContainer& container, ExtraPath path) {
-  ASSIGN_OR_RETURN(const ByteSourcePtr table, MembersOf(container));
-  return Archives().Find(*table, path.subspan(1));
-}
-
 StatusOr<ExtraListing> ListExtras(OpenContainer& container, ExtraPath path) {
-  if (IsInArchive(container.format(), path)) {
-    ASSIGN_OR_RETURN(ByteSourcePtr table, MembersOf(container));
-    return Archives().List(std::move(table), path.subspan(1));
-  }
   if (path.empty()) return ListTop(container);
   const Extra* const extra = ExtraOfFormat(container.format(), path);
   return extra == nullptr ? ExtraListing() : extra->list(container, path.subspan(1));
@@ -171,8 +160,8 @@ StatusOr<SlicedContent> ContentOfFile(OpenContainer& container, ExtraPath path,
                                       QueryFiles& queries) {
   if (path.empty())
     return container.has_view() ? ContentOfView(container, container.GetView())
-                                : SlicedContent(container.source());
-  if (IsExtra(path, kSourceFile)) return SlicedContent(container.source());
+                                : container.version()->StoredContent();
+  if (IsExtra(path, kSourceFile)) return container.version()->StoredContent();
   if (IsExtra(path, kInfoFile)) {
     ASSIGN_OR_RETURN(const Info info, DescribeContainer(container.engine(), container.version(),
                                                         InfoDetail::kQuick));
@@ -181,11 +170,6 @@ StatusOr<SlicedContent> ContentOfFile(OpenContainer& container, ExtraPath path,
   if (IsExtra(path, kPartialFile) && container.has_view()) {
     ASSIGN_OR_RETURN(const SeekIndexPtr partial, container.GetPartial());
     return SlicedContent(partial);
-  }
-  if (IsInArchive(container.format(), path)) {
-    ASSIGN_OR_RETURN(const ByteSourcePtr table, MembersOf(container));
-    ASSIGN_OR_RETURN(const SlicedContent archive, container.GetContent());
-    return Archives().Open(table, path.subspan(1), archive);
   }
   if (const Extra* const extra = ExtraOfFormat(container.format(), path)) {
     ASSIGN_OR_RETURN(SlicedContent content,

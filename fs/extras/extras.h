@@ -20,21 +20,18 @@ inline constexpr char kMembersFolder[] = "files";
 inline bool IsExtra(ExtraPath path, const char* name) {
   return path.size() == 1 && path[0] == name;
 }
-// Whether the path is `files`, or lies below it, in the tree of an archive.
-bool IsInArchive(const Format& format, ExtraPath path);
+// Whether this name among the extras is the tree of an archive.
+bool IsFolderOfMembers(const Format& format, const std::string& name);
 // The one in which the path lies, or null for an extra that all formats share.
 const Extra* ExtraOfFormat(const Format& format, ExtraPath path);
 
 // Whether a file that passes through has a folder of extras: it is an archive, or JSON lines.
 StatusOr<bool> HasExtras(OpenContainer& plain);
 
-// As the functions of an Extra, with the shared extras added. The empty path is `V@`. The
-// kind of an archive's member does not show in its spelling: ask FindMember.
+// As the functions of an Extra, with the shared extras added. The empty path is `V@`.
 StatusOr<ExtraKind> ClassifyExtra(const Format& format, ExtraPath path);
 Status FindExtraFolder(OpenContainer& container, ExtraPath path);
 StatusOr<ExtraListing> ListExtras(OpenContainer& container, ExtraPath path);
-// For a path that IsInArchive.
-StatusOr<ArchiveMember> FindMember(OpenContainer& container, ExtraPath path);
 
 // For these, the empty path is the view.
 StatusOr<uint64_t> SizeOfFile(OpenContainer& container, ExtraPath path, QueryFiles& queries);

@@ -42,13 +42,14 @@ const char* LabelOf(OpenContainer& container) {
   const Format& format = container.format();
   if (format.inspector().label != nullptr) return format.inspector().label(container);
   if (&format != &PlainFormat()) return format.name();
-  return container.IsArchive().value_or(false) ? "tar" : "jsonl";
+  const ArchiveFormat* const archive =
+      container.FindInnerFormats().value_or(InnerFormats()).archive;
+  return archive != nullptr ? archive->name() : "jsonl";
 }
 
 Status DescribeArchive(OpenContainer& container, JsonWriter& json) {
-  if (!container.has_view() && &container.format() != &PlainFormat()) return OkStatus();
-  ASSIGN_OR_RETURN(const ByteSourcePtr table, container.GetMembers());
-  return table == nullptr ? OkStatus() : Archives().Describe(*table, json);
+  ASSIGN_OR_RETURN(const MemberTablePtr table, container.GetMembers());
+  return table == nullptr ? OkStatus() : table->Describe(json);
 }
 
 StatusOr<Info> DescribeContainer(Engine& engine, const IndexedVersionPtr& version, InfoDetail depth,

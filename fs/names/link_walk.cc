@@ -10,8 +10,8 @@ namespace {
 // Not thread-safe.
 class Walker {
  public:
-  Walker(const SourceTree& tree, const std::string& link)
-      : tree_(tree), folder_(FolderOf(link)), steps_(NameOf(link)) {}
+  Walker(const FolderTree& disk, const SourceTree& tree, const std::string& link)
+      : disk_(disk), tree_(tree), folder_(FolderOf(link)), steps_(NameOf(link)) {}
 
   StatusOr<LinkWalk> Run() {
     while (!steps_.empty()) {
@@ -22,7 +22,7 @@ class Walker {
       }
       if (std::ranges::count(folders_, folder_) == 0) folders_.push_back(folder_);
       if (step == ".." && folder_.empty()) {
-        RETURN_IF_ERROR(ComeBackFrom(std::string(FolderOf(tree_.root().path()))));
+        RETURN_IF_ERROR(ComeBackFrom(std::string(FolderOf(disk_.root().path()))));
         continue;
       }
       const std::string path =
@@ -54,8 +54,8 @@ class Walker {
   // Nothing outside the tree is looked at, as it may be this very mount. So only a way that spells
   // out the root's own path leads back.
   Status ComeBackFrom(std::string outside) {
-    const std::string root = tree_.root().path();
-    const std::string given = tree_.root().followed_path();
+    const std::string root = disk_.root().path();
+    const std::string given = disk_.root().followed_path();
     while ((outside.empty() ? "/" : outside) != root && (given.empty() || outside != given)) {
       if (steps_.empty()) return NoSuchName();
       const std::string step = steps_.TakeNext();
@@ -64,6 +64,7 @@ class Walker {
     return OkStatus();
   }
 
+  const FolderTree& disk_;
   const SourceTree& tree_;
   std::string folder_;
   PathSteps steps_;
@@ -77,15 +78,17 @@ bool LeadsNowhere(const Status& walk) {
 
 }  // namespace
 
-StatusOr<std::optional<LinkWalk>> WalkLink(const SourceTree& tree, const std::string& link) {
-  StatusOr<LinkWalk> walk = Walker(tree, link).Run();
+StatusOr<std::optional<LinkWalk>> WalkLink(const FolderTree& disk, const SourceTree& tree,
+                                           const std::string& link) {
+  StatusOr<LinkWalk> walk = Walker(disk, tree, link).Run();
   if (LeadsNowhere(walk.status())) return std::nullopt;
   RETURN_IF_ERROR(walk.status());
   return *std::move(walk);
 }
 
-StatusOr<std::vector<std::string>> FoldersOnWayOf(const SourceTree& tree, const std::string& link) {
-  Walker walker(tree, link);
+StatusOr<std::vector<std::string>> FoldersOnWayOf(const FolderTree& disk, const SourceTree& tree,
+                                                  const std::string& link) {
+  Walker walker(disk, tree, link);
   const Status walked = walker.Run().status();
   if (!LeadsNowhere(walked)) RETURN_IF_ERROR(walked);
   return walker.folders();

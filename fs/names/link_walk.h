@@ -5,7 +5,7 @@
 #include <string>
 #include <vector>
 
-#include "cache/source/source_tree.h"
+#include "cache/source/folder_tree.h"
 
 namespace framefs {
 
@@ -17,8 +17,10 @@ struct LinkWalk {
 };
 
 // Nothing if the link dangles, loops, leaves the tree, or leads to anything but a regular file.
-StatusOr<std::optional<LinkWalk>> WalkLink(const SourceTree& tree, const std::string& link);
+StatusOr<std::optional<LinkWalk>> WalkLink(const FolderTree& disk, const SourceTree& tree,
+                                           const std::string& link);
 // The folders of the tree in which that walk looks a name up, however it ends.
-StatusOr<std::vector<std::string>> FoldersOnWayOf(const SourceTree& tree, const std::string& link);
+StatusOr<std::vector<std::string>> FoldersOnWayOf(const FolderTree& disk, const SourceTree& tree,
+                                                  const std::string& link);
 
 }  // namespace framefs

@@ -1,13 +1,17 @@
 #include "fs/names/listing_cache.h"
 
+#include <dirent.h>
 #include "absl/hash/hash.h"
 #include "absl/strings/strip.h"
+#include "cache/source/folder_tree.h"
 #include "formats/table.h"
 
 namespace framefs {
 namespace {
 
-uint64_t HashOf(absl::string_view name) { return absl::Hash<absl::string_view>()(name); }
+uint32_t HashOf(absl::string_view name) {
+  return static_cast<uint32_t>(absl::Hash<absl::string_view>()(name));
+}
 
 std::vector<std::string> ViewNamesOf(absl::string_view file_name) {
   std::vector<std::string> names;
@@ -20,41 +24,43 @@ std::vector<std::string> ViewNamesOf(absl::string_view file_name) {
 
 }  // namespace
 
-Listing::Listing(std::vector<FolderEntry> entries) : entries_(std::move(entries)) {
+Listing::Listing(FolderEntriesPtr entries) : entries_(std::move(entries)) {
   constexpr uint64_t kBookkeeping = 512;
-  entries_.shrink_to_fit();
-  std::ranges::sort(entries_, {}, &FolderEntry::name);
-  memory_ = kBookkeeping;
-  for (uint32_t i = 0; i < entries_.size(); ++i) {
-    for (const std::string& view_name : ViewNamesOf(entries_[i].name))
+  for (uint32_t i = 0; i < entries_->size(); ++i) {
+    for (const std::string& view_name : ViewNamesOf(entries_->At(i).value_or(FolderEntry()).name))
       claims_.push_back({HashOf(view_name), i});
-    memory_ += sizeof(FolderEntry) + sizeof(NameClaim) + entries_[i].name.size();
   }
   std::ranges::sort(claims_, {}, &NameClaim::view_hash);
+  memory_ = kBookkeeping + entries_->memory() + claims_.capacity() * sizeof(NameClaim);
 }
 
-std::vector<absl::string_view> Listing::Claimants(absl::string_view view_name) const {
-  std::vector<absl::string_view> names;
-  const uint64_t hash = HashOf(view_name);
-  for (auto claim = std::ranges::lower_bound(claims_, hash, {}, &NameClaim::view_hash);
-       claim != claims_.end() && claim->view_hash == hash; ++claim) {
-    const std::string& name = entries_[claim->entry].name;
-    if (std::ranges::count(ViewNamesOf(name), view_name) > 0) names.emplace_back(name);
+std::vector<std::string> Listing::Claimants(absl::string_view view_name) const {
+  std::vector<std::string> names;
+  for (const NameClaim claim :
+       std::ranges::equal_range(claims_, HashOf(view_name), {}, &NameClaim::view_hash)) {
+    std::string name = entries_->At(claim.entry).value_or(FolderEntry()).name;
+    if (std::ranges::count(ViewNamesOf(name), view_name) > 0) names.push_back(std::move(name));
   }
   if (const std::optional<std::string> store = StoreWithView(view_name); store && Contains(*store))
-    names.push_back(view_name.substr(0, store->size()));
+    names.push_back(*store);
   return names;
 }
 
-StatusOr<ListingPtr> ListingCache::GetIfKept(const std::string& folder) {
+ListingCache::ListingCache(const std::string& only_file)
+    : only_(only_file.empty()
+                ? nullptr
+                : std::make_shared<const Listing>(SortedEntries({{only_file, DT_REG}}))) {}
+
+StatusOr<ListingPtr> ListingCache::GetIfKept(const SourceTree& tree, const std::string& folder) {
+  if (only_ != nullptr && folder.empty()) return only_;
   if (ListingPtr listing = Find(folder, std::nullopt)) return listing;
-  ASSIGN_OR_RETURN(const FileStat stat, tree_.Stat(folder));
+  ASSIGN_OR_RETURN(const FileStat stat, tree.Stat(folder));
   return Find(folder, stat);
 }
 
-StatusOr<ListingPtr> ListingCache::Get(const std::string& folder) {
-  ASSIGN_OR_RETURN(const ListingPtr kept, GetIfKept(folder));
-  return kept != nullptr ? kept : GetFresh(folder);
+StatusOr<ListingPtr> ListingCache::Get(const SourceTree& tree, const std::string& folder) {
+  ASSIGN_OR_RETURN(const ListingPtr kept, GetIfKept(tree, folder));
+  return kept != nullptr ? kept : GetFresh(tree, folder);
 }
 
 ListingPtr ListingCache::Find(const std::string& folder, const std::optional<FileStat>& stat) {
@@ -70,12 +76,13 @@ ListingPtr ListingCache::Find(const std::string& folder, const std::optional<Fil
   return now < entry->good_until ? entry->listing : nullptr;
 }
 
-StatusOr<ListingPtr> ListingCache::GetFresh(const std::string& folder) {
+StatusOr<ListingPtr> ListingCache::GetFresh(const SourceTree& tree, const std::string& folder) {
   constexpr uint64_t kCapacity = 8 * kMiB;
   constexpr size_t kAlwaysKept = 4;
-  ASSIGN_OR_RETURN(const FileStat stat, tree_.Stat(folder));
+  if (only_ != nullptr && folder.empty()) return only_;
+  ASSIGN_OR_RETURN(const FileStat stat, tree.Stat(folder));
   const Clock::time_point start = Clock::now();
-  ASSIGN_OR_RETURN(std::vector<FolderEntry> entries, tree_.List(folder));
+  ASSIGN_OR_RETURN(FolderEntriesPtr entries, tree.List(folder));
   auto listing = std::make_shared<const Listing>(std::move(entries));
   // Lifetimes follow the cost of listing, so that lookups in a huge folder stay linear in time.
   // Equal times prove nothing just after a change, and little on an object store.

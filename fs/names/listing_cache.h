@@ -20,24 +20,21 @@ namespace framefs {
 // Immutable.
 class Listing {
  public:
-  explicit Listing(std::vector<FolderEntry> entries);
+  explicit Listing(FolderEntriesPtr entries);
 
-  // Sorted by name.
-  const std::vector<FolderEntry>& entries() const { return entries_; }
-  bool Contains(const std::string& name) const {
-    return std::ranges::binary_search(entries_, name, {}, &FolderEntry::name);
-  }
-  // The entries whose names would give them this view. The result may refer to `view_name`.
-  std::vector<absl::string_view> Claimants(absl::string_view view_name) const;
+  const FolderEntriesPtr& entries() const { return entries_; }
+  bool Contains(const std::string& name) const { return entries_->Contains(name); }
+  // The entries whose names would give them this view.
+  std::vector<std::string> Claimants(absl::string_view view_name) const;
   uint64_t memory() const { return memory_; }
 
  private:
   struct NameClaim {
-    uint64_t view_hash;
+    uint32_t view_hash;
     uint32_t entry;
   };
 
-  std::vector<FolderEntry> entries_;
+  const FolderEntriesPtr entries_;
   std::vector<NameClaim> claims_;  // by view_hash
   uint64_t memory_ = 0;
 };
@@ -47,13 +44,14 @@ using ListingPtr = std::shared_ptr<const Listing>;
 // Thread-safe. Its mutex is never held across I/O.
 class ListingCache {
  public:
-  explicit ListingCache(const SourceTree& tree) : tree_(tree) {}
+  // With `only_file`, the root folder has nothing else.
+  explicit ListingCache(const std::string& only_file);
 
   // At most half a second behind a change that shows in the folder's times.
-  StatusOr<ListingPtr> Get(const std::string& folder);
+  StatusOr<ListingPtr> Get(const SourceTree& tree, const std::string& folder);
   // The same, but null where that would take a new listing.
-  StatusOr<ListingPtr> GetIfKept(const std::string& folder);
-  StatusOr<ListingPtr> GetFresh(const std::string& folder);
+  StatusOr<ListingPtr> GetIfKept(const SourceTree& tree, const std::string& folder);
+  StatusOr<ListingPtr> GetFresh(const SourceTree& tree, const std::string& folder);
 
  private:
   struct Entry {
@@ -67,7 +65,7 @@ class ListingCache {
   // Null unless the listing is still good. `stat` is the folder's, if it has just been asked.
   ListingPtr Find(const std::string& folder, const std::optional<FileStat>& stat);
 
-  const SourceTree& tree_;
+  const ListingPtr only_;
   Mutex mutex_;
   Entries entries_ ABSL_GUARDED_BY(mutex_);
 };

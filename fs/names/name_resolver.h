@@ -1,50 +1,50 @@
-// From a name in the mount to what it stands for, and the way back.
+// The names of one mount, or of one command: what its entries share.
 #pragma once
 
-#include <optional>
-#include <string>
-
-#include "formats/core/archive.h"
-#include "fs/names/view_names.h"
+#include "fs/base/options.h"
+#include "fs/names/entry.h"
+#include "fs/names/listing_cache.h"
+#include "fs/query/query_files.h"
 
 namespace framefs {
 
-// Thread-safe.
+inline constexpr char kStatsFile[] = "stats.json";
+inline constexpr char kErrorsFile[] = "errors.log";
+
+// Thread-safe. It must outlive its entries.
 class NameResolver {
  public:
-  // With `only_file`, the root folder shows nothing else.
-  NameResolver(Engine& engine, std::optional<std::string> only_file)
-      : engine_(engine), views_(engine, std::move(only_file)) {}
+  struct Settings {
+    std::string only_file{};   // if it is given, the root folder has nothing else
+    std::string shown_root{};  // stands before the paths in remarks
+    // These two are for a mount, whose root has the status files.
+    std::function<std::string(const std::string& name)> text_of_status_file{};
+    std::function<void(const std::string& path, const std::string& remark)> log{};
+  };
 
-  // Is asked about an extra before its file's content is looked at. A failure is the result.
-  using BeforeContentCheck = absl::FunctionRef<Status(const MountEntry&)>;
-  // Extras are judged by their spelling alone, but for the members of an archive. Only those, and
-  // a file under a lease, need an allowance. InvalidArgument explains a malformed name.
-  StatusOr<ResolvedEntry> Resolve(const MountEntry& folder, const std::string& name,
-                                  WorkAllowance allowance, BeforeContentCheck check_extra);
-  StatusOr<ResolvedEntry> Resolve(const MountEntry& folder, const std::string& name,
-                                  WorkAllowance allowance) {
-    return Resolve(folder, name, allowance, [](const MountEntry&) { return OkStatus(); });
+  NameResolver(Engine& its_engine, const Options& its_options, Settings its_settings)
+      : engine(its_engine), options(its_options), settings(std::move(its_settings)) {}
+
+  EntryPtr Make(EntryKey key);
+  // Of the @ in the folder that is the source of `folder`.
+  EntryKey KeyOfAtSignIn(const EntryKey& folder) const {
+    const bool is_root = folder.source.empty() && settings.text_of_status_file != nullptr;
+    return folder.Beside(is_root ? EntryKind::kStatusFolder : EntryKind::kQueryFolder,
+                         folder.source);
   }
 
-  // The text of a kViewLink.
-  StatusOr<std::string> ReadViewLink(const MountEntry& link);
-  // The next file in the same folder whose name suggests a view.
-  std::optional<std::string> NextCandidate(const std::string& source);
+  // Gives a mount's request the mount's own log, and its tree for sources by hash.
+  OpenContext Completed(OpenContext context, const Entry& entry) const;
 
-  ViewNames& views() { return views_; }
+  Engine& engine;
+  const Options& options;
+  const Settings settings;
+  ListingCache listings{settings.only_file};
+  QueryFiles queries{engine, {options.time_fields, settings.only_file, settings.shown_root}};
 
  private:
-  StatusOr<std::optional<ResolvedEntry>> ResolveFile(const std::string& folder,
-                                                     absl::string_view name);
-  StatusOr<ResolvedEntry> ResolveInFolder(const std::string& folder, absl::string_view name);
-  StatusOr<ResolvedEntry> ExtrasOf(ResolvedEntry owner);
-  StatusOr<ResolvedEntry> ResolveExtra(const MountEntry& folder, const std::string& name);
-  // What only a file's content tells: whether a plain file has extras, and a member's kind.
-  Status ConfirmByContent(ResolvedEntry& extra, WorkAllowance allowance);
-
-  Engine& engine_;
-  ViewNames views_;
+  const std::shared_ptr<ContentHashLookup> content_hashes_ =
+      std::make_shared<ContentHashLookup>("");
 };
 
 }  // namespace framefs

@@ -4,68 +4,66 @@
 // to a real file, else to the container of the lowest Candidate::rank.
 #pragma once
 
-#include <optional>
-#include <string>
-
 #include "formats/table.h"
 #include "fs/names/link_walk.h"
-#include "fs/names/listing_cache.h"
-#include "fs/names/mount_entry.h"
+#include "fs/names/name_resolver.h"
 
 namespace framefs {
 
-inline constexpr char kFallbackSuffix[] = ".decoded";
+struct FoundName {
+  std::string name;
+  EntryKey key;
+  DetectedFile detected;
+  size_t rank = 0;  // of a view
+};
 
-// The entries of a folder whose view could have this name. `listing` may be null. The result may
-// refer to both arguments.
-std::vector<absl::string_view> PossibleOwnersOf(absl::string_view name, const Listing* listing);
-
-// Reads only names and first bytes, so it never waits for an index or a lease, nor for long on a
-// slow source. Thread-safe.
+// The names in one folder, for one request. It reads only names and first bytes; see ForNames.
+// Each call gives nothing if there is no such name. Not thread-safe.
 class ViewNames {
  public:
-  // With `only_file`, the root folder shows nothing else.
-  ViewNames(Engine& engine, std::optional<std::string> only_file);
+  // `tree` has the folder, which is reached through the archives that `beside` is.
+  ViewNames(NameResolver& names, const SourceTreePtr& tree, const EntryKey& beside,
+            absl::string_view folder, WorkAllowance allowance)
+      : names_(names),
+        tree_(tree),
+        beside_(beside),
+        folder_(folder),
+        allowance_(ForNames(folder_ + "/", allowance)) {}
 
-  StatusOr<ListingPtr> FreshListing(const std::string& folder);
-  // Null for a folder that may be entered but not listed.
-  StatusOr<ListingPtr> RecentListing(const std::string& folder);
-  // Whether a recent listing is at hand, and has no entry of that name.
-  bool IsKnownToLack(const std::string& folder, absl::string_view name);
-
-  // An entry of a source folder, as it is. Nothing if there is none.
-  StatusOr<std::optional<ResolvedEntry>> Stored(const std::string& folder, absl::string_view name);
-
-  // A container, a link to one, or a store.
-  struct View {
-    std::string name;
-    size_t rank;
-    ResolvedEntry resolved;
-  };
-  // With the name that a listing gives it. Nothing if the file has no view, or no name is left.
-  StatusOr<std::optional<View>> ViewOf(const std::string& folder, absl::string_view file_name);
-  // The view that this name leads to, if no real file has the name.
-  StatusOr<std::optional<View>> Find(const std::string& folder, absl::string_view name);
-
-  // For a link that has a container's name, the view of the file that it leads to.
-  struct LinkedView {
-    LinkWalk walk;
-    DetectedFile detected;
-    Candidate candidate;  // for the link's own name
-  };
-  StatusOr<std::optional<LinkedView>> FollowLink(const std::string& link);
+  // Whatever has this name, listed or not, but for the folders that end in @.
+  StatusOr<std::optional<FoundName>> Find(absl::string_view name);
+  // An entry of the folder, as it is.
+  StatusOr<std::optional<FoundName>> Stored(absl::string_view name);
+  // The view of a container, of a link to one or of a store, with the name that a listing gives it.
+  StatusOr<std::optional<FoundName>> ViewOf(absl::string_view file_name);
+  // The entries whose view could have this name.
+  StatusOr<std::vector<std::string>> PossibleOwnersOf(absl::string_view name);
+  // For a link that has a container's name, the way to the view of the file that it leads to.
+  StatusOr<std::string> TextOfViewLink(const std::string& link);
 
  private:
-  // As ViewOf, with the name that it would like.
-  StatusOr<std::optional<View>> ClaimOf(const std::string& folder, absl::string_view file_name);
-  StatusOr<bool> GetsShortName(const std::string& folder, const View& claim,
-                               absl::string_view file_name);
-  // The view that has this name as `SOURCE.decoded`.
-  StatusOr<std::optional<View>> FindByLongName(const std::string& folder, absl::string_view name);
+  struct LinkedView {
+    LinkWalk walk;
+    Candidate candidate;  // for the link's own name
+  };
 
-  Engine& engine_;
-  ListingCache listings_;
-  const ListingPtr only_;
+  // Null for a folder that may be entered but not listed.
+  StatusOr<ListingPtr> RecentListing();
+  StatusOr<std::optional<LinkedView>> FollowLink(const std::string& link);
+  // As ViewOf, with the name that it would like.
+  StatusOr<std::optional<FoundName>> ClaimOf(absl::string_view file_name);
+  StatusOr<bool> GetsShortName(const FoundName& claim, absl::string_view file_name);
+  StatusOr<std::optional<FoundName>> FindView(absl::string_view name);
+  // The view that has this name as `SOURCE.decoded`.
+  StatusOr<std::optional<FoundName>> FindByLongName(absl::string_view name);
+  // `NAME@.zst` is the view of a file whose own name has no such suffix, for links to lead to.
+  StatusOr<std::optional<FoundName>> FindByStatedFormat(absl::string_view name);
+
+  NameResolver& names_;
+  const SourceTreePtr& tree_;
+  const EntryKey& beside_;
+  const std::string folder_;
+  const WorkAllowance allowance_;
 };
 
 }  // namespace framefs

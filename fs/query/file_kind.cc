@@ -89,10 +89,10 @@ bool ResemblesJsonLines(absl::string_view head) {
 StatusOr<FileKind> TellBinaryKindsApart(OpenContainer& container, FileKind kind,
                                         absl::string_view head) {
   if (kind != FileKind::kText && kind != FileKind::kBinary) return kind;
-  if (IsCompressed(head)) return FileKind::kCompressed;
+  if (CompressionOf(head) != nullptr) return FileKind::kCompressed;
   if (kind == FileKind::kText) return kind;
-  ASSIGN_OR_RETURN(const bool is_archive, container.IsArchive());
-  return is_archive ? FileKind::kArchive : kind;
+  ASSIGN_OR_RETURN(const InnerFormats inner, container.FindInnerFormats());
+  return inner.archive != nullptr ? FileKind::kArchive : kind;
 }
 
 // Up to kLongHeadSize bytes of `content`, with each run of NULs as one. Returns where it has
@@ -157,8 +157,8 @@ StatusOr<FileKind> KindByHead(OpenContainer& container) {
   RETURN_IF_ERROR(head.status());
   // The name of an archive's first member may look like the prefix of a record.
   if (absl::StrContains(absl::string_view(head->bytes).substr(0, kTarHeaderSize), '\0')) {
-    const StatusOr<bool> is_archive = container.IsArchive();
-    if (is_archive.value_or(false)) return FileKind::kArchive;
+    if (container.FindInnerFormats().value_or(InnerFormats()).archive != nullptr)
+      return FileKind::kArchive;
   }
   const bool goes_on = head->bytes.size() == kHeadSize;
   const FileKind kind = KindOfText(head->bytes, goes_on);

@@ -5,6 +5,7 @@
 #include "absl/container/flat_hash_map.h"
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
+#include "cache/trees.h"
 #include "formats/core/numbered_items.h"
 #include "formats/query/filters.h"
 #include "formats/query/parsed_time.h"
@@ -30,9 +31,7 @@ bool IsDateOfRotation(absl::string_view text) {
 
 bool HasView(Engine& engine, const SearchScope::File& file) {
   if (file.version != nullptr) return file.version->format().has_view();
-  return engine.detector.Detect(file.path, WorkAllowance::Unlimited())
-      .value_or(DetectedFile())
-      .has_view();
+  return Detect(engine, file.path, WorkAllowance::Unlimited()).value_or(DetectedFile()).has_view();
 }
 
 }  // namespace

@@ -3,6 +3,7 @@
 #include "absl/container/flat_hash_set.h"
 #include "cache/base/stable_hash.h"
 #include "cache/base/temp_spill.h"
+#include "cache/trees.h"
 
 namespace framefs {
 namespace {
@@ -18,7 +19,7 @@ std::string KeyInFile(absl::string_view path, absl::string_view name) {
 }
 
 // A folder that may be entered but not listed keeps its files' names secret, so it counts too.
-StatusOr<SourceSetPtr> SourcesOf(const SourceTree& tree, const SearchScope& scope,
+StatusOr<SourceSetPtr> SourcesOf(Engine& engine, const SearchScope& scope,
                                  const SearchResult& result, absl::string_view top) {
   SourceSet sources;
   absl::flat_hash_set<absl::string_view> listed;
@@ -26,8 +27,11 @@ StatusOr<SourceSetPtr> SourcesOf(const SourceTree& tree, const SearchScope& scop
     const SearchScope::File& file = scope.files[i];
     sources.Add(file.path, file.stat, file.bytes_key);
     for (absl::string_view folder = FolderOf(file.path);
-         folder.size() >= top.size() && listed.insert(folder).second; folder = FolderOf(folder)) {
-      ASSIGN_OR_RETURN(const std::optional<FileStat> stat, tree.StatIfThere(folder));
+         folder.size() >= top.size() && listed.insert(folder).second;
+         folder = FolderAbove(folder)) {
+      ASSIGN_OR_RETURN(const SourceTreePtr tree,
+                       TreeOf(engine, folder, WorkAllowance::Unlimited()));
+      ASSIGN_OR_RETURN(const std::optional<FileStat> stat, tree->StatIfThere(folder));
       if (!stat) return SourceChanged();
       sources.Add(std::string(folder), *stat);
     }
@@ -55,7 +59,7 @@ StatusOr<QueryFile> QueryFiles::Run(SearchScope& scope, absl::string_view top,
                        OkStatus));
   BoundMemoryOf(lines);
   SlicedContent content{ByteSourcePtr(lines)};
-  const auto show = [&](const std::string& path) { return settings_.shown_root + path; };
+  const auto show = [&](const std::string& path) { return settings_.shown_root + ShownPath(path); };
   for (const auto& [path, cause] : result.failures) {
     const Status failure = ErrorAt(cause, path.empty() ? "." : show(path));
     if (content.failure().ok()) content.EndWith(failure);
@@ -66,7 +70,7 @@ StatusOr<QueryFile> QueryFiles::Run(SearchScope& scope, absl::string_view top,
   }
   QueryFile file{std::make_shared<const SlicedContent>(std::move(content))};
   if (scope.has_folder) {
-    ASSIGN_OR_RETURN(file.sources, SourcesOf(engine_.tree, scope, result, top));
+    ASSIGN_OR_RETURN(file.sources, SourcesOf(engine_, scope, result, top));
     std::erase_if(scope.files, [](const SearchScope::File& any) { return any.bytes_key == 0; });
     file.unsettled = std::make_shared<const std::deque<SearchScope::File>>(std::move(scope.files));
   }
@@ -121,13 +125,14 @@ StatusOr<QueryFile> QueryFiles::Get(const std::string& key, KeptResult fresh,
   return fresh.file;
 }
 
-StatusOr<SearchScope> QueryFiles::ScopeOf(const std::string& folder, AccessCheck* access) const {
+StatusOr<SearchScope> QueryFiles::ScopeOf(const std::string& folder,
+                                          const OpenContext& context) const {
   SearchScope scope{.has_folder = true};
   if (settings_.only_file.empty()) {
-    scope.AddFolder(engine_.tree, folder, access);
+    scope.AddFolder(engine_, folder, context);
   } else {
     ASSIGN_OR_RETURN(const FileStat stat, engine_.tree.Stat(settings_.only_file));
-    scope.AddUnlessDenied(settings_.only_file, stat, access);
+    scope.AddUnlessDenied(settings_.only_file, stat, context.access.get());
   }
   return scope;
 }
@@ -139,7 +144,7 @@ StatusOr<QueryFile> QueryFiles::InFolder(const std::string& folder, const std::s
   if (const std::optional<KeptResult> kept = Find(key);
       kept && now < kept->looked_at + timing::kBetweenLooks)
     return kept->file;
-  ASSIGN_OR_RETURN(SearchScope scope, ScopeOf(folder, context.access.get()));
+  ASSIGN_OR_RETURN(SearchScope scope, ScopeOf(folder, context));
   return Get(key, {.signature = scope.Signature(), .looked_at = now}, context.allowance,
              [&] { return Run(scope, folder, name, context); });
 }

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "cache/base/stable_hash.h"
+#include "cache/trees.h"
 #include "formats/table.h"
 
 namespace framefs {
@@ -12,17 +13,13 @@ StatusOr<IndexedVersionPtr> OpenForSearch(Engine& engine, const SearchScope::Fil
                                           VersionCache::Retention retention) {
   if (file.version != nullptr) return file.version;
   return RetryingOnChange([&]() -> StatusOr<IndexedVersionPtr> {
-    ASSIGN_OR_RETURN(const DetectedFile detected,
-                     engine.detector.Detect(file.path, WorkAllowance::Unlimited()));
-    if (!detected.stat.is_file()) return NoSuchName();
-    return engine.versions.Open(file.path, detected.stat,
-                                detected.has_view() ? *detected.format : PlainFormat(), allowance,
-                                retention);
+    ASSIGN_OR_RETURN(const DetectedFile detected, Detect(engine, file.path, allowance));
+    return OpenContent(engine, file.path, detected, allowance, retention);
   });
 }
 
-void SearchScope::AddFolder(const SourceTree& tree, const std::string& folder,
-                            AccessCheck* access) {
+void SearchScope::AddFolder(Engine& engine, const std::string& folder, const OpenContext& context) {
+  AccessCheck* const access = context.access.get();
   has_folder = true;
   const auto note = [this](const std::string& path, const Status& status) {
     if (!status.ok() && !absl::IsNotFound(status)) failures.push_back({path, status});
@@ -32,15 +29,12 @@ void SearchScope::AddFolder(const SourceTree& tree, const std::string& folder,
     waiting.pop_back();
     const bool is_denied =
         access != nullptr && absl::IsPermissionDenied(access->CheckMayList(here, here));
-    StatusOr<std::vector<FolderEntry>> entries = is_denied ? FromErrno(EACCES) : tree.List(here);
-    note(here, entries.status());
-    if (!entries.ok()) continue;
-    std::ranges::sort(*entries, {}, &FolderEntry::name);
-    for (const FolderEntry& entry : *entries) {
+    const StatusOr<SourceTreePtr> tree =
+        is_denied ? FromErrno(EACCES) : TreeOf(engine, here, context.allowance);
+    const auto add = [&](const FolderEntry& entry) {
       std::string path = JoinPath(here, entry.name);
-      const StatusOr<FileStat> stat = tree.Stat(path);
-      note(path, stat.status());
-      if (!stat.ok()) continue;
+      const StatusOr<FileStat> stat = (*tree)->Stat(path);
+      if (!stat.ok()) return note(path, stat.status());
       if (stat->is_folder()) {
         waiting.push_back(std::move(path));
       } else if (!stat->is_file()) {
@@ -49,7 +43,8 @@ void SearchScope::AddFolder(const SourceTree& tree, const std::string& folder,
       } else if (stat->size > 0) {
         AddUnlessDenied(std::move(path), *stat, access);
       }
-    }
+    };
+    note(here, tree.ok() ? (*tree)->ForEachIn(here, add) : tree.status());
   }
 }
 

@@ -5,7 +5,8 @@
 #include <string>
 #include <vector>
 
-#include "cache/source/access_check.h"
+#include "cache/access_check.h"
+#include "cache/open_container.h"
 #include "fs/query/file_kind.h"
 
 namespace framefs {
@@ -28,9 +29,10 @@ struct SearchScope {
     Status cause;
   };
 
-  // Adds the regular files below a folder. Links are not followed. What `access` denies is a
-  // failure, and is not opened. It may be null.
-  void AddFolder(const SourceTree& tree, const std::string& folder, AccessCheck* access = nullptr);
+  // Adds the regular files below a folder. Links are not followed. What `context.access` denies is
+  // a
+  // failure, and is not opened.
+  void AddFolder(Engine& engine, const std::string& folder, const OpenContext& context = {});
   void AddUnlessDenied(std::string path, const FileStat& stat, AccessCheck* access);
   void AddFile(IndexedVersionPtr version);
   // Equal only for the same files with the same stamps.

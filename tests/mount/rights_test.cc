@@ -4,7 +4,7 @@
 #include <sys/inotify.h>
 #include "absl/strings/str_replace.h"
 #include "cache/base/posix.h"
-#include "fs/names/mount_entry.h"
+#include "fs/names/entry.h"
 #include "tests/fixtures/automerge.h"
 #include "tests/fixtures/fixtures.h"
 #include "tests/mount/mount_test.h"
@@ -39,14 +39,14 @@ const std::vector<Row>& Rows() {
       {{kExtraFolder}, "a.log@", "a.log.zst", "D-D-D"},
       {{kExtraFolder}, "plain.log@", "plain.log", "D-D-D"},
       {{kExtraFolder}, "doc.json@", "doc/snapshot/aa", "D-D-D"},
-      {{kExtraFolder}, "b.tar@/files", "b.tar.gz", "D-D-D"},
+      {{kArchiveTop}, "b.tar@/files", "b.tar.gz", "D-D-D"},
       {{kExtraFile}, "a.log@/info.json", "a.log.zst", "D--DD"},
       {{kExtraFile}, "a.log@/find/pin=1.jsonl", "a.log.zst", "D--DD"},
       {{kExtraFile}, "doc.json@/find/pin=1.jsonl", "doc/snapshot/aa", "D--DD"},
       {{kExtraFile}, "doc.json@/source", "doc/snapshot/aa", "D--DD"},
-      {{kExtraFile}, "b.tar@/files/file", "b.tar.gz", "D--DD"},
+      {{kPlain}, "b.tar@/files/file", "b.tar.gz", "D--DD"},
       {{kExtraFile}, "s.mdb@/files/FILE", "xorbs", "=--D="},
-      {{kMemberLink}, "b.tar@/files/link", "b.tar.gz", "DD--D"},
+      {{kSpecial}, "b.tar@/files/link", "b.tar.gz", "DD--D"},
       {{kStatusFolder}, "@", "a.log.zst", "=-=-="},
       {{kStatusFile}, "@/errors.log", "a.log.zst", "0--DD"},
       {{kStatusFile}, "@/stats.json", "a.log.zst", "0--DD"},

@@ -15,7 +15,7 @@ Answer Ask(TestSources& sources, const std::string& terms,
     if (!status.ok()) return {.failures = status.ToString()};
   }
   SearchScope scope;
-  scope.AddFolder(sources.engine().tree, "");
+  scope.AddFolder(sources.engine(), "");
   Answer answer;
   const auto collect = [&](size_t, ByteSpan line) {
     absl::StrAppend(&answer.matches, AsText(line));

@@ -12,6 +12,13 @@ namespace {
 
 std::string OwnerOf(const std::string& path) { return path.substr(0, path.find("@/")); }
 
+// A shard has files/ too.
+bool LeadsIntoArchive(const std::string& path) {
+  const bool is_shard =
+      absl::EndsWith(OwnerOf(path), ".mdb") || absl::EndsWith(OwnerOf(path), ".shard");
+  return !is_shard && (absl::StrContains(path, "@/files") || absl::StrContains(path, "@/views"));
+}
+
 std::vector<std::string> ExtraOf(const std::string& path) {
   return absl::StrSplit(absl::ClippedSubstr(path, OwnerOf(path).size() + 2), '/',
                         absl::SkipEmpty());
@@ -19,25 +26,43 @@ std::vector<std::string> ExtraOf(const std::string& path) {
 
 }  // namespace
 
-TestSources::TestSources(EngineOptions options) : options_(std::move(options)) { Restart(); }
+TestSources::TestSources(EngineOptions options) : options_{.engine = std::move(options)} {
+  Restart();
+}
 
 void TestSources::Restart() {
+  names_.reset();
   engine_.reset();
   engine_ = std::make_unique<Engine>(
-      Fd(open(folder_.path().c_str(), O_PATH | O_CLOEXEC)), folder_.path(), options_,
+      Fd(open(folder_.path().c_str(), O_PATH | O_CLOEXEC)), folder_.path(), options_.engine,
       [this](const std::string& warning) { warnings_.push_back(warning); });
+  names_ = std::make_unique<NameResolver>(
+      *engine_, options_,
+      NameResolver::Settings{.text_of_status_file = [](const std::string& name) { return name; }});
+}
+
+StatusOr<ResolvedEntry> TestSources::Resolve(const std::string& path) {
+  ResolvedEntry found{names_->Make({})};
+  for (const absl::string_view name : absl::StrSplit(path, '/', absl::SkipEmpty())) {
+    ASSIGN_OR_RETURN(found, found.entry->Resolve(std::string(name), {}));
+  }
+  return found;
 }
 
 StatusOr<std::unique_ptr<OpenContainer>> TestSources::Open(const std::string& name,
                                                            WorkAllowance allowance) {
   Input input;
-  input.entry.source = name;
-  input.context = {.lookups = {std::make_shared<ContentHashLookup>(engine_->tree, "")},
-                   .allowance = allowance};
+  input.key.source = name;
+  input.context = {.lookups = {std::make_shared<ContentHashLookup>("")}, .allowance = allowance};
   return OpenInput(*engine_, input);
 }
 
 StatusOr<SlicedContent> TestSources::ContentOf(const std::string& path) {
+  if (LeadsIntoArchive(path)) {
+    ASSIGN_OR_RETURN(const ResolvedEntry member, Resolve(path));
+    ASSIGN_OR_RETURN(const ServedFile file, member.entry->Open(member.detected, {}));
+    return *file.content;
+  }
   ASSIGN_OR_RETURN(const auto container, Open(OwnerOf(path)));
   if (ExtraOf(path).empty() && !container->has_view()) return NoSuchName();
   RETURN_IF_ERROR(ClassifyExtra(container->format(), ExtraOf(path)).status());
@@ -76,10 +101,19 @@ std::string TestSources::TextOf(const std::string& name, const std::string& byte
 }
 
 StatusOr<std::vector<std::string>> TestSources::List(const std::string& path) {
+  std::vector<std::string> names;
+  if (LeadsIntoArchive(path)) {
+    ASSIGN_OR_RETURN(const ResolvedEntry folder, Resolve(path));
+    ASSIGN_OR_RETURN(const FolderListingPtr listing, folder.entry->List({}));
+    for (uint64_t i = 0; i < listing->positions(); ++i) {
+      ASSIGN_OR_RETURN(const auto listed, listing->At(i, {}));
+      if (listed) names.push_back(listed->name);
+    }
+    return names;
+  }
   ASSIGN_OR_RETURN(const auto container, Open(OwnerOf(path)));
   RETURN_IF_ERROR(ClassifyExtra(container->format(), ExtraOf(path)).status());
   ASSIGN_OR_RETURN(const ExtraListing listing, ListExtras(*container, ExtraOf(path)));
-  std::vector<std::string> names;
   for (uint64_t i = 0; i < listing.size(); ++i) {
     ASSIGN_OR_RETURN(const ExtraListing::Entry entry, listing.At(i));
     names.push_back(entry.name);

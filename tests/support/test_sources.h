@@ -7,6 +7,7 @@
 
 #include "cache/open_container.h"
 #include "fs/commands/verify_report.h"
+#include "fs/names/name_resolver.h"
 #include "tests/support/folder.h"
 
 namespace framefs::test {
@@ -21,12 +22,15 @@ class TestSources {
   }
   const TempFolder& folder() const { return folder_; }
   Engine& engine() { return *engine_; }
+  NameResolver& names() { return *names_; }
   const std::vector<std::string>& warnings() const { return warnings_; }
   // As after a remount.
   void Restart();
 
   StatusOr<std::unique_ptr<OpenContainer>> Open(
       const std::string& name, WorkAllowance allowance = WorkAllowance::Unlimited());
+  // As a mount does. It follows no link.
+  StatusOr<ResolvedEntry> Resolve(const std::string& path);
   StatusOr<SlicedContent> ContentOf(const std::string& path);
   StatusOr<std::string> Read(const std::string& path);
   StatusOr<std::string> Read(const SlicedContent& content, uint64_t offset, uint64_t size);
@@ -41,9 +45,10 @@ class TestSources {
 
  private:
   TempFolder folder_;
-  EngineOptions options_;
+  Options options_;
   std::vector<std::string> warnings_;
   std::unique_ptr<Engine> engine_;
+  std::unique_ptr<NameResolver> names_;
 };
 
 }  // namespace framefs::test

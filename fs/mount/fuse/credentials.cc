@@ -73,7 +73,7 @@ class ThreadStatus {
 std::vector<IdRange> IdsInNamespaceOf(const fuse_ctx& caller, absl::string_view map) {
   if (IsInOurUserNamespace(caller)) return {{0, UINT64_MAX}};
   // For a reader in another namespace, the second column has the reader's own ids.
-  return ReadIdMap(absl::StrCat("/proc/", caller.pid, "/", map), IdColumn::kOutside)
+  return ReadIdMap(absl::StrCat("/proc/", caller.pid, "/", map), IdMapColumn::kOutside)
       .value_or(std::vector<IdRange>());
 }
 

@@ -39,7 +39,7 @@ class Dispatcher::JobInterest {
 };
 
 // A job that nobody waits for holds no queue: it gives up the one that it has, or does not begin.
-void Dispatcher::PostJob(Request request, const MountEntry& entry,
+void Dispatcher::PostJob(Request request, const Entry& entry,
                          std::function<void(WorkAllowance, PendingRequests::Ticket&)> job) {
   const auto interest = std::make_shared<JobInterest>(abandoned_jobs_);
   const auto ticket = pending_.Add(std::move(request), [this, interest](uint64_t number) {
@@ -97,10 +97,10 @@ bool Dispatcher::IsWorthAJob(const Status* failure) {
 
 // A view's callers share a group of their own, so that its extras never queue behind them. So do
 // all queries over folders, which bounds their memory.
-JobPool::SerialQueue Dispatcher::QueueOf(const MountEntry& entry) {
-  const bool is_query = entry.kind == EntryKind::kQueryFile;
-  return {StableHash(is_query ? "/" : entry.source, entry.kind == EntryKind::kView).Bits64(),
-          entry.Hash()};
+JobPool::SerialQueue Dispatcher::QueueOf(const Entry& entry) {
+  const absl::string_view source = entry.traits.is_query ? "/" : PathOnDisk(entry.key.source);
+  return {StableHash(source, entry.traits.is_view && !entry.key.is_in_archive()).Bits64(),
+          entry.key.Hash()};
 }
 
 }  // namespace framefs

@@ -34,7 +34,7 @@ class Dispatcher {
     auto outcome = CatchingExceptions([&] { return work(caller); });
     if (!std::holds_alternative<NeedsJob>(outcome) && !IsWorthAJob(std::get_if<Status>(&outcome)))
       return answer(std::move(request), std::move(outcome));
-    PostJob(std::move(request), node->entry,
+    PostJob(std::move(request), *node->entry,
             [=, this](WorkAllowance allowance, PendingRequests::Ticket& ticket) mutable {
               caller.allowance = allowance;
               auto late = CatchingExceptions([&] { return work(caller); });
@@ -48,12 +48,12 @@ class Dispatcher {
   // The thread has got its file or a failure, so its next open is a first try.
   void EndSecondTry(const Request& request);
   PendingRequests& pending() { return pending_; }
-  static JobPool::SerialQueue QueueOf(const MountEntry& entry);
+  static JobPool::SerialQueue QueueOf(const Entry& entry);
 
  private:
   class JobInterest;
 
-  void PostJob(Request request, const MountEntry& entry,
+  void PostJob(Request request, const Entry& entry,
                std::function<void(WorkAllowance, PendingRequests::Ticket&)> job);
   // A quick attempt may fail only for want of time.
   static bool IsWorthAJob(const Status* failure);

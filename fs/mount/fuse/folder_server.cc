@@ -1,6 +1,7 @@
 #include "fs/mount/fuse/folder_server.h"
 
 #include <vector>
+#include "fs/mount/operations/rights_check.h"
 
 namespace framefs {
 namespace {
@@ -59,11 +60,28 @@ class ListingReply {
   std::vector<NodeId> looked_up_;
 };
 
-StatusOr<std::optional<ListedName>> EntryAt(const Node& folder, const FolderListing& listing,
-                                            uint64_t position, const Caller& caller) {
-  if (position >= FolderListing::kDots) return listing.At(position - FolderListing::kDots, caller);
-  if (position == 1) return ListedName{"..", S_IFDIR, listing.parent_number()};
-  return ListedName{".", S_IFDIR, std::max<uint64_t>(folder.CopyState().numbering.number, 1)};
+constexpr uint64_t kDots = 2;
+
+Outcome<FolderListingPtr> ListFolder(MountState& mount, const Node& node, const Caller& caller) {
+  constexpr int kTries = 4;
+  RETURN_IF_ERROR(CheckRights(mount, caller, *node.entry, Operation::kOpenFolder));
+  ASSIGN_OR_RETURN(
+      FolderListingPtr listing,
+      RetryingOnChange([&] { return node.entry->List(mount.ContextFor(caller)); }, kTries));
+  return listing;
+}
+
+StatusOr<std::optional<ListedName>> EntryAt(MountState& mount, const Node& folder,
+                                            const FolderListing& listing, uint64_t position,
+                                            const OpenContext& context) {
+  if (position >= kDots) return listing.At(position - kDots, context);
+  if (position == 0)
+    return ListedName{".", S_IFDIR, std::max<uint64_t>(folder.CopyState().numbering.number, 1)};
+  const EntryPtr parent =
+      folder.id == NodeId::kRoot ? folder.entry : mount.names.Make(folder.entry->ParentKey());
+  return ListedName{
+      "..", S_IFDIR,
+      parent->InodeNumber(parent->Detect(context.allowance).value_or(DetectedFile()))};
 }
 
 }  // namespace
@@ -112,10 +130,12 @@ void FolderServer::ReplyListing(Request& request, const Node& node, const Folder
   const bool is_walker = walkers_.NoteListing(fuse_req_ctx(request.get())->pid, start);
   // Another user may be allowed to list a folder, and not to look up its names.
   const bool looks_up = range.is_plus && is_walker && !caller.credentials;
+  const OpenContext context = mount_.ContextFor(caller);
   ListingReply reply(mount_, request, range);
-  const uint64_t end = FolderListing::kDots + listing.positions();
+  const uint64_t end = kDots + listing.positions();
   for (auto position = static_cast<uint64_t>(range.position); position < end; ++position) {
-    const StatusOr<std::optional<ListedName>> listed = EntryAt(node, listing, position, caller);
+    const StatusOr<std::optional<ListedName>> listed =
+        EntryAt(mount_, node, listing, position, context);
     if (!listed.ok()) return ReplyFailure(request, mount_, node, listed.status());
     const std::optional<ListedName>& entry = *listed;
     if (!entry) continue;

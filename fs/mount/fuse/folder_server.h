@@ -3,7 +3,6 @@
 
 #include "fs/mount/fuse/dispatcher.h"
 #include "fs/mount/fuse/handle_table.h"
-#include "fs/mount/operations/folders.h"
 #include "fs/mount/operations/tree_walkers.h"
 
 namespace framefs {

@@ -15,8 +15,8 @@ void ReadServer::Read(Request request, const OpenFilePtr& file, Range range) {
   // The kernel asks for the size before it reads past the end, but only through the page cache.
   if (file->sharing() == OpenFile::Sharing::kShared && !range.is_for_page_cache) {
     const Node::State state = node->CopyState();
-    if (range.offset >= state.served_file->content->readable_size() && NeedsRefresh(*node, state)) {
-      mount_.jobs.Post(Dispatcher::QueueOf(node->entry),
+    if (range.offset >= state.served_file->content->readable_size() && NeedsRefresh(state)) {
+      mount_.jobs.Post(Dispatcher::QueueOf(*node->entry),
                        [this, file, range, ticket = pending_.Add(std::move(request))] {
                          ServeGrowth(mount_, file->node());
                          if (Request waiting = ticket->Take(); waiting.is_open())
@@ -44,7 +44,7 @@ void ReadServer::ReadAsItStands(Request request, const OpenFilePtr& file, Range 
     read = file->sequences().Observe(content, range.offset, range.size);
     if (range.is_for_page_cache) read.wanted_once = true;
     // A member shares its frames with the next one.
-    if (file->node()->entry.is_in_archive()) read.wanted_once = false;
+    if (file->node()->entry->key.is_in_archive()) read.wanted_once = false;
     read.may_be_short = !range.is_for_page_cache;
     return reader.ReadIfQuick(*content, read, result);
   });
@@ -83,10 +83,10 @@ void ReadServer::Reply(Request& request, const OpenFile& file, Range range, cons
     return ReplyBytes(request, "");
   }
   const ServedFilePtr served_file = file.served_file();
-  const bool is_of_frames =
-      served_file->version != nullptr && served_file->version->format().has_view();
-  if (is_of_frames && IsPermanent(status) && status != served_file->content->failure())
-    served_file->version->NoteDamage(status);
+  IndexedVersion* decoded = served_file->version.get();
+  while (decoded != nullptr && !decoded->format().has_view()) decoded = decoded->holder();
+  if (decoded != nullptr && IsPermanent(status) && status != served_file->content->failure())
+    decoded->NoteDamage(status);
   // A read fails with EIO, unless it is at the end of a query that has left out a private file.
   const bool keeps_its_code = IsPermanent(status) || (absl::IsPermissionDenied(status) &&
                                                       status == served_file->content->failure());

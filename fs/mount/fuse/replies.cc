@@ -89,7 +89,7 @@ void ReplyFailure(Request& request, MountState& mount, const Node& node, const S
   if (absl::IsPermissionDenied(failure)) error = EACCES;
   if (error == EIO || absl::IsInvalidArgument(failure) || (is_absent && HasReason(failure))) {
     const std::string path =
-        name.empty() ? node.entry.Describe() : JoinPath(node.entry.Describe(), name);
+        name.empty() ? node.entry->Describe() : JoinPath(node.entry->Describe(), name);
     mount.errors.Add(path, StableHash(node.CopyState().shown.value_or(FileStat()).changed).Bits64(),
                      failure);
   }

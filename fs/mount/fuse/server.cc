@@ -40,7 +40,7 @@ void Server::DoHousekeeping() {
   notifier_.Flush();
   mount_.engine.descriptors.CloseIdle();
   mount_.engine.tree.CloseIdle();
-  mount_.queries.DropIdle();
+  mount_.names.queries.DropIdle();
   if (Clock::now() < next_saving_) return;
   next_saving_ = Clock::now() + timing::kBetweenSaves;
   constexpr JobPool::SerialQueue kSavingQueue{.group = 0, .key = 1};
@@ -71,7 +71,7 @@ void Server::LookUp(Request request, const NodePtr& folder, const char* name) {
         return framefs::LookUp(mount_, *folder, name, caller);
       },
       [this](Request& waiting, const LookupResult& found) {
-        if (waiting.is_open() && !found.node->entry.is_folder())
+        if (waiting.is_open() && !found.node->entry->traits.is_folder)
           folders_.walkers().NoteLookupOfFile(fuse_req_ctx(waiting.get())->pid, Clock::now());
         if (!ReplyEntry(waiting, found)) mount_.nodes.Forget(found.node->id, 1);
       },
@@ -79,8 +79,8 @@ void Server::LookUp(Request request, const NodePtr& folder, const char* name) {
 }
 
 void Server::GetAttributes(Request request, const NodePtr& node) {
-  if (node->entry.kind == EntryKind::kView && node->CopyState().is_remote)
-    opener_.next_file().OnAskedForSize(node->entry.source);
+  if (node->entry->traits.is_view && node->CopyState().is_remote)
+    opener_.next_file().OnAskedForSize(node->entry->key.source);
   dispatcher_.Serve(
       std::move(request), node,
       [this, node](const Caller& caller) { return framefs::GetAttributes(mount_, node, caller); },

@@ -9,6 +9,7 @@
 
 #include "absl/strings/str_join.h"
 #include "absl/strings/str_replace.h"
+#include "cache/trees.h"
 #include "formats/table.h"
 #include "fs/base/report.h"
 #include "fs/mount/fuse/mount_checks.h"
@@ -83,13 +84,12 @@ void HideFromItself(SourceRoot& root, const MountPaths& paths, dev_t source_devi
   if (device && *device != source_device) root.Hide(*device);
 }
 
-StatusOr<MountEntry> RootEntry(Engine& engine, const MountPaths& paths) {
-  if (!paths.is_on_file) return MountEntry();
+StatusOr<EntryKey> RootEntry(Engine& engine, const MountPaths& paths) {
+  if (!paths.is_on_file) return EntryKey();
   const std::string name = paths.only_file.value_or("");
-  ASSIGN_OR_RETURN(const DetectedFile detected,
-                   engine.detector.Detect(name, WorkAllowance::Unlimited()));
-  if (detected.has_view()) return MountEntry{EntryKind::kView, name, {}, detected.format};
-  return MountEntry{EntryKind::kPlain, name, {}, &PlainFormat()};
+  ASSIGN_OR_RETURN(const DetectedFile detected, Detect(engine, name, WorkAllowance::Unlimited()));
+  if (detected.has_view()) return EntryKey{EntryKind::kView, name, {}, detected.format};
+  return EntryKey{EntryKind::kPlain, name, {}, &PlainFormat()};
 }
 
 // Over a network, handlers mostly wait, and each one more is another request in flight.
@@ -134,10 +134,10 @@ Status RunMount(const std::string& source, const std::string& mount_point, Optio
   Engine engine(std::move(paths.root), paths.root_path, options.engine,
                 [&log](absl::string_view warning) { log.Report(warning); });
   ASSIGN_OR_RETURN(const FileStat root, engine.tree.Stat(""));
-  ASSIGN_OR_RETURN(MountEntry top, RootEntry(engine, paths));
+  ASSIGN_OR_RETURN(EntryKey top, RootEntry(engine, paths));
   if (!paths.followed.empty()) engine.tree.root().TrackPath(paths.followed);
   Notifier notifier;
-  MountState state(engine, options, notifier, log, std::move(top), paths.only_file);
+  MountState state(engine, options, notifier, log, std::move(top), paths.only_file.value_or(""));
   Server server(state, notifier);
   HoldEndingSignals();
   ASSIGN_OR_RETURN(const Session session, Mount(server, options, paths));

@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "cache/base/mutex.h"
-#include "fs/mount/nodes/served_file.h"
+#include "fs/names/served_file.h"
 
 namespace framefs {
 
@@ -19,10 +19,10 @@ enum class NodeId : uint64_t { kRoot = 1 };
 // Thread-safe. No lock is taken under its mutex, which is never held across I/O.
 class Node {
  public:
-  Node(NodeId its_id, MountEntry its_entry) : id(its_id), entry(std::move(its_entry)) {}
+  Node(NodeId its_id, EntryPtr its_entry) : id(its_id), entry(std::move(its_entry)) {}
 
   struct InodeNumbering {
-    uint64_t basis = 0;  // InodeNumberOf the file
+    uint64_t basis = 0;  // see Entry::InodeNumber
     uint64_t number = 0;
   };
   struct Acl {
@@ -98,7 +98,7 @@ class Node {
   void EndCorrection();
 
   const NodeId id;
-  const MountEntry entry;
+  const EntryPtr entry;
 
  private:
   void AwaitCorrection(MutexLock& lock) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);

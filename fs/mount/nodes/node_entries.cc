@@ -13,20 +13,22 @@ struct FormatField {
   const Format* format;
 };
 
-void AppendEntry(std::string& out, const MountEntry& entry) {
+void AppendEntry(std::string& out, const EntryKey& entry) {
   std::string record;
   AppendLe(record, entry.kind);
-  AppendLe(record, entry.is_folder_of_parts);
+  AppendLe(record, static_cast<uint8_t>(entry.entrances.size()));
+  for (const Entrance entrance : entry.entrances) AppendLe(record, entrance);
   AppendLe(record, entry.only_for_rights);
   AppendLe(record, FormatField{entry.format});
   absl::StrAppend(&record, entry.source, absl::string_view("", 1), absl::StrJoin(entry.extra, "/"));
   AppendSized(out, record);
 }
 
-MountEntry ParseEntry(absl::string_view record) {
+EntryKey ParseEntry(absl::string_view record) {
   ByteReader fields(record);
-  MountEntry entry{fields.Le<EntryKind>()};
-  entry.is_folder_of_parts = fields.Le<bool>();
+  EntryKey entry{fields.Le<EntryKind>()};
+  entry.entrances.resize(fields.Le<uint8_t>());
+  for (Entrance& entrance : entry.entrances) entrance = fields.Le<Entrance>();
   entry.only_for_rights = fields.Le<uint64_t>();
   entry.format = fields.Le<FormatField>().format;
   const std::pair<absl::string_view, absl::string_view> paths =
@@ -38,7 +40,7 @@ MountEntry ParseEntry(absl::string_view record) {
 
 }  // namespace
 
-NodeId NodeEntries::Add(const MountEntry& entry) {
+NodeId NodeEntries::Add(const EntryKey& entry) {
   if (const std::optional<NodeId> earlier = Find(entry))
     index_.erase(TagOf(entry) | static_cast<uint64_t>(*earlier));
   const NodeId id{next_id_};
@@ -69,7 +71,7 @@ absl::string_view NodeEntries::RecordsOf(uint64_t number) {
   return unpacked_;
 }
 
-std::optional<MountEntry> NodeEntries::EntryOf(NodeId id) {
+std::optional<EntryKey> NodeEntries::EntryOf(NodeId id) {
   if (!pages_.contains(PageOf(id))) return std::nullopt;
   ByteReader records(RecordsOf(PageOf(id)));
   for (uint64_t i = 0; i < static_cast<uint64_t>(id) % kPageSize; ++i) records.Sized();
@@ -77,7 +79,7 @@ std::optional<MountEntry> NodeEntries::EntryOf(NodeId id) {
   return ParseEntry(records.Sized());
 }
 
-std::optional<NodeId> NodeEntries::Find(const MountEntry& entry) {
+std::optional<NodeId> NodeEntries::Find(const EntryKey& entry) {
   const uint64_t tag = TagOf(entry);
   const auto found = index_.find(Probe{tag, [&](NodeId id) { return EntryOf(id) == entry; }});
   return found == index_.end() ? std::nullopt : std::optional(NodeId{*found ^ tag});

@@ -1,4 +1,4 @@
-// The MountEntry of every node that the kernel has not forgotten, in a few bytes each.
+// The EntryKey of every node that the kernel has not forgotten, in a few bytes each.
 #pragma once
 
 #include <optional>
@@ -17,9 +17,9 @@ namespace framefs {
 class NodeEntries {
  public:
   // Makes the new node the one that Find gives for its entry.
-  NodeId Add(const MountEntry& entry);
-  std::optional<NodeId> Find(const MountEntry& entry);
-  std::optional<MountEntry> EntryOf(NodeId id);
+  NodeId Add(const EntryKey& entry);
+  std::optional<NodeId> Find(const EntryKey& entry);
+  std::optional<EntryKey> EntryOf(NodeId id);
 
   void CountLookup(NodeId id) { ++pages_.at(PageOf(id)).lookups; }
   // Returns the ids that are gone.
@@ -53,7 +53,7 @@ class NodeEntries {
   };
 
   static uint64_t PageOf(NodeId id) { return static_cast<uint64_t>(id) / kPageSize; }
-  static uint64_t TagOf(const MountEntry& entry) { return entry.Hash() >> kIdBits << kIdBits; }
+  static uint64_t TagOf(const EntryKey& entry) { return entry.Hash() >> kIdBits << kIdBits; }
   // Valid until the next call.
   absl::string_view RecordsOf(uint64_t number);
 

@@ -30,18 +30,18 @@ NodePtr NodeTable::Keep(NodePtr node) {
 NodePtr NodeTable::Find(NodeId id) {
   const MutexLock lock(mutex_);
   if (NodePtr node = Live(id)) return node;
-  std::optional<MountEntry> entry = entries_.EntryOf(id);
+  std::optional<EntryKey> entry = entries_.EntryOf(id);
   if (!entry) return nullptr;
-  auto node = std::make_shared<Node>(id, *std::move(entry));
+  auto node = std::make_shared<Node>(id, names_.Make(*std::move(entry)));
   // What the kernel has cached of it is no longer known.
   node->Update([](Node::State& state) { state.acl = {.is_unknown = true}; });
   return Keep(std::move(node));
 }
 
-NodePtr NodeTable::FindOrAdd(const MountEntry& entry, const NodePtr& superseded) {
+NodePtr NodeTable::FindOrAdd(const EntryPtr& entry, const NodePtr& superseded) {
   const MutexLock lock(mutex_);
-  std::optional<NodeId> id = entries_.Find(entry);
-  if (!id || (superseded != nullptr && id == superseded->id)) id = entries_.Add(entry);
+  std::optional<NodeId> id = entries_.Find(entry->key);
+  if (!id || (superseded != nullptr && id == superseded->id)) id = entries_.Add(entry->key);
   entries_.CountLookup(*id);
   const NodePtr node = Live(*id);
   return node != nullptr ? node : Keep(std::make_shared<Node>(*id, entry));
@@ -59,7 +59,7 @@ void NodeTable::Pin(const NodePtr& node) {
   PinnedNode& pinned = pinned_[node->id];
   if (pinned.pins++ > 0) return;
   pinned.node = node;
-  pinned_by_entry_.emplace(node->entry.Hash(), node);
+  pinned_by_entry_.emplace(node->entry->key.Hash(), node);
   idle_.Remove(node->id, moved);
 }
 
@@ -67,18 +67,18 @@ void NodeTable::Unpin(const Node& node) {
   const MutexLock lock(mutex_);
   if (--pinned_.at(node.id).pins > 0) return;
   NodePtr released = std::move(pinned_.extract(node.id).mapped().node);
-  const auto [first, last] = pinned_by_entry_.equal_range(node.entry.Hash());
+  const auto [first, last] = pinned_by_entry_.equal_range(node.entry->key.Hash());
   pinned_by_entry_.erase(
       std::find_if(first, last, [&](const auto& pinned) { return pinned.second == released; }));
   Keep(std::move(released));
 }
 
-std::vector<NodePtr> NodeTable::PinnedFor(const MountEntry& entry) {
+std::vector<NodePtr> NodeTable::PinnedFor(const EntryKey& entry) {
   std::vector<NodePtr> nodes;
   const MutexLock lock(mutex_);
   if (pinned_.empty()) return nodes;
   for (auto [at, last] = pinned_by_entry_.equal_range(entry.Hash()); at != last; ++at) {
-    if (at->second->entry == entry) nodes.push_back(at->second);
+    if (at->second->entry->key == entry) nodes.push_back(at->second);
   }
   return nodes;
 }

@@ -7,6 +7,7 @@
 #include "absl/container/flat_hash_map.h"
 #include "cache/base/lru_map.h"
 #include "fs/mount/nodes/node_entries.h"
+#include "fs/names/name_resolver.h"
 
 namespace framefs {
 
@@ -19,19 +20,21 @@ class NodeTable {
  public:
   static constexpr size_t kDefaultCapacity = 8192;
 
-  explicit NodeTable(MountEntry root, size_t capacity = kDefaultCapacity)
-      : capacity_(capacity), root_(std::make_shared<Node>(NodeId::kRoot, std::move(root))) {}
+  NodeTable(NameResolver& names, EntryKey root, size_t capacity = kDefaultCapacity)
+      : names_(names),
+        capacity_(capacity),
+        root_(std::make_shared<Node>(NodeId::kRoot, names.Make(std::move(root)))) {}
 
   // Null only for an id that the kernel has forgotten.
   NodePtr Find(NodeId id);
   // The node for a name that has been looked up; counts the lookup. It is not `superseded`.
-  NodePtr FindOrAdd(const MountEntry& entry, const NodePtr& superseded = nullptr);
+  NodePtr FindOrAdd(const EntryPtr& entry, const NodePtr& superseded = nullptr);
   void Forget(NodeId id, uint64_t lookups);
 
   // A pinned node keeps its state.
   void Pin(const NodePtr& node);
   void Unpin(const Node& node);
-  std::vector<NodePtr> PinnedFor(const MountEntry& entry);
+  std::vector<NodePtr> PinnedFor(const EntryKey& entry);
 
  private:
   struct PinnedNode {
@@ -43,6 +46,7 @@ class NodeTable {
   NodePtr Live(NodeId id) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   NodePtr Keep(NodePtr node) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
+  NameResolver& names_;
   const size_t capacity_;
   const NodePtr root_;
   Mutex mutex_;

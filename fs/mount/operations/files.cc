@@ -9,14 +9,18 @@ namespace framefs {
 namespace {
 
 // 0 if pages that were read earlier cannot be trusted.
-uint64_t PageKeyOf(const MountEntry& entry, const ServedFile& served_file) {
+uint64_t PageKeyOf(const ServedFile& served_file) {
   StableHash key(served_file.detected.content_id, served_file.content->size(),
                  served_file.sources == nullptr ? 0 : served_file.sources->signature());
   if (const IndexedVersionPtr& version = served_file.version) {
     // A checksum at the end of a stream can fail after its first pages have been read.
-    if (version->history().stream_indexes->HasFailure() || !version->noted_damage().ok()) return 0;
+    for (const IndexedVersion* layer = version.get(); layer != nullptr; layer = layer->holder()) {
+      if (layer->history().stream_indexes->HasFailure() || !layer->noted_damage().ok()) return 0;
+    }
     // Stored bytes are not hashed, so only their stamp can vouch for them.
-    if (entry.gives_source_bytes() && version->BytesKey() != 0) return 0;
+    if (version->snapshot() != nullptr && !version->snapshot()->is_hashed() &&
+        version->BytesKey() != 0)
+      return 0;
     key.Add(std::array{FileIdOf(version->stat()), StampOf(version->stat()), version->BytesKey()});
   }
   return key.Bits64() | 1;
@@ -33,12 +37,12 @@ bool HasLostARace(const Outcome<OpenFilePtr>& outcome) {
 Outcome<OpenFilePtr> TryAgain() { return OpenFilePtr(); }
 
 // For a node that the kernel has come back with, since it has no name for it.
-ChangeEffect EffectOnNamelessNode(const Node& node, const Node::State& state) {
-  const StatusOr<SourceSnapshot::ObservedChange> observed =
-      state.served_file->snapshot()->ObserveChange();
-  const bool is_intact = observed.ok() && !state.served_file->snapshot()->has_left_path();
-  const Change change = is_intact ? observed->change : Change::kRewritten;
-  const bool can_follow = !state.cannot_follow && !node.entry.is_in_archive();
+ChangeEffect EffectOnNamelessNode(const Node::State& state) {
+  const SourceSnapshot& file = *state.served_file->file_on_disk();
+  const StatusOr<SourceSnapshot::ObservedChange> observed = file.ObserveChange();
+  const Change change =
+      observed.ok() && !file.has_left_path() ? observed->change : Change::kRewritten;
+  const bool can_follow = !state.cannot_follow && state.served_file->snapshot() != nullptr;
   if (change == Change::kGrew && !can_follow) return ChangeEffect::kSwitch;
   return EffectOf(change, FileHolder::kBusyNode);
 }
@@ -65,7 +69,7 @@ OpenFile::OpenFile(MountState& mount, NodePtr node, const ServedFilePtr& served_
       // The page cache fails whole pages, which would cost a cut member or a query its last bytes.
       bypasses_page_cache_(
           mount.options.direct_io || own_ != nullptr ||
-          (node_->entry.kind != EntryKind::kView && !served_file->content->failure().ok())),
+          (!node_->entry->traits.is_view && !served_file->content->failure().ok())),
       sequences_(mount.engine.read_ahead, std::move(near_end)) {
   for (const auto& file : held_) file->Hold();
   mount_.nodes.Pin(node_);
@@ -84,15 +88,14 @@ OpenFile::~OpenFile() {
 Outcome<ServedFilePtr> FileOpener::MakeFresh(const Node& node,
                                              const std::optional<DetectedFile>& now,
                                              const Caller& caller) {
-  const MountEntry& entry = node.entry;
+  const Entry& entry = *node.entry;
   // The name may stand for another source by now, which only a new lookup can find.
   if (!now) return caller.is_on_second_try ? Outcome<ServedFilePtr>(NoSuchName()) : Stale{};
   RETURN_IF_ERROR(CheckRights(mount_, caller, entry, Operation::kOpen));
   // A catalog of hashes may take long to read.
-  const bool verifies =
-      mount_.options.engine.hash_scope == HashScope::kEveryHash && !entry.gives_source_bytes();
-  if (caller.allowance.is_instant() &&
-      (verifies || now->is_guess || !MayBeQuick(mount_, entry, now->stat)))
+  const bool gives_file_on_disk = entry.traits.gives_source_bytes && !entry.key.is_in_archive();
+  if (caller.allowance.is_instant() && mount_.options.engine.hash_scope == HashScope::kEveryHash &&
+      !gives_file_on_disk)
     return NeedsJob{};
   ASSIGN_OR_RETURN(ServedFilePtr served_file, MakeServedFile(mount_, entry, *now, caller));
   // The descriptors must be there before the names can go away.
@@ -103,9 +106,9 @@ Outcome<ServedFilePtr> FileOpener::MakeFresh(const Node& node,
 
 Outcome<OpenFilePtr> FileOpener::Share(const NodePtr& node, const ServedFilePtr& served_file,
                                        const Caller& caller) {
-  const MountEntry& entry = node->entry;
+  const Entry& entry = *node->entry;
   const FileStat shown = ShowServedFile(mount_, *node, *served_file);
-  if (entry.is_volatile())
+  if (entry.traits.is_volatile)
     return std::make_shared<OpenFile>(mount_, node, served_file, OpenFile::Sharing::kNeverShared,
                                       false, nullptr);
 
@@ -119,7 +122,7 @@ Outcome<OpenFilePtr> FileOpener::Share(const NodePtr& node, const ServedFilePtr&
     return Stale{};
   }
   const std::optional<Node::AddedHandle> added =
-      node->AddHandle(served_file, shown, PageKeyOf(entry, *served_file));
+      node->AddHandle(served_file, shown, PageKeyOf(*served_file));
   if (!added) return TryAgain();
   if (added->must_correct) {
     // Only a source that is still changing can spoil the reply that would give the kernel its size.
@@ -131,13 +134,12 @@ Outcome<OpenFilePtr> FileOpener::Share(const NodePtr& node, const ServedFilePtr&
   std::function<void()> near_end;
   // To hand a small file to another thread takes longer than to decode it, unless it is remote.
   const bool is_remote = node->CopyState().is_remote;
-  if (entry.kind == EntryKind::kView &&
-      (is_remote || served_file->content->size() > kLightFrameSize)) {
-    near_end = [this, &entry, is_remote] { next_file_.OnReadThrough(entry.source, is_remote); };
+  if (entry.traits.is_view && (is_remote || served_file->content->size() > kLightFrameSize)) {
+    near_end = [this, &entry, is_remote] { next_file_.OnReadThrough(entry.key.source, is_remote); };
   }
   auto file = std::make_shared<OpenFile>(mount_, node, served_file, OpenFile::Sharing::kShared,
                                          added->keeps_pages, std::move(near_end));
-  if (entry.kind == EntryKind::kQueryFile) {
+  if (entry.traits.is_query) {
     node->Update([&](Node::State& state) {
       if (std::ranges::count(state.openers, caller.user) == 0) state.openers.push_back(caller.user);
     });
@@ -155,8 +157,8 @@ Outcome<OpenFilePtr> FileOpener::OpenBusy(const NodePtr& node, const Node::State
   const ServedFile& held = *state.served_file;
   // A file of several sources is always made anew, and then compared.
   ChangeEffect effect = ChangeEffect::kSwitch;
-  if (held.sources == nullptr) effect = EffectOnPath(*node, state, now);
-  if (effect != ChangeEffect::kSwitch && now) {
+  if (held.sources == nullptr) effect = EffectOnPath(state, now);
+  if (effect != ChangeEffect::kSwitch && now && held.snapshot() != nullptr) {
     ASSIGN_OR_RETURN(const bool is_there,
                      held.snapshot()->IsStillAtPath(now->stat, caller.allowance));
     if (!is_there) effect = ChangeEffect::kSwitch;
@@ -164,11 +166,11 @@ Outcome<OpenFilePtr> FileOpener::OpenBusy(const NodePtr& node, const Node::State
   if (effect == ChangeEffect::kSwitch && held.sources == nullptr) {
     node->Update([](Node::State& busy) { busy.superseded = busy.served_file != nullptr; });
     if (!caller.is_on_second_try) return Stale{};
-    effect = EffectOnNamelessNode(*node, state);
+    effect = EffectOnNamelessNode(state);
   }
   if (effect != ChangeEffect::kSwitch) {
-    RETURN_IF_ERROR(CheckRights(mount_, caller, node->entry, Operation::kOpenBusyNode, &held));
-    if (!NeedsRefresh(*node, state)) return Share(node, state.served_file, caller);
+    RETURN_IF_ERROR(CheckRights(mount_, caller, *node->entry, Operation::kOpenBusyNode, &held));
+    if (!NeedsRefresh(state)) return Share(node, state.served_file, caller);
     if (caller.allowance.is_instant()) return NeedsJob{};
     ServeGrowth(mount_, node);
     const Node::State followed = node->CopyState();
@@ -182,7 +184,7 @@ Outcome<OpenFilePtr> FileOpener::OpenBusy(const NodePtr& node, const Node::State
     return Share(node, *served_file, caller);
   if (!caller.is_on_second_try) return Stale{};
   // It learns the size and times of the node's own served file, whose sources may be gone by now.
-  const Status allowed = CheckRights(mount_, caller, node->entry, Operation::kOpenBusyNode, &held);
+  const Status allowed = CheckRights(mount_, caller, *node->entry, Operation::kOpenBusyNode, &held);
   if (!absl::IsAborted(allowed)) RETURN_IF_ERROR(allowed);
   // sendfile(2) goes by the node's size. With none, it would copy nothing and report no failure.
   const bool is_same_file =
@@ -199,7 +201,7 @@ Outcome<OpenFilePtr> FileOpener::OpenBusy(const NodePtr& node, const Node::State
 }
 
 Outcome<OpenFilePtr> FileOpener::TryOpen(const NodePtr& node, const Caller& caller) {
-  const StatusOr<DetectedFile> detected = Detect(mount_.engine, node->entry, caller.allowance);
+  const StatusOr<DetectedFile> detected = node->entry->Detect(caller.allowance);
   if (!absl::IsNotFound(detected.status())) RETURN_IF_ERROR(detected.status());
   const std::optional<DetectedFile> now = detected.ok() ? std::optional(*detected) : std::nullopt;
   if (const Node::State state = node->CopyState(); state.served_file != nullptr)
@@ -212,7 +214,7 @@ Outcome<OpenFilePtr> FileOpener::TryOpen(const NodePtr& node, const Caller& call
 
 Outcome<OpenFilePtr> FileOpener::Open(const NodePtr& node, const Caller& caller) {
   // The caller may have got the right since its lookup, and the next one then finds the view.
-  if (node->entry.kind == EntryKind::kWithheldView && !caller.is_on_second_try) return Stale{};
+  if (node->entry->traits.is_stand_in && !caller.is_on_second_try) return Stale{};
   constexpr int kMostTries = 256;
   for (int tries = 0; tries < kMostTries; ++tries) {
     Outcome<OpenFilePtr> outcome = TryOpen(node, caller);

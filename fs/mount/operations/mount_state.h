@@ -7,10 +7,11 @@
 #include "fs/base/options.h"
 #include "fs/mount/nodes/folder_identities.h"
 #include "fs/mount/nodes/node_table.h"
+#include "fs/mount/operations/caller.h"
 #include "fs/mount/operations/error_log.h"
 #include "fs/mount/operations/kernel_cache.h"
+#include "fs/mount/operations/stats_file.h"
 #include "fs/names/name_resolver.h"
-#include "fs/query/query_files.h"
 
 namespace framefs {
 
@@ -18,26 +19,38 @@ namespace framefs {
 struct MountState {
   // `root` is a folder, or the one file that is mounted on another.
   MountState(Engine& its_engine, Options its_options, KernelCache& its_kernel, const DaemonLog& log,
-             MountEntry root, const std::optional<std::string>& only_file)
+             EntryKey root, const std::string& only_file)
       : engine(its_engine),
         options(std::move(its_options)),
         kernel(its_kernel),
-        names(engine, only_file),
-        nodes(std::move(root)),
         errors(log),
-        queries(engine, {.time_fields = options.time_fields, .only_file = only_file.value_or("")}) {
+        names(engine, options,
+              {.only_file = only_file,
+               .text_of_status_file =
+                   [this](const std::string& name) {
+                     return name == kErrorsFile ? errors.Text() : TextOfStats(engine);
+                   },
+               .log =
+                   [this](const std::string& path, const std::string& remark) {
+                     errors.Add(path, 0, absl::UnavailableError(remark));
+                   }}),
+        nodes(names, std::move(root)) {}
+
+  // What an entry needs to know of a caller.
+  OpenContext ContextFor(const Caller& caller) {
+    if (!caller.credentials) return {.allowance = caller.allowance};
+    return {.access = std::make_shared<AccessCheck>(engine, caller.credentials, caller.allowance),
+            .allowance = caller.allowance};
   }
 
   Engine& engine;
   const Options options;
   KernelCache& kernel;
+  ErrorLog errors;
   NameResolver names;
   NodeTable nodes;
   FolderIdentities folder_identities;  // only with allow_other
-  ErrorLog errors;
-  QueryFiles queries;
-  const std::shared_ptr<ContentHashLookup> content_hash_lookup =
-      std::make_shared<ContentHashLookup>(engine.tree, "");
+
   JobPool jobs{128, 8};      // for whatever may need an index
   JobPool prefetch_jobs{8};  // for files that may be wanted next, on a slow source
 };

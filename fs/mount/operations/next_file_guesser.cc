@@ -1,11 +1,33 @@
 #include "fs/mount/operations/next_file_guesser.h"
 
+#include <bit>
 #include "absl/hash/hash.h"
+#include "formats/table.h"
 
 namespace framefs {
 namespace {
 
 constexpr uint64_t kWorthAGuess = 32 * kMiB;
+
+// The next file in the same folder whose name suggests a view, or "".
+std::string NextCandidate(NameResolver& names, const std::string& source) {
+  constexpr uint64_t kMostSkipped = 8;
+  const std::string folder(FolderOf(source));
+  const ListingPtr listing = names.listings.Get(names.engine.tree, folder).value_or(nullptr);
+  if (listing == nullptr) return "";
+  const FolderEntries& entries = *listing->entries();
+  uint64_t first = 0;
+  for (uint64_t stride = std::bit_floor(entries.size()); stride > 0; stride /= 2) {
+    if (first + stride <= entries.size() && entries.At(first + stride - 1)->name <= NameOf(source))
+      first += stride;
+  }
+  for (uint64_t i = first; i < std::min(first + kMostSkipped, entries.size()); ++i) {
+    const std::string name = entries.At(i)->name;
+    const std::vector<Candidate> candidates = CandidatesFor(name);
+    if (!candidates.empty() && candidates[0].format->has_view()) return JoinPath(folder, name);
+  }
+  return "";
+}
 
 // The scan of a larger file may fetch all of it without decoding any.
 void IndexIfSmall(Engine&, OpenContainer& container) {
@@ -61,7 +83,7 @@ void NextFileGuesser::NoteUse(const std::string& source, PrefetchRule rule) {
   lock.Unlock();
   if (previous.empty() || previous >= source) return;
   mount_.jobs.Post({slot, 0}, [=, this] {
-    if (mount_.names.NextCandidate(previous) == source) PrepareAfter(source, rule, slot);
+    if (NextCandidate(mount_.names, previous) == source) PrepareAfter(source, rule, slot);
   });
 }
 
@@ -69,7 +91,7 @@ void NextFileGuesser::PrepareAfter(const std::string& source, PrefetchRule rule,
   constexpr size_t kMostWaiting = 64;
   std::string next = source;
   for (size_t i = 0; i < rule.files_ahead && waiting_jobs_ < kMostWaiting; ++i) {
-    next = mount_.names.NextCandidate(next).value_or("");
+    next = NextCandidate(mount_.names, next);
     if (next.empty()) return;
     MutexLock lock(mutex_);
     if (next <= rule.progress[slot].last_prepared) continue;

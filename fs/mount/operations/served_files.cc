@@ -7,64 +7,17 @@
 #include "absl/cleanup/cleanup.h"
 #include "fs/extras/extras.h"
 #include "fs/mount/operations/rights_check.h"
-#include "fs/mount/operations/status_files.h"
 
 namespace framefs {
 namespace {
 
-RemarkSink RemarkSinkFor(MountState& mount, const MountEntry& entry) {
-  return [&mount, name = entry.Describe()](const std::string& remark) {
-    mount.errors.Add(name, 0, absl::UnavailableError(remark));
-  };
-}
-
-OpenContext ContextFor(MountState& mount, const MountEntry& entry, const Caller& caller) {
-  OpenContext context{.lookups = {mount.content_hash_lookup},
-                      .allowance = caller.allowance,
-                      .remark = RemarkSinkFor(mount, entry)};
-  if (caller.credentials)
-    context.access = std::make_shared<AccessCheck>(mount.engine.tree, caller.credentials);
-  return context;
-}
-
-StatusOr<ServedFile> ServedFileOf(MountState& mount, const MountEntry& entry, DetectedFile detected,
-                                  OpenContainer& container) {
-  const IndexedVersionPtr& version = container.version();
-  detected.stat = version->stat();
-  ServedFile served_file{version, version->parts(), nullptr, detected};
-
-  served_file.was_too_short_to_detect = detected.stat.size < Format::kProbeSize;
-  if (entry.is_in_archive()) {
-    ASSIGN_OR_RETURN(served_file.member, FindMember(container, entry.extra));
-  }
-  ASSIGN_OR_RETURN(SlicedContent content,
-                   entry.kind == EntryKind::kPlain
-                       ? SlicedContent(version->source())
-                       : ContentOfFile(container, entry.extra, mount.queries));
-  served_file.is_in_mid_write =
-      entry.kind == EntryKind::kView && content.failure().ok() && !version->view.Peek()->stop.ok();
-  served_file.content = std::make_shared<const SlicedContent>(std::move(content));
-  served_file.inodes = container.other_files();
-  if (version->snapshot() != nullptr) served_file.inodes.push_back(version->snapshot()->file());
-  if (!container.other_sources().empty())
-    served_file.sources = std::make_shared<const SourceSet>(container.other_sources());
-  return served_file;
-}
-
-StatusOr<ServedFile> ServedFileOfQuery(MountState& mount, const MountEntry& entry,
-                                       const DetectedFile& detected, const Caller& caller) {
-  ASSIGN_OR_RETURN(QueryFile file, mount.queries.InFolder(entry.source, entry.extra[1],
-                                                          ContextFor(mount, entry, caller)));
-  return ServedFile{nullptr, std::move(file.sources), std::move(file.content), detected};
-}
-
-StatusOr<ServedFilePtr> LongerServedFile(MountState& mount, const MountEntry& entry,
+StatusOr<ServedFilePtr> LongerServedFile(MountState& mount, const Entry& entry,
                                          const ServedFile& shorter) {
   ASSIGN_OR_RETURN(IndexedVersionPtr version,
                    mount.engine.versions.GrownVersionOf(shorter.version));
-  const auto container =
-      ContainerFor(mount, entry, std::move(version), {.allowance = WorkAllowance::Unlimited()});
-  ASSIGN_OR_RETURN(ServedFile longer, ServedFileOf(mount, entry, shorter.detected, *container));
+  OpenContainer container(mount.engine, std::move(version), mount.names.Completed({}, entry));
+  ASSIGN_OR_RETURN(ServedFile longer,
+                   ServeFile(container, shorter.detected, entry.key.extra, mount.names.queries));
   longer.was_too_short_to_detect = shorter.was_too_short_to_detect;
   if (!longer.content->Extends(*shorter.content) ||
       longer.CompatibilityKey() != shorter.CompatibilityKey())
@@ -147,62 +100,28 @@ Status SwitchToLonger(MountState& mount, Node& node, const ServedFile& shorter,
 
 }  // namespace
 
-std::unique_ptr<OpenContainer> ContainerFor(MountState& mount, const MountEntry& entry,
-                                            IndexedVersionPtr version, const Caller& caller) {
-  return std::make_unique<OpenContainer>(mount.engine, std::move(version),
-                                         ContextFor(mount, entry, caller));
-}
-
-bool MayBeQuick(const MountState& mount, const MountEntry& entry, const FileStat& source) {
-  if (entry.gives_source_bytes() || entry.kind == EntryKind::kStatusFile) return true;
-  return (entry.kind == EntryKind::kView || entry.is_in_archive()) && !entry.is_folder_of_parts &&
-         !mount.engine.tree.IsRemote(source);
-}
-
-StatusOr<std::unique_ptr<OpenContainer>> OpenFor(MountState& mount, const MountEntry& entry,
-                                                 const DetectedFile& detected,
-                                                 const Caller& caller) {
-  ASSIGN_OR_RETURN(IndexedVersionPtr version,
-                   OpenVersion(mount.engine, entry, detected, caller.allowance));
-  return ContainerFor(mount, entry, std::move(version), caller);
-}
-
-StatusOr<ServedFilePtr> MakeServedFile(MountState& mount, const MountEntry& entry,
+StatusOr<ServedFilePtr> MakeServedFile(MountState& mount, const Entry& entry,
                                        const DetectedFile& detected, const Caller& caller) {
-  ServedFile served_file{.detected = detected};
-  if (entry.kind == EntryKind::kStatusFile) {
-    served_file.content = std::make_shared<const SlicedContent>(
-        SlicedContent::OfText(TextOfStatusFile(mount, entry)));
-  } else if (entry.kind == EntryKind::kQueryFile) {
-    ASSIGN_OR_RETURN(served_file, ServedFileOfQuery(mount, entry, detected, caller));
-  } else {
-    ASSIGN_OR_RETURN(const auto container, OpenFor(mount, entry, detected, caller));
-    ASSIGN_OR_RETURN(served_file, ServedFileOf(mount, entry, detected, *container));
-  }
-  const Status allowed = CheckRights(mount, caller, entry, Operation::kOpen, &served_file);
-  // The next try leaves out the file that has moved or become private.
-  if (entry.kind == EntryKind::kQueryFile &&
-      (absl::IsAborted(allowed) || absl::IsPermissionDenied(allowed))) {
-    mount.queries.Forget(entry.source, entry.extra[1], ContextFor(mount, entry, caller));
-    return SourceChanged();
-  }
-  RETURN_IF_ERROR(allowed);
+  ASSIGN_OR_RETURN(ServedFile served_file, entry.Open(detected, mount.ContextFor(caller)));
+  RETURN_IF_ERROR(CheckRights(mount, caller, entry, Operation::kOpen, &served_file));
   return std::make_shared<const ServedFile>(std::move(served_file));
 }
 
-ChangeEffect EffectOnPath(const Node& node, const Node::State& state,
-                          const std::optional<DetectedFile>& now) {
+ChangeEffect EffectOnPath(const Node::State& state, const std::optional<DetectedFile>& now) {
   const ServedFile& served_file = *state.served_file;
   // Only making it again shows whether other sources have changed.
   if (!now || state.superseded || served_file.sources != nullptr) return ChangeEffect::kSwitch;
+  if (served_file.snapshot() == nullptr) {
+    const uint64_t identity = now->tree->Identity(WorkAllowance::Instant()).value_or(0);
+    return identity == served_file.version->opened().tree_identity ? ChangeEffect::kKeep
+                                                                   : ChangeEffect::kSwitch;
+  }
   const ChangeEffect effect =
       EffectOf(served_file.snapshot()->ChangeAt(now->stat), FileHolder::kPath);
   if (effect != ChangeEffect::kFollow) return effect;
   const bool same_content_id = now->content_id == served_file.detected.content_id ||
                                (served_file.was_too_short_to_detect && now->is_appendable());
-  return same_content_id && !state.cannot_follow && !node.entry.is_in_archive()
-             ? ChangeEffect::kFollow
-             : ChangeEffect::kSwitch;
+  return same_content_id && !state.cannot_follow ? ChangeEffect::kFollow : ChangeEffect::kSwitch;
 }
 
 void CorrectKernelAttributes(MountState& mount, Node& node, const SlicedContent& content,
@@ -216,12 +135,10 @@ void CorrectKernelAttributes(MountState& mount, Node& node, const SlicedContent&
   node.EndCorrection();
 }
 
-bool NeedsRefresh(const Node& node, const Node::State& state) {
+bool NeedsRefresh(const Node::State& state) {
   const SourceSnapshot* const file =
       state.served_file == nullptr ? nullptr : state.served_file->snapshot();
-  if (file == nullptr || state.cannot_follow || state.served_file->sources != nullptr ||
-      node.entry.is_in_archive())
-    return false;
+  if (file == nullptr || state.cannot_follow || state.served_file->sources != nullptr) return false;
   const StatusOr<SourceSnapshot::ObservedChange> observed = file->ObserveChange();
   const ChangeEffect effect =
       observed.ok() ? EffectOf(observed->change, FileHolder::kHandle) : ChangeEffect::kFail;
@@ -235,10 +152,10 @@ void ServeGrowth(MountState& mount, const NodePtr& node) {
   const absl::Cleanup leave = [&] { node->RemoveHandle(); };
   const MutexLock lock(node->growth());
   const Node::State state = node->CopyState();
-  if (!NeedsRefresh(*node, state)) return;
+  if (!NeedsRefresh(state)) return;
   const Status followed = CatchingExceptions([&]() -> Status {
     ASSIGN_OR_RETURN(const ServedFilePtr longer,
-                     LongerServedFile(mount, node->entry, *state.served_file));
+                     LongerServedFile(mount, *node->entry, *state.served_file));
     return SwitchToLonger(mount, *node, *state.served_file, longer);
   });
   if (IsPermanent(followed) || absl::IsAborted(followed))

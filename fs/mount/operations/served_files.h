@@ -7,24 +7,12 @@
 
 namespace framefs {
 
-// Whether a request thread may try to make it.
-bool MayBeQuick(const MountState& mount, const MountEntry& entry, const FileStat& source);
-
-// It works only while the caller waits, and uses no other file that the caller may not read.
-std::unique_ptr<OpenContainer> ContainerFor(MountState& mount, const MountEntry& entry,
-                                            IndexedVersionPtr version, const Caller& caller);
-// The same, on the version that `detected` describes or a later one.
-StatusOr<std::unique_ptr<OpenContainer>> OpenFor(MountState& mount, const MountEntry& entry,
-                                                 const DetectedFile& detected,
-                                                 const Caller& caller);
-
 // Fails with EACCES unless the caller may read all its sources.
-StatusOr<ServedFilePtr> MakeServedFile(MountState& mount, const MountEntry& entry,
+StatusOr<ServedFilePtr> MakeServedFile(MountState& mount, const Entry& entry,
                                        const DetectedFile& detected, const Caller& caller);
 
 // What a path that has `now` would get in place of an open node's served file.
-ChangeEffect EffectOnPath(const Node& node, const Node::State& state,
-                          const std::optional<DetectedFile>& now);
+ChangeEffect EffectOnPath(const Node::State& state, const std::optional<DetectedFile>& now);
 
 // Has the kernel forget the node's attributes, and ends the node's correction. With `gives_size`,
 // the kernel also gets the content's size at once, if its last byte is at hand.
@@ -32,7 +20,7 @@ void CorrectKernelAttributes(MountState& mount, Node& node, const SlicedContent&
                              bool gives_size);
 
 // Whether ServeGrowth has anything to do.
-bool NeedsRefresh(const Node& node, const Node::State& state);
+bool NeedsRefresh(const Node::State& state);
 // Moves an open node on to the present length of its source. If that cannot be done, its handles
 // keep what they have. It drops a page, which waits for any read of it, so it must run in a job.
 void ServeGrowth(MountState& mount, const NodePtr& node);

@@ -1,4 +1,4 @@
-// The modes, owners and ACLs that the mount shows, and that the kernel applies. Thread-safe.
+// The ACLs that the kernel applies, and the other extended attributes. Thread-safe.
 #pragma once
 
 #include <string>
@@ -7,10 +7,6 @@
 #include "fs/mount/operations/mount_state.h"
 
 namespace framefs {
-
-// The mode and owner of an entry whose source has these attributes.
-void ShowRights(const MountEntry& entry, const std::optional<ArchiveMember>& member,
-                FileStat& stat);
 
 // To be called with the attributes that a node is about to be given. It has the kernel drop an ACL
 // that has changed.

@@ -1,3 +1,4 @@
+#include "cache/trees.h"
 #include "fs/extras/extras.h"
 #include "tests/fixtures/fixtures.h"
 #include "tests/support/expect.h"
@@ -22,11 +23,10 @@ TEST(SourceSnapshot, GivesItsOwnVersionOrAnError) {
 TEST(VersionCache, FileEmptiedAfterItsProbeIsNoEmptyView) {
   TestSources sources;
   sources.Put("a.zst", ZstdFrame("text"));
-  const DetectedFile probed =
-      *sources.engine().detector.Detect("a.zst", WorkAllowance::Unlimited());
+  const DetectedFile probed = *Detect(sources.engine(), "a.zst", WorkAllowance::Unlimited());
   WriteFile(sources.folder() / "a.zst", "");
-  const IndexedVersionPtr version = *sources.engine().versions.Open(
-      "a.zst", probed.stat, *probed.format, WorkAllowance::Unlimited());
+  const IndexedVersionPtr version =
+      *sources.engine().versions.Open("a.zst", probed, *probed.format, WorkAllowance::Unlimited());
   EXPECT_TRUE(absl::IsAborted(OpenContainer(sources.engine(), version).GetView().status()));
 }
 

@@ -12,14 +12,14 @@ TEST(ContentHashLookup, FindsEveryCopyBelowItsFolderAndNewOnesLater) {
   TestSources sources;
   sources.Put("top/x/" + hash + ".xorb", "");
   sources.Put("outside/" + hash, "");
-  ContentHashLookup keys(sources.engine().tree, "top");
-  keys.Refresh();
+  ContentHashLookup keys("top");
+  keys.Refresh(sources.engine().tree);
   EXPECT_EQ(keys.Find(hash), std::vector{"top/x/" + hash + ".xorb"});
   EXPECT_TRUE(keys.Find(std::string(64, 'b')).empty());
 
   sources.Put("top/y/z/default." + hash, "");
   EXPECT_TRUE(Eventually([&] {
-    keys.Refresh();
+    keys.Refresh(sources.engine().tree);
     return keys.Find(hash).size() == 2;
   }));
 }

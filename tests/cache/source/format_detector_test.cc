@@ -1,5 +1,6 @@
 #include "cache/source/format_detector.h"
 
+#include "cache/trees.h"
 #include "formats/table.h"
 #include "tests/fixtures/fixtures.h"
 #include "tests/support/expect.h"
@@ -11,7 +12,7 @@ namespace {
 using namespace fixtures;
 
 DetectedFile DetectIn(TestSources& sources, const std::string& name) {
-  return *sources.engine().detector.Detect(name, WorkAllowance::Unlimited());
+  return *Detect(sources.engine(), name, WorkAllowance::Unlimited());
 }
 
 TEST(FormatDetector, NameSuggestsAFormatAndTheFirstBytesConfirmIt) {

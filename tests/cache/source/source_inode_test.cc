@@ -11,7 +11,7 @@ namespace {
 
 TEST(DescriptorPool, ClosesFilesThatNobodyHoldsFirst) {
   TestSources sources;
-  const SourceTree& tree = sources.engine().tree;
+  const FolderTree& tree = sources.engine().tree;
   DescriptorPool pool(tree, 2);
   std::deque<SourceInode> files;
   for (const std::string name : {"held", "a", "b"}) {

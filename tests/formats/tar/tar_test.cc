@@ -31,7 +31,7 @@ class FullSpill final : public Spill {
 
 TEST(TarMembers, TheirListHasALimit) {
   const std::unique_ptr<MemberScanner> scanner =
-      Archives().MakeScanner([] { return std::make_shared<FullSpill>(); });
+      ArchiveFormats()[0]->MakeScanner([] { return std::make_shared<FullSpill>(); });
   EXPECT_HAS(scanner->Feed(0, AsBytes(TarMember("a", "text") + TarEnd())).ToString(),
              "the size of the list of members is");
 }

@@ -42,7 +42,7 @@ TEST(WrongCalls, EachIsExplained) {
         {"framefs cat d/@/info.json", 1, "a folder has only @/find"},
         {"framefs cat d/t.tar@/files/up", 1, "leaves the archive"},
         {"framefs cat d/t.tar@/files/absolute", 1, "no file in the archive"},
-        {"framefs cat d/t.tar@/files/loop", 1, "no file in the archive"},
+        {"framefs cat d/t.tar@/files/loop", 1, "Too many levels"},
         {"framefs find d/a.zst@/source a=b", 2, "find takes sources"},
         {"framefs verify --json missing", 1, R"("status":"unreadable")"}}) {
     const Ran ran = Shell("cd " + folder.path() + "; XDG_CACHE_HOME=$PWD/cache " + row.command);

@@ -10,22 +10,24 @@ namespace framefs::test {
 namespace {
 
 TEST(Listing, KnowsWhichFilesWantAViewsName) {
-  const Listing listing({{"a.zst", DT_REG}, {"a.GZ", DT_REG}, {"a", DT_REG}, {"b.tgz", DT_REG}});
+  const Listing listing(
+      SortedEntries({{"a.zst", DT_REG}, {"a.GZ", DT_REG}, {"a", DT_REG}, {"b.tgz", DT_REG}}));
   EXPECT_TRUE(listing.Contains("a"));
   EXPECT_FALSE(listing.Contains("b"));
   EXPECT_EQ(listing.Claimants("a").size(), 2);
-  EXPECT_EQ(listing.Claimants("b.tar"), std::vector<absl::string_view>{"b.tgz"});
+  EXPECT_EQ(listing.Claimants("b.tar"), std::vector<std::string>{"b.tgz"});
   EXPECT_TRUE(listing.Claimants("b").empty());
 }
 
 TEST(ListingCache, ShowsANewFile) {
   TestSources sources;
-  ListingCache listings(sources.engine().tree);
-  EXPECT_EQ(*listings.GetIfKept(""), nullptr);
-  EXPECT_FALSE((*listings.Get(""))->Contains("new"));
+  const SourceTree& tree = sources.engine().tree;
+  ListingCache listings("");
+  EXPECT_EQ(*listings.GetIfKept(tree, ""), nullptr);
+  EXPECT_FALSE((*listings.Get(tree, ""))->Contains("new"));
   sources.Put("new", "");
-  EXPECT_TRUE(Eventually([&] { return (*listings.Get(""))->Contains("new"); }));
-  EXPECT_TRUE(absl::IsNotFound(listings.Get("none").status()));
+  EXPECT_TRUE(Eventually([&] { return (*listings.Get(tree, ""))->Contains("new"); }));
+  EXPECT_TRUE(absl::IsNotFound(listings.Get(tree, "none").status()));
 }
 
 }  // namespace

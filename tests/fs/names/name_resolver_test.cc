@@ -14,26 +14,19 @@ using namespace fixtures;
 
 class NameResolverTest : public testing::Test {
  protected:
-  StatusOr<MountEntry> Resolve(const std::string& path) {
-    NameResolver names(sources_.engine(), only_file_);
-    MountEntry entry;
-    for (const absl::string_view name : absl::StrSplit(path, '/')) {
-      ASSIGN_OR_RETURN(ResolvedEntry resolved,
-                       names.Resolve(entry, std::string(name), WorkAllowance::Unlimited()));
-      entry = std::move(resolved.entry);
-    }
-    return entry;
+  StatusOr<EntryKey> Resolve(const std::string& path) {
+    ASSIGN_OR_RETURN(const ResolvedEntry found, sources_.Resolve(path));
+    return found.entry->key;
   }
   std::optional<EntryKind> KindOf(const std::string& path) {
-    const StatusOr<MountEntry> entry = Resolve(path);
+    const StatusOr<EntryKey> entry = Resolve(path);
     return entry.ok() ? std::optional(entry->kind) : std::nullopt;
   }
   std::string SourceOf(const std::string& path) {
-    return Resolve(path).value_or(MountEntry{.source = "none"}).source;
+    return Resolve(path).value_or(EntryKey{.source = "none"}).source;
   }
 
   TestSources sources_;
-  std::optional<std::string> only_file_;
 };
 
 TEST_F(NameResolverTest, GivesEachKindOfEntry) {
@@ -46,7 +39,7 @@ TEST_F(NameResolverTest, GivesEachKindOfEntry) {
   EXPECT_EQ(KindOf("d/a.zst@"), EntryKind::kExtraFolder);
   EXPECT_EQ(KindOf("d/a@/find/k=v.jsonl"), EntryKind::kExtraFile);
   EXPECT_EQ(KindOf("d/@/find/k=v.jsonl"), EntryKind::kQueryFile);
-  EXPECT_EQ(KindOf("t.tar@/files/f"), EntryKind::kExtraFile);
+  EXPECT_EQ(KindOf("t.tar@/files/f"), EntryKind::kPlain);
   EXPECT_EQ(KindOf("@/stats.json"), EntryKind::kStatusFile);
   for (const char* path : {"d/@/stats.json", "text@", "d@", "t.tar@/files/g", "d/a@/none", "d/a/x"})
     EXPECT_TRUE(absl::IsNotFound(Resolve(path).status())) << path;
@@ -74,8 +67,7 @@ TEST_F(NameResolverTest, LinkLeadsToTheViewOfAFileWithNoSuffix) {
   sources_.Put("blobs/hash", ZstdFrame("x"));
   std::filesystem::create_symlink("blobs/hash", sources_.folder() / "a.zst");
   ASSERT_EQ(KindOf("a"), EntryKind::kViewLink);
-  EXPECT_EQ(NameResolver(sources_.engine(), std::nullopt).ReadViewLink(*Resolve("a")).value_or(""),
-            "blobs/hash@.zst");
+  EXPECT_EQ(sources_.Resolve("a")->entry->ReadLink({}).value_or(""), "blobs/hash@.zst");
   EXPECT_EQ(KindOf("blobs/hash@.zst"), EntryKind::kView);
   EXPECT_EQ(KindOf("blobs/hash@.gz"), std::nullopt);
 }
@@ -83,10 +75,11 @@ TEST_F(NameResolverTest, LinkLeadsToTheViewOfAFileWithNoSuffix) {
 TEST_F(NameResolverTest, MountOfOneFileShowsNoOther) {
   sources_.Put("a.zst", ZstdFrame("x"));
   sources_.Put("b.zst", ZstdFrame("x"));
-  only_file_ = "a.zst";
-  EXPECT_EQ(SourceOf("a"), "a.zst");
-  EXPECT_EQ(SourceOf("b"), "none");
-  EXPECT_EQ(SourceOf("b.zst"), "none");
+  const Options options;
+  NameResolver names(sources_.engine(), options, {.only_file = "a.zst"});
+  EXPECT_TRUE(names.Make(EntryKey())->Resolve("a", OpenContext()).ok());
+  EXPECT_FALSE(names.Make(EntryKey())->Resolve("b", OpenContext()).ok());
+  EXPECT_FALSE(names.Make(EntryKey())->Resolve("b.zst", OpenContext()).ok());
 }
 
 }  // namespace

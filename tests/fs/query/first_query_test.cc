@@ -75,7 +75,7 @@ TEST_F(FirstQuery, SmallLogThatMatchesTooDoesNotHoldBackTheFirstMatch) {
   SearchRequest request;
   ASSERT_EQ(request.query.AddWord("id~^e(3|7|70000|80000)$"), OkStatus());
   SearchScope scope;
-  scope.AddFolder(sources_.engine().tree, "");
+  scope.AddFolder(sources_.engine(), "");
   std::string matches;
   std::vector<uint64_t> decoded_before;
   const auto take = [&](size_t, ByteSpan line) {
@@ -97,7 +97,7 @@ TEST_F(FirstQuery, SendsItsFirstMatchEarlyAndEndsWhenItsOutputFails) {
     SearchRequest request;
     ASSERT_EQ(request.query.AddWord("id=e7"), OkStatus());
     SearchScope scope;
-    scope.AddFolder(sources_.engine().tree, "");
+    scope.AddFolder(sources_.engine(), "");
     std::string matches;
     const auto take_one = [&](size_t, ByteSpan line) {
       absl::StrAppend(&matches, AsText(line));

@@ -5,8 +5,8 @@
 #include <optional>
 
 #include "cache/base/stable_hash.h"
-#include "formats/core/archive.h"
-#include "fs/names/mount_entry.h"
+#include "fs/names/entry.h"
+#include "fs/query/query_files.h"
 
 namespace framefs {
 
@@ -16,15 +16,19 @@ struct ServedFile {
   SourceSetPtr sources;       // others than `version`; null if there are none
   SlicedContentPtr content;
   DetectedFile detected;  // as `version` has it
-  std::optional<ArchiveMember> member;
+
   std::vector<std::shared_ptr<SourceInode>> inodes;  // all that its reads go to
   bool is_in_mid_write = false;                      // see IsInMidWrite
   bool was_too_short_to_detect = false;  // the source had fewer bytes than a probe reads
 
   // Null unless the bytes are those of one file that may still change.
   const SourceSnapshot* snapshot() const {
-    return version == nullptr ? nullptr : version->snapshot().get();
+    return version == nullptr ? nullptr : version->snapshot();
   }
+  const SourceSnapshot* file_on_disk() const {
+    return version == nullptr ? nullptr : version->file_on_disk().get();
+  }
+
   // Served files with one key agree on every byte that both have, and need the same rights.
   uint64_t CompatibilityKey() const {
     // A folder's result may end with a failure that none of its sources shows.
@@ -35,5 +39,9 @@ struct ServedFile {
 };
 
 using ServedFilePtr = std::shared_ptr<const ServedFile>;
+
+// The empty path is the view, or the stored bytes of a file that has none.
+StatusOr<ServedFile> ServeFile(OpenContainer& container, DetectedFile detected, ExtraPath extra,
+                               QueryFiles& queries);
 
 }  // namespace framefs

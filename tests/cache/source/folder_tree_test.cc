@@ -1,4 +1,4 @@
-#include "cache/source/source_tree.h"
+#include "cache/source/folder_tree.h"
 
 #include <sys/stat.h>
 
@@ -10,11 +10,11 @@
 namespace framefs::test {
 namespace {
 
-TEST(SourceTree, NoPathLeavesItOrFollowsALink) {
+TEST(FolderTree, NoPathLeavesItOrFollowsALink) {
   TestSources sources;
   sources.Put("a/file", "x");
   std::filesystem::create_symlink("a", sources.folder() / "link");
-  const SourceTree& tree = sources.engine().tree;
+  const FolderTree& tree = sources.engine().tree;
   EXPECT_EQ(tree.Stat("a/file")->size, 1);
   EXPECT_TRUE(S_ISLNK(tree.Stat("link")->mode));
   EXPECT_EQ(tree.ReadLink("link").value_or(""), "a");
@@ -23,10 +23,10 @@ TEST(SourceTree, NoPathLeavesItOrFollowsALink) {
   EXPECT_FALSE(tree.List("link").ok());
 }
 
-TEST(SourceTree, OpensOnlyTheFileThatIsExpected) {
+TEST(FolderTree, OpensOnlyTheFileThatIsExpected) {
   TestSources sources;
   sources.Put("file", "old");
-  const SourceTree& tree = sources.engine().tree;
+  const FolderTree& tree = sources.engine().tree;
   const FileStat old = *tree.Stat("file");
   const StatusOr<Fd> keeps_its_inode_number = tree.OpenFile("file", old, WorkAllowance::Instant());
   ASSERT_TRUE(keeps_its_inode_number.ok());

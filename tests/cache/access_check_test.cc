@@ -1,4 +1,4 @@
-#include "cache/source/access_check.h"
+#include "cache/access_check.h"
 
 #include <sys/stat.h>
 
@@ -13,7 +13,12 @@ TEST(AccessCheck, EveryFolderOnTheWayCounts) {
   sources.Put("a/b/file", "x");
   const auto check_with = [&](mode_t mode_of_a) {
     chmod((sources.folder() / "a").c_str(), mode_of_a);
-    return AccessCheck(sources.engine().tree, [] { return Credentials{65534, {65534}}; });
+    return AccessCheck(
+        sources.engine(),
+        [] {
+          return Credentials{65534, {65534}};
+        },
+        WorkAllowance::Unlimited());
   };
   EXPECT_TRUE(check_with(0755).CheckMayList("a/b", "").ok());
   EXPECT_TRUE(check_with(0711).CheckMayReachAndRead("a/b/file").ok());

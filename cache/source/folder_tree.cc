@@ -1,4 +1,4 @@
-#include "cache/source/source_tree.h"
+#include "cache/source/folder_tree.h"
 
 #include <fcntl.h>
 #include <linux/limits.h>
@@ -8,6 +8,8 @@
 #include <thread>
 
 #include "absl/strings/str_split.h"
+#include "cache/source/source_snapshot.h"
+#include "cache/source/stored_file.h"
 
 namespace framefs {
 namespace {
@@ -30,7 +32,33 @@ StatusOr<std::optional<std::string>> Fetch(size_t largest,
   return FromErrno(ERANGE);
 }
 
+class EntriesOnDisk final : public FolderEntries {
+ public:
+  explicit EntriesOnDisk(std::vector<FolderEntry> entries) : entries_(std::move(entries)) {
+    entries_.shrink_to_fit();
+    std::ranges::sort(entries_, {}, &FolderEntry::name);
+  }
+
+  uint64_t size() const override { return entries_.size(); }
+  StatusOr<FolderEntry> At(uint64_t position) const override { return entries_[position]; }
+  bool Contains(const std::string& name) const override {
+    return std::ranges::binary_search(entries_, name, {}, &FolderEntry::name);
+  }
+  uint64_t memory() const override {
+    uint64_t bytes = 0;
+    for (const FolderEntry& entry : entries_) bytes += sizeof entry + entry.name.size();
+    return bytes;
+  }
+
+ private:
+  std::vector<FolderEntry> entries_;
+};
+
 }  // namespace
+
+FolderEntriesPtr SortedEntries(std::vector<FolderEntry> entries) {
+  return std::make_shared<const EntriesOnDisk>(std::move(entries));
+}
 
 StatusOr<std::optional<std::string>> AttributeOf(const Fd& file, const char* attribute) {
   return Fetch(XATTR_SIZE_MAX,
@@ -38,13 +66,13 @@ StatusOr<std::optional<std::string>> AttributeOf(const Fd& file, const char* att
 }
 
 // Without the flag, the kernel might ask this very process for the attributes.
-StatusOr<FileStat> SourceTree::StatUnlessHidden(int folder, const char* name) const {
+StatusOr<FileStat> FolderTree::StatUnlessHidden(int folder, const char* name) const {
   ASSIGN_OR_RETURN(const FileStat stat, StatAt(folder, name, AT_STATX_DONT_SYNC));
   if (root_.IsHidden(stat)) return NoSuchName();
   return stat;
 }
 
-Status SourceTree::Enter(NameInFolder& located, absl::string_view path) const {
+Status FolderTree::Enter(NameInFolder& located, absl::string_view path) const {
   if (located.name.empty()) return OkStatus();
   Fd child(openat(located.folder->get(), located.name.c_str(),
                   O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC));
@@ -55,14 +83,14 @@ Status SourceTree::Enter(NameInFolder& located, absl::string_view path) const {
   return OkStatus();
 }
 
-void SourceTree::CloseIdle() {
+void FolderTree::CloseIdle() {
   root_.CloseIdle();
   RecentFolder closed;
   const MutexLock lock(mutex_);
   std::swap(recent_, closed);
 }
 
-StatusOr<SourceTree::NameInFolder> SourceTree::Locate(absl::string_view path) const {
+StatusOr<FolderTree::NameInFolder> FolderTree::Locate(absl::string_view path) const {
   const absl::string_view folder = FolderOf(path);
   if (NameOf(path) == "..") return NoSuchName();
   const Clock::time_point now = Clock::now();
@@ -87,7 +115,7 @@ StatusOr<SourceTree::NameInFolder> SourceTree::Locate(absl::string_view path) co
   return located;
 }
 
-StatusOr<FileStat> SourceTree::Stat(absl::string_view path) const {
+StatusOr<FileStat> FolderTree::Stat(absl::string_view path) const {
   ASSIGN_OR_RETURN(const NameInFolder located, Locate(path));
   ASSIGN_OR_RETURN(const FileStat cached,
                    StatUnlessHidden(located.folder->get(), located.name.c_str()));
@@ -95,14 +123,7 @@ StatusOr<FileStat> SourceTree::Stat(absl::string_view path) const {
   return StatAt(located.folder->get(), located.name.c_str());
 }
 
-StatusOr<std::optional<FileStat>> SourceTree::StatIfThere(absl::string_view path) const {
-  const StatusOr<FileStat> stat = Stat(path);
-  if (absl::IsNotFound(stat.status())) return std::nullopt;
-  RETURN_IF_ERROR(stat.status());
-  return *stat;
-}
-
-StatusOr<std::vector<SourceTree::StepOnWay>> SourceTree::WayTo(absl::string_view path) const {
+StatusOr<std::vector<FolderTree::StepOnWay>> FolderTree::WayTo(absl::string_view path) const {
   ASSIGN_OR_RETURN(const SourceRoot::FdPtr root, root_.Get());
   ASSIGN_OR_RETURN(const FileStat root_stat, StatUnlessHidden(root->get(), ""));
   std::vector<StepOnWay> way = {{"", root_stat}};
@@ -119,7 +140,7 @@ StatusOr<std::vector<SourceTree::StepOnWay>> SourceTree::WayTo(absl::string_view
   return way;
 }
 
-StatusOr<std::optional<Fd>> SourceTree::TryOpenFile(absl::string_view path,
+StatusOr<std::optional<Fd>> FolderTree::TryOpenFile(absl::string_view path,
                                                     const FileStat& expected) const {
   const auto open = [&]() -> StatusOr<std::optional<Fd>> {
     ASSIGN_OR_RETURN(const NameInFolder located, Locate(path));
@@ -141,7 +162,7 @@ StatusOr<std::optional<Fd>> SourceTree::TryOpenFile(absl::string_view path,
 }
 
 // An open that blocks could not be ended when framefs stops.
-StatusOr<Fd> SourceTree::OpenFile(absl::string_view path, const FileStat& expected,
+StatusOr<Fd> FolderTree::OpenFile(absl::string_view path, const FileStat& expected,
                                   WorkAllowance allowance) const {
   const Clock::time_point deadline = Clock::now() + timing::kLeaseBroken;
   while (true) {
@@ -154,13 +175,31 @@ StatusOr<Fd> SourceTree::OpenFile(absl::string_view path, const FileStat& expect
   }
 }
 
-StatusOr<std::vector<FolderEntry>> SourceTree::List(absl::string_view path) const {
-  ASSIGN_OR_RETURN(NameInFolder located, Locate(path));
-  RETURN_IF_ERROR(Enter(located, path));
-  return ListFolder(located.folder->get());
+// A probe's few bytes are not counted, so that a listing shows in no counter.
+StatusOr<OpenedSource> FolderTree::Open(const std::string& path, const FileStat& expected,
+                                        Purpose purpose, WorkAllowance allowance) const {
+  auto file = std::make_shared<SourceInode>(descriptors_, path, expected);
+  if (purpose == Purpose::kProbe) {
+    RETURN_IF_ERROR(file->Descriptor(allowance).status());
+    return OpenedSource{StoredBytesOf(std::move(file), expected.size, /*is_remote=*/false), path,
+                        expected};
+  }
+  using enum SourceSnapshot::Hashing;
+  ASSIGN_OR_RETURN(
+      const SourceSnapshotPtr snapshot,
+      SourceSnapshot::Take(std::move(file), allowance,
+                           purpose == Purpose::kDecoding ? kAsItIsRead : kNone, stats_));
+  return OpenedSource{snapshot, path, snapshot->stat(), snapshot};
 }
 
-StatusOr<std::string> SourceTree::ReadLink(absl::string_view path) const {
+StatusOr<FolderEntriesPtr> FolderTree::List(absl::string_view path) const {
+  ASSIGN_OR_RETURN(NameInFolder located, Locate(path));
+  RETURN_IF_ERROR(Enter(located, path));
+  ASSIGN_OR_RETURN(std::vector<FolderEntry> entries, ListFolder(located.folder->get()));
+  return SortedEntries(std::move(entries));
+}
+
+StatusOr<std::string> FolderTree::ReadLink(absl::string_view path) const {
   ASSIGN_OR_RETURN(const NameInFolder located, Locate(path));
   ASSIGN_OR_RETURN(const std::optional<std::string> text,
                    Fetch(PATH_MAX, [&](char* out, size_t room) {
@@ -169,7 +208,7 @@ StatusOr<std::string> SourceTree::ReadLink(absl::string_view path) const {
   return text.value_or("");
 }
 
-StatusOr<std::optional<std::string>> SourceTree::FetchAttribute(absl::string_view path,
+StatusOr<std::optional<std::string>> FolderTree::FetchAttribute(absl::string_view path,
                                                                 AttributeCall call) const {
   ASSIGN_OR_RETURN(const NameInFolder located, Locate(path));
   const char* const name = located.name.empty() ? "." : located.name.c_str();
@@ -188,7 +227,7 @@ StatusOr<std::optional<std::string>> SourceTree::FetchAttribute(absl::string_vie
                [&](char* out, size_t room) { return call(nullptr, fd.get(), out, room); });
 }
 
-StatusOr<std::optional<std::string>> SourceTree::GetAttribute(absl::string_view path,
+StatusOr<std::optional<std::string>> FolderTree::GetAttribute(absl::string_view path,
                                                               const char* attribute) const {
   return FetchAttribute(path, [&](const char* name, int fd, char* out, size_t room) {
     return name != nullptr ? lgetxattr(name, attribute, out, room)
@@ -196,7 +235,7 @@ StatusOr<std::optional<std::string>> SourceTree::GetAttribute(absl::string_view 
   });
 }
 
-StatusOr<std::vector<std::string>> SourceTree::ListAttributes(absl::string_view path) const {
+StatusOr<std::vector<std::string>> FolderTree::ListAttributes(absl::string_view path) const {
   ASSIGN_OR_RETURN(const std::optional<std::string> names,
                    FetchAttribute(path, [](const char* name, int fd, char* out, size_t room) {
                      return name != nullptr ? llistxattr(name, out, room)

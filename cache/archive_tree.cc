@@ -1,0 +1,150 @@
+#include "cache/archive_tree.h"
+
+#include <absl/strings/str_split.h>
+#include <dirent.h>
+#include <unistd.h>
+
+#include "cache/base/stable_hash.h"
+#include "cache/inner_source.h"
+#include "cache/open_container.h"
+
+namespace framefs {
+namespace {
+
+// The ids that exist in this process's user namespace, whose `map` is "uid_map" or "gid_map". The
+// kernel refuses a file with any other.
+std::vector<IdRange> UsableIds(const std::string& map) {
+  const std::vector<IdRange> all = {{0, MemberRights::kNoId}};
+  return ReadIdMap("/proc/self/" + map, IdMapColumn::kInside).value_or(all);
+}
+
+mode_t FileTypeOf(ExtraKind kind) {
+  if (kind == ExtraKind::kLink) return S_IFLNK;
+  return kind == ExtraKind::kFolder ? S_IFDIR : S_IFREG;
+}
+
+// As with `tar -x`, only root gives files away.
+void SetRights(const ArchiveMember& member, FileStat& stat) {
+  static const std::vector<IdRange> kOwners = UsableIds("uid_map");
+  static const std::vector<IdRange> kGroups = UsableIds("gid_map");
+  static const uid_t kUser = geteuid();
+  static const gid_t kGroup = getegid();
+  const MemberRights& rights = member.rights;
+  stat.owner = kUser == 0 && Contains(kOwners, rights.owner) ? rights.owner : kUser;
+  stat.group = kUser == 0 && Contains(kGroups, rights.group) ? rights.group : kGroup;
+  stat.mode = FileTypeOf(member.kind) |
+              (member.kind == ExtraKind::kLink ? 0777 : rights.mode & (S_ISVTX | 0777));
+  if (kUser != 0) stat.mode |= stat.is_folder() ? S_IRUSR | S_IXUSR : S_IRUSR;
+}
+
+// A folder may have millions of members, so they stay in the table.
+class MemberEntries final : public FolderEntries {
+ public:
+  MemberEntries(MemberTablePtr table, std::vector<std::string> folder, ExtraListing listing,
+                ino_t first_inode)
+      : table_(std::move(table)),
+        folder_(std::move(folder)),
+        listing_(std::move(listing)),
+        first_inode_(first_inode) {}
+
+  uint64_t size() const override { return listing_.size(); }
+  StatusOr<FolderEntry> At(uint64_t position) const override {
+    ASSIGN_OR_RETURN(ExtraListing::Entry member, listing_.At(position));
+    return FolderEntry{std::move(member.name),
+                       static_cast<uint8_t>(IFTODT(FileTypeOf(member.kind))),
+                       first_inode_ + member.member_number};
+  }
+  bool Contains(const std::string& name) const override {
+    std::vector<std::string> path = folder_;
+    path.push_back(name);
+    return table_->Find(path).ok();
+  }
+  uint64_t memory() const override {
+    return std::min(table_->bytes().size(), IndexStore::kLargestInMemory);
+  }
+
+ private:
+  const MemberTablePtr table_;
+  const std::vector<std::string> folder_;
+  const ExtraListing listing_;
+  const ino_t first_inode_;
+};
+
+class ArchiveTree final : public SourceTree {
+ public:
+  // Backup tools compare inode numbers between runs, so these must not change between releases.
+  ArchiveTree(Engine& engine, IndexedVersionPtr archive, MemberTablePtr table, uint64_t content_id)
+      : engine_(engine), archive_(std::move(archive)), table_(std::move(table)) {
+    const FileStat& file = archive_->stat();
+    const Timestamp born = HasHolder(archive_->path()) ? Timestamp() : file.born;
+    const uint64_t hash = StableHash(archive_->path(), file.inode, born, content_id).Bits64();
+    first_inode_ = (hash >> (kMemberNumberBits + 1) | 1) << kMemberNumberBits;
+  }
+
+  StatusOr<FileStat> Stat(absl::string_view path) const override {
+    ASSIGN_OR_RETURN(const ArchiveMember member, table_->Find(NamesOf(path)));
+    FileStat stat = archive_->stat();
+    // Once its archive has changed, a member is another file.
+    stat.born = {static_cast<int64_t>(StableHash(FileIdOf(stat), StampOf(stat)).Bits64())};
+    stat.inode = first_inode_ + member.number;
+    stat.link_count = member.link_count;
+    stat.size = member.size;
+    stat.allocated = member.kind == ExtraKind::kFile ? member.stored_size : member.size;
+    if (member.modified) stat.modified = {member.modified->first, member.modified->second};
+    if (IsTop(path)) {
+      stat.mode = FolderModeFor(stat.mode);
+    } else {
+      SetRights(member, stat);
+    }
+    return stat;
+  }
+
+  StatusOr<FolderEntriesPtr> List(absl::string_view path) const override {
+    ASSIGN_OR_RETURN(ExtraListing listing, table_->List(NamesOf(path)));
+    return std::make_shared<const MemberEntries>(table_, NamesOf(path), std::move(listing),
+                                                 first_inode_);
+  }
+
+  StatusOr<std::string> ReadLink(absl::string_view path) const override {
+    ASSIGN_OR_RETURN(ArchiveMember member, table_->Find(NamesOf(path)));
+    return std::move(member.link_text);
+  }
+
+  StatusOr<OpenedSource> Open(const std::string& path, const FileStat& expected, Purpose,
+                              WorkAllowance allowance) const override {
+    OpenContainer container(engine_, archive_, {.allowance = allowance});
+    ASSIGN_OR_RETURN(const SlicedContent archive, container.GetContent());
+    ASSIGN_OR_RETURN(SlicedContent member, table_->Open(NamesOf(path), container, archive));
+    return SourceInside(engine_, archive_,
+                        {.path = path, .stat = expected, .place = expected.inode - first_inode_},
+                        std::move(member));
+  }
+
+  StatusOr<uint64_t> Identity(WorkAllowance) const override { return IdentityOfContent(*archive_); }
+
+ private:
+  std::vector<std::string> NamesOf(absl::string_view path) const {
+    return absl::StrSplit(path.substr(archive_->path().size() + TopOfTreeIn("").size()), '/',
+                          absl::SkipEmpty());
+  }
+
+  Engine& engine_;
+  const IndexedVersionPtr archive_;
+  const MemberTablePtr table_;
+  ino_t first_inode_;
+};
+
+}  // namespace
+
+StatusOr<SourceTreePtr> OpenArchiveTree(Engine& engine, IndexedVersionPtr archive,
+                                        uint64_t content_id, WorkAllowance allowance) {
+  MemberTablePtr table = archive->members.Peek();
+  if (table == nullptr) {
+    ASSIGN_OR_RETURN(table, OpenContainer(engine, archive, {.allowance = allowance}).GetMembers());
+  }
+  if (table == nullptr) return NoSuchName("the file is no tar archive");
+  return std::make_shared<const ArchiveTree>(engine, std::move(archive), std::move(table),
+                                             content_id);
+}
+
+}  // namespace framefs

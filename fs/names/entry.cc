@@ -1,0 +1,120 @@
+#include "fs/names/entry.h"
+
+#include "cache/trees.h"
+#include "fs/names/name_resolver.h"
+
+namespace framefs {
+namespace {
+
+class ListingOfExtras final : public FolderListing {
+ public:
+  using EntryMaker = std::function<EntryPtr(const ExtraListing::Entry&)>;
+
+  ListingOfExtras(ExtraListing names, DetectedFile detected, EntryMaker entry_of)
+      : names_(std::move(names)), detected_(std::move(detected)), entry_of_(std::move(entry_of)) {}
+
+  uint64_t positions() const override { return names_.size(); }
+
+  StatusOr<std::optional<ListedName>> At(uint64_t position, const OpenContext&) const override {
+    ASSIGN_OR_RETURN(ExtraListing::Entry listed, names_.At(position));
+    const EntryPtr entry = entry_of_(listed);
+    const mode_t type = entry->traits.is_folder ? S_IFDIR : S_IFREG;
+    return ListedName{std::move(listed.name), type, entry->InodeNumber(detected_)};
+  }
+
+ private:
+  const ExtraListing names_;
+  const DetectedFile detected_;
+  const EntryMaker entry_of_;
+};
+
+}  // namespace
+
+StatusOr<DetectedFile> Entry::Detect(WorkAllowance allowance) const {
+  // The top of an archive has the rights of its file, so the archive need not be opened.
+  const bool is_top = key.format == nullptr && IsTop(key.source);
+  const absl::string_view path = is_top ? WithoutTop(key.source) : key.source;
+  ASSIGN_OR_RETURN(const SourceTreePtr tree, TreeOf(names_.engine, path, allowance));
+  if (key.format != nullptr) {
+    ASSIGN_OR_RETURN(DetectedFile detected,
+                     names_.engine.detector.DetectAs(tree, path, *key.format, allowance));
+    if (detected.format == nullptr) return NoSuchName();
+    return detected;
+  }
+  ASSIGN_OR_RETURN(FileStat stat, tree->Stat(path));
+  const bool wants_folder = traits.is_folder || traits.has_own_rights;
+  if (stat.is_file() != is_top || (!is_top && stat.is_folder() != wants_folder))
+    return NoSuchName();
+  if (is_top) stat.mode = FolderModeFor(stat.mode);
+  return DetectedFile{.stat = stat, .tree = tree};
+}
+
+StatusOr<ResolvedEntry> Entry::Resolve(const std::string& name, const OpenContext& context) const {
+  if (name.empty()) return NoSuchName();
+  ASSIGN_OR_RETURN(ResolvedEntry found, RetryingOnChange([&] { return LookUp(name, context); }));
+  if (context.access == nullptr) return found;
+  ASSIGN_OR_RETURN(found.entry, found.entry->AsSeenBy(*context.access));
+  return found;
+}
+
+StatusOr<Entry::SizedFile> Entry::Stat(const DetectedFile& detected, const OpenContext&) const {
+  return SizedFile{detected,
+                   traits.is_folder && key.kind != EntryKind::kFolder ? 0 : detected.stat.size};
+}
+
+Status Entry::CheckRights(AccessCheck& access, Operation operation) const {
+  // The answer is the source's own, and the kernel applies the source's mode to it.
+  if (operation == Operation::kExtendedAttributes) return OkStatus();
+  const Status allowed =
+      access.CheckMayOpenHolder(WithoutTop(key.source), UnknownRights::kLeftToTheKernel);
+  if (!absl::IsAborted(allowed)) RETURN_IF_ERROR(allowed);
+  return CheckSources(access, operation);
+}
+
+Status Entry::CheckMayReadSource(AccessCheck& access) const {
+  constexpr UnknownRights kUnknown = UnknownRights::kLeftToTheKernel;
+  const Status allowed = IsTop(key.source)
+                             ? access.CheckMayOpenHolder(key.source, kUnknown)
+                             : access.CheckRight(key.source, Right::kRead, kUnknown).status();
+  return absl::IsAborted(allowed) ? OkStatus() : allowed;
+}
+
+StatusOr<EntryPtr> Entry::AsSeenBy(AccessCheck& access) const {
+  RETURN_IF_ERROR(CheckSources(access, Operation::kLookUp));
+  if (!traits.is_per_caller) return shared_from_this();
+  // The kernel gives a node's cached size to whoever holds the node, and asks nobody.
+  EntryKey own = key;
+  own.only_for_rights = access.RightsKey();
+  return names_.Make(std::move(own));
+}
+
+// Backup tools compare this between runs, so it must not change between releases either. Device
+// numbers are left out because a reboot changes them; the path tells filesystems apart.
+uint64_t Entry::InodeNumber(const DetectedFile& detected) const {
+  // Tools that sort a folder by inode number then read an archive in order.
+  if (key.is_in_archive() && key.extra.empty()) return detected.stat.inode;
+  StableHash hash(key.Hash());
+  hash.Add(detected.stat.inode);
+  if (!key.is_in_archive()) hash.Add(detected.stat.born);
+  if (traits.is_versioned && key.kind != EntryKind::kPlain) hash.Add(detected.content_id);
+  return AsInodeNumber(hash);
+}
+
+std::string Entry::Describe() const {
+  if (key.extra.empty()) return key.source.empty() ? "." : ShownPath(key.source);
+  return absl::StrCat(ShownPath(key.source), "@/", absl::StrJoin(key.extra, "/"));
+}
+
+EntryPtr Entry::Child(EntryKind kind, const std::string& name) const {
+  EntryKey child = key;
+  child.kind = kind;
+  child.extra.push_back(name);
+  return names_.Make(std::move(child));
+}
+
+FolderListingPtr Entry::ListingOf(ExtraListing names, const DetectedFile& detected,
+                                  ListingOfExtras::EntryMaker entry_of) const {
+  return std::make_shared<const ListingOfExtras>(std::move(names), detected, std::move(entry_of));
+}
+
+}  // namespace framefs

@@ -1,0 +1,57 @@
+// What tells one name in the mount from the others. Plain data.
+#pragma once
+
+#include <absl/strings/str_join.h>
+
+#include "cache/base/stable_hash.h"
+#include "cache/source/source_path.h"
+#include "formats/core/format.h"
+
+namespace framefs {
+
+// Each has a class of Entry. Inode numbers are made from these values, so new ones go at the end.
+enum class EntryKind : uint8_t {
+  kFolder,
+  kSpecial,  // a symlink, FIFO, socket or device: shown, and never opened
+  kPlain,    // a file that passes through
+  kView,
+  kExtraFolder,
+  kExtraFile,
+  kStatusFolder,  // the root's @
+  kStatusFile,
+  kViewLink,  // a symlink to a container, turned to its view; with `extra`, to its extras
+  kArchiveTop,
+  kQueryFolder,  // another folder's @, or any folder's @/find
+  kQueryFile,
+  kWithheldView,  // for a caller who may not read a view
+  kLast = kWithheldView,
+};
+
+// How a path in the mount has got into an archive.
+enum class Entrance : char {
+  kFiles = 'f',  // NAME@/files
+};
+
+struct EntryKey {
+  EntryKind kind = EntryKind::kFolder;
+  std::string source;              // see source_path.h
+  std::vector<std::string> extra;  // the path below @
+  const Format* format = nullptr;  // as which `source` is read; null if it is not read
+  // One for each archive on the way. The kernel lets no folder have two parents.
+  std::vector<Entrance> entrances;
+  uint64_t only_for_rights = 0;  // if not 0, callers with these rights have a node of their own
+
+  bool operator==(const EntryKey&) const = default;
+  bool is_in_archive() const { return !entrances.empty(); }
+
+  uint64_t Hash() const {
+    return StableHash(kind, WithoutTop(source), absl::StrJoin(extra, "/")).Bits64();
+  }
+  // For another source that is reached through the same archives.
+  EntryKey Beside(EntryKind its_kind, std::string its_source,
+                  const Format* its_format = nullptr) const {
+    return {its_kind, std::move(its_source), {}, its_format, entrances};
+  }
+};
+
+}  // namespace framefs

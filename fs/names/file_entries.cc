@@ -1,0 +1,251 @@
+// The entries that stand for one source: as it is, its view, and its extras.
+#include "cache/trees.h"
+#include "formats/table.h"
+#include "fs/extras/extras.h"
+#include "fs/names/name_resolver.h"
+#include "fs/names/view_names.h"
+
+namespace framefs {
+namespace {
+
+class SpecialFile final : public Entry {
+ public:
+  SpecialFile(NameResolver& names, EntryKey its_key) : Entry(names, std::move(its_key), {}) {}
+
+  StatusOr<std::string> ReadLink(const OpenContext& context) const override {
+    ASSIGN_OR_RETURN(const SourceTreePtr tree,
+                     TreeOf(names_.engine, key.source, context.allowance));
+    return tree->ReadLink(key.source);
+  }
+};
+
+class ViewLink final : public Entry {
+ public:
+  ViewLink(NameResolver& names, EntryKey its_key) : Entry(names, std::move(its_key), {}) {}
+
+  StatusOr<SizedFile> Stat(const DetectedFile& detected,
+                           const OpenContext& context) const override {
+    return SizedFile{detected, ReadLink(context).value_or("").size()};
+  }
+
+  StatusOr<std::string> ReadLink(const OpenContext& context) const override {
+    ASSIGN_OR_RETURN(const SourceTreePtr tree,
+                     TreeOf(names_.engine, key.source, context.allowance));
+    ASSIGN_OR_RETURN(const std::string text,
+                     ViewNames(names_, tree, key, FolderOf(key.source), context.allowance)
+                         .TextOfViewLink(key.source));
+    return key.extra.empty() ? text : text + kExtrasSign;
+  }
+
+  std::string Describe() const override { return ShownPath(key.source); }
+
+ private:
+  // Its text is the whole way, so it also tells where the links on that way lead.
+  Status CheckSources(AccessCheck& access, Operation) const override {
+    ASSIGN_OR_RETURN(const SourceTreePtr tree,
+                     TreeOf(names_.engine, key.source, access.allowance()));
+    ASSIGN_OR_RETURN(const std::vector<std::string> folders,
+                     FoldersOnWayOf(names_.engine.tree, *tree, key.source));
+    for (const std::string& folder : folders) RETURN_IF_ERROR(access.CheckMayEnter(folder));
+    return OkStatus();
+  }
+};
+
+// It shows only what the source does, so that `ls -l` works.
+class WithheldView final : public Entry {
+ public:
+  WithheldView(NameResolver& names, EntryKey its_key)
+      : Entry(names, std::move(its_key), {.is_per_caller = true, .is_stand_in = true}) {}
+
+ private:
+  Status CheckSources(AccessCheck&, Operation operation) const override {
+    const bool only_looks =
+        operation == Operation::kLookUp || operation == Operation::kGetAttributes;
+    return only_looks ? OkStatus() : FromErrno(EACCES);
+  }
+};
+
+// What the entries that read their source share.
+class ReadingEntry : public Entry {
+ public:
+  using Entry::Entry;
+
+  StatusOr<SizedFile> Stat(const DetectedFile& detected,
+                           const OpenContext& context) const override {
+    SizedFile sized{detected, detected.stat.size};
+    if (traits.gives_source_bytes) return sized;
+    const StatusOr<uint64_t> size = [&]() -> StatusOr<uint64_t> {
+      ASSIGN_OR_RETURN(const auto container, OpenSource(detected, context));
+      sized.detected.stat = container->version()->stat();
+      return SizeOfFile(*container, key.extra, names_.queries);
+    }();
+    // A file that cannot be indexed has its source's size, so that tar does not skip it as empty.
+    if (!IsPermanent(size.status())) RETURN_IF_ERROR(size.status());
+    sized.size = size.value_or(std::max<uint64_t>(sized.detected.stat.size, 1));
+    return sized;
+  }
+
+  StatusOr<ServedFile> Open(const DetectedFile& detected,
+                            const OpenContext& context) const override {
+    ASSIGN_OR_RETURN(const auto container, OpenSource(detected, context));
+    return ServeFile(*container, detected, key.extra, names_.queries);
+  }
+
+ protected:
+  StatusOr<std::unique_ptr<OpenContainer>> OpenSource(const DetectedFile& detected,
+                                                      const OpenContext& context) const {
+    Engine& engine = names_.engine;
+    const WorkAllowance allowance = context.allowance;
+    const bool may_be_quick = engine.tree.IsRemote(detected.stat)
+                                  ? traits.gives_source_bytes && !key.is_in_archive()
+                                  : traits.gives_source_bytes || traits.is_view;
+    if (allowance.is_instant() && (!may_be_quick || detected.is_guess))
+      return WorkCounter(allowance).Refuse();
+    ASSIGN_OR_RETURN(IndexedVersionPtr version,
+                     traits.gives_source_bytes
+                         ? engine.versions.OpenAsStored(key.source, detected, allowance)
+                         : engine.versions.Open(key.source, detected, *detected.format, allowance));
+    return std::make_unique<OpenContainer>(engine, std::move(version),
+                                           names_.Completed(context, *this));
+  }
+
+  Status CheckSources(AccessCheck& access, Operation) const override {
+    return CheckMayReadSource(access);
+  }
+};
+
+class PlainFile final : public ReadingEntry {
+ public:
+  PlainFile(NameResolver& names, EntryKey its_key)
+      : ReadingEntry(names, std::move(its_key),
+                     {.is_versioned = true, .gives_source_bytes = true}) {}
+
+ private:
+  Status CheckSources(AccessCheck&, Operation) const override { return OkStatus(); }
+};
+
+class View final : public ReadingEntry {
+ public:
+  View(NameResolver& names, EntryKey its_key)
+      : ReadingEntry(names, std::move(its_key), {.is_view = true, .is_versioned = true}) {}
+
+  StatusOr<EntryPtr> AsSeenBy(AccessCheck& access) const override {
+    RETURN_IF_ERROR(CheckSources(access, Operation::kSeeName));
+    const Status allowed = CheckSources(access, Operation::kLookUp);
+    if (allowed.ok()) return shared_from_this();
+    if (!absl::IsPermissionDenied(allowed)) return allowed;
+    // The source shows a file's name and attributes even to a caller who may not read it.
+    return names_.Make(key.Beside(EntryKind::kWithheldView, key.source, key.format));
+  }
+
+ private:
+  Status CheckSources(AccessCheck& access, Operation operation) const override {
+    if (operation != Operation::kSeeName) return CheckMayReadSource(access);
+    return IsTop(key.source) ? access.CheckStore(std::string(HolderOf(key.source)), /*reads=*/false)
+                             : OkStatus();
+  }
+};
+
+class ExtraFile final : public ReadingEntry {
+ public:
+  ExtraFile(NameResolver& names, const EntryKey& its_key)
+      : ReadingEntry(
+            names, its_key,
+            {.is_versioned = true,
+             .gives_source_bytes = IsExtra(its_key.extra, kSourceFile) && !IsTop(its_key.source),
+             .is_volatile = IsExtra(its_key.extra, kInfoFile)}) {}
+
+ private:
+  Status CheckSources(AccessCheck& access, Operation operation) const override {
+    RETURN_IF_ERROR(CheckMayReadSource(access));
+    // The size of a shard's file is in the shard.
+    const Extra* const extra = ExtraOfFormat(*key.format, key.extra);
+    if (operation != Operation::kOpen || extra == nullptr || extra->content_hashes == nullptr)
+      return OkStatus();
+    const Status allowed = [&]() -> Status {
+      ASSIGN_OR_RETURN(const DetectedFile detected, Detect(access.allowance()));
+      ASSIGN_OR_RETURN(const auto container,
+                       OpenSource(detected, {.allowance = access.allowance()}));
+      ASSIGN_OR_RETURN(const std::vector<std::string> keys,
+                       extra->content_hashes(*container, ExtraPath(key.extra).subspan(1)));
+      return container->CheckMayOpenByContentHash(keys, access);
+    }();
+    // The open meets any other failure too, and reports it.
+    return absl::IsPermissionDenied(allowed) ? allowed : OkStatus();
+  }
+};
+
+class ExtrasFolder final : public ReadingEntry {
+ public:
+  ExtrasFolder(NameResolver& names, EntryKey its_key)
+      : ReadingEntry(names, std::move(its_key), {.is_folder = true}) {}
+
+  StatusOr<FolderListingPtr> List(const OpenContext& context) const override {
+    ASSIGN_OR_RETURN(const DetectedFile detected, Detect(context.allowance));
+    ASSIGN_OR_RETURN(const auto container, OpenSource(detected, context));
+    ASSIGN_OR_RETURN(ExtraListing names, ListExtras(*container, key.extra));
+    return ListingOf(std::move(names), detected,
+                     [this, kept = shared_from_this()](const ExtraListing::Entry& listed) {
+                       return ChildOf(listed.name, listed.kind);
+                     });
+  }
+
+  StatusOr<SizedFile> Stat(const DetectedFile& detected,
+                           const OpenContext& context) const override {
+    if (key.extra.empty() ||
+        (key.extra.size() == 1 && ExtraOfFormat(*key.format, key.extra) != nullptr))
+      return SizedFile{detected};
+    ASSIGN_OR_RETURN(const auto container, OpenSource(detected, context));
+    RETURN_IF_ERROR(FindExtraFolder(*container, key.extra));
+    return SizedFile{detected};
+  }
+
+  void ShowRights(FileStat& stat) const override { stat.mode = FolderModeFor(stat.mode); }
+  uint64_t InodeNumber(const DetectedFile&) const override {
+    return AsInodeNumber(StableHash(key.Hash()));
+  }
+
+  EntryKey ParentKey() const override {
+    if (key.extra.empty()) return KeyOfFolder(key, FolderAbove(key.source));
+    EntryKey parent = key;
+    parent.extra.pop_back();
+    return parent;
+  }
+
+ private:
+  // Extras are judged by their spelling alone.
+  StatusOr<ResolvedEntry> LookUp(const std::string& name,
+                                 const OpenContext& context) const override {
+    std::vector<std::string> path = key.extra;
+    path.push_back(name);
+    ASSIGN_OR_RETURN(const ExtraKind kind, ClassifyExtra(*key.format, path));
+    EntryPtr child = ChildOf(name, kind);
+    ASSIGN_OR_RETURN(DetectedFile detected, child->Detect(ForNames(key.source, context.allowance)));
+    return ResolvedEntry{std::move(child), std::move(detected)};
+  }
+
+  EntryPtr ChildOf(const std::string& name, ExtraKind kind) const {
+    if (key.extra.empty() && IsFolderOfMembers(*key.format, name)) {
+      EntryKey top = key.Beside(EntryKind::kArchiveTop, TopOfTreeIn(key.source));
+      top.entrances.push_back(Entrance::kFiles);
+      return names_.Make(std::move(top));
+    }
+    return Child(kind == ExtraKind::kFolder ? EntryKind::kExtraFolder : EntryKind::kExtraFile,
+                 name);
+  }
+};
+
+}  // namespace
+
+EntryPtr MakeFileEntry(NameResolver& names, EntryKey key) {
+  using enum EntryKind;
+  if (key.kind == kPlain) return std::make_shared<PlainFile>(names, std::move(key));
+  if (key.kind == kView) return std::make_shared<View>(names, std::move(key));
+  if (key.kind == kWithheldView) return std::make_shared<WithheldView>(names, std::move(key));
+  if (key.kind == kViewLink) return std::make_shared<ViewLink>(names, std::move(key));
+  if (key.kind == kExtraFolder) return std::make_shared<ExtrasFolder>(names, std::move(key));
+  if (key.kind == kExtraFile) return std::make_shared<ExtraFile>(names, key);
+  return std::make_shared<SpecialFile>(names, std::move(key));
+}
+
+}  // namespace framefs

@@ -1,0 +1,152 @@
+// The entries below the @ of a folder: its queries, and at the root the status files.
+#include <unistd.h>
+
+#include "formats/query/query.h"
+#include "fs/extras/extras.h"
+#include "fs/names/name_resolver.h"
+
+namespace framefs {
+namespace {
+
+// The log and the counters tell of files that other users may have no right to know of.
+void GiveToMountingUser(FileStat& stat, mode_t mode) {
+  stat.mode = mode;
+  stat.owner = geteuid();
+  stat.group = getegid();
+}
+
+class EntryOfFolder : public Entry {
+ public:
+  using Entry::Entry;
+
+  std::string Describe() const final {
+    const std::string folder =
+        IsTop(key.source) ? ShownPath(key.source + "/") : ShownPath(key.source);
+    return JoinPath(folder, JoinPath("@", absl::StrJoin(key.extra, "/")));
+  }
+
+ protected:
+  Status CheckSources(AccessCheck& access, Operation) const final {
+    return IsTop(key.source) ? CheckMayReadSource(access) : OkStatus();
+  }
+};
+
+// A folder's @, or its @/find.
+class QueryFolder final : public EntryOfFolder {
+ public:
+  QueryFolder(NameResolver& names, const EntryKey& its_key)
+      : EntryOfFolder(
+            names, its_key,
+            {.is_folder = true, .has_own_rights = its_key.kind == EntryKind::kStatusFolder}) {}
+
+  StatusOr<FolderListingPtr> List(const OpenContext& context) const override {
+    ASSIGN_OR_RETURN(const DetectedFile detected, Detect(context.allowance));
+    ExtraListing names;
+    if (key.extra.empty()) names.named.push_back({kFindFolder, ExtraKind::kFolder});
+    for (const char* const name : {kErrorsFile, kStatsFile}) {
+      if (has_status_files()) names.named.push_back({name, ExtraKind::kFile});
+    }
+    return ListingOf(std::move(names), detected,
+                     [this, kept = shared_from_this()](const ExtraListing::Entry& listed) {
+                       return Child(listed.name == kFindFolder ? EntryKind::kQueryFolder
+                                                               : EntryKind::kStatusFile,
+                                    listed.name);
+                     });
+  }
+
+  void ShowRights(FileStat& stat) const override {
+    if (has_status_files()) GiveToMountingUser(stat, S_IFDIR | 0555);
+  }
+
+  EntryKey ParentKey() const override {
+    return key.extra.empty() ? KeyOfFolder(key, key.source) : names_.KeyOfAtSignIn(key);
+  }
+
+ private:
+  bool has_status_files() const { return key.kind == EntryKind::kStatusFolder; }
+
+  StatusOr<ResolvedEntry> LookUp(const std::string& name,
+                                 const OpenContext& context) const override {
+    EntryKind kind = EntryKind::kQueryFile;
+    if (!key.extra.empty()) {
+      RETURN_IF_ERROR(query::Query::ParseName(name).status());
+    } else if (name == kFindFolder) {
+      kind = EntryKind::kQueryFolder;
+    } else if (has_status_files() && (name == kStatsFile || name == kErrorsFile)) {
+      kind = EntryKind::kStatusFile;
+    } else {
+      return has_status_files() ? NoSuchName() : NoSuchName("a folder has only @/find/TERMS.jsonl");
+    }
+    ASSIGN_OR_RETURN(DetectedFile detected, Detect(context.allowance));
+    return ResolvedEntry{Child(kind, name), std::move(detected)};
+  }
+};
+
+// The search itself leaves out what its caller may not read.
+class QueryResult final : public EntryOfFolder {
+ public:
+  QueryResult(NameResolver& names, EntryKey its_key)
+      : EntryOfFolder(names, std::move(its_key),
+                      {.is_query = true, .is_per_caller = true, .has_own_rights = true}) {}
+
+  StatusOr<SizedFile> Stat(const DetectedFile& detected,
+                           const OpenContext& context) const override {
+    ASSIGN_OR_RETURN(const ServedFile result, Open(detected, context));
+    return SizedFile{result.detected, result.content->size()};
+  }
+
+  StatusOr<ServedFile> Open(const DetectedFile& detected,
+                            const OpenContext& context) const override {
+    if (context.allowance.is_instant()) return WorkCounter(context.allowance).Refuse();
+    ASSIGN_OR_RETURN(
+        const QueryFile file,
+        names_.queries.InFolder(key.source, key.extra[1], names_.Completed(context, *this)));
+    // The next try leaves out a file that has moved or become private.
+    if (context.access != nullptr && !context.access->CheckMayReachAndRead(*file.sources).ok()) {
+      names_.queries.Forget(key.source, key.extra[1], context);
+      return SourceChanged();
+    }
+    ServedFile result{nullptr, file.sources, file.content, detected};
+    if (file.sources->empty()) return result;
+    result.detected.stat.modified = file.sources->modified();
+    result.detected.stat.changed = std::max(detected.stat.changed, file.sources->changed());
+    return result;
+  }
+
+  void ShowRights(FileStat& stat) const override { stat.mode = S_IFREG | 0444; }
+};
+
+class StatusFile final : public EntryOfFolder {
+ public:
+  StatusFile(NameResolver& names, EntryKey its_key)
+      : EntryOfFolder(names, std::move(its_key),
+                      {.is_volatile = true, .is_per_caller = true, .has_own_rights = true}) {}
+
+  // The size would tell other users the lengths of the names and numbers in it.
+  StatusOr<SizedFile> Stat(const DetectedFile& detected, const OpenContext&) const override {
+    return SizedFile{detected, key.only_for_rights != 0 ? 0 : Text().size()};
+  }
+
+  StatusOr<ServedFile> Open(const DetectedFile& detected, const OpenContext&) const override {
+    return ServedFile{
+        .content = std::make_shared<const SlicedContent>(SlicedContent::OfText(Text())),
+        .detected = detected};
+  }
+
+  void ShowRights(FileStat& stat) const override { GiveToMountingUser(stat, S_IFREG | 0400); }
+
+ private:
+  std::string Text() const { return names_.settings.text_of_status_file(key.extra[0]); }
+};
+
+}  // namespace
+
+EntryPtr MakeQueryEntry(NameResolver& names, EntryKey key) {
+  if (key.kind == EntryKind::kQueryFile)
+    return std::make_shared<QueryResult>(names, std::move(key));
+  if (key.kind == EntryKind::kStatusFile)
+    return std::make_shared<StatusFile>(names, std::move(key));
+  return std::make_shared<QueryFolder>(names, key);
+}
+
+}  // namespace framefs

@@ -1,0 +1,158 @@
+#include "fs/names/source_listing.h"
+
+#include <dirent.h>
+
+#include <climits>
+
+#include "cache/parallel.h"
+#include "formats/table.h"
+#include "fs/extras/extras.h"
+#include "fs/names/name_resolver.h"
+#include "fs/names/view_names.h"
+
+namespace framefs {
+namespace {
+
+// The members of an archive, as they are stored.
+class StoredListing final : public FolderListing {
+ public:
+  explicit StoredListing(FolderEntriesPtr entries) : entries_(std::move(entries)) {}
+
+  uint64_t positions() const override { return entries_->size(); }
+
+  StatusOr<std::optional<ListedName>> At(uint64_t position, const OpenContext&) const override {
+    ASSIGN_OR_RETURN(FolderEntry member, entries_->At(position));
+    return ListedName{std::move(member.name), static_cast<mode_t>(DTTOIF(member.type)),
+                      member.inode, /*is_cheap_to_look_up=*/true};
+  }
+
+ private:
+  const FolderEntriesPtr entries_;
+};
+
+// Each entry of the source has a few positions, and the root's own extras come last.
+class ViewListing final : public FolderListing {
+ public:
+  ViewListing(NameResolver& names, EntryPtr folder, SourceTreePtr tree, FolderEntriesPtr entries)
+      : names_(names),
+        folder_(std::move(folder)),
+        tree_(std::move(tree)),
+        entries_(std::move(entries)) {}
+
+  uint64_t positions() const override { return kPositionsPerFile * entries_->size() + 1; }
+
+  StatusOr<std::optional<ListedName>> At(uint64_t position,
+                                         const OpenContext& context) const override {
+    const auto listed_as = static_cast<ListedAs>(position % kPositionsPerFile);
+    if (listed_as == ListedAs::kExtras && !names_.options.list_extras) return std::nullopt;
+    if (position / kPositionsPerFile == entries_->size())
+      return ExtrasOf("", EntryKind::kStatusFolder, context);
+    ASSIGN_OR_RETURN(const FolderEntry file, entries_->At(position / kPositionsPerFile));
+    const bool may_be_folder = file.type == DT_DIR || file.type == DT_UNKNOWN;
+    if (listed_as == ListedAs::kStoreView && !may_be_folder) return std::nullopt;
+    if (listed_as == ListedAs::kItself) DetectAheadIfRemote(position / kPositionsPerFile);
+
+    StatusOr<std::optional<ListedName>> listed = Examine(file, listed_as, context);
+    if (listed.ok() || listed_as != ListedAs::kItself) return listed.value_or(std::nullopt);
+    // A file that cannot be examined is still listed, so that a backup reports it.
+    const std::vector<Candidate> candidates = CandidatesFor(file.name);
+    const bool as_view = file.type != DT_DIR && !candidates.empty() &&
+                         !names_.options.KeepsCompressed(file.name) &&
+                         !candidates[0].view_name.empty();
+    return ListedName{as_view ? candidates[0].view_name : file.name,
+                      static_cast<mode_t>(DTTOIF(file.type)), ~uint64_t{0}};
+  }
+
+ private:
+  enum class ListedAs { kItself, kStoreView, kExtras };
+  static constexpr uint64_t kPositionsPerFile = 3;
+
+  const std::string& path() const { return folder_->key.source; }
+
+  // A file's name in the mount depends on its first bytes. The detector keeps what this finds.
+  void DetectAheadIfRemote(size_t first) const {
+    constexpr size_t kAtOnce = 200;
+    Engine& engine = names_.engine;
+    if (first < detected_until_) return;
+    const size_t count = std::min(kAtOnce, entries_->size() - first);
+    detected_until_ = first + count;
+    if (!engine.tree.IsRemote(tree_->Stat(path()).value_or(FileStat()))) return;
+    const auto detect = [&](size_t i, Workspace) -> Status {
+      ASSIGN_OR_RETURN(const FolderEntry file, entries_->At(first + i));
+      if (!CandidatesFor(file.name).empty())
+        engine.detector.Detect(tree_, JoinPath(path(), file.name), WorkAllowance::Instant())
+            .IgnoreError();
+      return OkStatus();
+    };
+    WorkCounter work(WorkAllowance::Unlimited());
+    RunInParallel(engine, work, count, detect, TaskKind::kWaiting).IgnoreError();
+  }
+
+  // A view's inode number is made from its source's first bytes, so it too depends on the caller.
+  StatusOr<std::optional<ListedName>> Show(FoundName found, const OpenContext& context) const {
+    constexpr uint64_t kSmallSource = 64 * kKiB;
+    StatusOr<EntryPtr> entry = names_.Make(std::move(found.key));
+    if (context.access != nullptr) entry = (*entry)->AsSeenBy(*context.access);
+    if (absl::IsPermissionDenied(entry.status())) return std::nullopt;
+    RETURN_IF_ERROR(entry.status());
+    const FileStat& source = found.detected.stat;
+    const bool needs_large_index = (*entry)->traits.is_view && source.size > kSmallSource;
+    return ListedName{std::move(found.name), source.mode & S_IFMT,
+                      (*entry)->InodeNumber(found.detected),
+                      !needs_large_index && !names_.engine.tree.IsRemote(source)};
+  }
+
+  StatusOr<std::optional<ListedName>> Examine(const FolderEntry& file, ListedAs listed_as,
+                                              const OpenContext& context) const {
+    ViewNames views(names_, tree_, folder_->key, path(), context.allowance);
+    const bool may_have_view = file.type == DT_DIR ? listed_as != ListedAs::kItself
+                                                   : !names_.options.KeepsCompressed(file.name) &&
+                                                         (listed_as != ListedAs::kItself ||
+                                                          !CandidatesFor(file.name).empty());
+    ASSIGN_OR_RETURN(std::optional<FoundName> view,
+                     may_have_view ? views.ViewOf(file.name) : std::optional<FoundName>());
+    const bool is_of_store = view && IsTop(view->key.source);
+    ASSIGN_OR_RETURN(const std::optional<ListedName> shown,
+                     view ? Show(*std::move(view), context) : std::optional<ListedName>());
+    if (listed_as == ListedAs::kExtras) {
+      const auto detected = names_.engine.detector.Detect(
+          tree_, JoinPath(path(), file.name), ForNames(path() + "/", context.allowance));
+      if (!shown && (!detected.ok() || detected->format == nullptr)) return std::nullopt;
+      return ExtrasOf(shown ? shown->name : file.name, EntryKind::kExtraFolder, context);
+    }
+    if (shown && is_of_store == (listed_as == ListedAs::kStoreView)) return shown;
+    if (listed_as == ListedAs::kStoreView) return std::nullopt;
+    ASSIGN_OR_RETURN(std::optional<FoundName> stored, views.Stored(file.name));
+    return stored ? Show(*std::move(stored), context) : std::optional<ListedName>();
+  }
+
+  std::optional<ListedName> ExtrasOf(const std::string& owner, EntryKind kind,
+                                     const OpenContext& context) const {
+    const std::string name = owner + kExtrasSign;
+    if (!names_.options.list_extras || name.size() > NAME_MAX) return std::nullopt;
+    const StatusOr<ResolvedEntry> found = folder_->Resolve(name, {.allowance = context.allowance});
+    if (!found.ok() || found->entry->key.kind != kind) return std::nullopt;
+    return ListedName{name, S_IFDIR, found->entry->InodeNumber(found->detected)};
+  }
+
+  NameResolver& names_;
+  const EntryPtr folder_;
+  const SourceTreePtr tree_;
+  const FolderEntriesPtr entries_;
+  mutable std::atomic<size_t> detected_until_ = 0;  // among its entries
+};
+
+}  // namespace
+
+StatusOr<FolderListingPtr> ListSources(NameResolver& names, EntryPtr folder, SourceTreePtr tree) {
+  const EntryKey& key = folder->key;
+  if (key.is_in_archive()) {
+    ASSIGN_OR_RETURN(FolderEntriesPtr entries, tree->List(key.source));
+    return std::make_shared<const StoredListing>(std::move(entries));
+  }
+  ASSIGN_OR_RETURN(const ListingPtr listing, names.listings.GetFresh(*tree, key.source));
+  return std::make_shared<const ViewListing>(names, std::move(folder), std::move(tree),
+                                             listing->entries());
+}
+
+}  // namespace framefs
