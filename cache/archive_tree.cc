@@ -121,6 +121,7 @@ class ArchiveTree final : public SourceTree {
   }
 
   StatusOr<uint64_t> Identity(WorkAllowance) const override { return IdentityOfContent(*archive_); }
+  StatusOr<MemberGaps> Gaps() const override { return table_->Gaps(); }
 
  private:
   std::vector<std::string> NamesOf(absl::string_view path) const {
@@ -142,7 +143,8 @@ StatusOr<SourceTreePtr> OpenArchiveTree(Engine& engine, IndexedVersionPtr archiv
   if (table == nullptr) {
     ASSIGN_OR_RETURN(table, OpenContainer(engine, archive, {.allowance = allowance}).GetMembers());
   }
-  if (table == nullptr) return NoSuchName("the file is no tar archive");
+  if (table == nullptr)
+    return NoSuchName("the file is no tar archive, which is the only kind that framefs opens");
   return std::make_shared<const ArchiveTree>(engine, std::move(archive), std::move(table),
                                              content_id);
 }

@@ -52,8 +52,9 @@ class Engine {
   VersionCache versions{index_store};
   FrameCache cache{options.cache_size, stats};
   WorkingMemory memory{cache, options.decoders};
-  FrameReader reader{cache, memory, stats, options.checkpoint_spacing};
   JobPool stream_jobs{64, 8};
+  FrameReader reader{cache, memory, stream_jobs, stats, options.checkpoint_spacing};
+
   ReadAhead read_ahead{cache, reader, stream_jobs, options.threads};
   std::atomic<size_t> helper_threads = 0;  // running for RunInParallel
   Mutex long_line_mutex;                   // only one query at a time holds a long line in memory

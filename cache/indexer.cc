@@ -166,6 +166,9 @@ StatusOr<LayoutPtr> Indexer::BuildLayout() {
     return version_.format().Scan(source, scanner);
   };
   ASSIGN_OR_RETURN(Layout layout, scan());
+  // A member that its archive has cut may look whole.
+  if (const Status cut = version_.StoredContent().failure(); !cut.ok())
+    layout.stop = {layout.frames_in_view(), std::string(cut.message())};
   if (layout.met_a_limitation) version_.saves_nothing = true;
   SaveIfWorthIt(kLayoutName, cost_so_far() - cost_before, layout.frames.size() * sizeof(Frame),
                 [&] { return EncodeLayout(layout); });

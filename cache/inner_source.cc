@@ -9,24 +9,57 @@ namespace {
 // short.
 class ContentSource final : public ByteSource {
  public:
-  ContentSource(FrameReader& reader, SlicedContentPtr content, std::string path)
-      : reader_(reader), content_(std::move(content)), path_(std::move(path)) {}
+  ContentSource(FrameReader& reader, SlicedContentPtr content, std::string path, size_t depth)
+      : reader_(reader), content_(std::move(content)), path_(std::move(path)), depth_(depth) {}
 
   uint64_t size() const override { return content_->readable_size(); }
   const std::string& path() const override { return path_; }
+  size_t depth() const override { return depth_; }
+  uint64_t NextData(uint64_t offset) const override {
+    return std::min(content_->NextData(offset), size());
+  }
+
+  uint64_t BestEndFrom(uint64_t end) const override {
+    static_assert(kPartSize <= kLongestOverread);
+    const Slice slice = end > 0 && end < size() ? content_->SliceAt(end - 1) : Slice();
+    if (slice.index == nullptr) return end;
+    const Piece piece = Piece::At(*slice.index, slice.OffsetOf(end - 1));
+    return piece.streamed ? slice.PositionOf(piece.end()) : end;
+  }
+
+  void WillRead(uint64_t offset, uint64_t size) const override {
+    const Slice slice = offset < this->size() ? content_->SliceAt(offset) : Slice();
+    if (slice.stored != nullptr)
+      slice.stored->WillRead(slice.OffsetOf(offset), std::min(size, slice.end_position() - offset));
+  }
 
  private:
+  // It takes one piece at a time, and so pins little.
   Status ReadInRange(uint64_t offset, MutableBytes out) const override {
     ReadResult result;
-    RETURN_IF_ERROR(reader_.Read(*content_, {offset, out.size()}, result));
-    auto next = out.begin();
-    for (const ByteSpan span : result.spans()) next = std::ranges::copy(span, next).out;
+    while (!out.empty()) {
+      const Slice slice = content_->SliceAt(offset);
+      const uint64_t at = slice.OffsetOf(offset);
+      uint64_t size = std::min(out.size(), slice.end_position() - offset);
+      if (slice.index != nullptr) size = std::min(size, Piece::At(*slice.index, at).end() - at);
+      if (slice.stored != nullptr) {
+        RETURN_IF_ERROR(slice.stored->Read(at, out.first(size)));
+      } else {
+        RETURN_IF_ERROR(reader_.Read(
+            *content_, {.offset = offset, .size = size, .continues = true, .is_for_decoder = true},
+            result));
+        std::ranges::copy(result.spans()[0], out.begin());
+      }
+      offset += size;
+      out = out.subspan(size);
+    }
     return OkStatus();
   }
 
   FrameReader& reader_;
   const SlicedContentPtr content_;
   const std::string path_;
+  const size_t depth_;
 };
 
 }  // namespace
@@ -38,8 +71,9 @@ uint64_t IdentityOfContent(const IndexedVersion& holder) {
 OpenedSource SourceInside(Engine& engine, IndexedVersionPtr holder, OpenedSource source,
                           SlicedContent content) {
   source.slices = std::make_shared<const SlicedContent>(std::move(content));
-  source.bytes =
-      std::make_shared<const ContentSource>(engine.reader, source.slices, ShownPath(source.path));
+  const size_t depth = holder->source()->depth() + (holder->format().has_view() ? 1 : 0);
+  source.bytes = std::make_shared<const ContentSource>(engine.reader, source.slices,
+                                                       ShownPath(source.path), depth);
   source.file_on_disk = holder->file_on_disk();
   source.tree_identity = IdentityOfContent(*holder);
   source.holder = std::move(holder);

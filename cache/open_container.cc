@@ -1,7 +1,6 @@
 #include "cache/open_container.h"
 
 #include <algorithm>
-#include <future>
 
 #include "absl/cleanup/cleanup.h"
 #include "cache/base/temp_spill.h"
@@ -39,6 +38,7 @@ StatusOr<SeekIndexPtr> OpenContainer::GetView(ViewFeeder* feeder) {
   // What other files state can change while this one stays the same, so it is read each time.
   HashCheckPtr check;
   if (scope == HashScope::kEveryHash) {
+    if (!work_.may_read()) return work_.Refuse();
     ASSIGN_OR_RETURN(check, format().inspector().make_hash_check(*this, scope));
   }
   return version_->checked_views.Named(check != nullptr ? check->stated() : "", kMostVerdicts)
@@ -103,6 +103,7 @@ StatusOr<SlicedContent> OpenContainer::GetContent() {
 }
 
 StatusOr<ViewHead> OpenContainer::ReadHead(size_t size) {
+  if (!work_.may_read()) return work_.Refuse();
   std::optional<ViewHead> head;
   const auto decode = [&](Workspace workspace) -> Status {
     ASSIGN_OR_RETURN(head, format().ReadHead(source(), size, workspace));
@@ -110,7 +111,7 @@ StatusOr<ViewHead> OpenContainer::ReadHead(size_t size) {
   };
   RETURN_IF_ERROR(WithWorkspace(decode));
   if (head) return *std::move(head);
-  SlicedContent content(source());
+  SlicedContent content = version_->StoredContent();
   if (has_view()) {
     ASSIGN_OR_RETURN(const SeekIndexPtr view, GetUncheckedView());
     content = SlicedContent(view);
@@ -125,7 +126,8 @@ StatusOr<ViewHead> OpenContainer::ReadHead(size_t size) {
 }
 
 StatusOr<InnerFormats> OpenContainer::FindInnerFormats() {
-  if (!has_view() && &format() != &PlainFormat()) return InnerFormats();
+  if (format().stores_records() || (!has_view() && &format() != &PlainFormat()))
+    return InnerFormats();
   return version_->inner_formats.Get(work_, [&]() -> StatusOr<InnerFormats> {
     const std::optional<Candidate> view =
         has_view() ? CandidateFor(name(), format()) : std::nullopt;
@@ -252,7 +254,7 @@ Status OpenContainer::ReadWhileWanted(const SlicedContent& content, uint64_t beg
     }
     request.wanted_once = is_long;
     request.is_preview = is_previewing_;
-    const Status read = ReadStep(content, request, result);
+    const Status read = engine_.reader.Read(content, request, result);
     if (IsLimitation(read)) version_->saves_nothing = true;
     RETURN_IF_ERROR(read);
     ASSIGN_OR_RETURN(const SinkAction action, sink(result.spans()[0]));
@@ -272,25 +274,6 @@ Status OpenContainer::Preview(const SlicedContent& content, uint64_t end, ByteSi
   is_previewing_ = end <= engine_.options.cache_size / 4;
   const absl::Cleanup reset = [this] { is_previewing_ = false; };
   return Read(content, 0, end, sink);
-}
-
-// A streamed frame is decoded in its queue, where read-ahead may be at work on it too.
-Status OpenContainer::ReadStep(const SlicedContent& content, ReadRequest request,
-                               ReadResult& result) {
-  ASSIGN_OR_RETURN(const std::optional<JobPool::SerialQueue> queue,
-                   engine_.reader.ReadIfQuick(content, request, result));
-  if (!queue) return OkStatus();
-  auto task = std::make_shared<std::packaged_task<Status()>>([&] {
-    return CatchingExceptions([&] { return engine_.reader.Read(content, request, result); });
-  });
-  std::future<Status> done = task->get_future();
-  engine_.stream_jobs.Post(
-      *queue, [task = std::move(task)] { (*task)(); }, JobPool::Urgency::kFirst);
-  try {
-    return done.get();
-  } catch (const std::future_error&) {
-    return absl::CancelledError("framefs is stopping");
-  }
 }
 
 Status OpenContainer::ForEach(size_t count, WorkspaceTask task) {
@@ -322,9 +305,20 @@ StatusOr<std::unique_ptr<OpenContainer>> OpenContainer::OpenReadable(const std::
 
 StatusOr<std::unique_ptr<Container>> OpenContainer::OpenByContentHash(absl::string_view key) {
   Status failure = NoSuchName();
-  for (const std::shared_ptr<ContentHashLookup>& scope : context_.lookups) {
+  std::vector<std::shared_ptr<ContentHashLookup>> scopes = context_.lookups;
+  if (IndexedVersion* const archive = version_->holder()) {
+    ASSIGN_OR_RETURN(auto members, archive->members_by_hash.Get(work_, [&] {
+      return std::make_shared<ContentHashLookup>(TopOfTreeIn(archive->path()));
+    }));
+    scopes.insert(scopes.begin(), std::move(members));
+  }
+  for (const std::shared_ptr<ContentHashLookup>& scope : scopes) {
     for (const bool refreshed : {false, true}) {
-      if (refreshed) scope->Refresh(engine_.tree);
+      if (refreshed) {
+        ASSIGN_OR_RETURN(const SourceTreePtr tree,
+                         TreeOf(engine_, scope->top(), context_.allowance));
+        scope->Refresh(*tree);
+      }
       for (const std::string& path : scope->Find(key)) {
         StatusOr<std::unique_ptr<OpenContainer>> other = OpenReadable(path);
         if (other.ok()) return std::unique_ptr<Container>(*std::move(other));

@@ -31,7 +31,7 @@ class OpenContainer final : public Container {
       : engine_(engine),
         version_(std::move(version)),
         context_(std::move(context)),
-        work_(context_.allowance) {}
+        work_(context_.allowance, version_->source()->depth()) {}
   ~OpenContainer() override { engine_.versions.UpdateMemoryCharge(*version_); }
 
   // NotFound if the file is no container.
@@ -109,7 +109,6 @@ class OpenContainer final : public Container {
   StatusOr<LayoutPtr> GetLayout(ViewFeeder* feeder);
   StatusOr<SeekIndexPtr> GetView(ViewFeeder* feeder);
   StatusOr<SeekIndexPtr> GetUncheckedView(ViewFeeder* feeder);
-  Status ReadStep(const SlicedContent& content, ReadRequest request, ReadResult& result);
   StatusOr<MemberTablePtr> BuildMembers(const ArchiveFormat& format);
   bool IsDenied(const std::string& path) const;
   StatusOr<std::unique_ptr<OpenContainer>> OpenReadable(const std::string& path);

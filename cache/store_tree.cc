@@ -33,7 +33,7 @@ class StoreTree final : public SourceTree {
                        outer_->Open(name, expected, Purpose::kStoredBytes, allowance));
       if (!IsUnchanged(expected, part.stat)) return SourceChanged();
       ASSIGN_OR_RETURN(const bool is_whole, Stores().IsWhole(*part.bytes));
-      if (!is_whole && IsBeingWritten(expected)) continue;
+      if (!is_whole && part.holder == nullptr && IsBeingWritten(expected)) continue;
       if (!is_whole || part.bytes->size() < expected.size)
         return Damage("its part ", ShownPath(name), " is cut short");
       RETURN_IF_ERROR(kDocumentSizeLimit.Check(joined->size() + expected.size));

@@ -47,6 +47,9 @@ bool StartsLike(const Format& format, absl::string_view head) {
              .value_or(ProbeResult::kOtherFormat) != ProbeResult::kOtherFormat;
 }
 
+// macOS keeps the attributes of NAME in a file ._NAME.
+bool IsOfMacAttributes(absl::string_view name) { return absl::StartsWith(name, "._"); }
+
 struct SuffixRow {
   const char* suffix;  // matches in any letter case; null if the format has none
   const char* of_view;
@@ -150,17 +153,23 @@ const Format* FormatWithSuffix(absl::string_view suffix) {
   return nullptr;
 }
 
+bool IsNamedAsArchive(absl::string_view name) {
+  return !IsOfMacAttributes(name) &&
+         std::ranges::any_of(ArchiveFormats(), [&](const ArchiveFormat* format) {
+           return absl::EndsWithIgnoreCase(name, absl::StrCat(".", format->name()));
+         });
+}
+
 bool NamePromisesContainer(absl::string_view file_name) {
-  // macOS keeps the attributes of NAME in a file ._NAME.
-  if (absl::StartsWith(file_name, "._")) return false;
+  if (IsOfMacAttributes(file_name)) return false;
   const auto has = [&](const char* suffix) {
     return WithoutExtension(file_name, suffix).has_value();
   };
   const auto has_suffix_of_codec = [&](const SuffixRow& row) {
     return IsCodec(row.format) && has(row.suffix);
   };
-  return std::ranges::any_of(Rows(), has_suffix_of_codec) ||
-         std::ranges::any_of(std::array{".tar", ".zip", ".hplog", ".xorb", ".automerge"}, has);
+  return std::ranges::any_of(Rows(), has_suffix_of_codec) || IsNamedAsArchive(file_name) ||
+         std::ranges::any_of(std::array{".zip", ".hplog", ".xorb", ".automerge"}, has);
 }
 
 const Format* CompressionOf(absl::string_view head) {

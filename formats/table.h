@@ -34,6 +34,9 @@ const char* SuffixOf(const Format& format);
 // The format with this usual suffix, or null.
 const Format* FormatWithSuffix(absl::string_view suffix);
 
+// Whether the name ends like that of an archive that is not compressed.
+bool IsNamedAsArchive(absl::string_view name);
+
 // Whether the name has a suffix that only containers have, so that any other content is damage.
 bool NamePromisesContainer(absl::string_view file_name);
 // The format of a file that starts so, if that tells whatever its name is. Else null.

@@ -36,6 +36,7 @@ Usage:
 
   -a, --all-formats  cancel any keep_compressed before it
   -f, --foreground   stay in front, and log to standard error
+  -r, --recursive    open archives as folders, also those in archives
   -h, --help         print this
   -V, --version      print the version
 
@@ -59,6 +60,7 @@ Options for -o, separated by commas:
   zstd_dict=PATH     a zstd dictionary, or a folder of them
   keep_compressed=.gz  list the files of that suffix as they are stored
   all_formats        the same as -a
+  recursive          the same as -r
   direct_io          bypass the page cache; shared mmap then fails
   list_extras        list each decoded file's NAME@ folder of extras
   verify             check every hash of a whole file before it is first read
@@ -71,6 +73,7 @@ Examples:
   cp mnt/backup.tar@/files/etc/hosts .
   fusermount3 -u mnt
   framefs find /var/log level=error 2026-01-05T14:30..14:35
+  framefs find -r sosreport.tar.xz level=error
   framefs verify ~/archive
 
 Exit status: 0 for success, 1 for bad data or a failed mount, 2 for a wrong call.
@@ -114,6 +117,7 @@ StatusOr<Arguments> Parse(std::vector<std::string> words, bool as_helper) {
     app.add_flag("-f,--foreground", arguments.foreground);
     app.add_flag_callback("-a,--all-formats", [&] { add_options("all_formats"); })
         ->trigger_on_parse();
+    app.add_flag_callback("-r,--recursive", [&] { add_options("recursive"); });
     app.add_flag("--json", arguments.json);
     app.add_flag("--files", arguments.find.lists_files);
     app.add_flag("--skipped", arguments.find.lists_skipped);

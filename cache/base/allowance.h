@@ -52,9 +52,14 @@ class WorkAllowance {
 // The work that one request has caused, counted against its allowance. Thread-safe.
 class WorkCounter {
  public:
-  explicit WorkCounter(WorkAllowance allowance) : allowance_(allowance) {}
+  // `depth` is that of the source that it works on; see ByteSource.
+  explicit WorkCounter(WorkAllowance allowance, size_t depth = 0)
+      : allowance_(allowance), depth_(depth) {}
 
   WorkAllowance allowance() const { return allowance_; }
+  size_t depth() const { return depth_; }
+  // Even the smallest read of a source behind a decoder can take long.
+  bool may_read() const { return depth_ == 0 || !allowance_.is_instant(); }
   uint64_t spent() const { return spent_; }
   // Whether Refuse has been called, which tells that failure from others.
   bool ran_out() const { return ran_out_; }
@@ -70,6 +75,7 @@ class WorkCounter {
 
  private:
   const WorkAllowance allowance_;
+  const size_t depth_;
   std::atomic<uint64_t> spent_ = 0;
   std::atomic<bool> ran_out_ = false;
 };

@@ -29,6 +29,34 @@ void JobPool::Post(SerialQueue queue, Job job, Urgency urgency, uint64_t id) {
   WakeOrRun();
 }
 
+bool JobPool::RunInTurn(SerialQueue queue, absl::FunctionRef<void()> job) {
+  MutexLock lock(mutex_);
+  if (stopped_) return false;
+  bool has_turn = TryStart(groups_[queue.group], queue.key);
+  if (!has_turn) groups_[queue.group].waiting.push_front({.queue = queue, .has_turn = &has_turn});
+  while (!has_turn && !stopped_) {
+    // Every thread of the pool may be waiting here, so the job whose turn it is may have none.
+    const auto ready = std::ranges::find_if(ready_, [&](const Entry& entry) {
+      return entry.queue && entry.queue->group == queue.group;
+    });
+    if (ready != ready_.end()) {
+      Run(ready, lock);
+      has_work_.NotifyOne();  // for the job that has got the queue after it
+    } else {
+      turn_passed_.Wait(lock);
+    }
+  }
+  if (stopped_) return false;
+  lock.Unlock();
+  job();
+  lock.Lock();
+  if (!stopped_) Finish(queue);
+  const bool has_ready = !ready_.empty();
+  lock.Unlock();
+  if (has_ready) WakeOrRun();
+  return true;
+}
+
 void JobPool::LeaveQueue(uint64_t id) {
   {
     const MutexLock lock(mutex_);
@@ -51,6 +79,7 @@ void JobPool::Stop() {
     dropped_groups.swap(groups_);
   }
   has_work_.NotifyAll();
+  turn_passed_.NotifyAll();
   for (std::thread& thread : threads) thread.join();
 }
 
@@ -63,6 +92,11 @@ bool JobPool::TryStart(Group& group, uint64_t key) const {
 }
 
 void JobPool::MakeReady(Entry entry) {
+  turn_passed_.NotifyAll();
+  if (entry.has_turn != nullptr) {
+    *entry.has_turn = true;
+    return;
+  }
   if (entry.id != 0 && entry.queue) queues_by_id_.emplace(entry.id, *entry.queue);
   ready_.push_back(std::move(entry));
   if (ready_.size() + running_ <= threads_.size() || threads_.size() >= most_threads_) return;
@@ -87,10 +121,11 @@ void JobPool::Finish(SerialQueue queue) {
   }
 }
 
-void JobPool::RunNext(MutexLock& lock) ABSL_NO_THREAD_SAFETY_ANALYSIS {
+void JobPool::Run(const std::deque<Entry>::iterator& ready,
+                  MutexLock& lock) ABSL_NO_THREAD_SAFETY_ANALYSIS {
   ++running_;
-  Entry entry = std::move(ready_.front());
-  ready_.pop_front();
+  Entry entry = std::move(*ready);
+  ready_.erase(ready);
   lock.Unlock();
   try {
     std::exchange(entry.job, nullptr)();
@@ -105,7 +140,7 @@ void JobPool::RunNext(MutexLock& lock) ABSL_NO_THREAD_SAFETY_ANALYSIS {
 
 void JobPool::WakeOrRun() {
   MutexLock lock(mutex_);
-  while (threads_.empty() && !ready_.empty()) RunNext(lock);
+  while (threads_.empty() && !ready_.empty()) Run(ready_.begin(), lock);
   lock.Unlock();
   has_work_.NotifyOne();
 }
@@ -115,7 +150,7 @@ void JobPool::Work() {
   while (true) {
     while (!stopped_ && ready_.empty()) has_work_.Wait(lock);
     if (stopped_) return;
-    RunNext(lock);
+    Run(ready_.begin(), lock);
   }
 }
 

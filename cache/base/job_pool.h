@@ -8,6 +8,7 @@
 #include <thread>
 #include <vector>
 
+#include <absl/functional/function_ref.h>
 #include "absl/container/flat_hash_map.h"
 #include "cache/base/mutex.h"
 
@@ -34,6 +35,11 @@ class JobPool {
   void Post(Job job);
   // An `id` other than 0 is the poster's own name for the job.
   void Post(SerialQueue queue, Job job, Urgency urgency = Urgency::kInTurn, uint64_t id = 0);
+  // Runs `job`, which must not throw, on this thread, as the next of its queue. False if the pool
+  // has stopped. A job may call this for another group, as long as no job of that group ever waits
+  // for its own.
+  bool RunInTurn(SerialQueue queue, absl::FunctionRef<void()> job);
+
   // Has a job that has got its queue go on without it. Does nothing for any other.
   void LeaveQueue(uint64_t id);
 
@@ -45,6 +51,7 @@ class JobPool {
     std::optional<SerialQueue> queue;
     Job job;
     uint64_t id = 0;
+    bool* has_turn = nullptr;  // instead of a job, for a caller of RunInTurn
   };
 
   struct Group {
@@ -55,7 +62,8 @@ class JobPool {
   bool TryStart(Group& group, uint64_t key) const;
   void MakeReady(Entry entry) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   void Finish(SerialQueue queue) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
-  void RunNext(MutexLock& lock) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void Run(const std::deque<Entry>::iterator& ready, MutexLock& lock)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
   // Has a thread take the ready jobs: one of the pool's, or else this one.
   void WakeOrRun();
   void Work();
@@ -64,6 +72,7 @@ class JobPool {
   const size_t queues_per_group_;
   Mutex mutex_;
   Condition has_work_;
+  Condition turn_passed_;
   std::deque<Entry> ready_ ABSL_GUARDED_BY(mutex_);
   absl::flat_hash_map<uint64_t, Group> groups_ ABSL_GUARDED_BY(mutex_);
   absl::flat_hash_map<uint64_t, SerialQueue> queues_by_id_ ABSL_GUARDED_BY(mutex_);

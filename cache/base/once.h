@@ -29,6 +29,7 @@ class Once {
       built_.WaitFor(lock, timing::kInterruptPoll);
     }
     if (result_) return *result_;
+    if (!work.may_read()) return work.Refuse();
     building_ = true;
     lock.Unlock();
     StatusOr<T> result = CatchingExceptions(build);

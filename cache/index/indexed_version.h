@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "cache/index/file_history.h"
+#include "cache/source/content_hash_lookup.h"
 #include "cache/source/source_set.h"
 #include "cache/source/source_snapshot.h"
 #include "formats/core/archive.h"
@@ -48,6 +49,10 @@ class IndexedVersion {
   SlicedContent StoredContent() const {
     return opened_.slices == nullptr ? SlicedContent(source()) : *opened_.slices;
   }
+  // Whether this or any of its holders passes the test.
+  bool AnyLayer(absl::FunctionRef<bool(const IndexedVersion&)> test) const {
+    return test(*this) || (holder() != nullptr && holder()->AnyLayer(test));
+  }
   FileHistory& history() const { return *history_; }
   const IndexBeforeGrowth& index_before_growth() const { return index_before_growth_; }
   uint64_t EstimateMemory();
@@ -71,6 +76,7 @@ class IndexedVersion {
   NamedOnce<SeekIndexPtr> checked_views;
   Once<InnerFormats> inner_formats;
   Once<MemberTablePtr> members;
+  Once<std::shared_ptr<ContentHashLookup>> members_by_hash;
   NamedOnce<SeekIndexPtr> other_indexes;
   NamedOnce<Container::Bytes> tables;
   NamedOnce<bool> verified_extras;

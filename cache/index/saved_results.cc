@@ -12,7 +12,10 @@ bool SavedResults::is_enabled() const {
 }
 
 std::string SavedResults::FullName(const std::string& name) const {
-  if (settings_.zstd_dictionaries.empty() || !version_.format().uses_dictionaries()) return name;
+  const auto uses_them = [](const IndexedVersion& layer) {
+    return layer.format().uses_dictionaries();
+  };
+  if (settings_.zstd_dictionaries.empty() || !version_.AnyLayer(uses_them)) return name;
   return absl::StrCat("dictionaries:", settings_.zstd_dictionaries_hash, ":", name);
 }
 
@@ -33,6 +36,8 @@ StatusOr<std::optional<SavedResults::LoadedResult>> SavedResults::LoadExactly(
   const SourceSnapshot& file = *version_.file_on_disk();
   const Identity& saved = entry->origin;
   const Identity now = file.QuickIdentity();
+  // What an archive gains by growth may replace a member.
+  if (version_.holder() != nullptr && saved.size != now.size) return std::nullopt;
   ASSIGN_OR_RETURN(const bool is_same, IsSameBytes(saved, now, [&](uint64_t size) {
                      return file.HashOfStart(size, allowance_);
                    }));
@@ -60,7 +65,9 @@ uint64_t SavedResults::HashIfWorthIt() const {
 }
 
 void SavedResults::Save(const std::string& name, const ByteSource& payload) {
-  if (!is_enabled() || version_.saves_nothing || version_.file_on_disk()->has_left_path()) return;
+  const auto is_limited = [](const IndexedVersion& layer) { return layer.saves_nothing.load(); };
+  if (!is_enabled() || version_.AnyLayer(is_limited) || version_.file_on_disk()->has_left_path())
+    return;
   Identity identity = version_.file_on_disk()->QuickIdentity();
   identity.hash = HashIfWorthIt();
   const std::string full_name = FullName(name);

@@ -1,7 +1,8 @@
 // Saves what has been learnt about a version, and loads it only for the bytes that it describes.
 //
-// Every kind of result is saved with an Identity, and IsSameBytes judges it. Dictionaries are part
-// of the key, and nothing is saved that an option has limited.
+// Every kind of result is saved with the Identity of the file on disk, also if it is about a
+// member, and IsSameBytes judges that. Dictionaries are part of the key, and nothing is saved that
+// an option has limited.
 #pragma once
 
 #include <optional>

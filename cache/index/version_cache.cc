@@ -18,7 +18,7 @@ StatusOr<IndexedVersionPtr> VersionCache::Open(const std::string& path,
                                                WorkAllowance allowance, Retention retention) {
   const FileStat& stat = detected.stat;
   ASSIGN_OR_RETURN(const uint64_t identity, detected.tree->Identity(allowance));
-  IndexedVersionPtr latest = Latest({path, stat.inode, &format});
+  IndexedVersionPtr latest = Latest({path, stat.inode, &format, 0});
   if (latest != nullptr && identity != 0 && latest->opened().tree_identity == identity)
     return latest;
   if (latest != nullptr && identity == 0 && latest->stat().SameFile(stat)) {
@@ -44,6 +44,12 @@ StatusOr<IndexedVersionPtr> VersionCache::OpenAsStored(const std::string& path,
   ASSIGN_OR_RETURN(OpenedSource source,
                    file.tree->Open(path, file.stat, SourceTree::Purpose::kStoredBytes, allowance));
   return std::make_shared<IndexedVersion>(std::move(source), PlainFormat(), store_);
+}
+
+IndexedVersionPtr VersionCache::OpenView(OpenedSource view, const Format& format) {
+  IndexedVersionPtr latest = Latest({view.path, view.stat.inode, &format, view.times_decoded});
+  if (latest != nullptr && latest->opened().tree_identity == view.tree_identity) return latest;
+  return Add(std::make_shared<IndexedVersion>(std::move(view), format, store_), latest);
 }
 
 StatusOr<IndexedVersionPtr> VersionCache::GrownVersionOf(const IndexedVersionPtr& shorter) {

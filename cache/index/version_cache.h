@@ -28,6 +28,9 @@ class VersionCache {
   StatusOr<IndexedVersionPtr> OpenAsStored(const std::string& path, const DetectedFile& file,
                                            WorkAllowance allowance);
 
+  // For the view of another version, which is compressed again.
+  IndexedVersionPtr OpenView(OpenedSource view, const Format& format);
+
   // The present version of a file that has grown, wherever it is by now. This goes by samples, so
   // it is for the handles that are open.
   StatusOr<IndexedVersionPtr> GrownVersionOf(const IndexedVersionPtr& shorter);
@@ -39,11 +42,12 @@ class VersionCache {
   std::vector<IndexedVersionPtr> WithUnsavedStreamIndexes();
 
  private:
-  using Key = std::tuple<std::string, ino_t, const Format*>;
+  using Key = std::tuple<std::string, ino_t, const Format*, uint8_t>;
   using Versions = LruMap<Key, IndexedVersionPtr>;
 
   static Key KeyOf(const IndexedVersion& version) {
-    return {version.path(), version.stat().inode, &version.format()};
+    return {version.path(), version.stat().inode, &version.format(),
+            version.opened().times_decoded};
   }
   IndexedVersionPtr Latest(const Key& key);
   // Returns the version to use, which is another if some other thread was first.

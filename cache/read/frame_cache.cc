@@ -81,7 +81,7 @@ StatusOr<FrameCache::Pin> FrameCache::Load(Entry& entry, Loader load) {
 std::optional<FrameCache::Pin> FrameCache::Find(const PieceKey& key, PieceUse use) {
   const MutexLock lock(mutex_);
   Entry* const entry = Peek(key);
-  if (entry == nullptr) return std::nullopt;
+  if (entry == nullptr || entry->loading || !entry->failure.ok()) return std::nullopt;
   stats_.hits.Add();
   AddPin(*entry, use);
   return Pin(this, entry);

@@ -77,7 +77,7 @@ class FrameCache {
   // Decodes the piece for a later reader, unless it is there or too much is pinned.
   void Prefetch(const PieceKey& key, Loader load);
 
-  // For pieces that are decoded elsewhere.
+  // For pieces that are decoded elsewhere. It never waits.
   std::optional<Pin> Find(const PieceKey& key, PieceUse use);
   Pin Insert(const PieceKey& key, Buffer bytes, PieceUse use = {});
 

@@ -8,6 +8,12 @@ namespace {
 // Beyond this many tiny pieces, copying is cheaper than pinning, and an iovec has its limits.
 constexpr size_t kMostPins = 32;
 
+// Read takes the queue of a streamed piece itself, so this is in another group.
+JobPool::SerialQueue QueueOfReaders(const SeekIndex& index, const Piece& piece) {
+  return {~piece.key.stream,
+          piece.streamed ? StreamDecoder::QueueOf(index, piece).key : piece.key.frame};
+}
+
 }  // namespace
 
 FrameRun FrameRun::From(const SeekIndex& index, uint32_t first, uint64_t limit) {
@@ -130,14 +136,14 @@ StatusOr<std::optional<JobPool::SerialQueue>> FrameReader::GatherNext(const Slic
                      request.continues || result.size_ > 0 || size == piece.size(),
                      request.wanted_once};
   StatusOr<std::optional<FrameCache::Pin>> found =
-      GetPiece(*slice.index, piece, use, allowance, result);
+      GetPiece(*slice.index, piece, use, allowance, result, request.is_for_decoder);
   if (!found.ok()) {
     const Renderer& renderer = *slice.index->renderer;
     const Status status = ErrorAtFrame(found.status(), renderer, piece.frame);
     return slice.foreign ? ErrorAt(status, renderer.source().path()) : status;
   }
   std::optional<FrameCache::Pin>& pin = *found;
-  if (!pin) return StreamDecoder::QueueOf(*slice.index, piece);
+  if (!pin) return QueueOfReaders(*slice.index, piece);
   result.Add(pin->bytes().subspan(offset - piece.offset, size));
   result.pins_.push_back(*std::move(pin));
   return std::nullopt;
@@ -149,23 +155,33 @@ std::optional<JobPool::SerialQueue> FrameReader::QueueIfMissing(const SlicedCont
   const Slice slice = content.SliceAt(position);
   if (slice.index == nullptr) return std::nullopt;
   const Piece piece = Piece::At(*slice.index, slice.OffsetOf(position));
-  if (!piece.streamed || cache_.Contains(piece.key)) return std::nullopt;
-  return StreamDecoder::QueueOf(*slice.index, piece);
+  if (!piece.is_slow || cache_.Contains(piece.key)) return std::nullopt;
+  return QueueOfReaders(*slice.index, piece);
 }
 
 StatusOr<std::optional<FrameCache::Pin>> FrameReader::GetPiece(const SeekIndex& index,
                                                                const Piece& piece, PieceUse use,
                                                                WorkAllowance allowance,
-                                                               ReadResult& result) {
+                                                               ReadResult& result,
+                                                               bool is_for_decoder) {
   if (const auto damage = index.damage.find(piece.frame); damage != index.damage.end())
     return damage->second;
+  if (allowance.is_instant() && piece.is_slow)
+    return piece.streamed ? streams_.Find(index, piece, use) : cache_.Find(piece.key, use);
+  const bool must_wait = piece.is_slow && !cache_.Contains(piece.key);
+  if (must_wait) result.CopyAndUnpin();  // others may be waiting for pins to go
   if (!piece.streamed) {
-    return cache_.Get(piece.key, use, !result.pins_.empty(),
+    return cache_.Get(piece.key, use, !result.pins_.empty() || is_for_decoder,
                       [&](MutableBytes out) { return DecodeWhole(index, piece.frame, out); });
   }
-  if (allowance.is_instant()) return streams_.Find(index, piece, use);
-  if (!cache_.Contains(piece.key)) result.CopyAndUnpin();  // others may be waiting for pins to go
-  return streams_.Get(index, piece, use, allowance);
+  ASSIGN_OR_RETURN(std::optional<FrameCache::Pin> cached, streams_.Find(index, piece, use));
+  if (cached) return cached;
+  // Read-ahead, or another reader, may be at work on the same span.
+  StatusOr<FrameCache::Pin> pin = absl::CancelledError("framefs is stopping");
+  stream_jobs_.RunInTurn(StreamDecoder::QueueOf(index, piece), [&] {
+    pin = CatchingExceptions([&] { return streams_.Get(index, piece, use, allowance); });
+  });
+  return pin;
 }
 
 void FrameReader::Prefetch(const SeekIndex& index, const Piece& piece) {

@@ -50,15 +50,17 @@ struct ReadRequest {
   bool wanted_once = false;
   bool may_be_short = false;  // it gets the bytes before a failure, if there are any
   bool is_preview = false;  // the cache keeps its pieces for their real reader, as after read-ahead
+  bool is_for_decoder = false;  // whose own piece is pinned meanwhile
 };
 
 // Thread-safe.
 class FrameReader {
  public:
-  FrameReader(FrameCache& cache, WorkingMemory& memory, Stats& stats,
+  FrameReader(FrameCache& cache, WorkingMemory& memory, JobPool& stream_jobs, Stats& stats,
               std::optional<uint64_t> checkpoint_spacing)
       : cache_(cache),
         memory_(memory),
+        stream_jobs_(stream_jobs),
         stats_(stats),
         streams_(cache, memory, stats, checkpoint_spacing) {}
 
@@ -67,8 +69,8 @@ class FrameReader {
   Status Read(const SlicedContent& content, ReadRequest request, ReadResult& result,
               WorkAllowance allowance = WorkAllowance::Unlimited());
 
-  // Like Read, unless a streamed frame would have to be decoded, which may take long. It then
-  // returns the queue on which to call Read.
+  // Like Read, unless a slow piece would have to be decoded. It then returns a queue on which to
+  // call Read, so that any number of readers who wait for that piece take one thread.
   StatusOr<std::optional<JobPool::SerialQueue>> ReadIfQuick(const SlicedContent& content,
                                                             ReadRequest request,
                                                             ReadResult& result);
@@ -93,15 +95,16 @@ class FrameReader {
   // The queue that must decode the piece at `position`, if any must.
   std::optional<JobPool::SerialQueue> QueueIfMissing(const SlicedContent& content,
                                                      uint64_t position);
-  // Nothing if the piece is streamed, absent and not to be waited for.
+  // Nothing if the piece is slow, absent and not to be waited for.
   StatusOr<std::optional<FrameCache::Pin>> GetPiece(const SeekIndex& index, const Piece& piece,
                                                     PieceUse use, WorkAllowance allowance,
-                                                    ReadResult& result);
+                                                    ReadResult& result, bool is_for_decoder);
   Status DecodeWhole(const SeekIndex& index, size_t frame, MutableBytes out, Workspace workspace);
   Status DecodeWhole(const SeekIndex& index, size_t frame, MutableBytes out);
 
   FrameCache& cache_;
   WorkingMemory& memory_;
+  JobPool& stream_jobs_;
   Stats& stats_;
   StreamDecoder streams_;
 };

@@ -18,6 +18,7 @@ struct Piece {
   size_t frame;
   uint64_t offset;  // in the view
   bool streamed;
+  bool is_slow;  // it is streamed, or its stored bytes must be decoded first
 
   // The piece that holds `offset`, which is below index.size().
   static Piece At(const SeekIndex& index, uint64_t offset) {
@@ -25,14 +26,15 @@ struct Piece {
     const uint64_t source_offset = index.renderer->frame(frame).source_offset;
     if (!index.streamed[frame]) {
       const PieceKey key{index.id, source_offset, 0, static_cast<uint32_t>(index.FrameSize(frame))};
-      return {key, frame, index.offsets[frame], /*streamed=*/false};
+      return {key, frame, index.offsets[frame], /*streamed=*/false,
+              index.renderer->source().depth() > 0};
     }
     const uint64_t part = (offset - index.offsets[frame]) / kPartSize;
     const uint64_t start = index.offsets[frame] + part * kPartSize;
     const uint64_t size = std::min(index.offsets[frame + 1] - start, kPartSize);
     const PieceKey key{index.stream_indexes->id(), source_offset, static_cast<uint32_t>(part),
                        static_cast<uint32_t>(size)};
-    return {key, frame, start, /*streamed=*/true};
+    return {key, frame, start, /*streamed=*/true, /*is_slow=*/true};
   }
 
   uint64_t size() const { return key.size; }

@@ -92,7 +92,7 @@ void ReadAhead::Plan::WorkRatherThanWait(uint64_t position) {
   if (slice.index == nullptr) return;
   const Piece piece = Piece::At(*slice.index, slice.OffsetOf(position));
   MutexLock lock(mutex_);
-  if (position >= next_ || next_ >= limit_ || piece.streamed || !owner_.cache_.IsLoading(piece.key))
+  if (position >= next_ || next_ >= limit_ || piece.is_slow || !owner_.cache_.IsLoading(piece.key))
     return;
   const Task task = TakeTask(kLightFrameSize);
   lock.Unlock();

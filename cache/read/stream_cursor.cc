@@ -15,7 +15,7 @@ StreamCursor::StreamCursor(StreamedFrame frame, std::optional<LoadedCheckpoint> 
                            WorkingMemory& memory)
     : frame_(std::move(frame)),
       first_opener_(frame_.open),
-      resources_(memory, WorkAllowance::Unlimited()) {
+      resources_(memory, WorkAllowance::Unlimited(), frame_.range.source->depth()) {
   if (!start) return;
   start_ = start->entry;
   checkpoint_ = std::move(start->checkpoint);

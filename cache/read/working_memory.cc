@@ -25,8 +25,8 @@ Status WorkingMemory::CheckRunning() const {
 
 uint64_t WorkingMemory::share() const { return std::max(cache_.budget() / 4 * 3, kSmallestShare); }
 
-// Whoever exceeds the share never waits. So those who wait while they hold a reservation are sure
-// to get on.
+// Whoever exceeds the share waits for no memory, but at most for a decoder of a lower depth, which
+// may exceed it too. So those who wait while they hold a reservation are sure to get on.
 Status WorkingMemory::Raise(Reservation& reservation, uint64_t bytes, WorkAllowance allowance) {
   const Clock::time_point start = Clock::now();
   const bool may_wait = !allowance.is_instant() && bytes > kNeverWaits;
@@ -44,10 +44,10 @@ Status WorkingMemory::Raise(Reservation& reservation, uint64_t bytes, WorkAllowa
     const bool had_better_wait = bytes > kLargeReservation && bytes <= share() &&
                                  reservation.bytes <= kNeverWaits &&
                                  waited <= timing::kMemoryStarved;
-    exceeds_share = excess_ == 0 && !had_better_wait;
+    exceeds_share = !depths_in_excess_.contains(reservation.depth) && !had_better_wait;
     if (!exceeds_share) released_.WaitFor(lock, timing::kMemoryPoll);
   }
-  Set(reservation, {bytes, exceeds_share});
+  Set(reservation, {bytes, exceeds_share, reservation.depth});
   lock.Unlock();
   if (bytes >= kLargeReservation) malloc_trim(0);
   return OkStatus();
@@ -56,13 +56,15 @@ Status WorkingMemory::Raise(Reservation& reservation, uint64_t bytes, WorkAllowa
 bool WorkingMemory::TryRaise(Reservation& reservation, uint64_t bytes) {
   const MutexLock lock(mutex_);
   if (reserved_ + bytes > share() / 2 + reservation.bytes) return false;
-  Set(reservation, {bytes, reservation.exceeds_share});
+  Set(reservation, {bytes, reservation.exceeds_share, reservation.depth});
   return true;
 }
 
 void WorkingMemory::Set(Reservation& reservation, Reservation next) {
   SumFor(reservation) -= reservation.bytes;
   SumFor(next) += next.bytes;
+  if (reservation.exceeds_share) depths_in_excess_.erase(reservation.depth);
+  if (next.exceeds_share) depths_in_excess_.insert(next.depth);
   reservation = next;
   cache_.SetWorkingMemory(reserved_ + excess_);
 }

@@ -6,14 +6,15 @@
 #include <memory>
 #include <vector>
 
+#include <set>
 #include "cache/base/allowance.h"
 #include "cache/read/frame_cache.h"
 #include "formats/core/workspace.h"
 
 namespace framefs {
 
-// Takes that memory out of the cache's budget. One decoder at a time may exceed the share of all,
-// so that a small cache still reads every file. Thread-safe; lock order: this, then the cache.
+// Takes that memory out of the cache's budget. One decoder of each depth may exceed the share of
+// all, so that a small cache still reads every file. Thread-safe; lock order: this, then the cache.
 class WorkingMemory {
  public:
   // Asked to free an idle decoder, for a claim that has waited so long. Returns whether it did.
@@ -35,6 +36,7 @@ class WorkingMemory {
   struct Reservation {
     uint64_t bytes = 0;
     bool exceeds_share = false;
+    size_t depth = 0;  // of its source; see ByteSource
   };
 
   // Raises the reservation to `bytes`.
@@ -58,6 +60,7 @@ class WorkingMemory {
   Condition released_;
   uint64_t reserved_ ABSL_GUARDED_BY(mutex_) = 0;  // without the excess
   uint64_t excess_ ABSL_GUARDED_BY(mutex_) = 0;
+  std::set<size_t> depths_in_excess_ ABSL_GUARDED_BY(mutex_);
   std::vector<std::unique_ptr<Scratch>> spare_ ABSL_GUARDED_BY(mutex_);
 };
 
@@ -67,11 +70,14 @@ class DecoderResources final : public DecoderLimits {
  public:
   // With WorkAllowance::Instant, a claim never waits. That is for small frames, whose claims are
   // small.
-  DecoderResources(WorkingMemory& memory, WorkAllowance allowance)
-      : memory_(memory), allowance_(allowance) {}
+  DecoderResources(WorkingMemory& memory, WorkAllowance allowance, size_t depth = 0)
+      : memory_(memory), allowance_(allowance), reservation_{.depth = depth} {}
   // Counts its work, and refuses a claim that is more than the request's allowance.
   DecoderResources(WorkingMemory& memory, WorkCounter& work)
-      : memory_(memory), allowance_(work.allowance()), work_(&work) {}
+      : memory_(memory),
+        allowance_(work.allowance()),
+        work_(&work),
+        reservation_{.depth = work.depth()} {}
   DecoderResources(const DecoderResources&) = delete;
   DecoderResources& operator=(const DecoderResources&) = delete;
   ~DecoderResources() override;

@@ -82,7 +82,12 @@ StatusOr<DetectedFile> FormatDetector::ReadAndProbe(const ProbeRequest& request,
     return SourceChanged();
   }
   RETURN_IF_ERROR(file.status());
-  ASSIGN_OR_RETURN(const DetectedFile detected, ProbeFile(*file->bytes, stat, *format));
+  if (WorkCounter work(allowance, file->bytes->depth()); !work.may_read()) return work.Refuse();
+  const StatusOr<DetectedFile> probed = ProbeFile(*file->bytes, stat, *format);
+  // A member that starts in a damaged part of its archive passes through, and fails when it is
+  // read.
+  if (!IsPermanent(probed.status())) RETURN_IF_ERROR(probed.status());
+  const DetectedFile detected = probed.value_or(DetectedFile{stat});
   // A writer with a mapping may yet put the magic there, and no attribute would show it.
   if (detected.format != nullptr || file->tree_identity != 0 ||
       HasSettled(stat, disk_.FilesystemOf(stat))) {

@@ -22,6 +22,9 @@ inline absl::string_view HolderOf(absl::string_view path) {
   return IsTop(path) ? WithoutTop(path) : path.substr(0, path.rfind("/./"));
 }
 inline bool HasHolder(absl::string_view path) { return HolderOf(path).size() < path.size(); }
+inline size_t HolderCountOf(absl::string_view path) {
+  return HasHolder(path) ? 1 + HolderCountOf(HolderOf(path)) : 0;
+}
 // The outermost of those.
 inline absl::string_view PathOnDisk(absl::string_view path) {
   return WithoutTop(path.substr(0, path.find("/./")));

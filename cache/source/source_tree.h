@@ -3,6 +3,7 @@
 
 #include "cache/base/allowance.h"
 #include "cache/source/source_path.h"
+#include "formats/core/archive.h"
 #include "formats/core/sliced_content.h"
 
 namespace framefs {
@@ -36,7 +37,8 @@ struct OpenedSource {
   // These are for a source inside another. `place` tells it from the others there.
   std::shared_ptr<IndexedVersion> holder;
   uint64_t place = 0;
-  SlicedContentPtr slices;  // of the holder; they end with a failure if it is cut short in them
+  uint8_t times_decoded = 0;  // if it is the view of its holder, which has the same path
+  SlicedContentPtr slices;    // of the holder; they end with a failure if it is cut short in them
 };
 
 // Each path is whole; see source_path.h. No symlink is ever followed, so no path leaves the tree,
@@ -56,6 +58,9 @@ class SourceTree {
   // It is equal only while every source in the tree has the same bytes. A folder has 0, since each
   // of its files has an identity of its own.
   virtual StatusOr<uint64_t> Identity(WorkAllowance allowance) const = 0;
+
+  // What the holder has, and the tree lacks.
+  virtual StatusOr<MemberGaps> Gaps() const { return MemberGaps(); }
 
   // Nothing if there is no such file.
   StatusOr<std::optional<FileStat>> StatIfThere(absl::string_view path) const {

@@ -49,6 +49,12 @@ struct ArchiveMember {
   std::string link_text;
 };
 
+struct MemberGaps {
+  Status damage;  // at which the tree ends, or for which it lacks a member
+  uint64_t left_out_count =
+      0;  // of members that it cannot have, such as those with .. in their paths
+};
+
 // The tree of one archive. Its bytes may come back from a saved index, so they are untrusted. Paths
 // are below the tree's top. Thread-safe.
 class MemberTable {
@@ -61,6 +67,7 @@ class MemberTable {
   virtual StatusOr<ExtraListing> List(ExtraPath path) const = 0;
   virtual StatusOr<SlicedContent> Open(ExtraPath path, Container& container,
                                        const SlicedContent& archive) const = 0;
+  virtual StatusOr<MemberGaps> Gaps() const = 0;
   // Adds the archive's keys to info.json, and returns its damage.
   virtual Status Describe(JsonWriter& json) const = 0;
   // Adds its damage. Without any, adds a note if it has no proper end, or if data follows that.

@@ -40,6 +40,14 @@ class ByteSource {
   // As lseek(2) finds them; size() if there is none.
   virtual uint64_t NextData(uint64_t offset) const { return offset; }
   virtual uint64_t NextHole(uint64_t /*offset*/) const { return size(); }
+  // How many decoders a read may have to wait for, one behind the other. A file on disk has 0, and
+  // a member of a compressed archive has 1.
+  virtual size_t depth() const { return 0; }
+  // Where a long read that reaches `end` had better stop, since the bytes up to there are decoded
+  // with its own, and may be gone when it comes back. It is at most kLongestOverread further.
+  static constexpr uint64_t kLongestOverread = kMiB;
+  virtual uint64_t BestEndFrom(uint64_t end) const { return end; }
+
   // Whether it is known to start with all the bytes of `earlier`.
   virtual bool Extends(const ByteSource& earlier) const { return this == &earlier; }
 

@@ -50,6 +50,10 @@ inline constexpr Limit kLineValueLimit{"the number of values to compare in a lin
 inline constexpr Limit kLineLimit{"a line's length", 16 * kMiB};
 inline constexpr Limit kLineDepthLimit{"a line's depth", 1000};
 inline constexpr Limit kQueryResultLimit{"the size of a query's result in a mount", 16 * kGiB};
+inline constexpr Limit kArchiveLayerLimit{"the number of archives within each other", 8};
+inline constexpr Limit kCompressionLayerLimit{"the number of times that it has been compressed", 8};
+inline constexpr Limit kSearchedMembersLimit{"the size of the list of members to search",
+                                             256 * kMiB};
 inline constexpr Limit kExtendedHeaderLimit{"the size of an extended header", 8 * kMiB};
 inline constexpr Limit kMemberCountLimit{"the member count", uint64_t{1} << 23};
 inline constexpr Limit kMemberListLimit{"the size of the list of members", 2 * kGiB};

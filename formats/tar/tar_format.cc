@@ -138,6 +138,11 @@ class Members final : public MemberTable {
     return OpenMember(bytes_, saved.entry.record_offset(), archive);
   }
 
+  StatusOr<MemberGaps> Gaps() const override {
+    ASSIGN_OR_RETURN(const ArchiveSummary summary, table_.ReadSummary());
+    return MemberGaps{summary.failure, table_.trailer().left_out_count};
+  }
+
   Status Describe(JsonWriter& json) const override {
     const Trailer& trailer = table_.trailer();
     ASSIGN_OR_RETURN(const ArchiveSummary summary, table_.ReadSummary());

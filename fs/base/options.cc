@@ -25,7 +25,8 @@ constexpr size_t kMostThreads = 256;
 constexpr size_t kWithValue = 7;  // the first of these
 constexpr auto kOwn = std::to_array<absl::string_view>(
     {"cache_size", "index_dir", "index_size", "threads", "time_field", "zstd_dict",
-     "keep_compressed", "all_formats", "direct_io", "list_extras", "verify", "allow_other"});
+     "keep_compressed", "all_formats", "direct_io", "list_extras", "recursive", "verify",
+     "allow_other"});
 
 constexpr auto kForFuse =
     std::to_array<absl::string_view>({"allow_other", "allow_root", "auto_unmount", "exec", "noexec",
@@ -131,6 +132,8 @@ Status Apply(const std::string& option, Options& options) {
     options.direct_io = true;
   } else if (name == "list_extras") {
     options.list_extras = true;
+  } else if (name == "recursive") {
+    options.recursive = true;
   } else if (name == "verify") {
     options.engine.hash_scope = HashScope::kEveryHash;
   } else if (Contains(kForFuse, name)) {

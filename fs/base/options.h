@@ -15,6 +15,7 @@ struct Options {
   std::vector<std::string> kept_suffixes;  // of keep_compressed
   bool direct_io = false;
   bool list_extras = false;
+  bool recursive = false;
   bool nosymfollow = false;
   bool hides_privileges = false;      // the mount may lack nosuid and nodev, so the modes must do
   std::vector<std::string> for_fuse;  // generic options that libfuse takes

@@ -4,6 +4,7 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
+#include "cache/trees.h"
 #include "formats/table.h"
 #include "fs/commands/command_base.h"
 #include "fs/commands/inputs.h"
@@ -29,7 +30,7 @@ class CommandRun : private CommandBase {
         command_(command),
         json_(json),
 
-        inputs_(CollectInputs(names_, paths)),
+        inputs_(CollectInputs(paths)),
         // What cat prints to the same terminal would be mixed with the bar.
         bar_(console_.StartBar(command != Command::kCat || isatty(STDOUT_FILENO) == 0,
                                TotalSizeOf(inputs_), engine_.stats.bytes_read)) {}
@@ -37,17 +38,7 @@ class CommandRun : private CommandBase {
   ExitCode Run(bool expects_containers) {
     for (const Input& input : inputs_) {
       bar_.StartPass(input.size);
-      const Status status = CatchingExceptions([&] { return RunOnInput(input); });
-      SaveAllStreamIndexes(engine_);
-      if (console_.is_closed()) break;
-      if (status.ok()) continue;
-      has_found_container_ = true;
-      console_.Fail(absl::IsInvalidArgument(status) ? ExitCode::kWrongCall : ExitCode::kFailure);
-      if (command_ == Command::kVerify && json_) {
-        console_.PrintLines(Unreadable(input.shown, status).AsJson()).IgnoreError();
-      } else {
-        console_.Complain(absl::StrCat(input.shown, ": ", status.message()));
-      }
+      if (!RunAndReport(input).ok()) break;
     }
     if (!has_found_container_ && expects_containers)
       console_.Complain("found no file that framefs decodes");
@@ -57,25 +48,101 @@ class CommandRun : private CommandBase {
   }
 
  private:
+  bool goes_into_archives() const {
+    return names_.options.recursive &&
+           (command_ == Command::kIndex || command_ == Command::kVerify);
+  }
+  bool walks_by_content() const { return command_ == Command::kVerify || goes_into_archives(); }
+
+  // The members of an archive are found only when its turn has come.
+  std::vector<Input> CollectInputs(const std::vector<std::string>& paths) {
+    std::vector<Input> inputs;
+    const auto add = [&](Input input) {
+      inputs.push_back(std::move(input));
+      return OkStatus();
+    };
+    for (const std::string& path : paths) {
+      Input input = finder_.Locate(path);
+      if (input.failure.ok() && input.key.kind == EntryKind::kFolder &&
+          !input.key.is_in_archive()) {
+        finder_.ForEachIn(input, {.goes_by_content = walks_by_content()}, add);
+      } else {
+        inputs.push_back(std::move(input));
+      }
+    }
+    return inputs;
+  }
+
+  // It fails once the output has been closed.
+  Status RunAndReport(const Input& input) {
+    // A walk meets the damage of an archive that has just been reported.
+    if (!input.failure.ok() && input.key.source == last_failed_) return OkStatus();
+    const Status status = CatchingExceptions([&] { return RunOnInput(input); });
+    SaveAllStreamIndexes(engine_);
+    if (console_.is_closed()) return absl::CancelledError("the output has been closed");
+    if (!status.ok()) ReportFailure(input, status);
+    if (goes_into_archives() && input.failure.ok() && !is_in_walk_ && input.key.extra.empty() &&
+        IsArchive(input)) {
+      Input top = input;
+      top.shown += "@/files";
+      top.key = input.key.Entered(Entrance::kFiles);
+      RunOnMembers(top);
+    }
+    return OkStatus();
+  }
+
+  void ReportFailure(const Input& input, const Status& status) {
+    has_found_container_ = true;
+    if (input.failure.ok()) last_failed_ = input.key.source;
+    console_.Fail(absl::IsInvalidArgument(status) ? ExitCode::kWrongCall : ExitCode::kFailure);
+    if (command_ == Command::kVerify && json_) {
+      console_.PrintLines(Unreadable(input.shown, status).AsJson()).IgnoreError();
+    } else {
+      console_.Complain(absl::StrCat(input.shown, ": ", status.message()));
+    }
+  }
+
+  bool IsArchive(const Input& input) {
+    const StatusOr<IndexedVersionPtr> content =
+        OpenInnermost(engine_, input.key.source, WorkAllowance::Unlimited());
+    return content.ok() &&
+           HoldsArchive(engine_, *content, WorkAllowance::Unlimited()).value_or(false);
+  }
+
+  void RunOnMembers(const Input& folder) {
+    is_in_walk_ = true;
+    finder_.ForEachIn(folder, {walks_by_content(), goes_into_archives()},
+                      [this](const Input& member) { return RunAndReport(member); });
+    is_in_walk_ = false;
+  }
+
   Status RunOnInput(const Input& input) {
     RETURN_IF_ERROR(input.failure);
     const EntryPtr entry = names_.Make(input.key);
+    if (entry->traits.is_folder_of_sources) {
+      RunOnMembers(input);
+      return OkStatus();
+    }
     if (!input.key.extra.empty() || entry->traits.is_folder) {
-      if (command_ != Command::kCat) return Malformed("only cat takes an extra");
+      if (command_ != Command::kCat) return Malformed("only cat and find take an extra");
       return Cat(input, *entry);
     }
     // A restore gets what the archive has.
-    if (command_ == Command::kCat && input.key.is_in_archive() && !input.in_folder)
-      return Cat(input, *entry);
-    ASSIGN_OR_RETURN(const std::unique_ptr<OpenContainer> container, OpenInput(engine_, input));
+    if (command_ == Command::kCat && input.key.is_listed_as_stored()) return Cat(input, *entry);
+    // tar goes by the first bytes, so a backup script may never notice that it has left out .gz.
+    const bool goes_by_content =
+        command_ != Command::kCat &&
+        (!NamePromisesContainer(input.link_name) || IsNamedAsArchive(input.link_name));
+    ASSIGN_OR_RETURN(const std::unique_ptr<OpenContainer> container,
+                     OpenInput(engine_, input, goes_by_content));
     if (AppliesTo(*container)) {
       has_found_container_ = true;
       return RunOnContainer(input, *container);
     }
     if (command_ == Command::kVerify && NamePromisesContainer(input.link_name)) {
       ASSIGN_OR_RETURN(const std::optional<Verification> result,
-                       VerifyMisnamed(*container, input.link_name, input.shown));
-      if (result) return Report(*result);
+                       VerifyMisnamed(*container->source(), input.link_name, input.shown));
+      if (result) return Report(input, *result);
     }
     const std::string reason = WhyNoContainer(input, *container);
     if (input.in_folder) {
@@ -114,15 +181,18 @@ class CommandRun : private CommandBase {
   Status RunOnContainer(const Input& input, OpenContainer& container) {
     if (command_ == Command::kIndex) return Index(container);
     if (command_ == Command::kInfo) return PrintInfo(input, container);
-    if (container.has_view()) MeasureFirst(input, container);
+    if (container.has_view() && !is_in_walk_) MeasureFirst(input, container);
     if (command_ == Command::kCat)
       return Print(container, ContentOfFile(container, {}, names_.queries));
-    return Report(VerifyContainer(container, input.shown));
+    return Report(input, VerifyContainer(container, input.shown));
   }
 
-  Status Report(const Verification& result) {
+  Status Report(const Input& input, const Verification& result) {
     has_found_container_ = true;
-    if (!result.passed()) console_.Fail(ExitCode::kFailure);
+    if (!result.passed()) {
+      last_failed_ = input.key.source;
+      console_.Fail(ExitCode::kFailure);
+    }
     return console_.PrintLines(json_ ? result.AsJson() : result.AsText());
   }
 
@@ -141,8 +211,7 @@ class CommandRun : private CommandBase {
 
   static Status Index(OpenContainer& container) {
     ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
-    JsonWriter ignored;
-    const Status archive = DescribeArchive(container, ignored);
+    const MemberTablePtr members = MembersOf(container).value_or(nullptr);
     if (container.has_view()) {
       ASSIGN_OR_RETURN(const SeekIndexPtr view, container.GetView());
       // A file that is cut short needs its checkpoints too.
@@ -151,7 +220,9 @@ class CommandRun : private CommandBase {
       RETURN_IF_ERROR(checkpoints);
     }
     RETURN_IF_ERROR(layout->damage());
-    return container.version()->members.Peek() == nullptr ? OkStatus() : archive;
+    if (members == nullptr) return OkStatus();
+    ASSIGN_OR_RETURN(const MemberGaps gaps, members->Gaps());
+    return gaps.damage;
   }
 
   Status PrintInfo(const Input& input, OpenContainer& container) {
@@ -200,9 +271,12 @@ class CommandRun : private CommandBase {
   const Command command_;
   const bool json_;
 
+  InputFinder finder_{names_};
   const std::vector<Input> inputs_;
   ProgressBar& bar_;
   bool has_found_container_ = false;
+  bool is_in_walk_ = false;  // through an archive, which goes into those that it meets
+  std::optional<std::string> last_failed_;
 };
 
 }  // namespace

@@ -5,7 +5,10 @@
 #include "absl/container/flat_hash_map.h"
 #include "absl/strings/match.h"
 #include "absl/strings/strip.h"
+#include "cache/inner_source.h"
+#include "cache/trees.h"
 #include "formats/core/text.h"
+#include "formats/table.h"
 #include "fs/commands/command_base.h"
 #include "fs/commands/inputs.h"
 #include "fs/query/search.h"
@@ -21,7 +24,8 @@ class FindRun : private CommandBase {
  public:
   FindRun(const std::vector<std::string>& paths, const Options& options, ExitCode failure)
       : CommandBase(options, failure), failure_(failure), time_fields_(options.time_fields) {
-    for (const std::string& path : paths) Note(path, Add(Locate(names_, path)));
+    InputFinder inputs(names_);
+    for (const std::string& path : paths) Note(path, Add(inputs.Locate(path)));
     uint64_t total = 0;
     for (const SearchScope::File& file : scope_.files) total += file.stat.size;
     console_.StartBar(true, total, engine_.stats.bytes_read).StartPass(total);
@@ -83,33 +87,59 @@ class FindRun : private CommandBase {
 
   Status Add(const Input& input) {
     RETURN_IF_ERROR(input.failure);
-    const Entry::Traits traits = names_.Make(input.key)->traits;
-    if (!input.key.extra.empty() || input.key.is_in_archive() ||
-        traits.is_folder != traits.is_folder_of_sources)
-      return Malformed(
-          "find takes sources, not the files below an @; to search those, mount the folder and "
-          "give their path in the mount");
-    arguments_.emplace(input.key.source, Argument{input.shown, arguments_.size()});
-    if (traits.is_folder) {
-      scope_.AddFolder(engine_, input.key.source);
+    const EntryPtr entry = names_.Make(input.key);
+    const std::string& source = input.key.source;
+    const auto add_folder = [&](const std::string& folder) {
+      scope_.AddFolder(engine_, folder, {}, names_.options.recursive);
       return OkStatus();
-    }
-    ASSIGN_OR_RETURN(const std::unique_ptr<OpenContainer> container, OpenInput(engine_, input));
-    scope_.AddFile(container->version());
+    };
+    arguments_.emplace(source, Argument{input.shown, arguments_.size()});
+    if (entry->traits.is_folder_of_sources) return add_folder(source);
+    ASSIGN_OR_RETURN(IndexedVersionPtr version, input.key.extra.empty() && !entry->traits.is_folder
+                                                    ? OpenSource(input)
+                                                    : OpenExtra(*entry, input));
+    ASSIGN_OR_RETURN(const bool is_archive,
+                     HoldsArchive(engine_, version, WorkAllowance::Unlimited()));
+    if (is_archive && input.key.extra.empty()) return add_folder(TopOfTreeIn(source));
+    scope_.AddFile(std::move(version));
     return OkStatus();
+  }
+
+  StatusOr<IndexedVersionPtr> OpenSource(const Input& input) {
+    ASSIGN_OR_RETURN(const std::unique_ptr<OpenContainer> container,
+                     OpenInput(engine_, input, /*goes_by_content=*/true));
+    return OpenInnermost(engine_, container->version(), WorkAllowance::Unlimited());
+  }
+
+  // An extra may have bytes of other files too, so nothing that is learnt of it is saved.
+  StatusOr<IndexedVersionPtr> OpenExtra(const Entry& entry, const Input& input) {
+    if (!entry.traits.is_versioned)
+      return Malformed("find takes a folder of sources or a file, and this is neither");
+    ASSIGN_OR_RETURN(const DetectedFile detected, entry.Detect(WorkAllowance::Unlimited()));
+    ASSIGN_OR_RETURN(const ServedFile file, entry.Open(detected, input.context));
+    OpenedSource extra{
+        .path = input.key.source, .stat = file.detected.stat, .place = input.key.Hash()};
+    extra.stat.link_count = 1;
+    extra = SourceInside(engine_, file.version, extra, *file.content);
+    ASSIGN_OR_RETURN(const std::string head,
+                     extra.bytes->ReadString(0, std::min(extra.bytes->size(), Format::kProbeSize)));
+    const Format* const compression = CompressionOf(head);
+    auto version = std::make_shared<IndexedVersion>(
+        extra, compression != nullptr ? *compression : PlainFormat(), engine_.index_store);
+    version->saves_nothing = true;
+    return version;
   }
 
   // As the user would write it, by the first argument that leads there.
   std::string Shown(const std::string& path) const {
-    std::string shown = "/" + path;
+    std::string shown = "/" + ShownPath(path);
     size_t first_number = arguments_.size();
     for (absl::string_view top = path;; top = FolderOf(top)) {
       const auto found = arguments_.find(top);
       if (found != arguments_.end() && found->second.number < first_number) {
         const Argument& argument = found->second;
         first_number = argument.number;
-        const absl::string_view below = absl::StripPrefix(absl::StripPrefix(path, top), "/");
-        shown = below.empty() ? argument.shown : JoinPath(argument.shown, below);
+        shown = ShownBelow(argument.shown, top, path);
       }
       if (top.empty()) return shown;
     }

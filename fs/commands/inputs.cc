@@ -1,10 +1,9 @@
 #include "fs/commands/inputs.h"
 
-#include <dirent.h>
-
 #include <filesystem>
 
 #include "cache/base/path_steps.h"
+#include "cache/source_walk.h"
 #include "cache/store_tree.h"
 #include "cache/trees.h"
 #include "formats/table.h"
@@ -52,47 +51,52 @@ StatusOr<ResolvedEntry> ResolvePath(NameResolver& names, const std::string& abso
   return std::move(way.back());
 }
 
-bool HasCandidate(absl::string_view name) {
-  return !CandidatesFor(name).empty() || NamePromisesContainer(name);
-}
-
-class InputCollector {
+class InputVisitor final : public SourceWalk::Visitor {
  public:
-  explicit InputCollector(NameResolver& names) : names_(names), engine_(names.engine) {}
+  InputVisitor(Engine& engine, const Input& folder, bool goes_by_content,
+               absl::FunctionRef<Status(Input)> take)
+      : engine_(engine), folder_(folder), goes_by_content_(goes_by_content), take_(take) {}
 
-  void Add(const std::string& argument) {
-    Input input = Locate(names_, argument);
-    const bool is_folder =
-        input.failure.ok() && names_.Make(input.key)->traits.is_folder_of_sources;
-    const absl::string_view on_disk = PathOnDisk(input.key.source);
-    if (input.failure.ok())
-      input.context =
-          ContextNear(input.key.kind == EntryKind::kFolder ? on_disk : FolderOf(on_disk));
-    if (!is_folder) return inputs_.push_back(std::move(input));
-    top_ = input.key.source;
-    linked_.clear();
-    Walk(input);
+  void OnFolder(const SourceTreePtr& tree, const std::string& path) override {
+    if (!OpenStoreTree(engine_, tree, path, kNoHurry).ok()) return;
+    Input store = InputAt(path);
+    store.key = {EntryKind::kView, TopOfTreeIn(path), {}, &Stores().format()};
+    take_(std::move(store)).IgnoreError();
   }
 
-  std::vector<Input> Take() { return std::move(inputs_); }
+  Status OnFile(SourceWalk::Found file) override {
+    Input input = InputAt(file.path);
+    const bool is_named =
+        !CandidatesFor(input.link_name).empty() || NamePromisesContainer(input.link_name);
+    if (is_named && S_ISLNK(file.stat.mode) && ResolveUnlessTaken(file.tree, input))
+      file.stat = file.tree->Stat(input.key.source).value_or(FileStat());
+    input.size = file.stat.size;
+    const bool may_be_container =
+        file.stat.is_file() &&
+        (is_named || file.is_archive || (goes_by_content_ && HasOtherFormatInside(file.path)));
+    return may_be_container ? take_(std::move(input)) : OkStatus();
+  }
+
+  void OnFailure(const std::string& path, const Status& cause) override {
+    Input input = InputAt(path);
+    input.failure = cause;
+    take_(std::move(input)).IgnoreError();
+  }
 
  private:
-  // With no mount to say what the tree is, it is the folder, then the one above it, as in a Xet
-  // store, and then the working directory if that is higher still.
-  OpenContext ContextNear(absl::string_view folder) {
-    const absl::string_view above = FolderOf(folder);
-    std::error_code ignored;
-    const std::string here = std::filesystem::current_path(ignored).relative_path();
-    OpenContext context;
-    const absl::string_view higher_still =
-        absl::StartsWith(above, here + "/") ? absl::string_view(here) : "";
-    for (const absl::string_view top : {folder, above, higher_still}) {
-      if (top.empty()) continue;  // never the whole machine
-      std::shared_ptr<ContentHashLookup>& scope = scopes_[top];
-      if (scope == nullptr) scope = std::make_shared<ContentHashLookup>(std::string(top));
-      context.lookups.push_back(scope);
-    }
-    return context;
+  Input InputAt(const std::string& path) const {
+    return {.shown = ShownBelow(folder_.shown, folder_.key.source, path),
+            .key = {EntryKind::kPlain, path, {}, &PlainFormat()},
+            .link_name = std::string(NameOf(path)),
+            .in_folder = true,
+            .context = folder_.context};
+  }
+
+  bool HasOtherFormatInside(const std::string& path) const {
+    const StatusOr<std::unique_ptr<OpenContainer>> file = OpenInput(engine_, InputAt(path));
+    const InnerFormats inner =
+        file.ok() ? (*file)->FindInnerFormats().value_or(InnerFormats()) : InnerFormats();
+    return inner.archive != nullptr || inner.compression != nullptr;
   }
 
   // Points `link` at its file. False if it dangles, or if the walk takes that file anyway.
@@ -101,74 +105,68 @@ class InputCollector {
         WalkLink(engine_.tree, *tree, link.key.source).value_or(std::nullopt);
     if (!walk || !linked_.insert(walk->file).second) return false;
     link.key.source = walk->file;
-    const bool is_walked = top_.empty() || absl::StartsWith(walk->file, top_ + "/");
-    return !is_walked ||
-           engine_.detector.Detect(tree, walk->file, kNoHurry).value_or(DetectedFile()).format ==
-               nullptr;
+    const std::string& top = folder_.key.source;
+    if (!top.empty() && !absl::StartsWith(walk->file, top + "/")) return true;
+    const StatusOr<DetectedFile> file = goes_by_content_
+                                            ? DetectByContent(engine_, walk->file, kNoHurry)
+                                            : Detect(engine_, walk->file, kNoHurry);
+    return file.value_or(DetectedFile()).format == nullptr;
   }
 
-  void Walk(const Input& folder) {
-    const std::string& path = folder.key.source;
-    const StatusOr<SourceTreePtr> tree = TreeOf(engine_, path, kNoHurry);
-    if (tree.ok() && OpenStoreTree(engine_, *tree, path, kNoHurry).ok()) {
-      inputs_.push_back(
-          {.shown = folder.shown,
-           .key = folder.key.Beside(EntryKind::kView, TopOfTreeIn(path), &Stores().format()),
-           .in_folder = true,
-           .context = folder.context});
-    }
-    const auto add = [&](const FolderEntry& listed) {
-      const bool candidate = HasCandidate(listed.name);
-      if (!candidate && listed.type != DT_DIR && listed.type != DT_UNKNOWN) return;
-      Input child{
-          .shown = JoinPath(folder.shown, listed.name),
-          .key = folder.key.Beside(EntryKind::kPlain, JoinPath(path, listed.name), &PlainFormat()),
-          .link_name = listed.name,
-          .in_folder = true,
-          .context = folder.context};
-      StatusOr<FileStat> stat = (*tree)->Stat(child.key.source);
-      if (stat.ok() && stat->is_folder()) return Walk(child);
-      if (stat.ok() && candidate && S_ISLNK(stat->mode) && ResolveUnlessTaken(*tree, child))
-        stat = (*tree)->Stat(child.key.source);
-      child.failure = stat.status();
-      child.size = stat.ok() ? stat->size : 0;
-      const bool may_be_container = stat.ok() && candidate && stat->is_file();
-      const bool has_failed = !stat.ok() && !absl::IsNotFound(stat.status());
-      if (may_be_container || has_failed) inputs_.push_back(std::move(child));
-    };
-    const Status listed = tree.ok() ? (*tree)->ForEachIn(path, add) : tree.status();
-    if (!listed.ok()) inputs_.push_back({.shown = folder.shown, .failure = listed});
-  }
-
-  NameResolver& names_;
   Engine& engine_;
-  absl::flat_hash_map<std::string, std::shared_ptr<ContentHashLookup>> scopes_;
-  std::string top_;
+  const Input& folder_;
+  const bool goes_by_content_;
+  const absl::FunctionRef<Status(Input)> take_;
   absl::flat_hash_set<std::string> linked_;
-  std::vector<Input> inputs_;
 };
 
-StatusOr<DetectedFile> DetectInput(Engine& engine, const Input& input) {
+StatusOr<DetectedFile> DetectInput(Engine& engine, const Input& input, bool goes_by_content) {
   const EntryKey& key = input.key;
   ASSIGN_OR_RETURN(const SourceTreePtr tree, TreeOf(engine, key.source, kNoHurry));
   if (key.format != nullptr && key.format != &PlainFormat())
     return engine.detector.DetectAs(tree, key.source, *key.format, kNoHurry);
-  ASSIGN_OR_RETURN(const DetectedFile detected, engine.detector.Detect(tree, key.source, kNoHurry));
-  if (detected.format != nullptr) return detected;
-  return engine.detector.Detect(tree, key.source, kNoHurry, input.link_name);
+  for (const absl::string_view name : {NameOf(key.source), absl::string_view(input.link_name)}) {
+    ASSIGN_OR_RETURN(const DetectedFile detected,
+                     engine.detector.Detect(tree, key.source, kNoHurry, name));
+    if (detected.format != nullptr) return detected;
+  }
+  return goes_by_content ? DetectByContent(engine, key.source, kNoHurry)
+                         : Detect(engine, key.source, kNoHurry);
 }
 
 }  // namespace
 
-Input Locate(NameResolver& names, const std::string& argument) {
+// With no mount to say what the tree is, it is the folder, then the one above it, as in a Xet
+// store, and then the working directory if that is higher still.
+OpenContext InputFinder::ContextNear(absl::string_view folder) {
+  const absl::string_view above = FolderOf(folder);
+  std::error_code ignored;
+  const std::string here = std::filesystem::current_path(ignored).relative_path();
+  OpenContext context;
+  const absl::string_view higher_still =
+      absl::StartsWith(above, here + "/") ? absl::string_view(here) : "";
+  for (const absl::string_view top : {folder, above, higher_still}) {
+    if (top.empty()) continue;  // never the whole machine
+    std::shared_ptr<ContentHashLookup>& scope = scopes_[top];
+    if (scope == nullptr) scope = std::make_shared<ContentHashLookup>(std::string(top));
+    context.lookups.push_back(scope);
+  }
+  return context;
+}
+
+Input InputFinder::Locate(const std::string& argument) {
   const std::filesystem::path given(argument);
   std::error_code error;
   const std::string path = std::filesystem::absolute(given, error);
-  const StatusOr<ResolvedEntry> found = error ? FromErrno(ENOENT) : ResolvePath(names, path);
+  const StatusOr<ResolvedEntry> found = error ? FromErrno(ENOENT) : ResolvePath(names_, path);
   Input input{.shown = argument, .link_name = given.filename(), .failure = found.status()};
   if (found.ok()) {
     input.key = found->entry->key;
     input.size = found->detected.stat.size;
+    const absl::string_view on_disk = PathOnDisk(input.key.source);
+    const bool is_folder_on_disk =
+        input.key.kind == EntryKind::kFolder && !input.key.is_in_archive();
+    input.context = ContextNear(is_folder_on_disk ? on_disk : FolderOf(on_disk));
   } else if (argument == "-" || std::filesystem::exists(given, error)) {
     // /dev/stdin leads to a pipe that has no path.
     input.failure = absl::FailedPreconditionError(
@@ -179,15 +177,22 @@ Input Locate(NameResolver& names, const std::string& argument) {
   return input;
 }
 
-std::vector<Input> CollectInputs(NameResolver& names, const std::vector<std::string>& arguments) {
-  InputCollector collector(names);
-  for (const std::string& argument : arguments) collector.Add(argument);
-  return collector.Take();
+void InputFinder::ForEachIn(const Input& folder, Choice choice,
+                            absl::FunctionRef<Status(Input)> take) {
+  InputVisitor visitor(names_.engine, folder, choice.goes_by_content, take);
+  SourceWalk(names_.engine, {}, choice.is_recursive, visitor).Walk(folder.key.source);
 }
 
-StatusOr<std::unique_ptr<OpenContainer>> OpenInput(Engine& engine, const Input& input) {
+std::string ShownBelow(absl::string_view shown, absl::string_view top, absl::string_view path) {
+  if (path.size() <= top.size()) return path == top ? std::string(shown) : "/" + ShownPath(path);
+  return absl::StrCat(absl::StripSuffix(shown, "/"), top.empty() ? "/" : "",
+                      ShownPath(path.substr(top.size())));
+}
+
+StatusOr<std::unique_ptr<OpenContainer>> OpenInput(Engine& engine, const Input& input,
+                                                   bool goes_by_content) {
   return RetryingOnChange([&]() -> StatusOr<std::unique_ptr<OpenContainer>> {
-    ASSIGN_OR_RETURN(const DetectedFile detected, DetectInput(engine, input));
+    ASSIGN_OR_RETURN(const DetectedFile detected, DetectInput(engine, input, goes_by_content));
     if (!detected.stat.is_file()) return absl::FailedPreconditionError("it is not a regular file");
     ASSIGN_OR_RETURN(IndexedVersionPtr version,
                      engine.versions.Open(

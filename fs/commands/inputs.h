@@ -20,15 +20,35 @@ struct Input {
   Status failure;  // it could not be found or listed
 };
 
-// Any path that a mount of / would have. A symlink is followed wherever it leads, but not out of an
-// archive.
-Input Locate(NameResolver& names, const std::string& argument);
+// Not thread-safe.
+class InputFinder {
+ public:
+  explicit InputFinder(NameResolver& names) : names_(names) {}
 
-// Replaces each folder by what may be a container in it, in the order of names. There, only a
-// symlink with a container's name is followed.
-std::vector<Input> CollectInputs(NameResolver& names, const std::vector<std::string>& arguments);
+  // Any path that a mount of / would have. A symlink is followed wherever it leads, but not out of
+  // an archive.
+  Input Locate(const std::string& argument);
+
+  // Hands `take` what may be a container below a folder, and each failure. There, only a symlink
+  // with a container's name is followed. A failure of `take` ends the walk through an archive.
+  struct Choice {
+    bool goes_by_content;  // and not only by names
+    bool is_recursive;
+  };
+  void ForEachIn(const Input& folder, Choice choice, absl::FunctionRef<Status(Input)> take);
+
+ private:
+  OpenContext ContextNear(absl::string_view folder);
+
+  NameResolver& names_;
+  absl::flat_hash_map<std::string, std::shared_ptr<ContentHashLookup>> scopes_;
+};
+
+// How a user who wrote `shown` for the path `top` would write one below it.
+std::string ShownBelow(absl::string_view shown, absl::string_view top, absl::string_view path);
 
 // The source of an input. It has PlainFormat if the file is no container.
-StatusOr<std::unique_ptr<OpenContainer>> OpenInput(Engine& engine, const Input& input);
+StatusOr<std::unique_ptr<OpenContainer>> OpenInput(Engine& engine, const Input& input,
+                                                   bool goes_by_content = false);
 
 }  // namespace framefs

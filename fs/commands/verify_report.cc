@@ -16,11 +16,35 @@ const char* StatusWord(const Verification& result) {
   return result.findings.checks.empty() ? "unchecked" : "ok";
 }
 
-Status VerifyArchive(OpenContainer& container, Findings& findings) {
+void VerifyLayer(OpenContainer& container, Findings& findings, Status& failure);
+
+// The archive that the file holds, or the next layer of compression.
+Status VerifyContent(OpenContainer& container, Findings& findings, Status& failure) {
+  ASSIGN_OR_RETURN(IndexedVersionPtr inner, OpenInnerLayer(container.engine(), container.version(),
+                                                           container.context().allowance));
+  if (inner != nullptr) {
+    OpenContainer layer(container.engine(), std::move(inner), container.context());
+    if (findings.problems.empty()) VerifyLayer(layer, findings, failure);
+    return OkStatus();
+  }
   ASSIGN_OR_RETURN(const MemberTablePtr table, container.GetMembers());
   if (table == nullptr) return OkStatus();
   ASSIGN_OR_RETURN(const SlicedContent content, container.GetContent());
   return table->Verify(container, content, findings);
+}
+
+// `failure` is what has kept it from getting as far as the frames.
+void VerifyLayer(OpenContainer& container, Findings& findings, Status& failure) {
+  failure = CatchingExceptions(
+      [&] { return container.format().inspector().verify(container, findings); });
+  findings.AddProblem(failure);
+  if (const LayoutPtr layout = container.version()->layout.Peek()) {
+    if (layout->stop) findings.AddProblem(layout->damage());
+    if (!layout->flaw.empty()) findings.AddProblem(Damage(layout->flaw));
+  }
+  const Status content =
+      CatchingExceptions([&] { return VerifyContent(container, findings, failure); });
+  if (findings.problems.empty()) findings.AddProblem(content);
 }
 
 // The record that ends a zip file has 22 bytes, the last two of which give the size of a comment.
@@ -90,16 +114,8 @@ std::string Verification::AsJson() const {
 
 Verification VerifyContainer(OpenContainer& container, std::string path) {
   Verification result{std::move(path), LabelOf(container)};
-  const Status status = CatchingExceptions(
-      [&] { return container.format().inspector().verify(container, result.findings); });
-  result.findings.AddProblem(status);
-  if (const LayoutPtr layout = container.version()->layout.Peek()) {
-    if (layout->stop) result.findings.AddProblem(layout->damage());
-    if (!layout->flaw.empty()) result.findings.AddProblem(Damage(layout->flaw));
-  }
-  const Status archive =
-      CatchingExceptions([&] { return VerifyArchive(container, result.findings); });
-  if (result.passed()) result.findings.AddProblem(archive);
+  Status status;
+  VerifyLayer(container, result.findings, status);
   const bool has_damage =
       std::ranges::any_of(result.findings.problems, &Findings::Problem::is_damage);
   result.unreadable =
@@ -107,23 +123,10 @@ Verification VerifyContainer(OpenContainer& container, std::string path) {
   return result;
 }
 
-StatusOr<std::optional<Verification>> VerifyMisnamed(OpenContainer& plain, absl::string_view name,
-                                                     std::string path) {
-  const ByteSource& source = *plain.source();
+StatusOr<std::optional<Verification>> VerifyMisnamed(const ByteSource& source,
+                                                     absl::string_view name, std::string path) {
   ASSIGN_OR_RETURN(const std::string head,
                    source.ReadString(0, std::min(source.size(), Format::kProbeSize)));
-  // tar goes by the first bytes, so a backup script may never notice that it has left out .gz.
-  if (const Format* codec = CompressionOf(head);
-      codec != nullptr && absl::EndsWithIgnoreCase(name, ".tar")) {
-    const std::string& source_path = plain.version()->path();
-    ASSIGN_OR_RETURN(const DetectedFile file,
-                     Detect(plain.engine(), source_path, plain.context().allowance));
-    ASSIGN_OR_RETURN(
-        IndexedVersionPtr version,
-        plain.engine().versions.Open(source_path, file, *codec, plain.context().allowance));
-    OpenContainer compressed(plain.engine(), std::move(version), plain.context());
-    return VerifyContainer(compressed, std::move(path));
-  }
   const absl::string_view suffix = name.substr(name.rfind('.'));
   std::string cause = absl::StrCat("its first bytes are not those of a ", suffix, " file");
   if (absl::EqualsIgnoreCase(suffix, ".zip")) {

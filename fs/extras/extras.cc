@@ -2,6 +2,7 @@
 
 #include "absl/strings/str_join.h"
 #include "cache/base/stable_hash.h"
+#include "cache/trees.h"
 #include "formats/table.h"
 #include "fs/extras/info.h"
 #include "fs/query/file_kind.h"
@@ -26,13 +27,15 @@ bool IsInCommonFolder(const Format& format, ExtraPath path, const char* name) {
 }
 
 StatusOr<bool> IsArchive(OpenContainer& container) {
-  ASSIGN_OR_RETURN(const InnerFormats inner, container.FindInnerFormats());
-  return inner.archive != nullptr;
+  return HoldsArchive(container.engine(), container.version(), container.context().allowance);
 }
 
 // An empty log has queries too, since someone may want to follow one.
 StatusOr<bool> HasLines(OpenContainer& container) {
-  ASSIGN_OR_RETURN(const FileKind kind, KindByHead(container));
+  ASSIGN_OR_RETURN(IndexedVersionPtr version, OpenInnermost(container.engine(), container.version(),
+                                                            container.context().allowance));
+  OpenContainer innermost(container.engine(), std::move(version), container.context());
+  ASSIGN_OR_RETURN(const FileKind kind, KindByHead(innermost));
   return !IsLeftOut(kind);
 }
 
@@ -58,8 +61,8 @@ StatusOr<ExtraListing> ListTop(OpenContainer& container) {
       listing.named.push_back({name, ExtraKind::kFile});
   }
   for (const auto& [name, test] :
-       {std::pair(kMembersFolder, &IsArchive), std::pair(kFindFolder, &HasLines),
-        std::pair(LinesOfAnyView().name, &HasText)}) {
+       {std::pair(kFilesFolder, &IsArchive), std::pair(kViewsFolder, &IsArchive),
+        std::pair(kFindFolder, &HasLines), std::pair(LinesOfAnyView().name, &HasText)}) {
     if (test == &HasText && !container.has_view()) continue;
     if (!IsInCommonFolder(container.format(), std::vector<std::string>{name}, name)) continue;
     const StatusOr<bool> exists = test(container);
@@ -109,7 +112,8 @@ const Extra* ExtraOfFormat(const Format& format, ExtraPath path) {
 }
 
 bool IsFolderOfMembers(const Format& format, const std::string& name) {
-  return IsInCommonFolder(format, {&name, 1}, kMembersFolder);
+  return IsInCommonFolder(format, {&name, 1}, kFilesFolder) ||
+         IsInCommonFolder(format, {&name, 1}, kViewsFolder);
 }
 
 StatusOr<bool> HasExtras(OpenContainer& plain) {
@@ -179,7 +183,10 @@ StatusOr<SlicedContent> ContentOfFile(OpenContainer& container, ExtraPath path,
   }
   RETURN_IF_ERROR(RequireLines(container));
   RETURN_IF_ERROR(container.CheckHashesAgain());
-  return queries.InFile(container.version(), path[1], container.context());
+  ASSIGN_OR_RETURN(
+      const IndexedVersionPtr innermost,
+      OpenInnermost(container.engine(), container.version(), container.context().allowance));
+  return queries.InFile(innermost, path[1], container.context());
 }
 
 bool IsInMidWrite(IndexedVersion& version) {

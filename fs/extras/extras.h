@@ -15,7 +15,8 @@ inline constexpr char kInfoFile[] = "info.json";
 inline constexpr char kSourceFile[] = "source";
 inline constexpr char kPartialFile[] = "partial";
 inline constexpr char kFindFolder[] = "find";
-inline constexpr char kMembersFolder[] = "files";
+inline constexpr char kFilesFolder[] = "files";
+inline constexpr char kViewsFolder[] = "views";
 
 inline bool IsExtra(ExtraPath path, const char* name) {
   return path.size() == 1 && path[0] == name;
@@ -25,7 +26,7 @@ bool IsFolderOfMembers(const Format& format, const std::string& name);
 // The one in which the path lies, or null for an extra that all formats share.
 const Extra* ExtraOfFormat(const Format& format, ExtraPath path);
 
-// Whether a file that passes through has a folder of extras: it is an archive, or JSON lines.
+// Whether a file that is not compressed has a folder of extras: it is an archive, or JSON lines.
 StatusOr<bool> HasExtras(OpenContainer& plain);
 
 // As the functions of an Extra, with the shared extras added. The empty path is `V@`.

@@ -1,6 +1,7 @@
 #include "fs/extras/info.h"
 
 #include "cache/base/temp_spill.h"
+#include "cache/trees.h"
 #include "formats/table.h"
 
 namespace framefs {
@@ -47,9 +48,11 @@ const char* LabelOf(OpenContainer& container) {
   return archive != nullptr ? archive->name() : "jsonl";
 }
 
-Status DescribeArchive(OpenContainer& container, JsonWriter& json) {
-  ASSIGN_OR_RETURN(const MemberTablePtr table, container.GetMembers());
-  return table == nullptr ? OkStatus() : table->Describe(json);
+StatusOr<MemberTablePtr> MembersOf(OpenContainer& container) {
+  ASSIGN_OR_RETURN(
+      IndexedVersionPtr innermost,
+      OpenInnermost(container.engine(), container.version(), container.context().allowance));
+  return OpenContainer(container.engine(), std::move(innermost), container.context()).GetMembers();
 }
 
 StatusOr<Info> DescribeContainer(Engine& engine, const IndexedVersionPtr& version, InfoDetail depth,
@@ -74,8 +77,8 @@ StatusOr<Info> DescribeContainer(Engine& engine, const IndexedVersionPtr& versio
   if (const LayoutPtr layout = version->layout.Peek()) damage.Update(layout->damage());
   damage.Update(version->noted_damage());
   // Only the verdict on an archive counts here; `verify` looks for damage in other files.
-  const Status archive = DescribeArchive(sizing, json);
-  if (version->members.Peek() != nullptr) RETURN_IF_ERROR(Note(archive, sizing, damage));
+  if (const MemberTablePtr members = MembersOf(sizing).value_or(nullptr))
+    RETURN_IF_ERROR(Note(members->Describe(json), sizing, damage));
   if (!damage.ok()) json.Key("error").String(damage.message());
   const SpillPtr text = MakeTempSpill();
   RETURN_IF_ERROR(text->Append(AsBytes(json.EndObject().EndLine().text())).status());

@@ -21,7 +21,7 @@ StatusOr<Info> DescribeContainer(Engine& engine, const IndexedVersionPtr& versio
 
 // The `format` of info.json.
 const char* LabelOf(OpenContainer& container);
-// What is wrong with the archive that the file holds, if it holds one. Adds its keys to `json`.
-Status DescribeArchive(OpenContainer& container, JsonWriter& json);
+// Through any layers of compression. Null if the file holds no archive.
+StatusOr<MemberTablePtr> MembersOf(OpenContainer& container);
 
 }  // namespace framefs

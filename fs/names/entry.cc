@@ -1,5 +1,6 @@
 #include "fs/names/entry.h"
 
+#include "cache/archive_tree.h"
 #include "cache/trees.h"
 #include "fs/names/name_resolver.h"
 
@@ -91,8 +92,16 @@ StatusOr<EntryPtr> Entry::AsSeenBy(AccessCheck& access) const {
 // Backup tools compare this between runs, so it must not change between releases either. Device
 // numbers are left out because a reboot changes them; the path tells filesystems apart.
 uint64_t Entry::InodeNumber(const DetectedFile& detected) const {
-  // Tools that sort a folder by inode number then read an archive in order.
-  if (key.is_in_archive() && key.extra.empty()) return detected.stat.inode;
+  // Tools that sort a folder by inode number then read an archive in order. diff skips two folders
+  // that have one number, so a member has another where views are listed.
+  if (key.is_in_archive() && key.extra.empty() && !IsTop(key.source) &&
+      key.kind != EntryKind::kQueryFolder) {
+    const bool is_decoded = traits.is_view || key.kind == EntryKind::kViewLink;
+    if (key.is_listed_as_stored() && !is_decoded) return detected.stat.inode;
+    constexpr uint64_t kNumbers = uint64_t{1} << kMemberNumberBits;
+    return (detected.stat.inode ^ 2 * kNumbers) + detected.stat.inode % kNumbers +
+           (is_decoded ? 1 : 0);
+  }
   StableHash hash(key.Hash());
   hash.Add(detected.stat.inode);
   if (!key.is_in_archive()) hash.Add(detected.stat.born);

@@ -28,8 +28,10 @@ enum class EntryKind : uint8_t {
 };
 
 // How a path in the mount has got into an archive.
-enum class Entrance : char {
-  kFiles = 'f',  // NAME@/files
+enum class Entrance : uint8_t {
+  kFiles,   // NAME@/files
+  kViews,   // NAME@/views
+  kByName,  // NAME itself, with -r or as the source of a mount
 };
 
 struct EntryKey {
@@ -43,6 +45,9 @@ struct EntryKey {
 
   bool operator==(const EntryKey&) const = default;
   bool is_in_archive() const { return !entrances.empty(); }
+  bool is_listed_as_stored() const {
+    return is_in_archive() && entrances.back() == Entrance::kFiles;
+  }
 
   uint64_t Hash() const {
     return StableHash(kind, WithoutTop(source), absl::StrJoin(extra, "/")).Bits64();
@@ -51,6 +56,12 @@ struct EntryKey {
   EntryKey Beside(EntryKind its_kind, std::string its_source,
                   const Format* its_format = nullptr) const {
     return {its_kind, std::move(its_source), {}, its_format, entrances};
+  }
+  // For the top of the archive that its source is.
+  EntryKey Entered(Entrance entrance) const {
+    EntryKey top = Beside(EntryKind::kArchiveTop, TopOfTreeIn(source));
+    top.entrances.push_back(entrance);
+    return top;
   }
 };
 

@@ -1,4 +1,5 @@
 // The entries that stand for one source: as it is, its view, and its extras.
+#include <filesystem>
 #include "cache/trees.h"
 #include "formats/table.h"
 #include "fs/extras/extras.h"
@@ -12,10 +13,24 @@ class SpecialFile final : public Entry {
  public:
   SpecialFile(NameResolver& names, EntryKey its_key) : Entry(names, std::move(its_key), {}) {}
 
+  StatusOr<SizedFile> Stat(const DetectedFile& detected,
+                           const OpenContext& context) const override {
+    if (!key.is_in_archive()) return Entry::Stat(detected, context);
+    ASSIGN_OR_RETURN(const std::string text, ReadLink(context));
+    return SizedFile{detected, text.size()};
+  }
+
   StatusOr<std::string> ReadLink(const OpenContext& context) const override {
     ASSIGN_OR_RETURN(const SourceTreePtr tree,
                      TreeOf(names_.engine, key.source, context.allowance));
-    return tree->ReadLink(key.source);
+    ASSIGN_OR_RETURN(std::string text, tree->ReadLink(key.source));
+    if (!key.is_in_archive() || key.is_listed_as_stored() || !absl::StartsWith(text, "/"))
+      return text;
+    // It is meant for the machine that the archive was made of, so it leads to the archive's top.
+    std::string way = ".";
+    for (absl::string_view folder = FolderOf(key.source); !IsTop(folder); folder = FolderOf(folder))
+      way = way == "." ? ".." : way + "/..";
+    return JoinPath(way, std::filesystem::path(text).lexically_normal().relative_path().native());
   }
 };
 
@@ -25,7 +40,9 @@ class ViewLink final : public Entry {
 
   StatusOr<SizedFile> Stat(const DetectedFile& detected,
                            const OpenContext& context) const override {
-    return SizedFile{detected, ReadLink(context).value_or("").size()};
+    const StatusOr<std::string> text = ReadLink(context);
+    if (absl::IsUnavailable(text.status())) return text.status();
+    return SizedFile{detected, text.value_or("").size()};
   }
 
   StatusOr<std::string> ReadLink(const OpenContext& context) const override {
@@ -225,11 +242,8 @@ class ExtrasFolder final : public ReadingEntry {
   }
 
   EntryPtr ChildOf(const std::string& name, ExtraKind kind) const {
-    if (key.extra.empty() && IsFolderOfMembers(*key.format, name)) {
-      EntryKey top = key.Beside(EntryKind::kArchiveTop, TopOfTreeIn(key.source));
-      top.entrances.push_back(Entrance::kFiles);
-      return names_.Make(std::move(top));
-    }
+    if (key.extra.empty() && IsFolderOfMembers(*key.format, name))
+      return names_.Make(key.Entered(name == kFilesFolder ? Entrance::kFiles : Entrance::kViews));
     return Child(kind == ExtraKind::kFolder ? EntryKind::kExtraFolder : EntryKind::kExtraFile,
                  name);
   }

@@ -15,17 +15,42 @@ class SourceFolder : public Entry {
       : Entry(names, std::move(its_key), {.is_folder = true, .is_folder_of_sources = true}) {}
 
   StatusOr<FolderListingPtr> List(const OpenContext& context) const final {
-    ASSIGN_OR_RETURN(SourceTreePtr tree, TreeOf(names_.engine, key.source, context.allowance));
-    return ListSources(names_, shared_from_this(), std::move(tree));
+    ASSIGN_OR_RETURN(SourceTreePtr tree, OpenTree(context.allowance));
+    // A listing has no way to say that more should follow.
+    const Status damage =
+        IsTop(key.source) ? tree->Gaps().value_or(MemberGaps()).damage : OkStatus();
+    if (!damage.ok() && names_.settings.log != nullptr)
+      names_.settings.log(Describe(), std::string(damage.message()));
+    return ListSources(names_, shared_from_this(), std::move(tree), context.allowance);
   }
 
   EntryKey ParentKey() const override { return KeyOfFolder(key, FolderOf(key.source)); }
 
+ protected:
+  bool is_named_as_archive() const {
+    return IsTop(key.source) && key.entrances.back() == Entrance::kByName;
+  }
+
  private:
+  // What has been shown as a folder must not turn out to be missing.
+  StatusOr<SourceTreePtr> OpenTree(WorkAllowance allowance) const {
+    StatusOr<SourceTreePtr> tree = TreeOf(names_.engine, key.source, allowance);
+    if (is_named_as_archive() && HasReason(tree.status()))
+      return Damage("it is named as an archive, but is none; its bytes are in NAME@/source");
+    return tree;
+  }
+
+  StatusOr<ResolvedEntry> AtSign(WorkAllowance allowance) const {
+    ASSIGN_OR_RETURN(DetectedFile detected, Detect(allowance));
+    return ResolvedEntry{names_.Make(names_.KeyOfAtSignIn(key)), std::move(detected)};
+  }
+
   StatusOr<ResolvedEntry> LookUp(const std::string& name, const OpenContext& context) const final {
-    ASSIGN_OR_RETURN(const SourceTreePtr tree,
-                     TreeOf(names_.engine, key.source, context.allowance));
-    ViewNames views(names_, tree, key, key.source, context.allowance);
+    const StatusOr<SourceTreePtr> tree = OpenTree(context.allowance);
+    // errors.log must say why an archive that is the source of the mount does not open.
+    if (IsPermanent(tree.status()) && name == "@") return AtSign(context.allowance);
+    RETURN_IF_ERROR(tree.status());
+    ViewNames views(names_, *tree, key, key.source, context.allowance);
     StatusOr<ResolvedEntry> found = Find(views, name, context);
     if (absl::IsNotFound(found.status()) && context.access != nullptr)
       RETURN_IF_ERROR(CheckRightsForMissingName(views, name, *context.access));
@@ -34,17 +59,14 @@ class SourceFolder : public Entry {
 
   StatusOr<ResolvedEntry> Find(ViewNames& views, absl::string_view name,
                                const OpenContext& context) const {
-    ASSIGN_OR_RETURN(std::optional<FoundName> file,
-                     key.is_in_archive() ? views.Stored(name) : views.Find(name));
-    if (file) return ResolvedEntry{names_.Make(std::move(file->key)), std::move(file->detected)};
-    if (name.back() != kExtrasSign) return NoSuchName();
-    if (key.is_in_archive())
-      return NoSuchName("there are no extras within an archive; run framefs find on the mount");
-    name.remove_suffix(1);
-    if (name.empty()) {
-      ASSIGN_OR_RETURN(DetectedFile detected, Detect(context.allowance));
-      return ResolvedEntry{names_.Make(names_.KeyOfAtSignIn(key)), std::move(detected)};
+    ASSIGN_OR_RETURN(std::optional<FoundName> file, views.Find(name));
+    if (file) {
+      ASSIGN_OR_RETURN(FoundName listed, views.AsListed(*std::move(file)));
+      return ResolvedEntry{names_.Make(std::move(listed.key)), std::move(listed.detected)};
     }
+    if (name.back() != kExtrasSign) return NoSuchName();
+    name.remove_suffix(1);
+    if (name.empty()) return AtSign(context.allowance);
     ASSIGN_OR_RETURN(file, views.Find(name));
     if (!file) return NoSuchName();
     return ExtrasOf(views, *std::move(file), context);
@@ -75,12 +97,22 @@ class SourceFolder : public Entry {
     // Only its content tells whether a plain file has extras.
     if (context.access != nullptr)
       RETURN_IF_ERROR(extras->CheckRights(*context.access, Operation::kLookUp));
-    StatusOr<IndexedVersionPtr> version = OpenContent(engine, source, detected, context.allowance);
-    if (absl::IsPermissionDenied(version.status())) return NoSuchName();
-    RETURN_IF_ERROR(version.status());
-    OpenContainer plain(engine, *std::move(version));
+    const StatusOr<DetectedFile> by_content = DetectByContent(engine, source, context.allowance);
+    if (absl::IsPermissionDenied(by_content.status())) return NoSuchName();
+    RETURN_IF_ERROR(by_content.status());
+    if (by_content->has_view())
+      return ResolvedEntry{
+          names_.Make(key.Beside(EntryKind::kExtraFolder, source, by_content->format)),
+          *by_content};
+    ASSIGN_OR_RETURN(IndexedVersionPtr version,
+                     OpenContent(engine, source, *by_content, context.allowance));
+    OpenContainer plain(engine, std::move(version), {.allowance = context.allowance});
     ASSIGN_OR_RETURN(const bool has_extras, HasExtras(plain));
-    if (!has_extras) return NoSuchName();
+    // With -r, its name is that of a folder, so its bytes need another.
+    if (!has_extras && !(names_.options.recursive && IsNamedAsArchive(owner.name)))
+      return NoSuchName(
+          "the file has no extras, as it is no tar archive, no JSON lines, and in no format that "
+          "framefs decodes");
     return ResolvedEntry{std::move(extras), std::move(detected)};
   }
 
@@ -104,6 +136,7 @@ class SourceFolder : public Entry {
   }
 };
 
+// If it has the archive's own name, a listing shows it, and `ls -l` must not open the archive.
 class ArchiveTop final : public SourceFolder {
  public:
   using SourceFolder::SourceFolder;
@@ -111,34 +144,42 @@ class ArchiveTop final : public SourceFolder {
   // The archive may state a time for it.
   StatusOr<SizedFile> Stat(const DetectedFile& detected,
                            const OpenContext& context) const override {
+    SizedFile sized{detected};
+    if (is_named_as_archive()) return sized;
     ASSIGN_OR_RETURN(const SourceTreePtr tree,
                      TreeOf(names_.engine, key.source, context.allowance));
     ASSIGN_OR_RETURN(const FileStat top, tree->Stat(key.source));
-    SizedFile sized{detected};
     sized.detected.stat.modified = top.modified;
     return sized;
   }
 
   uint64_t InodeNumber(const DetectedFile& detected) const override {
+    if (is_named_as_archive()) return Entry::InodeNumber(detected);
     EntryKey among_extras = ParentKey();
-    among_extras.extra = {kMembersFolder};
+    among_extras.extra = {name_among_extras()};
     return names_.Make(std::move(among_extras))->InodeNumber(detected);
   }
 
   EntryKey ParentKey() const override {
-    EntryKey parent =
+    EntryKey extras =
         key.Beside(EntryKind::kExtraFolder, std::string(HolderOf(key.source)), &PlainFormat());
-    parent.entrances.pop_back();
-    return parent;
+    extras.entrances.pop_back();
+    return is_named_as_archive() ? KeyOfFolder(extras, FolderOf(extras.source)) : extras;
   }
 
   std::string Describe() const override {
-    return absl::StrCat(ShownPath(key.source), "@/", kMembersFolder);
+    return absl::StrCat(ShownPath(key.source), "@/", name_among_extras());
   }
 
  private:
-  Status CheckSources(AccessCheck& access, Operation) const override {
-    return CheckMayReadSource(access);
+  const char* name_among_extras() const {
+    return key.is_listed_as_stored() ? kFilesFolder : kViewsFolder;
+  }
+
+  Status CheckSources(AccessCheck& access, Operation operation) const override {
+    const bool only_looks =
+        operation == Operation::kLookUp || operation == Operation::kGetAttributes;
+    return only_looks && is_named_as_archive() ? OkStatus() : CheckMayReadSource(access);
   }
 };
 

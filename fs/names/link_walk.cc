@@ -11,7 +11,11 @@ namespace {
 class Walker {
  public:
   Walker(const FolderTree& disk, const SourceTree& tree, const std::string& link)
-      : disk_(disk), tree_(tree), folder_(FolderOf(link)), steps_(NameOf(link)) {}
+      : disk_(disk),
+        tree_(tree),
+        top_(HasHolder(link) ? TopOfTreeIn(HolderOf(link)) : ""),
+        folder_(FolderOf(link)),
+        steps_(NameOf(link)) {}
 
   StatusOr<LinkWalk> Run() {
     while (!steps_.empty()) {
@@ -21,7 +25,7 @@ class Walker {
         continue;
       }
       if (std::ranges::count(folders_, folder_) == 0) folders_.push_back(folder_);
-      if (step == ".." && folder_.empty()) {
+      if (step == ".." && folder_ == top_) {
         RETURN_IF_ERROR(ComeBackFrom(std::string(FolderOf(disk_.root().path()))));
         continue;
       }
@@ -46,14 +50,15 @@ class Walker {
  private:
   // For a link with an absolute path.
   Status StartOverAtTheTop() {
-    for (; !folder_.empty(); folder_ = std::string(FolderOf(folder_)))
+    for (; folder_ != top_; folder_ = std::string(FolderOf(folder_)))
       relative_folder_ = JoinPath(relative_folder_, "..");
     return ComeBackFrom("");
   }
 
   // Nothing outside the tree is looked at, as it may be this very mount. So only a way that spells
-  // out the root's own path leads back.
+  // out the root's own path leads back. The top of an archive is its own /.
   Status ComeBackFrom(std::string outside) {
+    if (!top_.empty()) return OkStatus();
     const std::string root = disk_.root().path();
     const std::string given = disk_.root().followed_path();
     while ((outside.empty() ? "/" : outside) != root && (given.empty() || outside != given)) {
@@ -66,6 +71,7 @@ class Walker {
 
   const FolderTree& disk_;
   const SourceTree& tree_;
+  const std::string top_;
   std::string folder_;
   PathSteps steps_;
   std::string relative_folder_;

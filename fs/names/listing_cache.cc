@@ -58,9 +58,10 @@ StatusOr<ListingPtr> ListingCache::GetIfKept(const SourceTree& tree, const std::
   return Find(folder, stat);
 }
 
-StatusOr<ListingPtr> ListingCache::Get(const SourceTree& tree, const std::string& folder) {
+StatusOr<ListingPtr> ListingCache::Get(const SourceTree& tree, const std::string& folder,
+                                       WorkAllowance allowance) {
   ASSIGN_OR_RETURN(const ListingPtr kept, GetIfKept(tree, folder));
-  return kept != nullptr ? kept : GetFresh(tree, folder);
+  return kept != nullptr ? kept : GetFresh(tree, folder, allowance);
 }
 
 ListingPtr ListingCache::Find(const std::string& folder, const std::optional<FileStat>& stat) {
@@ -76,13 +77,17 @@ ListingPtr ListingCache::Find(const std::string& folder, const std::optional<Fil
   return now < entry->good_until ? entry->listing : nullptr;
 }
 
-StatusOr<ListingPtr> ListingCache::GetFresh(const SourceTree& tree, const std::string& folder) {
+StatusOr<ListingPtr> ListingCache::GetFresh(const SourceTree& tree, const std::string& folder,
+                                            WorkAllowance allowance) {
   constexpr uint64_t kCapacity = 8 * kMiB;
   constexpr size_t kAlwaysKept = 4;
+  constexpr uint64_t kMostMembersAtOnce = 4096;
   if (only_ != nullptr && folder.empty()) return only_;
   ASSIGN_OR_RETURN(const FileStat stat, tree.Stat(folder));
   const Clock::time_point start = Clock::now();
   ASSIGN_OR_RETURN(FolderEntriesPtr entries, tree.List(folder));
+  if (allowance.is_instant() && HasHolder(folder) && entries->size() > kMostMembersAtOnce)
+    return WorkCounter(allowance).Refuse();
   auto listing = std::make_shared<const Listing>(std::move(entries));
   // Lifetimes follow the cost of listing, so that lookups in a huge folder stay linear in time.
   // Equal times prove nothing just after a change, and little on an object store.

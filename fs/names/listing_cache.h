@@ -48,10 +48,12 @@ class ListingCache {
   explicit ListingCache(const std::string& only_file);
 
   // At most half a second behind a change that shows in the folder's times.
-  StatusOr<ListingPtr> Get(const SourceTree& tree, const std::string& folder);
+  StatusOr<ListingPtr> Get(const SourceTree& tree, const std::string& folder,
+                           WorkAllowance allowance);
   // The same, but null where that would take a new listing.
   StatusOr<ListingPtr> GetIfKept(const SourceTree& tree, const std::string& folder);
-  StatusOr<ListingPtr> GetFresh(const SourceTree& tree, const std::string& folder);
+  StatusOr<ListingPtr> GetFresh(const SourceTree& tree, const std::string& folder,
+                                WorkAllowance allowance);
 
  private:
   struct Entry {

@@ -16,6 +16,7 @@ class NameResolver {
  public:
   struct Settings {
     std::string only_file{};   // if it is given, the root folder has nothing else
+    std::string root{};        // the source of the root folder
     std::string shown_root{};  // stands before the paths in remarks
     // These two are for a mount, whose root has the status files.
     std::function<std::string(const std::string& name)> text_of_status_file{};
@@ -28,7 +29,7 @@ class NameResolver {
   EntryPtr Make(EntryKey key);
   // Of the @ in the folder that is the source of `folder`.
   EntryKey KeyOfAtSignIn(const EntryKey& folder) const {
-    const bool is_root = folder.source.empty() && settings.text_of_status_file != nullptr;
+    const bool is_root = folder.source == settings.root && settings.text_of_status_file != nullptr;
     return folder.Beside(is_root ? EntryKind::kStatusFolder : EntryKind::kQueryFolder,
                          folder.source);
   }
@@ -40,7 +41,8 @@ class NameResolver {
   const Options& options;
   const Settings settings;
   ListingCache listings{settings.only_file};
-  QueryFiles queries{engine, {options.time_fields, settings.only_file, settings.shown_root}};
+  QueryFiles queries{
+      engine, {options.time_fields, settings.only_file, settings.shown_root, options.recursive}};
 
  private:
   const std::shared_ptr<ContentHashLookup> content_hashes_ =

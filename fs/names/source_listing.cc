@@ -53,6 +53,7 @@ class ViewListing final : public FolderListing {
     if (listed_as == ListedAs::kItself) DetectAheadIfRemote(position / kPositionsPerFile);
 
     StatusOr<std::optional<ListedName>> listed = Examine(file, listed_as, context);
+    if (NeedsMoreTime(listed.status(), context)) return listed;
     if (listed.ok() || listed_as != ListedAs::kItself) return listed.value_or(std::nullopt);
     // A file that cannot be examined is still listed, so that a backup reports it.
     const std::vector<Candidate> candidates = CandidatesFor(file.name);
@@ -68,6 +69,12 @@ class ViewListing final : public FolderListing {
   static constexpr uint64_t kPositionsPerFile = 3;
 
   const std::string& path() const { return folder_->key.source; }
+
+  // The first bytes of a member may lie far into a large frame.
+  bool NeedsMoreTime(const Status& status, const OpenContext& context) const {
+    return folder_->key.is_in_archive() && context.allowance.is_instant() &&
+           absl::IsUnavailable(status);
+  }
 
   // A file's name in the mount depends on its first bytes. The detector keeps what this finds.
   void DetectAheadIfRemote(size_t first) const {
@@ -89,8 +96,10 @@ class ViewListing final : public FolderListing {
   }
 
   // A view's inode number is made from its source's first bytes, so it too depends on the caller.
-  StatusOr<std::optional<ListedName>> Show(FoundName found, const OpenContext& context) const {
+  StatusOr<std::optional<ListedName>> Show(ViewNames& views, FoundName file,
+                                           const OpenContext& context) const {
     constexpr uint64_t kSmallSource = 64 * kKiB;
+    ASSIGN_OR_RETURN(FoundName found, views.AsListed(std::move(file)));
     StatusOr<EntryPtr> entry = names_.Make(std::move(found.key));
     if (context.access != nullptr) entry = (*entry)->AsSeenBy(*context.access);
     if (absl::IsPermissionDenied(entry.status())) return std::nullopt;
@@ -113,7 +122,7 @@ class ViewListing final : public FolderListing {
                      may_have_view ? views.ViewOf(file.name) : std::optional<FoundName>());
     const bool is_of_store = view && IsTop(view->key.source);
     ASSIGN_OR_RETURN(const std::optional<ListedName> shown,
-                     view ? Show(*std::move(view), context) : std::optional<ListedName>());
+                     view ? Show(views, *std::move(view), context) : std::optional<ListedName>());
     if (listed_as == ListedAs::kExtras) {
       const auto detected = names_.engine.detector.Detect(
           tree_, JoinPath(path(), file.name), ForNames(path() + "/", context.allowance));
@@ -123,14 +132,15 @@ class ViewListing final : public FolderListing {
     if (shown && is_of_store == (listed_as == ListedAs::kStoreView)) return shown;
     if (listed_as == ListedAs::kStoreView) return std::nullopt;
     ASSIGN_OR_RETURN(std::optional<FoundName> stored, views.Stored(file.name));
-    return stored ? Show(*std::move(stored), context) : std::optional<ListedName>();
+    return stored ? Show(views, *std::move(stored), context) : std::optional<ListedName>();
   }
 
-  std::optional<ListedName> ExtrasOf(const std::string& owner, EntryKind kind,
-                                     const OpenContext& context) const {
+  StatusOr<std::optional<ListedName>> ExtrasOf(const std::string& owner, EntryKind kind,
+                                               const OpenContext& context) const {
     const std::string name = owner + kExtrasSign;
     if (!names_.options.list_extras || name.size() > NAME_MAX) return std::nullopt;
     const StatusOr<ResolvedEntry> found = folder_->Resolve(name, {.allowance = context.allowance});
+    if (NeedsMoreTime(found.status(), context)) return found.status();
     if (!found.ok() || found->entry->key.kind != kind) return std::nullopt;
     return ListedName{name, S_IFDIR, found->entry->InodeNumber(found->detected)};
   }
@@ -144,13 +154,14 @@ class ViewListing final : public FolderListing {
 
 }  // namespace
 
-StatusOr<FolderListingPtr> ListSources(NameResolver& names, EntryPtr folder, SourceTreePtr tree) {
+StatusOr<FolderListingPtr> ListSources(NameResolver& names, EntryPtr folder, SourceTreePtr tree,
+                                       WorkAllowance allowance) {
   const EntryKey& key = folder->key;
-  if (key.is_in_archive()) {
+  if (key.is_listed_as_stored()) {
     ASSIGN_OR_RETURN(FolderEntriesPtr entries, tree->List(key.source));
     return std::make_shared<const StoredListing>(std::move(entries));
   }
-  ASSIGN_OR_RETURN(const ListingPtr listing, names.listings.GetFresh(*tree, key.source));
+  ASSIGN_OR_RETURN(const ListingPtr listing, names.listings.GetFresh(*tree, key.source, allowance));
   return std::make_shared<const ViewListing>(names, std::move(folder), std::move(tree),
                                              listing->entries());
 }

@@ -17,7 +17,7 @@ bool IsUsable(absl::string_view name) {
 }  // namespace
 
 StatusOr<ListingPtr> ViewNames::RecentListing() {
-  const StatusOr<ListingPtr> listing = names_.listings.Get(*tree_, folder_);
+  const StatusOr<ListingPtr> listing = names_.listings.Get(*tree_, folder_, allowance_);
   return absl::IsPermissionDenied(listing.status()) ? ListingPtr() : listing;
 }
 
@@ -150,6 +150,23 @@ StatusOr<std::optional<FoundName>> ViewNames::FindView(absl::string_view name) {
     if (view && view->name == name) return view;
   }
   return std::nullopt;
+}
+
+StatusOr<FoundName> ViewNames::AsListed(FoundName found) {
+  if (!names_.options.recursive || beside_.is_listed_as_stored() || !found.detected.stat.is_file())
+    return found;
+  bool is_archive = found.key.kind == EntryKind::kPlain && IsNamedAsArchive(found.name);
+  const absl::string_view file_name = NameOf(found.key.source);
+  if (const std::optional<Candidate> view = CandidateFor(file_name, *found.key.format);
+      view && IsNamedAsArchive(view->view_name)) {
+    // The view's other names stay those of a file.
+    ASSIGN_OR_RETURN(const std::optional<FoundName> listed, ViewOf(file_name));
+    is_archive = listed && listed->name == found.name;
+  }
+  if (!is_archive) return found;
+  found.key = found.key.Entered(Entrance::kByName);
+  found.detected.stat.mode = FolderModeFor(found.detected.stat.mode);
+  return found;
 }
 
 StatusOr<std::optional<FoundName>> ViewNames::FindByStatedFormat(absl::string_view name) {

@@ -36,6 +36,8 @@ class ViewNames {
   StatusOr<std::optional<FoundName>> Stored(absl::string_view name);
   // The view of a container, of a link to one or of a store, with the name that a listing gives it.
   StatusOr<std::optional<FoundName>> ViewOf(absl::string_view file_name);
+  // With -r, turns a file that is named as an archive into the folder of its members.
+  StatusOr<FoundName> AsListed(FoundName found);
   // The entries whose view could have this name.
   StatusOr<std::vector<std::string>> PossibleOwnersOf(absl::string_view name);
   // For a link that has a container's name, the way to the view of the file that it leads to.

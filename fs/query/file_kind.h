@@ -17,9 +17,10 @@ enum class FileKind : uint8_t {
   kText,
   kBinary,
   kArchive,
-  kCompressed,  // its name does not say so, or it has been compressed twice
+  kCompressed,  // its name does not say so, or it has been compressed twice; see OpenInnermost
   kLink,
   kSpecial,
+  kMembersLeftOut,  // of an archive whose other members are searched
 };
 
 inline bool IsSearched(FileKind kind) {

@@ -276,7 +276,8 @@ class FileSearch::FillCall final : private LineSearch::GroupReceiver {
     if (frames_ == nullptr) RETURN_IF_ERROR(LoadContent());
     const std::optional<Layout::Stop> stop = layout_ == nullptr ? std::nullopt : layout_->stop;
     const bool is_being_written = stop && stop->cut && (frames_ != nullptr || ViewHasAllFrames()) &&
-                                  (stop->flushed || IsBeingWritten(container_.version()->stat()));
+                                  (stop->flushed || (container_.version()->snapshot() != nullptr &&
+                                                     IsBeingWritten(container_.version()->stat())));
     search_.statistics_.is_unfinished = is_being_written;
     if (is_being_written) return OkStatus();
     return frames_ == nullptr ? content().failure() : layout_->damage();

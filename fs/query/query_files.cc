@@ -128,8 +128,8 @@ StatusOr<QueryFile> QueryFiles::Get(const std::string& key, KeptResult fresh,
 StatusOr<SearchScope> QueryFiles::ScopeOf(const std::string& folder,
                                           const OpenContext& context) const {
   SearchScope scope{.has_folder = true};
-  if (settings_.only_file.empty()) {
-    scope.AddFolder(engine_, folder, context);
+  if (settings_.only_file.empty() || !folder.empty()) {
+    scope.AddFolder(engine_, folder, context, settings_.is_recursive);
   } else {
     ASSIGN_OR_RETURN(const FileStat stat, engine_.tree.Stat(settings_.only_file));
     scope.AddUnlessDenied(settings_.only_file, stat, context.access.get());

@@ -27,8 +27,9 @@ class QueryFiles {
  public:
   struct Settings {
     std::vector<std::string> time_fields{};
-    std::string only_file{};   // if it is given, the root folder has nothing else
-    std::string shown_root{};  // stands before the paths in remarks
+    std::string only_file{};    // if it is given, the root folder has nothing else
+    std::string shown_root{};   // stands before the paths in remarks
+    bool is_recursive = false;  // it goes into archives
     Limit result_limit = kQueryResultLimit;
   };
 

@@ -18,15 +18,15 @@ RemarkText WordingFor(FileKind kind) {
       return {"binary data",
               "a log must be JSON lines, and a compressed one must be intact at its start"};
     case FileKind::kArchive:
-      return {"a tar archive",
-              "mount its folder, and run framefs find on NAME.tar@/files in the mount"};
+      return {"a tar archive", "give -r, or the archive itself, to search in it"};
     case FileKind::kCompressed:
-      return {"compressed data under another name",
-              "give it its codec's suffix, or unpack it if it was compressed twice"};
+      return {"compressed data that does not open", "framefs verify says why"};
     case FileKind::kLink:
       return {"a symbolic link", "give framefs find the link itself, or search where it leads"};
     case FileKind::kSpecial:
       return {"a pipe, socket or device", "save its data to a file"};
+    case FileKind::kMembersLeftOut:
+      return {"members that its tree leaves out", "framefs info names them"};
     case FileKind::kRecords:
     case FileKind::kDamaged:
     case FileKind::kEmpty:

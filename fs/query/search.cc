@@ -2,8 +2,10 @@
 
 #include <algorithm>
 
+#include <numeric>
 #include "absl/container/flat_hash_map.h"
 #include "cache/parallel.h"
+#include "cache/trees.h"
 #include "formats/query/hints.h"
 #include "formats/query/line_time.h"
 #include "fs/query/file_search.h"
@@ -67,17 +69,12 @@ class QueryPass {
     Mutex mutex;
     const bool has_spare_cores = order_.size() < 2 * engine_.options.threads;
     std::atomic<size_t> files_starting = order_.size();
-    const auto start = [&](size_t i, Workspace) {
-      const StatusOr<IndexedVersionPtr> version = Open(i);
-      if (!version.ok()) {
-        const MutexLock lock(mutex);
-        if (!absl::IsNotFound(version.status())) failures_to_open_[i] = version.status();
-        --files_starting;
-        return OkStatus();
-      }
-      scope_.files[order_[i]].stat = (*version)->stat();
-      scope_.files[order_[i]].bytes_key = (*version)->BytesKey();
-      FileSearch& search = searches_[i].emplace(**version);
+    const auto first_fill = [&](size_t i) -> StatusOr<IndexedVersionPtr> {
+      searches_[i].reset();
+      ASSIGN_OR_RETURN(const IndexedVersionPtr version, Open(i));
+      scope_.files[order_[i]].stat = version->stat();
+      scope_.files[order_[i]].bytes_key = version->BytesKey();
+      FileSearch& search = searches_[i].emplace(*version);
       const auto offer = [&] {
         if (keeps_order_ && files_starting > 1) return OkStatus();
         const MutexLock lock(mutex);
@@ -89,6 +86,24 @@ class QueryPass {
                    .has_spare_cores = has_spare_cores,
                    .is_kept_open = open_file_count_ < kMostKeptOpen,
                    .offer_matches = offer});
+      return version;
+    };
+    const std::vector<uint32_t> starting_order = StartingOrder();
+    const auto start = [&](size_t turn, Workspace) {
+      const size_t i = starting_order[turn];
+      StatusOr<IndexedVersionPtr> version = first_fill(i);
+      // Only now, so that a file with saved filters need not be read at all.
+      if (version.ok() && searches_[i]->kind() == FileKind::kCompressed) {
+        scope_.files[order_[i]].is_opened_by_content = true;
+        version = first_fill(i);
+      }
+      if (!version.ok()) {
+        const MutexLock lock(mutex);
+        if (!absl::IsNotFound(version.status())) failures_to_open_[i] = version.status();
+        --files_starting;
+        return OkStatus();
+      }
+      FileSearch& search = *searches_[i];
       RETURN_IF_ERROR(plan_.allowance.CheckWanted());
       const MutexLock lock(mutex);
       KeepOpenOrClose(i, search, version);
@@ -160,6 +175,16 @@ class QueryPass {
   }
 
  private:
+  // The scope has the members of an archive in its own order. To go back in it can take long.
+  std::vector<uint32_t> StartingOrder() const {
+    std::vector<uint32_t> turns(order_.size());
+    std::iota(turns.begin(), turns.end(), 0);
+    std::ranges::stable_sort(turns, {}, [&](uint32_t i) {
+      return HasHolder(scope_.files[order_[i]].path) ? order_[i] : 0;
+    });
+    return turns;
+  }
+
   uint64_t MostWhileSizing() const {
     if (order_.size() == 1) return kLoneFileWhileSizing;
     return std::max(kAllWhileSizing / order_.size(), kFirstFill);
@@ -333,13 +358,22 @@ StatusOr<SearchResult> Search(Engine& engine, SearchScope& scope, const SearchRe
 
 FileList ListFiles(Engine& engine, const SearchScope& scope) {
   FileList list{.failures = scope.failures};
-  for (const size_t i : MergeOrder(engine, scope)) {
-    const SearchScope::File& file = scope.files[i];
-    const StatusOr<FileKind> kind = CatchingExceptions([&]() -> StatusOr<FileKind> {
-      ASSIGN_OR_RETURN(IndexedVersionPtr version, OpenForSearch(engine, file));
+  // They are read in the scope's order; see StartingOrder.
+  std::vector<StatusOr<FileKind>> kinds;
+  kinds.reserve(scope.files.size());
+  for (const SearchScope::File& file : scope.files) {
+    kinds.push_back(CatchingExceptions([&]() -> StatusOr<FileKind> {
+      ASSIGN_OR_RETURN(IndexedVersionPtr version,
+                       file.version != nullptr
+                           ? file.version
+                           : OpenInnermost(engine, file.path, WorkAllowance::Unlimited()));
       OpenContainer container(engine, std::move(version));
       return KindOfFile(container);
-    });
+    }));
+  }
+  for (const size_t i : MergeOrder(engine, scope)) {
+    const SearchScope::File& file = scope.files[i];
+    const StatusOr<FileKind>& kind = kinds[i];
     if (!kind.ok()) {
       if (!absl::IsNotFound(kind.status())) list.failures.push_back({file.path, kind.status()});
     } else if (IsSearched(*kind)) {

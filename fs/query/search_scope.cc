@@ -3,49 +3,63 @@
 #include <algorithm>
 
 #include "cache/base/stable_hash.h"
+#include "cache/source_walk.h"
 #include "cache/trees.h"
 #include "formats/table.h"
 
 namespace framefs {
+
+namespace {
+
+class ScopeFiller final : public SourceWalk::Visitor {
+ public:
+  explicit ScopeFiller(SearchScope& scope) : scope_(scope) {}
+
+  Status OnFile(SourceWalk::Found file) override {
+    // A few bytes of an archive can stand for any number of files.
+    constexpr uint64_t kMemoryPerFile = 256;
+    if (HasHolder(file.path))
+      RETURN_IF_ERROR(
+          kSearchedMembersLimit.Check(size_of_members_ += kMemoryPerFile + file.path.size()));
+    if (!file.stat.is_file()) {
+      scope_.others.push_back(
+          {std::move(file.path), S_ISLNK(file.stat.mode) ? FileKind::kLink : FileKind::kSpecial});
+    } else if (file.stat.size > 0 && !file.is_archive) {
+      scope_.files.push_back({std::move(file.path), file.stat});
+    }
+    return OkStatus();
+  }
+
+  void OnFailure(const std::string& path, const Status& cause) override {
+    scope_.failures.push_back({path, cause});
+  }
+  void OnMembersLeftOut(const std::string& archive) override {
+    scope_.others.push_back({archive, FileKind::kMembersLeftOut});
+  }
+
+ private:
+  SearchScope& scope_;
+  uint64_t size_of_members_ = 0;
+};
+
+}  // namespace
 
 StatusOr<IndexedVersionPtr> OpenForSearch(Engine& engine, const SearchScope::File& file,
                                           WorkAllowance allowance,
                                           VersionCache::Retention retention) {
   if (file.version != nullptr) return file.version;
   return RetryingOnChange([&]() -> StatusOr<IndexedVersionPtr> {
+    if (file.is_opened_by_content) return OpenInnermost(engine, file.path, allowance);
     ASSIGN_OR_RETURN(const DetectedFile detected, Detect(engine, file.path, allowance));
     return OpenContent(engine, file.path, detected, allowance, retention);
   });
 }
 
-void SearchScope::AddFolder(Engine& engine, const std::string& folder, const OpenContext& context) {
-  AccessCheck* const access = context.access.get();
+void SearchScope::AddFolder(Engine& engine, const std::string& folder, const OpenContext& context,
+                            bool is_recursive) {
   has_folder = true;
-  const auto note = [this](const std::string& path, const Status& status) {
-    if (!status.ok() && !absl::IsNotFound(status)) failures.push_back({path, status});
-  };
-  for (std::vector<std::string> waiting = {folder}; !waiting.empty();) {
-    const std::string here = std::move(waiting.back());
-    waiting.pop_back();
-    const bool is_denied =
-        access != nullptr && absl::IsPermissionDenied(access->CheckMayList(here, here));
-    const StatusOr<SourceTreePtr> tree =
-        is_denied ? FromErrno(EACCES) : TreeOf(engine, here, context.allowance);
-    const auto add = [&](const FolderEntry& entry) {
-      std::string path = JoinPath(here, entry.name);
-      const StatusOr<FileStat> stat = (*tree)->Stat(path);
-      if (!stat.ok()) return note(path, stat.status());
-      if (stat->is_folder()) {
-        waiting.push_back(std::move(path));
-      } else if (!stat->is_file()) {
-        others.push_back(
-            {std::move(path), S_ISLNK(stat->mode) ? FileKind::kLink : FileKind::kSpecial});
-      } else if (stat->size > 0) {
-        AddUnlessDenied(std::move(path), *stat, access);
-      }
-    };
-    note(here, tree.ok() ? (*tree)->ForEachIn(here, add) : tree.status());
-  }
+  ScopeFiller filler(*this);
+  SourceWalk(engine, context, is_recursive, filler).Walk(folder);
 }
 
 void SearchScope::AddUnlessDenied(std::string path, const FileStat& stat, AccessCheck* access) {

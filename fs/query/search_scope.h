@@ -20,26 +20,29 @@ struct LeftOutFile {
 struct SearchScope {
   struct File {
     std::string path;
-    FileStat stat;              // a search sets it to that of the version which it has read
-    IndexedVersionPtr version;  // if it has been opened already
-    uint64_t bytes_key = 0;     // a search sets it too; see IndexedVersion::BytesKey
+    FileStat stat;                      // a search sets it to that of the version which it has read
+    IndexedVersionPtr version;          // if it has been opened already
+    uint64_t bytes_key = 0;             // a search sets it too; see IndexedVersion::BytesKey
+    bool is_opened_by_content = false;  // a search sets it once it has met compressed data
   };
   struct Failure {
     std::string path;
     Status cause;
   };
 
-  // Adds the regular files below a folder. Links are not followed. What `context.access` denies is
+  // Adds the regular files below a folder, which may be in an archive. Links are not followed. What
+  // `context.access` denies is
   // a
   // failure, and is not opened.
-  void AddFolder(Engine& engine, const std::string& folder, const OpenContext& context = {});
+  void AddFolder(Engine& engine, const std::string& folder, const OpenContext& context = {},
+                 bool is_recursive = false);
   void AddUnlessDenied(std::string path, const FileStat& stat, AccessCheck* access);
   void AddFile(IndexedVersionPtr version);
   // Equal only for the same files with the same stamps.
   uint64_t Signature() const;
 
   std::deque<File> files;           // a vector would hold them twice while it grows
-  std::vector<LeftOutFile> others;  // links and special files
+  std::vector<LeftOutFile> others;  // links, special files and members that no tree shows
   std::vector<Failure> failures;
   bool has_folder = false;
 };

@@ -97,14 +97,6 @@ TEST_F(Find, CommandAndMountGiveTheSameRemarks) {
   EXPECT_EQ(Get("empty.log@/find/n=1.jsonl"), "");
 }
 
-TEST_F(Find, LogsInATarArchiveAreSearchedThroughTheMount) {
-  Put("a.tar.zst", ZstdFrame(TarMember("var/a.log.gz", GzipMember(Requests(0, 2))) + TarEnd()));
-  Mount();
-  EXPECT_EQ(ErrorOf("a.tar@/files/var/@/find/id=r1.jsonl"), ENOENT);
-  EXPECT_HAS(Get("@/errors.log"), "framefs find");
-  EXPECT_EQ(Output("framefs find -o index_dir=idx mnt/a.tar@/files/var id=r1"), Requests(1, 2));
-}
-
 TEST_F(Find, LiveHplogComparesANameWithEveryField) {
   const std::vector<LogEntry> entries = {{kLogStart, {{"level", "error"}, {"latency_ms", 6.63}}},
                                          {kLogStart + 1, {{"level", "info"}, {"latency_ms", 9.5}}}};

@@ -47,6 +47,17 @@ const std::vector<Row>& Rows() {
       {{kPlain}, "b.tar@/files/file", "b.tar.gz", "D--DD"},
       {{kExtraFile}, "s.mdb@/files/FILE", "xorbs", "=--D="},
       {{kSpecial}, "b.tar@/files/link", "b.tar.gz", "DD--D"},
+      {{kArchiveTop}, "b.tar@/views", "b.tar.gz", "D-D-D"},
+      {{kArchiveTop}, "b.tar", "b.tar.gz", "=-D-D"},
+      {{kFolder}, "b.tar/logs", "b.tar.gz", "D-D-D"},
+      {{kView}, "b.tar/logs/c.log", "b.tar.gz", "D--DD"},
+      {{kViewLink}, "b.tar/latest", "b.tar.gz", "DD--D"},
+      {{kExtraFolder}, "b.tar/logs/c.log@", "b.tar.gz", "D-D-D"},
+      {{kExtraFile}, "b.tar/logs/c.log@/info.json", "b.tar.gz", "D--DD"},
+      {{kArchiveTop}, "b.tar/inner.tar", "b.tar.gz", "D-D-D"},
+      {{kPlain}, "b.tar/inner.tar/file", "b.tar.gz", "D--DD"},
+      {{kQueryFolder}, "b.tar/@", "b.tar.gz", "D-D-D"},
+      {{kQueryFile}, "b.tar/logs/@/find/pin=1.jsonl", "b.tar.gz", "D--DD"},
       {{kStatusFolder}, "@", "a.log.zst", "=-=-="},
       {{kStatusFile}, "@/errors.log", "a.log.zst", "0--DD"},
       {{kStatusFile}, "@/stats.json", "a.log.zst", "0--DD"},
@@ -100,8 +111,12 @@ class Rights : public MountTest {
     Put("plain.log", lines);
     Put("a.log.zst", ZstdFrame(lines, {.content_size = false}));
     Put("private/customer/report.zst", ZstdFrame(lines));
-    Put("b.tar.gz", GzipMember(TarMember("file", "text") +
-                               WithTarField(TarMember("link", "", '2'), 157, "file") + TarEnd()));
+    Put("b.tar.gz",
+        GzipMember(TarMember("file", "text") +
+                   WithTarField(TarMember("link", "", '2'), 157, "file") +
+                   TarMember("logs/c.log.gz", GzipMember(lines)) +
+                   WithTarField(TarMember("latest.gz", "", '2'), 157, "logs/c.log.gz") +
+                   TarMember("inner.tar", TarMember("file", "text") + TarEnd()) + TarEnd()));
     Put("doc/snapshot/aa",
         am::DocumentChunk({{.id = {1, "a"}, .key = "pin", .value = am::Signed(1)}}));
     const XorbFixture open = Xorb({"open"});
@@ -133,7 +148,8 @@ TEST_F(Rights, DeniedCallsGiveNothingAndMoveNoCounter) {
     for (const std::string denial : {"chmod go-rx", "setfacl -m u:65534:-"}) {
       SCOPED_TRACE(absl::StrCat(row.path, " after ", denial, " ", row.source));
       Output(absl::StrCat("rm -f idx/*; ", denial, " src/", row.source));
-      Mount("allow_other");
+      const bool is_by_name = absl::StartsWith(absl::StrCat(row.path, "/"), "b.tar/");
+      Mount(is_by_name ? "allow_other,recursive" : "allow_other");
       Python(kTryRow, absl::StrCat("ENTRY='", absl::StrReplaceAll(row.path, {{"FILE", file_hash_}}),
                                    "' EXPECTED=", row.expected,
                                    " SHOWN=", row.shown == nullptr ? row.source : row.shown, " "));
@@ -161,6 +177,26 @@ for_root = number_in_listing()
 os.setgroups([]), os.setgid(65534), os.setuid(65534)
 assert for_root != number_in_listing() == os.stat('mnt/a.log').st_ino
 )py");
+}
+
+TEST_F(Rights, PrivateMemberOfAnOpenArchiveStaysPrivate) {
+  Output(R"(mkdir -p tree/shut inner; cd tree
+    for name in open secret shut/log ../inner/log; do echo '{"pin":2}' | gzip >$name.gz; done
+    tar -C ../inner -cf inner.tar .; chmod -R a+rX .; chmod 600 secret.gz inner.tar; chmod 700 shut
+    tar -czf ../src/c.tgz .; chmod 644 ../src/c.tgz)");
+  Mount("allow_other,recursive");
+  EXPECT_EQ(
+      Output("cat mnt/c.tar/@/find/pin=2.jsonl | wc -l; cat mnt/c.tar/{secret,*/log} | wc -l"),
+      "4\n3\n");
+  for (const std::string path :
+       {"secret", "secret@/partial", "shut/log", "inner.tar/log", "inner.tar@/files/log"})
+    EXPECT_HAS(Run(kAsNobody + ("cat mnt/c.tar/" + path)).output, "Permission denied") << path;
+  EXPECT_EQ(Output(kAsNobody + std::string("stat -c %s mnt/c.tar/secret")),
+            Output("stat -c %s tree/secret.gz"));
+  for (const std::string query : {"c.tar/@/find/pin=2.jsonl", "@/find/pin=2.jsonl"}) {
+    EXPECT_EQ(Run(kAsNobody + ("cat mnt/" + query)).output,
+              "{\"pin\":2}\ncat: 'mnt/" + query + "': Permission denied\n");
+  }
 }
 
 TEST_F(Rights, CachedSizeOfAQueryStaysWithItsUser) {

@@ -20,12 +20,6 @@ class ListingReply {
     for (const NodeId node : looked_up_) mount_.nodes.Forget(node, 1);
   }
 
-  bool HasRoomFor(const std::string& name) const {
-    const size_t needed =
-        is_plus_ ? fuse_add_direntry_plus(request_.get(), nullptr, 0, name.c_str(), nullptr, 0)
-                 : fuse_add_direntry(request_.get(), nullptr, 0, name.c_str(), nullptr, 0);
-    return needed <= bytes_.size() - used_;
-  }
   bool has_attributes() const { return !looked_up_.empty(); }
 
   // With no node, an entry of readdirplus is only a name. `found` may be null.
@@ -62,13 +56,10 @@ class ListingReply {
 
 constexpr uint64_t kDots = 2;
 
-Outcome<FolderListingPtr> ListFolder(MountState& mount, const Node& node, const Caller& caller) {
+StatusOr<FolderListingPtr> ListFolder(MountState& mount, const Node& node, const Caller& caller) {
   constexpr int kTries = 4;
   RETURN_IF_ERROR(CheckRights(mount, caller, *node.entry, Operation::kOpenFolder));
-  ASSIGN_OR_RETURN(
-      FolderListingPtr listing,
-      RetryingOnChange([&] { return node.entry->List(mount.ContextFor(caller)); }, kTries));
-  return listing;
+  return RetryingOnChange([&] { return node.entry->List(mount.ContextFor(caller)); }, kTries);
 }
 
 StatusOr<std::optional<ListedName>> EntryAt(MountState& mount, const Node& folder,
@@ -89,7 +80,10 @@ StatusOr<std::optional<ListedName>> EntryAt(MountState& mount, const Node& folde
 void FolderServer::Open(Request request, const NodePtr& node) {
   dispatcher_.Serve(
       std::move(request), node,
-      [this, node](const Caller& caller) { return ListFolder(mount_, *node, caller); },
+      [this, node](const Caller& caller) -> Outcome<FolderListingPtr> {
+        ASSIGN_OR_RETURN(FolderListingPtr listing, ListFolder(mount_, *node, caller));
+        return listing;
+      },
       [this](Request& waiting, FolderListingPtr listing) {
         if (!waiting.is_open()) return;
         auto folder = std::make_shared<OpenFolder>();
@@ -105,45 +99,62 @@ void FolderServer::Open(Request request, const NodePtr& node) {
 
 void FolderServer::Read(Request request, const NodePtr& node, ListingRange range) {
   const std::shared_ptr<OpenFolder> folder = open_folders_.Get(range.handle);
-  MutexLock lock(folder->mutex);
-  const bool starts_over = std::exchange(folder->has_been_read, true) && range.position == 0;
-  const FolderListingPtr listing = folder->listing;
-  lock.Unlock();
-  if (!starts_over) return ReplyListing(request, *node, *listing, range);
+  {
+    const MutexLock lock(folder->mutex);
+    if (std::exchange(folder->has_been_read, true) && range.position == 0)
+      folder->listing = nullptr;
+  }
   dispatcher_.Serve(
       std::move(request), node,
-      [this, node](const Caller& caller) { return ListFolder(mount_, *node, caller); },
-      [this, node, folder, range](Request& waiting, const FolderListingPtr& fresh) {
-        {
-          const MutexLock held(folder->mutex);
-          folder->listing = fresh;
-        }
-        if (waiting.is_open()) ReplyListing(waiting, *node, *fresh, range);
+      [=, this](const Caller& caller) { return NamesThatFit(*node, *folder, range, caller); },
+      [=, this](Request& waiting, const Names& names) {
+        if (waiting.is_open()) ReplyListing(waiting, *node, names, range);
       });
 }
 
+Outcome<FolderServer::Names> FolderServer::NamesThatFit(const Node& node, OpenFolder& folder,
+                                                        ListingRange range, const Caller& caller) {
+  MutexLock lock(folder.mutex);
+  FolderListingPtr listing = folder.listing;
+  lock.Unlock();
+  if (listing == nullptr) {
+    ASSIGN_OR_RETURN(listing, ListFolder(mount_, node, caller));
+    const MutexLock held(folder.mutex);
+    folder.listing = listing;
+  }
+  const OpenContext context = mount_.ContextFor(caller);
+  Names names;
+  size_t used = 0;
+  for (auto position = static_cast<uint64_t>(range.position);
+       position < kDots + listing->positions(); ++position) {
+    ASSIGN_OR_RETURN(std::optional<ListedName> listed,
+                     EntryAt(mount_, node, *listing, position, context));
+    if (!listed) continue;
+    const char* const name = listed->name.c_str();
+    used += range.is_plus ? fuse_add_direntry_plus(nullptr, nullptr, 0, name, nullptr, 0)
+                          : fuse_add_direntry(nullptr, nullptr, 0, name, nullptr, 0);
+    if (used > range.size) break;
+    names.emplace_back(*std::move(listed), position + 1);
+  }
+  return names;
+}
+
 // This runs under the kernel's lock on the folder, so a lookup that is not instant is left out.
-void FolderServer::ReplyListing(Request& request, const Node& node, const FolderListing& listing,
+void FolderServer::ReplyListing(Request& request, const Node& node, const Names& names,
                                 ListingRange range) {
   const Clock::time_point start = Clock::now();
   const Caller caller = dispatcher_.CallerOf(request);
   const bool is_walker = walkers_.NoteListing(fuse_req_ctx(request.get())->pid, start);
   // Another user may be allowed to list a folder, and not to look up its names.
   const bool looks_up = range.is_plus && is_walker && !caller.credentials;
-  const OpenContext context = mount_.ContextFor(caller);
+
   ListingReply reply(mount_, request, range);
-  const uint64_t end = kDots + listing.positions();
-  for (auto position = static_cast<uint64_t>(range.position); position < end; ++position) {
-    const StatusOr<std::optional<ListedName>> listed =
-        EntryAt(mount_, node, listing, position, context);
-    if (!listed.ok()) return ReplyFailure(request, mount_, node, listed.status());
-    const std::optional<ListedName>& entry = *listed;
-    if (!entry) continue;
-    if (!reply.HasRoomFor(entry->name)) break;
+  for (const auto& named : names) {
+    const ListedName& entry = named.first;
     Outcome<LookupResult> found = NeedsJob{};
-    if (looks_up && entry->is_cheap_to_look_up)
-      found = CatchingExceptions([&] { return LookUp(mount_, node, entry->name, caller); });
-    reply.Add(*entry, std::get_if<LookupResult>(&found), static_cast<off_t>(position + 1));
+    if (looks_up && entry.is_cheap_to_look_up)
+      found = CatchingExceptions([&] { return LookUp(mount_, node, entry.name, caller); });
+    reply.Add(entry, std::get_if<LookupResult>(&found), named.second);
     if (reply.has_attributes() && Clock::now() > start + timing::kListingWithAttributes) break;
   }
   reply.Send();

@@ -35,8 +35,12 @@ class FolderServer {
     bool has_been_read ABSL_GUARDED_BY(mutex) = false;
   };
 
-  void ReplyListing(Request& request, const Node& node, const FolderListing& listing,
-                    ListingRange range);
+  // Each with the position that follows it.
+  using Names = std::vector<std::pair<FolderListing::ListedName, off_t>>;
+
+  Outcome<Names> NamesThatFit(const Node& node, OpenFolder& folder, ListingRange range,
+                              const Caller& caller);
+  void ReplyListing(Request& request, const Node& node, const Names& names, ListingRange range);
 
   MountState& mount_;
   Dispatcher& dispatcher_;

@@ -44,7 +44,8 @@ void ReadServer::ReadAsItStands(Request request, const OpenFilePtr& file, Range 
     read = file->sequences().Observe(content, range.offset, range.size);
     if (range.is_for_page_cache) read.wanted_once = true;
     // A member shares its frames with the next one.
-    if (file->node()->entry->key.is_in_archive()) read.wanted_once = false;
+    const Entry& entry = *file->node()->entry;
+    if (entry.key.is_in_archive() && entry.traits.gives_source_bytes) read.wanted_once = false;
     read.may_be_short = !range.is_for_page_cache;
     return reader.ReadIfQuick(*content, read, result);
   });

@@ -79,7 +79,8 @@ void Server::LookUp(Request request, const NodePtr& folder, const char* name) {
 }
 
 void Server::GetAttributes(Request request, const NodePtr& node) {
-  if (node->entry->traits.is_view && node->CopyState().is_remote)
+  if (node->entry->traits.is_view && !node->entry->key.is_in_archive() &&
+      node->CopyState().is_remote)
     opener_.next_file().OnAskedForSize(node->entry->key.source);
   dispatcher_.Serve(
       std::move(request), node,

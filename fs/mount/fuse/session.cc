@@ -85,11 +85,20 @@ void HideFromItself(SourceRoot& root, const MountPaths& paths, dev_t source_devi
 }
 
 StatusOr<EntryKey> RootEntry(Engine& engine, const MountPaths& paths) {
-  if (!paths.is_on_file) return EntryKey();
-  const std::string name = paths.only_file.value_or("");
-  ASSIGN_OR_RETURN(const DetectedFile detected, Detect(engine, name, WorkAllowance::Unlimited()));
-  if (detected.has_view()) return EntryKey{EntryKind::kView, name, {}, detected.format};
-  return EntryKey{EntryKind::kPlain, name, {}, &PlainFormat()};
+  if (!paths.only_file) return EntryKey();
+  const std::string& name = *paths.only_file;
+  constexpr WorkAllowance kAllowance = WorkAllowance::Unlimited();
+  if (paths.is_on_file) {
+    ASSIGN_OR_RETURN(const DetectedFile detected, Detect(engine, name, kAllowance));
+    if (detected.has_view()) return EntryKey{EntryKind::kView, name, {}, detected.format};
+    return EntryKey{EntryKind::kPlain, name, {}, &PlainFormat()};
+  }
+  // This may start threads, which would not outlive the fork. So it has an engine of its own.
+  Engine probe(Fd(open(paths.root_path.c_str(), O_PATH | O_DIRECTORY | O_CLOEXEC)), paths.root_path,
+               engine.options, [](const std::string&) {});
+  const StatusOr<IndexedVersionPtr> content = OpenInnermost(probe, name, kAllowance);
+  const bool is_archive = content.ok() && HoldsArchive(probe, *content, kAllowance).value_or(false);
+  return is_archive ? EntryKey{.source = name}.Entered(Entrance::kByName) : EntryKey();
 }
 
 // Over a network, handlers mostly wait, and each one more is another request in flight.

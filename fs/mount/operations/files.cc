@@ -14,9 +14,10 @@ uint64_t PageKeyOf(const ServedFile& served_file) {
                  served_file.sources == nullptr ? 0 : served_file.sources->signature());
   if (const IndexedVersionPtr& version = served_file.version) {
     // A checksum at the end of a stream can fail after its first pages have been read.
-    for (const IndexedVersion* layer = version.get(); layer != nullptr; layer = layer->holder()) {
-      if (layer->history().stream_indexes->HasFailure() || !layer->noted_damage().ok()) return 0;
-    }
+    const auto is_damaged = [](const IndexedVersion& layer) {
+      return layer.history().stream_indexes->HasFailure() || !layer.noted_damage().ok();
+    };
+    if (version->AnyLayer(is_damaged)) return 0;
     // Stored bytes are not hashed, so only their stamp can vouch for them.
     if (version->snapshot() != nullptr && !version->snapshot()->is_hashed() &&
         version->BytesKey() != 0)
@@ -134,7 +135,8 @@ Outcome<OpenFilePtr> FileOpener::Share(const NodePtr& node, const ServedFilePtr&
   std::function<void()> near_end;
   // To hand a small file to another thread takes longer than to decode it, unless it is remote.
   const bool is_remote = node->CopyState().is_remote;
-  if (entry.traits.is_view && (is_remote || served_file->content->size() > kLightFrameSize)) {
+  if (entry.traits.is_view && !entry.key.is_in_archive() &&
+      (is_remote || served_file->content->size() > kLightFrameSize)) {
     near_end = [this, &entry, is_remote] { next_file_.OnReadThrough(entry.key.source, is_remote); };
   }
   auto file = std::make_shared<OpenFile>(mount_, node, served_file, OpenFile::Sharing::kShared,

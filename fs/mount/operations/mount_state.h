@@ -17,7 +17,7 @@ namespace framefs {
 
 // Thread-safe, as each of its parts is.
 struct MountState {
-  // `root` is a folder, or the one file that is mounted on another.
+  // `root` is a folder, the top of an archive, or the one file that is mounted on another.
   MountState(Engine& its_engine, Options its_options, KernelCache& its_kernel, const DaemonLog& log,
              EntryKey root, const std::string& only_file)
       : engine(its_engine),
@@ -26,6 +26,7 @@ struct MountState {
         errors(log),
         names(engine, options,
               {.only_file = only_file,
+               .root = root.source,
                .text_of_status_file =
                    [this](const std::string& name) {
                      return name == kErrorsFile ? errors.Text() : TextOfStats(engine);

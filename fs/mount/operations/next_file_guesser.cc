@@ -13,7 +13,8 @@ constexpr uint64_t kWorthAGuess = 32 * kMiB;
 std::string NextCandidate(NameResolver& names, const std::string& source) {
   constexpr uint64_t kMostSkipped = 8;
   const std::string folder(FolderOf(source));
-  const ListingPtr listing = names.listings.Get(names.engine.tree, folder).value_or(nullptr);
+  const ListingPtr listing =
+      names.listings.Get(names.engine.tree, folder, WorkAllowance::Unlimited()).value_or(nullptr);
   if (listing == nullptr) return "";
   const FolderEntries& entries = *listing->entries();
   uint64_t first = 0;

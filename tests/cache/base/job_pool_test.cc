@@ -53,5 +53,23 @@ TEST(JobPool, ConcurrentJobThatHasReleasedItsLaneHoldsUpNoOther) {
   pool.Stop();
 }
 
+// Label: threads
+TEST(JobPool, JobThatWaitsForItsTurnRunsTheOneThatHasNoThread) {
+  JobPool pool(1);
+  std::latch other_is_posted(1);
+  std::promise<std::string> order;
+  std::string ran;
+  pool.Post({2, 1}, [&] {
+    other_is_posted.wait();
+    pool.RunInTurn({1, 1}, [&] { ran += "waiter "; });
+  });
+  pool.Post({1, 1}, [&] { ran += "first "; });
+  pool.Post({1, 1}, [&] { order.set_value(ran); });
+  other_is_posted.count_down();
+  EXPECT_EQ(order.get_future().get(), "first waiter ");
+  pool.Stop();
+  EXPECT_FALSE(pool.RunInTurn({1, 1}, [] {}));
+}
+
 }  // namespace
 }  // namespace framefs::test

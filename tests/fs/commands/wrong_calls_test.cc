@@ -43,7 +43,8 @@ TEST(WrongCalls, EachIsExplained) {
         {"framefs cat d/t.tar@/files/up", 1, "leaves the archive"},
         {"framefs cat d/t.tar@/files/absolute", 1, "no file in the archive"},
         {"framefs cat d/t.tar@/files/loop", 1, "Too many levels"},
-        {"framefs find d/a.zst@/source a=b", 2, "find takes sources"},
+        {"framefs find d/a.zst@/ops a=b", 2, "a folder of sources or a file"},
+        {"framefs info d/a.zst@/source", 2, "only cat and find"},
         {"framefs verify --json missing", 1, R"("status":"unreadable")"}}) {
     const Ran ran = Shell("cd " + folder.path() + "; XDG_CACHE_HOME=$PWD/cache " + row.command);
     EXPECT_EQ(ran.status, row.status) << row.command;

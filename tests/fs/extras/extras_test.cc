@@ -24,8 +24,8 @@ TEST(Extras, ListingHasOnlyWhatTheContentSupports) {
   EXPECT_EQ(SortedExtrasOf(sources, "b.gz", GzipMember("{}\n")),
             "find info.json ops partial source");
   EXPECT_EQ(SortedExtrasOf(sources, "c.tgz", GzipMember(archive)),
-            "files info.json partial source");
-  EXPECT_EQ(SortedExtrasOf(sources, "d.tar", archive), "files info.json source");
+            "files info.json partial source views");
+  EXPECT_EQ(SortedExtrasOf(sources, "d.tar", archive), "files info.json source views");
   EXPECT_HAS(sources.Text("a.gz@/find/k=v.jsonl"), "no JSON lines");
   EXPECT_HAS(sources.Text("a.gz@/files/a"), "no tar archive");
 }

@@ -24,10 +24,11 @@ TEST(ListingCache, ShowsANewFile) {
   const SourceTree& tree = sources.engine().tree;
   ListingCache listings("");
   EXPECT_EQ(*listings.GetIfKept(tree, ""), nullptr);
-  EXPECT_FALSE((*listings.Get(tree, ""))->Contains("new"));
+  EXPECT_FALSE((*listings.Get(tree, "", WorkAllowance::Instant()))->Contains("new"));
   sources.Put("new", "");
-  EXPECT_TRUE(Eventually([&] { return (*listings.Get(tree, ""))->Contains("new"); }));
-  EXPECT_TRUE(absl::IsNotFound(listings.Get(tree, "none").status()));
+  EXPECT_TRUE(Eventually(
+      [&] { return (*listings.Get(tree, "", WorkAllowance::Instant()))->Contains("new"); }));
+  EXPECT_TRUE(absl::IsNotFound(listings.Get(tree, "none", WorkAllowance::Instant()).status()));
 }
 
 }  // namespace

@@ -40,19 +40,18 @@ TEST_F(QueryRemarks, NameEachKindOfFileThatIsLeftOutInOneLine) {
   for (const std::string name : {"t1", "t2", "t3", "t4"}) sources_.Put(name, "id=r1\n");
   sources_.Put("t5.gz", GzipMember("id=r1\n"));
   sources_.Put("logs.tar.zst", ZstdFrame(TarMember("a.log", Requests(0, 2)) + TarEnd()));
-  sources_.Put("a.log.1", GzipMember(Requests(0, 2)));
-  sources_.Put("twice.gz", GzipMember(ZstdFrame(Requests(0, 2))));
+
   sources_.Put("program", RandomBytes(5000, 1));
   ASSERT_EQ(symlink("a.log", (sources_.folder() / "link").c_str()), 0);
   ASSERT_EQ(mkfifo((sources_.folder() / "pipe").c_str(), 0600), 0);
   const std::string remarks = RemarksOn("id=r1");
   for (const char* const part :
        {"5 files (t1, t2, t3 and 2 more): text that is not JSON lines; search text with grep",
-        "1 file (logs.tar.zst): a tar archive", "2 files (a.log.1, twice.gz): compressed data",
-        "1 file (program): binary data", "1 file (link): a symbolic link", "1 file (pipe)"}) {
+        "1 file (logs.tar.zst): a tar archive; give -r", "1 file (program): binary data",
+        "1 file (link): a symbolic link", "1 file (pipe)"}) {
     EXPECT_HAS(remarks, part);
   }
-  EXPECT_EQ(std::ranges::count(remarks, '\n'), 6);
+  EXPECT_EQ(std::ranges::count(remarks, '\n'), 5);
 }
 
 TEST_F(QueryRemarks, NameFilesWithNoTimesOnlyForARange) {
