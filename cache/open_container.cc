@@ -104,12 +104,9 @@ StatusOr<SlicedContent> OpenContainer::GetContent() {
 
 StatusOr<ViewHead> OpenContainer::ReadHead(size_t size) {
   if (!work_.may_read()) return work_.Refuse();
-  std::optional<ViewHead> head;
-  const auto decode = [&](Workspace workspace) -> Status {
-    ASSIGN_OR_RETURN(head, format().ReadHead(source(), size, workspace));
-    return OkStatus();
-  };
-  RETURN_IF_ERROR(WithWorkspace(decode));
+  ASSIGN_OR_RETURN(std::optional<ViewHead> head, WithWorkspace([&](Workspace workspace) {
+                     return format().ReadHead(source(), size, workspace);
+                   }));
   if (head) return *std::move(head);
   SlicedContent content = version_->StoredContent();
   if (has_view()) {
@@ -212,15 +209,13 @@ StatusOr<Container::Bytes> OpenContainer::GetTable(
   });
 }
 
-std::optional<OpenContainer::SavedForQueries> OpenContainer::LoadForQueries(
-    absl::string_view name) {
-  const auto loaded = Indexer(engine_, *version_, work_)
-                          .saved()
-                          .Load(absl::StrCat(kSavedForQueriesPrefix, name))
-                          .value_or(std::nullopt);
-  if (!loaded) return std::nullopt;
-  engine_.stats.indexes_loaded.Add();
-  return SavedForQueries{loaded->text(), loaded->file_has_grown};
+std::optional<SavedResults::LoadedResult> OpenContainer::LoadForQueries(absl::string_view name) {
+  auto loaded = Indexer(engine_, *version_, work_)
+                    .saved()
+                    .Load(absl::StrCat(kSavedForQueriesPrefix, name))
+                    .value_or(std::nullopt);
+  if (loaded) engine_.stats.indexes_loaded.Add();
+  return loaded;
 }
 
 void OpenContainer::SaveForQueries(absl::string_view name, std::string bytes) {
@@ -327,23 +322,6 @@ StatusOr<std::unique_ptr<Container>> OpenContainer::OpenByContentHash(absl::stri
     }
   }
   return failure;
-}
-
-Status OpenContainer::CheckMayOpenByContentHash(const std::vector<std::string>& keys,
-                                                AccessCheck& access) {
-  const std::shared_ptr<ContentHashLookup>& scope = context_.lookups.at(0);
-  scope->Refresh(engine_.tree);
-  for (const std::string& key : keys) {
-    bool is_denied = false;
-    for (const std::string& path : scope->Find(key)) {
-      const Status status = access.CheckMayReachAndRead(path).status();
-      if (absl::IsAborted(status)) continue;
-      is_denied = !status.ok();
-      if (!is_denied) break;
-    }
-    if (is_denied) return FromErrno(EACCES);
-  }
-  return OkStatus();
 }
 
 void SaveAllStreamIndexes(Engine& engine) {

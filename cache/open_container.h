@@ -48,9 +48,6 @@ class OpenContainer final : public Container {
   const SourceSet& other_sources() const { return other_sources_; }
   const std::vector<std::shared_ptr<SourceInode>>& other_files() const { return other_files_; }
 
-  // EACCES if the caller may read no copy of one of these. It opens none.
-  Status CheckMayOpenByContentHash(const std::vector<std::string>& keys, AccessCheck& access);
-
   // The view, or the stored bytes of a file that has none.
   StatusOr<SlicedContent> GetContent();
   // Makes the view. If that takes a pass over the file, `feeder` sees its bytes, unless they must
@@ -78,11 +75,7 @@ class OpenContainer final : public Container {
   void SaveStreamIndexes();
 
   // What queries have learnt about the file, or about a shorter version of it. It is untrusted.
-  struct SavedForQueries {
-    std::string bytes;
-    bool file_has_grown;
-  };
-  std::optional<SavedForQueries> LoadForQueries(absl::string_view name);
+  std::optional<SavedResults::LoadedResult> LoadForQueries(absl::string_view name);
   void SaveForQueries(absl::string_view name, std::string bytes);
 
   // As Read, for a pass that comes before the bytes' real reader.

@@ -32,7 +32,7 @@ class StoreTree final : public SourceTree {
       ASSIGN_OR_RETURN(const OpenedSource part,
                        outer_->Open(name, expected, Purpose::kStoredBytes, allowance));
       if (!IsUnchanged(expected, part.stat)) return SourceChanged();
-      ASSIGN_OR_RETURN(const bool is_whole, Stores().IsWhole(*part.bytes));
+      ASSIGN_OR_RETURN(const bool is_whole, Stores().is_whole(*part.bytes));
       if (!is_whole && part.holder == nullptr && IsBeingWritten(expected)) continue;
       if (!is_whole || part.bytes->size() < expected.size)
         return Damage("its part ", ShownPath(name), " is cut short");
@@ -102,7 +102,7 @@ StatusOr<std::vector<std::string>> FindStoreParts(const SourceTree& tree,
     if (!absl::IsNotFound(listed)) RETURN_IF_ERROR(listed);
     return names;
   };
-  ASSIGN_OR_RETURN(std::vector<std::string> parts, Stores().FindParts(NameOf(folder), list));
+  ASSIGN_OR_RETURN(std::vector<std::string> parts, Stores().find_parts(NameOf(folder), list));
   for (std::string& part : parts) part = JoinPath(folder, part);
   return parts;
 }
@@ -117,7 +117,7 @@ StatusOr<SourceTreePtr> OpenStoreTree(Engine& engine, const SourceTreePtr& tree,
     for (size_t i = 0; i < std::min(parts->size(), kMostProbed); ++i) {
       const std::string& path = (*parts)[i];
       const StatusOr<DetectedFile> part =
-          engine.detector.DetectAs(tree, path, Stores().format(), ForNames(path, allowance));
+          engine.detector.DetectAs(tree, path, Stores().format, ForNames(path, allowance));
       if (absl::IsNotFound(part.status())) return SourceChanged();
       RETURN_IF_ERROR(part.status());
       if (part->format == nullptr) continue;

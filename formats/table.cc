@@ -29,9 +29,6 @@ class PassThroughFormat final : public Format {
  public:
   PassThroughFormat() : Format({.name = "plain", .shown = Shown::kWithExtras}) {}
 
-  StatusOr<ProbeResult> Probe(ByteSpan, const ByteSource&) const override {
-    return ProbeResult::kAppendable;
-  }
   StatusOr<Layout> Scan(const ByteSource&, ScanContext&) const override { return Layout(); }
 };
 

@@ -8,7 +8,6 @@
 
 #include "formats/core/archive.h"
 #include "formats/core/format.h"
-#include "formats/core/store.h"
 
 namespace framefs {
 

@@ -2,7 +2,6 @@
 
 #include <fcntl.h>
 #include <unistd.h>
-#include <xxhash.h>
 
 #include <algorithm>
 #include <charconv>
@@ -15,6 +14,7 @@
 #include "absl/strings/numbers.h"
 #include "absl/time/clock.h"
 #include "formats/core/buffer.h"
+#include "formats/core/running_hash.h"
 
 namespace framefs {
 namespace {
@@ -49,21 +49,6 @@ std::string HeaderOf(const IndexStore::Key& key) {
   AppendLe(header, key);
   return header;
 }
-
-class Checksum {
- public:
-  Checksum() {
-    if (state_ == nullptr) throw std::bad_alloc();
-    XXH3_64bits_reset(state_.get());
-  }
-
-  void Add(ByteSpan bytes) { XXH3_64bits_update(state_.get(), bytes.data(), bytes.size()); }
-  uint64_t value() const { return XXH3_64bits_digest(state_.get()); }
-
- private:
-  std::unique_ptr<XXH3_state_t, decltype(&XXH3_freeState)> state_{XXH3_createState(),
-                                                                  XXH3_freeState};
-};
 
 class FileRange final : public ByteSource {
  public:
@@ -232,7 +217,7 @@ std::optional<IndexStore::Entry> IndexStore::Load(const Key& key) const {
   if (payload->size() <= kLargestInMemory) {
     payload = std::make_shared<StringSource>(payload->ReadString(0, payload->size()).value_or(""));
   }
-  Checksum checksum;
+  RunningXxh3 checksum;
   checksum.Add(AsBytes(head));
   const Status read = payload->ReadInSteps(0, payload->size(), [&](ByteSpan bytes) {
     checksum.Add(bytes);
@@ -323,7 +308,7 @@ Status IndexStore::WriteFile(const std::string& name,
 
 Status IndexStore::Write(const Key& key, const Identity& origin, const ByteSource& payload) const {
   return WriteFile(FileNameOf(key), [&](int fd) {
-    Checksum checksum;
+    RunningXxh3 checksum;
     const auto write = [&](ByteSpan bytes) {
       checksum.Add(bytes);
       return WriteAll(fd, bytes);

@@ -3,10 +3,8 @@
 #include <algorithm>
 
 namespace framefs {
-namespace {
 
-std::optional<CheckpointEntry> Nearest(const std::vector<CheckpointEntry>& checkpoints,
-                                       uint64_t part, bool must_be_exact) {
+std::optional<CheckpointEntry> StreamIndex::CheckpointFor(uint64_t part, bool must_be_exact) const {
   auto entry =
       std::ranges::upper_bound(checkpoints, part * kPartSize, {}, &CheckpointEntry::offset);
   while (entry != checkpoints.begin()) {
@@ -17,20 +15,10 @@ std::optional<CheckpointEntry> Nearest(const std::vector<CheckpointEntry>& check
   return std::nullopt;
 }
 
-}  // namespace
-
 std::optional<uint64_t> StreamIndex::HashOf(uint64_t part, uint64_t size) const {
   if (size == kPartSize) return part < hashes.size() ? std::optional(hashes[part]) : std::nullopt;
   if (part > hashes.size() || !end || end->size != part * kPartSize + size) return std::nullopt;
   return end->tail_hash;
-}
-
-std::optional<CheckpointEntry> StreamIndex::CheckpointFor(uint64_t part) const {
-  return Nearest(checkpoints, part, /*must_be_exact=*/false);
-}
-
-std::optional<CheckpointEntry> StreamIndex::ExactCheckpointFor(uint64_t part) const {
-  return Nearest(checkpoints, part, /*must_be_exact=*/true);
 }
 
 std::optional<CheckpointEntry> StreamIndex::FirstLostCheckpoint(uint64_t from_part) const {

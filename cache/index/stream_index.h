@@ -41,10 +41,9 @@ struct StreamIndex {
   // Nothing unless a pass has seen the part with this size, and all parts before it.
   std::optional<uint64_t> HashOf(uint64_t part, uint64_t size) const;
 
-  // The nearest checkpoint from which a replay can reach the part. It may be lost.
-  std::optional<CheckpointEntry> CheckpointFor(uint64_t part) const;
-  // The nearest one from which a pass can reach it.
-  std::optional<CheckpointEntry> ExactCheckpointFor(uint64_t part) const;
+  // The nearest checkpoint from which a replay can reach the part. It may be lost. A pass needs one
+  // that is exact and not lost.
+  std::optional<CheckpointEntry> CheckpointFor(uint64_t part, bool must_be_exact = false) const;
   // The first lost one that serves this part or a later one.
   std::optional<CheckpointEntry> FirstLostCheckpoint(uint64_t from_part = 0) const;
 

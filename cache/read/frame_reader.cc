@@ -79,35 +79,24 @@ Status FirstDamageIn(const SeekIndex& index) {
 
 Status FrameReader::Read(const SlicedContent& content, ReadRequest request, ReadResult& result,
                          WorkAllowance allowance) {
-  return Gather(content, request, allowance, result).status();
+  return ReadIfQuick(content, request, result, allowance).status();
 }
 
-StatusOr<std::optional<JobPool::SerialQueue>> FrameReader::ReadIfQuick(const SlicedContent& content,
-                                                                       ReadRequest request,
-                                                                       ReadResult& result) {
-  return Gather(content, request, WorkAllowance::Instant(), result);
-}
-
-StatusOr<std::optional<JobPool::SerialQueue>> FrameReader::Gather(const SlicedContent& content,
-                                                                  ReadRequest request,
-                                                                  WorkAllowance allowance,
-                                                                  ReadResult& result) {
+StatusOr<QueueIfSlow> FrameReader::ReadIfQuick(const SlicedContent& content, ReadRequest request,
+                                               ReadResult& result, WorkAllowance allowance) {
   result.Clear();
   result.wanted_ =
       std::min(request.size, content.size() - std::min(request.offset, content.size()));
   while (result.size_ < result.wanted_) {
-    StatusOr<std::optional<JobPool::SerialQueue>> queue =
-        GatherNext(content, request, allowance, result);
+    StatusOr<QueueIfSlow> queue = GatherNext(content, request, allowance, result);
     if (!queue.ok() && request.may_be_short && result.size_ > 0) break;
     if (!queue.ok() || *queue) return queue;
   }
   return std::nullopt;
 }
 
-StatusOr<std::optional<JobPool::SerialQueue>> FrameReader::GatherNext(const SlicedContent& content,
-                                                                      ReadRequest request,
-                                                                      WorkAllowance allowance,
-                                                                      ReadResult& result) {
+StatusOr<QueueIfSlow> FrameReader::GatherNext(const SlicedContent& content, ReadRequest request,
+                                              WorkAllowance allowance, ReadResult& result) {
   const uint64_t position = request.offset + result.size_;
   if (position >= content.readable_size()) return content.failure();
   const Slice slice = content.SliceAt(position);
@@ -127,7 +116,7 @@ StatusOr<std::optional<JobPool::SerialQueue>> FrameReader::GatherNext(const Slic
   size = std::min(size, piece.end() - offset);
   if (allowance.is_instant() && size < result.wanted_ - result.size_) {
     // A read that is handed on starts anew. To the cache, its reader would seem to have come back.
-    if (const std::optional<JobPool::SerialQueue> queue = QueueIfMissing(content, position + size))
+    if (const QueueIfSlow queue = QueueIfMissing(content, position + size))
       return QueueIfMissing(content, position).value_or(*queue);
   }
   if (result.pins_.size() >= kMostPins) result.CopyAndUnpin();
@@ -149,8 +138,7 @@ StatusOr<std::optional<JobPool::SerialQueue>> FrameReader::GatherNext(const Slic
   return std::nullopt;
 }
 
-std::optional<JobPool::SerialQueue> FrameReader::QueueIfMissing(const SlicedContent& content,
-                                                                uint64_t position) {
+QueueIfSlow FrameReader::QueueIfMissing(const SlicedContent& content, uint64_t position) {
   if (position >= content.readable_size()) return std::nullopt;
   const Slice slice = content.SliceAt(position);
   if (slice.index == nullptr) return std::nullopt;

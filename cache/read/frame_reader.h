@@ -9,6 +9,9 @@
 
 namespace framefs {
 
+// Where to wait for a slow piece. Nothing if there is none to wait for.
+using QueueIfSlow = std::optional<JobPool::SerialQueue>;
+
 // The bytes of one read, mostly as spans of pinned pieces. Reusing one saves all allocation.
 // Not thread-safe.
 class ReadResult {
@@ -71,9 +74,9 @@ class FrameReader {
 
   // Like Read, unless a slow piece would have to be decoded. It then returns a queue on which to
   // call Read, so that any number of readers who wait for that piece take one thread.
-  StatusOr<std::optional<JobPool::SerialQueue>> ReadIfQuick(const SlicedContent& content,
-                                                            ReadRequest request,
-                                                            ReadResult& result);
+  StatusOr<QueueIfSlow> ReadIfQuick(const SlicedContent& content, ReadRequest request,
+                                    ReadResult& result,
+                                    WorkAllowance allowance = WorkAllowance::Instant());
 
   // Decodes a piece for a later read; a streamed one belongs in its queue.
   void Prefetch(const SeekIndex& index, const Piece& piece);
@@ -83,18 +86,12 @@ class FrameReader {
   StreamDecoder& streams() { return streams_; }
 
  private:
-  StatusOr<std::optional<JobPool::SerialQueue>> Gather(const SlicedContent& content,
-                                                       ReadRequest request, WorkAllowance allowance,
-                                                       ReadResult& result);
   // Adds the next piece, or the next part of a slice. Returns the queue if that may not be waited
   // for.
-  StatusOr<std::optional<JobPool::SerialQueue>> GatherNext(const SlicedContent& content,
-                                                           ReadRequest request,
-                                                           WorkAllowance allowance,
-                                                           ReadResult& result);
+  StatusOr<QueueIfSlow> GatherNext(const SlicedContent& content, ReadRequest request,
+                                   WorkAllowance allowance, ReadResult& result);
   // The queue that must decode the piece at `position`, if any must.
-  std::optional<JobPool::SerialQueue> QueueIfMissing(const SlicedContent& content,
-                                                     uint64_t position);
+  QueueIfSlow QueueIfMissing(const SlicedContent& content, uint64_t position);
   // Nothing if the piece is slow, absent and not to be waited for.
   StatusOr<std::optional<FrameCache::Pin>> GetPiece(const SeekIndex& index, const Piece& piece,
                                                     PieceUse use, WorkAllowance allowance,

@@ -221,7 +221,9 @@ StreamDecoder::WayToPart StreamDecoder::WayFor(const DecodeRequest& request,
   uint64_t goal = std::min<uint64_t>(wanted, stream_index.hashes.size());
   const std::optional<CheckpointEntry> lost = stream_index.FirstLostCheckpoint();
   if (lost && wanted == kUnknownSize) goal = std::min(goal, lost->offset / kPartSize);
-  return {.is_pass = true, .goal_part = goal, .start = stream_index.ExactCheckpointFor(goal)};
+  return {.is_pass = true,
+          .goal_part = goal,
+          .start = stream_index.CheckpointFor(goal, /*must_be_exact=*/true)};
 }
 
 CursorPtr StreamDecoder::CursorFor(const DecodeRequest& request) {

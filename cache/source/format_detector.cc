@@ -1,7 +1,5 @@
 #include "cache/source/format_detector.h"
 
-#include <dirent.h>
-
 #include "cache/base/stable_hash.h"
 #include "cache/source/identity.h"
 

@@ -2,7 +2,6 @@
 #pragma once
 
 #include <future>
-#include <optional>
 
 #include "cache/base/job_pool.h"
 #include "cache/base/lru_map.h"

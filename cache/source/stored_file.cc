@@ -9,51 +9,37 @@
 namespace framefs {
 namespace {
 
-class StoredFile : public ByteSource {
+class StoredFile final : public ByteSource {
  public:
-  StoredFile(std::shared_ptr<SourceInode> file, uint64_t size)
-      : file_(std::move(file)), size_(size) {}
+  StoredFile(std::shared_ptr<SourceInode> file, uint64_t size, bool is_remote)
+      : file_(std::move(file)),
+        size_(size),
+        planner_(is_remote ? std::make_unique<FetchPlanner>() : nullptr) {}
 
-  uint64_t size() const final { return size_; }
-  const std::string& path() const final { return file_->path(); }
+  uint64_t size() const override { return size_; }
+  const std::string& path() const override { return file_->path(); }
 
- protected:
-  SourceInode& file() const { return *file_; }
+  void WillRead(uint64_t offset, uint64_t size) const override {
+    if (planner_ == nullptr || !CheckRange(offset, size).ok()) return;
+    planner_->NoteAnnounced(offset);
+    StartFetch({offset, offset + size});
+  }
 
+ private:
   Status ReadInRange(uint64_t offset, MutableBytes out) const override {
     ASSIGN_OR_RETURN(const std::shared_ptr<const Fd> fd, file_->Descriptor());
+    if (planner_ != nullptr) StartFetch(planner_->NoteRead({offset, offset + out.size()}));
     const StatusOr<size_t> size = ReadAt(fd->get(), offset, out);
     if (!size.ok())
       return absl::UnavailableError(absl::StrCat("cannot read it: ", size.status().message()));
     return *size == out.size() ? OkStatus() : SourceChanged();
   }
 
- private:
-  const std::shared_ptr<SourceInode> file_;
-  const uint64_t size_;
-};
-
-// The bytes go to the source's own page cache, so they take none of our memory.
-class FetchingFile final : public StoredFile {
- public:
-  using StoredFile::StoredFile;
-
-  void WillRead(uint64_t offset, uint64_t size) const override {
-    if (!CheckRange(offset, size).ok()) return;
-    planner_.NoteAnnounced(offset);
-    StartFetch({offset, offset + size});
-  }
-
- private:
-  Status ReadInRange(uint64_t offset, MutableBytes out) const override {
-    StartFetch(planner_.NoteRead({offset, offset + out.size()}));
-    return StoredFile::ReadInRange(offset, out);
-  }
-
+  // The bytes go to the source's own page cache, so they take none of our memory.
   void StartFetch(FetchPlanner::Range range) const {
     // The kernel fetches at most one read-ahead window for each call, and this is the usual one.
     constexpr uint64_t kMostPerCall = 128 * kKiB;
-    const StatusOr<std::shared_ptr<const Fd>> fd = file().Descriptor(WorkAllowance::Instant());
+    const StatusOr<std::shared_ptr<const Fd>> fd = file_->Descriptor(WorkAllowance::Instant());
     const uint64_t end = fd.ok() ? std::min(range.end, size()) : 0;
     for (uint64_t at = range.begin - range.begin % PageHashes::kPageSize; at < end;
          at += kMostPerCall) {
@@ -62,15 +48,16 @@ class FetchingFile final : public StoredFile {
     }
   }
 
-  mutable FetchPlanner planner_;
+  const std::shared_ptr<SourceInode> file_;
+  const uint64_t size_;
+  const std::unique_ptr<FetchPlanner> planner_;  // null for a local file
 };
 
 }  // namespace
 
 std::unique_ptr<const ByteSource> StoredBytesOf(std::shared_ptr<SourceInode> file, uint64_t size,
                                                 bool is_remote) {
-  if (is_remote) return std::make_unique<FetchingFile>(std::move(file), size);
-  return std::make_unique<StoredFile>(std::move(file), size);
+  return std::make_unique<StoredFile>(std::move(file), size, is_remote);
 }
 
 }  // namespace framefs

@@ -2,7 +2,6 @@
 
 #include <algorithm>
 
-#include "absl/strings/match.h"
 #include "formats/automerge/change_hashes.h"
 #include "formats/automerge/json_streams.h"
 
@@ -82,13 +81,10 @@ class Automerge final : public Format {
  public:
   Automerge()
       : Format({.name = "automerge",
+                .magic = kMagic,
+                .if_probed = ProbeResult::kClosed,
                 .inspector = {VerifyDocument, DescribeDocument},
                 .extras = {{kOpsFile, OpenOps}}}) {}
-
-  StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
-    return absl::StartsWith(AsText(head), kMagic) ? ProbeResult::kClosed
-                                                  : ProbeResult::kOtherFormat;
-  }
 
   StatusOr<Layout> Scan(const ByteSource& source, ScanContext&) const override {
     return Layout{.frames = {{0, source.size()}}};

@@ -1,7 +1,7 @@
 // The folders in which automerge-repo, samod and automerge-repo-rs keep a document.
 #pragma once
 
-#include "formats/core/store.h"
+#include "formats/core/format.h"
 
 namespace framefs {
 

@@ -1,6 +1,5 @@
 #include "formats/blp/blp_format.h"
 
-#include "absl/strings/match.h"
 #include "formats/blp/chunk_renderer.h"
 #include "formats/blp/header.h"
 #include "formats/blp/npy_header.h"
@@ -77,14 +76,11 @@ class Blp final : public Format {
  public:
   Blp()
       : Format({.name = "blp",
+                .magic = kMagic,
+                .if_probed = ProbeResult::kClosed,
                 .inspector = {VerifyBlp, DescribeBlp},
                 .extras = {ChunksExtra(),
                            {.name = "array.npy", .open = OpenArray, .find = FindArray}}}) {}
-
-  StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
-    return absl::StartsWith(AsText(head), kMagic) ? ProbeResult::kClosed
-                                                  : ProbeResult::kOtherFormat;
-  }
 
   StatusOr<Layout> Scan(const ByteSource& source, ScanContext& context) const override {
     return ScanBlp(source, context);

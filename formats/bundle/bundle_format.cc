@@ -4,7 +4,6 @@
 #include "formats/bundle/scan.h"
 #include "formats/bundle/verify.h"
 
-#include "formats/core/json_reader.h"
 #include "formats/zstd/zstd_format.h"
 
 namespace framefs {

@@ -83,15 +83,14 @@ Status VerifyCatalog(Container& container, Findings& findings) {
 class Catalog final : public Format {
  public:
   Catalog()
-      : Format({.name = "bundle_catalog", .shown = Shown::kAsItIs, .inspector = {VerifyCatalog}}) {}
+      : Format({.name = "bundle_catalog",
+                .if_probed = ProbeResult::kClosed,
+                .shown = Shown::kAsItIs,
+                .inspector = {VerifyCatalog}}) {}
 
   std::optional<std::string> ViewOfOtherName(absl::string_view file_name) const override {
     if (file_name != kCatalogName) return std::nullopt;
     return kCatalogName;
-  }
-
-  StatusOr<ProbeResult> Probe(ByteSpan, const ByteSource&) const override {
-    return ProbeResult::kClosed;
   }
 
   StatusOr<Layout> Scan(const ByteSource& source, ScanContext& context) const override {

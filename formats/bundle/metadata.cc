@@ -76,12 +76,9 @@ StatusOr<Metadata> ReadMetadata(const ByteSource& source, DecoderLimits& limits,
 }
 
 StatusOr<Metadata> ReadMetadata(Container& container, JsonWriter* copy) {
-  Metadata metadata;
-  RETURN_IF_ERROR(container.WithWorkspace([&](Workspace workspace) {
-    ASSIGN_OR_RETURN(metadata, ReadMetadata(*container.source(), workspace.limits, copy));
-    return OkStatus();
-  }));
-  return metadata;
+  return container.WithWorkspace([&](Workspace workspace) {
+    return ReadMetadata(*container.source(), workspace.limits, copy);
+  });
 }
 
 std::optional<uint64_t> BundleNumberOf(absl::string_view file_name) {

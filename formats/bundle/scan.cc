@@ -103,13 +103,10 @@ lines::LinePlan LinePlanOf(const Layout& layout) {
 StatusOr<std::optional<Layout>> ScanByMetadata(ScanContext& context) {
   const ByteSourcePtr source = context.source();
   HeaderReader reader(*source);
-  StatusOr<Metadata> metadata;
-  RETURN_IF_ERROR(context.WithWorkspace([&](Workspace workspace) {
-    metadata = ReadMetadata(*source, workspace.limits);
-    return absl::IsNotFound(metadata.status()) || IsPermanent(metadata.status())
-               ? OkStatus()
-               : metadata.status();
-  }));
+  const StatusOr<Metadata> metadata = context.WithWorkspace(
+      [&](Workspace workspace) { return ReadMetadata(*source, workspace.limits); });
+  if (!absl::IsNotFound(metadata.status()) && !IsPermanent(metadata.status()))
+    RETURN_IF_ERROR(metadata.status());
   if (!metadata.ok() || metadata->frame_offsets.empty()) return std::nullopt;
   return ScanBundle(reader, *metadata, context);
 }

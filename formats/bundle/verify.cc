@@ -2,7 +2,6 @@
 
 #include "formats/bundle/catalog_format.h"
 #include "formats/bundle/metadata.h"
-#include "formats/bundle/scan.h"
 #include "formats/core/digest.h"
 #include "formats/query/time_collector.h"
 #include "formats/simd/bytes_simd.h"

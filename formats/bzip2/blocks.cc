@@ -174,10 +174,8 @@ class Scan {
   StatusOr<std::optional<uint64_t>> DecodePastFalseMagics(FoundMagic& found) {
     // Each magic of a hostile file could start a long block that fails at its end.
     if (false_starts_.is_over_limit()) return std::nullopt;
-    BlockLength length;
-    RETURN_IF_ERROR(context_.WithWorkspace([&](Workspace workspace) {
-      ASSIGN_OR_RETURN(length, MeasureBlock(*source_, found.bit, workspace));
-      return OkStatus();
+    ASSIGN_OR_RETURN(const BlockLength length, context_.WithWorkspace([&](Workspace workspace) {
+      return MeasureBlock(*source_, found.bit, workspace);
     }));
     false_starts_.Add(length.bytes);
     if (!length.has_ended) return std::nullopt;

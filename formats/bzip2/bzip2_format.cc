@@ -11,7 +11,9 @@ namespace {
 
 class Bzip2 final : public stream::StreamFormat {
  public:
-  Bzip2() : StreamFormat({.name = "bzip2", .inspector = stream::kInspector<>}) {}
+  Bzip2()
+      : StreamFormat({.name = "bzip2", .inspector = stream::kInspector<>},
+                     [](const ByteSourcePtr&) { return MakeCodec(); }) {}
 
   StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
     return StartsStream(head) ? ProbeResult::kAppendable : ProbeResult::kOtherFormat;
@@ -20,9 +22,6 @@ class Bzip2 final : public stream::StreamFormat {
   StatusOr<Layout> Scan(const ByteSource&, ScanContext& context) const override {
     return ScanBlocks(context);
   }
-
- private:
-  stream::CodecPtr CodecFor(const ByteSourcePtr&) const override { return MakeCodec(); }
 };
 
 }  // namespace

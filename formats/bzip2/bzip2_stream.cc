@@ -89,12 +89,6 @@ class Bzip2Codec final : public stream::Codec {
  public:
   Bzip2Codec() : Codec({.name = "bzip2", .magic = "BZh", .allows_any_trailer = true}) {}
 
-  // ScanBlocks finds the frames.
-  StatusOr<std::optional<uint64_t>> Locate(HeaderReader&, uint64_t, Layout&,
-                                           ScanContext&) const override {
-    return std::nullopt;
-  }
-
   StatusOr<FrameStreamPtr> Open(const StoredRange& range, uint64_t tag, StreamStart start,
                                 Workspace workspace) const override {
     if (start.checkpoint != nullptr) return stream::BadCheckpoint();

@@ -49,8 +49,6 @@ struct Extra {
   StatusOr<uint64_t> (*size)(Container&, ExtraPath) = nullptr;
   // Checks a file against a hash that is stated for it alone.
   Status (*verify)(Container&, ExtraPath, Findings&) = nullptr;
-  // The keys that `open` would give to Container::OpenByContentHash.
-  StatusOr<std::vector<std::string>> (*content_hashes)(Container&, ExtraPath) = nullptr;
 };
 
 }  // namespace framefs

@@ -70,8 +70,4 @@ StatusOr<bool> CheckFrames(Container& container, Findings& findings, FrameSink s
   return intact && view->stop.ok();
 }
 
-StatusOr<bool> CheckFrames(Container& container, Findings& findings) {
-  return CheckFrames(container, findings, [](size_t, ByteSpan) {});
-}
-
 }  // namespace framefs

@@ -45,7 +45,7 @@ using FrameSink = absl::FunctionRef<void(size_t frame, ByteSpan bytes)>;
 
 // Reads the whole view into `sink` and records each damaged frame. A frame of up to
 // kLargestWholeFrame that is not slow arrives in one call. Returns whether every frame was intact.
-StatusOr<bool> CheckFrames(Container& container, Findings& findings, FrameSink sink);
-StatusOr<bool> CheckFrames(Container& container, Findings& findings);
+StatusOr<bool> CheckFrames(
+    Container& container, Findings& findings, FrameSink sink = [](size_t, ByteSpan) {});
 
 }  // namespace framefs

@@ -6,6 +6,11 @@ namespace framefs {
 
 std::optional<std::string> Format::ViewOfOtherName(absl::string_view) const { return std::nullopt; }
 
+StatusOr<ProbeResult> Format::Probe(ByteSpan head, const ByteSource&) const {
+  return absl::StartsWith(AsText(head), traits_.magic) ? traits_.if_probed
+                                                       : ProbeResult::kOtherFormat;
+}
+
 StatusOr<std::optional<ViewHead>> Format::ReadHead(const ByteSourcePtr&, size_t, Workspace) const {
   return std::nullopt;
 }

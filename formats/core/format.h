@@ -50,6 +50,8 @@ class Format {
 
   struct Traits {
     const char* name;
+    absl::string_view magic{};  // for the usual Probe, which then gives `if_probed`
+    ProbeResult if_probed = ProbeResult::kAppendable;
     Shown shown = Shown::kAsView;
     bool uses_dictionaries = false;  // those of DecoderSettings
     bool stores_records = false;     // see OpenRecords
@@ -80,8 +82,7 @@ class Format {
 
   // Must be quick. `head` holds the file's first kProbeSize bytes, or all that it has.
   static constexpr size_t kProbeSize = 128;
-  virtual StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource& source) const = 0;
-
+  virtual StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource& source) const;
   virtual StatusOr<Layout> Scan(const ByteSource& source, ScanContext& context) const = 0;
   // The view's first `size` bytes or as many as decode, if the format can give them with no index.
   virtual StatusOr<std::optional<ViewHead>> ReadHead(const ByteSourcePtr& source, size_t size,
@@ -101,6 +102,20 @@ class Format {
 
  private:
   Traits traits_;
+};
+
+// A document that an application keeps as a folder of files. Joined, they are one container.
+struct StoreFormat {
+  // The names of the files in a subfolder; "" is the folder itself. None if there is no such
+  // folder.
+  using Lister = absl::FunctionRef<StatusOr<std::vector<std::string>>(absl::string_view)>;
+
+  const Format& format;  // of the joined parts
+  // The parts' paths below the folder, in the order to join them. None if it is no store. If all of
+  // them can still be opened, they hold all that the document had when the call began.
+  StatusOr<std::vector<std::string>> (*find_parts)(absl::string_view folder_name, Lister list);
+  // False for a part that ends too early, as one does while it is being written.
+  StatusOr<bool> (*is_whole)(const ByteSource& part);
 };
 
 // `file_name` without `extension`, which matches in any letter case.

@@ -90,8 +90,13 @@ class TaskRunner {
 
   // Runs `task` for 0 to count - 1, on several threads at once, up to the first failure.
   virtual Status ForEach(size_t count, WorkspaceTask task) = 0;
-  Status WithWorkspace(absl::FunctionRef<Status(Workspace)> task) {
-    return ForEach(1, [&](size_t, Workspace workspace) { return task(workspace); });
+  // Gives what `task` returns, which is a Status or a StatusOr.
+  template <typename Task>
+  std::invoke_result_t<Task, Workspace> WithWorkspace(Task task) {
+    std::invoke_result_t<Task, Workspace> result;
+    RETURN_IF_ERROR(ForEach(
+        1, [&](size_t, Workspace workspace) { return StatusOf(result = task(workspace)); }));
+    return result;
   }
 };
 

@@ -2,7 +2,6 @@
 
 #include <libdeflate.h>
 
-#include "absl/strings/match.h"
 #include "formats/gzip/gzip_stream.h"
 #include "formats/stream/stream_format.h"
 
@@ -85,26 +84,13 @@ class GzipCodec final : public stream::Codec {
   }
 };
 
-class Gzip final : public stream::StreamFormat {
- public:
-  Gzip() : StreamFormat({.name = "gzip", .inspector = stream::kInspector<>}) {}
-
-  StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
-    return absl::StartsWith(AsText(head), kMagic) ? ProbeResult::kAppendable
-                                                  : ProbeResult::kOtherFormat;
-  }
-
- private:
-  stream::CodecPtr CodecFor(const ByteSourcePtr&) const override {
-    return std::make_shared<GzipCodec>();
-  }
-};
-
 }  // namespace
 }  // namespace gzip
 
 const Format& GzipFormat() {
-  static const gzip::Gzip kFormat;
+  static const stream::StreamFormat kFormat(
+      {.name = "gzip", .magic = gzip::kMagic, .inspector = stream::kInspector<>},
+      stream::MakeCodecOfType<gzip::GzipCodec>);
   return kFormat;
 }
 

@@ -3,7 +3,6 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
-#include "absl/strings/strip.h"
 #include "formats/hplog/inspect.h"
 #include "formats/hplog/log_records.h"
 #include "formats/hplog/log_renderer.h"

@@ -1,7 +1,7 @@
 #include "formats/lz4/lz4_format.h"
 
+#include "formats/core/running_hash.h"
 #include "formats/lz4/lz4_stream.h"
-#include "formats/stream/running_hash.h"
 #include "formats/stream/stream_format.h"
 
 namespace framefs {
@@ -35,7 +35,7 @@ class Lz4Codec final : public stream::Codec {
     if (frame.source_size == header->size + header->end_size() && !header->legacy) {
       frame.size = 0;
       ASSIGN_OR_RETURN(ByteReader last, reader.Fields(*end - 4, 4));
-      if (header->has_checksum && last.Le<uint32_t>() != stream::RunningXxh32().value()) {
+      if (header->has_checksum && last.Le<uint32_t>() != RunningXxh32().value()) {
         layout.flaw = absl::StrCat("the empty frame at byte ", offset, " has a wrong checksum");
       }
     }
@@ -86,7 +86,9 @@ StatusOr<bool> HasChecksum(HeaderReader& reader, const Frame& frame) {
 
 class Lz4 final : public stream::StreamFormat {
  public:
-  Lz4() : StreamFormat({.name = "lz4", .inspector = stream::kInspector<HasChecksum>}) {}
+  Lz4()
+      : StreamFormat({.name = "lz4", .inspector = stream::kInspector<HasChecksum>},
+                     stream::MakeCodecOfType<Lz4Codec>) {}
 
   // The legacy format has no end mark, so growth would change its one frame.
   StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
@@ -94,11 +96,6 @@ class Lz4 final : public stream::StreamFormat {
     if (magic == kLegacyMagic) return ProbeResult::kClosed;
     return magic == kMagic || stream::IsSkippableMagic(magic) ? ProbeResult::kAppendable
                                                               : ProbeResult::kOtherFormat;
-  }
-
- private:
-  stream::CodecPtr CodecFor(const ByteSourcePtr&) const override {
-    return std::make_shared<Lz4Codec>();
   }
 };
 

@@ -2,9 +2,9 @@
 
 #include <lz4.h>
 
+#include "formats/core/running_hash.h"
 #include "formats/stream/codec.h"
 #include "formats/stream/codec_stream.h"
-#include "formats/stream/running_hash.h"
 
 namespace framefs::lz4 {
 namespace {
@@ -116,7 +116,7 @@ class Lz4Stream final : public stream::CodecStream {
   std::string window_;
   Buffer output_;
   size_t given_ = 0;  // of a raw block that was cut short
-  stream::RunningXxh32 hash_;
+  RunningXxh32 hash_;
 };
 
 }  // namespace

@@ -3,15 +3,12 @@
 #include <algorithm>
 #include <bit>
 
-#include "absl/strings/match.h"
 #include "formats/core/slice_pages.h"
 #include "formats/xorb/xet_hash.h"
 
 namespace framefs::shard {
 namespace {
 
-constexpr absl::string_view kTag(
-    "HFRepoMetaData\0\x55\x69\x67\x45\x6a\x7b\x81\x57\x83\xa5\xbd\xd9\x5c\xcd\xd1\x4a\xa9", 32);
 constexpr uint64_t kVersion = 2;
 constexpr size_t kRecordSize = 48;
 constexpr uint32_t kHasVerification = 1U << 31;
@@ -67,8 +64,6 @@ Status FileTerms::ForEachTerm(const ByteSource& source,
   }
   return OkStatus();
 }
-
-bool HasShardTag(ByteSpan head) { return absl::StartsWith(AsText(head), kTag); }
 
 StatusOr<Layout> ScanShard(const ByteSource& source, DecoderLimits& limits) {
   HeaderReader reader(source);

@@ -11,7 +11,8 @@
 
 namespace framefs::shard {
 
-bool HasShardTag(ByteSpan head);
+inline constexpr absl::string_view kTag(
+    "HFRepoMetaData\0\x55\x69\x67\x45\x6a\x7b\x81\x57\x83\xa5\xbd\xd9\x5c\xcd\xd1\x4a\xa9", 32);
 
 // A shard has no frames of its own, so its layout lists its files instead, ordered by hash: each
 // Frame spans a file's records and has the file's size, and `details` holds the hashes.

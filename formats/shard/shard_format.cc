@@ -1,7 +1,6 @@
 #include "formats/shard/shard_format.h"
 
 #include "absl/container/flat_hash_map.h"
-#include "absl/container/flat_hash_set.h"
 #include "formats/core/digest.h"
 #include "formats/core/slice_pages.h"
 #include "formats/shard/file_table.h"
@@ -44,13 +43,14 @@ StatusOr<SlicedContent> ContentOfTerms(const std::vector<Term>& terms, const Xor
 StatusOr<SlicedContent> Assemble(Container& shard, const FileTerms& file_terms) {
   const ByteSourcePtr source = shard.source();
   Xorbs xorbs;
+  std::vector<std::string> hashes;
   RETURN_IF_ERROR(file_terms.ForEachTerm(*source, [&](const Term& term) {
-    SeekIndexPtr& xorb = xorbs[term.xorb];
-    if (xorb == nullptr) {
-      ASSIGN_OR_RETURN(xorb, OpenXorb(shard, term.xorb));
-    }
+    if (xorbs.emplace(term.xorb, nullptr).second) hashes.push_back(term.xorb);
     return kXorbCountLimit.Check(xorbs.size());
   }));
+  for (const std::string& hash : hashes) {
+    ASSIGN_OR_RETURN(xorbs[hash], OpenXorb(shard, hash));
+  }
   return SlicePages::Join(
       file_terms.page_count(),
       [source, file_terms, xorbs = std::move(xorbs)](size_t page) -> StatusOr<SlicedContent> {
@@ -126,17 +126,6 @@ StatusOr<ExtraListing> ListFiles(Container& container, ExtraPath) {
       }};
 }
 
-StatusOr<std::vector<std::string>> XorbsOfFile(Container& container, ExtraPath path) {
-  ASSIGN_OR_RETURN(const ListedFile file, Find(container, path[0]));
-  ASSIGN_OR_RETURN(const FileTerms file_terms, ReadFileTerms(*container.source(), file.records));
-  absl::flat_hash_set<std::string> xorbs;
-  RETURN_IF_ERROR(file_terms.ForEachTerm(*container.source(), [&](const Term& term) {
-    xorbs.insert(term.xorb);
-    return kXorbCountLimit.Check(xorbs.size());
-  }));
-  return std::vector<std::string>(xorbs.begin(), xorbs.end());
-}
-
 StatusOr<uint64_t> SizeOfFile(Container& container, ExtraPath path) {
   ASSIGN_OR_RETURN(const ListedFile file, Find(container, path[0]));
   return file.records.size;
@@ -157,6 +146,7 @@ class Shard final : public Format {
  public:
   Shard()
       : Format({.name = "shard",
+                .magic = kTag,
                 .shown = Shown::kWithExtras,
                 .inspector = {VerifyShard, DescribeShard},
                 .extras = {{.name = "files",
@@ -164,12 +154,7 @@ class Shard final : public Format {
                             .classify = ClassifyFile,
                             .list = ListFiles,
                             .size = SizeOfFile,
-                            .verify = VerifyNamedFile,
-                            .content_hashes = XorbsOfFile}}}) {}
-
-  StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
-    return HasShardTag(head) ? ProbeResult::kAppendable : ProbeResult::kOtherFormat;
-  }
+                            .verify = VerifyNamedFile}}}) {}
 
   StatusOr<Layout> Scan(const ByteSource& source, ScanContext& context) const override {
     return ScanShard(source, context);

@@ -37,8 +37,10 @@ class Codec {
 
   // Adds the frames of one or more whole streams at `offset`, and returns their end. Nothing has
   // the scan decode the stream to find out.
-  virtual StatusOr<std::optional<uint64_t>> Locate(HeaderReader& reader, uint64_t offset,
-                                                   Layout& layout, ScanContext& context) const = 0;
+  virtual StatusOr<std::optional<uint64_t>> Locate(HeaderReader&, uint64_t /*offset*/, Layout&,
+                                                   ScanContext&) const {
+    return std::nullopt;
+  }
   // Whether a scan of the grown file can go on from the end of the last frame.
   virtual bool CanContinue(const Layout& /*earlier*/) const { return true; }
   // Whether a stream that has failed is known to hold as many bytes as it gave.

@@ -223,12 +223,9 @@ class Scan {
     constexpr uint64_t kWorkToOpenAStream = 16 * kKiB;
     uint64_t offset = start;
     do {
-      StreamEnd end;
-      RETURN_IF_ERROR(context_.WithWorkspace([&](Workspace workspace) {
-        ASSIGN_OR_RETURN(
-            end, Drain(OpenerOf({source_, offset, source_->size(), /*may_be_cut=*/true}), workspace,
-                       [](ByteSpan) { return OkStatus(); }));
-        return OkStatus();
+      ASSIGN_OR_RETURN(const StreamEnd end, context_.WithWorkspace([&](Workspace workspace) {
+        return Drain(OpenerOf({source_, offset, source_->size(), /*may_be_cut=*/true}), workspace,
+                     [](ByteSpan) { return OkStatus(); });
       }));
       work_done += std::max(end.source_end, offset + kWorkToOpenAStream) - offset;
       if (IsLimitation(end.failure)) layout_.met_a_limitation = true;

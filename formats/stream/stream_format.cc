@@ -65,17 +65,17 @@ class StreamRenderer final : public Renderer {
 }  // namespace
 
 StatusOr<Layout> StreamFormat::Scan(const ByteSource&, ScanContext& context) const {
-  return ScanStreams(CodecFor(context.source()), 0, context);
+  return ScanStreams(make_codec_(context.source()), 0, context);
 }
 
 StatusOr<RendererPtr> StreamFormat::MakeView(ByteSourcePtr source, LayoutPtr layout) const {
-  CodecPtr codec = CodecFor(source);
+  CodecPtr codec = make_codec_(source);
   return std::make_shared<StreamRenderer>(std::move(source), std::move(layout), std::move(codec));
 }
 
 StatusOr<std::optional<ViewHead>> StreamFormat::ReadHead(const ByteSourcePtr& source, size_t size,
                                                          Workspace workspace) const {
-  const CodecPtr codec = CodecFor(source);
+  const CodecPtr codec = make_codec_(source);
   HeaderReader reader(*source);
   std::string head;
   uint64_t offset = 0;

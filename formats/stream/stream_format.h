@@ -8,7 +8,10 @@ namespace framefs::stream {
 
 class StreamFormat : public Format {
  public:
-  using Format::Format;
+  using CodecMaker = CodecPtr (*)(const ByteSourcePtr& source);
+
+  StreamFormat(Traits traits, CodecMaker make_codec)
+      : Format(std::move(traits)), make_codec_(make_codec) {}
 
   StatusOr<Layout> Scan(const ByteSource& source, ScanContext& context) const override;
   StatusOr<RendererPtr> MakeView(ByteSourcePtr source, LayoutPtr layout) const override;
@@ -16,9 +19,14 @@ class StreamFormat : public Format {
                                              Workspace workspace) const override;
   bool reads_head_without_index() const override { return true; }
 
- protected:
-  virtual CodecPtr CodecFor(const ByteSourcePtr& source) const = 0;
+ private:
+  const CodecMaker make_codec_;
 };
+
+template <typename Made>
+CodecPtr MakeCodecOfType(const ByteSourcePtr&) {
+  return std::make_shared<Made>();
+}
 
 // Whether the stream with this frame has a checksum that framefs can compute.
 using ChecksumTest = StatusOr<bool> (*)(HeaderReader& reader, const Frame& frame);

@@ -3,7 +3,6 @@
 #include <lzma.h>
 #include <atomic>
 
-#include "absl/strings/match.h"
 #include "formats/stream/scan.h"
 #include "formats/stream/stream_format.h"
 #include "formats/xz/xz_index.h"
@@ -27,11 +26,8 @@ class XzCodec final : public stream::Codec {
     const uint64_t tail = std::min(end - offset, kKiB);
     ASSIGN_OR_RETURN(const ByteSpan last, reader.Peek(end - tail, tail));
     end -= tail - (AsText(last).find_last_not_of('\0') + 1);
-    uint64_t reached = end;
-    RETURN_IF_ERROR(context.WithWorkspace([&](Workspace workspace) {
-      ASSIGN_OR_RETURN(reached,
-                       AddBlocksByIndexes(reader.source(), offset, end, layout, workspace.limits));
-      return OkStatus();
+    ASSIGN_OR_RETURN(const uint64_t reached, context.WithWorkspace([&](Workspace workspace) {
+      return AddBlocksByIndexes(reader.source(), offset, end, layout, workspace.limits);
     }));
     if (reached == offset) return end;
     no_index_before_ = reached;
@@ -65,26 +61,13 @@ StatusOr<bool> HasChecksum(HeaderReader& reader, const Frame& frame) {
   return check != LZMA_CHECK_NONE && lzma_check_is_supported(check) != 0;
 }
 
-class Xz final : public stream::StreamFormat {
- public:
-  Xz() : StreamFormat({.name = "xz", .inspector = stream::kInspector<HasChecksum>}) {}
-
-  StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource&) const override {
-    return absl::StartsWith(AsText(head), kMagic) ? ProbeResult::kAppendable
-                                                  : ProbeResult::kOtherFormat;
-  }
-
- private:
-  stream::CodecPtr CodecFor(const ByteSourcePtr&) const override {
-    return std::make_shared<XzCodec>();
-  }
-};
-
 }  // namespace
 }  // namespace xz
 
 const Format& XzFormat() {
-  static const xz::Xz kFormat;
+  static const stream::StreamFormat kFormat(
+      {.name = "xz", .magic = xz::kMagic, .inspector = stream::kInspector<xz::HasChecksum>},
+      stream::MakeCodecOfType<xz::XzCodec>);
   return kFormat;
 }
 

@@ -1,7 +1,5 @@
 #include "formats/zstd/zstd_format.h"
 
-#include "formats/zstd/zstd_codec.h"
-
 namespace framefs {
 namespace zstd {
 
@@ -22,8 +20,6 @@ StatusOr<Layout> Zstd::Scan(const ByteSource& source, ScanContext& context) cons
   walked.flaw = table->flaw;
   return walked;
 }
-
-stream::CodecPtr Zstd::CodecFor(const ByteSourcePtr& source) const { return MakeCodec(source); }
 
 StatusOr<bool> HasChecksum(HeaderReader& reader, const Frame& frame) {
   if ((frame.tag & (kHasFrameChecksum | kHasTableChecksum)) != 0) return true;

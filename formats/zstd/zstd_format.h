@@ -2,6 +2,7 @@
 #pragma once
 
 #include "formats/stream/stream_format.h"
+#include "formats/zstd/zstd_codec.h"
 
 namespace framefs {
 
@@ -11,13 +12,10 @@ namespace zstd {
 
 class Zstd : public stream::StreamFormat {
  public:
-  using StreamFormat::StreamFormat;
+  explicit Zstd(Traits traits) : StreamFormat(std::move(traits), MakeCodec) {}
 
   StatusOr<ProbeResult> Probe(ByteSpan head, const ByteSource& source) const override;
   StatusOr<Layout> Scan(const ByteSource& source, ScanContext& context) const override;
-
- private:
-  stream::CodecPtr CodecFor(const ByteSourcePtr& source) const override;
 };
 
 StatusOr<bool> HasChecksum(HeaderReader& reader, const Frame& frame);

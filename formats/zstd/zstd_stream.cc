@@ -1,7 +1,7 @@
 #include "formats/zstd/zstd_stream.h"
 
 #include "absl/strings/strip.h"
-#include "formats/stream/running_hash.h"
+#include "formats/core/running_hash.h"
 #include "formats/zstd/decoder.h"
 #include "formats/zstd/primer.h"
 #include "formats/zstd/structure.h"
@@ -251,7 +251,7 @@ class ZstdStream final : public stream::CodecStream {
   size_t raw_left_ = 0;
   bool in_last_block_ = false;
   unsigned empty_blocks_ = 0;
-  stream::RunningXxh64 hash_;
+  RunningXxh64 hash_;
   PrimerTracker primer_;
   std::optional<CheckpointDraft> draft_;
 };

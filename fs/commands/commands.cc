@@ -3,7 +3,6 @@
 #include <unistd.h>
 
 #include "absl/strings/match.h"
-#include "absl/strings/str_join.h"
 #include "cache/trees.h"
 #include "formats/table.h"
 #include "fs/commands/command_base.h"

@@ -4,7 +4,6 @@
 
 #include "absl/container/flat_hash_map.h"
 #include "absl/strings/match.h"
-#include "absl/strings/strip.h"
 #include "cache/inner_source.h"
 #include "cache/trees.h"
 #include "formats/core/text.h"

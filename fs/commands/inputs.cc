@@ -60,7 +60,7 @@ class InputVisitor final : public SourceWalk::Visitor {
   void OnFolder(const SourceTreePtr& tree, const std::string& path) override {
     if (!OpenStoreTree(engine_, tree, path, kNoHurry).ok()) return;
     Input store = InputAt(path);
-    store.key = {EntryKind::kView, TopOfTreeIn(path), {}, &Stores().format()};
+    store.key = {EntryKind::kView, TopOfTreeIn(path), {}, &Stores().format};
     take_(std::move(store)).IgnoreError();
   }
 

@@ -4,7 +4,6 @@
 #include "absl/strings/str_join.h"
 #include "cache/trees.h"
 #include "formats/core/text.h"
-#include "formats/table.h"
 #include "fs/extras/info.h"
 
 namespace framefs {

@@ -1,7 +1,6 @@
 #include "fs/extras/extras.h"
 
 #include "absl/strings/str_join.h"
-#include "cache/base/stable_hash.h"
 #include "cache/trees.h"
 #include "formats/table.h"
 #include "fs/extras/info.h"

@@ -2,10 +2,7 @@
 // The mount and the commands share this. Thread-safe, given a container per thread.
 #pragma once
 
-#include <optional>
-
 #include "cache/open_container.h"
-#include "formats/core/archive.h"
 #include "fs/query/query_files.h"
 
 namespace framefs {

@@ -2,34 +2,34 @@
 
 #include "cache/archive_tree.h"
 #include "cache/trees.h"
+#include "fs/extras/extras.h"
 #include "fs/names/name_resolver.h"
 
 namespace framefs {
 namespace {
 
-class ListingOfExtras final : public FolderListing {
- public:
-  using EntryMaker = std::function<EntryPtr(const ExtraListing::Entry&)>;
-
-  ListingOfExtras(ExtraListing names, DetectedFile detected, EntryMaker entry_of)
-      : names_(std::move(names)), detected_(std::move(detected)), entry_of_(std::move(entry_of)) {}
-
-  uint64_t positions() const override { return names_.size(); }
-
-  StatusOr<std::optional<ListedName>> At(uint64_t position, const OpenContext&) const override {
-    ASSIGN_OR_RETURN(ExtraListing::Entry listed, names_.At(position));
-    const EntryPtr entry = entry_of_(listed);
-    const mode_t type = entry->traits.is_folder ? S_IFDIR : S_IFREG;
-    return ListedName{std::move(listed.name), type, entry->InodeNumber(detected_)};
-  }
-
- private:
-  const ExtraListing names_;
-  const DetectedFile detected_;
-  const EntryMaker entry_of_;
-};
+Entry::Traits TraitsOf(const EntryKey& key) {
+  using enum EntryKind;
+  const EntryKind kind = key.kind;
+  const bool has_sources = kind == kFolder || kind == kArchiveTop;
+  return {.is_folder =
+              has_sources || kind == kExtraFolder || kind == kQueryFolder || kind == kStatusFolder,
+          .is_folder_of_sources = has_sources,
+          .is_view = kind == kView,
+          .is_query = kind == kQueryFile,
+          .is_versioned = kind == kPlain || kind == kView || kind == kExtraFile,
+          .gives_source_bytes =
+              kind == kPlain || (IsExtra(key.extra, kSourceFile) && !IsTop(key.source)),
+          .is_volatile = kind == kStatusFile || IsExtra(key.extra, kInfoFile),
+          .is_per_caller = kind == kQueryFile || kind == kStatusFile || kind == kWithheldView,
+          .is_stand_in = kind == kWithheldView,
+          .has_own_rights = kind == kQueryFile || kind == kStatusFile || kind == kStatusFolder};
+}
 
 }  // namespace
+
+Entry::Entry(NameResolver& names, EntryKey its_key)
+    : key(std::move(its_key)), traits(TraitsOf(key)), names_(names) {}
 
 StatusOr<DetectedFile> Entry::Detect(WorkAllowance allowance) const {
   // The top of an archive has the rights of its file, so the archive need not be opened.
@@ -114,16 +114,16 @@ std::string Entry::Describe() const {
   return absl::StrCat(ShownPath(key.source), "@/", absl::StrJoin(key.extra, "/"));
 }
 
-EntryPtr Entry::Child(EntryKind kind, const std::string& name) const {
-  EntryKey child = key;
-  child.kind = kind;
-  child.extra.push_back(name);
-  return names_.Make(std::move(child));
-}
-
-FolderListingPtr Entry::ListingOf(ExtraListing names, const DetectedFile& detected,
-                                  ListingOfExtras::EntryMaker entry_of) const {
-  return std::make_shared<const ListingOfExtras>(std::move(names), detected, std::move(entry_of));
+FolderListing Entry::ListingOf(const ExtraListing& names, const DetectedFile& detected) const {
+  return {names.size(),
+          [=, self = shared_from_this()](uint64_t position,
+                                         const OpenContext&) -> FolderListing::Shown {
+            ASSIGN_OR_RETURN(ExtraListing::Entry listed, names.At(position));
+            const EntryPtr child = self->names_.Make(self->KeyOfChild(listed.name, listed.kind));
+            const mode_t type = child->traits.is_folder ? S_IFDIR : S_IFREG;
+            return FolderListing::ListedName{std::move(listed.name), type,
+                                             child->InodeNumber(detected)};
+          }};
 }
 
 }  // namespace framefs

@@ -29,24 +29,18 @@ struct ResolvedEntry {
 };
 
 // The names as they were when the listing began, so that positions survive changes. Thread-safe.
-class FolderListing {
- public:
+struct FolderListing {
   struct ListedName {
     std::string name;
     mode_t type;
     uint64_t inode_number;
     bool is_cheap_to_look_up = false;  // it takes no request to a server, and little reading
   };
+  using Shown = StatusOr<std::optional<ListedName>>;  // nothing if a position shows no name
 
-  virtual ~FolderListing() = default;
-
-  // Without "." and "..".
-  virtual uint64_t positions() const = 0;
-  // Nothing if that position shows no name.
-  virtual StatusOr<std::optional<ListedName>> At(uint64_t position,
-                                                 const OpenContext& context) const = 0;
+  uint64_t positions;  // without "." and ".."
+  std::function<Shown(uint64_t position, const OpenContext&)> at;
 };
-using FolderListingPtr = std::shared_ptr<const FolderListing>;
 
 // It follows its path, so each call goes by what is there now. A call that would take longer than
 // its context allows fails for the time being. Immutable.
@@ -69,8 +63,7 @@ class Entry : public std::enable_shared_from_this<Entry> {
     uint64_t size = 0;
   };
 
-  Entry(NameResolver& names, EntryKey its_key, Traits its_traits)
-      : key(std::move(its_key)), traits(its_traits), names_(names) {}
+  Entry(NameResolver& names, EntryKey its_key);
   virtual ~Entry() = default;
 
   // NotFound if the source is gone, or no longer of its kind.
@@ -78,7 +71,7 @@ class Entry : public std::enable_shared_from_this<Entry> {
   // A name in this folder, as its caller may see it. It builds no index of the file that it finds.
   // InvalidArgument explains a malformed name.
   StatusOr<ResolvedEntry> Resolve(const std::string& name, const OpenContext& context) const;
-  virtual StatusOr<FolderListingPtr> List(const OpenContext&) const { return NoSuchName(); }
+  virtual StatusOr<FolderListing> List(const OpenContext&) const { return NoSuchName(); }
   virtual StatusOr<SizedFile> Stat(const DetectedFile& detected, const OpenContext& context) const;
   virtual StatusOr<ServedFile> Open(const DetectedFile&, const OpenContext&) const {
     return NoSuchName();
@@ -112,9 +105,8 @@ class Entry : public std::enable_shared_from_this<Entry> {
   // For CheckSources. A file that is gone passes, since each operation has its own answer for it.
   Status CheckMayReadSource(AccessCheck& access) const;
   // For a folder below an @.
-  EntryPtr Child(EntryKind kind, const std::string& name) const;
-  FolderListingPtr ListingOf(ExtraListing names, const DetectedFile& detected,
-                             std::function<EntryPtr(const ExtraListing::Entry&)> entry_of) const;
+  virtual EntryKey KeyOfChild(const std::string& /*name*/, ExtraKind) const { return key; }
+  FolderListing ListingOf(const ExtraListing& names, const DetectedFile& detected) const;
 
   NameResolver& names_;
 };

@@ -57,6 +57,13 @@ struct EntryKey {
                   const Format* its_format = nullptr) const {
     return {its_kind, std::move(its_source), {}, its_format, entrances};
   }
+  // For a name in it, which is below an @.
+  EntryKey Below(EntryKind its_kind, const std::string& name) const {
+    EntryKey child = Beside(its_kind, source, format);
+    child.extra = extra;
+    child.extra.push_back(name);
+    return child;
+  }
   // For the top of the archive that its source is.
   EntryKey Entered(Entrance entrance) const {
     EntryKey top = Beside(EntryKind::kArchiveTop, TopOfTreeIn(source));

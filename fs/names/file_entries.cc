@@ -1,7 +1,6 @@
 // The entries that stand for one source: as it is, its view, and its extras.
 #include <filesystem>
 #include "cache/trees.h"
-#include "formats/table.h"
 #include "fs/extras/extras.h"
 #include "fs/names/name_resolver.h"
 #include "fs/names/view_names.h"
@@ -11,7 +10,7 @@ namespace {
 
 class SpecialFile final : public Entry {
  public:
-  SpecialFile(NameResolver& names, EntryKey its_key) : Entry(names, std::move(its_key), {}) {}
+  using Entry::Entry;
 
   StatusOr<SizedFile> Stat(const DetectedFile& detected,
                            const OpenContext& context) const override {
@@ -36,7 +35,7 @@ class SpecialFile final : public Entry {
 
 class ViewLink final : public Entry {
  public:
-  ViewLink(NameResolver& names, EntryKey its_key) : Entry(names, std::move(its_key), {}) {}
+  using Entry::Entry;
 
   StatusOr<SizedFile> Stat(const DetectedFile& detected,
                            const OpenContext& context) const override {
@@ -71,8 +70,7 @@ class ViewLink final : public Entry {
 // It shows only what the source does, so that `ls -l` works.
 class WithheldView final : public Entry {
  public:
-  WithheldView(NameResolver& names, EntryKey its_key)
-      : Entry(names, std::move(its_key), {.is_per_caller = true, .is_stand_in = true}) {}
+  using Entry::Entry;
 
  private:
   Status CheckSources(AccessCheck&, Operation operation) const override {
@@ -82,8 +80,8 @@ class WithheldView final : public Entry {
   }
 };
 
-// What the entries that read their source share.
-class ReadingEntry : public Entry {
+// A file that passes through, or an extra.
+class SourceReader : public Entry {
  public:
   using Entry::Entry;
 
@@ -126,25 +124,16 @@ class ReadingEntry : public Entry {
                                            names_.Completed(context, *this));
   }
 
+  // The kernel applies a plain file's mode. Other files behind an extra are checked as they are
+  // opened.
   Status CheckSources(AccessCheck& access, Operation) const override {
-    return CheckMayReadSource(access);
+    return key.kind == EntryKind::kPlain ? OkStatus() : CheckMayReadSource(access);
   }
 };
 
-class PlainFile final : public ReadingEntry {
+class View final : public SourceReader {
  public:
-  PlainFile(NameResolver& names, EntryKey its_key)
-      : ReadingEntry(names, std::move(its_key),
-                     {.is_versioned = true, .gives_source_bytes = true}) {}
-
- private:
-  Status CheckSources(AccessCheck&, Operation) const override { return OkStatus(); }
-};
-
-class View final : public ReadingEntry {
- public:
-  View(NameResolver& names, EntryKey its_key)
-      : ReadingEntry(names, std::move(its_key), {.is_view = true, .is_versioned = true}) {}
+  using SourceReader::SourceReader;
 
   StatusOr<EntryPtr> AsSeenBy(AccessCheck& access) const override {
     RETURN_IF_ERROR(CheckSources(access, Operation::kSeeName));
@@ -163,48 +152,15 @@ class View final : public ReadingEntry {
   }
 };
 
-class ExtraFile final : public ReadingEntry {
+class ExtrasFolder final : public SourceReader {
  public:
-  ExtraFile(NameResolver& names, const EntryKey& its_key)
-      : ReadingEntry(
-            names, its_key,
-            {.is_versioned = true,
-             .gives_source_bytes = IsExtra(its_key.extra, kSourceFile) && !IsTop(its_key.source),
-             .is_volatile = IsExtra(its_key.extra, kInfoFile)}) {}
+  using SourceReader::SourceReader;
 
- private:
-  Status CheckSources(AccessCheck& access, Operation operation) const override {
-    RETURN_IF_ERROR(CheckMayReadSource(access));
-    // The size of a shard's file is in the shard.
-    const Extra* const extra = ExtraOfFormat(*key.format, key.extra);
-    if (operation != Operation::kOpen || extra == nullptr || extra->content_hashes == nullptr)
-      return OkStatus();
-    const Status allowed = [&]() -> Status {
-      ASSIGN_OR_RETURN(const DetectedFile detected, Detect(access.allowance()));
-      ASSIGN_OR_RETURN(const auto container,
-                       OpenSource(detected, {.allowance = access.allowance()}));
-      ASSIGN_OR_RETURN(const std::vector<std::string> keys,
-                       extra->content_hashes(*container, ExtraPath(key.extra).subspan(1)));
-      return container->CheckMayOpenByContentHash(keys, access);
-    }();
-    // The open meets any other failure too, and reports it.
-    return absl::IsPermissionDenied(allowed) ? allowed : OkStatus();
-  }
-};
-
-class ExtrasFolder final : public ReadingEntry {
- public:
-  ExtrasFolder(NameResolver& names, EntryKey its_key)
-      : ReadingEntry(names, std::move(its_key), {.is_folder = true}) {}
-
-  StatusOr<FolderListingPtr> List(const OpenContext& context) const override {
+  StatusOr<FolderListing> List(const OpenContext& context) const override {
     ASSIGN_OR_RETURN(const DetectedFile detected, Detect(context.allowance));
     ASSIGN_OR_RETURN(const auto container, OpenSource(detected, context));
-    ASSIGN_OR_RETURN(ExtraListing names, ListExtras(*container, key.extra));
-    return ListingOf(std::move(names), detected,
-                     [this, kept = shared_from_this()](const ExtraListing::Entry& listed) {
-                       return ChildOf(listed.name, listed.kind);
-                     });
+    ASSIGN_OR_RETURN(const ExtraListing names, ListExtras(*container, key.extra));
+    return ListingOf(names, detected);
   }
 
   StatusOr<SizedFile> Stat(const DetectedFile& detected,
@@ -233,19 +189,18 @@ class ExtrasFolder final : public ReadingEntry {
   // Extras are judged by their spelling alone.
   StatusOr<ResolvedEntry> LookUp(const std::string& name,
                                  const OpenContext& context) const override {
-    std::vector<std::string> path = key.extra;
-    path.push_back(name);
-    ASSIGN_OR_RETURN(const ExtraKind kind, ClassifyExtra(*key.format, path));
-    EntryPtr child = ChildOf(name, kind);
+    ASSIGN_OR_RETURN(const ExtraKind kind,
+                     ClassifyExtra(*key.format, key.Below(key.kind, name).extra));
+    EntryPtr child = names_.Make(KeyOfChild(name, kind));
     ASSIGN_OR_RETURN(DetectedFile detected, child->Detect(ForNames(key.source, context.allowance)));
     return ResolvedEntry{std::move(child), std::move(detected)};
   }
 
-  EntryPtr ChildOf(const std::string& name, ExtraKind kind) const {
+  EntryKey KeyOfChild(const std::string& name, ExtraKind kind) const override {
     if (key.extra.empty() && IsFolderOfMembers(*key.format, name))
-      return names_.Make(key.Entered(name == kFilesFolder ? Entrance::kFiles : Entrance::kViews));
-    return Child(kind == ExtraKind::kFolder ? EntryKind::kExtraFolder : EntryKind::kExtraFile,
-                 name);
+      return key.Entered(name == kFilesFolder ? Entrance::kFiles : Entrance::kViews);
+    return key.Below(kind == ExtraKind::kFolder ? EntryKind::kExtraFolder : EntryKind::kExtraFile,
+                     name);
   }
 };
 
@@ -253,13 +208,12 @@ class ExtrasFolder final : public ReadingEntry {
 
 EntryPtr MakeFileEntry(NameResolver& names, EntryKey key) {
   using enum EntryKind;
-  if (key.kind == kPlain) return std::make_shared<PlainFile>(names, std::move(key));
+  if (key.kind == kSpecial) return std::make_shared<SpecialFile>(names, std::move(key));
   if (key.kind == kView) return std::make_shared<View>(names, std::move(key));
   if (key.kind == kWithheldView) return std::make_shared<WithheldView>(names, std::move(key));
   if (key.kind == kViewLink) return std::make_shared<ViewLink>(names, std::move(key));
   if (key.kind == kExtraFolder) return std::make_shared<ExtrasFolder>(names, std::move(key));
-  if (key.kind == kExtraFile) return std::make_shared<ExtraFile>(names, key);
-  return std::make_shared<SpecialFile>(names, std::move(key));
+  return std::make_shared<SourceReader>(names, std::move(key));
 }
 
 }  // namespace framefs

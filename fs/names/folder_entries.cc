@@ -11,10 +11,9 @@ namespace {
 
 class SourceFolder : public Entry {
  public:
-  SourceFolder(NameResolver& names, EntryKey its_key)
-      : Entry(names, std::move(its_key), {.is_folder = true, .is_folder_of_sources = true}) {}
+  using Entry::Entry;
 
-  StatusOr<FolderListingPtr> List(const OpenContext& context) const final {
+  StatusOr<FolderListing> List(const OpenContext& context) const final {
     ASSIGN_OR_RETURN(SourceTreePtr tree, OpenTree(context.allowance));
     // A listing has no way to say that more should follow.
     const Status damage =

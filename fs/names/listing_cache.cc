@@ -2,7 +2,6 @@
 
 #include <dirent.h>
 #include "absl/hash/hash.h"
-#include "absl/strings/strip.h"
 #include "cache/source/folder_tree.h"
 #include "formats/table.h"
 

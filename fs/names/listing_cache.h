@@ -2,13 +2,11 @@
 // letter case, a view's name comes from.
 #pragma once
 
-#include <algorithm>
 #include <memory>
 #include <optional>
 #include <string>
 #include <vector>
 
-#include "absl/container/flat_hash_map.h"
 #include "cache/base/lru_map.h"
 #include "cache/base/mutex.h"
 #include "cache/base/timing.h"

@@ -34,24 +34,16 @@ class EntryOfFolder : public Entry {
 // A folder's @, or its @/find.
 class QueryFolder final : public EntryOfFolder {
  public:
-  QueryFolder(NameResolver& names, const EntryKey& its_key)
-      : EntryOfFolder(
-            names, its_key,
-            {.is_folder = true, .has_own_rights = its_key.kind == EntryKind::kStatusFolder}) {}
+  using EntryOfFolder::EntryOfFolder;
 
-  StatusOr<FolderListingPtr> List(const OpenContext& context) const override {
+  StatusOr<FolderListing> List(const OpenContext& context) const override {
     ASSIGN_OR_RETURN(const DetectedFile detected, Detect(context.allowance));
     ExtraListing names;
     if (key.extra.empty()) names.named.push_back({kFindFolder, ExtraKind::kFolder});
     for (const char* const name : {kErrorsFile, kStatsFile}) {
       if (has_status_files()) names.named.push_back({name, ExtraKind::kFile});
     }
-    return ListingOf(std::move(names), detected,
-                     [this, kept = shared_from_this()](const ExtraListing::Entry& listed) {
-                       return Child(listed.name == kFindFolder ? EntryKind::kQueryFolder
-                                                               : EntryKind::kStatusFile,
-                                    listed.name);
-                     });
+    return ListingOf(names, detected);
   }
 
   void ShowRights(FileStat& stat) const override {
@@ -65,29 +57,28 @@ class QueryFolder final : public EntryOfFolder {
  private:
   bool has_status_files() const { return key.kind == EntryKind::kStatusFolder; }
 
+  EntryKey KeyOfChild(const std::string& name, ExtraKind) const override {
+    if (!key.extra.empty()) return key.Below(EntryKind::kQueryFile, name);
+    return key.Below(name == kFindFolder ? EntryKind::kQueryFolder : EntryKind::kStatusFile, name);
+  }
+
   StatusOr<ResolvedEntry> LookUp(const std::string& name,
                                  const OpenContext& context) const override {
-    EntryKind kind = EntryKind::kQueryFile;
     if (!key.extra.empty()) {
       RETURN_IF_ERROR(query::Query::ParseName(name).status());
-    } else if (name == kFindFolder) {
-      kind = EntryKind::kQueryFolder;
-    } else if (has_status_files() && (name == kStatsFile || name == kErrorsFile)) {
-      kind = EntryKind::kStatusFile;
-    } else {
+    } else if (name != kFindFolder &&
+               !(has_status_files() && (name == kStatsFile || name == kErrorsFile))) {
       return has_status_files() ? NoSuchName() : NoSuchName("a folder has only @/find/TERMS.jsonl");
     }
     ASSIGN_OR_RETURN(DetectedFile detected, Detect(context.allowance));
-    return ResolvedEntry{Child(kind, name), std::move(detected)};
+    return ResolvedEntry{names_.Make(KeyOfChild(name, ExtraKind::kFile)), std::move(detected)};
   }
 };
 
 // The search itself leaves out what its caller may not read.
 class QueryResult final : public EntryOfFolder {
  public:
-  QueryResult(NameResolver& names, EntryKey its_key)
-      : EntryOfFolder(names, std::move(its_key),
-                      {.is_query = true, .is_per_caller = true, .has_own_rights = true}) {}
+  using EntryOfFolder::EntryOfFolder;
 
   StatusOr<SizedFile> Stat(const DetectedFile& detected,
                            const OpenContext& context) const override {
@@ -118,9 +109,7 @@ class QueryResult final : public EntryOfFolder {
 
 class StatusFile final : public EntryOfFolder {
  public:
-  StatusFile(NameResolver& names, EntryKey its_key)
-      : EntryOfFolder(names, std::move(its_key),
-                      {.is_volatile = true, .is_per_caller = true, .has_own_rights = true}) {}
+  using EntryOfFolder::EntryOfFolder;
 
   // The size would tell other users the lengths of the names and numbers in it.
   StatusOr<SizedFile> Stat(const DetectedFile& detected, const OpenContext&) const override {
@@ -146,7 +135,7 @@ EntryPtr MakeQueryEntry(NameResolver& names, EntryKey key) {
     return std::make_shared<QueryResult>(names, std::move(key));
   if (key.kind == EntryKind::kStatusFile)
     return std::make_shared<StatusFile>(names, std::move(key));
-  return std::make_shared<QueryFolder>(names, key);
+  return std::make_shared<QueryFolder>(names, std::move(key));
 }
 
 }  // namespace framefs

@@ -2,10 +2,9 @@
 #pragma once
 
 #include <memory>
-#include <optional>
 
 #include "cache/base/stable_hash.h"
-#include "fs/names/entry.h"
+#include "cache/open_container.h"
 #include "fs/query/query_files.h"
 
 namespace framefs {

@@ -13,25 +13,10 @@
 namespace framefs {
 namespace {
 
-// The members of an archive, as they are stored.
-class StoredListing final : public FolderListing {
- public:
-  explicit StoredListing(FolderEntriesPtr entries) : entries_(std::move(entries)) {}
-
-  uint64_t positions() const override { return entries_->size(); }
-
-  StatusOr<std::optional<ListedName>> At(uint64_t position, const OpenContext&) const override {
-    ASSIGN_OR_RETURN(FolderEntry member, entries_->At(position));
-    return ListedName{std::move(member.name), static_cast<mode_t>(DTTOIF(member.type)),
-                      member.inode, /*is_cheap_to_look_up=*/true};
-  }
-
- private:
-  const FolderEntriesPtr entries_;
-};
+using ListedName = FolderListing::ListedName;
 
 // Each entry of the source has a few positions, and the root's own extras come last.
-class ViewListing final : public FolderListing {
+class ViewListing {
  public:
   ViewListing(NameResolver& names, EntryPtr folder, SourceTreePtr tree, FolderEntriesPtr entries)
       : names_(names),
@@ -39,10 +24,9 @@ class ViewListing final : public FolderListing {
         tree_(std::move(tree)),
         entries_(std::move(entries)) {}
 
-  uint64_t positions() const override { return kPositionsPerFile * entries_->size() + 1; }
+  uint64_t positions() const { return kPositionsPerFile * entries_->size() + 1; }
 
-  StatusOr<std::optional<ListedName>> At(uint64_t position,
-                                         const OpenContext& context) const override {
+  FolderListing::Shown At(uint64_t position, const OpenContext& context) const {
     const auto listed_as = static_cast<ListedAs>(position % kPositionsPerFile);
     if (listed_as == ListedAs::kExtras && !names_.options.list_extras) return std::nullopt;
     if (position / kPositionsPerFile == entries_->size())
@@ -52,7 +36,7 @@ class ViewListing final : public FolderListing {
     if (listed_as == ListedAs::kStoreView && !may_be_folder) return std::nullopt;
     if (listed_as == ListedAs::kItself) DetectAheadIfRemote(position / kPositionsPerFile);
 
-    StatusOr<std::optional<ListedName>> listed = Examine(file, listed_as, context);
+    FolderListing::Shown listed = Examine(file, listed_as, context);
     if (NeedsMoreTime(listed.status(), context)) return listed;
     if (listed.ok() || listed_as != ListedAs::kItself) return listed.value_or(std::nullopt);
     // A file that cannot be examined is still listed, so that a backup reports it.
@@ -96,8 +80,7 @@ class ViewListing final : public FolderListing {
   }
 
   // A view's inode number is made from its source's first bytes, so it too depends on the caller.
-  StatusOr<std::optional<ListedName>> Show(ViewNames& views, FoundName file,
-                                           const OpenContext& context) const {
+  FolderListing::Shown Show(ViewNames& views, FoundName file, const OpenContext& context) const {
     constexpr uint64_t kSmallSource = 64 * kKiB;
     ASSIGN_OR_RETURN(FoundName found, views.AsListed(std::move(file)));
     StatusOr<EntryPtr> entry = names_.Make(std::move(found.key));
@@ -111,8 +94,8 @@ class ViewListing final : public FolderListing {
                       !needs_large_index && !names_.engine.tree.IsRemote(source)};
   }
 
-  StatusOr<std::optional<ListedName>> Examine(const FolderEntry& file, ListedAs listed_as,
-                                              const OpenContext& context) const {
+  FolderListing::Shown Examine(const FolderEntry& file, ListedAs listed_as,
+                               const OpenContext& context) const {
     ViewNames views(names_, tree_, folder_->key, path(), context.allowance);
     const bool may_have_view = file.type == DT_DIR ? listed_as != ListedAs::kItself
                                                    : !names_.options.KeepsCompressed(file.name) &&
@@ -135,8 +118,8 @@ class ViewListing final : public FolderListing {
     return stored ? Show(views, *std::move(stored), context) : std::optional<ListedName>();
   }
 
-  StatusOr<std::optional<ListedName>> ExtrasOf(const std::string& owner, EntryKind kind,
-                                               const OpenContext& context) const {
+  FolderListing::Shown ExtrasOf(const std::string& owner, EntryKind kind,
+                                const OpenContext& context) const {
     const std::string name = owner + kExtrasSign;
     if (!names_.options.list_extras || name.size() > NAME_MAX) return std::nullopt;
     const StatusOr<ResolvedEntry> found = folder_->Resolve(name, {.allowance = context.allowance});
@@ -154,16 +137,22 @@ class ViewListing final : public FolderListing {
 
 }  // namespace
 
-StatusOr<FolderListingPtr> ListSources(NameResolver& names, EntryPtr folder, SourceTreePtr tree,
-                                       WorkAllowance allowance) {
+StatusOr<FolderListing> ListSources(NameResolver& names, EntryPtr folder, SourceTreePtr tree,
+                                    WorkAllowance allowance) {
   const EntryKey& key = folder->key;
   if (key.is_listed_as_stored()) {
-    ASSIGN_OR_RETURN(FolderEntriesPtr entries, tree->List(key.source));
-    return std::make_shared<const StoredListing>(std::move(entries));
+    ASSIGN_OR_RETURN(const FolderEntriesPtr members, tree->List(key.source));
+    return FolderListing{
+        members->size(), [members](uint64_t position, const OpenContext&) -> FolderListing::Shown {
+          ASSIGN_OR_RETURN(FolderEntry member, members->At(position));
+          return ListedName{std::move(member.name), static_cast<mode_t>(DTTOIF(member.type)),
+                            member.inode, /*is_cheap_to_look_up=*/true};
+        }};
   }
-  ASSIGN_OR_RETURN(const ListingPtr listing, names.listings.GetFresh(*tree, key.source, allowance));
-  return std::make_shared<const ViewListing>(names, std::move(folder), std::move(tree),
-                                             listing->entries());
+  ASSIGN_OR_RETURN(const ListingPtr sources, names.listings.GetFresh(*tree, key.source, allowance));
+  const auto views = std::make_shared<const ViewListing>(names, std::move(folder), std::move(tree),
+                                                         sources->entries());
+  return FolderListing{views->positions(), std::bind_front(&ViewListing::At, views)};
 }
 
 }  // namespace framefs

@@ -6,7 +6,7 @@
 namespace framefs {
 
 // `tree` is the one that has the folder.
-StatusOr<FolderListingPtr> ListSources(NameResolver& names, EntryPtr folder, SourceTreePtr tree,
-                                       WorkAllowance allowance);
+StatusOr<FolderListing> ListSources(NameResolver& names, EntryPtr folder, SourceTreePtr tree,
+                                    WorkAllowance allowance);
 
 }  // namespace framefs

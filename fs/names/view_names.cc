@@ -91,7 +91,7 @@ StatusOr<std::optional<FoundName>> ViewNames::ClaimOf(absl::string_view file_nam
     ASSIGN_OR_RETURN(const SourceTreePtr store,
                      OpenStoreTree(names_.engine, tree_, path, allowance_));
     path = TopOfTreeIn(path);
-    return names_.engine.detector.DetectAs(store, path, Stores().format(), allowance_);
+    return names_.engine.detector.DetectAs(store, path, Stores().format, allowance_);
   }();
   if (absl::IsNotFound(detected.status())) return std::nullopt;
   RETURN_IF_ERROR(detected.status());

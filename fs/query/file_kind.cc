@@ -175,10 +175,9 @@ StatusOr<FileKind> KindByHead(OpenContainer& container) {
 StatusOr<FileKind> KindOfFile(OpenContainer& container) {
   ASSIGN_OR_RETURN(const FileKind by_head, KindByHead(container));
   if (by_head != FileKind::kUnclear) return by_head;
-  const std::optional<OpenContainer::SavedForQueries> saved =
-      container.LoadForQueries(kSavedKindName);
-  if (saved && !saved->file_has_grown && saved->bytes.size() == 1) {
-    const auto kind = static_cast<FileKind>(saved->bytes[0]);
+  const std::optional<SavedResults::LoadedResult> saved = container.LoadForQueries(kSavedKindName);
+  if (saved && !saved->file_has_grown && saved->text().size() == 1) {
+    const auto kind = static_cast<FileKind>(saved->text()[0]);
     if (kind == FileKind::kText || kind == FileKind::kBinary) return kind;
   }
   StatusOr<FileKind> kind = KindByContent(container);

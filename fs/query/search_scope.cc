@@ -1,11 +1,8 @@
 #include "fs/query/search_scope.h"
 
-#include <algorithm>
-
 #include "cache/base/stable_hash.h"
 #include "cache/source_walk.h"
 #include "cache/trees.h"
-#include "formats/table.h"
 
 namespace framefs {
 

@@ -15,9 +15,10 @@ std::string SegmentFilters::NameForField(uint64_t segment, const std::string& fi
 
 std::optional<SegmentFilters> SegmentFilters::Load(OpenContainer& container,
                                                    const std::string& name) {
-  const std::optional<OpenContainer::SavedForQueries> saved = container.LoadForQueries(name);
+  const std::optional<SavedResults::LoadedResult> saved = container.LoadForQueries(name);
   if (!saved) return std::nullopt;
-  ByteReader fields(saved->bytes);
+  const std::string bytes = saved->text();
+  ByteReader fields(bytes);
   SegmentFilters saved_filters{.is_current = !saved->file_has_grown};
   saved_filters.file.rendering_hash = fields.Le<uint64_t>();
   saved_filters.file.group_count = fields.Le<uint64_t>();

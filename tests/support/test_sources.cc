@@ -104,9 +104,9 @@ StatusOr<std::vector<std::string>> TestSources::List(const std::string& path) {
   std::vector<std::string> names;
   if (LeadsIntoArchive(path)) {
     ASSIGN_OR_RETURN(const ResolvedEntry folder, Resolve(path));
-    ASSIGN_OR_RETURN(const FolderListingPtr listing, folder.entry->List({}));
-    for (uint64_t i = 0; i < listing->positions(); ++i) {
-      ASSIGN_OR_RETURN(const auto listed, listing->At(i, {}));
+    ASSIGN_OR_RETURN(const FolderListing listing, folder.entry->List({}));
+    for (uint64_t i = 0; i < listing.positions; ++i) {
+      ASSIGN_OR_RETURN(const auto listed, listing.at(i, {}));
       if (listed) names.push_back(listed->name);
     }
     return names;

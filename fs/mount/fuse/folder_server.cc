@@ -56,16 +56,19 @@ class ListingReply {
 
 constexpr uint64_t kDots = 2;
 
-StatusOr<FolderListingPtr> ListFolder(MountState& mount, const Node& node, const Caller& caller) {
+StatusOr<std::shared_ptr<const FolderListing>> ListFolder(MountState& mount, const Node& node,
+                                                          const Caller& caller) {
   constexpr int kTries = 4;
   RETURN_IF_ERROR(CheckRights(mount, caller, *node.entry, Operation::kOpenFolder));
-  return RetryingOnChange([&] { return node.entry->List(mount.ContextFor(caller)); }, kTries);
+  ASSIGN_OR_RETURN(
+      FolderListing listing,
+      RetryingOnChange([&] { return node.entry->List(mount.ContextFor(caller)); }, kTries));
+  return std::make_shared<const FolderListing>(std::move(listing));
 }
 
-StatusOr<std::optional<ListedName>> EntryAt(MountState& mount, const Node& folder,
-                                            const FolderListing& listing, uint64_t position,
-                                            const OpenContext& context) {
-  if (position >= kDots) return listing.At(position - kDots, context);
+FolderListing::Shown EntryAt(MountState& mount, const Node& folder, const FolderListing& listing,
+                             uint64_t position, const OpenContext& context) {
+  if (position >= kDots) return listing.at(position - kDots, context);
   if (position == 0)
     return ListedName{".", S_IFDIR, std::max<uint64_t>(folder.CopyState().numbering.number, 1)};
   const EntryPtr parent =
@@ -125,8 +128,8 @@ Outcome<FolderServer::Names> FolderServer::NamesThatFit(const Node& node, OpenFo
   const OpenContext context = mount_.ContextFor(caller);
   Names names;
   size_t used = 0;
-  for (auto position = static_cast<uint64_t>(range.position);
-       position < kDots + listing->positions(); ++position) {
+  for (auto position = static_cast<uint64_t>(range.position); position < kDots + listing->positions;
+       ++position) {
     ASSIGN_OR_RETURN(std::optional<ListedName> listed,
                      EntryAt(mount_, node, *listing, position, context));
     if (!listed) continue;

@@ -28,6 +28,7 @@ class FolderServer {
   TreeWalkers& walkers() { return walkers_; }
 
  private:
+  using FolderListingPtr = std::shared_ptr<const FolderListing>;
   // Starting over gives a fresh listing.
   struct OpenFolder {
     Mutex mutex;

@@ -35,7 +35,7 @@ void ReadServer::ReadAsItStands(Request request, const OpenFilePtr& file, Range 
   bool is_past_end = false;
   SlicedContentPtr content;
   ReadRequest read{};
-  const StatusOr<std::optional<JobPool::SerialQueue>> queue = CatchingExceptions([&] {
+  const StatusOr<QueueIfSlow> queue = CatchingExceptions([&] {
     if (file->sharing() == OpenFile::Sharing::kShared)
       reading = std::make_shared<Node::ReadInFlight>(*file->node(), range.offset + range.size);
     content = reading != nullptr ? reading->content() : file->served_file()->content;
@@ -49,7 +49,7 @@ void ReadServer::ReadAsItStands(Request request, const OpenFilePtr& file, Range 
     read.may_be_short = !range.is_for_page_cache;
     return reader.ReadIfQuick(*content, read, result);
   });
-  const std::optional<JobPool::SerialQueue> slow = queue.value_or(std::nullopt);
+  const QueueIfSlow slow = queue.value_or(std::nullopt);
   if (is_past_end) {
     // The kernel has the size of a longer version. It would take an empty reply for the end,
     // and then ignore the true one and fill the gap with zeros.

@@ -113,10 +113,10 @@ RequestThreadCounts RequestThreadCountsFor(const Engine& engine, const FileStat&
 }
 
 Status Serve(fuse_session* session, Server& server, Notifier& notifier, RequestThreadCounts counts,
-             DaemonLog& log, bool foreground) {
+             bool foreground) {
   if (fuse_daemonize(foreground ? 1 : 0) != 0)
     return ErrorAt(FromErrno(), "cannot start the daemon");
-  if (!foreground) log.SwitchToSyslog();
+  if (!foreground) ReportToSyslogFromNowOn();
   Status status;
   try {
     notifier.Start(session);
@@ -127,8 +127,6 @@ Status Serve(fuse_session* session, Server& server, Notifier& notifier, RequestT
     status = absl::UnavailableError(absl::StrCat("cannot start a thread: ", error.what()));
   }
   server.Stop();
-  // The caller reports a failure on standard error, which nobody reads any more.
-  if (!status.ok() && !foreground) log.Report(status.message());
   return status;
 }
 
@@ -139,14 +137,13 @@ Status RunMount(const std::string& source, const std::string& mount_point, Optio
   ASSIGN_OR_RETURN(MountPaths paths, CheckMountPaths(source, mount_point));
   if (!paths.is_mounted_already) RETURN_IF_ERROR(CheckFuseDevice());
   options.hides_privileges = paths.is_mounted_already;
-  DaemonLog log;
-  Engine engine(std::move(paths.root), paths.root_path, options.engine,
-                [&log](absl::string_view warning) { log.Report(warning); });
+
+  Engine engine(std::move(paths.root), paths.root_path, options.engine, Report);
   ASSIGN_OR_RETURN(const FileStat root, engine.tree.Stat(""));
   ASSIGN_OR_RETURN(EntryKey top, RootEntry(engine, paths));
   if (!paths.followed.empty()) engine.tree.root().TrackPath(paths.followed);
   Notifier notifier;
-  MountState state(engine, options, notifier, log, std::move(top), paths.only_file.value_or(""));
+  MountState state(engine, options, notifier, std::move(top), paths.only_file.value_or(""));
   Server server(state, notifier);
   HoldEndingSignals();
   ASSIGN_OR_RETURN(const Session session, Mount(server, options, paths));
@@ -155,7 +152,7 @@ Status RunMount(const std::string& source, const std::string& mount_point, Optio
   engine.index_store.CheckWritable();  // while there still is a terminal to warn on
   HideFromItself(engine.tree.root(), paths, root.device);
   Status status =
-      Serve(session.get(), server, notifier, RequestThreadCountsFor(engine, root), log, foreground);
+      Serve(session.get(), server, notifier, RequestThreadCountsFor(engine, root), foreground);
   fuse_session_unmount(session.get());
   // Only now, since the way to index_dir may have led through the mount, which no longer answers.
   SaveAllStreamIndexes(engine);

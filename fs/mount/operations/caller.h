@@ -2,7 +2,6 @@
 #pragma once
 
 #include <functional>
-#include <optional>
 #include <variant>
 
 #include "cache/base/allowance.h"

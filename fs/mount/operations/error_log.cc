@@ -4,6 +4,7 @@
 #include "absl/time/clock.h"
 #include "cache/base/stable_hash.h"
 #include "formats/core/text.h"
+#include "fs/base/report.h"
 
 namespace framefs {
 
@@ -23,7 +24,7 @@ void ErrorLog::Add(absl::string_view file, uint64_t version, const Status& cause
     lines_.push_back(absl::StrCat(absl::FormatTime("%Y-%m-%dT%H:%M:%SZ ", now, absl::UTCTimeZone()),
                                   Printable(message), "\n"));
   }
-  daemon_log_.Report(message);
+  Report(message);
 }
 
 std::string ErrorLog::Text() const {

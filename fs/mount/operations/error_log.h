@@ -8,15 +8,12 @@
 #include "absl/time/time.h"
 #include "cache/base/mutex.h"
 #include "formats/core/status.h"
-#include "fs/base/report.h"
 
 namespace framefs {
 
 // Thread-safe.
 class ErrorLog {
  public:
-  explicit ErrorLog(const DaemonLog& daemon_log) : daemon_log_(daemon_log) {}
-
   // The kernel retries a failed read page by page, so a cause is logged once per `version` of the
   // file; a temporary one, once a minute.
   void Add(absl::string_view file, uint64_t version, const Status& cause);
@@ -24,7 +21,6 @@ class ErrorLog {
   std::string Text() const;
 
  private:
-  const DaemonLog& daemon_log_;
   mutable Mutex mutex_;
   std::deque<std::string> lines_ ABSL_GUARDED_BY(mutex_);
   absl::flat_hash_map<uint64_t, absl::Time> seen_ ABSL_GUARDED_BY(mutex_);

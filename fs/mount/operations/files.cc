@@ -1,6 +1,5 @@
 #include "fs/mount/operations/files.h"
 
-#include "fs/extras/extras.h"
 #include "fs/mount/operations/attributes.h"
 #include "fs/mount/operations/rights_check.h"
 #include "fs/mount/operations/served_files.h"

@@ -1,8 +1,6 @@
 // What the parts of one mount share.
 #pragma once
 
-#include <optional>
-
 #include "cache/base/job_pool.h"
 #include "fs/base/options.h"
 #include "fs/mount/nodes/folder_identities.h"
@@ -18,12 +16,12 @@ namespace framefs {
 // Thread-safe, as each of its parts is.
 struct MountState {
   // `root` is a folder, the top of an archive, or the one file that is mounted on another.
-  MountState(Engine& its_engine, Options its_options, KernelCache& its_kernel, const DaemonLog& log,
-             EntryKey root, const std::string& only_file)
+  MountState(Engine& its_engine, Options its_options, KernelCache& its_kernel, EntryKey root,
+             const std::string& only_file)
       : engine(its_engine),
         options(std::move(its_options)),
         kernel(its_kernel),
-        errors(log),
+
         names(engine, options,
               {.only_file = only_file,
                .root = root.source,

@@ -3,8 +3,6 @@
 #include <algorithm>
 #include <span>
 
-#include "fs/query/search_scope.h"
-
 namespace framefs {
 namespace {
 

@@ -31,7 +31,7 @@ StatusOr<std::string> BytesOf(MountState& mount, const SlicedContent& content, u
   return CatchingExceptions([&]() -> StatusOr<std::string> {
     const ReadRequest request{begin, end - begin};
     ReadResult result;
-    ASSIGN_OR_RETURN(const std::optional<JobPool::SerialQueue> queue,
+    ASSIGN_OR_RETURN(const QueueIfSlow queue,
                      mount.engine.reader.ReadIfQuick(content, request, result));
     if (queue && !allowance.is_unlimited()) return WorkCounter(allowance).Refuse();
     if (queue) RETURN_IF_ERROR(mount.engine.reader.Read(content, request, result));

@@ -74,9 +74,7 @@ TEST_F(ShardTest, FileOfTooManyXorbsMeetsALimit) {
   }
   const ShardFixture shard = Shard({terms});
   sources_.Put("many.mdb", shard.file);
-  const std::unique_ptr<OpenContainer> container = sources_.Open("many.mdb").value();
-  const std::vector<std::string> path = {shard.hashes[0]};
-  EXPECT_HAS(container->format().extras()[0].content_hashes(*container, path).status().ToString(),
+  EXPECT_HAS(sources_.Text("many.mdb@/files/" + shard.hashes[0]),
              "a shard file's xorb count is 65537, over the limit");
 }
 

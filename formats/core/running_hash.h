@@ -1,4 +1,5 @@
-// The checksums of zstd and lz4. xxHash keeps their state to itself, so no checkpoint holds it.
+// Checksums of bytes that come in parts. xxHash keeps their state to itself, so no checkpoint holds
+// it.
 #pragma once
 
 #include <xxhash.h>
@@ -8,7 +9,7 @@
 
 #include "formats/core/bytes.h"
 
-namespace framefs::stream {
+namespace framefs {
 
 // Not thread-safe.
 template <typename State, auto kCreate, auto kFree, auto kReset, auto kUpdate, auto kDigest>
@@ -30,5 +31,7 @@ using RunningXxh32 = RunningHash<XXH32_state_t, XXH32_createState, XXH32_freeSta
                                  XXH32_update, XXH32_digest>;
 using RunningXxh64 = RunningHash<XXH64_state_t, XXH64_createState, XXH64_freeState, XXH64_reset,
                                  XXH64_update, XXH64_digest>;
+using RunningXxh3 = RunningHash<XXH3_state_t, XXH3_createState, XXH3_freeState,
+                                XXH3_64bits_reset_withSeed, XXH3_64bits_update, XXH3_64bits_digest>;
 
-}  // namespace framefs::stream
+}  // namespace framefs
