@@ -8,6 +8,7 @@ namespace {
 constexpr size_t kVersion1HeaderSize = 16;
 constexpr size_t kHeaderSize = 32;
 constexpr size_t kMetadataHeaderSize = 32;
+constexpr size_t kMetadataStart = kHeaderSize + kMetadataHeaderSize;
 constexpr uint8_t kHasOffsets = 1;
 constexpr uint8_t kHasMetadata = 2;
 
@@ -26,7 +27,6 @@ StatusOr<MetadataSection> ReadMetadataHeader(HeaderReader& reader) {
   ASSIGN_OR_RETURN(ByteReader fields, reader.Fields(kHeaderSize, kMetadataHeaderSize));
   fields.Take(9);  // the format's name and options
   MetadataSection section{};
-  section.offset = kHeaderSize + kMetadataHeaderSize;
   ASSIGN_OR_RETURN(section.checksum, ChecksumOf(fields.Le<uint8_t>()));
   section.deflated = fields.Le<uint8_t>() != 0;
   fields.Take(5);  // the level, and the unpacked size
@@ -68,7 +68,7 @@ StatusOr<Header> ReadHeader(const ByteSource& source) {
   if (header.version == 3 && (options & kHasMetadata) != 0) {
     ASSIGN_OR_RETURN(const MetadataSection section, ReadMetadataHeader(reader));
     header.metadata = section;
-    header.chunks_start = section.offset + section.room + DigestSize(section.checksum);
+    header.chunks_start = kMetadataStart + section.room + DigestSize(section.checksum);
   }
   if ((options & kHasOffsets) != 0 && header.chunk_count) {
     header.offsets_start = header.chunks_start;
@@ -84,9 +84,9 @@ StatusOr<Buffer> ReadMetadata(const ByteSource& source, const MetadataSection& s
   RETURN_IF_ERROR(kMetadataLimit.Check(section.stored_size));
   RETURN_IF_ERROR(limits.Claim(section.stored_size));
   Buffer buffer;
-  ASSIGN_OR_RETURN(const ByteSpan stored, source.Read(section.offset, section.stored_size, buffer));
+  ASSIGN_OR_RETURN(const ByteSpan stored, source.Read(kMetadataStart, section.stored_size, buffer));
   ASSIGN_OR_RETURN(const std::string digest,
-                   source.ReadString(section.offset + section.room, DigestSize(section.checksum)));
+                   source.ReadString(kMetadataStart + section.room, DigestSize(section.checksum)));
   if (digest != Digest::Of(section.checksum, stored)) {
     return Damage("its metadata does not match its ", DigestName(section.checksum));
   }

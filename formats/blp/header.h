@@ -13,7 +13,6 @@ namespace framefs::blp {
 inline constexpr absl::string_view kMagic = "blpk";
 
 struct MetadataSection {
-  uint64_t offset;  // of the payload
   uint32_t stored_size;
   uint32_t room;  // the payload and its padding
   bool deflated;

@@ -39,14 +39,8 @@ StatusOr<Layout> ScanUnsized(const ByteSource& source, const Header& file, Decod
 // The header gives every chunk's size, so a chunk that cannot be found costs only its own range.
 class SizedScan {
  public:
-  SizedScan(const ByteSource& source, const Header& file, uint64_t count, uint64_t size,
-            uint64_t last_size)
-      : chunks_(source),
-        table_(source),
-        file_(file),
-        count_(count),
-        size_(size),
-        last_size_(last_size) {}
+  SizedScan(const ByteSource& source, const Header& file)
+      : chunks_(source), table_(source), file_(file) {}
 
   StatusOr<Layout> Run(DecoderLimits& limits) {
     // Missing chunks beyond this many are merged, as nothing but the header says that they exist.
@@ -110,9 +104,9 @@ class SizedScan {
   HeaderReader chunks_;
   HeaderReader table_;
   const Header& file_;
-  const uint64_t count_;
-  const uint64_t size_;
-  const uint64_t last_size_;
+  const uint64_t count_ = file_.chunk_count.value_or(0);
+  const uint64_t size_ = file_.chunk_size.value_or(0);
+  const uint64_t last_size_ = file_.last_chunk_size.value_or(0);
 };
 
 }  // namespace
@@ -124,8 +118,7 @@ StatusOr<Layout> ScanBlp(const ByteSource& source, DecoderLimits& limits) {
   }
   if (*file.chunk_count == 0 && *file.last_chunk_size > 0)
     return Damage("its header has no chunks");
-  return SizedScan(source, file, *file.chunk_count, *file.chunk_size, *file.last_chunk_size)
-      .Run(limits);
+  return SizedScan(source, file).Run(limits);
 }
 
 }  // namespace framefs::blp

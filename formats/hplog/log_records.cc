@@ -96,7 +96,7 @@ class LogRecords final : public query::RecordFrames {
     selection_.has_id.resize(log_.names->count());
     for (const std::string& field : criteria.fields) {
       Select(field);
-      if (query::StandsForAnyField(field, Dialect())) selection_.has_all = true;
+      if (query::StandsForAnyField(field, dialect())) selection_.has_all = true;
     }
     for (const std::string& field : criteria.time_fields) {
       Select(field);
@@ -109,7 +109,9 @@ class LogRecords final : public query::RecordFrames {
     if (selection_.has_all) selection_.has_timestamp = true;
   }
 
-  query::LineDialect dialect() const override { return Dialect(); }
+  query::LineDialect dialect() const override {
+    return {.has_display_forms = true, .lacks_names = !log_.has_dictionary};
+  }
 
   bool MayHaveField(const std::string& field) const override {
     return !log_.has_dictionary || LooksAt(field, kTimestampName) || !IdsFor(field).empty();
@@ -153,10 +155,6 @@ class LogRecords final : public query::RecordFrames {
  private:
   using BloomId = std::pair<const query::Term*, uint16_t>;
 
-  query::LineDialect Dialect() const {
-    return {.has_display_forms = true, .lacks_names = !log_.has_dictionary};
-  }
-
   std::vector<uint16_t> IdsFor(absl::string_view field) const {
     std::vector<uint16_t> ids;
     for (size_t i = 0; i < log_.names->count(); ++i) {
@@ -176,7 +174,7 @@ class LogRecords final : public query::RecordFrames {
     // The view shows a float that is not finite as null, and adds a timestamp that no filter has.
     if (term.relation != query::Term::Relation::kEqual || term.field == kTimestampName ||
         absl::EqualsIgnoreCase(term.value, "null") ||
-        query::StandsForAnyField(term.field, Dialect())) {
+        query::StandsForAnyField(term.field, dialect())) {
       return std::nullopt;
     }
     const std::vector<uint16_t> ids = IdsFor(term.field);

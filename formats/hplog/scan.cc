@@ -70,9 +70,7 @@ class Walker {
       : reader_(source), header_size_(header_size), layout_(layout), limits_(limits) {}
 
   uint64_t end() const {
-    return layout_.frames.empty()
-               ? kFileHeaderSize
-               : layout_.frames.back().source_offset + layout_.frames.back().source_size;
+    return layout_.frames.empty() ? kFileHeaderSize : layout_.frames.back().source_end();
   }
 
   StatusOr<Stop> Run() {

@@ -38,9 +38,8 @@ StatusOr<LogDetails> LogDetails::Parse(const Layout& layout) {
   ByteReader fields(layout.details);
   LogDetails details{fields.Le<uint32_t>(), fields.Le<uint8_t>() != 0};
   if (fields.Le<uint8_t>() != 0) {
-    std::vector<std::string> names;
+    std::vector<std::string>& names = details.names.emplace();
     while (!fields.empty() && names.size() < kMostNames) names.emplace_back(fields.Sized());
-    details.names = std::move(names);
   }
   if (!fields.ok() ||
       (details.header_size != kShortBlockHeader && details.header_size != kLongBlockHeader)) {

@@ -142,7 +142,6 @@ StatusOr<TimeSpan> PeriodOf(ExtraPath path) {
 
 Status FindPeriod(Container& container, ExtraPath path) {
   if (path.empty()) return OkStatus();
-  if (path.empty()) return OkStatus();
   ASSIGN_OR_RETURN(const TimeSpan span, PeriodOf(path));
   ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
   if (SomeBlockStartsIn(layout->frames, span)) return OkStatus();

@@ -1,5 +1,7 @@
 #include "formats/query/query.h"
 
+#include <re2/re2.h>
+
 #include <algorithm>
 #include <charconv>
 
@@ -74,7 +76,11 @@ StatusOr<Term> ParsePattern(absl::string_view text, size_t tilde, TextDecoder de
   Term term{.relation = Relation::kPattern};
   ASSIGN_OR_RETURN(term.field, decode(text.substr(0, tilde)));
   ASSIGN_OR_RETURN(term.value, decode(text.substr(tilde + 1)));
-  ASSIGN_OR_RETURN(term.pattern, Pattern::Compile(term.value));
+  RE2::Options options;
+  options.set_case_sensitive(false);
+  options.set_log_errors(false);
+  term.pattern = std::make_shared<const RE2>(term.value, options);
+  if (!term.pattern->ok()) return Malformed("bad pattern: ", term.pattern->error());
   return term;
 }
 
@@ -128,6 +134,10 @@ bool Term::IsOrderedAsAsked(long double other) const {
   if (!number) return false;
   if (other == *number) return relation == Relation::kAtMost || relation == Relation::kAtLeast;
   return (other < *number) == (relation == Relation::kLess || relation == Relation::kAtMost);
+}
+
+bool Term::HasPatternIn(absl::string_view text) const {
+  return pattern && RE2::PartialMatch({text.data(), text.size()}, *pattern);
 }
 
 bool Term::Holds(const FieldValues& found) const {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <memory>
 #include <optional>
 #include <string>
 #include <vector>
@@ -9,7 +10,10 @@
 #include "formats/core/bytes.h"
 #include "formats/query/decimal.h"
 #include "formats/query/parsed_time.h"
-#include "formats/query/pattern.h"
+
+namespace re2 {
+class RE2;
+}  // namespace re2
 
 namespace framefs::query {
 
@@ -46,7 +50,7 @@ struct Term {
   std::string value;
   std::optional<long double> number;           // the value, if it is one
   std::optional<std::string> normal_spelling;  // likewise; see NormalSpellingOf
-  std::optional<Pattern> pattern;
+  std::shared_ptr<const re2::RE2> pattern;
 
   bool orders() const {
     return relation != Relation::kEqual && relation != Relation::kUnequal &&
@@ -55,7 +59,8 @@ struct Term {
   // Two numbers are equal by value, and anything else by its text, in any letter case.
   bool Equals(Value other) const;
   bool IsOrderedAsAsked(long double other) const;
-  bool HasPatternIn(absl::string_view text) const { return pattern && pattern->IsFoundIn(text); }
+  // Whether some part of `text` matches, in any letter case.
+  bool HasPatternIn(absl::string_view text) const;
   bool Holds(const FieldValues& found) const;
 };
 

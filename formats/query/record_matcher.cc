@@ -71,13 +71,14 @@ bool RecordMatcher::MayMatch(absl::string_view line) const {
 Status RecordMatcher::AddLine(absl::string_view line, MatchSink sink,
                               std::optional<int64_t> stored_time) {
   if (!builds_filters_ && !MayMatch(line)) return OkStatus();
-  sink_ = &sink;
-  stored_time_ = stored_time;
   is_worth_a_remark_ = false;
   if (reader_ == nullptr)
     reader_ = std::make_unique<RecordReader>(criteria_.fields, dialect_, time_fields_);
-  Status status = reader_->Read(line, *this);
-  sink_ = nullptr;
+  const auto on_record = [&](absl::string_view object, absl::string_view printed) {
+    return OnRecord(object, printed, stored_time, sink);
+  };
+  Status status =
+      reader_->Read(line, on_record, [&](absl::string_view text) { OnUnreadable(text); });
   if (is_worth_a_remark_) ++unreadable_count_;
   // A parser keeps the memory of its longest line.
   if (line.size() > kLongLine) reader_.reset();
@@ -107,10 +108,11 @@ void RecordMatcher::AddToFilters(std::optional<int64_t> time) {
     filter_builders_[field].Add(reader_->values(field));
 }
 
-Status RecordMatcher::OnRecord(absl::string_view object, absl::string_view printed) {
+Status RecordMatcher::OnRecord(absl::string_view object, absl::string_view printed,
+                               std::optional<int64_t> stored_time, MatchSink sink) {
   const bool has_range = criteria_.query.has_range();
   const bool needs_time = builds_filters_ || has_range;
-  std::optional<int64_t> time = needs_time ? reader_->time(stored_time_) : std::nullopt;
+  std::optional<int64_t> time = needs_time ? reader_->time(stored_time) : std::nullopt;
   if (builds_filters_) AddToFilters(time);
   if (has_range && (!time || !criteria_.range.Contains(*time))) return OkStatus();
   bool is_in_doubt = false;
@@ -123,9 +125,9 @@ Status RecordMatcher::OnRecord(absl::string_view object, absl::string_view print
     is_worth_a_remark_ = true;
     return OkStatus();
   }
-  if (!needs_time) time = reader_->time(stored_time_);
+  if (!needs_time) time = reader_->time(stored_time);
   ASSIGN_OR_RETURN(const bool is_whole, reader_->IsWhole(object));
-  if (is_whole) return (*sink_)(printed, time);
+  if (is_whole) return sink(printed, time);
   // What has been learnt of its fields brings every query that it seems to match back here.
   is_worth_a_remark_ = true;
   return OkStatus();

@@ -31,7 +31,7 @@ struct GroupOutcome {
 };
 
 // Not thread-safe.
-class RecordMatcher : private RecordReader::Listener {
+class RecordMatcher {
  public:
   using MatchSink =
       absl::FunctionRef<Status(absl::string_view record, std::optional<int64_t> time)>;
@@ -52,8 +52,9 @@ class RecordMatcher : private RecordReader::Listener {
   GroupOutcome EndGroup();
 
  private:
-  Status OnRecord(absl::string_view object, absl::string_view printed) override;
-  void OnUnreadable(absl::string_view text) override;
+  Status OnRecord(absl::string_view object, absl::string_view printed,
+                  std::optional<int64_t> stored_time, MatchSink sink);
+  void OnUnreadable(absl::string_view text);
 
   bool MayMatch(absl::string_view line) const;
   bool Holds(size_t index, absl::string_view object) const;
@@ -74,10 +75,7 @@ class RecordMatcher : private RecordReader::Listener {
   std::vector<FieldFilterBuilder> filter_builders_;
   uint64_t unreadable_count_ = 0;
 
-  // Of the line that is being read.
-  const MatchSink* sink_ = nullptr;
-  std::optional<int64_t> stored_time_;
-  bool is_worth_a_remark_ = false;
+  bool is_worth_a_remark_ = false;  // the line that is being read
 };
 
 // A line that is longer than this takes memory that must be claimed; see FieldReader::MemoryFor.

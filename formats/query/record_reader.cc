@@ -84,7 +84,8 @@ StatusOr<std::optional<size_t>> RecordReader::ReadRecord(absl::string_view text,
   return is_checked_ ? size : std::nullopt;
 }
 
-Status RecordReader::Read(absl::string_view line, Listener& listener) {
+Status RecordReader::Read(absl::string_view line, RecordSink on_record,
+                          UnreadableSink on_unreadable) {
   line = WithoutByteOrderMark(line);
   const size_t size_without_spaces = absl::StripAsciiWhitespace(line).size();
   prefix_time_.reset();
@@ -102,12 +103,12 @@ Status RecordReader::Read(absl::string_view line, Listener& listener) {
     ASSIGN_OR_RETURN(const std::optional<size_t> size, ReadRecord(record, is_first));
     if (size) {
       const absl::string_view object = record.substr(0, *size);
-      RETURN_IF_ERROR(listener.OnRecord(object, *size == size_without_spaces ? line : object));
+      RETURN_IF_ERROR(on_record(object, *size == size_without_spaces ? line : object));
       rest = WithoutComma(record.substr(*size));
     } else {
       // A crash leaves NULs where a record was cut, and the next writer goes on after them.
       const absl::string_view unreadable = rest.substr(0, rest.find('\0'));
-      if (HasWords(unreadable)) listener.OnUnreadable(unreadable);
+      if (HasWords(unreadable)) on_unreadable(unreadable);
       rest.remove_prefix(unreadable.size());
       prefix_time_.reset();
     }

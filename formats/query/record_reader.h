@@ -14,14 +14,10 @@ namespace framefs::query {
 // Not thread-safe.
 class RecordReader {
  public:
-  class Listener {
-   public:
-    virtual ~Listener() = default;
-    // `object` is the record. `printed` is the line if that holds nothing else, and else the same.
-    virtual Status OnRecord(absl::string_view object, absl::string_view printed) = 0;
-    // For the parts of a line that are no records, unless they have neither letters nor digits.
-    virtual void OnUnreadable(absl::string_view text) = 0;
-  };
+  // `object` is the record. `printed` is the line if that holds nothing else, and else the same.
+  using RecordSink = absl::FunctionRef<Status(absl::string_view object, absl::string_view printed)>;
+  // For the parts of a line that are no records, unless they have neither letters nor digits.
+  using UnreadableSink = absl::FunctionRef<void(absl::string_view text)>;
 
   // The first of `time_fields` that holds a time gives a record's.
   RecordReader(const std::vector<std::string>& fields, LineDialect dialect,
@@ -29,9 +25,11 @@ class RecordReader {
 
   // Fails for a record that is past a limit. `line` must be followed by kBufferSlack readable
   // bytes.
-  Status Read(absl::string_view line, Listener& listener);
+  Status Read(
+      absl::string_view line, RecordSink on_record,
+      UnreadableSink on_unreadable = [](absl::string_view) {});
 
-  // The rest is for Listener::OnRecord.
+  // The rest is for the RecordSink.
 
   const FieldValues& values(size_t field) const { return reader_.values(field); }
   absl::string_view repaired_text() const { return reader_.text(); }

@@ -25,16 +25,15 @@ TimesSeen TimeCollector::Finish() {
 }
 
 void TimeCollector::EndLine() {
+  const auto add_time = [&](absl::string_view, absl::string_view) {
+    if (const std::optional<int64_t> time = reader_.time()) times_.Add(*time);
+    return OkStatus();
+  };
   const size_t size = line_.size();
   line_.append(kBufferSlack, '\0');
   if (size <= kLineLimit.most)
-    reader_.Read(absl::string_view(line_).substr(0, size), *this).IgnoreError();
+    reader_.Read(absl::string_view(line_).substr(0, size), add_time).IgnoreError();
   line_.clear();
-}
-
-Status TimeCollector::OnRecord(absl::string_view, absl::string_view) {
-  if (const std::optional<int64_t> time = reader_.time()) times_.Add(*time);
-  return OkStatus();
 }
 
 }  // namespace framefs::query

@@ -8,7 +8,7 @@
 namespace framefs::query {
 
 // Not thread-safe.
-class TimeCollector final : private RecordReader::Listener {
+class TimeCollector {
  public:
   TimeCollector();
 
@@ -17,8 +17,6 @@ class TimeCollector final : private RecordReader::Listener {
   TimesSeen Finish();
 
  private:
-  Status OnRecord(absl::string_view object, absl::string_view printed) override;
-  void OnUnreadable(absl::string_view) override {}
   void EndLine();
 
   RecordReader reader_;

@@ -150,7 +150,7 @@ void HashEach(const Hash256& key, const HashInputs& inputs, Hash256* out) {
 
 }  // namespace
 
-void HashTree(const Hash256& key, const uint8_t* input, size_t size, Hash256& root) {
+Hash256 HashTree(const Hash256& key, const uint8_t* input, size_t size) {
   size_t count = std::max<size_t>(1, (size + kChunkSize - 1) / kChunkSize);
   absl::FixedArray<Hash256, 128> hashes(count);
   const size_t whole = count > 1 ? size / kChunkSize : 0;
@@ -168,7 +168,7 @@ void HashTree(const Hash256& key, const uint8_t* input, size_t size, Hash256& ro
     HashEach(key, {pairs, count / 2, kBlockSize, 0, false, count == 2}, hashes.data());
     if (count % 2 == 1) hashes[count / 2] = hashes[count - 1];
   }
-  root = hashes[0];
+  return hashes[0];
 }
 
 }  // namespace framefs::HWY_NAMESPACE
@@ -180,9 +180,7 @@ namespace framefs {
 HWY_EXPORT(HashTree);
 
 Hash256 KeyedBlake3(const Hash256& key, ByteSpan input) {
-  Hash256 root{};
-  HWY_DYNAMIC_DISPATCH(HashTree)(key, input.data(), input.size(), root);
-  return root;
+  return HWY_DYNAMIC_DISPATCH(HashTree)(key, input.data(), input.size());
 }
 
 }  // namespace framefs

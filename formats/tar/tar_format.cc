@@ -17,77 +17,6 @@ struct ArchiveSummary {
   std::string left_out;  // pairs of a path and a reason
 };
 
-class Table {
- public:
-  static StatusOr<Table> Open(const ByteSource& bytes) {
-    ASSIGN_OR_RETURN(const Trailer trailer, ReadAs<Trailer>(bytes, bytes.size() - sizeof(Trailer)));
-    if (trailer.slots >= trailer.summary || trailer.summary - trailer.slots < sizeof(uint32_t) ||
-        trailer.summary > bytes.size() - sizeof(Trailer)) {
-      return Damage("its saved list of members is invalid");
-    }
-    return Table(bytes, trailer);
-  }
-
-  const Trailer& trailer() const { return trailer_; }
-
-  StatusOr<ArchiveSummary> ReadSummary() const {
-    const uint64_t size = bytes_->size() - sizeof trailer_ - trailer_.summary;
-    RETURN_IF_ERROR(kMetadataLimit.Check(size));
-    Buffer buffer;
-    ASSIGN_OR_RETURN(const ByteSpan bytes, bytes_->Read(trailer_.summary, size, buffer));
-    ByteReader fields(bytes);
-    const auto bits = fields.Le<uint8_t>();
-    ArchiveSummary summary;
-    if (const absl::string_view failure = fields.Sized(); !failure.empty())
-      summary.failure = (bits & kFailureIsDamage) != 0 ? Damage(failure) : Unsupported(failure);
-    if ((bits & kStatesEndOfMembers) != 0) summary.end_of_members = fields.Le<uint64_t>();
-    summary.left_out = std::string(AsText(fields.rest()));
-    return summary;
-  }
-
-  StatusOr<SavedTreeEntry> EntryAt(uint32_t index) const {
-    return ReadAs<SavedTreeEntry>(*bytes_, trailer_.entries + index * sizeof(SavedTreeEntry));
-  }
-  StatusOr<SavedTreeEntry> ChildAt(uint64_t place) const {
-    ASSIGN_OR_RETURN(const uint32_t index,
-                     ReadAs<uint32_t>(*bytes_, trailer_.children + place * sizeof(uint32_t)));
-    return EntryAt(index);
-  }
-  StatusOr<std::string> NameOf(const TreeEntry& entry) const {
-    return bytes_->ReadString(entry.name_offset(), entry.name_size());
-  }
-
-  StatusOr<SavedTreeEntry> Find(ExtraPath path) const {
-    uint32_t at = 0;
-    for (const std::string& name : path) {
-      ASSIGN_OR_RETURN(at, FindChild(at, name));
-    }
-    return EntryAt(at);
-  }
-
- private:
-  Table(const ByteSource& bytes, const Trailer& trailer) : bytes_(&bytes), trailer_(trailer) {}
-
-  StatusOr<uint32_t> FindChild(uint32_t parent, absl::string_view name) const {
-    const uint64_t count = (trailer_.summary - trailer_.slots) / sizeof(uint32_t);
-    const uint64_t first = HashOfName(trailer_.seed, parent, name) % count;
-    for (uint64_t i = 0; i < count; ++i) {
-      ASSIGN_OR_RETURN(
-          const uint32_t index,
-          ReadAs<uint32_t>(*bytes_, trailer_.slots + (first + i) % count * sizeof(uint32_t)));
-      if (index == 0) break;
-      ASSIGN_OR_RETURN(const SavedTreeEntry saved, EntryAt(index));
-      if (saved.entry.parent != parent || saved.entry.name_size() != name.size()) continue;
-      ASSIGN_OR_RETURN(const std::string its_name, NameOf(saved.entry));
-      if (its_name == name) return index;
-    }
-    return NoSuchName();
-  }
-
-  const ByteSource* bytes_;
-  Trailer trailer_;
-};
-
 // Writers fill an archive up to a multiple of this.
 constexpr size_t kRecordSize = 20 * kBlockSize;
 
@@ -95,12 +24,13 @@ bool IsSizeOfEmptyArchive(uint64_t size) { return size == 2 * kBlockSize || size
 
 class Members final : public MemberTable {
  public:
-  Members(ByteSourcePtr bytes, const Table& table) : bytes_(std::move(bytes)), table_(table) {}
+  Members(ByteSourcePtr bytes, const Trailer& trailer)
+      : bytes_(std::move(bytes)), trailer_(trailer) {}
 
   const ByteSource& bytes() const override { return *bytes_; }
 
   StatusOr<ArchiveMember> Find(ExtraPath path) const override {
-    ASSIGN_OR_RETURN(const SavedTreeEntry saved, table_.Find(path));
+    ASSIGN_OR_RETURN(const SavedTreeEntry saved, FindEntry(path));
     ArchiveMember member{saved.entry.kind(), saved.entry.number,
                          static_cast<uint32_t>(saved.link_count)};
     const uint64_t offset = saved.entry.record_offset();
@@ -121,33 +51,32 @@ class Members final : public MemberTable {
   }
 
   StatusOr<ExtraListing> List(ExtraPath path) const override {
-    ASSIGN_OR_RETURN(const SavedTreeEntry folder, table_.Find(path));
+    ASSIGN_OR_RETURN(const SavedTreeEntry folder, FindEntry(path));
     if (folder.entry.kind() != ExtraKind::kFolder) return NoSuchName();
     return ExtraListing{
         {}, folder.child_count, [this, folder](uint64_t i) -> StatusOr<ExtraListing::Entry> {
-          ASSIGN_OR_RETURN(const SavedTreeEntry child, table_.ChildAt(folder.first_child + i));
-          ASSIGN_OR_RETURN(std::string name, table_.NameOf(child.entry));
+          ASSIGN_OR_RETURN(const SavedTreeEntry child, ChildAt(folder.first_child + i));
+          ASSIGN_OR_RETURN(std::string name, NameOf(child.entry));
           return ExtraListing::Entry{std::move(name), child.entry.kind(), child.entry.number};
         }};
   }
 
   StatusOr<SlicedContent> Open(ExtraPath path, Container&,
                                const SlicedContent& archive) const override {
-    ASSIGN_OR_RETURN(const SavedTreeEntry saved, table_.Find(path));
+    ASSIGN_OR_RETURN(const SavedTreeEntry saved, FindEntry(path));
     if (saved.entry.kind() != ExtraKind::kFile) return NoSuchName();
     return OpenMember(bytes_, saved.entry.record_offset(), archive);
   }
 
   StatusOr<MemberGaps> Gaps() const override {
-    ASSIGN_OR_RETURN(const ArchiveSummary summary, table_.ReadSummary());
-    return MemberGaps{summary.failure, table_.trailer().left_out_count};
+    ASSIGN_OR_RETURN(const ArchiveSummary summary, ReadSummary());
+    return MemberGaps{summary.failure, trailer_.left_out_count};
   }
 
   Status Describe(JsonWriter& json) const override {
-    const Trailer& trailer = table_.trailer();
-    ASSIGN_OR_RETURN(const ArchiveSummary summary, table_.ReadSummary());
-    json.Key("member_count").Number(trailer.member_count);
-    json.Key("left_out_count").Number(trailer.left_out_count).Key("left_out").BeginArray();
+    ASSIGN_OR_RETURN(const ArchiveSummary summary, ReadSummary());
+    json.Key("member_count").Number(trailer_.member_count);
+    json.Key("left_out_count").Number(trailer_.left_out_count).Key("left_out").BeginArray();
     for (ByteReader fields(summary.left_out); !fields.empty();) {
       json.BeginObject().Key("path").String(fields.Sized());
       json.Key("reason").String(fields.Sized()).EndObject();
@@ -158,10 +87,10 @@ class Members final : public MemberTable {
 
   Status Verify(Container& container, const SlicedContent& archive,
                 Findings& findings) const override {
-    ASSIGN_OR_RETURN(const ArchiveSummary summary, table_.ReadSummary());
+    ASSIGN_OR_RETURN(const ArchiveSummary summary, ReadSummary());
     findings.AddCheck(summary.end_of_members == 0 ? "tar end marker" : "tar headers");
     findings.AddProblem(summary.failure);
-    if (const uint64_t count = table_.trailer().left_out_count; count > 0) {
+    if (const uint64_t count = trailer_.left_out_count; count > 0) {
       findings.notes.push_back(absl::StrCat("the tree leaves out ", count,
                                             " of the members; info.json gives the reasons"));
     }
@@ -198,8 +127,59 @@ class Members final : public MemberTable {
   }
 
  private:
+  StatusOr<ArchiveSummary> ReadSummary() const {
+    const uint64_t size = bytes_->size() - sizeof trailer_ - trailer_.summary;
+    RETURN_IF_ERROR(kMetadataLimit.Check(size));
+    Buffer buffer;
+    ASSIGN_OR_RETURN(const ByteSpan bytes, bytes_->Read(trailer_.summary, size, buffer));
+    ByteReader fields(bytes);
+    const auto bits = fields.Le<uint8_t>();
+    ArchiveSummary summary;
+    if (const absl::string_view failure = fields.Sized(); !failure.empty())
+      summary.failure = (bits & kFailureIsDamage) != 0 ? Damage(failure) : Unsupported(failure);
+    if ((bits & kStatesEndOfMembers) != 0) summary.end_of_members = fields.Le<uint64_t>();
+    summary.left_out = std::string(AsText(fields.rest()));
+    return summary;
+  }
+
+  StatusOr<SavedTreeEntry> EntryAt(uint32_t index) const {
+    return ReadAs<SavedTreeEntry>(*bytes_, trailer_.entries + index * sizeof(SavedTreeEntry));
+  }
+  StatusOr<SavedTreeEntry> ChildAt(uint64_t place) const {
+    ASSIGN_OR_RETURN(const uint32_t index,
+                     ReadAs<uint32_t>(*bytes_, trailer_.children + place * sizeof(uint32_t)));
+    return EntryAt(index);
+  }
+  StatusOr<std::string> NameOf(const TreeEntry& entry) const {
+    return bytes_->ReadString(entry.name_offset(), entry.name_size());
+  }
+
+  StatusOr<SavedTreeEntry> FindEntry(ExtraPath path) const {
+    uint32_t at = 0;
+    for (const std::string& name : path) {
+      ASSIGN_OR_RETURN(at, FindChild(at, name));
+    }
+    return EntryAt(at);
+  }
+
+  StatusOr<uint32_t> FindChild(uint32_t parent, absl::string_view name) const {
+    const uint64_t count = (trailer_.summary - trailer_.slots) / sizeof(uint32_t);
+    const uint64_t first = HashOfName(trailer_.seed, parent, name) % count;
+    for (uint64_t i = 0; i < count; ++i) {
+      ASSIGN_OR_RETURN(
+          const uint32_t index,
+          ReadAs<uint32_t>(*bytes_, trailer_.slots + (first + i) % count * sizeof(uint32_t)));
+      if (index == 0) break;
+      ASSIGN_OR_RETURN(const SavedTreeEntry saved, EntryAt(index));
+      if (saved.entry.parent != parent || saved.entry.name_size() != name.size()) continue;
+      ASSIGN_OR_RETURN(const std::string its_name, NameOf(saved.entry));
+      if (its_name == name) return index;
+    }
+    return NoSuchName();
+  }
+
   const ByteSourcePtr bytes_;
-  const Table table_;
+  const Trailer trailer_;
 };
 
 class Tar final : public ArchiveFormat {
@@ -221,8 +201,13 @@ class Tar final : public ArchiveFormat {
   }
 
   StatusOr<MemberTablePtr> ReadTable(ByteSourcePtr bytes) const override {
-    ASSIGN_OR_RETURN(const Table table, Table::Open(*bytes));
-    return std::make_shared<const Members>(std::move(bytes), table);
+    const uint64_t trailer_offset = bytes->size() - sizeof(Trailer);
+    ASSIGN_OR_RETURN(const Trailer trailer, ReadAs<Trailer>(*bytes, trailer_offset));
+    if (trailer.slots >= trailer.summary || trailer.summary - trailer.slots < sizeof(uint32_t) ||
+        trailer.summary > trailer_offset) {
+      return Damage("its saved list of members is invalid");
+    }
+    return std::make_shared<const Members>(std::move(bytes), trailer);
   }
 };
 

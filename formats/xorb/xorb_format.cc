@@ -15,9 +15,11 @@ namespace {
 constexpr char kExtension[] = ".xorb";
 
 // The hash in `<hash>`, `default.<hash>` or `<hash>.xorb`.
-std::optional<Hash256> HashInName(absl::string_view file_name) {
+std::optional<std::string> HashInName(absl::string_view file_name) {
   const std::optional<std::string> stem = WithoutExtension(file_name, kExtension);
-  return xet::ParseHash(stem ? *stem : absl::StripPrefix(file_name, "default."));
+  const std::optional<Hash256> hash =
+      xet::ParseHash(stem ? *stem : absl::StripPrefix(file_name, "default."));
+  return hash ? std::optional(xet::HashToText(*hash)) : std::nullopt;
 }
 
 class ChunkRenderer final : public Renderer {
@@ -66,12 +68,9 @@ Status DescribeSchemes(const ByteSource& source, const Layout& layout, JsonWrite
 class XorbHashes final : public HashCheck {
  public:
   XorbHashes(const Layout& layout, absl::string_view file_name)
-      : chunk_count_(layout.frames.size()) {
-    if (const ByteSpan hash = FooterHashes::Of(layout).xorb; !hash.empty())
-      in_footer_ = xet::HashToText(hash);
-    if (const std::optional<Hash256> hash = HashInName(file_name))
-      in_name_ = xet::HashToText(*hash);
-  }
+      : chunk_count_(layout.frames.size()),
+        in_footer_(xet::HashToText(FooterHashes::Of(layout).xorb)),
+        in_name_(HashInName(file_name).value_or("")) {}
 
   const std::string& in_footer() const { return in_footer_; }
   const std::string& in_name() const { return in_name_; }
@@ -94,8 +93,8 @@ class XorbHashes final : public HashCheck {
 
  private:
   const size_t chunk_count_;
-  std::string in_footer_;
-  std::string in_name_;
+  const std::string in_footer_;
+  const std::string in_name_;
   xet::TreeHasher tree_;
 };
 
@@ -153,9 +152,7 @@ class Xorb final : public Format {
   }
 
   std::optional<std::string> ContentHashInName(absl::string_view file_name) const override {
-    const std::optional<Hash256> hash = HashInName(file_name);
-    if (!hash) return std::nullopt;
-    return xet::HashToText(*hash);
+    return HashInName(file_name);
   }
 
   // There is no magic, and download caches name ordinary files by 64 hex digits too.

@@ -15,38 +15,28 @@ constexpr size_t kLongHeadSize = 512 * kKiB;
 constexpr size_t kTarHeaderSize = 512;
 constexpr char kSavedKindName[] = "kind";
 
-// Not thread-safe.
-class RecordFinder final : private query::RecordReader::Listener {
- public:
-  // One that is past a limit counts, so that a query reports it.
-  bool HasRecord(absl::string_view line) {
-    if (!absl::StrContains(line, '{')) return false;
-    const Buffer padded = Buffer::CopyOf(AsBytes(line));
-    has_record_ = false;
-    return !reader_.Read(AsText(padded.bytes()), *this).ok() || has_record_;
-  }
-
- private:
-  Status OnRecord(absl::string_view object, absl::string_view) override {
-    if (reader_.IsWhole(object).value_or(true)) has_record_ = true;
+// One that is past a limit counts, so that a query reports it.
+bool HasRecord(query::RecordReader& reader, absl::string_view line) {
+  if (!absl::StrContains(line, '{')) return false;
+  const Buffer padded = Buffer::CopyOf(AsBytes(line));
+  bool has_record = false;
+  const auto on_record = [&](absl::string_view object, absl::string_view) {
+    if (reader.IsWhole(object).value_or(true)) has_record = true;
     return OkStatus();
-  }
-  void OnUnreadable(absl::string_view) override {}
-
-  query::RecordReader reader_{{}, {}, {}};
-  bool has_record_ = false;
-};
+  };
+  return !reader.Read(AsText(padded.bytes()), on_record).ok() || has_record;
+}
 
 // A log has NULs where it was truncated under its writer, or where a crash lost the end of a line.
 // The fields of a tar header, like most binary data, have other text before them.
 bool HasNulAfterOtherText(absl::string_view head) {
   if (!absl::StrContains(head, '\0')) return false;
-  RecordFinder finder;
+  query::RecordReader reader({}, {}, {});
   for (const absl::string_view line : absl::StrSplit(head, '\n')) {
     const size_t last_nul = line.rfind('\0');
     if (last_nul == absl::string_view::npos) continue;
     // One in a string is a raw control character.
-    if (query::MayStartWithRecord(line) && finder.HasRecord(line)) continue;
+    if (query::MayStartWithRecord(line) && HasRecord(reader, line)) continue;
     for (const absl::string_view part :
          absl::StrSplit(line.substr(0, last_nul), '\0', absl::SkipEmpty())) {
       if (!query::MayStartWithRecord(part)) return true;
@@ -59,10 +49,10 @@ bool HasNulAfterOtherText(absl::string_view head) {
 // must be followed further.
 FileKind KindOfText(absl::string_view text, bool goes_on) {
   if (HasNulAfterOtherText(text.substr(0, kHeadSize))) return FileKind::kBinary;
-  RecordFinder finder;
+  query::RecordReader reader({}, {}, {});
   for (const absl::string_view line : absl::StrSplit(text, '\n')) {
     if (static_cast<size_t>(line.data() - text.data()) >= kHeadSize) break;
-    if (finder.HasRecord(line)) return FileKind::kRecords;
+    if (HasRecord(reader, line)) return FileKind::kRecords;
     const bool is_unfinished = goes_on && line.end() == text.end();
     if (is_unfinished && !line.empty() && query::MayStartWithRecord(line))
       return FileKind::kUnclear;

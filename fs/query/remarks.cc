@@ -50,11 +50,9 @@ void Remarks::CountedPaths::Add(const std::string& path) {
 }
 
 std::string Remarks::CountedPaths::Describe(PathWriter show) const {
-  std::vector<std::string> names;
-  names.reserve(first_paths.size());
-  for (const std::string& path : first_paths) names.push_back(show(path));
-  const uint64_t unnamed = count - names.size();
-  return absl::StrCat(Counted(count, "file"), " (", absl::StrJoin(names, ", "),
+  const auto append = [&](std::string* out, const std::string& path) { *out += show(path); };
+  const uint64_t unnamed = count - first_paths.size();
+  return absl::StrCat(Counted(count, "file"), " (", absl::StrJoin(first_paths, ", ", append),
                       unnamed == 0 ? "" : absl::StrCat(" and ", unnamed, " more"), ")");
 }
 
@@ -70,42 +68,27 @@ void Remarks::AddUnreadableLines(const std::string& path, uint64_t count) {
 
 std::vector<std::string> Remarks::Lines(PathWriter show) const {
   std::vector<std::string> lines;
+  const auto add = [&](absl::string_view before, const CountedPaths& files, const auto&... after) {
+    if (files.count > 0) lines.push_back(absl::StrCat(before, files.Describe(show), after...));
+  };
   for (const auto& [kind, files] : left_out_) {
     const RemarkText wording = WordingFor(kind);
-    lines.push_back(absl::StrCat("did not search ", files.Describe(show), ": ", wording.reason,
-                                 "; ", wording.cure));
+    add("did not search ", files, ": ", wording.reason, "; ", wording.cure);
   }
   constexpr char kWhyNoNames[] =
       ": an hplog has no field names until it is closed; give a field by its number, as field_N, "
       "which framefs cat shows";
-  if (left_out_for_lack_of_names_.count > 0)
-    lines.push_back(
-        absl::StrCat("did not search ", left_out_for_lack_of_names_.Describe(show), kWhyNoNames));
-  if (searched_in_every_field_.count > 0)
-    lines.push_back(absl::StrCat("looked at every field in ",
-                                 searched_in_every_field_.Describe(show), kWhyNoNames));
-  if (with_trailer_.count > 0) {
-    lines.push_back(absl::StrCat("did not search the bytes after the compressed data in ",
-                                 with_trailer_.Describe(show),
-                                 "; framefs info says where they are, and grep -a reads them"));
-  }
-  if (unfinished_.count > 0) {
-    lines.push_back(
-        absl::StrCat("searched only as far as the data goes in ", unfinished_.Describe(show),
-                     ": cut short, or still being written; ask again once the writer is done"));
-  }
-  if (without_times_.count > 0) {
-    lines.push_back(absl::StrCat(
-        "no record has a time in ", without_times_.Describe(show),
-        ", so the range matches nothing there; name the field with -o time_field=FIELD"));
-  }
-  if (with_unknown_times_.count > 0) {
-    lines.push_back(absl::StrCat(
-        "the range misses records whose time is not understood, in ",
-        with_unknown_times_.Describe(show),
-        "; a time must be like 2026-01-05T14:30:15Z, with UTC or an offset for its zone; name "
-        "another field with -o time_field=FIELD, or search this one with a pattern"));
-  }
+  add("did not search ", left_out_for_lack_of_names_, kWhyNoNames);
+  add("looked at every field in ", searched_in_every_field_, kWhyNoNames);
+  add("did not search the bytes after the compressed data in ", with_trailer_,
+      "; framefs info says where they are, and grep -a reads them");
+  add("searched only as far as the data goes in ", unfinished_,
+      ": cut short, or still being written; ask again once the writer is done");
+  add("no record has a time in ", without_times_,
+      ", so the range matches nothing there; name the field with -o time_field=FIELD");
+  add("the range misses records whose time is not understood, in ", with_unknown_times_,
+      "; a time must be like 2026-01-05T14:30:15Z, with UTC or an offset for its zone; name "
+      "another field with -o time_field=FIELD, or search this one with a pattern");
   if (unreadable_line_count_ > 0) {
     lines.push_back(absl::StrCat("could not read ", Counted(unreadable_line_count_, "line"),
                                  " as JSON that may hold what was sought, in ",

@@ -127,7 +127,7 @@ void FuzzLines(uint8_t, const std::string& lines) {
 }
 
 // A record that was printed must be a record, with the same values, when it is read by itself.
-class RecordChecker final : private query::RecordReader::Listener {
+class RecordChecker {
  public:
   explicit RecordChecker(query::LineDialect dialect)
       : reader_({"a.b", "n"}, dialect, {query::kTimeKeys.begin(), query::kTimeKeys.end()}) {}
@@ -144,11 +144,12 @@ class RecordChecker final : private query::RecordReader::Listener {
 
   Records Read(const std::string& line) {
     const Buffer padded = Buffer::CopyOf(AsBytes(line));
-    reader_.Read(AsText(padded.bytes()), *this).IgnoreError();
+    const auto on_record = [&](auto object, auto printed) { return OnRecord(object, printed); };
+    reader_.Read(AsText(padded.bytes()), on_record).IgnoreError();
     return std::exchange(records_, {});
   }
 
-  Status OnRecord(absl::string_view object, absl::string_view printed) override {
+  Status OnRecord(absl::string_view object, absl::string_view printed) {
     reader_.time();
     // The text of an object with a faulty escape is as written after a quick read, and repaired
     // after a whole one. So such texts are compared only after a whole read.
@@ -162,7 +163,6 @@ class RecordChecker final : private query::RecordReader::Listener {
     records_.emplace_back(printed, std::move(values));
     return OkStatus();
   }
-  void OnUnreadable(absl::string_view) override {}
 
   query::RecordReader reader_;
   Records records_;

@@ -13,20 +13,19 @@ using namespace std::string_literals;
 using Texts = std::vector<std::string>;
 
 // What a reader finds in one line.
-struct ReadLine final : RecordReader::Listener {
+struct ReadLine {
   explicit ReadLine(const std::string& line, const std::string& field = "n")
       : reader({field}, {}, Texts(kTimeKeys.begin(), kTimeKeys.end())) {
     const Buffer padded = Buffer::CopyOf(AsBytes(line));
-    status = reader.Read(AsText(padded.bytes()), *this);
+    const auto on_record = [&](absl::string_view, absl::string_view printed) {
+      records.emplace_back(printed);
+      for (const Value value : reader.values(0).values) values.emplace_back(value.text);
+      time = reader.time();
+      return OkStatus();
+    };
+    status = reader.Read(AsText(padded.bytes()), on_record,
+                         [&](absl::string_view text) { unreadable.emplace_back(text); });
   }
-
-  Status OnRecord(absl::string_view, absl::string_view printed) override {
-    records.emplace_back(printed);
-    for (const Value value : reader.values(0).values) values.emplace_back(value.text);
-    time = reader.time();
-    return OkStatus();
-  }
-  void OnUnreadable(absl::string_view text) override { unreadable.emplace_back(text); }
 
   RecordReader reader;
   Status status;
