@@ -1,7 +1,6 @@
 #include "cache/access_check.h"
 
 #include "cache/source/changes.h"
-#include "cache/store_tree.h"
 #include "cache/trees.h"
 
 namespace framefs {

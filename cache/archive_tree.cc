@@ -1,12 +1,10 @@
-#include "cache/archive_tree.h"
-
-#include <absl/strings/str_split.h>
+// The members of one version of an archive, as a tree of sources.
 #include <dirent.h>
 #include <unistd.h>
 
-#include "cache/base/stable_hash.h"
-#include "cache/inner_source.h"
+#include "absl/strings/str_split.h"
 #include "cache/open_container.h"
+#include "cache/trees.h"
 
 namespace framefs {
 namespace {
@@ -37,39 +35,6 @@ void SetRights(const ArchiveMember& member, FileStat& stat) {
   if (kUser != 0) stat.mode |= stat.is_folder() ? S_IRUSR | S_IXUSR : S_IRUSR;
 }
 
-// A folder may have millions of members, so they stay in the table.
-class MemberEntries final : public FolderEntries {
- public:
-  MemberEntries(MemberTablePtr table, std::vector<std::string> folder, ExtraListing listing,
-                ino_t first_inode)
-      : table_(std::move(table)),
-        folder_(std::move(folder)),
-        listing_(std::move(listing)),
-        first_inode_(first_inode) {}
-
-  uint64_t size() const override { return listing_.size(); }
-  StatusOr<FolderEntry> At(uint64_t position) const override {
-    ASSIGN_OR_RETURN(ExtraListing::Entry member, listing_.At(position));
-    return FolderEntry{std::move(member.name),
-                       static_cast<uint8_t>(IFTODT(FileTypeOf(member.kind))),
-                       first_inode_ + member.member_number};
-  }
-  bool Contains(const std::string& name) const override {
-    std::vector<std::string> path = folder_;
-    path.push_back(name);
-    return table_->Find(path).ok();
-  }
-  uint64_t memory() const override {
-    return std::min(table_->bytes().size(), IndexStore::kLargestInMemory);
-  }
-
- private:
-  const MemberTablePtr table_;
-  const std::vector<std::string> folder_;
-  const ExtraListing listing_;
-  const ino_t first_inode_;
-};
-
 class ArchiveTree final : public SourceTree {
  public:
   // Backup tools compare inode numbers between runs, so these must not change between releases.
@@ -99,10 +64,22 @@ class ArchiveTree final : public SourceTree {
     return stat;
   }
 
-  StatusOr<FolderEntriesPtr> List(absl::string_view path) const override {
-    ASSIGN_OR_RETURN(ExtraListing listing, table_->List(NamesOf(path)));
-    return std::make_shared<const MemberEntries>(table_, NamesOf(path), std::move(listing),
-                                                 first_inode_);
+  // A folder may have millions of members, so they stay in the table.
+  StatusOr<FolderEntries> List(absl::string_view path) const override {
+    ASSIGN_OR_RETURN(const ExtraListing listing, table_->List(NamesOf(path)));
+    const auto at = [listing, table = table_,
+                     first = first_inode_](uint64_t position) -> StatusOr<FolderEntry> {
+      ASSIGN_OR_RETURN(ExtraListing::Entry member, listing.At(position));
+      const auto type = static_cast<uint8_t>(IFTODT(FileTypeOf(member.kind)));
+      return FolderEntry{std::move(member.name), type, first + member.member_number};
+    };
+    const auto contains = [table = table_, folder = NamesOf(path)](const std::string& name) {
+      std::vector<std::string> names = folder;
+      names.push_back(name);
+      return table->Find(names).ok();
+    };
+    const uint64_t memory = std::min(table_->bytes().size(), IndexStore::kLargestInMemory);
+    return FolderEntries{listing.size(), memory, at, contains};
   }
 
   StatusOr<std::string> ReadLink(absl::string_view path) const override {
@@ -120,7 +97,9 @@ class ArchiveTree final : public SourceTree {
                         std::move(member));
   }
 
-  StatusOr<uint64_t> Identity(WorkAllowance) const override { return IdentityOfContent(*archive_); }
+  StatusOr<uint64_t> Identity(WorkAllowance) const override {
+    return archive_->IdentityOfContent();
+  }
   StatusOr<MemberGaps> Gaps() const override { return table_->Gaps(); }
 
  private:

@@ -79,7 +79,6 @@ StatusOr<std::optional<Measurement>> FrameMeasurer::MeasureIfSmall(size_t frame,
   if (!measured) return std::nullopt;
   sizes_[frame] = {measured->size, measured->slow};
   engine_.stats.bytes_decoded.Add(measured->size);
-
   return measured;
 }
 

@@ -154,8 +154,7 @@ StatusOr<LayoutPtr> Indexer::BuildLayout() {
            (version_.file_on_disk() == nullptr ? 0 : version_.file_on_disk()->read_cost());
   };
   // The file may have been rewritten between its probe and this snapshot.
-  ASSIGN_OR_RETURN(const std::string head,
-                   source.ReadString(0, std::min(source.size(), Format::kProbeSize)));
+  ASSIGN_OR_RETURN(const std::string head, source.ReadStart(Format::kProbeSize));
   ASSIGN_OR_RETURN(const ProbeResult probed, version_.format().Probe(AsBytes(head), source));
   if (probed == ProbeResult::kOtherFormat)
     return version_.parts() == nullptr ? SourceChanged()

@@ -1,6 +1,5 @@
-#include "cache/inner_source.h"
-
-#include "cache/base/stable_hash.h"
+// A source whose bytes lie inside another, as those of a member do.
+#include "cache/trees.h"
 
 namespace framefs {
 namespace {
@@ -64,10 +63,6 @@ class ContentSource final : public ByteSource {
 
 }  // namespace
 
-uint64_t IdentityOfContent(const IndexedVersion& holder) {
-  return StableHash(holder.history().id, holder.source()->size()).Bits64() | 1;
-}
-
 OpenedSource SourceInside(Engine& engine, IndexedVersionPtr holder, OpenedSource source,
                           SlicedContent content) {
   source.slices = std::make_shared<const SlicedContent>(std::move(content));
@@ -75,7 +70,7 @@ OpenedSource SourceInside(Engine& engine, IndexedVersionPtr holder, OpenedSource
   source.bytes = std::make_shared<const ContentSource>(engine.reader, source.slices,
                                                        ShownPath(source.path), depth);
   source.file_on_disk = holder->file_on_disk();
-  source.tree_identity = IdentityOfContent(*holder);
+  source.tree_identity = holder->IdentityOfContent();
   source.holder = std::move(holder);
   return source;
 }

@@ -4,9 +4,11 @@
 
 namespace framefs {
 
-void SourceWalk::Walk(const std::string& folder) {
-  const Status status = WalkTree(folder);
-  if (!status.ok()) visitor_.OnFailure(folder, status);
+void SourceWalk::Walk(const std::string& top) {
+  const SourceTreePtr disk(SourceTreePtr(), &engine_.tree);
+  const FileStat stat = HasHolder(top) ? FileStat() : disk->Stat(top).value_or(FileStat());
+  const Status status = stat.is_file() ? Visit({disk, top, stat}) : WalkTree(top);
+  if (!status.ok()) visitor_.OnFailure(top, status);
 }
 
 bool SourceWalk::IsDenied(const std::string& path, const Status& check) {
@@ -32,7 +34,7 @@ Status SourceWalk::WalkTree(const std::string& top) {
 
   struct OpenFolder {
     std::string path;
-    FolderEntriesPtr entries;
+    FolderEntries entries;
     uint64_t next = 0;
   };
   const SourceTreePtr& tree = *opened;
@@ -43,7 +45,7 @@ Status SourceWalk::WalkTree(const std::string& top) {
   };
   const auto enter = [&](const std::string& folder) {
     if (access != nullptr && IsDenied(folder, access->CheckMayList(folder, folder))) return;
-    const StatusOr<FolderEntriesPtr> entries = tree->List(folder);
+    const StatusOr<FolderEntries> entries = tree->List(folder);
     if (!note(folder, entries.status())) return;
     visitor_.OnFolder(tree, folder);
     way.push_back({folder, *entries});
@@ -54,11 +56,11 @@ Status SourceWalk::WalkTree(const std::string& top) {
   for (enter(top); !way.empty();) {
     RETURN_IF_ERROR(context_.allowance.CheckWanted());
     OpenFolder& folder = way.back();
-    if (folder.next == folder.entries->size()) {
+    if (folder.next == folder.entries.size) {
       way.pop_back();
       continue;
     }
-    const StatusOr<FolderEntry> entry = folder.entries->At(folder.next++);
+    const StatusOr<FolderEntry> entry = folder.entries.at(folder.next++);
     if (!note(folder.path, entry.status())) continue;
     std::string path = JoinPath(folder.path, entry->name);
     const StatusOr<FileStat> stat = tree->Stat(path);
@@ -95,12 +97,8 @@ Status SourceWalk::Visit(Found file) {
       IsDenied(file.path, context_.access->CheckMayReachAndRead(file.path).status()))
     return OkStatus();
   // The visitor meets whatever keeps the file from being opened.
-  if (has_bytes && is_recursive_) {
-    const StatusOr<IndexedVersionPtr> content =
-        OpenInnermost(engine_, file.path, context_.allowance);
-    file.is_archive =
-        content.ok() && HoldsArchive(engine_, *content, context_.allowance).value_or(false);
-  }
+  file.is_archive =
+      has_bytes && is_recursive_ && IsArchiveAt(engine_, file.path, context_.allowance);
   const bool goes_in =
       file.is_archive && (too_deep_.empty() || !absl::StartsWith(file.path, too_deep_));
   const std::string top = goes_in ? TopOfTreeIn(file.path) : "";

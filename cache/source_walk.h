@@ -33,8 +33,8 @@ class SourceWalk {
         is_recursive_(is_recursive),
         visitor_(visitor) {}
 
-  // The folder may be in an archive, or be its top.
-  void Walk(const std::string& folder);
+  // From a folder in any tree, or over one file on disk.
+  void Walk(const std::string& top);
 
  private:
   Status WalkTree(const std::string& top);

@@ -1,9 +1,9 @@
-#include "cache/store_tree.h"
-
+// A store, as a tree whose top is its one file: the parts of the document, joined.
 #include <dirent.h>
 
 #include "cache/base/stable_hash.h"
 #include "cache/base/temp_spill.h"
+#include "cache/trees.h"
 #include "formats/table.h"
 
 namespace framefs {

@@ -1,13 +1,9 @@
 #include "cache/trees.h"
 
-#include "cache/archive_tree.h"
-#include "cache/inner_source.h"
 #include "cache/open_container.h"
-#include "cache/store_tree.h"
 #include "formats/table.h"
 
 namespace framefs {
-
 namespace {
 
 // Whoever reads a file whose start is damaged meets that damage.
@@ -77,6 +73,11 @@ StatusOr<bool> HoldsArchive(Engine& engine, IndexedVersionPtr version, WorkAllow
                    OpenInnermost(engine, std::move(version), allowance));
   ASSIGN_OR_RETURN(const InnerFormats inner, InnerFormatsOf(engine, innermost, allowance));
   return inner.archive != nullptr;
+}
+
+bool IsArchiveAt(Engine& engine, const std::string& path, WorkAllowance allowance) {
+  const StatusOr<IndexedVersionPtr> content = OpenInnermost(engine, path, allowance);
+  return content.ok() && HoldsArchive(engine, *content, allowance).value_or(false);
 }
 
 StatusOr<SourceTreePtr> TreeOf(Engine& engine, absl::string_view path, WorkAllowance allowance) {

@@ -1,4 +1,4 @@
-// From a source's path to the tree that has it. Thread-safe.
+// Opens the trees inside files and folders, and the sources in them. Thread-safe.
 #pragma once
 
 #include "cache/engine.h"
@@ -7,6 +7,23 @@ namespace framefs {
 
 // Opens the archives or the store on the way, as they are now. NotFound if one of them is none.
 StatusOr<SourceTreePtr> TreeOf(Engine& engine, absl::string_view path, WorkAllowance allowance);
+
+// The low bits of a member's inode number rise in the order of its archive.
+inline constexpr int kMemberNumberBits = 28;
+// NotFound if the content is no archive. `content_id` is that of its file; see DetectedFile.
+StatusOr<SourceTreePtr> OpenArchiveTree(Engine& engine, IndexedVersionPtr archive,
+                                        uint64_t content_id, WorkAllowance allowance);
+
+// NotFound if the folder is no store, or may not be listed. It has the parts that are there now.
+StatusOr<SourceTreePtr> OpenStoreTree(Engine& engine, const SourceTreePtr& tree,
+                                      const std::string& folder, WorkAllowance allowance);
+// The paths of the parts in `folder`. None if it is no store.
+StatusOr<std::vector<std::string>> FindStoreParts(const SourceTree& tree,
+                                                  const std::string& folder);
+
+// Completes `source`, which has its path, attributes and place. `content` is cut from `holder`.
+OpenedSource SourceInside(Engine& engine, IndexedVersionPtr holder, OpenedSource source,
+                          SlicedContent content);
 
 // As FormatDetector::Detect.
 StatusOr<DetectedFile> Detect(Engine& engine, absl::string_view path, WorkAllowance allowance);
@@ -33,5 +50,7 @@ StatusOr<IndexedVersionPtr> OpenInnermost(Engine& engine, const std::string& pat
 
 // Whether the content is an archive, through any layers of compression. Only its start is read.
 StatusOr<bool> HoldsArchive(Engine& engine, IndexedVersionPtr version, WorkAllowance allowance);
+// The same for a path. False if it does not open.
+bool IsArchiveAt(Engine& engine, const std::string& path, WorkAllowance allowance);
 
 }  // namespace framefs

@@ -5,22 +5,9 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/strip.h"
-#include "formats/automerge/automerge_format.h"
-#include "formats/automerge/store_format.h"
-#include "formats/blp/blp_format.h"
-#include "formats/bundle/bundle_format.h"
-#include "formats/bundle/catalog_format.h"
-#include "formats/bzip2/bzip2_format.h"
-#include "formats/gzip/gzip_format.h"
-#include "formats/hplog/hplog_format.h"
+#include "formats/core/known_formats.h"
 #include "formats/lines/lines.h"
-#include "formats/lz4/lz4_format.h"
-#include "formats/shard/shard_format.h"
-#include "formats/tar/tar_format.h"
-#include "formats/xorb/xorb_format.h"
-#include "formats/xz/xz_format.h"
 #include "formats/zstd/dictionaries.h"
-#include "formats/zstd/zstd_format.h"
 
 namespace framefs {
 namespace {

@@ -1,12 +1,12 @@
 #include "fs/command_line.h"
 
-#include <unistd.h>
-
 #include <fcntl.h>
 #include <sched.h>
+#include <unistd.h>
 #include <CLI/App.hpp>
 #include <CLI/Config.hpp>
 #include <CLI/Formatter.hpp>
+
 #include <algorithm>
 #include <array>
 #include <csignal>

@@ -8,8 +8,8 @@
 #include <thread>
 #include <vector>
 
-#include <absl/functional/function_ref.h>
 #include "absl/container/flat_hash_map.h"
+#include "absl/functional/function_ref.h"
 #include "cache/base/mutex.h"
 
 namespace framefs {

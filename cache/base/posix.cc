@@ -33,7 +33,6 @@ Status FromErrno(int error) {
     case ENOTDIR:
     case ENAMETOOLONG:
     case ELOOP:
-
       return absl::NotFoundError(message);
     case EACCES:
     case EPERM:

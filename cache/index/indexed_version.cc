@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "cache/base/stable_hash.h"
-
 namespace framefs {
 namespace {
 

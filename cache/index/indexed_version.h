@@ -4,6 +4,7 @@
 #include <memory>
 #include <vector>
 
+#include "cache/base/stable_hash.h"
 #include "cache/index/file_history.h"
 #include "cache/source/content_hash_lookup.h"
 #include "cache/source/source_set.h"
@@ -63,6 +64,11 @@ class IndexedVersion {
   // stays the same only while the bytes do.
   uint64_t BytesKey() const;
 
+  // Of the tree or the source inside it; see SourceTree::Identity.
+  uint64_t IdentityOfContent() const {
+    return StableHash(history_->id, source()->size()).Bits64() | 1;
+  }
+
   // The first damage that a read has met.
   void NoteDamage(const Status& damage);
   Status noted_damage() const;
@@ -87,7 +93,6 @@ class IndexedVersion {
   const OpenedSource opened_;
   const Format& format_;
   const IndexBeforeGrowth index_before_growth_;
-
   std::shared_ptr<FileHistory> history_;
   mutable Mutex mutex_;
   Status damage_ ABSL_GUARDED_BY(mutex_);

@@ -55,7 +55,6 @@ class VersionCache {
   void Trim(Versions::Removed& dropped) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   IndexStore& store_;
-
   Mutex mutex_;
   Versions versions_ ABSL_GUARDED_BY(mutex_);
   IndexedVersionPtr catalog_ ABSL_GUARDED_BY(mutex_);

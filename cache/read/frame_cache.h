@@ -2,7 +2,6 @@
 #pragma once
 
 #include <array>
-
 #include <optional>
 
 #include "absl/functional/function_ref.h"

@@ -53,7 +53,6 @@ class ReadAhead {
   JobPool& stream_jobs_;
   const size_t threads_;
   std::atomic<size_t> live_plans_ = 0;
-
   JobPool light_workers_;
   JobPool heavy_workers_;
 };

@@ -4,9 +4,9 @@
 #include <atomic>
 #include <functional>
 #include <memory>
+#include <set>
 #include <vector>
 
-#include <set>
 #include "cache/base/allowance.h"
 #include "cache/read/frame_cache.h"
 #include "formats/core/workspace.h"

@@ -32,32 +32,18 @@ StatusOr<std::optional<std::string>> Fetch(size_t largest,
   return FromErrno(ERANGE);
 }
 
-class EntriesOnDisk final : public FolderEntries {
- public:
-  explicit EntriesOnDisk(std::vector<FolderEntry> entries) : entries_(std::move(entries)) {
-    entries_.shrink_to_fit();
-    std::ranges::sort(entries_, {}, &FolderEntry::name);
-  }
-
-  uint64_t size() const override { return entries_.size(); }
-  StatusOr<FolderEntry> At(uint64_t position) const override { return entries_[position]; }
-  bool Contains(const std::string& name) const override {
-    return std::ranges::binary_search(entries_, name, {}, &FolderEntry::name);
-  }
-  uint64_t memory() const override {
-    uint64_t bytes = 0;
-    for (const FolderEntry& entry : entries_) bytes += sizeof entry + entry.name.size();
-    return bytes;
-  }
-
- private:
-  std::vector<FolderEntry> entries_;
-};
-
 }  // namespace
 
-FolderEntriesPtr SortedEntries(std::vector<FolderEntry> entries) {
-  return std::make_shared<const EntriesOnDisk>(std::move(entries));
+FolderEntries SortedEntries(std::vector<FolderEntry> entries) {
+  entries.shrink_to_fit();
+  std::ranges::sort(entries, {}, &FolderEntry::name);
+  uint64_t memory = 0;
+  for (const FolderEntry& entry : entries) memory += sizeof entry + entry.name.size();
+  const auto sorted = std::make_shared<const std::vector<FolderEntry>>(std::move(entries));
+  return {sorted->size(), memory, [sorted](uint64_t position) { return (*sorted)[position]; },
+          [sorted](const std::string& name) {
+            return std::ranges::binary_search(*sorted, name, {}, &FolderEntry::name);
+          }};
 }
 
 StatusOr<std::optional<std::string>> AttributeOf(const Fd& file, const char* attribute) {
@@ -192,7 +178,7 @@ StatusOr<OpenedSource> FolderTree::Open(const std::string& path, const FileStat&
   return OpenedSource{snapshot, path, snapshot->stat(), snapshot};
 }
 
-StatusOr<FolderEntriesPtr> FolderTree::List(absl::string_view path) const {
+StatusOr<FolderEntries> FolderTree::List(absl::string_view path) const {
   ASSIGN_OR_RETURN(NameInFolder located, Locate(path));
   RETURN_IF_ERROR(Enter(located, path));
   ASSIGN_OR_RETURN(std::vector<FolderEntry> entries, ListFolder(located.folder->get()));

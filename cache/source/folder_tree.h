@@ -37,7 +37,7 @@ class FolderTree final : public SourceTree {
   bool is_stopping() const { return stopping_; }
 
   StatusOr<FileStat> Stat(absl::string_view path) const override;
-  StatusOr<FolderEntriesPtr> List(absl::string_view path) const override;
+  StatusOr<FolderEntries> List(absl::string_view path) const override;
   StatusOr<std::string> ReadLink(absl::string_view path) const override;
   StatusOr<OpenedSource> Open(const std::string& path, const FileStat& expected, Purpose purpose,
                               WorkAllowance allowance) const override;
@@ -90,13 +90,12 @@ class FolderTree final : public SourceTree {
   SourceRoot root_;
   DescriptorPool& descriptors_;
   Stats& stats_;
-
   std::atomic<bool> stopping_ = false;
   mutable Mutex mutex_;
   mutable RecentFolder recent_ ABSL_GUARDED_BY(mutex_);
 };
 
-FolderEntriesPtr SortedEntries(std::vector<FolderEntry> entries);
+FolderEntries SortedEntries(std::vector<FolderEntry> entries);
 
 // As FolderTree::GetAttribute, of an open file.
 StatusOr<std::optional<std::string>> AttributeOf(const Fd& file, const char* attribute);

@@ -9,8 +9,7 @@ namespace {
 // Inode numbers are made from this, so it must not change between releases.
 StatusOr<DetectedFile> ProbeFile(const ByteSource& file, const FileStat& stat,
                                  const Format& format) {
-  ASSIGN_OR_RETURN(const std::string head,
-                   file.ReadString(0, std::min(file.size(), Format::kProbeSize)));
+  ASSIGN_OR_RETURN(const std::string head, file.ReadStart(Format::kProbeSize));
   ASSIGN_OR_RETURN(const Probed probed, ProbeFamily(format, AsBytes(head), file));
   if (probed.format == nullptr) return DetectedFile{stat};
   const uint64_t content_id = probed.result == ProbeResult::kAppendable
@@ -60,7 +59,6 @@ StatusOr<DetectedFile> FormatDetector::ProbeWithDeadline(const ProbeRequest& req
   }
   if (probe.result.wait_until(probe.deadline) == std::future_status::ready)
     return probe.result.get();
-
   return Guess(request.stat, *request.format);
 }
 

@@ -3,10 +3,9 @@
 // document of the store in the folder "doc". Thread-safe.
 #pragma once
 
-#include <absl/strings/match.h>
-#include <absl/strings/str_replace.h>
-#include <absl/strings/strip.h>
-
+#include "absl/strings/match.h"
+#include "absl/strings/str_replace.h"
+#include "absl/strings/strip.h"
 #include "cache/base/posix.h"
 
 namespace framefs {

@@ -6,8 +6,8 @@
 #include <string>
 #include <vector>
 
-#include "cache/base/posix.h"
-#include "cache/source/source_tree.h"
+#include "cache/base/stable_hash.h"
+#include "cache/source/identity.h"
 
 namespace framefs {
 
@@ -20,7 +20,12 @@ class SourceSet {
   };
 
   // `bytes_key` stands for the bytes that were used, if the stamp does not vouch for them.
-  void Add(std::string path, const FileStat& stat, uint64_t bytes_key = 0);
+  void Add(std::string path, const FileStat& stat, uint64_t bytes_key = 0) {
+    signature_ = StableHash(signature_, path, FileIdOf(stat), StampOf(stat), bytes_key).Bits64();
+    modified_ = std::max(modified_, stat.modified);
+    changed_ = std::max(changed_, stat.changed);
+    files_.push_back({std::move(path), FileIdOf(stat)});
+  }
 
   bool empty() const { return files_.empty(); }
   // Equal only for the same versions of the same files.

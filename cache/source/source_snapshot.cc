@@ -192,7 +192,6 @@ Status SourceSnapshot::ReadAndHash(uint64_t offset, MutableBytes out) const {
 
 Status SourceSnapshot::ReadInRange(uint64_t offset, MutableBytes out) const {
   ASSIGN_OR_RETURN(const std::shared_ptr<const Fd> fd, file_->Descriptor());
-
   CountRead(out.size());
   const bool must_hash = is_hashed() && page_hashes().IsNew(offset, offset + out.size());
   RETURN_IF_ERROR(must_hash ? ReadAndHash(offset, out) : stored_->Read(offset, out));

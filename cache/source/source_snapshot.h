@@ -103,7 +103,6 @@ class SourceSnapshot final : public ByteSource {
   Status ReadAndHash(uint64_t offset, MutableBytes out) const;
   void CountRead(uint64_t size) const;
   Status ReadInRange(uint64_t offset, MutableBytes out) const override;
-
   StatusOr<uint64_t> Sample(uint64_t size) const;
   StatusOr<ObservedChange> ObserveChange(const Fd& fd) const;
   uint64_t Seek(uint64_t offset, int whence, uint64_t otherwise) const;

@@ -1,6 +1,8 @@
 // A tree of sources: a folder, an archive, or a store. Everything above reads through this.
 #pragma once
 
+#include <functional>
+
 #include "cache/base/allowance.h"
 #include "cache/source/source_path.h"
 #include "formats/core/archive.h"
@@ -13,16 +15,12 @@ class SourceSet;
 class SourceSnapshot;
 
 // A folder's names are sorted, and an archive's are in its own order. Immutable.
-class FolderEntries {
- public:
-  virtual ~FolderEntries() = default;
-
-  virtual uint64_t size() const = 0;
-  virtual StatusOr<FolderEntry> At(uint64_t position) const = 0;
-  virtual bool Contains(const std::string& name) const = 0;
-  virtual uint64_t memory() const = 0;
+struct FolderEntries {
+  uint64_t size;
+  uint64_t memory;
+  std::function<StatusOr<FolderEntry>(uint64_t position)> at;
+  std::function<bool(const std::string& name)> contains;
 };
-using FolderEntriesPtr = std::shared_ptr<const FolderEntries>;
 
 // The bytes of one source at one moment, and where they come from.
 struct OpenedSource {
@@ -50,7 +48,7 @@ class SourceTree {
   virtual ~SourceTree() = default;
 
   virtual StatusOr<FileStat> Stat(absl::string_view path) const = 0;
-  virtual StatusOr<FolderEntriesPtr> List(absl::string_view /*path*/) const { return NoSuchName(); }
+  virtual StatusOr<FolderEntries> List(absl::string_view /*path*/) const { return NoSuchName(); }
   virtual StatusOr<std::string> ReadLink(absl::string_view /*path*/) const { return NoSuchName(); }
   // Aborted unless `path` still is the regular file that `expected` describes.
   virtual StatusOr<OpenedSource> Open(const std::string& path, const FileStat& expected,
@@ -70,9 +68,9 @@ class SourceTree {
   }
 
   Status ForEachIn(absl::string_view folder, absl::FunctionRef<void(FolderEntry)> take) const {
-    ASSIGN_OR_RETURN(const FolderEntriesPtr entries, List(folder));
-    for (uint64_t i = 0; i < entries->size(); ++i) {
-      ASSIGN_OR_RETURN(FolderEntry entry, entries->At(i));
+    ASSIGN_OR_RETURN(const FolderEntries entries, List(folder));
+    for (uint64_t i = 0; i < entries.size; ++i) {
+      ASSIGN_OR_RETURN(FolderEntry entry, entries.at(i));
       take(std::move(entry));
     }
     return OkStatus();

@@ -1,9 +1,9 @@
-#include "formats/automerge/automerge_format.h"
-
+// Automerge documents: `X.automerge` is shown as `X.json`, its current value.
 #include <algorithm>
 
 #include "formats/automerge/change_hashes.h"
 #include "formats/automerge/json_streams.h"
+#include "formats/core/known_formats.h"
 
 namespace framefs {
 namespace automerge {

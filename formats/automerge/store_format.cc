@@ -1,10 +1,9 @@
-#include "formats/automerge/store_format.h"
-
+// The folders in which automerge-repo, samod and automerge-repo-rs keep a document.
 #include <algorithm>
 
 #include "absl/strings/strip.h"
-#include "formats/automerge/automerge_format.h"
 #include "formats/automerge/chunks.h"
+#include "formats/core/known_formats.h"
 
 namespace framefs {
 

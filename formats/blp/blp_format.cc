@@ -1,9 +1,9 @@
-#include "formats/blp/blp_format.h"
-
+// Bloscpack files: `X.blp` is shown as `X`.
 #include "formats/blp/chunk_renderer.h"
 #include "formats/blp/header.h"
 #include "formats/blp/npy_header.h"
 #include "formats/blp/scan.h"
+#include "formats/core/known_formats.h"
 #include "formats/core/numbered_items.h"
 
 namespace framefs {

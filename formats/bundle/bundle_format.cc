@@ -1,9 +1,8 @@
-#include "formats/bundle/bundle_format.h"
-
+// PLC bundles, which are zstd files with metadata or a number for a name.
 #include "formats/bundle/metadata.h"
 #include "formats/bundle/scan.h"
 #include "formats/bundle/verify.h"
-
+#include "formats/core/known_formats.h"
 #include "formats/zstd/zstd_format.h"
 
 namespace framefs {

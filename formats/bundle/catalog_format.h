@@ -4,13 +4,9 @@
 
 #include <string>
 
-#include "formats/core/format.h"
+#include "formats/core/known_formats.h"
 
-namespace framefs {
-
-const Format& CatalogFormat();
-
-namespace bundle {
+namespace framefs::bundle {
 
 inline constexpr char kCatalogName[] = "plc_bundles.json";
 
@@ -28,5 +24,4 @@ struct CatalogEntry {
 // nothing if it does not list that bundle.
 StatusOr<std::optional<CatalogEntry>> FindCatalogEntry(Container& bundle, uint64_t number);
 
-}  // namespace bundle
-}  // namespace framefs
+}  // namespace framefs::bundle

@@ -1,7 +1,7 @@
-#include "formats/bzip2/bzip2_format.h"
-
+// bzip2, also as lbzip2 and pbzip2 write it: `X.bz2` has the view `X`.
 #include "formats/bzip2/blocks.h"
 #include "formats/bzip2/bzip2_stream.h"
+#include "formats/core/known_formats.h"
 #include "formats/stream/stream_format.h"
 
 namespace framefs {

@@ -28,6 +28,10 @@ class ByteSource {
   // These check the range before they allocate.
   StatusOr<ByteSpan> Read(uint64_t offset, uint64_t size, Buffer& buffer) const;
   StatusOr<std::string> ReadString(uint64_t offset, uint64_t size) const;
+  // Its first `most` bytes, or all that it has.
+  StatusOr<std::string> ReadStart(uint64_t most) const {
+    return ReadString(0, std::min(size(), most));
+  }
   // Hands a range to `sink` in order, in bounded memory.
   Status ReadInSteps(uint64_t offset, uint64_t size, ByteSink sink) const;
 

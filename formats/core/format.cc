@@ -4,8 +4,6 @@
 
 namespace framefs {
 
-std::optional<std::string> Format::ViewOfOtherName(absl::string_view) const { return std::nullopt; }
-
 StatusOr<ProbeResult> Format::Probe(ByteSpan head, const ByteSource&) const {
   return absl::StartsWith(AsText(head), traits_.magic) ? traits_.if_probed
                                                        : ProbeResult::kOtherFormat;
@@ -18,14 +16,6 @@ StatusOr<std::optional<ViewHead>> Format::ReadHead(const ByteSourcePtr&, size_t,
 StatusOr<std::shared_ptr<const query::RecordFrames>> Format::OpenRecords(
     Container&, const query::MatchCriteria&) const {
   return NoSuchName();
-}
-
-StatusOr<std::optional<StatedTimes>> Format::ReadStatedTimes(Container&) const {
-  return std::nullopt;
-}
-
-std::optional<std::string> Format::ContentHashInName(absl::string_view) const {
-  return std::nullopt;
 }
 
 // NOLINTNEXTLINE(performance-unnecessary-value-param): the overrides keep both.

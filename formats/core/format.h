@@ -4,8 +4,8 @@
 
 #include <optional>
 #include <string>
-
 #include <vector>
+
 #include "formats/core/container.h"
 #include "formats/core/extra.h"
 #include "formats/core/inspector.h"
@@ -55,7 +55,6 @@ class Format {
     Shown shown = Shown::kAsView;
     bool uses_dictionaries = false;  // those of DecoderSettings
     bool stores_records = false;     // see OpenRecords
-
     const Format* family = nullptr;  // of which it is a special case, and whose names it has
     Inspector inspector{};
     std::vector<Extra> extras{};
@@ -69,16 +68,15 @@ class Format {
   bool has_view() const { return traits_.shown == Shown::kAsView; }
   bool uses_dictionaries() const { return traits_.uses_dictionaries; }
   bool stores_records() const { return traits_.stores_records; }
-
   const Format& family() const { return traits_.family == nullptr ? *this : *traits_.family; }
   const Inspector& inspector() const { return traits_.inspector; }
   std::span<const Extra> extras() const { return traits_.extras; }
 
   // The name in a mount of a file whose name suggests this format by other means than a suffix.
   // The suffixes are in formats/table.cc.
-  virtual std::optional<std::string> ViewOfOtherName(absl::string_view file_name) const;
+  virtual std::optional<std::string> ViewOfOtherName(absl::string_view) const { return {}; }
   // What other containers call a file of this name; see Container::OpenByContentHash.
-  virtual std::optional<std::string> ContentHashInName(absl::string_view file_name) const;
+  virtual std::optional<std::string> ContentHashInName(absl::string_view) const { return {}; }
 
   // Must be quick. `head` holds the file's first kProbeSize bytes, or all that it has.
   static constexpr size_t kProbeSize = 128;
@@ -95,7 +93,9 @@ class Format {
       Container& container, const query::MatchCriteria& criteria) const;
   // The times of all lines of the view, if the file states them and that needs no index. Verify
   // must check them, since a query passes over the file by them.
-  virtual StatusOr<std::optional<StatedTimes>> ReadStatedTimes(Container& container) const;
+  virtual StatusOr<std::optional<StatedTimes>> ReadStatedTimes(Container&) const {
+    return std::nullopt;
+  }
 
   // Only for Shown::kAsView.
   virtual StatusOr<RendererPtr> MakeView(ByteSourcePtr source, LayoutPtr layout) const;

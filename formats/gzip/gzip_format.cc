@@ -1,7 +1,7 @@
-#include "formats/gzip/gzip_format.h"
-
+// gzip, also as bgzip and pigz write it: `X.gz` has the view `X`.
 #include <libdeflate.h>
 
+#include "formats/core/known_formats.h"
 #include "formats/gzip/gzip_stream.h"
 #include "formats/stream/stream_format.h"
 

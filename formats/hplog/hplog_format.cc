@@ -1,8 +1,8 @@
-#include "formats/hplog/hplog_format.h"
-
+// HPLOG logs: `X.hplog` is shown as `X.jsonl`.
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
+#include "formats/core/known_formats.h"
 #include "formats/hplog/inspect.h"
 #include "formats/hplog/log_records.h"
 #include "formats/hplog/log_renderer.h"

@@ -150,8 +150,7 @@ StatusOr<std::optional<uint64_t>> Recover(const ByteSource& source, Layout& layo
 }  // namespace
 
 StatusOr<Layout> ScanLog(const ByteSource& source, const Layout* earlier, DecoderLimits& limits) {
-  ASSIGN_OR_RETURN(const std::string start,
-                   source.ReadString(0, std::min<uint64_t>(source.size(), 6)));
+  ASSIGN_OR_RETURN(const std::string start, source.ReadStart(6));
   if (start.size() == 6 && start.substr(4) != std::string("\1\0", 2)) {
     return Unsupported("hplog version ", LoadLe<uint16_t>(&AsBytes(start)[4]), " is not supported");
   }

@@ -1,5 +1,5 @@
-#include "formats/lz4/lz4_format.h"
-
+// lz4 frames, with linked or independent blocks, and the legacy format: `X.lz4` has the view `X`.
+#include "formats/core/known_formats.h"
 #include "formats/core/running_hash.h"
 #include "formats/lz4/lz4_stream.h"
 #include "formats/stream/stream_format.h"

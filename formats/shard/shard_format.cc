@@ -1,7 +1,7 @@
-#include "formats/shard/shard_format.h"
-
+// Xet shards: `S.mdb` passes through, and `S.mdb@/files/` holds the files that it describes.
 #include "absl/container/flat_hash_map.h"
 #include "formats/core/digest.h"
+#include "formats/core/known_formats.h"
 #include "formats/core/slice_pages.h"
 #include "formats/shard/file_table.h"
 #include "formats/xorb/xet_hash.h"

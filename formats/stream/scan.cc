@@ -1,10 +1,10 @@
 #include "formats/stream/scan.h"
 
+#include <algorithm>
+
 #include "absl/strings/match.h"
 #include "formats/stream/trailer.h"
 #include "formats/stream/wasted_work.h"
-
-#include <algorithm>
 
 namespace framefs::stream {
 namespace {

@@ -1,6 +1,6 @@
-#include "formats/tar/tar_format.h"
-
+// tar archives: ustar, GNU and pax. Their members are slices of the archive.
 #include "absl/strings/match.h"
+#include "formats/core/known_formats.h"
 #include "formats/tar/headers.h"
 #include "formats/tar/member_content.h"
 #include "formats/tar/table.h"

@@ -1,8 +1,8 @@
-#include "formats/xorb/xorb_format.h"
-
+// Hugging Face xorbs: `X.xorb`, or a file named by its hash, is shown as `X.bin`.
 #include <array>
 
 #include "absl/strings/strip.h"
+#include "formats/core/known_formats.h"
 #include "formats/core/numbered_items.h"
 #include "formats/xorb/chunk.h"
 #include "formats/xorb/scan.h"

@@ -1,8 +1,9 @@
-#include "formats/xz/xz_format.h"
-
+// xz, in blocks or in one piece: `X.xz` has the view `X`.
 #include <lzma.h>
+
 #include <atomic>
 
+#include "formats/core/known_formats.h"
 #include "formats/stream/scan.h"
 #include "formats/stream/stream_format.h"
 #include "formats/xz/xz_index.h"

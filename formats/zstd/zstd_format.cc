@@ -1,5 +1,7 @@
 #include "formats/zstd/zstd_format.h"
 
+#include "formats/core/known_formats.h"
+
 namespace framefs {
 namespace zstd {
 

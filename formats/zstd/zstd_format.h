@@ -4,11 +4,7 @@
 #include "formats/stream/stream_format.h"
 #include "formats/zstd/zstd_codec.h"
 
-namespace framefs {
-
-const Format& ZstdFormat();
-
-namespace zstd {
+namespace framefs::zstd {
 
 class Zstd : public stream::StreamFormat {
  public:
@@ -20,5 +16,4 @@ class Zstd : public stream::StreamFormat {
 
 StatusOr<bool> HasChecksum(HeaderReader& reader, const Frame& frame);
 
-}  // namespace zstd
-}  // namespace framefs
+}  // namespace framefs::zstd

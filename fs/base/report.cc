@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include <atomic>
+
 #include "cache/base/posix.h"
 #include "formats/core/text.h"
 

@@ -28,7 +28,6 @@ class CommandRun : private CommandBase {
       : CommandBase(options, ExitCode::kFailure),
         command_(command),
         json_(json),
-
         inputs_(CollectInputs(paths)),
         // What cat prints to the same terminal would be mixed with the bar.
         bar_(console_.StartBar(command != Command::kCat || isatty(STDOUT_FILENO) == 0,
@@ -81,7 +80,7 @@ class CommandRun : private CommandBase {
     if (console_.is_closed()) return absl::CancelledError("the output has been closed");
     if (!status.ok()) ReportFailure(input, status);
     if (goes_into_archives() && input.failure.ok() && !is_in_walk_ && input.key.extra.empty() &&
-        IsArchive(input)) {
+        IsArchiveAt(engine_, input.key.source, WorkAllowance::Unlimited())) {
       Input top = input;
       top.shown += "@/files";
       top.key = input.key.Entered(Entrance::kFiles);
@@ -99,13 +98,6 @@ class CommandRun : private CommandBase {
     } else {
       console_.Complain(absl::StrCat(input.shown, ": ", status.message()));
     }
-  }
-
-  bool IsArchive(const Input& input) {
-    const StatusOr<IndexedVersionPtr> content =
-        OpenInnermost(engine_, input.key.source, WorkAllowance::Unlimited());
-    return content.ok() &&
-           HoldsArchive(engine_, *content, WorkAllowance::Unlimited()).value_or(false);
   }
 
   void RunOnMembers(const Input& folder) {
@@ -269,7 +261,6 @@ class CommandRun : private CommandBase {
 
   const Command command_;
   const bool json_;
-
   InputFinder finder_{names_};
   const std::vector<Input> inputs_;
   ProgressBar& bar_;

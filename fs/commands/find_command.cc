@@ -4,7 +4,6 @@
 
 #include "absl/container/flat_hash_map.h"
 #include "absl/strings/match.h"
-#include "cache/inner_source.h"
 #include "cache/trees.h"
 #include "formats/core/text.h"
 #include "formats/table.h"
@@ -120,8 +119,7 @@ class FindRun : private CommandBase {
         .path = input.key.source, .stat = file.detected.stat, .place = input.key.Hash()};
     extra.stat.link_count = 1;
     extra = SourceInside(engine_, file.version, extra, *file.content);
-    ASSIGN_OR_RETURN(const std::string head,
-                     extra.bytes->ReadString(0, std::min(extra.bytes->size(), Format::kProbeSize)));
+    ASSIGN_OR_RETURN(const std::string head, extra.bytes->ReadStart(Format::kProbeSize));
     const Format* const compression = CompressionOf(head);
     auto version = std::make_shared<IndexedVersion>(
         extra, compression != nullptr ? *compression : PlainFormat(), engine_.index_store);
@@ -179,7 +177,6 @@ class FindRun : private CommandBase {
 
   const ExitCode failure_;
   const std::vector<std::string> time_fields_;
-
   SearchScope scope_;
   absl::flat_hash_map<std::string, Argument> arguments_;  // by their paths in the tree
   std::string output_;

@@ -4,7 +4,6 @@
 
 #include "cache/base/path_steps.h"
 #include "cache/source_walk.h"
-#include "cache/store_tree.h"
 #include "cache/trees.h"
 #include "formats/table.h"
 #include "fs/extras/extras.h"

@@ -124,8 +124,7 @@ Verification VerifyContainer(OpenContainer& container, std::string path) {
 
 StatusOr<std::optional<Verification>> VerifyMisnamed(const ByteSource& source,
                                                      absl::string_view name, std::string path) {
-  ASSIGN_OR_RETURN(const std::string head,
-                   source.ReadString(0, std::min(source.size(), Format::kProbeSize)));
+  ASSIGN_OR_RETURN(const std::string head, source.ReadStart(Format::kProbeSize));
   const absl::string_view suffix = name.substr(name.rfind('.'));
   std::string cause = absl::StrCat("its first bytes are not those of a ", suffix, " file");
   if (absl::EqualsIgnoreCase(suffix, ".zip")) {

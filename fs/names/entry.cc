@@ -1,6 +1,5 @@
 #include "fs/names/entry.h"
 
-#include "cache/archive_tree.h"
 #include "cache/trees.h"
 #include "fs/extras/extras.h"
 #include "fs/names/name_resolver.h"

@@ -1,8 +1,7 @@
 // What tells one name in the mount from the others. Plain data.
 #pragma once
 
-#include <absl/strings/str_join.h>
-
+#include "absl/strings/str_join.h"
 #include "cache/base/stable_hash.h"
 #include "cache/source/source_path.h"
 #include "formats/core/format.h"

@@ -1,5 +1,6 @@
 // The entries that stand for one source: as it is, its view, and its extras.
 #include <filesystem>
+
 #include "cache/trees.h"
 #include "fs/extras/extras.h"
 #include "fs/names/name_resolver.h"

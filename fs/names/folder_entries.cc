@@ -3,7 +3,6 @@
 #include "formats/table.h"
 #include "fs/extras/extras.h"
 #include "fs/names/name_resolver.h"
-#include "fs/names/source_listing.h"
 #include "fs/names/view_names.h"
 
 namespace framefs {

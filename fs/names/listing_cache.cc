@@ -1,6 +1,7 @@
 #include "fs/names/listing_cache.h"
 
 #include <dirent.h>
+
 #include "absl/hash/hash.h"
 #include "cache/source/folder_tree.h"
 #include "formats/table.h"
@@ -23,21 +24,21 @@ std::vector<std::string> ViewNamesOf(absl::string_view file_name) {
 
 }  // namespace
 
-Listing::Listing(FolderEntriesPtr entries) : entries_(std::move(entries)) {
+Listing::Listing(FolderEntries entries) : entries_(std::move(entries)) {
   constexpr uint64_t kBookkeeping = 512;
-  for (uint32_t i = 0; i < entries_->size(); ++i) {
-    for (const std::string& view_name : ViewNamesOf(entries_->At(i).value_or(FolderEntry()).name))
+  for (uint32_t i = 0; i < entries_.size; ++i) {
+    for (const std::string& view_name : ViewNamesOf(entries_.at(i).value_or(FolderEntry()).name))
       claims_.push_back({HashOf(view_name), i});
   }
   std::ranges::sort(claims_, {}, &NameClaim::view_hash);
-  memory_ = kBookkeeping + entries_->memory() + claims_.capacity() * sizeof(NameClaim);
+  memory_ = kBookkeeping + entries_.memory + claims_.capacity() * sizeof(NameClaim);
 }
 
 std::vector<std::string> Listing::Claimants(absl::string_view view_name) const {
   std::vector<std::string> names;
   for (const NameClaim claim :
        std::ranges::equal_range(claims_, HashOf(view_name), {}, &NameClaim::view_hash)) {
-    std::string name = entries_->At(claim.entry).value_or(FolderEntry()).name;
+    std::string name = entries_.at(claim.entry).value_or(FolderEntry()).name;
     if (std::ranges::count(ViewNamesOf(name), view_name) > 0) names.push_back(std::move(name));
   }
   if (const std::optional<std::string> store = StoreWithView(view_name); store && Contains(*store))
@@ -84,8 +85,8 @@ StatusOr<ListingPtr> ListingCache::GetFresh(const SourceTree& tree, const std::s
   if (only_ != nullptr && folder.empty()) return only_;
   ASSIGN_OR_RETURN(const FileStat stat, tree.Stat(folder));
   const Clock::time_point start = Clock::now();
-  ASSIGN_OR_RETURN(FolderEntriesPtr entries, tree.List(folder));
-  if (allowance.is_instant() && HasHolder(folder) && entries->size() > kMostMembersAtOnce)
+  ASSIGN_OR_RETURN(FolderEntries entries, tree.List(folder));
+  if (allowance.is_instant() && HasHolder(folder) && entries.size > kMostMembersAtOnce)
     return WorkCounter(allowance).Refuse();
   auto listing = std::make_shared<const Listing>(std::move(entries));
   // Lifetimes follow the cost of listing, so that lookups in a huge folder stay linear in time.

@@ -18,10 +18,10 @@ namespace framefs {
 // Immutable.
 class Listing {
  public:
-  explicit Listing(FolderEntriesPtr entries);
+  explicit Listing(FolderEntries entries);
 
-  const FolderEntriesPtr& entries() const { return entries_; }
-  bool Contains(const std::string& name) const { return entries_->Contains(name); }
+  const FolderEntries& entries() const { return entries_; }
+  bool Contains(const std::string& name) const { return entries_.contains(name); }
   // The entries whose names would give them this view.
   std::vector<std::string> Claimants(absl::string_view view_name) const;
   uint64_t memory() const { return memory_; }
@@ -32,7 +32,7 @@ class Listing {
     uint32_t entry;
   };
 
-  const FolderEntriesPtr entries_;
+  const FolderEntries entries_;
   std::vector<NameClaim> claims_;  // by view_hash
   uint64_t memory_ = 0;
 };

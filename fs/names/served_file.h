@@ -14,8 +14,7 @@ struct ServedFile {
   IndexedVersionPtr version;  // null for a folder's query and a status file
   SourceSetPtr sources;       // others than `version`; null if there are none
   SlicedContentPtr content;
-  DetectedFile detected;  // as `version` has it
-
+  DetectedFile detected;                             // as `version` has it
   std::vector<std::shared_ptr<SourceInode>> inodes;  // all that its reads go to
   bool is_in_mid_write = false;                      // see IsInMidWrite
   bool was_too_short_to_detect = false;  // the source had fewer bytes than a probe reads

@@ -1,5 +1,4 @@
-#include "fs/names/source_listing.h"
-
+// What a listing of a folder of sources shows.
 #include <dirent.h>
 
 #include <climits>
@@ -18,20 +17,20 @@ using ListedName = FolderListing::ListedName;
 // Each entry of the source has a few positions, and the root's own extras come last.
 class ViewListing {
  public:
-  ViewListing(NameResolver& names, EntryPtr folder, SourceTreePtr tree, FolderEntriesPtr entries)
+  ViewListing(NameResolver& names, EntryPtr folder, SourceTreePtr tree, FolderEntries entries)
       : names_(names),
         folder_(std::move(folder)),
         tree_(std::move(tree)),
         entries_(std::move(entries)) {}
 
-  uint64_t positions() const { return kPositionsPerFile * entries_->size() + 1; }
+  uint64_t positions() const { return kPositionsPerFile * entries_.size + 1; }
 
   FolderListing::Shown At(uint64_t position, const OpenContext& context) const {
     const auto listed_as = static_cast<ListedAs>(position % kPositionsPerFile);
     if (listed_as == ListedAs::kExtras && !names_.options.list_extras) return std::nullopt;
-    if (position / kPositionsPerFile == entries_->size())
+    if (position / kPositionsPerFile == entries_.size)
       return ExtrasOf("", EntryKind::kStatusFolder, context);
-    ASSIGN_OR_RETURN(const FolderEntry file, entries_->At(position / kPositionsPerFile));
+    ASSIGN_OR_RETURN(const FolderEntry file, entries_.at(position / kPositionsPerFile));
     const bool may_be_folder = file.type == DT_DIR || file.type == DT_UNKNOWN;
     if (listed_as == ListedAs::kStoreView && !may_be_folder) return std::nullopt;
     if (listed_as == ListedAs::kItself) DetectAheadIfRemote(position / kPositionsPerFile);
@@ -65,11 +64,11 @@ class ViewListing {
     constexpr size_t kAtOnce = 200;
     Engine& engine = names_.engine;
     if (first < detected_until_) return;
-    const size_t count = std::min(kAtOnce, entries_->size() - first);
+    const size_t count = std::min(kAtOnce, entries_.size - first);
     detected_until_ = first + count;
     if (!engine.tree.IsRemote(tree_->Stat(path()).value_or(FileStat()))) return;
     const auto detect = [&](size_t i, Workspace) -> Status {
-      ASSIGN_OR_RETURN(const FolderEntry file, entries_->At(first + i));
+      ASSIGN_OR_RETURN(const FolderEntry file, entries_.at(first + i));
       if (!CandidatesFor(file.name).empty())
         engine.detector.Detect(tree_, JoinPath(path(), file.name), WorkAllowance::Instant())
             .IgnoreError();
@@ -131,7 +130,7 @@ class ViewListing {
   NameResolver& names_;
   const EntryPtr folder_;
   const SourceTreePtr tree_;
-  const FolderEntriesPtr entries_;
+  const FolderEntries entries_;
   mutable std::atomic<size_t> detected_until_ = 0;  // among its entries
 };
 
@@ -141,10 +140,10 @@ StatusOr<FolderListing> ListSources(NameResolver& names, EntryPtr folder, Source
                                     WorkAllowance allowance) {
   const EntryKey& key = folder->key;
   if (key.is_listed_as_stored()) {
-    ASSIGN_OR_RETURN(const FolderEntriesPtr members, tree->List(key.source));
+    ASSIGN_OR_RETURN(const FolderEntries members, tree->List(key.source));
     return FolderListing{
-        members->size(), [members](uint64_t position, const OpenContext&) -> FolderListing::Shown {
-          ASSIGN_OR_RETURN(FolderEntry member, members->At(position));
+        members.size, [members](uint64_t position, const OpenContext&) -> FolderListing::Shown {
+          ASSIGN_OR_RETURN(FolderEntry member, members.at(position));
           return ListedName{std::move(member.name), static_cast<mode_t>(DTTOIF(member.type)),
                             member.inode, /*is_cheap_to_look_up=*/true};
         }};

@@ -2,7 +2,7 @@
 
 #include <climits>
 
-#include "cache/store_tree.h"
+#include "cache/trees.h"
 #include "fs/extras/extras.h"
 
 namespace framefs {

@@ -68,4 +68,8 @@ class ViewNames {
   const WorkAllowance allowance_;
 };
 
+// `tree` is the one that has the folder.
+StatusOr<FolderListing> ListSources(NameResolver& names, EntryPtr folder, SourceTreePtr tree,
+                                    WorkAllowance allowance);
+
 }  // namespace framefs

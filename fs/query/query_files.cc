@@ -125,18 +125,6 @@ StatusOr<QueryFile> QueryFiles::Get(const std::string& key, KeptResult fresh,
   return fresh.file;
 }
 
-StatusOr<SearchScope> QueryFiles::ScopeOf(const std::string& folder,
-                                          const OpenContext& context) const {
-  SearchScope scope{.has_folder = true};
-  if (settings_.only_file.empty() || !folder.empty()) {
-    scope.AddFolder(engine_, folder, context, settings_.is_recursive);
-  } else {
-    ASSIGN_OR_RETURN(const FileStat stat, engine_.tree.Stat(settings_.only_file));
-    scope.AddUnlessDenied(settings_.only_file, stat, context.access.get());
-  }
-  return scope;
-}
-
 StatusOr<QueryFile> QueryFiles::InFolder(const std::string& folder, const std::string& name,
                                          const OpenContext& context) {
   const std::string key = KeyInFolder(folder, name, context);
@@ -144,7 +132,9 @@ StatusOr<QueryFile> QueryFiles::InFolder(const std::string& folder, const std::s
   if (const std::optional<KeptResult> kept = Find(key);
       kept && now < kept->looked_at + timing::kBetweenLooks)
     return kept->file;
-  ASSIGN_OR_RETURN(SearchScope scope, ScopeOf(folder, context));
+  SearchScope scope;
+  scope.AddFolder(engine_, folder.empty() ? settings_.only_file : folder, context,
+                  settings_.is_recursive);
   return Get(key, {.signature = scope.Signature(), .looked_at = now}, context.allowance,
              [&] { return Run(scope, folder, name, context); });
 }

@@ -54,7 +54,6 @@ class QueryFiles {
   };
   using Results = LruMap<std::string, KeptResult>;
 
-  StatusOr<SearchScope> ScopeOf(const std::string& folder, const OpenContext& context) const;
   StatusOr<QueryFile> Run(SearchScope& scope, absl::string_view top, const std::string& name,
                           const OpenContext& context);
   // Any number of results may be held open, so only a few stay in memory.

@@ -1,8 +1,8 @@
 #include "fs/query/search.h"
 
 #include <algorithm>
-
 #include <numeric>
+
 #include "absl/container/flat_hash_map.h"
 #include "cache/parallel.h"
 #include "cache/trees.h"

@@ -5,7 +5,6 @@
 #include "cache/trees.h"
 
 namespace framefs {
-
 namespace {
 
 class ScopeFiller final : public SourceWalk::Visitor {
@@ -57,13 +56,6 @@ void SearchScope::AddFolder(Engine& engine, const std::string& folder, const Ope
   has_folder = true;
   ScopeFiller filler(*this);
   SourceWalk(engine, context, is_recursive, filler).Walk(folder);
-}
-
-void SearchScope::AddUnlessDenied(std::string path, const FileStat& stat, AccessCheck* access) {
-  const Status allowed =
-      access == nullptr ? OkStatus() : access->CheckMayReachAndRead(path).status();
-  if (absl::IsPermissionDenied(allowed)) return failures.push_back({std::move(path), allowed});
-  files.push_back({std::move(path), stat});
 }
 
 void SearchScope::AddFile(IndexedVersionPtr version) {

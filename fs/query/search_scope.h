@@ -5,7 +5,6 @@
 #include <string>
 #include <vector>
 
-#include "cache/access_check.h"
 #include "cache/open_container.h"
 #include "fs/query/file_kind.h"
 
@@ -30,13 +29,9 @@ struct SearchScope {
     Status cause;
   };
 
-  // Adds the regular files below a folder, which may be in an archive. Links are not followed. What
-  // `context.access` denies is
-  // a
-  // failure, and is not opened.
+  // Adds what a SourceWalk finds. What `context.access` denies is a failure, and is not opened.
   void AddFolder(Engine& engine, const std::string& folder, const OpenContext& context = {},
                  bool is_recursive = false);
-  void AddUnlessDenied(std::string path, const FileStat& stat, AccessCheck* access);
   void AddFile(IndexedVersionPtr version);
   // Equal only for the same files with the same stamps.
   uint64_t Signature() const;

@@ -2,9 +2,9 @@
 
 #include <fcntl.h>
 #include <linux/capability.h>
+#include <sys/syscall.h>
 #include <unistd.h>
 
-#include <sys/syscall.h>
 #include <array>
 #include <csignal>
 #include <optional>

@@ -1,6 +1,7 @@
 #include "fs/mount/fuse/folder_server.h"
 
 #include <vector>
+
 #include "fs/mount/operations/rights_check.h"
 
 namespace framefs {
@@ -41,8 +42,7 @@ class ListingReply {
   }
 
   void Send() {
-    if (request_.Reply([&](fuse_req_t open) { return fuse_reply_buf(open, bytes_.data(), used_); }))
-      looked_up_.clear();
+    if (request_.Reply(fuse_reply_buf, bytes_.data(), used_)) looked_up_.clear();
   }
 
  private:
@@ -96,7 +96,7 @@ void FolderServer::Open(Request request, const NodePtr& node) {
         }
         fuse_file_info info{};
         info.fh = open_folders_.Add(std::move(folder));
-        if (!ReplyOpen(waiting, info)) open_folders_.Remove(info.fh);
+        if (!waiting.Reply(fuse_reply_open, &info)) open_folders_.Remove(info.fh);
       });
 }
 

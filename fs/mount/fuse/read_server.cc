@@ -102,7 +102,7 @@ void ReadServer::Seek(Request request, const OpenFile& file, off_t offset, int w
   const bool is_past_end =
       from >= content->size() || (whence == SEEK_DATA && found >= content->size());
   if (is_past_end) return request.ReplyError(ENXIO);
-  request.Reply([&](fuse_req_t open) { return fuse_reply_lseek(open, static_cast<off_t>(found)); });
+  request.Reply(fuse_reply_lseek, static_cast<off_t>(found));
 }
 
 }  // namespace framefs

@@ -36,22 +36,16 @@ fuse_entry_param AsEntry(const LookupResult& found) {
 
 bool ReplyEntry(Request& request, const LookupResult& found) {
   const fuse_entry_param parameters = AsEntry(found);
-  return request.Reply([&](fuse_req_t open) { return fuse_reply_entry(open, &parameters); });
+  return request.Reply(fuse_reply_entry, &parameters);
 }
 
 void ReplyAttributes(Request& request, const Attributes& attributes) {
   const struct stat stat = AsStat(attributes.shown);
-  request.Reply([&](fuse_req_t open) {
-    return fuse_reply_attr(open, &stat, attributes.may_be_kept ? kCacheSeconds : 0);
-  });
-}
-
-bool ReplyOpen(Request& request, const fuse_file_info& info) {
-  return request.Reply([&](fuse_req_t open) { return fuse_reply_open(open, &info); });
+  request.Reply(fuse_reply_attr, &stat, attributes.may_be_kept ? kCacheSeconds : 0);
 }
 
 void ReplyBytes(Request& request, absl::string_view bytes) {
-  request.Reply([&](fuse_req_t open) { return fuse_reply_buf(open, bytes.data(), bytes.size()); });
+  request.Reply(fuse_reply_buf, bytes.data(), bytes.size());
 }
 
 // Even a plain file is not spliced, as that would copy its bytes after the check that it is
@@ -63,9 +57,7 @@ void ReplyBytes(Request& request, const ReadResult& result) {
   vectors.clear();
   for (const ByteSpan span : spans)
     vectors.push_back({const_cast<uint8_t*>(span.data()), span.size()});
-  request.Reply([](fuse_req_t open) {
-    return fuse_reply_iov(open, vectors.data(), static_cast<int>(vectors.size()));
-  });
+  request.Reply(fuse_reply_iov, vectors.data(), static_cast<int>(vectors.size()));
 }
 
 void ReplyExtendedAttribute(Request& request, const std::optional<std::string>& value,
@@ -73,7 +65,7 @@ void ReplyExtendedAttribute(Request& request, const std::optional<std::string>& 
   if (!value) {
     request.ReplyError(ENODATA);
   } else if (room == 0) {
-    request.Reply([&](fuse_req_t open) { return fuse_reply_xattr(open, value->size()); });
+    request.Reply(fuse_reply_xattr, value->size());
   } else if (room < value->size()) {
     request.ReplyError(ERANGE);
   } else {

@@ -18,8 +18,6 @@ bool ReplyEntry(Request& request, const LookupResult& found);
 void ReplyAttributes(Request& request, const Attributes& attributes);
 void ReplyBytes(Request& request, absl::string_view bytes);
 void ReplyBytes(Request& request, const ReadResult& result);
-// Returns whether the kernel took the reply.
-bool ReplyOpen(Request& request, const fuse_file_info& info);
 // For getxattr and listxattr, whose caller has `room` bytes or asks for the size.
 void ReplyExtendedAttribute(Request& request, const std::optional<std::string>& value, size_t room);
 

@@ -20,10 +20,7 @@ Request::Request(fuse_req_t request) : request_(request), kernel_id_(received) {
 
 Request::~Request() { ReplyError(EIO); }
 
-bool Request::Reply(absl::FunctionRef<int(fuse_req_t)> send) {
-  if (!is_open()) return false;
-  const int result = send(request_);
-  request_ = nullptr;
+bool Request::Finish(int result) const {
   // ENOENT means that the kernel no longer waits.
   if (result == 0 || result == -ENOENT) return result == 0;
   // libfuse has freed the request, so the error is written without it.
@@ -31,10 +28,6 @@ bool Request::Reply(absl::FunctionRef<int(fuse_req_t)> send) {
   WriteAll(kernel_id_.device, {reinterpret_cast<const uint8_t*>(&failure), sizeof failure})
       .IgnoreError();
   return false;
-}
-
-void Request::ReplyError(int error) {
-  Reply([error](fuse_req_t request) { return fuse_reply_err(request, error); });
 }
 
 }  // namespace framefs

@@ -7,8 +7,6 @@
 #include <cstdint>
 #include <utility>
 
-#include "absl/functional/function_ref.h"
-
 namespace framefs {
 
 // If it is destroyed unanswered, or if its reply fails, the caller gets EIO. Not thread-safe.
@@ -39,12 +37,16 @@ class Request {
   // Only while it is open.
   fuse_req_t get() const { return request_; }
 
-  // `send` calls one fuse_reply function. Returns whether the kernel took the reply.
-  bool Reply(absl::FunctionRef<int(fuse_req_t)> send);
+  // `send` is a fuse_reply function. Returns whether the kernel took the reply.
+  bool Reply(auto send, auto... arguments) {
+    return is_open() && Finish(send(std::exchange(request_, nullptr), arguments...));
+  }
   // With 0, this is the reply of a call that has no result.
-  void ReplyError(int error);
+  void ReplyError(int error) { Reply(fuse_reply_err, error); }
 
  private:
+  bool Finish(int result) const;
+
   fuse_req_t request_ = nullptr;
   KernelId kernel_id_;
 };

@@ -37,7 +37,7 @@ void Server::Stop() {
 }
 
 void Server::DoHousekeeping() {
-  notifier_.Flush();
+  mount_.kernel.Flush();
   mount_.engine.descriptors.CloseIdle();
   mount_.engine.tree.CloseIdle();
   mount_.names.queries.DropIdle();
@@ -49,8 +49,8 @@ void Server::DoHousekeeping() {
 
 Server& Server::Of(fuse_req_t request) { return *static_cast<Server*>(fuse_req_userdata(request)); }
 
-template <typename... Arguments>
-void Server::CallWithNode(void (Server::*handler)(Request, const NodePtr&, Arguments...),
+template <typename Part, typename... Arguments>
+void Server::CallWithNode(void (Part::*handler)(Request, const NodePtr&, Arguments...),
                           fuse_req_t request, fuse_ino_t id,
                           std::type_identity_t<Arguments>... arguments) {
   Server& server = Of(request);
@@ -58,7 +58,8 @@ void Server::CallWithNode(void (Server::*handler)(Request, const NodePtr&, Argum
     Request unanswered(request);
     const NodePtr node = server.mount_.nodes.Find(NodeId{id});
     if (node == nullptr) return unanswered.ReplyError(ESTALE);
-    (server.*handler)(std::move(unanswered), node, arguments...);
+    Part& part = std::get<Part&>(std::tie(server, server.folders_));
+    (part.*handler)(std::move(unanswered), node, arguments...);
   } catch (const std::exception&) {
     // The request has answered with EIO on its way out.
   }
@@ -89,23 +90,17 @@ void Server::GetAttributes(Request request, const NodePtr& node) {
 }
 
 void Server::ReadLink(Request request, const NodePtr& node) {
-  if (refuses_links_) {
-    request.ReplyError(ELOOP);
-    return;
-  }
+  if (refuses_links_) return request.ReplyError(ELOOP);
   dispatcher_.Serve(
       std::move(request), node,
       [this, node](const Caller& caller) { return framefs::ReadLink(mount_, *node, caller); },
       [](Request& waiting, const std::string& text) {
-        waiting.Reply([&](fuse_req_t open) { return fuse_reply_readlink(open, text.c_str()); });
+        waiting.Reply(fuse_reply_readlink, text.c_str());
       });
 }
 
 void Server::Open(Request request, const NodePtr& node, int flags) {
-  if ((flags & O_ACCMODE) != O_RDONLY || (flags & O_TRUNC) != 0) {
-    request.ReplyError(EROFS);
-    return;
-  }
+  if ((flags & O_ACCMODE) != O_RDONLY || (flags & O_TRUNC) != 0) return request.ReplyError(EROFS);
   constexpr int kOpenedByExec = 040;  // the kernel's FMODE_EXEC
   dispatcher_.Serve(
       std::move(request), node,
@@ -121,25 +116,14 @@ void Server::Open(Request request, const NodePtr& node, int flags) {
         info.keep_cache = file->keeps_pages();
         info.noflush = true;
         info.fh = open_files_.Add(std::move(file));
-        if (!ReplyOpen(waiting, info)) open_files_.Remove(info.fh);
+        if (!waiting.Reply(fuse_reply_open, &info)) open_files_.Remove(info.fh);
       });
-}
-
-void Server::OpenFolder(Request request, const NodePtr& node) {
-  folders_.Open(std::move(request), node);
-}
-
-void Server::ReadFolder(Request request, const NodePtr& node, FolderServer::ListingRange range) {
-  folders_.Read(std::move(request), node, range);
 }
 
 void Server::GetExtendedAttribute(Request request, const NodePtr& node, const char* name,
                                   size_t room) {
   // Told this once, ls stops asking every file for its security label.
-  if (absl::StartsWith(name, "security.")) {
-    request.ReplyError(EOPNOTSUPP);
-    return;
-  }
+  if (absl::StartsWith(name, "security.")) return request.ReplyError(EOPNOTSUPP);
   const StatusOr<std::optional<std::string>> value =
       framefs::GetExtendedAttribute(mount_, *node, name, dispatcher_.CallerOf(request));
   if (!value.ok()) return ReplyFailure(request, mount_, *node, value.status());
@@ -158,7 +142,7 @@ void Server::StatFilesystem(Request request) {
   struct statvfs source {};
   if (!root.ok() || fstatvfs((*root)->get(), &source) != 0) source = {};
   source.f_namemax = NAME_MAX;
-  request.Reply([&](fuse_req_t open) { return fuse_reply_statfs(open, &source); });
+  request.Reply(fuse_reply_statfs, &source);
 }
 
 const fuse_lowlevel_ops& Server::Operations() {
@@ -191,10 +175,10 @@ const fuse_lowlevel_ops& Server::Operations() {
             Request(request).ReplyError(0);
           },
       .opendir = [](fuse_req_t request, Id id,
-                    Info*) { CallWithNode(&Server::OpenFolder, request, id); },
+                    Info*) { CallWithNode(&FolderServer::Open, request, id); },
       .readdir =
           [](fuse_req_t request, Id id, size_t size, off_t position, Info* info) {
-            CallWithNode(&Server::ReadFolder, request, id,
+            CallWithNode(&FolderServer::Read, request, id,
                          {info->fh, position, size, /*is_plus=*/false});
           },
       .releasedir =
@@ -213,7 +197,7 @@ const fuse_lowlevel_ops& Server::Operations() {
           },
       .readdirplus =
           [](fuse_req_t request, Id id, size_t size, off_t position, Info* info) {
-            CallWithNode(&Server::ReadFolder, request, id,
+            CallWithNode(&FolderServer::Read, request, id,
                          {info->fh, position, size, /*is_plus=*/true});
           },
       .lseek =

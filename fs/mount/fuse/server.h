@@ -6,7 +6,6 @@
 #include "fs/mount/fuse/dispatcher.h"
 #include "fs/mount/fuse/folder_server.h"
 #include "fs/mount/fuse/handle_table.h"
-#include "fs/mount/fuse/notifier.h"
 #include "fs/mount/fuse/read_server.h"
 
 namespace framefs {
@@ -14,7 +13,7 @@ namespace framefs {
 // The user data of a session made with Operations(). Thread-safe.
 class Server {
  public:
-  Server(MountState& mount, Notifier& notifier) : mount_(mount), notifier_(notifier) {}
+  explicit Server(MountState& mount) : mount_(mount) {}
 
   static const fuse_lowlevel_ops& Operations();
 
@@ -27,8 +26,9 @@ class Server {
 
  private:
   static Server& Of(fuse_req_t request);
-  template <typename... Arguments>
-  static void CallWithNode(void (Server::*handler)(Request, const NodePtr&, Arguments...),
+  // `Part` is this or the FolderServer.
+  template <typename Part, typename... Arguments>
+  static void CallWithNode(void (Part::*handler)(Request, const NodePtr&, Arguments...),
                            fuse_req_t request, fuse_ino_t id,
                            std::type_identity_t<Arguments>... arguments);
   void DoHousekeeping();
@@ -38,14 +38,11 @@ class Server {
   void GetAttributes(Request request, const NodePtr& node);
   void ReadLink(Request request, const NodePtr& node);
   void Open(Request request, const NodePtr& node, int flags);
-  void OpenFolder(Request request, const NodePtr& node);
-  void ReadFolder(Request request, const NodePtr& node, FolderServer::ListingRange range);
   void GetExtendedAttribute(Request request, const NodePtr& node, const char* name, size_t room);
   void ListExtendedAttributes(Request request, const NodePtr& node, size_t room);
   void StatFilesystem(Request request);
 
   MountState& mount_;
-  Notifier& notifier_;
   FileOpener opener_{mount_};
   HandleTable<OpenFile> open_files_;
   Dispatcher dispatcher_{mount_};

@@ -2,9 +2,9 @@
 
 #include <fcntl.h>
 #include <sys/mman.h>
+#include <sys/mount.h>
 #include <unistd.h>
 
-#include <sys/mount.h>
 #include <memory>
 
 #include "absl/strings/str_join.h"
@@ -96,9 +96,8 @@ StatusOr<EntryKey> RootEntry(Engine& engine, const MountPaths& paths) {
   // This may start threads, which would not outlive the fork. So it has an engine of its own.
   Engine probe(Fd(open(paths.root_path.c_str(), O_PATH | O_DIRECTORY | O_CLOEXEC)), paths.root_path,
                engine.options, [](const std::string&) {});
-  const StatusOr<IndexedVersionPtr> content = OpenInnermost(probe, name, kAllowance);
-  const bool is_archive = content.ok() && HoldsArchive(probe, *content, kAllowance).value_or(false);
-  return is_archive ? EntryKey{.source = name}.Entered(Entrance::kByName) : EntryKey();
+  return IsArchiveAt(probe, name, kAllowance) ? EntryKey{.source = name}.Entered(Entrance::kByName)
+                                              : EntryKey();
 }
 
 // Over a network, handlers mostly wait, and each one more is another request in flight.
@@ -112,17 +111,17 @@ RequestThreadCounts RequestThreadCountsFor(const Engine& engine, const FileStat&
   return {.for_one = waiting, .for_several = waiting, .most = most};
 }
 
-Status Serve(fuse_session* session, Server& server, Notifier& notifier, RequestThreadCounts counts,
+Status Serve(fuse_session* session, Server& server, KernelCache& kernel, RequestThreadCounts counts,
              bool foreground) {
   if (fuse_daemonize(foreground ? 1 : 0) != 0)
     return ErrorAt(FromErrno(), "cannot start the daemon");
   if (!foreground) ReportToSyslogFromNowOn();
   Status status;
   try {
-    notifier.Start(session);
+    kernel.Start(session);
     server.Start();
-    status = CatchingExceptions(
-        [&] { return RunRequestLoop(session, counts, [&] { notifier.Stop(); }); });
+    status =
+        CatchingExceptions([&] { return RunRequestLoop(session, counts, [&] { kernel.Stop(); }); });
   } catch (const std::system_error& error) {
     status = absl::UnavailableError(absl::StrCat("cannot start a thread: ", error.what()));
   }
@@ -142,9 +141,8 @@ Status RunMount(const std::string& source, const std::string& mount_point, Optio
   ASSIGN_OR_RETURN(const FileStat root, engine.tree.Stat(""));
   ASSIGN_OR_RETURN(EntryKey top, RootEntry(engine, paths));
   if (!paths.followed.empty()) engine.tree.root().TrackPath(paths.followed);
-  Notifier notifier;
-  MountState state(engine, options, notifier, std::move(top), paths.only_file.value_or(""));
-  Server server(state, notifier);
+  MountState state(engine, options, std::move(top), paths.only_file.value_or(""));
+  Server server(state);
   HoldEndingSignals();
   ASSIGN_OR_RETURN(const Session session, Mount(server, options, paths));
   if (options.nosymfollow && (paths.is_mounted_already || !ForbidFollowingLinks(paths.mount_point)))
@@ -152,7 +150,7 @@ Status RunMount(const std::string& source, const std::string& mount_point, Optio
   engine.index_store.CheckWritable();  // while there still is a terminal to warn on
   HideFromItself(engine.tree.root(), paths, root.device);
   Status status =
-      Serve(session.get(), server, notifier, RequestThreadCountsFor(engine, root), foreground);
+      Serve(session.get(), server, state.kernel, RequestThreadCountsFor(engine, root), foreground);
   fuse_session_unmount(session.get());
   // Only now, since the way to index_dir may have led through the mount, which no longer answers.
   SaveAllStreamIndexes(engine);

@@ -94,9 +94,7 @@ Node::ReadInFlight::ReadInFlight(Node& node, uint64_t end) : node_(node) {
   const MutexLock lock(node_.mutex_);
   content_ = node_.content_for_reads_;
   node_.has_dropped_pages_ = true;
-
   if (end <= content_->readable_size()) return;
-
   tail_slot_ = node_.tail_slot_;
   ++node_.tail_reads_.at(node_.tail_slot_);
 }
@@ -111,7 +109,6 @@ void Node::ServeLonger(SlicedContentPtr content) {
   MutexLock lock(mutex_);
   content_for_reads_.swap(content);
   page_key_ = 0;
-
   const size_t old_slot = std::exchange(tail_slot_, 1 - tail_slot_);
   while (tail_reads_.at(old_slot) > 0) progress_.Wait(lock);
 }

@@ -145,7 +145,6 @@ Outcome<OpenFilePtr> FileOpener::Share(const NodePtr& node, const ServedFilePtr&
       if (std::ranges::count(state.openers, caller.user) == 0) state.openers.push_back(caller.user);
     });
   }
-
   return file;
 }
 

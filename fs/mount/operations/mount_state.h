@@ -16,12 +16,9 @@ namespace framefs {
 // Thread-safe, as each of its parts is.
 struct MountState {
   // `root` is a folder, the top of an archive, or the one file that is mounted on another.
-  MountState(Engine& its_engine, Options its_options, KernelCache& its_kernel, EntryKey root,
-             const std::string& only_file)
+  MountState(Engine& its_engine, Options its_options, EntryKey root, const std::string& only_file)
       : engine(its_engine),
         options(std::move(its_options)),
-        kernel(its_kernel),
-
         names(engine, options,
               {.only_file = only_file,
                .root = root.source,
@@ -44,7 +41,7 @@ struct MountState {
 
   Engine& engine;
   const Options options;
-  KernelCache& kernel;
+  KernelCache kernel;
   ErrorLog errors;
   NameResolver names;
   NodeTable nodes;

@@ -1,6 +1,7 @@
 #include "fs/mount/operations/next_file_guesser.h"
 
 #include <bit>
+
 #include "absl/hash/hash.h"
 #include "formats/table.h"
 
@@ -16,14 +17,14 @@ std::string NextCandidate(NameResolver& names, const std::string& source) {
   const ListingPtr listing =
       names.listings.Get(names.engine.tree, folder, WorkAllowance::Unlimited()).value_or(nullptr);
   if (listing == nullptr) return "";
-  const FolderEntries& entries = *listing->entries();
+  const FolderEntries& entries = listing->entries();
   uint64_t first = 0;
-  for (uint64_t stride = std::bit_floor(entries.size()); stride > 0; stride /= 2) {
-    if (first + stride <= entries.size() && entries.At(first + stride - 1)->name <= NameOf(source))
+  for (uint64_t stride = std::bit_floor(entries.size); stride > 0; stride /= 2) {
+    if (first + stride <= entries.size && entries.at(first + stride - 1)->name <= NameOf(source))
       first += stride;
   }
-  for (uint64_t i = first; i < std::min(first + kMostSkipped, entries.size()); ++i) {
-    const std::string name = entries.At(i)->name;
+  for (uint64_t i = first; i < std::min(first + kMostSkipped, entries.size); ++i) {
+    const std::string name = entries.at(i)->name;
     const std::vector<Candidate> candidates = CandidatesFor(name);
     if (!candidates.empty() && candidates[0].format->has_view()) return JoinPath(folder, name);
   }
