@@ -11,7 +11,7 @@ class Manual : public MountTest {
  protected:
   Manual() { Output("rmdir mnt; make_samples demo archive"); }
   // The pages start daemons of their own.
-  ~Manual() override { Run("for point in inner mnt; do fusermount3 -uzq $point; done"); }
+  ~Manual() override { Run("for point in data mnt; do fusermount3 -uzq $point; done"); }
 
   // The lines of a page's code blocks of this kind.
   static std::vector<std::string> LinesOfBlocks(const std::string& page, const std::string& kind) {

@@ -48,6 +48,12 @@ void WriteDemo(const std::string& folder) {
           TarMember("home/notes.txt", TextLines(kMiB, 1)) +
           TarMember("home/old.tar.gz", GzipMember(TarMember("todo.txt", "buy milk\n") + TarEnd())) +
           TarMember("var/log/mail.log.1.gz", GzipMember(RequestLog("mail", 0, 500))) + TarEnd()));
+  for (uint64_t shard = 0; shard < 2; ++shard) {
+    std::string members;
+    for (uint64_t sample = shard * 10; sample < (shard + 1) * 10; ++sample)
+      members += TarMember(absl::StrCat(sample, ".txt"), TextLines(kKiB, sample));
+    WriteFile(absl::StrCat(folder, "/shards/train-", shard, ".tar"), members + TarEnd());
+  }
   WriteFile(folder + "/weights.xorb",
             Xorb(Cut(Weights(4 * kMiB, 1), 65'000), XorbFooter::kVersion1, {2}).file);
 }
