@@ -100,7 +100,18 @@ class ArchiveTree final : public SourceTree {
   StatusOr<uint64_t> Identity(WorkAllowance) const override {
     return archive_->IdentityOfContent();
   }
-  StatusOr<MemberGaps> Gaps() const override { return table_->Gaps(); }
+  Status damage() const override { return table_->damage(); }
+
+  // To reach the end of a large archive may take another pass.
+  bool MayLackSources(WorkAllowance allowance) const override {
+    OpenContainer container(engine_, archive_, {.allowance = allowance});
+    const StatusOr<SlicedContent> archive = container.GetContent();
+    Findings findings;
+    if (archive.ok())
+      table_->Verify(container, *archive, findings, archive->size() > kLargestWholeFrame)
+          .IgnoreError();
+    return !findings.notes.empty();
+  }
 
  private:
   std::vector<std::string> NamesOf(absl::string_view path) const {

@@ -8,8 +8,8 @@ namespace {
 // short.
 class ContentSource final : public ByteSource {
  public:
-  ContentSource(FrameReader& reader, SlicedContentPtr content, std::string path, size_t depth)
-      : reader_(reader), content_(std::move(content)), path_(std::move(path)), depth_(depth) {}
+  ContentSource(Engine& engine, SlicedContentPtr content, std::string path, size_t depth)
+      : engine_(engine), content_(std::move(content)), path_(std::move(path)), depth_(depth) {}
 
   uint64_t size() const override { return content_->readable_size(); }
   const std::string& path() const override { return path_; }
@@ -35,27 +35,45 @@ class ContentSource final : public ByteSource {
  private:
   // It takes one piece at a time, and so pins little.
   Status ReadInRange(uint64_t offset, MutableBytes out) const override {
-    ReadResult result;
     while (!out.empty()) {
       const Slice slice = content_->SliceAt(offset);
       const uint64_t at = slice.OffsetOf(offset);
-      uint64_t size = std::min(out.size(), slice.end_position() - offset);
-      if (slice.index != nullptr) size = std::min(size, Piece::At(*slice.index, at).end() - at);
-      if (slice.stored != nullptr) {
-        RETURN_IF_ERROR(slice.stored->Read(at, out.first(size)));
+      MutableBytes part = out.first(std::min(out.size(), slice.end_position() - offset));
+      if (slice.index != nullptr) {
+        const Piece piece = Piece::At(*slice.index, at);
+        part = part.first(std::min(part.size(), piece.end() - at));
+        RETURN_IF_ERROR(ReadInPiece(slice.index, piece, at - piece.offset, part));
+      } else if (slice.is_hole()) {
+        std::ranges::fill(part, 0);
       } else {
-        RETURN_IF_ERROR(reader_.Read(
-            *content_, {.offset = offset, .size = size, .continues = true, .is_for_decoder = true},
-            result));
-        std::ranges::copy(result.spans()[0], out.begin());
+        RETURN_IF_ERROR(slice.stored->Read(at, part));
       }
-      offset += size;
-      out = out.subspan(size);
+      offset += part.size();
+      out = out.subspan(part.size());
     }
     return OkStatus();
   }
 
-  FrameReader& reader_;
+  Status ReadInPiece(const SeekIndexPtr& index, const Piece& piece, uint64_t start,
+                     MutableBytes out) const {
+    const bool may_be_kept = !index->stream_indexes->HasFailure();
+    if (const InputPieces::Bytes kept =
+            may_be_kept ? engine_.input_pieces.Find(piece.key) : nullptr) {
+      std::ranges::copy(kept->bytes().subspan(start, out.size()), out.begin());
+      return OkStatus();
+    }
+    ReadResult result;
+    RETURN_IF_ERROR(engine_.reader.Read(
+        SlicedContent(index),
+        {.offset = piece.offset, .size = piece.size(), .continues = true, .is_for_decoder = true},
+        result));
+    std::ranges::copy(result.spans()[0].subspan(start, out.size()), out.begin());
+    if (may_be_kept && out.size() < piece.size())
+      engine_.input_pieces.Keep(piece.key, result.spans()[0]);
+    return OkStatus();
+  }
+
+  Engine& engine_;
   const SlicedContentPtr content_;
   const std::string path_;
   const size_t depth_;
@@ -67,8 +85,8 @@ OpenedSource SourceInside(Engine& engine, IndexedVersionPtr holder, OpenedSource
                           SlicedContent content) {
   source.slices = std::make_shared<const SlicedContent>(std::move(content));
   const size_t depth = holder->source()->depth() + (holder->format().has_view() ? 1 : 0);
-  source.bytes = std::make_shared<const ContentSource>(engine.reader, source.slices,
-                                                       ShownPath(source.path), depth);
+  source.bytes =
+      std::make_shared<const ContentSource>(engine, source.slices, ShownPath(source.path), depth);
   source.file_on_disk = holder->file_on_disk();
   source.tree_identity = holder->IdentityOfContent();
   source.holder = std::move(holder);

@@ -300,13 +300,15 @@ StatusOr<std::unique_ptr<OpenContainer>> OpenContainer::OpenReadable(const std::
 
 StatusOr<std::unique_ptr<Container>> OpenContainer::OpenByContentHash(absl::string_view key) {
   Status failure = NoSuchName();
-  std::vector<std::shared_ptr<ContentHashLookup>> scopes = context_.lookups;
-  if (IndexedVersion* const archive = version_->holder()) {
+  std::vector<std::shared_ptr<ContentHashLookup>> scopes;
+  for (IndexedVersion* archive = version_->holder(); archive != nullptr;
+       archive = archive->holder()) {
     ASSIGN_OR_RETURN(auto members, archive->members_by_hash.Get(work_, [&] {
       return std::make_shared<ContentHashLookup>(TopOfTreeIn(archive->path()));
     }));
-    scopes.insert(scopes.begin(), std::move(members));
+    scopes.push_back(std::move(members));
   }
+  scopes.insert(scopes.end(), context_.lookups.begin(), context_.lookups.end());
   for (const std::shared_ptr<ContentHashLookup>& scope : scopes) {
     for (const bool refreshed : {false, true}) {
       if (refreshed) {

@@ -23,14 +23,13 @@ Status SourceWalk::WalkTree(const std::string& top) {
   AccessCheck* const access = context_.access.get();
   if (access != nullptr && IsDenied(top, access->CheckMayList(top, top))) return OkStatus();
   const StatusOr<SourceTreePtr> opened = TreeOf(engine_, top, context_.allowance);
-  const StatusOr<MemberGaps> gaps = opened.ok() ? (*opened)->Gaps() : opened.status();
   const std::string holder(HolderOf(top));
-  if (const Status& cause = gaps.ok() ? gaps->damage : gaps.status(); !cause.ok())
+  if (const Status cause = opened.ok() ? (*opened)->damage() : opened.status(); !cause.ok())
     visitor_.OnFailure(holder, cause);
   if (HolderCountOf(top) > kArchiveLayerLimit.most)
     too_deep_ = top.substr(0, top.find("/./", PathOnDisk(top).size() + 1)) + "/./";
-  if (!gaps.ok()) return OkStatus();
-  if (gaps->left_out_count > 0) visitor_.OnMembersLeftOut(holder);
+  if (!opened.ok()) return OkStatus();
+  if ((*opened)->MayLackSources(context_.allowance)) visitor_.OnMembersLeftOut(holder);
 
   struct OpenFolder {
     std::string path;
@@ -100,7 +99,8 @@ Status SourceWalk::Visit(Found file) {
   file.is_archive =
       has_bytes && is_recursive_ && IsArchiveAt(engine_, file.path, context_.allowance);
   const bool goes_in =
-      file.is_archive && (too_deep_.empty() || !absl::StartsWith(file.path, too_deep_));
+      file.is_archive && (too_deep_.empty() || !absl::StartsWith(file.path, too_deep_)) &&
+      (file.stat.link_count < 2 || linked_archives_.insert(FileIdOf(file.stat)).second);
   const std::string top = goes_in ? TopOfTreeIn(file.path) : "";
   RETURN_IF_ERROR(visitor_.OnFile(std::move(file)));
   return goes_in ? WalkTree(top) : OkStatus();

@@ -23,7 +23,7 @@ class SourceWalk {
     // For anything but a folder. A failure ends the walk through the file on disk that has it.
     virtual Status OnFile(Found file) = 0;
     virtual void OnFailure(const std::string& path, const Status& cause) = 0;
-    // The archive has members that its tree cannot show.
+    // The archive may have members that its tree does not show.
     virtual void OnMembersLeftOut(const std::string& /*archive*/) {}
   };
 
@@ -49,6 +49,7 @@ class SourceWalk {
   // The member of a file on disk that has led to the limit on layers last. One that holds itself
   // several times would lead there on more ways than can be walked.
   std::string too_deep_;
+  absl::flat_hash_set<uint64_t> linked_archives_;  // each is entered by one of its hard links
 };
 
 }  // namespace framefs

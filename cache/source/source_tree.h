@@ -57,8 +57,10 @@ class SourceTree {
   // of its files has an identity of its own.
   virtual StatusOr<uint64_t> Identity(WorkAllowance allowance) const = 0;
 
-  // What the holder has, and the tree lacks.
-  virtual StatusOr<MemberGaps> Gaps() const { return MemberGaps(); }
+  // The damage of its holder that has cost it some sources.
+  virtual Status damage() const { return OkStatus(); }
+  // Whether the holder may have more sources than it, for any other cause.
+  virtual bool MayLackSources(WorkAllowance) const { return false; }
 
   // Nothing if there is no such file.
   StatusOr<std::optional<FileStat>> StatIfThere(absl::string_view path) const {

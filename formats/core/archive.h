@@ -49,12 +49,6 @@ struct ArchiveMember {
   std::string link_text;
 };
 
-struct MemberGaps {
-  Status damage;  // at which the tree ends, or for which it lacks a member
-  uint64_t left_out_count =
-      0;  // of members that it cannot have, such as those with .. in their paths
-};
-
 // The tree of one archive. Its bytes may come back from a saved index, so they are untrusted. Paths
 // are below the tree's top. Thread-safe.
 class MemberTable {
@@ -67,12 +61,14 @@ class MemberTable {
   virtual StatusOr<ExtraListing> List(ExtraPath path) const = 0;
   virtual StatusOr<SlicedContent> Open(ExtraPath path, Container& container,
                                        const SlicedContent& archive) const = 0;
-  virtual StatusOr<MemberGaps> Gaps() const = 0;
+  // That at which the tree ends, or for which it lacks a member.
+  virtual Status damage() const = 0;
   // Adds the archive's keys to info.json, and returns its damage.
   virtual Status Describe(JsonWriter& json) const = 0;
-  // Adds its damage. Without any, adds a note if it has no proper end, or if data follows that.
-  virtual Status Verify(Container& container, const SlicedContent& archive,
-                        Findings& findings) const = 0;
+  // Adds its damage, and a note for each other way in which it may have more than the tree shows.
+  // With `trusts_padding`, an end that has the usual size is not read.
+  virtual Status Verify(Container& container, const SlicedContent& archive, Findings& findings,
+                        bool trusts_padding) const = 0;
 };
 using MemberTablePtr = std::shared_ptr<const MemberTable>;
 

@@ -68,9 +68,9 @@ class Members final : public MemberTable {
     return OpenMember(bytes_, saved.entry.record_offset(), archive);
   }
 
-  StatusOr<MemberGaps> Gaps() const override {
+  Status damage() const override {
     ASSIGN_OR_RETURN(const ArchiveSummary summary, ReadSummary());
-    return MemberGaps{summary.failure, trailer_.left_out_count};
+    return summary.failure;
   }
 
   Status Describe(JsonWriter& json) const override {
@@ -85,8 +85,8 @@ class Members final : public MemberTable {
     return summary.failure;
   }
 
-  Status Verify(Container& container, const SlicedContent& archive,
-                Findings& findings) const override {
+  Status Verify(Container& container, const SlicedContent& archive, Findings& findings,
+                bool trusts_padding) const override {
     ASSIGN_OR_RETURN(const ArchiveSummary summary, ReadSummary());
     findings.AddCheck(summary.end_of_members == 0 ? "tar end marker" : "tar headers");
     findings.AddProblem(summary.failure);
@@ -102,6 +102,10 @@ class Members final : public MemberTable {
           "the tar archive has no end marker, so later members could be missing");
       return OkStatus();
     }
+    const uint64_t tail = size - position;
+    if (trusts_padding && (tail <= 2 * kBlockSize ||
+                           (size % kRecordSize == 0 && tail < kRecordSize + 2 * kBlockSize)))
+      return OkStatus();
     // A crash leaves zeros, which look like an archive with no members. They do not decompress.
     const bool starts_with_zeros = position == 0;
     const Status zeroed = Damage("it starts with zeros, where a tar archive has a header");

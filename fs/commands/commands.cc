@@ -110,6 +110,8 @@ class CommandRun : private CommandBase {
   Status RunOnInput(const Input& input) {
     RETURN_IF_ERROR(input.failure);
     const EntryPtr entry = names_.Make(input.key);
+    // A restore gets what the archive has.
+    if (command_ == Command::kCat && input.key.is_listed_as_stored()) return Cat(input, *entry);
     if (entry->traits.is_folder_of_sources) {
       RunOnMembers(input);
       return OkStatus();
@@ -118,8 +120,6 @@ class CommandRun : private CommandBase {
       if (command_ != Command::kCat) return Malformed("only cat and find take an extra");
       return Cat(input, *entry);
     }
-    // A restore gets what the archive has.
-    if (command_ == Command::kCat && input.key.is_listed_as_stored()) return Cat(input, *entry);
     // tar goes by the first bytes, so a backup script may never notice that it has left out .gz.
     const bool goes_by_content =
         command_ != Command::kCat &&
@@ -211,9 +211,7 @@ class CommandRun : private CommandBase {
       RETURN_IF_ERROR(checkpoints);
     }
     RETURN_IF_ERROR(layout->damage());
-    if (members == nullptr) return OkStatus();
-    ASSIGN_OR_RETURN(const MemberGaps gaps, members->Gaps());
-    return gaps.damage;
+    return members == nullptr ? OkStatus() : members->damage();
   }
 
   Status PrintInfo(const Input& input, OpenContainer& container) {
@@ -236,8 +234,9 @@ class CommandRun : private CommandBase {
   Status Cat(const Input& input, const Entry& entry) {
     has_found_container_ = true;
     if (entry.traits.is_folder)
-      return Malformed(input.key.extra.empty() ? "name an extra after @/, such as info.json"
-                                               : "it is a folder; name a file in it");
+      return Malformed(input.key.extra.empty() && !entry.traits.is_folder_of_sources
+                           ? "name an extra after @/, such as info.json"
+                           : "it is a folder; name a file in it");
     OpenContext context = input.context;
     context.remark = [&](const std::string& remark) {
       console_.Complain(absl::StrCat(input.shown, ": ", remark));

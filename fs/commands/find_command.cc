@@ -99,6 +99,7 @@ class FindRun : private CommandBase {
     ASSIGN_OR_RETURN(const bool is_archive,
                      HoldsArchive(engine_, version, WorkAllowance::Unlimited()));
     if (is_archive && input.key.extra.empty()) return add_folder(TopOfTreeIn(source));
+    if (!input.key.extra.empty()) names_of_extras_[scope_.files.size()] = input.shown;
     scope_.AddFile(std::move(version));
     return OkStatus();
   }
@@ -142,7 +143,11 @@ class FindRun : private CommandBase {
     }
   }
 
-  std::string NameOf(size_t file) const { return Printable(Shown(scope_.files[file].path)); }
+  std::string NameOf(size_t file) const {
+    const auto extra = names_of_extras_.find(file);
+    return Printable(extra != names_of_extras_.end() ? extra->second
+                                                     : Shown(scope_.files[file].path));
+  }
 
   void Note(const std::string& shown, const Status& status) {
     if (status.ok()) return;
@@ -178,7 +183,8 @@ class FindRun : private CommandBase {
   const ExitCode failure_;
   const std::vector<std::string> time_fields_;
   SearchScope scope_;
-  absl::flat_hash_map<std::string, Argument> arguments_;  // by their paths in the tree
+  absl::flat_hash_map<std::string, Argument> arguments_;      // by their paths in the tree
+  absl::flat_hash_map<size_t, std::string> names_of_extras_;  // by their places in the scope
   std::string output_;
 };
 

@@ -17,12 +17,14 @@ constexpr WorkAllowance kNoHurry = WorkAllowance::Unlimited();
 // Does for a path what the kernel does in a mount.
 StatusOr<ResolvedEntry> ResolvePath(NameResolver& names, const std::string& absolute_path) {
   std::vector<ResolvedEntry> way = {{names.Make({})}};
+  // The maker of an archive must not choose which other file is read.
+  bool has_followed_member = false;
   for (PathSteps steps(absolute_path); !steps.empty();) {
     const std::string step = steps.TakeNext();
     const Entry& here = *way.back().entry;
     if (!here.traits.is_folder) return FromErrno(ENOTDIR);
     if (step == "/" || step == "..") {
-      if (here.key.is_in_archive() && (step == "/" || here.key.kind == EntryKind::kArchiveTop))
+      if (has_followed_member && (step == "/" || here.key.kind == EntryKind::kArchiveTop))
         return NoSuchName("the path leaves the archive, or has a link to no file in the archive");
       way.resize(step == "/" ? 1 : std::max<size_t>(way.size() - 1, 1));
       continue;
@@ -44,9 +46,11 @@ StatusOr<ResolvedEntry> ResolvePath(NameResolver& names, const std::string& abso
       way.push_back(*std::move(found));
       continue;
     }
+    has_followed_member = has_followed_member || here.key.is_in_archive();
     ASSIGN_OR_RETURN(const std::string text, found->entry->ReadLink({}));
     if (!steps.FollowLink(text + ending)) return FromErrno(ELOOP);
   }
+  if (absolute_path.back() == '/' && !way.back().entry->traits.is_folder) return FromErrno(ENOTDIR);
   return std::move(way.back());
 }
 
@@ -161,6 +165,13 @@ Input InputFinder::Locate(const std::string& argument) {
   Input input{.shown = argument, .link_name = given.filename(), .failure = found.status()};
   if (found.ok()) {
     input.key = found->entry->key;
+    // An archive that -r shows as a folder is still a file to check or describe.
+    if (input.key.kind == EntryKind::kArchiveTop &&
+        input.key.entrances.back() == Entrance::kByName) {
+      input.key = input.key.Beside(EntryKind::kPlain, std::string(HolderOf(input.key.source)),
+                                   &PlainFormat());
+      input.key.entrances.pop_back();
+    }
     input.size = found->detected.stat.size;
     const absl::string_view on_disk = PathOnDisk(input.key.source);
     const bool is_folder_on_disk =

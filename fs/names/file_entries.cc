@@ -1,6 +1,6 @@
 // The entries that stand for one source: as it is, its view, and its extras.
-#include <filesystem>
 
+#include "cache/base/path_steps.h"
 #include "cache/trees.h"
 #include "fs/extras/extras.h"
 #include "fs/names/name_resolver.h"
@@ -30,7 +30,14 @@ class SpecialFile final : public Entry {
     std::string way = ".";
     for (absl::string_view folder = FolderOf(key.source); !IsTop(folder); folder = FolderOf(folder))
       way = way == "." ? ".." : way + "/..";
-    return JoinPath(way, std::filesystem::path(text).lexically_normal().relative_path().native());
+    // Only at the top is it sure what .. means, since any name may be a link.
+    bool is_at_top = true;
+    for (PathSteps steps(text); !steps.empty();) {
+      const std::string step = steps.TakeNext();
+      is_at_top = is_at_top && (step == "/" || step == "..");
+      if (!is_at_top) way = JoinPath(way, step);
+    }
+    return way;
   }
 };
 

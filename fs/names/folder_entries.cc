@@ -15,8 +15,7 @@ class SourceFolder : public Entry {
   StatusOr<FolderListing> List(const OpenContext& context) const final {
     ASSIGN_OR_RETURN(SourceTreePtr tree, OpenTree(context.allowance));
     // A listing has no way to say that more should follow.
-    const Status damage =
-        IsTop(key.source) ? tree->Gaps().value_or(MemberGaps()).damage : OkStatus();
+    const Status damage = IsTop(key.source) ? tree->damage() : OkStatus();
     if (!damage.ok() && names_.settings.log != nullptr)
       names_.settings.log(Describe(), std::string(damage.message()));
     return ListSources(names_, shared_from_this(), std::move(tree), context.allowance);
@@ -34,7 +33,9 @@ class SourceFolder : public Entry {
   StatusOr<SourceTreePtr> OpenTree(WorkAllowance allowance) const {
     StatusOr<SourceTreePtr> tree = TreeOf(names_.engine, key.source, allowance);
     if (is_named_as_archive() && HasReason(tree.status()))
-      return Damage("it is named as an archive, but is none; its bytes are in NAME@/source");
+      return Damage(
+          "it is named as an archive, but is none, or is damaged at its start; its bytes are in "
+          "NAME@/source");
     return tree;
   }
 

@@ -26,7 +26,7 @@ RemarkText WordingFor(FileKind kind) {
     case FileKind::kSpecial:
       return {"a pipe, socket or device", "save its data to a file"};
     case FileKind::kMembersLeftOut:
-      return {"members that its tree leaves out", "framefs info names them"};
+      return {"members that its tree leaves out, or may lack", "framefs verify says why"};
     case FileKind::kRecords:
     case FileKind::kDamaged:
     case FileKind::kEmpty:

@@ -57,11 +57,25 @@ void Explore(OpenContainer& container, const std::vector<std::string>& path) {
   }
 }
 
+void ExploreMembers(Engine& engine, const std::string& archive) {
+  constexpr size_t kMostMembers = 6;
+  const WorkAllowance allowance = WorkAllowance::UpTo(kAllowance);
+  SearchScope scope;
+  scope.AddFolder(engine, TopOfTreeIn(archive), {.allowance = allowance}, /*is_recursive=*/true);
+  for (size_t i = 0; i < std::min(scope.files.size(), kMostMembers); ++i) {
+    const StatusOr<IndexedVersionPtr> version = OpenForSearch(engine, scope.files[i], allowance);
+    if (!version.ok()) continue;
+    OpenContainer member(engine, *version, {.allowance = allowance});
+    ReadSome(member, {});
+  }
+}
+
 void Exercise(const std::string& name) {
   const auto container = Open(name);
   if (!container.ok()) return;
   ReadSome(**container, {});
   Explore(**container, {});
+  ExploreMembers(TheSources().engine(), name);
   VerifyContainer(**container, name).AsJson();
 }
 

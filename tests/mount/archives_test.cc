@@ -115,6 +115,51 @@ TEST_F(Archives, CommandsTakeEveryPathOfAMount) {
   }
 }
 
+TEST_F(Archives, CommandsWalkAPathAsTheKernelDoes) {
+  Put("a.tar", TarMember("var/log/a", "right") + TarMember("d/log/a", "wrong") +
+                   Link("d/logs", "/var/log") + Link("via", "/d/logs/../log/a") + TarEnd());
+  Put("b.zst", ZstdFrame(Requests(0, 2)));
+  Mount();
+  for (const std::string path : {"a.tar@/views/via", "a.tar@/views/../files/var/log/a"}) {
+    EXPECT_EQ(Get(path), "right");
+    EXPECT_EQ(Command("cat src/" + path).output, "right");
+  }
+  EXPECT_HAS(Command("cat src/b.zst/").output, "Not a directory");
+  EXPECT_HAS(Command("cat src/a.tar@/files").output, "it is a folder");
+  EXPECT_EQ(Command("find -H src/b.zst@/ops/{0,1}.json id~r").output,
+            "src/b.zst@/ops/0.json:" + Requests(0, 1) + "src/b.zst@/ops/1.json:" + Requests(1, 2));
+}
+
+TEST_F(Archives, RecursiveCommandsAlsoTakeTheArchiveThatIsNamed) {
+  const std::string archive = TarMember("a.log", Requests(0, 20)) + TarEnd();
+  Put("whole.tar", archive);
+  Put("cut.tar", archive.substr(0, 600));
+  Put("text.tar", "no archive");
+  for (const std::string words :
+       {"verify --json src/whole.tar", "verify --json src/cut.tar", "verify src/text.tar",
+        "info src/whole.tar", "find -H src/whole.tar id=r0"})
+    EXPECT_EQ(Command(words + " -r").output, Command(words).output) << words;
+}
+
+TEST_F(Archives, ArchiveWithTwoHardLinksIsSearchedOnce) {
+  Put("a.tar", TarMember("a.log", Requests(0, 1)) + TarEnd());
+  Output("ln src/a.tar src/b.tar");
+  EXPECT_EQ(Command("find -r src id~r").output, Requests(0, 1));
+}
+
+TEST_F(Archives, QuerySaysIfAnArchiveMayHaveMembersBeyondItsTree) {
+  const std::string member = TarMember("a.log", Requests(0, 1));
+  const std::string large = member + TarMember("large.log", Requests(1, 20'000));
+  for (const std::string& members : {member, large}) {
+    Put("whole.tgz", GzipMember(members + TarEnd()));
+    Put("joined.tgz", GzipMember(members + TarEnd()) + GzipMember(member + TarEnd()));
+    Put("unended.tgz", GzipMember(members));
+    EXPECT_EQ(Command("find src/whole.tgz id=r0").output, Requests(0, 1));
+    for (const std::string name : {"joined.tgz", "unended.tgz"})
+      EXPECT_HAS(Command("find src/" + name + " id=r0").output, name + "): members that its tree");
+  }
+}
+
 TEST_F(Archives, ContentTellsThroughAnyLayersOfCompression) {
   const std::string archive = TarMember("a.log", Requests(0, 1)) + TarEnd();
   Put("site.tar.gz.2026-01-05", GzipMember(archive));
@@ -263,6 +308,15 @@ TEST_F(Archives, WalksTakeTheMembersInTheOrderOfTheArchive) {
   Mount("cache_size=8M");
   Get("a.tar@/views/@/find/id=r0.jsonl");
   EXPECT_LT(Counted("bytes_read"), 6 * archive.size());
+}
+
+// The inner decoder leaves the cache no room for the part of the archive that it is reading.
+TEST_F(Archives, SmallFramesOfAMemberDoNotDecodeItsArchiveAgainEach) {
+  WriteFile(top_ / "a", RandomBytes(4 * kMiB, 1));
+  Output("bzip2 -1k a; tar -czf src/a.tgz a.bz2");
+  Mount("threads=1,cache_size=1M");
+  Output("cmp a mnt/a.tar@/views/a");
+  EXPECT_LT(Counted("bytes_decoded"), 40 * kMiB);
 }
 
 // Each decoder's window is more than the small cache has room for.
