@@ -94,12 +94,14 @@ StatusOr<std::vector<std::string>> FindStoreParts(const SourceTree& tree,
                                                   const std::string& folder) {
   const auto list = [&](absl::string_view below) -> StatusOr<std::vector<std::string>> {
     std::vector<std::string> names;
-    const Status listed =
-        tree.ForEachIn(below.empty() ? folder : JoinPath(folder, below), [&](FolderEntry entry) {
-          if (entry.type == DT_REG || entry.type == DT_UNKNOWN)
-            names.push_back(std::move(entry.name));
-        });
-    if (!absl::IsNotFound(listed)) RETURN_IF_ERROR(listed);
+    const StatusOr<FolderEntries> entries =
+        tree.List(below.empty() ? folder : JoinPath(folder, below));
+    if (absl::IsNotFound(entries.status())) return names;
+    RETURN_IF_ERROR(entries.status());
+    for (uint64_t i = 0; i < entries->size; ++i) {
+      ASSIGN_OR_RETURN(FolderEntry entry, entries->at(i));
+      if (entry.type == DT_REG || entry.type == DT_UNKNOWN) names.push_back(std::move(entry.name));
+    }
     return names;
   };
   ASSIGN_OR_RETURN(std::vector<std::string> parts, Stores().find_parts(NameOf(folder), list));

@@ -55,16 +55,18 @@ void ContentHashLookup::Walk(const SourceTree& tree) {
   doubtful_ = false;
   AddIfFolder(tree, top_);
   for (uint32_t folder = 0; folder < folders_.size(); ++folder) {
-    const Status listed = tree.ForEachIn(folders_[folder].path, [&](const FolderEntry& entry) {
-      if ((entry.type == DT_DIR || entry.type == DT_UNKNOWN) &&
+    const StatusOr<FolderEntries> entries = tree.List(folders_[folder].path);
+    doubtful_ = doubtful_ || absl::IsUnavailable(entries.status());
+    for (uint64_t i = 0; entries.ok() && i < entries->size; ++i) {
+      const FolderEntry entry = entries->at(i).value_or(FolderEntry());
+      if ((entry.type == DT_DIR || entry.type == DT_UNKNOWN) && !entry.name.empty() &&
           AddIfFolder(tree, JoinPath(folders_[folder].path, entry.name)))
-        return;
+        continue;
       for (const Candidate& candidate : CandidatesFor(entry.name)) {
         if (const auto key = candidate.format->ContentHashInName(entry.name))
           files_.push_back({StableHash(*key).Bits64(), folder, entry.name});
       }
-    });
-    doubtful_ = doubtful_ || absl::IsUnavailable(listed);
+    }
   }
   std::ranges::stable_sort(files_, {}, &File::key_hash);
   walked_at_ = Clock::now();

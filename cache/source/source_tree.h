@@ -68,15 +68,6 @@ class SourceTree {
     if (absl::IsNotFound(stat.status())) return std::nullopt;
     return stat;
   }
-
-  Status ForEachIn(absl::string_view folder, absl::FunctionRef<void(FolderEntry)> take) const {
-    ASSIGN_OR_RETURN(const FolderEntries entries, List(folder));
-    for (uint64_t i = 0; i < entries.size; ++i) {
-      ASSIGN_OR_RETURN(FolderEntry entry, entries.at(i));
-      take(std::move(entry));
-    }
-    return OkStatus();
-  }
 };
 using SourceTreePtr = std::shared_ptr<const SourceTree>;
 

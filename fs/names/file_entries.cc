@@ -27,9 +27,9 @@ class SpecialFile final : public Entry {
     if (!key.is_in_archive() || key.is_listed_as_stored() || !absl::StartsWith(text, "/"))
       return text;
     // It is meant for the machine that the archive was made of, so it leads to the archive's top.
-    std::string way = ".";
+    std::string way;
     for (absl::string_view folder = FolderOf(key.source); !IsTop(folder); folder = FolderOf(folder))
-      way = way == "." ? ".." : way + "/..";
+      way = JoinPath(way, "..");
     // Only at the top is it sure what .. means, since any name may be a link.
     bool is_at_top = true;
     for (PathSteps steps(text); !steps.empty();) {
@@ -37,7 +37,7 @@ class SpecialFile final : public Entry {
       is_at_top = is_at_top && (step == "/" || step == "..");
       if (!is_at_top) way = JoinPath(way, step);
     }
-    return way;
+    return way.empty() ? "." : way;
   }
 };
 

@@ -128,7 +128,7 @@ class SourceFolder : public Entry {
       const EntryKey view = stored->detected.stat.is_folder()
                                 ? key.Beside(EntryKind::kView, TopOfTreeIn(path))
                                 : key.Beside(EntryKind::kViewLink, path);
-      const Status allowed = names_.Make(view)->CheckRights(access, Operation::kSeeName);
+      Status allowed = names_.Make(view)->CheckRights(access, Operation::kSeeName);
       if (absl::IsPermissionDenied(allowed)) return allowed;
     }
     return OkStatus();

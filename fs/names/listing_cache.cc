@@ -36,9 +36,10 @@ Listing::Listing(FolderEntries entries) : entries_(std::move(entries)) {
 
 std::vector<std::string> Listing::Claimants(absl::string_view view_name) const {
   std::vector<std::string> names;
-  for (const NameClaim claim :
-       std::ranges::equal_range(claims_, HashOf(view_name), {}, &NameClaim::view_hash)) {
-    std::string name = entries_.at(claim.entry).value_or(FolderEntry()).name;
+  const uint32_t hash = HashOf(view_name);
+  for (auto claim = std::ranges::lower_bound(claims_, hash, {}, &NameClaim::view_hash);
+       claim != claims_.end() && claim->view_hash == hash; ++claim) {
+    std::string name = entries_.at(claim->entry).value_or(FolderEntry()).name;
     if (std::ranges::count(ViewNamesOf(name), view_name) > 0) names.push_back(std::move(name));
   }
   if (const std::optional<std::string> store = StoreWithView(view_name); store && Contains(*store))
