@@ -24,7 +24,8 @@ std::vector<std::string> ViewNamesOf(absl::string_view file_name) {
 
 }  // namespace
 
-Listing::Listing(FolderEntries entries) : entries_(std::move(entries)) {
+Listing::Listing(FolderEntries entries, const FileStat& folder)
+    : entries_(std::move(entries)), folder_(folder) {
   constexpr uint64_t kBookkeeping = 512;
   for (uint32_t i = 0; i < entries_.size; ++i) {
     for (const std::string& view_name : ViewNamesOf(entries_.at(i).value_or(FolderEntry()).name))
@@ -65,12 +66,18 @@ StatusOr<ListingPtr> ListingCache::Get(const SourceTree& tree, const std::string
   return kept != nullptr ? kept : GetFresh(tree, folder, allowance);
 }
 
+ListingPtr ListingCache::Last(const std::string& folder) {
+  const MutexLock lock(mutex_);
+  const Entry* const entry = entries_.Peek(folder);
+  return entry == nullptr ? nullptr : entry->listing;
+}
+
 ListingPtr ListingCache::Find(const std::string& folder, const std::optional<FileStat>& stat) {
   const Clock::time_point now = Clock::now();
   const MutexLock lock(mutex_);
   Entry* const entry = entries_.Use(folder);
   if (entry == nullptr) return nullptr;
-  if (stat && IsUnchanged(entry->stat, *stat)) {
+  if (stat && IsUnchanged(entry->listing->folder(), *stat)) {
     entry->good_until =
         std::max(entry->good_until,
                  std::min<Clock::time_point>(now + timing::kBurst, entry->good_unchanged_until));
@@ -89,7 +96,7 @@ StatusOr<ListingPtr> ListingCache::GetFresh(const SourceTree& tree, const std::s
   ASSIGN_OR_RETURN(FolderEntries entries, tree.List(folder));
   if (allowance.is_instant() && HasHolder(folder) && entries.size > kMostMembersAtOnce)
     return WorkCounter(allowance).Refuse();
-  auto listing = std::make_shared<const Listing>(std::move(entries));
+  auto listing = std::make_shared<const Listing>(std::move(entries), stat);
   // Lifetimes follow the cost of listing, so that lookups in a huge folder stay linear in time.
   // Equal times prove nothing just after a change, and little on an object store.
   const Clock::time_point end = Clock::now();
@@ -99,9 +106,9 @@ StatusOr<ListingPtr> ListingCache::GetFresh(const SourceTree& tree, const std::s
       end + std::max<Clock::duration>(50 * cost, timing::kListingTrusted);
   Entries::Removed dropped;
   const MutexLock lock(mutex_);
-  entries_.Put(
-      folder, {listing, stat, brief, stat.changed.IsWithin(timing::kTimeGranule) ? brief : settled},
-      listing->memory(), dropped);
+  entries_.Put(folder,
+               {listing, brief, stat.changed.IsWithin(timing::kTimeGranule) ? brief : settled},
+               listing->memory(), dropped);
   entries_.Trim(kCapacity, kAlwaysKept, dropped);
   return listing;
 }

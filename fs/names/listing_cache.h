@@ -18,9 +18,10 @@ namespace framefs {
 // Immutable.
 class Listing {
  public:
-  explicit Listing(FolderEntries entries);
+  explicit Listing(FolderEntries entries, const FileStat& folder = {});
 
   const FolderEntries& entries() const { return entries_; }
+  const FileStat& folder() const { return folder_; }
   bool Contains(const std::string& name) const { return entries_.contains(name); }
   // The entries whose names would give them this view.
   std::vector<std::string> Claimants(absl::string_view view_name) const;
@@ -33,6 +34,7 @@ class Listing {
   };
 
   const FolderEntries entries_;
+  const FileStat folder_;
   std::vector<NameClaim> claims_;  // by view_hash
   uint64_t memory_ = 0;
 };
@@ -50,13 +52,14 @@ class ListingCache {
                            WorkAllowance allowance);
   // The same, but null where that would take a new listing.
   StatusOr<ListingPtr> GetIfKept(const SourceTree& tree, const std::string& folder);
+  // The last one, however old it is, or null.
+  ListingPtr Last(const std::string& folder);
   StatusOr<ListingPtr> GetFresh(const SourceTree& tree, const std::string& folder,
                                 WorkAllowance allowance);
 
  private:
   struct Entry {
     ListingPtr listing;
-    FileStat stat;
     Clock::time_point good_until;            // whatever the folder's times say
     Clock::time_point good_unchanged_until;  // if they are the same
   };

@@ -17,11 +17,11 @@ using ListedName = FolderListing::ListedName;
 // Each entry of the source has a few positions, and the root's own extras come last.
 class ViewListing {
  public:
-  ViewListing(NameResolver& names, EntryPtr folder, SourceTreePtr tree, FolderEntries entries)
+  ViewListing(NameResolver& names, EntryPtr folder, SourceTreePtr tree, ListingPtr sources)
       : names_(names),
         folder_(std::move(folder)),
         tree_(std::move(tree)),
-        entries_(std::move(entries)) {}
+        sources_(std::move(sources)) {}
 
   uint64_t positions() const { return kPositionsPerFile * entries_.size + 1; }
 
@@ -66,7 +66,7 @@ class ViewListing {
     if (first < detected_until_) return;
     const size_t count = std::min(kAtOnce, entries_.size - first);
     detected_until_ = first + count;
-    if (!engine.tree.IsRemote(tree_->Stat(path()).value_or(FileStat()))) return;
+    if (!engine.tree.IsRemote(sources_->folder())) return;
     const auto detect = [&](size_t i, Workspace) -> Status {
       ASSIGN_OR_RETURN(const FolderEntry file, entries_.at(first + i));
       if (!CandidatesFor(file.name).empty())
@@ -130,7 +130,8 @@ class ViewListing {
   NameResolver& names_;
   const EntryPtr folder_;
   const SourceTreePtr tree_;
-  const FolderEntries entries_;
+  const ListingPtr sources_;
+  const FolderEntries& entries_ = sources_->entries();
   mutable std::atomic<size_t> detected_until_ = 0;  // among its entries
 };
 
@@ -149,8 +150,8 @@ StatusOr<FolderListing> ListSources(NameResolver& names, EntryPtr folder, Source
         }};
   }
   ASSIGN_OR_RETURN(const ListingPtr sources, names.listings.GetFresh(*tree, key.source, allowance));
-  const auto views = std::make_shared<const ViewListing>(names, std::move(folder), std::move(tree),
-                                                         sources->entries());
+  const auto views =
+      std::make_shared<const ViewListing>(names, std::move(folder), std::move(tree), sources);
   return FolderListing{views->positions(), std::bind_front(&ViewListing::At, views)};
 }
 

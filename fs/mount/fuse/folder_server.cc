@@ -126,7 +126,7 @@ Outcome<FolderServer::Names> FolderServer::NamesThatFit(const Node& node, OpenFo
     folder.listing = listing;
   }
   const OpenContext context = mount_.ContextFor(caller);
-  Names names;
+  Names names{caller};
   size_t used = 0;
   for (auto position = static_cast<uint64_t>(range.position); position < kDots + listing->positions;
        ++position) {
@@ -137,7 +137,7 @@ Outcome<FolderServer::Names> FolderServer::NamesThatFit(const Node& node, OpenFo
     used += range.is_plus ? fuse_add_direntry_plus(nullptr, nullptr, 0, name, nullptr, 0)
                           : fuse_add_direntry(nullptr, nullptr, 0, name, nullptr, 0);
     if (used > range.size) break;
-    names.emplace_back(*std::move(listed), position + 1);
+    names.listed.emplace_back(*std::move(listed), position + 1);
   }
   return names;
 }
@@ -146,13 +146,14 @@ Outcome<FolderServer::Names> FolderServer::NamesThatFit(const Node& node, OpenFo
 void FolderServer::ReplyListing(Request& request, const Node& node, const Names& names,
                                 ListingRange range) {
   const Clock::time_point start = Clock::now();
-  const Caller caller = dispatcher_.CallerOf(request);
+  Caller caller = names.caller;
+  caller.allowance = WorkAllowance::Instant();
   const bool is_walker = walkers_.NoteListing(fuse_req_ctx(request.get())->pid, start);
   // Another user may be allowed to list a folder, and not to look up its names.
   const bool looks_up = range.is_plus && is_walker && !caller.credentials;
 
   ListingReply reply(mount_, request, range);
-  for (const auto& named : names) {
+  for (const auto& named : names.listed) {
     const ListedName& entry = named.first;
     Outcome<LookupResult> found = NeedsJob{};
     if (looks_up && entry.is_cheap_to_look_up)

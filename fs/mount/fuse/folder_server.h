@@ -36,8 +36,10 @@ class FolderServer {
     bool has_been_read ABSL_GUARDED_BY(mutex) = false;
   };
 
-  // Each with the position that follows it.
-  using Names = std::vector<std::pair<FolderListing::ListedName, off_t>>;
+  struct Names {
+    Caller caller;
+    std::vector<std::pair<FolderListing::ListedName, off_t>> listed;  // and the next position
+  };
 
   Outcome<Names> NamesThatFit(const Node& node, OpenFolder& folder, ListingRange range,
                               const Caller& caller);
