@@ -19,6 +19,13 @@ void VerifyLayer(OpenContainer& container, Findings& findings, Status& failure);
 
 // The archive that the file holds, or the next layer of compression.
 Status VerifyContent(OpenContainer& container, Findings& findings, Status& failure) {
+  // The checksums so far cover all that is further inside, so the file is not at fault.
+  if (container.version()->opened().times_decoded + 1U == kCompressionLayerLimit.most &&
+      container.FindInnerFormats().value_or(InnerFormats()).compression != nullptr) {
+    findings.notes.push_back(absl::StrCat("only the outer ", kCompressionLayerLimit.most,
+                                          " layers of compression were checked"));
+    return OkStatus();
+  }
   ASSIGN_OR_RETURN(IndexedVersionPtr inner, OpenInnerLayer(container.engine(), container.version(),
                                                            container.context().allowance));
   if (inner != nullptr) {

@@ -184,6 +184,16 @@ TEST_F(Archives, ContentTellsThroughAnyLayersOfCompression) {
   EXPECT_EQ(Command("verify src/logs | grep -c damaged").output, "2\n");
 }
 
+TEST_F(Archives, VerifyStopsWithANoteAtTheLimitOnLayersOfCompression) {
+  std::string file = "text";
+  for (int layer = 1; layer <= 9; ++layer) {
+    Put("a.gz", file = GzipMember(file));
+    const Ran ran = Command("verify src/a.gz");
+    EXPECT_EQ(ran.status, 0) << layer;
+    EXPECT_EQ(absl::StrContains(ran.output, "layers of compression"), layer == 9) << layer;
+  }
+}
+
 TEST_F(Archives, EveryFormatReadsInsideAsItDoesOutside) {
   const XorbFixture xorb = Xorb({"first", "second"});
   const ShardFixture shard = Shard({{{&xorb, 0, 2}}});
