@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "cache/base/stable_hash.h"
+#include "cache/source/changes.h"
 #include "formats/table.h"
 
 namespace framefs {

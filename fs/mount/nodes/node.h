@@ -10,7 +10,7 @@
 #include <vector>
 
 #include "cache/base/mutex.h"
-#include "fs/names/served_file.h"
+#include "fs/names/entry.h"
 
 namespace framefs {
 
