@@ -6,6 +6,7 @@
 #include "tests/fixtures/automerge.h"
 #include "tests/fixtures/hostile.h"
 #include "tests/mount/mount_test.h"
+#include "tests/support/clock.h"
 
 namespace framefs::test {
 namespace {
@@ -163,6 +164,9 @@ TEST_P(Scaling, TenTimesTheFileIsAboutTenTimesTheWork) {
   constexpr uint64_t kMostGrowth = 35;
   // For the same reason, hits and misses may stay near zero for the small file.
   const uint64_t least = std::max<uint64_t>(GetParam().count, 20);
+  // A new file is hashed again every so often, so its counters would depend on the time.
+  const TestClock clock;
+  clock.SettleFiles();
   const Counters small = Measure(GetParam().count);
   for (const auto& [key, large] : Measure(10 * GetParam().count)) {
     EXPECT_LE(large, kMostGrowth * std::max(small.at(key), least))
