@@ -3,11 +3,15 @@
 #include <unistd.h>
 
 #include "absl/strings/str_split.h"
+#include "cache/base/path_steps.h"
 #include "cache/open_container.h"
 #include "cache/trees.h"
 
 namespace framefs {
 namespace {
+
+// The low bits of a member's inode number rise in the order of its archive.
+constexpr int kMemberNumberBits = 28;
 
 // The ids that exist in this process's user namespace, whose `map` is "uid_map" or "gid_map". The
 // kernel refuses a file with any other.
@@ -41,16 +45,16 @@ class ArchiveTree final : public SourceTree {
   ArchiveTree(Engine& engine, IndexedVersionPtr archive, MemberTablePtr table, uint64_t content_id)
       : engine_(engine), archive_(std::move(archive)), table_(std::move(table)) {
     const FileStat& file = archive_->stat();
-    const Timestamp born = HasHolder(archive_->path()) ? Timestamp() : file.born;
-    const uint64_t hash = StableHash(archive_->path(), file.inode, born, content_id).Bits64();
+
+    const uint64_t hash = StableHash(archive_->path(), file.inode, file.born, content_id).Bits64();
     first_inode_ = (hash >> (kMemberNumberBits + 1) | 1) << kMemberNumberBits;
   }
 
   StatusOr<FileStat> Stat(absl::string_view path) const override {
     ASSIGN_OR_RETURN(const ArchiveMember member, table_->Find(NamesOf(path)));
     FileStat stat = archive_->stat();
-    // Once its archive has changed, a member is another file.
-    stat.born = {static_cast<int64_t>(StableHash(FileIdOf(stat), StampOf(stat)).Bits64())};
+    stat.archive_version = StableHash(FileIdOf(stat), StampOf(stat)).Bits64();
+    stat.born = {};
     stat.inode = first_inode_ + member.number;
     stat.link_count = member.link_count;
     stat.size = member.size;
@@ -87,7 +91,24 @@ class ArchiveTree final : public SourceTree {
     return std::move(member.link_text);
   }
 
-  StatusOr<OpenedSource> Open(const std::string& path, const FileStat& expected, Purpose,
+  StatusOr<std::string> ReadLinkForMount(absl::string_view path) const override {
+    ASSIGN_OR_RETURN(std::string text, ReadLink(path));
+    if (!absl::StartsWith(text, "/")) return text;
+    // It is meant for the machine that the archive was made of, so it leads to the archive's top.
+    std::string way;
+    for (absl::string_view folder = FolderOf(path); !IsTop(folder); folder = FolderOf(folder))
+      way = JoinPath(way, "..");
+    // Only at the top is it sure what .. means, since any name may be a link.
+    bool is_at_top = true;
+    for (PathSteps steps(text); !steps.empty();) {
+      const std::string step = steps.TakeNext();
+      is_at_top = is_at_top && (step == "/" || step == "..");
+      if (!is_at_top) way = JoinPath(way, step);
+    }
+    return way.empty() ? "." : way;
+  }
+
+  StatusOr<OpenedSource> Open(const std::string& path, const FileStat& expected, OpenFor,
                               WorkAllowance allowance) const override {
     OpenContainer container(engine_, archive_, {.allowance = allowance});
     ASSIGN_OR_RETURN(const SlicedContent archive, container.GetContent());
@@ -100,6 +121,16 @@ class ArchiveTree final : public SourceTree {
   StatusOr<uint64_t> Identity(WorkAllowance) const override {
     return archive_->IdentityOfContent();
   }
+
+  // Tools that sort a folder by inode number then read an archive in order. diff skips two folders
+  // that have one number, so a member has another where views are listed.
+  std::optional<uint64_t> InodeNumber(const FileStat& member, NameUse use) const override {
+    constexpr uint64_t kNumbers = uint64_t{1} << kMemberNumberBits;
+    if (use == NameUse::kAsStored) return member.inode;
+    return (member.inode ^ 2 * kNumbers) + member.inode % kNumbers +
+           (use == NameUse::kOfView ? 1 : 0);
+  }
+
   Status damage() const override { return table_->damage(); }
 
   // To reach the end of a large archive may take another pass.

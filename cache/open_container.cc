@@ -38,7 +38,7 @@ StatusOr<SeekIndexPtr> OpenContainer::GetView(ViewFeeder* feeder) {
   // What other files state can change while this one stays the same, so it is read each time.
   HashCheckPtr check;
   if (scope == HashScope::kEveryHash) {
-    if (!work_.may_read()) return work_.Refuse();
+    if (work_.allowance().is_instant()) return work_.Refuse();  // A catalog may take long to read.
     ASSIGN_OR_RETURN(check, format().inspector().make_hash_check(*this, scope));
   }
   return version_->checked_views.Named(check != nullptr ? check->stated() : "", kMostVerdicts)

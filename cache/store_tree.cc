@@ -24,13 +24,13 @@ class StoreTree final : public SourceTree {
   }
 
   // The copy lets a reader go on when a compaction deletes the parts.
-  StatusOr<OpenedSource> Open(const std::string& path, const FileStat&, Purpose,
+  StatusOr<OpenedSource> Open(const std::string& path, const FileStat&, OpenFor,
                               WorkAllowance allowance) const override {
     ASSIGN_OR_RETURN(const Parts parts, FindParts(allowance));
     const SpillPtr joined = MakeTempSpill(ShownPath(path));
     for (const auto& [name, expected] : parts.files) {
       ASSIGN_OR_RETURN(const OpenedSource part,
-                       outer_->Open(name, expected, Purpose::kStoredBytes, allowance));
+                       outer_->Open(name, expected, OpenFor::kStoredBytes, allowance));
       if (!IsUnchanged(expected, part.stat)) return SourceChanged();
       ASSIGN_OR_RETURN(const bool is_whole, Stores().is_whole(*part.bytes));
       if (!is_whole && part.holder == nullptr && IsBeingWritten(expected)) continue;
@@ -71,7 +71,7 @@ class StoreTree final : public SourceTree {
       ASSIGN_OR_RETURN(uint64_t bytes_key, outer_->Identity(allowance));
       if (bytes_key == 0 && !HasSettled(*stat, disk_.FilesystemOf(*stat))) {
         ASSIGN_OR_RETURN(const OpenedSource part,
-                         outer_->Open(path, *stat, Purpose::kStoredBytes, allowance));
+                         outer_->Open(path, *stat, OpenFor::kStoredBytes, allowance));
         ASSIGN_OR_RETURN(bytes_key, part.file_on_disk->HashOfAll(allowance));
       }
       if (IsBeingWritten(*stat)) ++count_being_written;

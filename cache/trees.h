@@ -8,8 +8,6 @@ namespace framefs {
 // Opens the archives or the store on the way, as they are now. NotFound if one of them is none.
 StatusOr<SourceTreePtr> TreeOf(Engine& engine, absl::string_view path, WorkAllowance allowance);
 
-// The low bits of a member's inode number rise in the order of its archive.
-inline constexpr int kMemberNumberBits = 28;
 // NotFound if the content is no archive. `content_id` is that of its file; see DetectedFile.
 StatusOr<SourceTreePtr> OpenArchiveTree(Engine& engine, IndexedVersionPtr archive,
                                         uint64_t content_id, WorkAllowance allowance);

@@ -57,14 +57,15 @@ struct FileStat {
   uint64_t allocated = 0;  // bytes
   Timestamp modified;
   Timestamp changed;
-  Timestamp born;  // zero where the filesystem does not say
+  Timestamp born;                // zero where the filesystem does not say
+  uint64_t archive_version = 0;  // once its archive has changed, a member is another file
 
   bool is_file() const { return S_ISREG(mode); }
   bool is_sparse() const { return allocated < size; }
   bool is_folder() const { return S_ISDIR(mode); }
   bool SameFile(const FileStat& other) const {
     return device == other.device && inode == other.inode && born == other.born &&
-           (mode & S_IFMT) == (other.mode & S_IFMT);
+           archive_version == other.archive_version && (mode & S_IFMT) == (other.mode & S_IFMT);
   }
 };
 

@@ -32,7 +32,7 @@ StatusOr<IndexedVersionPtr> VersionCache::Open(const std::string& path,
     }
   }
   ASSIGN_OR_RETURN(OpenedSource source,
-                   detected.tree->Open(path, stat, SourceTree::Purpose::kDecoding, allowance));
+                   detected.tree->Open(path, stat, SourceTree::OpenFor::kDecoding, allowance));
   auto version = std::make_shared<IndexedVersion>(std::move(source), format, store_);
   if (retention == Retention::kDoNotKeep && latest == nullptr) return version;
   return Add(version, latest);
@@ -42,7 +42,7 @@ StatusOr<IndexedVersionPtr> VersionCache::OpenAsStored(const std::string& path,
                                                        const DetectedFile& file,
                                                        WorkAllowance allowance) {
   ASSIGN_OR_RETURN(OpenedSource source,
-                   file.tree->Open(path, file.stat, SourceTree::Purpose::kStoredBytes, allowance));
+                   file.tree->Open(path, file.stat, SourceTree::OpenFor::kStoredBytes, allowance));
   return std::make_shared<IndexedVersion>(std::move(source), PlainFormat(), store_);
 }
 

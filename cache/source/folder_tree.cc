@@ -163,9 +163,9 @@ StatusOr<Fd> FolderTree::OpenFile(absl::string_view path, const FileStat& expect
 
 // A probe's few bytes are not counted, so that a listing shows in no counter.
 StatusOr<OpenedSource> FolderTree::Open(const std::string& path, const FileStat& expected,
-                                        Purpose purpose, WorkAllowance allowance) const {
+                                        OpenFor purpose, WorkAllowance allowance) const {
   auto file = std::make_shared<SourceInode>(descriptors_, path, expected);
-  if (purpose == Purpose::kProbe) {
+  if (purpose == OpenFor::kProbe) {
     RETURN_IF_ERROR(file->Descriptor(allowance).status());
     return OpenedSource{StoredBytesOf(std::move(file), expected.size, /*is_remote=*/false), path,
                         expected};
@@ -174,7 +174,7 @@ StatusOr<OpenedSource> FolderTree::Open(const std::string& path, const FileStat&
   ASSIGN_OR_RETURN(
       const SourceSnapshotPtr snapshot,
       SourceSnapshot::Take(std::move(file), allowance,
-                           purpose == Purpose::kDecoding ? kAsItIsRead : kNone, stats_));
+                           purpose == OpenFor::kDecoding ? kAsItIsRead : kNone, stats_));
   return OpenedSource{snapshot, path, snapshot->stat(), snapshot};
 }
 

@@ -39,7 +39,7 @@ class FolderTree final : public SourceTree {
   StatusOr<FileStat> Stat(absl::string_view path) const override;
   StatusOr<FolderEntries> List(absl::string_view path) const override;
   StatusOr<std::string> ReadLink(absl::string_view path) const override;
-  StatusOr<OpenedSource> Open(const std::string& path, const FileStat& expected, Purpose purpose,
+  StatusOr<OpenedSource> Open(const std::string& path, const FileStat& expected, OpenFor purpose,
                               WorkAllowance allowance) const override;
   StatusOr<uint64_t> Identity(WorkAllowance) const override { return 0; }
 

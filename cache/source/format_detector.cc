@@ -67,7 +67,7 @@ StatusOr<DetectedFile> FormatDetector::ReadAndProbe(const ProbeRequest& request,
   constexpr size_t kMostKept = 4096;
   const auto& [tree, path, stat, format, key] = request;
   const auto open = [&](WorkAllowance given) {
-    return request.tree->Open(request.path, request.stat, SourceTree::Purpose::kProbe, given);
+    return request.tree->Open(request.path, request.stat, SourceTree::OpenFor::kProbe, given);
   };
   const StatusOr<OpenedSource> file = open(ForNames(path, allowance));
   if (absl::IsPermissionDenied(file.status())) return DetectedFile{stat};

@@ -64,7 +64,7 @@ uint64_t NewReaderId() {
 }  // namespace
 
 uint64_t FileIdOf(const FileStat& stat) {
-  return StableHash(stat.device, stat.inode, stat.born).Bits64();
+  return StableHash(stat.device, stat.inode, stat.born).Bits64() ^ stat.archive_version;
 }
 
 uint64_t StampOf(const FileStat& stat) {

@@ -43,20 +43,30 @@ struct OpenedSource {
 // and nothing in it is written. Thread-safe.
 class SourceTree {
  public:
-  enum class Purpose { kProbe, kStoredBytes, kDecoding };
+  enum class OpenFor { kProbe, kStoredBytes, kDecoding };
+  // A mount may show one source under each of these.
+  enum class NameUse { kAsStored, kAmongViews, kOfView };
 
   virtual ~SourceTree() = default;
 
   virtual StatusOr<FileStat> Stat(absl::string_view path) const = 0;
   virtual StatusOr<FolderEntries> List(absl::string_view /*path*/) const { return NoSuchName(); }
   virtual StatusOr<std::string> ReadLink(absl::string_view /*path*/) const { return NoSuchName(); }
+  // The text with which a link leads to the same file in a mount as where it was made.
+  virtual StatusOr<std::string> ReadLinkForMount(absl::string_view path) const {
+    return ReadLink(path);
+  }
   // Aborted unless `path` still is the regular file that `expected` describes.
   virtual StatusOr<OpenedSource> Open(const std::string& path, const FileStat& expected,
-                                      Purpose purpose, WorkAllowance allowance) const = 0;
+                                      OpenFor purpose, WorkAllowance allowance) const = 0;
   // It is equal only while every source in the tree has the same bytes. A folder has 0, since each
   // of its files has an identity of its own.
   virtual StatusOr<uint64_t> Identity(WorkAllowance allowance) const = 0;
 
+  // Nothing unless the tree has numbers for its sources that last from one mount to the next.
+  virtual std::optional<uint64_t> InodeNumber(const FileStat&, NameUse) const {
+    return std::nullopt;
+  }
   // The damage of its holder that has cost it some sources.
   virtual Status damage() const { return OkStatus(); }
   // Whether the holder may have more sources than it, for any other cause.

@@ -61,8 +61,7 @@ class CommandRun : private CommandBase {
     };
     for (const std::string& path : paths) {
       Input input = finder_.Locate(path);
-      if (input.failure.ok() && input.key.kind == EntryKind::kFolder &&
-          !input.key.is_in_archive()) {
+      if (input.failure.ok() && names_.Make(input.key)->traits.is_folder_on_disk) {
         finder_.ForEachIn(input, {.goes_by_content = walks_by_content()}, add);
       } else {
         inputs.push_back(std::move(input));
@@ -83,7 +82,7 @@ class CommandRun : private CommandBase {
         IsArchiveAt(engine_, input.key.source, WorkAllowance::Unlimited())) {
       Input top = input;
       top.shown += "@/files";
-      top.key = input.key.Entered(Entrance::kFiles);
+      top.key = input.key.Entered(WayIntoArchive::kFiles);
       RunOnMembers(top);
     }
     return OkStatus();
@@ -146,8 +145,7 @@ class CommandRun : private CommandBase {
           reason.empty() ? "its name and first bytes are not those of a container" : reason);
     }
     // As in a mount, what is no container passes through.
-    return Cat(input,
-               *names_.Make(input.key.Beside(EntryKind::kPlain, input.key.source, &PlainFormat())));
+    return Cat(input, *names_.Make(EntryKey::OfStoredFile(input.key.source)));
   }
 
   bool AppliesTo(OpenContainer& container) const {

@@ -24,7 +24,8 @@ StatusOr<ResolvedEntry> ResolvePath(NameResolver& names, const std::string& abso
     const Entry& here = *way.back().entry;
     if (!here.traits.is_folder) return FromErrno(ENOTDIR);
     if (step == "/" || step == "..") {
-      if (has_followed_member && (step == "/" || here.key.kind == EntryKind::kArchiveTop))
+      const bool is_at_top = here.traits.is_folder_of_sources && IsTop(here.key.source);
+      if (has_followed_member && (step == "/" || is_at_top))
         return NoSuchName("the path leaves the archive, or has a link to no file in the archive");
       way.resize(step == "/" ? 1 : std::max<size_t>(way.size() - 1, 1));
       continue;
@@ -46,7 +47,7 @@ StatusOr<ResolvedEntry> ResolvePath(NameResolver& names, const std::string& abso
       way.push_back(*std::move(found));
       continue;
     }
-    has_followed_member = has_followed_member || here.key.is_in_archive();
+    has_followed_member = has_followed_member || !here.traits.is_folder_on_disk;
     ASSIGN_OR_RETURN(const std::string text, found->entry->ReadLink({}));
     if (!steps.FollowLink(text + ending)) return FromErrno(ELOOP);
   }
@@ -63,7 +64,7 @@ class InputVisitor final : public SourceWalk::Visitor {
   void OnFolder(const SourceTreePtr& tree, const std::string& path) override {
     if (!OpenStoreTree(engine_, tree, path, kNoHurry).ok()) return;
     Input store = InputAt(path);
-    store.key = {EntryKind::kView, TopOfTreeIn(path), {}, &Stores().format};
+    store.key = EntryKey::OfView(TopOfTreeIn(path), &Stores().format);
     take_(std::move(store)).IgnoreError();
   }
 
@@ -89,7 +90,7 @@ class InputVisitor final : public SourceWalk::Visitor {
  private:
   Input InputAt(const std::string& path) const {
     return {.shown = ShownBelow(folder_.shown, folder_.key.source, path),
-            .key = {EntryKind::kPlain, path, {}, &PlainFormat()},
+            .key = EntryKey::OfStoredFile(path),
             .link_name = std::string(NameOf(path)),
             .in_folder = true,
             .context = folder_.context};
@@ -164,19 +165,11 @@ Input InputFinder::Locate(const std::string& argument) {
   const StatusOr<ResolvedEntry> found = error ? FromErrno(ENOENT) : ResolvePath(names_, path);
   Input input{.shown = argument, .link_name = given.filename(), .failure = found.status()};
   if (found.ok()) {
-    input.key = found->entry->key;
-    // An archive that -r shows as a folder is still a file to check or describe.
-    if (input.key.kind == EntryKind::kArchiveTop &&
-        input.key.entrances.back() == Entrance::kByName) {
-      input.key = input.key.Beside(EntryKind::kPlain, std::string(HolderOf(input.key.source)),
-                                   &PlainFormat());
-      input.key.entrances.pop_back();
-    }
+    input.key = found->entry->KeyForCommands();
     input.size = found->detected.stat.size;
     const absl::string_view on_disk = PathOnDisk(input.key.source);
-    const bool is_folder_on_disk =
-        input.key.kind == EntryKind::kFolder && !input.key.is_in_archive();
-    input.context = ContextNear(is_folder_on_disk ? on_disk : FolderOf(on_disk));
+    input.context =
+        ContextNear(found->entry->traits.is_folder_on_disk ? on_disk : FolderOf(on_disk));
   } else if (argument == "-" || std::filesystem::exists(given, error)) {
     // /dev/stdin leads to a pipe that has no path.
     input.failure = absl::FailedPreconditionError(

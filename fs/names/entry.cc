@@ -5,30 +5,6 @@
 #include "fs/names/name_resolver.h"
 
 namespace framefs {
-namespace {
-
-Entry::Traits TraitsOf(const EntryKey& key) {
-  using enum EntryKind;
-  const EntryKind kind = key.kind;
-  const bool has_sources = kind == kFolder || kind == kArchiveTop;
-  return {.is_folder =
-              has_sources || kind == kExtraFolder || kind == kQueryFolder || kind == kStatusFolder,
-          .is_folder_of_sources = has_sources,
-          .is_view = kind == kView,
-          .is_query = kind == kQueryFile,
-          .is_versioned = kind == kPlain || kind == kView || kind == kExtraFile,
-          .gives_source_bytes =
-              kind == kPlain || (IsExtra(key.extra, kSourceFile) && !IsTop(key.source)),
-          .is_volatile = kind == kStatusFile || IsExtra(key.extra, kInfoFile),
-          .is_per_caller = kind == kQueryFile || kind == kStatusFile || kind == kWithheldView,
-          .is_stand_in = kind == kWithheldView,
-          .has_own_rights = kind == kQueryFile || kind == kStatusFile || kind == kStatusFolder};
-}
-
-}  // namespace
-
-Entry::Entry(NameResolver& names, EntryKey its_key)
-    : key(std::move(its_key)), traits(TraitsOf(key)), names_(names) {}
 
 StatusOr<DetectedFile> Entry::Detect(WorkAllowance allowance) const {
   // The top of an archive has the rights of its file, so the archive need not be opened.
@@ -58,8 +34,7 @@ StatusOr<ResolvedEntry> Entry::Resolve(const std::string& name, const OpenContex
 }
 
 StatusOr<Entry::SizedFile> Entry::Stat(const DetectedFile& detected, const OpenContext&) const {
-  return SizedFile{detected,
-                   traits.is_folder && key.kind != EntryKind::kFolder ? 0 : detected.stat.size};
+  return SizedFile{detected, traits.is_folder ? 0 : detected.stat.size};
 }
 
 Status Entry::CheckRights(AccessCheck& access, Operation operation) const {
@@ -91,21 +66,19 @@ StatusOr<EntryPtr> Entry::AsSeenBy(AccessCheck& access) const {
 // Backup tools compare this between runs, so it must not change between releases either. Device
 // numbers are left out because a reboot changes them; the path tells filesystems apart.
 uint64_t Entry::InodeNumber(const DetectedFile& detected) const {
-  // Tools that sort a folder by inode number then read an archive in order. diff skips two folders
-  // that have one number, so a member has another where views are listed.
-  if (key.is_in_archive() && key.extra.empty() && !IsTop(key.source) &&
-      key.kind != EntryKind::kQueryFolder) {
-    const bool is_decoded = traits.is_view || key.kind == EntryKind::kViewLink;
-    if (key.is_listed_as_stored() && !is_decoded) return detected.stat.inode;
-    constexpr uint64_t kNumbers = uint64_t{1} << kMemberNumberBits;
-    return (detected.stat.inode ^ 2 * kNumbers) + detected.stat.inode % kNumbers +
-           (is_decoded ? 1 : 0);
-  }
+  if (const std::optional<uint64_t> number = NumberInTree(detected)) return *number;
   StableHash hash(key.Hash());
   hash.Add(detected.stat.inode);
-  if (!key.is_in_archive()) hash.Add(detected.stat.born);
-  if (traits.is_versioned && key.kind != EntryKind::kPlain) hash.Add(detected.content_id);
+  hash.Add(detected.stat.born);
+  if (traits.is_versioned && !traits.passes_through) hash.Add(detected.content_id);
   return AsInodeNumber(hash);
+}
+
+std::optional<uint64_t> Entry::NumberInTree(const DetectedFile& detected) const {
+  using enum SourceTree::NameUse;
+  if (!key.extra.empty() || IsTop(key.source)) return std::nullopt;
+  const SourceTree::NameUse as_file = key.is_listed_as_stored() ? kAsStored : kAmongViews;
+  return detected.tree->InodeNumber(detected.stat, traits.has_name_of_view ? kOfView : as_file);
 }
 
 std::string Entry::Describe() const {

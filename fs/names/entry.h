@@ -46,24 +46,29 @@ struct FolderListing {
 // its context allows fails for the time being. Immutable.
 class Entry : public std::enable_shared_from_this<Entry> {
  public:
+  // Each class states its own, as kTraits.
   struct Traits {
     bool is_folder = false;
     bool is_folder_of_sources = false;
+    bool is_folder_on_disk = false;
     bool is_view = false;
     bool is_query = false;            // over a folder
     bool is_versioned = false;        // its content belongs to one version of a source
     bool gives_source_bytes = false;  // as they are stored
-    bool is_volatile = false;         // its content may differ at every open
-    bool is_per_caller = false;       // the kernel must not share what it knows of it among users
-    bool is_stand_in = false;         // for an entry that its caller may not use
-    bool has_own_rights = false;      // and not those of its source
+    bool passes_through = false;      // it gives them under the source's own name
+    bool has_name_of_view = false;
+    bool is_volatile = false;     // its content may differ at every open
+    bool is_per_caller = false;   // the kernel must not share what it knows of it among users
+    bool is_stand_in = false;     // for an entry that its caller may not use
+    bool has_own_rights = false;  // and not those of its source
   };
   struct SizedFile {
     DetectedFile detected;
     uint64_t size = 0;
   };
 
-  Entry(NameResolver& names, EntryKey its_key);
+  Entry(NameResolver& names, EntryKey its_key, Traits its_traits)
+      : key(std::move(its_key)), traits(its_traits), names_(names) {}
   virtual ~Entry() = default;
 
   // NotFound if the source is gone, or no longer of its kind.
@@ -88,8 +93,12 @@ class Entry : public std::enable_shared_from_this<Entry> {
 
   // The same across remounts and while a file only grows; different once earlier bytes change.
   virtual uint64_t InodeNumber(const DetectedFile& detected) const;
+  // That number, if its source's tree has chosen it. Hard links then share it.
+  virtual std::optional<uint64_t> NumberInTree(const DetectedFile& detected) const;
   // Of a folder.
   virtual EntryKey ParentKey() const { return key; }
+  // What a command checks or describes when it is given this name.
+  virtual EntryKey KeyForCommands() const { return key; }
   // For messages, and as `framefs cat` takes it.
   virtual std::string Describe() const;
 
@@ -118,6 +127,11 @@ inline uint64_t AsInodeNumber(const StableHash& hash) { return hash.Bits64() >> 
 inline EntryKey KeyOfFolder(const EntryKey& beside, absl::string_view path) {
   return beside.Beside(IsTop(path) ? EntryKind::kArchiveTop : EntryKind::kFolder,
                        std::string(path));
+}
+
+template <typename Class>
+EntryPtr MakeEntry(NameResolver& names, EntryKey key) {
+  return std::make_shared<Class>(names, std::move(key), Class::kTraits);
 }
 
 // The classes of each file make their own.

@@ -4,7 +4,7 @@
 #include "absl/strings/str_join.h"
 #include "cache/base/stable_hash.h"
 #include "cache/source/source_path.h"
-#include "formats/core/format.h"
+#include "formats/table.h"
 
 namespace framefs {
 
@@ -27,7 +27,7 @@ enum class EntryKind : uint8_t {
 };
 
 // How a path in the mount has got into an archive.
-enum class Entrance : uint8_t {
+enum class WayIntoArchive : uint8_t {
   kFiles,   // NAME@/files
   kViews,   // NAME@/views
   kByName,  // NAME itself, with -r or as the source of a mount
@@ -39,13 +39,20 @@ struct EntryKey {
   std::vector<std::string> extra;  // the path below @
   const Format* format = nullptr;  // as which `source` is read; null if it is not read
   // One for each archive on the way. The kernel lets no folder have two parents.
-  std::vector<Entrance> entrances;
+  std::vector<WayIntoArchive> ways_in;
   uint64_t only_for_rights = 0;  // if not 0, callers with these rights have a node of their own
 
+  // These two are for a source that is reached through no archive's name.
+  static EntryKey OfStoredFile(std::string path) {
+    return {EntryKind::kPlain, std::move(path), {}, &PlainFormat()};
+  }
+  static EntryKey OfView(std::string path, const Format* its_format) {
+    return {EntryKind::kView, std::move(path), {}, its_format};
+  }
+
   bool operator==(const EntryKey&) const = default;
-  bool is_in_archive() const { return !entrances.empty(); }
   bool is_listed_as_stored() const {
-    return is_in_archive() && entrances.back() == Entrance::kFiles;
+    return !ways_in.empty() && ways_in.back() == WayIntoArchive::kFiles;
   }
 
   uint64_t Hash() const {
@@ -54,7 +61,7 @@ struct EntryKey {
   // For another source that is reached through the same archives.
   EntryKey Beside(EntryKind its_kind, std::string its_source,
                   const Format* its_format = nullptr) const {
-    return {its_kind, std::move(its_source), {}, its_format, entrances};
+    return {its_kind, std::move(its_source), {}, its_format, ways_in};
   }
   // For a name in it, which is below an @.
   EntryKey Below(EntryKind its_kind, const std::string& name) const {
@@ -64,9 +71,9 @@ struct EntryKey {
     return child;
   }
   // For the top of the archive that its source is.
-  EntryKey Entered(Entrance entrance) const {
+  EntryKey Entered(WayIntoArchive way_in) const {
     EntryKey top = Beside(EntryKind::kArchiveTop, TopOfTreeIn(source));
-    top.entrances.push_back(entrance);
+    top.ways_in.push_back(way_in);
     return top;
   }
 };

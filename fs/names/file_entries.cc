@@ -1,6 +1,5 @@
 // The entries that stand for one source: as it is, its view, and its extras.
 
-#include "cache/base/path_steps.h"
 #include "cache/trees.h"
 #include "fs/extras/extras.h"
 #include "fs/names/name_resolver.h"
@@ -9,48 +8,30 @@
 namespace framefs {
 namespace {
 
-class SpecialFile final : public Entry {
+class SpecialFile : public Entry {
  public:
+  static constexpr Traits kTraits = {};
   using Entry::Entry;
 
-  StatusOr<SizedFile> Stat(const DetectedFile& detected,
-                           const OpenContext& context) const override {
-    if (!key.is_in_archive()) return Entry::Stat(detected, context);
-    ASSIGN_OR_RETURN(const std::string text, ReadLink(context));
-    return SizedFile{detected, text.size()};
+  StatusOr<SizedFile> Stat(const DetectedFile& detected, const OpenContext& context) const final {
+    if (!S_ISLNK(detected.stat.mode)) return Entry::Stat(detected, context);
+    const StatusOr<std::string> text = ReadLink(context);
+    if (absl::IsUnavailable(text.status())) return text.status();
+    return SizedFile{detected, text.value_or("").size()};
   }
 
   StatusOr<std::string> ReadLink(const OpenContext& context) const override {
     ASSIGN_OR_RETURN(const SourceTreePtr tree,
                      TreeOf(names_.engine, key.source, context.allowance));
-    ASSIGN_OR_RETURN(std::string text, tree->ReadLink(key.source));
-    if (!key.is_in_archive() || key.is_listed_as_stored() || !absl::StartsWith(text, "/"))
-      return text;
-    // It is meant for the machine that the archive was made of, so it leads to the archive's top.
-    std::string way;
-    for (absl::string_view folder = FolderOf(key.source); !IsTop(folder); folder = FolderOf(folder))
-      way = JoinPath(way, "..");
-    // Only at the top is it sure what .. means, since any name may be a link.
-    bool is_at_top = true;
-    for (PathSteps steps(text); !steps.empty();) {
-      const std::string step = steps.TakeNext();
-      is_at_top = is_at_top && (step == "/" || step == "..");
-      if (!is_at_top) way = JoinPath(way, step);
-    }
-    return way.empty() ? "." : way;
+    return key.is_listed_as_stored() ? tree->ReadLink(key.source)
+                                     : tree->ReadLinkForMount(key.source);
   }
 };
 
-class ViewLink final : public Entry {
+class ViewLink final : public SpecialFile {
  public:
-  using Entry::Entry;
-
-  StatusOr<SizedFile> Stat(const DetectedFile& detected,
-                           const OpenContext& context) const override {
-    const StatusOr<std::string> text = ReadLink(context);
-    if (absl::IsUnavailable(text.status())) return text.status();
-    return SizedFile{detected, text.value_or("").size()};
-  }
+  static constexpr Traits kTraits = {.has_name_of_view = true};
+  using SpecialFile::SpecialFile;
 
   StatusOr<std::string> ReadLink(const OpenContext& context) const override {
     ASSIGN_OR_RETURN(const SourceTreePtr tree,
@@ -78,6 +59,7 @@ class ViewLink final : public Entry {
 // It shows only what the source does, so that `ls -l` works.
 class WithheldView final : public Entry {
  public:
+  static constexpr Traits kTraits = {.is_per_caller = true, .is_stand_in = true};
   using Entry::Entry;
 
  private:
@@ -88,8 +70,8 @@ class WithheldView final : public Entry {
   }
 };
 
-// A file that passes through, or an extra.
-class SourceReader : public Entry {
+// What is made from the bytes of one source.
+class EntryOfFile : public Entry {
  public:
   using Entry::Entry;
 
@@ -120,7 +102,7 @@ class SourceReader : public Entry {
     Engine& engine = names_.engine;
     const WorkAllowance allowance = context.allowance;
     const bool may_be_quick = engine.tree.IsRemote(detected.stat)
-                                  ? traits.gives_source_bytes && !key.is_in_archive()
+                                  ? traits.gives_source_bytes
                                   : traits.gives_source_bytes || traits.is_view;
     if (allowance.is_instant() && (!may_be_quick || detected.is_guess))
       return WorkCounter(allowance).Refuse();
@@ -132,16 +114,38 @@ class SourceReader : public Entry {
                                            names_.Completed(context, *this));
   }
 
-  // The kernel applies a plain file's mode. Other files behind an extra are checked as they are
-  // opened.
+  // Other files behind an extra are checked as they are opened.
   Status CheckSources(AccessCheck& access, Operation) const override {
-    return key.kind == EntryKind::kPlain ? OkStatus() : CheckMayReadSource(access);
+    return CheckMayReadSource(access);
   }
 };
 
-class View final : public SourceReader {
+class PlainFile final : public EntryOfFile {
  public:
-  using SourceReader::SourceReader;
+  static constexpr Traits kTraits = {
+      .is_versioned = true, .gives_source_bytes = true, .passes_through = true};
+  using EntryOfFile::EntryOfFile;
+
+ private:
+  // The kernel applies its mode.
+  Status CheckSources(AccessCheck&, Operation) const override { return OkStatus(); }
+};
+
+class ExtraFile final : public EntryOfFile {
+ public:
+  ExtraFile(NameResolver& names, const EntryKey& its_key)
+      : EntryOfFile(
+            names, its_key,
+            {.is_versioned = true,
+             .gives_source_bytes = IsExtra(its_key.extra, kSourceFile) && !IsTop(its_key.source),
+             .is_volatile = IsExtra(its_key.extra, kInfoFile)}) {}
+};
+
+class View final : public EntryOfFile {
+ public:
+  static constexpr Traits kTraits = {
+      .is_view = true, .is_versioned = true, .has_name_of_view = true};
+  using EntryOfFile::EntryOfFile;
 
   StatusOr<EntryPtr> AsSeenBy(AccessCheck& access) const override {
     RETURN_IF_ERROR(CheckSources(access, Operation::kSeeName));
@@ -160,9 +164,10 @@ class View final : public SourceReader {
   }
 };
 
-class ExtrasFolder final : public SourceReader {
+class ExtrasFolder final : public EntryOfFile {
  public:
-  using SourceReader::SourceReader;
+  static constexpr Traits kTraits = {.is_folder = true};
+  using EntryOfFile::EntryOfFile;
 
   StatusOr<FolderListing> List(const OpenContext& context) const override {
     ASSIGN_OR_RETURN(const DetectedFile detected, Detect(context.allowance));
@@ -206,7 +211,7 @@ class ExtrasFolder final : public SourceReader {
 
   EntryKey KeyOfChild(const std::string& name, ExtraKind kind) const override {
     if (key.extra.empty() && IsFolderOfMembers(*key.format, name))
-      return key.Entered(name == kFilesFolder ? Entrance::kFiles : Entrance::kViews);
+      return key.Entered(name == kFilesFolder ? WayIntoArchive::kFiles : WayIntoArchive::kViews);
     return key.Below(kind == ExtraKind::kFolder ? EntryKind::kExtraFolder : EntryKind::kExtraFile,
                      name);
   }
@@ -216,12 +221,13 @@ class ExtrasFolder final : public SourceReader {
 
 EntryPtr MakeFileEntry(NameResolver& names, EntryKey key) {
   using enum EntryKind;
-  if (key.kind == kSpecial) return std::make_shared<SpecialFile>(names, std::move(key));
-  if (key.kind == kView) return std::make_shared<View>(names, std::move(key));
-  if (key.kind == kWithheldView) return std::make_shared<WithheldView>(names, std::move(key));
-  if (key.kind == kViewLink) return std::make_shared<ViewLink>(names, std::move(key));
-  if (key.kind == kExtraFolder) return std::make_shared<ExtrasFolder>(names, std::move(key));
-  return std::make_shared<SourceReader>(names, std::move(key));
+  if (key.kind == kSpecial) return MakeEntry<SpecialFile>(names, std::move(key));
+  if (key.kind == kView) return MakeEntry<View>(names, std::move(key));
+  if (key.kind == kWithheldView) return MakeEntry<WithheldView>(names, std::move(key));
+  if (key.kind == kViewLink) return MakeEntry<ViewLink>(names, std::move(key));
+  if (key.kind == kExtraFolder) return MakeEntry<ExtrasFolder>(names, std::move(key));
+  if (key.kind == kPlain) return MakeEntry<PlainFile>(names, std::move(key));
+  return std::make_shared<ExtraFile>(names, key);
 }
 
 }  // namespace framefs

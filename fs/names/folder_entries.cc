@@ -10,6 +10,7 @@ namespace {
 
 class SourceFolder : public Entry {
  public:
+  static constexpr Traits kTraits = {.is_folder = true, .is_folder_of_sources = true};
   using Entry::Entry;
 
   StatusOr<FolderListing> List(const OpenContext& context) const final {
@@ -25,7 +26,7 @@ class SourceFolder : public Entry {
 
  protected:
   bool is_named_as_archive() const {
-    return IsTop(key.source) && key.entrances.back() == Entrance::kByName;
+    return IsTop(key.source) && key.ways_in.back() == WayIntoArchive::kByName;
   }
 
  private:
@@ -135,6 +136,17 @@ class SourceFolder : public Entry {
   }
 };
 
+class FolderOnDisk final : public SourceFolder {
+ public:
+  static constexpr Traits kTraits = {
+      .is_folder = true, .is_folder_of_sources = true, .is_folder_on_disk = true};
+  using SourceFolder::SourceFolder;
+
+  StatusOr<SizedFile> Stat(const DetectedFile& detected, const OpenContext&) const override {
+    return SizedFile{detected, detected.stat.size};
+  }
+};
+
 // If it has the archive's own name, a listing shows it, and `ls -l` must not open the archive.
 class ArchiveTop final : public SourceFolder {
  public:
@@ -160,10 +172,13 @@ class ArchiveTop final : public SourceFolder {
   }
 
   EntryKey ParentKey() const override {
-    EntryKey extras =
-        key.Beside(EntryKind::kExtraFolder, std::string(HolderOf(key.source)), &PlainFormat());
-    extras.entrances.pop_back();
+    const EntryKey extras = KeyOfArchive(EntryKind::kExtraFolder);
     return is_named_as_archive() ? KeyOfFolder(extras, FolderOf(extras.source)) : extras;
+  }
+
+  // An archive that -r shows as a folder is still a file to check or describe.
+  EntryKey KeyForCommands() const override {
+    return is_named_as_archive() ? KeyOfArchive(EntryKind::kPlain) : key;
   }
 
   std::string Describe() const override {
@@ -171,6 +186,12 @@ class ArchiveTop final : public SourceFolder {
   }
 
  private:
+  EntryKey KeyOfArchive(EntryKind kind) const {
+    EntryKey archive = key.Beside(kind, std::string(HolderOf(key.source)), &PlainFormat());
+    archive.ways_in.pop_back();
+    return archive;
+  }
+
   const char* name_among_extras() const {
     return key.is_listed_as_stored() ? kFilesFolder : kViewsFolder;
   }
@@ -185,9 +206,9 @@ class ArchiveTop final : public SourceFolder {
 }  // namespace
 
 EntryPtr MakeFolderEntry(NameResolver& names, EntryKey key) {
-  if (key.kind == EntryKind::kArchiveTop)
-    return std::make_shared<ArchiveTop>(names, std::move(key));
-  return std::make_shared<SourceFolder>(names, std::move(key));
+  if (key.kind == EntryKind::kArchiveTop) return MakeEntry<ArchiveTop>(names, std::move(key));
+  if (!HasHolder(key.source)) return MakeEntry<FolderOnDisk>(names, std::move(key));
+  return MakeEntry<SourceFolder>(names, std::move(key));
 }
 
 }  // namespace framefs

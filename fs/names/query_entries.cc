@@ -19,6 +19,8 @@ class EntryOfFolder : public Entry {
  public:
   using Entry::Entry;
 
+  std::optional<uint64_t> NumberInTree(const DetectedFile&) const final { return std::nullopt; }
+
   std::string Describe() const final {
     const std::string folder =
         IsTop(key.source) ? ShownPath(key.source + "/") : ShownPath(key.source);
@@ -34,6 +36,9 @@ class EntryOfFolder : public Entry {
 // A folder's @, or its @/find.
 class QueryFolder final : public EntryOfFolder {
  public:
+  static constexpr Traits kTraits = {.is_folder = true};
+  // The root's @ also has the status files.
+  static constexpr Traits kTraitsAtRoot = {.is_folder = true, .has_own_rights = true};
   using EntryOfFolder::EntryOfFolder;
 
   StatusOr<FolderListing> List(const OpenContext& context) const override {
@@ -55,7 +60,7 @@ class QueryFolder final : public EntryOfFolder {
   }
 
  private:
-  bool has_status_files() const { return key.kind == EntryKind::kStatusFolder; }
+  bool has_status_files() const { return traits.has_own_rights; }
 
   EntryKey KeyOfChild(const std::string& name, ExtraKind) const override {
     if (!key.extra.empty()) return key.Below(EntryKind::kQueryFile, name);
@@ -78,6 +83,8 @@ class QueryFolder final : public EntryOfFolder {
 // The search itself leaves out what its caller may not read.
 class QueryResult final : public EntryOfFolder {
  public:
+  static constexpr Traits kTraits = {
+      .is_query = true, .is_per_caller = true, .has_own_rights = true};
   using EntryOfFolder::EntryOfFolder;
 
   StatusOr<SizedFile> Stat(const DetectedFile& detected,
@@ -109,6 +116,8 @@ class QueryResult final : public EntryOfFolder {
 
 class StatusFile final : public EntryOfFolder {
  public:
+  static constexpr Traits kTraits = {
+      .is_volatile = true, .is_per_caller = true, .has_own_rights = true};
   using EntryOfFolder::EntryOfFolder;
 
   // The size would tell other users the lengths of the names and numbers in it.
@@ -131,11 +140,11 @@ class StatusFile final : public EntryOfFolder {
 }  // namespace
 
 EntryPtr MakeQueryEntry(NameResolver& names, EntryKey key) {
-  if (key.kind == EntryKind::kQueryFile)
-    return std::make_shared<QueryResult>(names, std::move(key));
-  if (key.kind == EntryKind::kStatusFile)
-    return std::make_shared<StatusFile>(names, std::move(key));
-  return std::make_shared<QueryFolder>(names, std::move(key));
+  if (key.kind == EntryKind::kQueryFile) return MakeEntry<QueryResult>(names, std::move(key));
+  if (key.kind == EntryKind::kStatusFile) return MakeEntry<StatusFile>(names, std::move(key));
+  if (key.kind == EntryKind::kStatusFolder)
+    return std::make_shared<QueryFolder>(names, std::move(key), QueryFolder::kTraitsAtRoot);
+  return MakeEntry<QueryFolder>(names, std::move(key));
 }
 
 }  // namespace framefs

@@ -54,9 +54,8 @@ class ViewListing {
   const std::string& path() const { return folder_->key.source; }
 
   // The first bytes of a member may lie far into a large frame.
-  bool NeedsMoreTime(const Status& status, const OpenContext& context) const {
-    return folder_->key.is_in_archive() && context.allowance.is_instant() &&
-           absl::IsUnavailable(status);
+  static bool NeedsMoreTime(const Status& status, const OpenContext& context) {
+    return context.allowance.is_instant() && absl::IsUnavailable(status);
   }
 
   // A file's name in the mount depends on its first bytes. The detector keeps what this finds.

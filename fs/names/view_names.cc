@@ -164,7 +164,7 @@ StatusOr<FoundName> ViewNames::AsListed(FoundName found) {
     is_archive = listed && listed->name == found.name;
   }
   if (!is_archive) return found;
-  found.key = found.key.Entered(Entrance::kByName);
+  found.key = found.key.Entered(WayIntoArchive::kByName);
   found.detected.stat.mode = FolderModeFor(found.detected.stat.mode);
   return found;
 }

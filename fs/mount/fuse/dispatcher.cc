@@ -95,12 +95,12 @@ bool Dispatcher::IsWorthAJob(const Status* failure) {
          !absl::IsPermissionDenied(*failure);
 }
 
-// A view's callers share a group of their own, so that its extras never queue behind them. So do
-// all queries over folders, which bounds their memory.
+// A view's callers share a group of their own, so that its extras and members never queue behind
+// them. So do all queries over folders, which bounds their memory.
 JobPool::SerialQueue Dispatcher::QueueOf(const Entry& entry) {
   const absl::string_view source = entry.traits.is_query ? "/" : PathOnDisk(entry.key.source);
-  return {StableHash(source, entry.traits.is_view && !entry.key.is_in_archive()).Bits64(),
-          entry.key.Hash()};
+  const bool is_its_view = entry.traits.is_view && source == WithoutTop(entry.key.source);
+  return {StableHash(source, is_its_view).Bits64(), entry.key.Hash()};
 }
 
 }  // namespace framefs

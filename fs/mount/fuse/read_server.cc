@@ -43,9 +43,8 @@ void ReadServer::ReadAsItStands(Request request, const OpenFilePtr& file, Range 
     is_past_end = range.is_for_page_cache && (range.offset > content->size() || is_at_cut_end);
     read = file->sequences().Observe(content, range.offset, range.size);
     if (range.is_for_page_cache) read.wanted_once = true;
-    // A member shares its frames with the next one.
-    const Entry& entry = *file->node()->entry;
-    if (entry.key.is_in_archive() && entry.traits.gives_source_bytes) read.wanted_once = false;
+    // If stored bytes lie in frames, those are an archive's, and the next member wants them too.
+    if (file->node()->entry->traits.gives_source_bytes) read.wanted_once = false;
     read.may_be_short = !range.is_for_page_cache;
     return reader.ReadIfQuick(*content, read, result);
   });

@@ -80,7 +80,7 @@ void Server::LookUp(Request request, const NodePtr& folder, const char* name) {
 }
 
 void Server::GetAttributes(Request request, const NodePtr& node) {
-  if (node->entry->traits.is_view && !node->entry->key.is_in_archive() &&
+  if (node->entry->traits.is_view && !HasHolder(WithoutTop(node->entry->key.source)) &&
       node->CopyState().is_remote)
     opener_.next_file().OnAskedForSize(node->entry->key.source);
   dispatcher_.Serve(

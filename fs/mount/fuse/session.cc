@@ -90,14 +90,15 @@ StatusOr<EntryKey> RootEntry(Engine& engine, const MountPaths& paths) {
   constexpr WorkAllowance kAllowance = WorkAllowance::Unlimited();
   if (paths.is_on_file) {
     ASSIGN_OR_RETURN(const DetectedFile detected, Detect(engine, name, kAllowance));
-    if (detected.has_view()) return EntryKey{EntryKind::kView, name, {}, detected.format};
-    return EntryKey{EntryKind::kPlain, name, {}, &PlainFormat()};
+    return detected.has_view() ? EntryKey::OfView(name, detected.format)
+                               : EntryKey::OfStoredFile(name);
   }
   // This may start threads, which would not outlive the fork. So it has an engine of its own.
   Engine probe(Fd(open(paths.root_path.c_str(), O_PATH | O_DIRECTORY | O_CLOEXEC)), paths.root_path,
                engine.options, [](const std::string&) {});
-  return IsArchiveAt(probe, name, kAllowance) ? EntryKey{.source = name}.Entered(Entrance::kByName)
-                                              : EntryKey();
+  return IsArchiveAt(probe, name, kAllowance)
+             ? EntryKey{.source = name}.Entered(WayIntoArchive::kByName)
+             : EntryKey();
 }
 
 // Over a network, handlers mostly wait, and each one more is another request in flight.

@@ -16,8 +16,8 @@ struct FormatField {
 void AppendEntry(std::string& out, const EntryKey& entry) {
   std::string record;
   AppendLe(record, entry.kind);
-  AppendLe(record, static_cast<uint8_t>(entry.entrances.size()));
-  for (const Entrance entrance : entry.entrances) AppendLe(record, entrance);
+  AppendLe(record, static_cast<uint8_t>(entry.ways_in.size()));
+  for (const WayIntoArchive way_in : entry.ways_in) AppendLe(record, way_in);
   AppendLe(record, entry.only_for_rights);
   AppendLe(record, FormatField{entry.format});
   absl::StrAppend(&record, entry.source, absl::string_view("", 1), absl::StrJoin(entry.extra, "/"));
@@ -26,9 +26,10 @@ void AppendEntry(std::string& out, const EntryKey& entry) {
 
 EntryKey ParseEntry(absl::string_view record) {
   ByteReader fields(record);
-  EntryKey entry{fields.Le<EntryKind>()};
-  entry.entrances.resize(fields.Le<uint8_t>());
-  for (Entrance& entrance : entry.entrances) entrance = fields.Le<Entrance>();
+  EntryKey entry;
+  entry.kind = fields.Le<decltype(entry.kind)>();
+  entry.ways_in.resize(fields.Le<uint8_t>());
+  for (WayIntoArchive& way_in : entry.ways_in) way_in = fields.Le<WayIntoArchive>();
   entry.only_for_rights = fields.Le<uint64_t>();
   entry.format = fields.Le<FormatField>().format;
   const std::pair<absl::string_view, absl::string_view> paths =

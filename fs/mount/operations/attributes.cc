@@ -35,8 +35,7 @@ FileStat AttributesToShow(MountState& mount, Node& node, const Entry::SizedFile&
                           WhenToRenumber renumber) {
   const Entry& entry = *node.entry;
   FileStat shown = found.detected.stat;
-  if (entry.traits.is_folder_of_sources && !entry.key.is_in_archive() &&
-      mount.options.lets_others_in())
+  if (entry.traits.is_folder_on_disk && mount.options.lets_others_in())
     mount.folder_identities.NoteAndCheckReplaced(entry.key.source, shown);
   entry.ShowRights(shown);
   if (mount.options.hides_privileges && !shown.is_folder()) {
@@ -46,9 +45,8 @@ FileStat AttributesToShow(MountState& mount, Node& node, const Entry::SizedFile&
   // With fewer blocks than bytes, it would look sparse.
   if (!entry.traits.gives_source_bytes || !shown.is_sparse()) shown.allocated = found.size;
   shown.size = found.size;
-  // 1 tells find(1) not to count subfolders by it. The hard links of an archive share their number.
-  if (!entry.key.is_in_archive() || entry.traits.is_folder || !entry.key.extra.empty())
-    shown.link_count = 1;
+  // 1 tells find(1) not to count subfolders by it, and tar not to look for the other links.
+  if (entry.traits.is_folder || !entry.NumberInTree(found.detected)) shown.link_count = 1;
 
   Node::InodeNumbering numbering = node.CopyState().numbering;
   const uint64_t basis = entry.InodeNumber(found.detected);

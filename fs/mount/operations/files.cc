@@ -92,11 +92,6 @@ Outcome<ServedFilePtr> FileOpener::MakeFresh(const Node& node,
   // The name may stand for another source by now, which only a new lookup can find.
   if (!now) return caller.is_on_second_try ? Outcome<ServedFilePtr>(NoSuchName()) : Stale{};
   RETURN_IF_ERROR(CheckRights(mount_, caller, entry, Operation::kOpen));
-  // A catalog of hashes may take long to read.
-  const bool gives_file_on_disk = entry.traits.gives_source_bytes && !entry.key.is_in_archive();
-  if (caller.allowance.is_instant() && mount_.options.engine.hash_scope == HashScope::kEveryHash &&
-      !gives_file_on_disk)
-    return NeedsJob{};
   ASSIGN_OR_RETURN(ServedFilePtr served_file, MakeServedFile(mount_, entry, *now, caller));
   // The descriptors must be there before the names can go away.
   for (const auto& file : served_file->inodes)
@@ -134,7 +129,7 @@ Outcome<OpenFilePtr> FileOpener::Share(const NodePtr& node, const ServedFilePtr&
   std::function<void()> near_end;
   // To hand a small file to another thread takes longer than to decode it, unless it is remote.
   const bool is_remote = node->CopyState().is_remote;
-  if (entry.traits.is_view && !entry.key.is_in_archive() &&
+  if (entry.traits.is_view && !HasHolder(WithoutTop(entry.key.source)) &&
       (is_remote || served_file->content->size() > kLightFrameSize)) {
     near_end = [this, &entry, is_remote] { next_file_.OnReadThrough(entry.key.source, is_remote); };
   }

@@ -26,8 +26,8 @@ class RightsCheck {
  private:
   // Whether the answer comes from inside a folder that is the entry's source.
   bool LooksIntoSource() const {
-    if (HasHolder(entry_.key.source)) return false;
-    if (!entry_.traits.is_folder_of_sources) return entry_.traits.is_query;
+    if (entry_.traits.is_query) return PathOnDisk(entry_.key.source) == entry_.key.source;
+    if (!entry_.traits.is_folder_on_disk) return false;
     return operation_ == Operation::kEnter || operation_ == Operation::kOpenFolder;
   }
 
@@ -67,8 +67,8 @@ class RightsCheck {
     if (const SourceSnapshot* const file = served_file.file_on_disk()) {
       ASSIGN_OR_RETURN(const std::shared_ptr<const Fd> fd,
                        file->file()->Descriptor(caller_.allowance));
-      const bool runs_it = caller_.executes && entry_.key.kind == EntryKind::kPlain &&
-                           file == served_file.snapshot();
+      const bool runs_it =
+          caller_.executes && entry_.traits.passes_through && file == served_file.snapshot();
       RETURN_IF_ERROR(access_.CheckRight(*fd, runs_it ? Right::kExecute : Right::kRead,
                                          UnknownRights::kLeftToTheKernel));
     }

@@ -8,14 +8,17 @@ namespace {
 
 TEST(Entry, InodeNumberFollowsTheBytesButNotTheSizeOrTheDevice) {
   TestSources sources;
-  const EntryPtr view = sources.names().Make({EntryKind::kView, "a.zst"});
-  const uint64_t number = view->InodeNumber({.stat = {.inode = 7}, .content_id = 1});
-  EXPECT_EQ(view->InodeNumber({.stat = {.device = 3, .inode = 7, .size = 9}, .content_id = 1}),
-            number);
-  EXPECT_NE(view->InodeNumber({.stat = {.inode = 7}, .content_id = 2}), number);
-  EXPECT_NE(view->InodeNumber({.stat = {.inode = 8}, .content_id = 1}), number);
-  EXPECT_NE(sources.names().Make({EntryKind::kPlain, "a.zst"})->InodeNumber({.stat = {.inode = 7}}),
-            number);
+  const auto number_of = [&](EntryKind kind, const FileStat& stat, uint64_t content_id) {
+    const SourceTreePtr disk(SourceTreePtr(), &sources.names().engine.tree);
+    return sources.names()
+        .Make({kind, "a.zst"})
+        ->InodeNumber({.stat = stat, .content_id = content_id, .tree = disk});
+  };
+  const uint64_t number = number_of(EntryKind::kView, {.inode = 7}, 1);
+  EXPECT_EQ(number_of(EntryKind::kView, {.device = 3, .inode = 7, .size = 9}, 1), number);
+  EXPECT_NE(number_of(EntryKind::kView, {.inode = 7}, 2), number);
+  EXPECT_NE(number_of(EntryKind::kView, {.inode = 8}, 1), number);
+  EXPECT_NE(number_of(EntryKind::kPlain, {.inode = 7}, 0), number);
 }
 
 TEST(Entry, IsDescribedAsCatTakesIt) {

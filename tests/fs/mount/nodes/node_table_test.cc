@@ -15,7 +15,7 @@ class NodeTableTest : public testing::Test {
                                   absl::StrCat("a.tar/./", i),
                                   {"a", "b"},
                                   nullptr,
-                                  {Entrance::kFiles}});
+                                  {WayIntoArchive::kFiles}});
   }
 
   TestSources sources_;
