@@ -6,14 +6,20 @@ namespace {
 
 // It ends where its content starts to fail, so that a decoder takes it for a file that is cut
 // short.
-class ContentSource final : public ByteSource {
+class InnerSource final : public ByteSource {
  public:
-  ContentSource(Engine& engine, SlicedContentPtr content, std::string path, size_t depth)
-      : engine_(engine), content_(std::move(content)), path_(std::move(path)), depth_(depth) {}
+  InnerSource(Engine& engine, SlicedContentPtr content, std::string path,
+              const IndexedVersion& holder)
+      : engine_(engine),
+        content_(std::move(content)),
+        path_(std::move(path)),
+        depth_(holder.source()->depth() + (holder.format().has_view() ? 1 : 0)),
+        is_quick_(depth_ == 0 && holder.source()->is_quick()) {}
 
   uint64_t size() const override { return content_->readable_size(); }
   const std::string& path() const override { return path_; }
   size_t depth() const override { return depth_; }
+  bool is_quick() const override { return is_quick_; }
   uint64_t NextData(uint64_t offset) const override {
     return std::min(content_->NextData(offset), size());
   }
@@ -77,6 +83,7 @@ class ContentSource final : public ByteSource {
   const SlicedContentPtr content_;
   const std::string path_;
   const size_t depth_;
+  const bool is_quick_;
 };
 
 }  // namespace
@@ -84,9 +91,8 @@ class ContentSource final : public ByteSource {
 OpenedSource SourceInside(Engine& engine, IndexedVersionPtr holder, OpenedSource source,
                           SlicedContent content) {
   source.slices = std::make_shared<const SlicedContent>(std::move(content));
-  const size_t depth = holder->source()->depth() + (holder->format().has_view() ? 1 : 0);
   source.bytes =
-      std::make_shared<const ContentSource>(engine, source.slices, ShownPath(source.path), depth);
+      std::make_shared<const InnerSource>(engine, source.slices, ShownPath(source.path), *holder);
   source.file_on_disk = holder->file_on_disk();
   source.tree_identity = holder->IdentityOfContent();
   source.holder = std::move(holder);

@@ -31,7 +31,7 @@ class OpenContainer final : public Container {
       : engine_(engine),
         version_(std::move(version)),
         context_(std::move(context)),
-        work_(context_.allowance, version_->source()->depth()) {}
+        work_(context_.allowance, *version_->source()) {}
   ~OpenContainer() override { engine_.versions.UpdateMemoryCharge(*version_); }
 
   // NotFound if the file is no container.

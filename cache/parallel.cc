@@ -8,9 +8,7 @@ namespace framefs {
 
 // Helpers are threads of their own, since an item can take minutes and would hold up a pool.
 Status RunInParallel(Engine& engine, WorkCounter& work, size_t count, WorkspaceTask task,
-                     TaskKind kind) {
-  constexpr size_t kThreadsThatWait = 20;
-  constexpr size_t kThreadsThatAlsoDecode = 8;
+                     size_t least_threads) {
   std::atomic<size_t> next = 0;
   Mutex mutex;
   Status failure;
@@ -27,9 +25,7 @@ Status RunInParallel(Engine& engine, WorkCounter& work, size_t count, WorkspaceT
       failure.Update(status);
     }
   };
-  size_t threads = engine.options.threads;
-  if (kind == TaskKind::kWaiting) threads = std::max(threads, kThreadsThatWait);
-  if (kind == TaskKind::kWaitingAndDecoding) threads = std::max(threads, kThreadsThatAlsoDecode);
+  const size_t threads = std::max<size_t>(engine.options.threads, least_threads);
   std::vector<std::jthread> helpers;
   try {
     while (helpers.size() + 1 < std::min(count, threads) && engine.helper_threads < 4 * threads) {

@@ -4,7 +4,7 @@
 #include <atomic>
 #include <cstdint>
 
-#include "formats/core/status.h"
+#include "formats/core/byte_source.h"
 
 namespace framefs {
 
@@ -52,14 +52,15 @@ class WorkAllowance {
 // The work that one request has caused, counted against its allowance. Thread-safe.
 class WorkCounter {
  public:
-  // `depth` is that of the source that it works on; see ByteSource.
-  explicit WorkCounter(WorkAllowance allowance, size_t depth = 0)
-      : allowance_(allowance), depth_(depth) {}
+  explicit WorkCounter(WorkAllowance allowance) : allowance_(allowance) {}
+  WorkCounter(WorkAllowance allowance, const ByteSource& source)
+      : allowance_(allowance),
+        depth_(source.depth()),
+        may_read_(source.is_quick() || !allowance.is_instant()) {}
 
   WorkAllowance allowance() const { return allowance_; }
   size_t depth() const { return depth_; }
-  // Even the smallest read of a source behind a decoder can take long.
-  bool may_read() const { return depth_ == 0 || !allowance_.is_instant(); }
+  bool may_read() const { return may_read_; }
   uint64_t spent() const { return spent_; }
   // Whether Refuse has been called, which tells that failure from others.
   bool ran_out() const { return ran_out_; }
@@ -75,7 +76,8 @@ class WorkCounter {
 
  private:
   const WorkAllowance allowance_;
-  const size_t depth_;
+  const size_t depth_ = 0;
+  const bool may_read_ = true;
   std::atomic<uint64_t> spent_ = 0;
   std::atomic<bool> ran_out_ = false;
 };

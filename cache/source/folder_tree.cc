@@ -105,7 +105,7 @@ StatusOr<FileStat> FolderTree::Stat(absl::string_view path) const {
   ASSIGN_OR_RETURN(const NameInFolder located, Locate(path));
   ASSIGN_OR_RETURN(const FileStat cached,
                    StatUnlessHidden(located.folder->get(), located.name.c_str()));
-  if (!IsRemote(cached)) return cached;
+  if (FilesystemOf(cached).is_local) return cached;
   return StatAt(located.folder->get(), located.name.c_str());
 }
 
@@ -167,9 +167,12 @@ StatusOr<OpenedSource> FolderTree::Open(const std::string& path, const FileStat&
   auto file = std::make_shared<SourceInode>(descriptors_, path, expected);
   if (purpose == OpenFor::kProbe) {
     RETURN_IF_ERROR(file->Descriptor(allowance).status());
-    return OpenedSource{StoredBytesOf(std::move(file), expected.size, /*is_remote=*/false), path,
-                        expected};
+    return OpenedSource{StoredBytesOf(std::move(file), expected.size, Fetching::kOnlyWhatIsRead),
+                        path, expected};
   }
+  // A snapshot reads from all over its file, and an index would come next.
+  if (purpose == OpenFor::kDecoding && allowance.is_instant() && !FilesystemOf(expected).is_local)
+    return WorkCounter(allowance).Refuse();
   using enum SourceSnapshot::Hashing;
   ASSIGN_OR_RETURN(
       const SourceSnapshotPtr snapshot,

@@ -27,8 +27,11 @@ class FolderTree final : public SourceTree {
   Filesystem FilesystemOf(const FileStat& stat) const {
     return root_.FilesystemOf(stat.device).value_or(Filesystem());
   }
-  // Whether a request for it may wait for a server.
-  bool IsRemote(const FileStat& stat) const { return !FilesystemOf(stat).is_local; }
+  // How many files near this one are worth asking for before their turn. One ByteSource hides the
+  // waits within a file, and this is for those between files. It is 0 on a disk.
+  size_t RequestsAheadOf(const FileStat& stat) const {
+    return FilesystemOf(stat).is_local ? 0 : 20;
+  }
 
   // Lets go of the folders that were used last, so that their filesystems can be unmounted.
   void CloseIdle();

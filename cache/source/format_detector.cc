@@ -37,7 +37,8 @@ StatusOr<DetectedFile> FormatDetector::Probe(ProbeRequest request, WorkAllowance
   if (const Answer* const known = answers_.Use(request.key))
     return DetectedFile{stat, known->format, known->content_id};
   lock.Unlock();
-  if (allowance.is_instant() && disk_.IsRemote(stat)) return ProbeWithDeadline(request);
+  if (allowance.is_instant() && !disk_.FilesystemOf(stat).is_local)
+    return ProbeWithDeadline(request);
   return ReadAndProbe(request, allowance);
 }
 
@@ -78,7 +79,7 @@ StatusOr<DetectedFile> FormatDetector::ReadAndProbe(const ProbeRequest& request,
     return SourceChanged();
   }
   RETURN_IF_ERROR(file.status());
-  if (WorkCounter work(allowance, file->bytes->depth()); !work.may_read()) return work.Refuse();
+  if (allowance.is_instant() && file->bytes->depth() > 0) return WorkCounter(allowance).Refuse();
   const StatusOr<DetectedFile> probed = ProbeFile(*file->bytes, stat, *format);
   // A member that starts in a damaged part of its archive passes through, and fails when it is
   // read.

@@ -51,7 +51,9 @@ StatusOr<SourceSnapshotPtr> SourceSnapshot::Take(std::shared_ptr<SourceInode> fi
       new SourceSnapshot(std::move(file), stat, std::move(shared), stats));
   const std::optional<Filesystem> known = snapshot->file_->tree().root().FilesystemOf(stat.device);
   snapshot->filesystem_ = known ? *known : Filesystem::Of(fd->get());
-  snapshot->stored_ = StoredBytesOf(snapshot->file_, stat.size, !snapshot->filesystem_.is_local);
+  snapshot->stored_ =
+      StoredBytesOf(snapshot->file_, stat.size,
+                    snapshot->filesystem_.is_local ? Fetching::kOnlyWhatIsRead : Fetching::kAhead);
   ASSIGN_OR_RETURN(snapshot->samples_, snapshot->Sample(stat.size));
   return snapshot;
 }

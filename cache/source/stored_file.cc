@@ -11,13 +11,14 @@ namespace {
 
 class StoredFile final : public ByteSource {
  public:
-  StoredFile(std::shared_ptr<SourceInode> file, uint64_t size, bool is_remote)
+  StoredFile(std::shared_ptr<SourceInode> file, uint64_t size, Fetching fetching)
       : file_(std::move(file)),
         size_(size),
-        planner_(is_remote ? std::make_unique<FetchPlanner>() : nullptr) {}
+        planner_(fetching == Fetching::kAhead ? std::make_unique<FetchPlanner>() : nullptr) {}
 
   uint64_t size() const override { return size_; }
   const std::string& path() const override { return file_->path(); }
+  bool is_quick() const override { return planner_ == nullptr; }
 
   void WillRead(uint64_t offset, uint64_t size) const override {
     if (planner_ == nullptr || !CheckRange(offset, size).ok()) return;
@@ -56,8 +57,8 @@ class StoredFile final : public ByteSource {
 }  // namespace
 
 std::unique_ptr<const ByteSource> StoredBytesOf(std::shared_ptr<SourceInode> file, uint64_t size,
-                                                bool is_remote) {
-  return std::make_unique<StoredFile>(std::move(file), size, is_remote);
+                                                Fetching fetching) {
+  return std::make_unique<StoredFile>(std::move(file), size, fetching);
 }
 
 }  // namespace framefs

@@ -6,11 +6,13 @@
 
 namespace framefs {
 
+enum class Fetching { kOnlyWhatIsRead, kAhead };
+
 // A read past the file's present end is Aborted.
 //
 // On a server, each request waits, so the result fetches ahead of its readers: what they announce,
 // and what a FetchPlanner expects. Nothing else knows how to fetch.
 std::unique_ptr<const ByteSource> StoredBytesOf(std::shared_ptr<SourceInode> file, uint64_t size,
-                                                bool is_remote);
+                                                Fetching fetching);
 
 }  // namespace framefs

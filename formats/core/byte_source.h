@@ -47,6 +47,8 @@ class ByteSource {
   // How many decoders a read may have to wait for, one behind the other. A file on disk has 0, and
   // a member of a compressed archive has 1.
   virtual size_t depth() const { return 0; }
+  // False if even a small read may wait for long, as for a server or a decoder.
+  virtual bool is_quick() const { return true; }
   // Where a long read that reaches `end` had better stop, since the bytes up to there are decoded
   // with its own, and may be gone when it comes back. It is at most kLongestOverread further.
   static constexpr uint64_t kLongestOverread = kMiB;

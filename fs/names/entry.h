@@ -34,7 +34,7 @@ struct FolderListing {
     std::string name;
     mode_t type;
     uint64_t inode_number;
-    bool is_cheap_to_look_up = false;  // it takes no request to a server, and little reading
+    bool is_cheap_to_look_up = false;  // it takes little reading
   };
   using Shown = StatusOr<std::optional<ListedName>>;  // nothing if a position shows no name
 

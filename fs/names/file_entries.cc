@@ -101,9 +101,7 @@ class EntryOfFile : public Entry {
                                                       const OpenContext& context) const {
     Engine& engine = names_.engine;
     const WorkAllowance allowance = context.allowance;
-    const bool may_be_quick = engine.tree.IsRemote(detected.stat)
-                                  ? traits.gives_source_bytes
-                                  : traits.gives_source_bytes || traits.is_view;
+    const bool may_be_quick = traits.gives_source_bytes || traits.is_view;
     if (allowance.is_instant() && (!may_be_quick || detected.is_guess))
       return WorkCounter(allowance).Refuse();
     ASSIGN_OR_RETURN(IndexedVersionPtr version,

@@ -55,34 +55,26 @@ ListingCache::ListingCache(const std::string& only_file)
 
 StatusOr<ListingPtr> ListingCache::GetIfKept(const SourceTree& tree, const std::string& folder) {
   if (only_ != nullptr && folder.empty()) return only_;
-  if (ListingPtr listing = Find(folder, std::nullopt)) return listing;
+  const Clock::time_point now = Clock::now();
+  MutexLock lock(mutex_);
+  const Entry* const used = entries_.Use(folder);
+  if (used == nullptr || now >= std::max(used->good_until, used->good_unchanged_until))
+    return nullptr;
+  const ListingPtr listing = used->listing;
+  if (now < used->good_until) return listing;
+  lock.Unlock();
   ASSIGN_OR_RETURN(const FileStat stat, tree.Stat(folder));
-  return Find(folder, stat);
+  if (!IsUnchanged(listing->folder(), stat)) return nullptr;
+  lock.Lock();
+  if (Entry* const entry = entries_.Peek(folder); entry != nullptr && entry->listing == listing)
+    entry->good_until = Clock::now() + timing::kBurst;
+  return listing;
 }
 
 StatusOr<ListingPtr> ListingCache::Get(const SourceTree& tree, const std::string& folder,
                                        WorkAllowance allowance) {
   ASSIGN_OR_RETURN(const ListingPtr kept, GetIfKept(tree, folder));
   return kept != nullptr ? kept : GetFresh(tree, folder, allowance);
-}
-
-ListingPtr ListingCache::Last(const std::string& folder) {
-  const MutexLock lock(mutex_);
-  const Entry* const entry = entries_.Peek(folder);
-  return entry == nullptr ? nullptr : entry->listing;
-}
-
-ListingPtr ListingCache::Find(const std::string& folder, const std::optional<FileStat>& stat) {
-  const Clock::time_point now = Clock::now();
-  const MutexLock lock(mutex_);
-  Entry* const entry = entries_.Use(folder);
-  if (entry == nullptr) return nullptr;
-  if (stat && IsUnchanged(entry->listing->folder(), *stat)) {
-    entry->good_until =
-        std::max(entry->good_until,
-                 std::min<Clock::time_point>(now + timing::kBurst, entry->good_unchanged_until));
-  }
-  return now < entry->good_until ? entry->listing : nullptr;
 }
 
 StatusOr<ListingPtr> ListingCache::GetFresh(const SourceTree& tree, const std::string& folder,

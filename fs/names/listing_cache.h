@@ -52,8 +52,6 @@ class ListingCache {
                            WorkAllowance allowance);
   // The same, but null where that would take a new listing.
   StatusOr<ListingPtr> GetIfKept(const SourceTree& tree, const std::string& folder);
-  // The last one, however old it is, or null.
-  ListingPtr Last(const std::string& folder);
   StatusOr<ListingPtr> GetFresh(const SourceTree& tree, const std::string& folder,
                                 WorkAllowance allowance);
 
@@ -64,9 +62,6 @@ class ListingCache {
     Clock::time_point good_unchanged_until;  // if they are the same
   };
   using Entries = LruMap<std::string, Entry>;
-
-  // Null unless the listing is still good. `stat` is the folder's, if it has just been asked.
-  ListingPtr Find(const std::string& folder, const std::optional<FileStat>& stat);
 
   const ListingPtr only_;
   Mutex mutex_;

@@ -33,7 +33,7 @@ class ViewListing {
     ASSIGN_OR_RETURN(const FolderEntry file, entries_.at(position / kPositionsPerFile));
     const bool may_be_folder = file.type == DT_DIR || file.type == DT_UNKNOWN;
     if (listed_as == ListedAs::kStoreView && !may_be_folder) return std::nullopt;
-    if (listed_as == ListedAs::kItself) DetectAheadIfRemote(position / kPositionsPerFile);
+    if (listed_as == ListedAs::kItself) DetectAhead(position / kPositionsPerFile);
 
     FolderListing::Shown listed = Examine(file, listed_as, context);
     if (NeedsMoreTime(listed.status(), context)) return listed;
@@ -59,13 +59,12 @@ class ViewListing {
   }
 
   // A file's name in the mount depends on its first bytes. The detector keeps what this finds.
-  void DetectAheadIfRemote(size_t first) const {
-    constexpr size_t kAtOnce = 200;
+  void DetectAhead(size_t first) const {
+    constexpr size_t kFilesPerThread = 10;
     Engine& engine = names_.engine;
-    if (first < detected_until_) return;
-    const size_t count = std::min(kAtOnce, entries_.size - first);
+    if (first < detected_until_ || requests_ahead_ == 0) return;
+    const size_t count = std::min(kFilesPerThread * requests_ahead_, entries_.size - first);
     detected_until_ = first + count;
-    if (!engine.tree.IsRemote(sources_->folder())) return;
     const auto detect = [&](size_t i, Workspace) -> Status {
       ASSIGN_OR_RETURN(const FolderEntry file, entries_.at(first + i));
       if (!CandidatesFor(file.name).empty())
@@ -74,7 +73,7 @@ class ViewListing {
       return OkStatus();
     };
     WorkCounter work(WorkAllowance::Unlimited());
-    RunInParallel(engine, work, count, detect, TaskKind::kWaiting).IgnoreError();
+    RunInParallel(engine, work, count, detect, requests_ahead_).IgnoreError();
   }
 
   // A view's inode number is made from its source's first bytes, so it too depends on the caller.
@@ -88,8 +87,7 @@ class ViewListing {
     const FileStat& source = found.detected.stat;
     const bool needs_large_index = (*entry)->traits.is_view && source.size > kSmallSource;
     return ListedName{std::move(found.name), source.mode & S_IFMT,
-                      (*entry)->InodeNumber(found.detected),
-                      !needs_large_index && !names_.engine.tree.IsRemote(source)};
+                      (*entry)->InodeNumber(found.detected), !needs_large_index};
   }
 
   FolderListing::Shown Examine(const FolderEntry& file, ListedAs listed_as,
@@ -131,6 +129,7 @@ class ViewListing {
   const SourceTreePtr tree_;
   const ListingPtr sources_;
   const FolderEntries& entries_ = sources_->entries();
+  const size_t requests_ahead_ = names_.engine.tree.RequestsAheadOf(sources_->folder());
   mutable std::atomic<size_t> detected_until_ = 0;  // among its entries
 };
 

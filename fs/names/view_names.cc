@@ -185,11 +185,9 @@ StatusOr<std::optional<FoundName>> ViewNames::FindByStatedFormat(absl::string_vi
 }
 
 StatusOr<std::optional<FoundName>> ViewNames::Find(absl::string_view name) {
-  // To ask a server for a view's name, which it does not have, would cost a request for each file.
-  const ListingPtr last = HasHolder(folder_) ? nullptr : names_.listings.Last(folder_);
-  const bool is_remote = last != nullptr && names_.engine.tree.IsRemote(last->folder());
-  const ListingPtr kept =
-      is_remote ? names_.listings.GetIfKept(*tree_, folder_).value_or(nullptr) : nullptr;
+  // To ask the source for a view's name, which it does not have, would cost a request for each
+  // file.
+  const ListingPtr kept = names_.listings.GetIfKept(*tree_, folder_).value_or(nullptr);
   const bool tries_view_first = kept != nullptr && !kept->Contains(std::string(name));
   std::array steps = {&ViewNames::Stored, &ViewNames::FindView, &ViewNames::FindByStatedFormat};
   if (tries_view_first) std::swap(steps[0], steps[1]);

@@ -112,7 +112,7 @@ class QueryPass {
       RETURN_IF_ERROR(merger_.output_failure());
       return check(search.statistics());
     };
-    Status started = RunInParallel(engine_, work, order_.size(), start, KindOfFileTasks());
+    Status started = RunInParallel(engine_, work, order_.size(), start, FilesAtOnce());
     RETURN_IF_ERROR(merger_.output_failure());
     return started;
   }
@@ -190,11 +190,12 @@ class QueryPass {
     return std::max(kAllWhileSizing / order_.size(), kFirstFill);
   }
 
-  TaskKind KindOfFileTasks() const {
-    const bool waits = std::ranges::any_of(scope_.files, [&](const SearchScope::File& file) {
-      return engine_.tree.IsRemote(file.stat);
-    });
-    return waits ? TaskKind::kWaitingAndDecoding : TaskKind::kComputing;
+  size_t FilesAtOnce() const {
+    constexpr size_t kMost = 8;  // Each decodes too, which takes a few MiB.
+    size_t files = 0;
+    for (const SearchScope::File& file : scope_.files)
+      files = std::max(files, engine_.tree.RequestsAheadOf(file.stat));
+    return std::min(files, kMost);
   }
 
   StatusOr<IndexedVersionPtr> Open(size_t i) const {

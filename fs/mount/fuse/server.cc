@@ -33,7 +33,7 @@ void Server::Stop() {
   mount_.engine.Stop();
   dispatcher_.pending().Stop();
   mount_.jobs.Stop();
-  mount_.prefetch_jobs.Stop();
+  mount_.next_files.Stop();
 }
 
 void Server::DoHousekeeping() {
@@ -80,9 +80,6 @@ void Server::LookUp(Request request, const NodePtr& folder, const char* name) {
 }
 
 void Server::GetAttributes(Request request, const NodePtr& node) {
-  if (node->entry->traits.is_view && !HasHolder(WithoutTop(node->entry->key.source)) &&
-      node->CopyState().is_remote)
-    opener_.next_file().OnAskedForSize(node->entry->key.source);
   dispatcher_.Serve(
       std::move(request), node,
       [this, node](const Caller& caller) { return framefs::GetAttributes(mount_, node, caller); },

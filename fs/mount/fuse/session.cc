@@ -104,12 +104,11 @@ StatusOr<EntryKey> RootEntry(Engine& engine, const MountPaths& paths) {
 // Over a network, handlers mostly wait, and each one more is another request in flight.
 RequestThreadCounts RequestThreadCountsFor(const Engine& engine, const FileStat& root) {
   const size_t threads = std::max<size_t>(engine.options.threads, 2);
-  constexpr size_t kMoreForAServer = 14;
+  const size_t waiting = engine.tree.RequestsAheadOf(root);
   constexpr size_t kMoreWhileStuck = 62;
-  const size_t most = threads + kMoreWhileStuck;
-  if (!engine.tree.IsRemote(root)) return {.for_one = 1, .for_several = threads, .most = most};
-  const size_t waiting = threads + kMoreForAServer;
-  return {.for_one = waiting, .for_several = waiting, .most = most};
+  return {.for_one = std::max<size_t>(waiting, 1),
+          .for_several = std::max(waiting, threads),
+          .most = threads + kMoreWhileStuck};
 }
 
 Status Serve(fuse_session* session, Server& server, KernelCache& kernel, RequestThreadCounts counts,

@@ -36,7 +36,6 @@ class Node {
     InodeNumbering numbering;
     std::optional<Acl> acl;      // the one that the kernel may have cached
     std::vector<uid_t> openers;  // of a query, who have been checked
-    bool is_remote = false;      // its source is on a server
     bool superseded = false;     // it is open, and its name should get another node
     bool cannot_follow = false;  // its served file cannot follow its source any further
     // A reader has been told that the file ends here, since what follows was truncated away.

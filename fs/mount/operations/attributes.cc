@@ -53,10 +53,7 @@ FileStat AttributesToShow(MountState& mount, Node& node, const Entry::SizedFile&
   if (renumber == WhenToRenumber::kAlways || numbering.number == 0 ||
       (renumber == WhenToRenumber::kIfAnotherFile && basis != numbering.basis)) {
     numbering = {basis, ChooseNumber(mount, entry, found.detected, basis)};
-    node.Update([&](Node::State& state) {
-      state.numbering = numbering;
-      state.is_remote = mount.engine.tree.IsRemote(shown);
-    });
+    node.Update([&](Node::State& state) { state.numbering = numbering; });
   }
   shown.inode = numbering.number;
   NoteRights(mount, node, shown);
@@ -150,6 +147,7 @@ Outcome<Attributes> GetAttributes(MountState& mount, const NodePtr& node, const 
         const StatusOr<DetectedFile> detected = entry.Detect(caller.allowance);
         is_gone = absl::IsNotFound(detected.status());
         RETURN_IF_ERROR(detected.status());
+        if (caller.allowance.is_instant()) mount.next_files.OnAskedForSize(entry, detected->stat);
         return detected->is_guess ? WorkCounter(caller.allowance).Refuse()
                                   : entry.Stat(*detected, mount.ContextFor(caller));
       },

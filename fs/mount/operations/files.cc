@@ -126,15 +126,9 @@ Outcome<OpenFilePtr> FileOpener::Share(const NodePtr& node, const ServedFilePtr&
                              served_file->version->history().has_grown;
     CorrectKernelAttributes(mount_, *node, *served_file->content, is_changing);
   }
-  std::function<void()> near_end;
-  // To hand a small file to another thread takes longer than to decode it, unless it is remote.
-  const bool is_remote = node->CopyState().is_remote;
-  if (entry.traits.is_view && !HasHolder(WithoutTop(entry.key.source)) &&
-      (is_remote || served_file->content->size() > kLightFrameSize)) {
-    near_end = [this, &entry, is_remote] { next_file_.OnReadThrough(entry.key.source, is_remote); };
-  }
   auto file = std::make_shared<OpenFile>(mount_, node, served_file, OpenFile::Sharing::kShared,
-                                         added->keeps_pages, std::move(near_end));
+                                         added->keeps_pages,
+                                         mount_.next_files.NearEndOf(entry, *served_file));
   if (entry.traits.is_query) {
     node->Update([&](Node::State& state) {
       if (std::ranges::count(state.openers, caller.user) == 0) state.openers.push_back(caller.user);

@@ -7,7 +7,6 @@
 #include "cache/read/sequence_detector.h"
 #include "fs/mount/operations/caller.h"
 #include "fs/mount/operations/mount_state.h"
-#include "fs/mount/operations/next_file_guesser.h"
 
 namespace framefs {
 
@@ -58,7 +57,6 @@ class FileOpener {
   explicit FileOpener(MountState& mount) : mount_(mount) {}
 
   Outcome<OpenFilePtr> Open(const NodePtr& node, const Caller& caller);
-  NextFileGuesser& next_file() { return next_file_; }
 
  private:
   // Null if the node has changed hands meanwhile.
@@ -71,7 +69,6 @@ class FileOpener {
                              const Caller& caller);
 
   MountState& mount_;
-  NextFileGuesser next_file_{mount_};
 };
 
 }  // namespace framefs

@@ -8,6 +8,7 @@
 #include "fs/mount/operations/caller.h"
 #include "fs/mount/operations/error_log.h"
 #include "fs/mount/operations/kernel_cache.h"
+#include "fs/mount/operations/next_file_guesser.h"
 #include "fs/mount/operations/stats_file.h"
 #include "fs/names/name_resolver.h"
 
@@ -47,8 +48,8 @@ struct MountState {
   NodeTable nodes;
   FolderIdentities folder_identities;  // only with allow_other
 
-  JobPool jobs{128, 8};      // for whatever may need an index
-  JobPool prefetch_jobs{8};  // for files that may be wanted next, on a slow source
+  NextFileGuesser next_files{names, jobs};
+  JobPool jobs{128, 8};  // for whatever may need an index
 };
 
 }  // namespace framefs

@@ -10,6 +10,11 @@ namespace {
 
 constexpr uint64_t kWorthAGuess = 32 * kMiB;
 
+// A member's neighbours come from the same decoder, which ReadAhead keeps ahead already.
+bool IsViewOfFileOnDisk(const Entry& entry) {
+  return entry.traits.is_view && !HasHolder(entry.key.source);
+}
+
 // The next file in the same folder whose name suggests a view, or "".
 std::string NextCandidate(NameResolver& names, const std::string& source) {
   constexpr uint64_t kMostSkipped = 8;
@@ -50,29 +55,38 @@ void FetchStartAndIndex(Engine& engine, OpenContainer& container) {
 
 }  // namespace
 
-void NextFileGuesser::OnAskedForSize(const std::string& source) {
-  constexpr size_t kFilesAhead = 20;
+void NextFileGuesser::OnAskedForSize(const Entry& entry, const FileStat& stat) {
+  const std::string& source = entry.key.source;
+  const size_t files_ahead =
+      IsViewOfFileOnDisk(entry) ? names_.engine.tree.RequestsAheadOf(stat) : 0;
+  if (files_ahead == 0) return;
   const size_t slot = SlotOf(source);
   MutexLock lock(mutex_);
   const bool reads_what_it_sizes = sized_[slot].last_used == read_through_[slot].last_used;
   if (reads_what_it_sizes) sized_[slot].last_used = source;
   lock.Unlock();
-  if (reads_what_it_sizes) return FetchAfter(source);
-  NoteUse(source, {sized_, kFilesAhead, IndexIfSmall});
+  if (reads_what_it_sizes) return FetchAfter(source, files_ahead);
+  NoteUse(source, {sized_, files_ahead, IndexIfSmall});
 }
 
-void NextFileGuesser::OnReadThrough(const std::string& source, bool is_remote) {
-  NoteUse(source, {read_through_, 1, DecodeStart});
-  if (is_remote) FetchAfter(source);
+std::function<void()> NextFileGuesser::NearEndOf(const Entry& entry, const ServedFile& file) {
+  if (!IsViewOfFileOnDisk(entry)) return nullptr;
+  const size_t files_ahead = names_.engine.tree.RequestsAheadOf(file.detected.stat);
+  // To hand a small file to another thread takes longer than to decode it.
+  if (files_ahead == 0 && file.content->size() <= kLightFrameSize) return nullptr;
+  return [this, &entry, files_ahead] {
+    NoteUse(entry.key.source, {read_through_, 1, DecodeStart});
+    if (files_ahead > 0) FetchAfter(entry.key.source, files_ahead);
+  };
 }
 
 size_t NextFileGuesser::SlotOf(const std::string& source) {
   return absl::Hash<absl::string_view>()(FolderOf(source)) % std::tuple_size_v<ProgressByFolder>;
 }
 
-void NextFileGuesser::FetchAfter(const std::string& source) {
-  constexpr size_t kFilesAhead = 8;
-  NoteUse(source, {fetched_, kFilesAhead, FetchStartAndIndex});
+void NextFileGuesser::FetchAfter(const std::string& source, size_t files_ahead) {
+  constexpr size_t kMostFetched = 8;
+  NoteUse(source, {fetched_, std::min(files_ahead, kMostFetched), FetchStartAndIndex});
 }
 
 // Two neighbours that are used in order suggest that those after them are next.
@@ -84,8 +98,8 @@ void NextFileGuesser::NoteUse(const std::string& source, PrefetchRule rule) {
   if (previous > source || FolderOf(previous) != FolderOf(source)) progress.last_prepared.clear();
   lock.Unlock();
   if (previous.empty() || previous >= source) return;
-  mount_.jobs.Post({slot, 0}, [=, this] {
-    if (NextCandidate(mount_.names, previous) == source) PrepareAfter(source, rule, slot);
+  jobs_.Post({slot, 0}, [=, this] {
+    if (NextCandidate(names_, previous) == source) PrepareAfter(source, rule, slot);
   });
 }
 
@@ -93,7 +107,7 @@ void NextFileGuesser::PrepareAfter(const std::string& source, PrefetchRule rule,
   constexpr size_t kMostWaiting = 64;
   std::string next = source;
   for (size_t i = 0; i < rule.files_ahead && waiting_jobs_ < kMostWaiting; ++i) {
-    next = NextCandidate(mount_.names, next);
+    next = NextCandidate(names_, next);
     if (next.empty()) return;
     MutexLock lock(mutex_);
     if (next <= rule.progress[slot].last_prepared) continue;
@@ -101,7 +115,7 @@ void NextFileGuesser::PrepareAfter(const std::string& source, PrefetchRule rule,
     lock.Unlock();
     if (rule.files_ahead == 1) return Prepare(next, rule.prepare);
     ++waiting_jobs_;
-    mount_.prefetch_jobs.Post([=, this] {
+    prefetch_jobs_.Post([=, this] {
       --waiting_jobs_;
       Prepare(next, rule.prepare);
     });
@@ -110,8 +124,8 @@ void NextFileGuesser::PrepareAfter(const std::string& source, PrefetchRule rule,
 
 void NextFileGuesser::Prepare(const std::string& source, Preparation prepare) {
   const auto container =
-      OpenContainer::Open(mount_.engine, source, {.allowance = WorkAllowance::UpTo(kWorthAGuess)});
-  if (container.ok() && (*container)->has_view()) prepare(mount_.engine, **container);
+      OpenContainer::Open(names_.engine, source, {.allowance = WorkAllowance::UpTo(kWorthAGuess)});
+  if (container.ok() && (*container)->has_view()) prepare(names_.engine, **container);
 }
 
 }  // namespace framefs

@@ -4,21 +4,22 @@
 #include <array>
 #include <string>
 
-#include "fs/mount/operations/mount_state.h"
+#include "fs/names/name_resolver.h"
 
 namespace framefs {
 
 // Its calls are quick, as the work is done in jobs. Thread-safe.
 class NextFileGuesser {
  public:
-  explicit NextFileGuesser(MountState& mount) : mount_(mount) {}
+  NextFileGuesser(NameResolver& names, JobPool& jobs) : names_(names), jobs_(jobs) {}
 
-  // Only for a slow source. It opens and indexes the next files side by side. If the caller reads
-  // what it has sized, their bytes are fetched first.
-  void OnAskedForSize(const std::string& source);
-  // Decodes the start of the next file, which would otherwise begin with idle workers. On a slow
-  // source, also fetches a few more.
-  void OnReadThrough(const std::string& source, bool is_remote);
+  // Indexes as many of the next files as their tree wants ahead. If the caller reads what it has
+  // sized, their bytes are fetched first.
+  void OnAskedForSize(const Entry& entry, const FileStat& stat);
+  // What to call when a reader has almost read through a file; it may be null. It decodes the start
+  // of the next file, which would otherwise begin with idle workers, and fetches those after it.
+  std::function<void()> NearEndOf(const Entry& entry, const ServedFile& file);
+  void Stop() { prefetch_jobs_.Stop(); }
 
  private:
   // How far one kind of use has come in a folder.
@@ -37,17 +38,19 @@ class NextFileGuesser {
   };
 
   static size_t SlotOf(const std::string& source);
-  void FetchAfter(const std::string& source);
+  void FetchAfter(const std::string& source, size_t files_ahead);
   void NoteUse(const std::string& source, PrefetchRule rule);
   void PrepareAfter(const std::string& source, PrefetchRule rule, size_t slot);
   void Prepare(const std::string& source, Preparation prepare);
 
-  MountState& mount_;
+  NameResolver& names_;
+  JobPool& jobs_;
   std::atomic<size_t> waiting_jobs_ = 0;
   Mutex mutex_;  // guards these three
   ProgressByFolder sized_;
   ProgressByFolder read_through_;
   ProgressByFolder fetched_;
+  JobPool prefetch_jobs_{8};  // last, since its jobs use the rest
 };
 
 }  // namespace framefs
