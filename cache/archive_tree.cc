@@ -133,16 +133,7 @@ class ArchiveTree final : public SourceTree {
 
   Status damage() const override { return table_->damage(); }
 
-  // To reach the end of a large archive may take another pass.
-  bool MayLackSources(WorkAllowance allowance) const override {
-    OpenContainer container(engine_, archive_, {.allowance = allowance});
-    const StatusOr<SlicedContent> archive = container.GetContent();
-    Findings findings;
-    if (archive.ok())
-      table_->Verify(container, *archive, findings, archive->size() > kLargestWholeFrame)
-          .IgnoreError();
-    return !findings.notes.empty();
-  }
+  bool may_lack_sources() const override { return table_->may_lack_members(); }
 
  private:
   std::vector<std::string> NamesOf(absl::string_view path) const {
@@ -160,6 +151,7 @@ class ArchiveTree final : public SourceTree {
 
 StatusOr<SourceTreePtr> OpenArchiveTree(Engine& engine, IndexedVersionPtr archive,
                                         uint64_t content_id, WorkAllowance allowance) {
+  // Each request for a member comes here, and a container takes longer to make than a lookup.
   MemberTablePtr table = archive->members.Peek();
   if (table == nullptr) {
     ASSIGN_OR_RETURN(table, OpenContainer(engine, archive, {.allowance = allowance}).GetMembers());

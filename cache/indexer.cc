@@ -172,7 +172,10 @@ StatusOr<LayoutPtr> Indexer::BuildLayout() {
   SaveIfWorthIt(kLayoutName, cost_so_far() - cost_before, layout.frames.size() * sizeof(Frame),
                 [&] { return EncodeLayout(layout); });
   if (!version_.history().has_grown) SaveStreamIndexes();
-  if (!layout.stop) member_collector_.Finish();
+  uint64_t view_size = 0;
+  for (const Frame& frame : layout.frames)
+    view_size += std::min(frame.size, kUnknownSize - view_size);
+  if (!layout.stop && view_size != kUnknownSize) member_collector_.Finish(view_size);
   return std::make_shared<const Layout>(std::move(layout));
 }
 
@@ -253,7 +256,6 @@ StatusOr<SeekIndexPtr> Indexer::BuildIndex(const RendererPtr& renderer, DamagePo
     if (!history.has_grown) SaveStreamIndexes();
     // The sizes before that frame hold with any options, so they have been saved.
     if (IsLimitation(index->stop)) version_.saves_nothing = true;
-    if (index->stop.ok()) member_collector_.Finish();
   }
 
   index->offsets.reserve(sizes.size() + 1);
@@ -263,6 +265,7 @@ StatusOr<SeekIndexPtr> Indexer::BuildIndex(const RendererPtr& renderer, DamagePo
     index->offsets.push_back(index->offsets.back() + size.size);
     index->streamed.push_back(IsStreamed(*renderer, i, size));
   }
+  if (index->stop.ok()) member_collector_.Finish(index->offsets.back());
   if (traits.resumes && std::ranges::count(index->streamed, true) > 0)
     RETURN_IF_ERROR(LoadStreamIndexes());
   if (!layout.stop) history.NoteWholeAt(version_.source()->size());

@@ -23,15 +23,15 @@ void MemberCollector::Feed(uint64_t offset, ByteSpan bytes) {
     scanner_.reset();
 }
 
-void MemberCollector::Finish() {
-  if (scanner_ == nullptr || !scanner_->has_seen_header() || scanner_->wanted() != kUnknownSize)
-    return;
+void MemberCollector::Finish(uint64_t view_size) {
+  if (scanner_ == nullptr || !scanner_->has_seen_header() || scanner_->wanted() < view_size) return;
   // A request that is waiting for this very view may be building the table, so this must not wait.
   WorkCounter unwilling_to_wait(WorkAllowance::Instant());
   version_.members
       .Get(unwilling_to_wait,
            [&] {
-             return FinishMembers(engine_, version_, work_, *format_, *scanner_, 0, OkStatus());
+             return FinishMembers(engine_, version_, work_, *format_, *scanner_, view_size,
+                                  OkStatus());
            })
       .IgnoreError();
   scanner_.reset();

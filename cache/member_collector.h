@@ -8,7 +8,7 @@ namespace framefs {
 
 // Under which the table is saved.
 inline std::string NameOfMemberTable(const ArchiveFormat& format) {
-  return absl::StrCat("members:", format.name());
+  return absl::StrCat("tree:", format.name());
 }
 
 // Serves one request. It is for one thread at a time.
@@ -20,7 +20,7 @@ class MemberCollector {
   // Takes bytes at an offset in the view.
   void Feed(uint64_t offset, ByteSpan bytes);
   // Keeps and saves the table, if the whole archive has gone by.
-  void Finish();
+  void Finish(uint64_t view_size);
 
  private:
   Engine& engine_;

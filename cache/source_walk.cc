@@ -29,7 +29,7 @@ Status SourceWalk::WalkTree(const std::string& top) {
   if (HolderCountOf(top) > kArchiveLayerLimit.most)
     too_deep_ = top.substr(0, top.find("/./", PathOnDisk(top).size() + 1)) + "/./";
   if (!opened.ok()) return OkStatus();
-  if ((*opened)->MayLackSources(context_.allowance)) visitor_.OnMembersLeftOut(holder);
+  if ((*opened)->may_lack_sources()) visitor_.OnMembersLeftOut(holder);
 
   struct OpenFolder {
     std::string path;

@@ -70,7 +70,7 @@ class SourceTree {
   // The damage of its holder that has cost it some sources.
   virtual Status damage() const { return OkStatus(); }
   // Whether the holder may have more sources than it, for any other cause.
-  virtual bool MayLackSources(WorkAllowance) const { return false; }
+  virtual bool may_lack_sources() const { return false; }
 
   // Nothing if there is no such file.
   StatusOr<std::optional<FileStat>> StatIfThere(absl::string_view path) const {

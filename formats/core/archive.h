@@ -63,12 +63,13 @@ class MemberTable {
                                        const SlicedContent& archive) const = 0;
   // That at which the tree ends, or for which it lacks a member.
   virtual Status damage() const = 0;
+  // Whether the archive may have members that the tree does not show, for any other cause.
+  virtual bool may_lack_members() const = 0;
   // Adds the archive's keys to info.json, and returns its damage.
   virtual Status Describe(JsonWriter& json) const = 0;
-  // Adds its damage, and a note for each other way in which it may have more than the tree shows.
-  // With `trusts_padding`, an end that has the usual size is not read.
-  virtual Status Verify(Container& container, const SlicedContent& archive, Findings& findings,
-                        bool trusts_padding) const = 0;
+  // Adds its damage, and a note for each of those other causes.
+  virtual Status Verify(Container& container, const SlicedContent& archive,
+                        Findings& findings) const = 0;
 };
 using MemberTablePtr = std::shared_ptr<const MemberTable>;
 

@@ -64,7 +64,7 @@ struct SavedTreeEntry {
   uint64_t link_count;
 };
 
-enum SummaryBit : uint8_t { kFailureIsDamage = 1, kStatesEndOfMembers = 2 };
+enum SummaryBit : uint8_t { kFailureIsDamage = 1, kStatesEndOfMembers = 2, kMayLackMembers = 4 };
 
 struct Trailer {
   uint64_t entries;  // these four are offsets

@@ -153,8 +153,21 @@ class TableBuilder final : public MemberScanner {
  public:
   explicit TableBuilder(const SpillMaker& spills) : table_(spills()) {}
 
-  uint64_t wanted() const override { return parser_.wanted(); }
-  Status Feed(uint64_t offset, ByteSpan bytes) override { return parser_.Feed(offset, bytes); }
+  // After the end marker, it looks for anything but zeros.
+  uint64_t wanted() const override {
+    if (!has_seen_end_marker()) return parser_.wanted();
+    return may_go_on_ ? kUnknownSize : parser_.end_of_members().value_or(0) + zeros_at_end_;
+  }
+
+  Status Feed(uint64_t offset, ByteSpan bytes) override {
+    constexpr uint64_t kMostZerosRead = 64 * kMiB;
+    RETURN_IF_ERROR(parser_.Feed(offset, bytes));
+    if (wanted() < offset || wanted() - offset >= bytes.size()) return OkStatus();
+    const absl::string_view after_end = AsText(bytes).substr(wanted() - offset);
+    zeros_at_end_ += after_end.size();
+    may_go_on_ = !IsAllZeros(after_end) || zeros_at_end_ > kMostZerosRead;
+    return OkStatus();
+  }
 
   uint64_t table_size() const override {
     // An entry is also among its folder's children, and has up to three slots.
@@ -173,7 +186,7 @@ class TableBuilder final : public MemberScanner {
     Status damage = parser_.damage();
     // Some writers leave out the end marker. As for tar, every member is then still whole.
     std::optional<uint64_t> end = parser_.end_of_members();
-    if (wanted() != kUnknownSize && (wanted() > readable || !why.ok())) end.reset();
+    if (!has_seen_end_marker() && (wanted() > readable || !why.ok())) end.reset();
     if (!end) {
       const std::string where = wanted() > readable ? absl::StrCat("in the member ", last_path_)
                                                     : absl::StrCat("after the member ", last_path_);
@@ -181,9 +194,12 @@ class TableBuilder final : public MemberScanner {
                              : ErrorAt(why, "the tar archive breaks off ", where));
     }
     damage.Update(refusal_);
+    const bool ends_as_usual = has_seen_end_marker() && !may_go_on_ && why.ok();
+    const bool may_lack_members = trailer_.left_out_count > 0 || (damage.ok() && !ends_as_usual);
     std::string summary;
     AppendLe(summary, static_cast<uint8_t>((absl::IsDataLoss(damage) ? kFailureIsDamage : 0) |
-                                           (end ? kStatesEndOfMembers : 0)));
+                                           (end ? kStatesEndOfMembers : 0) |
+                                           (may_lack_members ? kMayLackMembers : 0)));
     AppendSized(summary, damage.message());
     if (end) AppendLe(summary, *end);
     ASSIGN_OR_RETURN(trailer_.summary, table_->Append(AsBytes(summary + left_out_)));
@@ -192,6 +208,8 @@ class TableBuilder final : public MemberScanner {
   }
 
  private:
+  bool has_seen_end_marker() const { return parser_.wanted() == kUnknownSize; }
+
   Status AddRecord(const Entry& entry) {
     RETURN_IF_ERROR(kMemberCountLimit.Check(++trailer_.member_count));
     last_path_ = entry.path.substr(0, kMemberNameLimit.most);
@@ -260,7 +278,9 @@ class TableBuilder final : public MemberScanner {
   Trailer trailer_{};
   std::string last_path_;
   std::string last_counted_path_;
-  uint64_t most_entries_ = 0;  // that the tree will have
+  uint64_t most_entries_ = 0;           // that the tree will have
+  uint64_t zeros_at_end_ = kBlockSize;  // from the start of the end marker
+  bool may_go_on_ = false;              // as archives that were joined do
   std::string left_out_;
   Status refusal_;  // the first member that is damaged or past a limit
 };

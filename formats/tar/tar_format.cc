@@ -14,6 +14,7 @@ namespace {
 struct ArchiveSummary {
   Status failure;
   std::optional<uint64_t> end_of_members;
+  bool may_lack_members = false;
   std::string left_out;  // pairs of a path and a reason
 };
 
@@ -73,6 +74,10 @@ class Members final : public MemberTable {
     return summary.failure;
   }
 
+  bool may_lack_members() const override {
+    return ReadSummary().value_or(ArchiveSummary()).may_lack_members;
+  }
+
   Status Describe(JsonWriter& json) const override {
     ASSIGN_OR_RETURN(const ArchiveSummary summary, ReadSummary());
     json.Key("member_count").Number(trailer_.member_count);
@@ -85,8 +90,8 @@ class Members final : public MemberTable {
     return summary.failure;
   }
 
-  Status Verify(Container& container, const SlicedContent& archive, Findings& findings,
-                bool trusts_padding) const override {
+  Status Verify(Container& container, const SlicedContent& archive,
+                Findings& findings) const override {
     ASSIGN_OR_RETURN(const ArchiveSummary summary, ReadSummary());
     findings.AddCheck(summary.end_of_members == 0 ? "tar end marker" : "tar headers");
     findings.AddProblem(summary.failure);
@@ -102,10 +107,6 @@ class Members final : public MemberTable {
           "the tar archive has no end marker, so later members could be missing");
       return OkStatus();
     }
-    const uint64_t tail = size - position;
-    if (trusts_padding && (tail <= 2 * kBlockSize ||
-                           (size % kRecordSize == 0 && tail < kRecordSize + 2 * kBlockSize)))
-      return OkStatus();
     // A crash leaves zeros, which look like an archive with no members. They do not decompress.
     const bool starts_with_zeros = position == 0;
     const Status zeroed = Damage("it starts with zeros, where a tar archive has a header");
@@ -138,7 +139,7 @@ class Members final : public MemberTable {
     ASSIGN_OR_RETURN(const ByteSpan bytes, bytes_->Read(trailer_.summary, size, buffer));
     ByteReader fields(bytes);
     const auto bits = fields.Le<uint8_t>();
-    ArchiveSummary summary;
+    ArchiveSummary summary{.may_lack_members = (bits & kMayLackMembers) != 0};
     if (const absl::string_view failure = fields.Sized(); !failure.empty())
       summary.failure = (bits & kFailureIsDamage) != 0 ? Damage(failure) : Unsupported(failure);
     if ((bits & kStatesEndOfMembers) != 0) summary.end_of_members = fields.Le<uint64_t>();

@@ -160,6 +160,26 @@ TEST_F(Archives, QuerySaysIfAnArchiveMayHaveMembersBeyondItsTree) {
   }
 }
 
+TEST_F(Archives, QuerySeesAJoinedArchiveThatIsNoLargerThanTheUsualPadding) {
+  constexpr size_t kRecord = 10'240;
+  const std::string first = TarMember("a.log", Requests(0, 1)) +
+                            TarMember("large", std::string(500 * kRecord, 'x')) + TarEnd();
+  const std::string second = TarMember("b.log", Requests(0, 1)) + TarEnd();
+
+  for (const bool is_joined : {true, false}) {
+    std::string archive = first + (is_joined ? second : "");
+    archive.resize(501 * kRecord);
+    Put("a.tar", archive);
+    Put("b.tgz", GzipMember(archive));
+    Put("c.tzst", Zstd(Cut(archive, first.size() - 512)).file);
+    // The second query goes by the saved table.
+    for (const std::string name : {"a.tar", "b.tgz", "c.tzst", "a.tar", "b.tgz", "c.tzst"}) {
+      const std::string output = Command("find src/" + name + " id=r0").output;
+      EXPECT_EQ(absl::StrContains(output, "members that its tree"), is_joined) << name << output;
+    }
+  }
+}
+
 TEST_F(Archives, ContentTellsThroughAnyLayersOfCompression) {
   const std::string archive = TarMember("a.log", Requests(0, 1)) + TarEnd();
   Put("site.tar.gz.2026-01-05", GzipMember(archive));
