@@ -24,14 +24,6 @@ class InnerSource final : public ByteSource {
     return std::min(content_->NextData(offset), size());
   }
 
-  uint64_t BestEndFrom(uint64_t end) const override {
-    static_assert(kPartSize <= kLongestOverread);
-    const Slice slice = end > 0 && end < size() ? content_->SliceAt(end - 1) : Slice();
-    if (slice.index == nullptr) return end;
-    const Piece piece = Piece::At(*slice.index, slice.OffsetOf(end - 1));
-    return piece.streamed ? slice.PositionOf(piece.end()) : end;
-  }
-
   void WillRead(uint64_t offset, uint64_t size) const override {
     const Slice slice = offset < this->size() ? content_->SliceAt(offset) : Slice();
     if (slice.stored != nullptr)

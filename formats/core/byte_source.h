@@ -49,10 +49,6 @@ class ByteSource {
   virtual size_t depth() const { return 0; }
   // False if even a small read may wait for long, as for a server or a decoder.
   virtual bool is_quick() const { return true; }
-  // Where a long read that reaches `end` had better stop, since the bytes up to there are decoded
-  // with its own, and may be gone when it comes back. It is at most kLongestOverread further.
-  static constexpr uint64_t kLongestOverread = kMiB;
-  virtual uint64_t BestEndFrom(uint64_t end) const { return end; }
 
   // Whether it is known to start with all the bytes of `earlier`.
   virtual bool Extends(const ByteSource& earlier) const { return this == &earlier; }

@@ -50,9 +50,7 @@ StatusOr<ByteSpan> CodecStream::Peek(size_t size) {
     const uint64_t read_size = range_.may_be_cut
                                    ? std::clamp(3 * (position_ - range_.begin), kKiB, kLargestRead)
                                    : kLargestRead;
-    uint64_t end = position_ + std::min(std::max(size, read_size), left);
-    if (read_size == kLargestRead) end = std::min(range_.source->BestEndFrom(end), range_.end);
-    const size_t wanted = end - position_;
+    const size_t wanted = std::min(std::max(size, read_size), left);
     Buffer larger = wanted > input_.capacity() ? Buffer(wanted) : Buffer();
     const MutableBytes bytes = larger.size() > 0 ? larger.bytes() : input_.Reset(wanted);
     if (!unread_.empty()) std::memmove(bytes.data(), unread_.data(), unread_.size());
@@ -77,10 +75,9 @@ void CodecStream::Skip(size_t size) {
 }
 
 Status CodecStream::Claim(uint64_t bytes) {
-  const uint64_t buffers =
-      512 * kKiB + (range_.source->depth() > 0 ? ByteSource::kLongestOverread : 0);
-  if (bytes + buffers <= memory_) return OkStatus();
-  memory_ = bytes + buffers;
+  constexpr uint64_t kBuffers = 512 * kKiB;
+  if (bytes + kBuffers <= memory_) return OkStatus();
+  memory_ = bytes + kBuffers;
   return limits_.Claim(memory_);
 }
 
