@@ -4,10 +4,10 @@
 #include <atomic>
 #include <string>
 
+#include "cache/base/lru_cache.h"
 #include "cache/base/semaphore.h"
 #include "cache/index/table_pages.h"
 #include "cache/index/version_cache.h"
-#include "cache/read/input_pieces.h"
 #include "cache/read/read_ahead.h"
 #include "cache/source/source_inode.h"
 
@@ -55,7 +55,9 @@ class Engine {
   WorkingMemory memory{cache, options.decoders};
   JobPool stream_jobs{64, 8};
   FrameReader reader{cache, memory, stream_jobs, stats, options.checkpoint_spacing};
-  InputPieces input_pieces;
+  // Copies of the last pieces that inner decoders have read a part of. Their own memory may leave
+  // the frame cache no room, and each frame of a member would then have its archive decoded again.
+  LruCache<PieceKey, std::shared_ptr<const Buffer>> input_pieces{8 * kMiB};
   ReadAhead read_ahead{cache, reader, stream_jobs, options.threads};
   std::atomic<size_t> helper_threads = 0;  // running for RunInParallel
   Mutex long_line_mutex;                   // only one query at a time holds a long line in memory

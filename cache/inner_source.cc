@@ -55,9 +55,8 @@ class InnerSource final : public ByteSource {
   Status ReadInPiece(const SeekIndexPtr& index, const Piece& piece, uint64_t start,
                      MutableBytes out) const {
     const bool may_be_kept = !index->stream_indexes->HasFailure();
-    if (const InputPieces::Bytes kept =
-            may_be_kept ? engine_.input_pieces.Find(piece.key) : nullptr) {
-      std::ranges::copy(kept->bytes().subspan(start, out.size()), out.begin());
+    if (const auto kept = may_be_kept ? engine_.input_pieces.Find(piece.key) : std::nullopt) {
+      std::ranges::copy((*kept)->bytes().subspan(start, out.size()), out.begin());
       return OkStatus();
     }
     ReadResult result;
@@ -66,8 +65,9 @@ class InnerSource final : public ByteSource {
         {.offset = piece.offset, .size = piece.size(), .continues = true, .is_for_decoder = true},
         result));
     std::ranges::copy(result.spans()[0].subspan(start, out.size()), out.begin());
-    if (may_be_kept && out.size() < piece.size())
-      engine_.input_pieces.Keep(piece.key, result.spans()[0]);
+    if (!may_be_kept || out.size() == piece.size()) return OkStatus();
+    auto copy = std::make_shared<const Buffer>(Buffer::CopyOf(result.spans()[0]));
+    engine_.input_pieces.Keep(piece.key, std::move(copy), piece.size() + kKiB);
     return OkStatus();
   }
 

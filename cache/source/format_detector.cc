@@ -33,10 +33,8 @@ StatusOr<DetectedFile> FormatDetector::Probe(ProbeRequest request, WorkAllowance
                            HasSettled(stat, disk_.FilesystemOf(stat)),
                            absl::string_view(request.format->name()))
                     .Bits64();
-  MutexLock lock(mutex_);
-  if (const Answer* const known = answers_.Use(request.key))
+  if (const std::optional<KnownFormat> known = answers_.Find(request.key))
     return DetectedFile{stat, known->format, known->content_id};
-  lock.Unlock();
   if (allowance.is_instant() && !disk_.FilesystemOf(stat).is_local)
     return ProbeWithDeadline(request);
   return ReadAndProbe(request, allowance);
@@ -65,7 +63,6 @@ StatusOr<DetectedFile> FormatDetector::ProbeWithDeadline(const ProbeRequest& req
 
 StatusOr<DetectedFile> FormatDetector::ReadAndProbe(const ProbeRequest& request,
                                                     WorkAllowance allowance) {
-  constexpr size_t kMostKept = 4096;
   const auto& [tree, path, stat, format, key] = request;
   const auto open = [&](WorkAllowance given) {
     return request.tree->Open(request.path, request.stat, SourceTree::OpenFor::kProbe, given);
@@ -87,12 +84,8 @@ StatusOr<DetectedFile> FormatDetector::ReadAndProbe(const ProbeRequest& request,
   const DetectedFile detected = probed.value_or(DetectedFile{stat});
   // A writer with a mapping may yet put the magic there, and no attribute would show it.
   if (detected.format != nullptr || file->tree_identity != 0 ||
-      HasSettled(stat, disk_.FilesystemOf(stat))) {
-    LruMap<uint64_t, Answer>::Removed dropped;
-    const MutexLock lock(mutex_);
-    answers_.Put(key, {detected.format, detected.content_id}, 1, dropped);
-    answers_.Trim(kMostKept, 0, dropped);
-  }
+      HasSettled(stat, disk_.FilesystemOf(stat)))
+    answers_.Keep(key, {detected.format, detected.content_id});
   return detected;
 }
 

@@ -4,7 +4,7 @@
 #include <future>
 
 #include "cache/base/job_pool.h"
-#include "cache/base/lru_map.h"
+#include "cache/base/lru_cache.h"
 #include "cache/source/folder_tree.h"
 #include "formats/table.h"
 
@@ -46,7 +46,7 @@ class FormatDetector {
     const Format* format;
     uint64_t key;  // in answers_
   };
-  struct Answer {
+  struct KnownFormat {
     const Format* format;
     uint64_t content_id;
   };
@@ -61,9 +61,9 @@ class FormatDetector {
   StatusOr<DetectedFile> ReadAndProbe(const ProbeRequest& request, WorkAllowance allowance);
 
   const FolderTree& disk_;
-  Mutex mutex_;
   // By a hash of the path, the attributes and the format.
-  LruMap<uint64_t, Answer> answers_ ABSL_GUARDED_BY(mutex_);
+  LruCache<uint64_t, KnownFormat> answers_{4096};
+  Mutex mutex_;
   absl::flat_hash_map<uint64_t, RunningProbe> running_ ABSL_GUARDED_BY(mutex_);
   JobPool probe_jobs_{64};  // last, since its jobs use the rest
 };

@@ -56,19 +56,14 @@ ListingCache::ListingCache(const std::string& only_file)
 StatusOr<ListingPtr> ListingCache::GetIfKept(const SourceTree& tree, const std::string& folder) {
   if (only_ != nullptr && folder.empty()) return only_;
   const Clock::time_point now = Clock::now();
-  MutexLock lock(mutex_);
-  const Entry* const used = entries_.Use(folder);
-  if (used == nullptr || now >= std::max(used->good_until, used->good_unchanged_until))
-    return nullptr;
-  const ListingPtr listing = used->listing;
-  if (now < used->good_until) return listing;
-  lock.Unlock();
+  const std::shared_ptr<KeptListing> kept = listings_.Find(folder).value_or(nullptr);
+  if (kept == nullptr) return nullptr;
+  if (now < kept->good_until.load()) return kept->listing;
+  if (now >= kept->good_unchanged_until) return nullptr;
   ASSIGN_OR_RETURN(const FileStat stat, tree.Stat(folder));
-  if (!IsUnchanged(listing->folder(), stat)) return nullptr;
-  lock.Lock();
-  if (Entry* const entry = entries_.Peek(folder); entry != nullptr && entry->listing == listing)
-    entry->good_until = Clock::now() + timing::kBurst;
-  return listing;
+  if (!IsUnchanged(kept->listing->folder(), stat)) return nullptr;
+  kept->good_until = Clock::now() + timing::kBurst;
+  return kept->listing;
 }
 
 StatusOr<ListingPtr> ListingCache::Get(const SourceTree& tree, const std::string& folder,
@@ -79,8 +74,6 @@ StatusOr<ListingPtr> ListingCache::Get(const SourceTree& tree, const std::string
 
 StatusOr<ListingPtr> ListingCache::GetFresh(const SourceTree& tree, const std::string& folder,
                                             WorkAllowance allowance) {
-  constexpr uint64_t kCapacity = 8 * kMiB;
-  constexpr size_t kAlwaysKept = 4;
   constexpr uint64_t kMostMembersAtOnce = 4096;
   if (only_ != nullptr && folder.empty()) return only_;
   ASSIGN_OR_RETURN(const FileStat stat, tree.Stat(folder));
@@ -96,12 +89,9 @@ StatusOr<ListingPtr> ListingCache::GetFresh(const SourceTree& tree, const std::s
   const Clock::time_point brief = end + std::min<Clock::duration>(4 * cost, timing::kBetweenLooks);
   const Clock::time_point settled =
       end + std::max<Clock::duration>(50 * cost, timing::kListingTrusted);
-  Entries::Removed dropped;
-  const MutexLock lock(mutex_);
-  entries_.Put(folder,
-               {listing, brief, stat.changed.IsWithin(timing::kTimeGranule) ? brief : settled},
-               listing->memory(), dropped);
-  entries_.Trim(kCapacity, kAlwaysKept, dropped);
+  const Clock::time_point unchanged = stat.changed.IsWithin(timing::kTimeGranule) ? brief : settled;
+  listings_.Keep(folder, std::make_shared<KeptListing>(listing, brief, unchanged),
+                 listing->memory());
   return listing;
 }
 

@@ -7,8 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "cache/base/lru_map.h"
-#include "cache/base/mutex.h"
+#include "cache/base/lru_cache.h"
 #include "cache/base/timing.h"
 #include "cache/source/changes.h"
 #include "cache/source/source_tree.h"
@@ -41,7 +40,7 @@ class Listing {
 
 using ListingPtr = std::shared_ptr<const Listing>;
 
-// Thread-safe. Its mutex is never held across I/O.
+// Thread-safe.
 class ListingCache {
  public:
   // With `only_file`, the root folder has nothing else.
@@ -56,16 +55,14 @@ class ListingCache {
                                 WorkAllowance allowance);
 
  private:
-  struct Entry {
-    ListingPtr listing;
-    Clock::time_point good_until;            // whatever the folder's times say
-    Clock::time_point good_unchanged_until;  // if they are the same
+  struct KeptListing {
+    const ListingPtr listing;
+    std::atomic<Clock::time_point> good_until;     // whatever the folder's times say
+    const Clock::time_point good_unchanged_until;  // if they are the same
   };
-  using Entries = LruMap<std::string, Entry>;
 
   const ListingPtr only_;
-  Mutex mutex_;
-  Entries entries_ ABSL_GUARDED_BY(mutex_);
+  LruCache<std::string, std::shared_ptr<KeptListing>> listings_{8 * kMiB, /*always_kept=*/4};
 };
 
 }  // namespace framefs

@@ -43,7 +43,6 @@ StatusOr<SourceSetPtr> SourcesOf(Engine& engine, const SearchScope& scope,
 
 StatusOr<QueryFile> QueryFiles::Run(SearchScope& scope, absl::string_view top,
                                     const std::string& name, const OpenContext& context) {
-  const RemarkSink& remark = context.remark;
   ASSIGN_OR_RETURN(query::Query query, query::Query::ParseName(name));
   const SpillPtr lines = MakeTempSpill(name);
   ASSIGN_OR_RETURN(const SearchResult result,
@@ -63,10 +62,10 @@ StatusOr<QueryFile> QueryFiles::Run(SearchScope& scope, absl::string_view top,
   for (const auto& [path, cause] : result.failures) {
     const Status failure = ErrorAt(cause, path.empty() ? "." : show(path));
     if (content.failure().ok()) content.EndWith(failure);
-    if (remark) remark(std::string(failure.message()));
+    if (context.remark) context.remark(std::string(failure.message()));
   }
   for (const std::string& line : result.remarks.Lines(show)) {
-    if (remark) remark(line);
+    if (context.remark) context.remark(line);
   }
   QueryFile file{std::make_shared<const SlicedContent>(std::move(content))};
   if (scope.has_folder) {
@@ -88,12 +87,6 @@ void QueryFiles::BoundMemoryOf(const SpillPtr& result) {
   result->ReleaseMemory();
 }
 
-std::optional<QueryFiles::KeptResult> QueryFiles::Find(const std::string& key) {
-  const MutexLock lock(mutex_);
-  const KeptResult* const kept = results_.Peek(key);
-  return kept == nullptr ? std::nullopt : std::optional(*kept);
-}
-
 bool QueryFiles::HasSameBytes(const QueryFile& file, WorkAllowance allowance) const {
   return file.unsettled == nullptr ||
          std::ranges::all_of(*file.unsettled, [&](const SearchScope::File& searched) {
@@ -105,8 +98,7 @@ bool QueryFiles::HasSameBytes(const QueryFile& file, WorkAllowance allowance) co
 StatusOr<QueryFile> QueryFiles::Get(const std::string& key, KeptResult fresh,
                                     WorkAllowance allowance,
                                     absl::FunctionRef<StatusOr<QueryFile>()> run) {
-  constexpr size_t kMostKept = 16;
-  const std::optional<KeptResult> kept = Find(key);
+  const std::optional<KeptResult> kept = results_.Find(key);
   // A temporary failure is not kept for longer than one open takes.
   const auto holds = [](const Status& failure) {
     return failure.ok() || IsPermanent(failure) || absl::IsPermissionDenied(failure);
@@ -118,10 +110,7 @@ StatusOr<QueryFile> QueryFiles::Get(const std::string& key, KeptResult fresh,
     ASSIGN_OR_RETURN(fresh.file, run());
   }
   fresh.used_at = Clock::now();
-  Results::Removed dropped;
-  const MutexLock lock(mutex_);
-  results_.Put(key, fresh, 1, dropped);
-  results_.Trim(kMostKept, 0, dropped);
+  results_.Keep(key, fresh);
   return fresh.file;
 }
 
@@ -129,7 +118,7 @@ StatusOr<QueryFile> QueryFiles::InFolder(const std::string& folder, const std::s
                                          const OpenContext& context) {
   const std::string key = KeyInFolder(folder, name, context);
   const Clock::time_point now = Clock::now();
-  if (const std::optional<KeptResult> kept = Find(key);
+  if (const std::optional<KeptResult> kept = results_.Find(key);
       kept && now < kept->looked_at + timing::kBetweenLooks)
     return kept->file;
   SearchScope scope;
@@ -151,19 +140,15 @@ StatusOr<SlicedContent> QueryFiles::InFile(const IndexedVersionPtr& version,
 }
 
 void QueryFiles::DropIdle() {
-  Results::Removed dropped;
-  const MutexLock lock(mutex_);
-  while (!results_.empty() &&
-         Clock::now() > results_.oldest().value.used_at + timing::kResultKept) {
-    results_.Remove(results_.oldest().key, dropped);
-  }
+  results_.DropIf([](const std::string&, const KeptResult& kept) {
+    return Clock::now() > kept.used_at + timing::kResultKept;
+  });
 }
 
 void QueryFiles::Forget(const std::string& folder, const std::string& name,
                         const OpenContext& context) {
-  Results::Removed dropped;
-  const MutexLock lock(mutex_);
-  results_.Remove(KeyInFolder(folder, name, context), dropped);
+  const std::string key = KeyInFolder(folder, name, context);
+  results_.DropIf([&](const std::string& any, const KeptResult&) { return any == key; });
 }
 
 }  // namespace framefs

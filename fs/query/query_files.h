@@ -1,12 +1,10 @@
 // The result of a query, as a file.
 #pragma once
 
-#include <functional>
 #include <memory>
 #include <string>
 
-#include "cache/base/lru_map.h"
-#include "cache/base/mutex.h"
+#include "cache/base/lru_cache.h"
 #include "fs/query/search.h"
 
 namespace framefs {
@@ -17,9 +15,6 @@ struct QueryFile {
   // The files whose stamps did not vouch for them, each with its bytes_key. It may be null.
   std::shared_ptr<const std::deque<SearchScope::File>> unsettled;
 };
-
-// Is told of each file that failed, and each of the query's Remarks.
-using RemarkSink = std::function<void(const std::string&)>;
 
 // Keeps results for a moment, as stat(2) and open(2) each ask for one. Thread-safe; callers should
 // not ask for one result at once, or each would compute it.
@@ -52,13 +47,12 @@ class QueryFiles {
     Clock::time_point looked_at;
     Clock::time_point used_at;
   };
-  using Results = LruMap<std::string, KeptResult>;
 
   StatusOr<QueryFile> Run(SearchScope& scope, absl::string_view top, const std::string& name,
                           const OpenContext& context);
   // Any number of results may be held open, so only a few stay in memory.
   void BoundMemoryOf(const SpillPtr& result);
-  std::optional<KeptResult> Find(const std::string& key);
+
   bool HasSameBytes(const QueryFile& file, WorkAllowance allowance) const;
   // Runs the query unless the kept result is for the same signature and the same bytes.
   StatusOr<QueryFile> Get(const std::string& key, KeptResult fresh, WorkAllowance allowance,
@@ -66,8 +60,8 @@ class QueryFiles {
 
   Engine& engine_;
   const Settings settings_;
+  LruCache<std::string, KeptResult> results_{16};
   Mutex mutex_;
-  Results results_ ABSL_GUARDED_BY(mutex_);
   std::vector<std::weak_ptr<Spill>> in_memory_ ABSL_GUARDED_BY(mutex_);
 };
 
