@@ -105,15 +105,15 @@ class InputVisitor final : public SourceWalk::Visitor {
 
   // Points `link` at its file. False if it dangles, or if the walk takes that file anyway.
   bool ResolveUnlessTaken(const SourceTreePtr& tree, Input& link) {
-    const std::optional<LinkWalk> walk =
-        WalkLink(engine_.tree, *tree, link.key.source).value_or(std::nullopt);
-    if (!walk || !linked_.insert(walk->file).second) return false;
-    link.key.source = walk->file;
+    const std::string target =
+        WalkLink(engine_.tree, *tree, link.key.source).value_or(LinkWalk()).file;
+    if (target.empty() || !linked_.insert(target).second) return false;
+    link.key.source = target;
     const std::string& top = folder_.key.source;
-    if (!top.empty() && !absl::StartsWith(walk->file, top + "/")) return true;
+    if (!top.empty() && !absl::StartsWith(target, top + "/")) return true;
     const StatusOr<DetectedFile> file = goes_by_content_
-                                            ? DetectByContent(engine_, walk->file, kNoHurry)
-                                            : Detect(engine_, walk->file, kNoHurry);
+                                            ? DetectByContent(engine_, target, kNoHurry)
+                                            : Detect(engine_, target, kNoHurry);
     return file.value_or(DetectedFile()).format == nullptr;
   }
 

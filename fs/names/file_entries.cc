@@ -49,9 +49,8 @@ class ViewLink final : public SpecialFile {
   Status CheckSources(AccessCheck& access, Operation) const override {
     ASSIGN_OR_RETURN(const SourceTreePtr tree,
                      TreeOf(names_.engine, key.source, access.allowance()));
-    ASSIGN_OR_RETURN(const std::vector<std::string> folders,
-                     FoldersOnWayOf(names_.engine.tree, *tree, key.source));
-    for (const std::string& folder : folders) RETURN_IF_ERROR(access.CheckMayEnter(folder));
+    ASSIGN_OR_RETURN(const LinkWalk walk, WalkLink(names_.engine.tree, *tree, key.source));
+    for (const std::string& folder : walk.folders) RETURN_IF_ERROR(access.CheckMayEnter(folder));
     return OkStatus();
   }
 };

@@ -1,7 +1,5 @@
 #include "fs/names/link_walk.h"
 
-#include <vector>
-
 #include "cache/base/path_steps.h"
 
 namespace framefs {
@@ -18,6 +16,14 @@ class Walker {
         steps_(NameOf(link)) {}
 
   StatusOr<LinkWalk> Run() {
+    const StatusOr<std::string> file = FindFile();
+    if (!absl::IsNotFound(file.status()) && !absl::IsPermissionDenied(file.status()))
+      RETURN_IF_ERROR(file.status());
+    return LinkWalk{file.value_or(""), relative_folder_, folders_};
+  }
+
+ private:
+  StatusOr<std::string> FindFile() {
     while (!steps_.empty()) {
       const std::string step = steps_.TakeNext();
       if (step == "/") {
@@ -32,7 +38,7 @@ class Walker {
       const std::string path =
           step == ".." ? std::string(FolderOf(folder_)) : JoinPath(folder_, step);
       ASSIGN_OR_RETURN(const FileStat stat, tree_.Stat(path));
-      if (stat.is_file() && steps_.empty()) return LinkWalk{path, relative_folder_};
+      if (stat.is_file() && steps_.empty()) return path;
       if (stat.is_folder()) {
         folder_ = path;
         relative_folder_ = JoinPath(relative_folder_, step);
@@ -45,9 +51,6 @@ class Walker {
     return NoSuchName();
   }
 
-  const std::vector<std::string>& folders() const { return folders_; }
-
- private:
   // For a link with an absolute path.
   Status StartOverAtTheTop() {
     for (; folder_ != top_; folder_ = std::string(FolderOf(folder_)))
@@ -78,26 +81,11 @@ class Walker {
   std::vector<std::string> folders_;
 };
 
-bool LeadsNowhere(const Status& walk) {
-  return absl::IsNotFound(walk) || absl::IsPermissionDenied(walk);
-}
-
 }  // namespace
 
-StatusOr<std::optional<LinkWalk>> WalkLink(const FolderTree& disk, const SourceTree& tree,
-                                           const std::string& link) {
-  StatusOr<LinkWalk> walk = Walker(disk, tree, link).Run();
-  if (LeadsNowhere(walk.status())) return std::nullopt;
-  RETURN_IF_ERROR(walk.status());
-  return *std::move(walk);
-}
-
-StatusOr<std::vector<std::string>> FoldersOnWayOf(const FolderTree& disk, const SourceTree& tree,
-                                                  const std::string& link) {
-  Walker walker(disk, tree, link);
-  const Status walked = walker.Run().status();
-  if (!LeadsNowhere(walked)) RETURN_IF_ERROR(walked);
-  return walker.folders();
+StatusOr<LinkWalk> WalkLink(const FolderTree& disk, const SourceTree& tree,
+                            const std::string& link) {
+  return Walker(disk, tree, link).Run();
 }
 
 }  // namespace framefs

@@ -50,7 +50,7 @@ StatusOr<std::optional<ViewNames::LinkedView>> ViewNames::FollowLink(const std::
     if (!walk) {
       ASSIGN_OR_RETURN(walk, WalkLink(names_.engine.tree, *tree_, link));
     }
-    if (!walk) break;
+    if (walk->file.empty()) break;
     const StatusOr<DetectedFile> detected =
         names_.engine.detector.DetectAs(tree_, walk->file, *candidate.format, allowance_);
     if (absl::IsNotFound(detected.status())) break;

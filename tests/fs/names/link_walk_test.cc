@@ -17,9 +17,8 @@ TEST(LinkWalk, GivesAWayWithNoLinksOrNothing) {
     const std::string link = sources.folder() / "links/link";
     std::filesystem::remove(link);
     std::filesystem::create_symlink(text, link);
-    const std::optional<LinkWalk> found =
-        *WalkLink(sources.engine().tree, sources.engine().tree, "links/link");
-    return found ? found->file + " by " + found->relative_folder : "nothing";
+    const LinkWalk found = *WalkLink(sources.engine().tree, sources.engine().tree, "links/link");
+    return found.file.empty() ? "nothing" : found.file + " by " + found.relative_folder;
   };
   const std::string own_name(NameOf(sources.folder().path()));
   EXPECT_EQ(walk("../alias/./file"), "data/file by ../data");
