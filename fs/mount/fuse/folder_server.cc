@@ -89,34 +89,30 @@ void FolderServer::Open(Request request, const NodePtr& node) {
       },
       [this](Request& waiting, FolderListingPtr listing) {
         if (!waiting.is_open()) return;
-        auto folder = std::make_shared<OpenFolder>();
-        {
-          const MutexLock lock(folder->mutex);
-          folder->listing = std::move(listing);
-        }
         fuse_file_info info{};
-        info.fh = open_folders_.Add(std::move(folder));
+        info.fh = open_folders_.Add(std::make_shared<OpenFolder>(std::move(listing)));
         if (!waiting.Reply(fuse_reply_open, &info)) open_folders_.Remove(info.fh);
       });
 }
 
 void FolderServer::Read(Request request, const NodePtr& node, ListingRange range) {
   const std::shared_ptr<OpenFolder> folder = open_folders_.Get(range.handle);
-  {
+  if (folder->has_been_read.exchange(true) && range.position == 0) {
     const MutexLock lock(folder->mutex);
-    if (std::exchange(folder->has_been_read, true) && range.position == 0)
-      folder->listing = nullptr;
+    folder->listing = nullptr;
   }
   dispatcher_.Serve(
       std::move(request), node,
       [=, this](const Caller& caller) { return NamesThatFit(*node, *folder, range, caller); },
-      [=, this](Request& waiting, const Names& names) {
+      [=, this](Request& waiting, const NamesForReply& names) {
         if (waiting.is_open()) ReplyListing(waiting, *node, names, range);
       });
 }
 
-Outcome<FolderServer::Names> FolderServer::NamesThatFit(const Node& node, OpenFolder& folder,
-                                                        ListingRange range, const Caller& caller) {
+Outcome<FolderServer::NamesForReply> FolderServer::NamesThatFit(const Node& node,
+                                                                OpenFolder& folder,
+                                                                ListingRange range,
+                                                                const Caller& caller) {
   MutexLock lock(folder.mutex);
   FolderListingPtr listing = folder.listing;
   lock.Unlock();
@@ -126,7 +122,7 @@ Outcome<FolderServer::Names> FolderServer::NamesThatFit(const Node& node, OpenFo
     folder.listing = listing;
   }
   const OpenContext context = mount_.ContextFor(caller);
-  Names names{caller};
+  NamesForReply names{caller};
   size_t used = 0;
   for (auto position = static_cast<uint64_t>(range.position); position < kDots + listing->positions;
        ++position) {
@@ -143,7 +139,7 @@ Outcome<FolderServer::Names> FolderServer::NamesThatFit(const Node& node, OpenFo
 }
 
 // This runs under the kernel's lock on the folder, so a lookup that is not instant is left out.
-void FolderServer::ReplyListing(Request& request, const Node& node, const Names& names,
+void FolderServer::ReplyListing(Request& request, const Node& node, const NamesForReply& names,
                                 ListingRange range) {
   const Clock::time_point start = Clock::now();
   Caller caller = names.caller;

@@ -31,19 +31,22 @@ class FolderServer {
   using FolderListingPtr = std::shared_ptr<const FolderListing>;
   // Starting over gives a fresh listing.
   struct OpenFolder {
+    explicit OpenFolder(FolderListingPtr first) : listing(std::move(first)) {}
+
     Mutex mutex;
     FolderListingPtr listing ABSL_GUARDED_BY(mutex);
-    bool has_been_read ABSL_GUARDED_BY(mutex) = false;
+    std::atomic<bool> has_been_read = false;
   };
 
-  struct Names {
+  struct NamesForReply {
     Caller caller;
     std::vector<std::pair<FolderListing::ListedName, off_t>> listed;  // and the next position
   };
 
-  Outcome<Names> NamesThatFit(const Node& node, OpenFolder& folder, ListingRange range,
-                              const Caller& caller);
-  void ReplyListing(Request& request, const Node& node, const Names& names, ListingRange range);
+  Outcome<NamesForReply> NamesThatFit(const Node& node, OpenFolder& folder, ListingRange range,
+                                      const Caller& caller);
+  void ReplyListing(Request& request, const Node& node, const NamesForReply& names,
+                    ListingRange range);
 
   MountState& mount_;
   Dispatcher& dispatcher_;

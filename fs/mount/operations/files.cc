@@ -92,11 +92,12 @@ Outcome<ServedFilePtr> FileOpener::MakeFresh(const Node& node,
   // The name may stand for another source by now, which only a new lookup can find.
   if (!now) return caller.is_on_second_try ? Outcome<ServedFilePtr>(NoSuchName()) : Stale{};
   RETURN_IF_ERROR(CheckRights(mount_, caller, entry, Operation::kOpen));
-  ASSIGN_OR_RETURN(ServedFilePtr served_file, MakeServedFile(mount_, entry, *now, caller));
+  ASSIGN_OR_RETURN(ServedFile served_file, entry.Open(*now, mount_.ContextFor(caller)));
+  RETURN_IF_ERROR(CheckRights(mount_, caller, entry, Operation::kOpen, &served_file));
   // The descriptors must be there before the names can go away.
-  for (const auto& file : served_file->inodes)
+  for (const auto& file : served_file.inodes)
     RETURN_IF_ERROR(file->Descriptor(caller.allowance).status());
-  return served_file;
+  return std::make_shared<const ServedFile>(std::move(served_file));
 }
 
 Outcome<OpenFilePtr> FileOpener::Share(const NodePtr& node, const ServedFilePtr& served_file,

@@ -6,7 +6,6 @@
 
 #include "absl/cleanup/cleanup.h"
 #include "fs/extras/extras.h"
-#include "fs/mount/operations/rights_check.h"
 
 namespace framefs {
 namespace {
@@ -99,13 +98,6 @@ Status SwitchToLonger(MountState& mount, Node& node, const ServedFile& shorter,
 }
 
 }  // namespace
-
-StatusOr<ServedFilePtr> MakeServedFile(MountState& mount, const Entry& entry,
-                                       const DetectedFile& detected, const Caller& caller) {
-  ASSIGN_OR_RETURN(ServedFile served_file, entry.Open(detected, mount.ContextFor(caller)));
-  RETURN_IF_ERROR(CheckRights(mount, caller, entry, Operation::kOpen, &served_file));
-  return std::make_shared<const ServedFile>(std::move(served_file));
-}
 
 ChangeEffect EffectOnPath(const Node::State& state, const std::optional<DetectedFile>& now) {
   const ServedFile& served_file = *state.served_file;

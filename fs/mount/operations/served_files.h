@@ -1,15 +1,10 @@
-// Makes the served file that an entry stands for now, and follows one as its source grows. What
-// each change means is in cache/source/changes.h. Thread-safe.
+// Follows an open node's served file as its source changes. What each change means is in
+// cache/source/changes.h. Thread-safe.
 #pragma once
 
-#include "fs/mount/operations/caller.h"
 #include "fs/mount/operations/mount_state.h"
 
 namespace framefs {
-
-// Fails with EACCES unless the caller may read all its sources.
-StatusOr<ServedFilePtr> MakeServedFile(MountState& mount, const Entry& entry,
-                                       const DetectedFile& detected, const Caller& caller);
 
 // What a path that has `now` would get in place of an open node's served file.
 ChangeEffect EffectOnPath(const Node::State& state, const std::optional<DetectedFile>& now);
