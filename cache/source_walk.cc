@@ -90,7 +90,7 @@ Status SourceWalk::VisitAll(const SourceTreePtr& tree,
   return OkStatus();
 }
 
-Status SourceWalk::Visit(Found file) {
+Status SourceWalk::Visit(WalkedFile file) {
   const bool has_bytes = file.stat.is_file() && file.stat.size > 0;
   if (has_bytes && context_.access != nullptr &&
       IsDenied(file.path, context_.access->CheckMayReachAndRead(file.path).status()))

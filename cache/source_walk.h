@@ -9,7 +9,7 @@ namespace framefs {
 // link, and opens nothing that `context.access` denies. Not thread-safe.
 class SourceWalk {
  public:
-  struct Found {
+  struct WalkedFile {
     SourceTreePtr tree;
     std::string path;
     FileStat stat;
@@ -21,7 +21,7 @@ class SourceWalk {
 
     virtual void OnFolder(const SourceTreePtr& /*tree*/, const std::string& /*path*/) {}
     // For anything but a folder. A failure ends the walk through the file on disk that has it.
-    virtual Status OnFile(Found file) = 0;
+    virtual Status OnFile(WalkedFile file) = 0;
     virtual void OnFailure(const std::string& path, const Status& cause) = 0;
     // The archive may have members that its tree does not show.
     virtual void OnMembersLeftOut(const std::string& /*archive*/) {}
@@ -39,7 +39,7 @@ class SourceWalk {
  private:
   Status WalkTree(const std::string& top);
   Status VisitAll(const SourceTreePtr& tree, std::vector<std::pair<ino_t, std::string>> files);
-  Status Visit(Found file);
+  Status Visit(WalkedFile file);
   bool IsDenied(const std::string& path, const Status& check);
 
   Engine& engine_;

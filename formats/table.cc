@@ -163,13 +163,13 @@ const Format* CompressionOf(absl::string_view head) {
   return StartsLike(HplogFormat(), head) ? &HplogFormat() : nullptr;
 }
 
-StatusOr<Probed> ProbeFamily(const Format& family, ByteSpan head, const ByteSource& source) {
+StatusOr<ProbedFormat> ProbeFamily(const Format& family, ByteSpan head, const ByteSource& source) {
   for (const Format* format : {&BundleFormat(), &family.family()}) {
     if (&format->family() != &family.family()) continue;
     ASSIGN_OR_RETURN(const ProbeResult result, format->Probe(head, source));
-    if (result != ProbeResult::kOtherFormat) return Probed{format, result};
+    if (result != ProbeResult::kOtherFormat) return ProbedFormat{format, result};
   }
-  return Probed();
+  return ProbedFormat();
 }
 
 const Extra& LinesOfAnyView() { return lines::kOps<>; }

@@ -42,11 +42,11 @@ bool NamePromisesContainer(absl::string_view file_name);
 const Format* CompressionOf(absl::string_view head);
 
 // Tries a format and its special cases, as a bundle is one of zstd.
-struct Probed {
+struct ProbedFormat {
   const Format* format = nullptr;
   ProbeResult result = ProbeResult::kOtherFormat;
 };
-StatusOr<Probed> ProbeFamily(const Format& family, ByteSpan head, const ByteSource& source);
+StatusOr<ProbedFormat> ProbeFamily(const Format& family, ByteSpan head, const ByteSource& source);
 
 // The extra ops/, for a view whose format has none of its own.
 const Extra& LinesOfAnyView();

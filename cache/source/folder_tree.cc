@@ -126,24 +126,18 @@ StatusOr<std::vector<FolderTree::StepOnWay>> FolderTree::WayTo(absl::string_view
   return way;
 }
 
-StatusOr<std::optional<Fd>> FolderTree::TryOpenFile(absl::string_view path,
-                                                    const FileStat& expected) const {
-  const auto open = [&]() -> StatusOr<std::optional<Fd>> {
-    ASSIGN_OR_RETURN(const NameInFolder located, Locate(path));
-    const int folder = located.folder->get();
-    // Opening a FIFO or a device has effects of its own, so look first.
-    ASSIGN_OR_RETURN(const FileStat before, StatUnlessHidden(folder, located.name.c_str()));
-    if (!before.is_file()) return SourceChanged();
-    Fd fd(openat(folder, located.name.c_str(), kReadFlags | O_NOATIME));
-    if (!fd && errno == EPERM) fd = Fd(openat(folder, located.name.c_str(), kReadFlags));
-    if (!fd && errno == EWOULDBLOCK) return std::nullopt;
-    if (!fd) return FromErrno();
-    ASSIGN_OR_RETURN(const FileStat opened, StatAt(fd.get(), ""));
-    if (!opened.SameFile(expected)) return SourceChanged();
-    return fd;
-  };
-  StatusOr<std::optional<Fd>> fd = open();
-  if (absl::IsNotFound(fd.status())) return SourceChanged();
+StatusOr<Fd> FolderTree::TryOpenFile(absl::string_view path, const FileStat& expected) const {
+  ASSIGN_OR_RETURN(const NameInFolder located, Locate(path));
+  const int folder = located.folder->get();
+  // Opening a FIFO or a device has effects of its own, so look first.
+  ASSIGN_OR_RETURN(const FileStat before, StatUnlessHidden(folder, located.name.c_str()));
+  if (!before.is_file()) return SourceChanged();
+  Fd fd(openat(folder, located.name.c_str(), kReadFlags | O_NOATIME));
+  if (!fd && errno == EPERM) fd = Fd(openat(folder, located.name.c_str(), kReadFlags));
+  if (!fd && errno == EWOULDBLOCK) return Fd();
+  if (!fd) return FromErrno();
+  ASSIGN_OR_RETURN(const FileStat opened, StatAt(fd.get(), ""));
+  if (!opened.SameFile(expected)) return SourceChanged();
   return fd;
 }
 
@@ -152,11 +146,11 @@ StatusOr<Fd> FolderTree::OpenFile(absl::string_view path, const FileStat& expect
                                   WorkAllowance allowance) const {
   const Clock::time_point deadline = Clock::now() + timing::kLeaseBroken;
   while (true) {
-    ASSIGN_OR_RETURN(std::optional<Fd> fd, TryOpenFile(path, expected));
-    if (fd) return *std::move(fd);
-    if (allowance.is_instant() || stopping_ || Clock::now() > deadline) {
+    StatusOr<Fd> fd = TryOpenFile(path, expected);
+    if (absl::IsNotFound(fd.status())) return SourceChanged();
+    if (!fd.ok() || *fd) return fd;
+    if (allowance.is_instant() || stopping_ || Clock::now() > deadline)
       return absl::DeadlineExceededError("another process has a lease on it");
-    }
     std::this_thread::sleep_for(timing::kLeasePoll);
   }
 }

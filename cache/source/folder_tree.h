@@ -82,8 +82,8 @@ class FolderTree final : public SourceTree {
   using AttributeCall =
       absl::FunctionRef<ssize_t(const char* path, int fd, char* out, size_t room)>;
 
-  // Nothing while another process has a lease on it.
-  StatusOr<std::optional<Fd>> TryOpenFile(absl::string_view path, const FileStat& expected) const;
+  // No descriptor while another process has a lease on it.
+  StatusOr<Fd> TryOpenFile(absl::string_view path, const FileStat& expected) const;
   StatusOr<NameInFolder> Locate(absl::string_view path) const;
   Status Enter(NameInFolder& located, absl::string_view path) const;
   StatusOr<FileStat> StatUnlessHidden(int folder, const char* name) const;

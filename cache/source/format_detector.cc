@@ -10,7 +10,7 @@ namespace {
 StatusOr<DetectedFile> ProbeFile(const ByteSource& file, const FileStat& stat,
                                  const Format& format) {
   ASSIGN_OR_RETURN(const std::string head, file.ReadStart(Format::kProbeSize));
-  ASSIGN_OR_RETURN(const Probed probed, ProbeFamily(format, AsBytes(head), file));
+  ASSIGN_OR_RETURN(const ProbedFormat probed, ProbeFamily(format, AsBytes(head), file));
   if (probed.format == nullptr) return DetectedFile{stat};
   const uint64_t content_id = probed.result == ProbeResult::kAppendable
                                   ? StableHash(head).Bits64() | DetectedFile::kAppendableBit

@@ -68,7 +68,7 @@ class InputVisitor final : public SourceWalk::Visitor {
     take_(std::move(store)).IgnoreError();
   }
 
-  Status OnFile(SourceWalk::Found file) override {
+  Status OnFile(SourceWalk::WalkedFile file) override {
     Input input = InputAt(file.path);
     const bool is_named =
         !CandidatesFor(input.link_name).empty() || NamePromisesContainer(input.link_name);
@@ -180,10 +180,10 @@ Input InputFinder::Locate(const std::string& argument) {
   return input;
 }
 
-void InputFinder::ForEachIn(const Input& folder, Choice choice,
+void InputFinder::ForEachIn(const Input& folder, WalkOptions options,
                             absl::FunctionRef<Status(Input)> take) {
-  InputVisitor visitor(names_.engine, folder, choice.goes_by_content, take);
-  SourceWalk(names_.engine, {}, choice.is_recursive, visitor).Walk(folder.key.source);
+  InputVisitor visitor(names_.engine, folder, options.goes_by_content, take);
+  SourceWalk(names_.engine, {}, options.is_recursive, visitor).Walk(folder.key.source);
 }
 
 std::string ShownBelow(absl::string_view shown, absl::string_view top, absl::string_view path) {

@@ -30,11 +30,11 @@ class InputFinder {
 
   // Hands `take` what may be a container below a folder, and each failure. There, only a symlink
   // with a container's name is followed. A failure of `take` ends the walk through an archive.
-  struct Choice {
+  struct WalkOptions {
     bool goes_by_content;  // and not only by names
     bool is_recursive;
   };
-  void ForEachIn(const Input& folder, Choice choice, absl::FunctionRef<Status(Input)> take);
+  void ForEachIn(const Input& folder, WalkOptions options, absl::FunctionRef<Status(Input)> take);
 
  private:
   OpenContext ContextNear(absl::string_view folder);

@@ -11,7 +11,7 @@ class ScopeFiller final : public SourceWalk::Visitor {
  public:
   explicit ScopeFiller(SearchScope& scope) : scope_(scope) {}
 
-  Status OnFile(SourceWalk::Found file) override {
+  Status OnFile(SourceWalk::WalkedFile file) override {
     // A few bytes of an archive can stand for any number of files.
     constexpr uint64_t kMemoryPerFile = 256;
     if (HasHolder(file.path))
