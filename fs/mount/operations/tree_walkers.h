@@ -3,9 +3,7 @@
 
 #include <sys/types.h>
 
-#include <array>
-
-#include "cache/base/mutex.h"
+#include "cache/base/lru_cache.h"
 #include "cache/base/timing.h"
 
 namespace framefs {
@@ -15,23 +13,31 @@ namespace framefs {
 // Thread-safe.
 class TreeWalkers {
  public:
-  void NoteLookupOfFile(pid_t thread, Clock::time_point now);
+  void NoteLookupOfFile(pid_t thread, Clock::time_point now) { CountLookups(thread, now, 1); }
+
   // Whether the thread is a walker. It stays one for as long as it goes on listing.
-  bool NoteListing(pid_t thread, Clock::time_point now);
+  bool NoteListing(pid_t thread, Clock::time_point now) {
+    constexpr uint64_t kLookupsOfAWalk = 16;
+    // All callers in a pid namespace that we cannot see into have the id 0.
+    return thread != 0 && CountLookups(thread, now, 0) >= kLookupsOfAWalk;
+  }
 
  private:
-  struct ThreadActivity {
-    pid_t thread = 0;
+  struct Activity {
     uint64_t lookups = 0;
     Clock::time_point last_seen;
   };
 
-  // Starts anew after a pause, or if another thread has had the slot.
-  ThreadActivity& ActivityOf(pid_t thread, Clock::time_point now)
-      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // Returns the thread's lookups since its last pause.
+  uint64_t CountLookups(pid_t thread, Clock::time_point now, uint64_t added) {
+    const Activity known = threads_.Find(thread).value_or(Activity());
+    const uint64_t lookups =
+        added + (now > known.last_seen + timing::kWalkPause ? 0 : known.lookups);
+    threads_.Keep(thread, {lookups, now});
+    return lookups;
+  }
 
-  Mutex mutex_;
-  std::array<ThreadActivity, 64> slots_ ABSL_GUARDED_BY(mutex_);
+  LruCache<pid_t, Activity> threads_{64};
 };
 
 }  // namespace framefs
