@@ -26,8 +26,6 @@
 // Thread-safe.
 #pragma once
 
-#include <optional>
-
 #include "cache/base/posix.h"
 
 namespace framefs {
@@ -38,7 +36,6 @@ enum class Change : uint8_t {
   kMetadata,   // only the ctime shows it, as it would a rewrite that put the mtime back
   kRewritten,  // also truncated or touched: its attributes cannot tell those apart
   kReplaced,
-  kGone,  // renamed or deleted
 };
 
 enum class FileHolder : uint8_t {
@@ -56,25 +53,23 @@ enum class ChangeEffect : uint8_t {
 
 constexpr ChangeEffect EffectOf(Change change, FileHolder holder) {
   using enum ChangeEffect;
-  constexpr ChangeEffect kTable[6][3] = {
+  constexpr ChangeEffect kTable[5][3] = {
       // path, handle, busy node
       {kKeep, kKeep, kKeep},        // none
       {kFollow, kFollow, kFollow},  // grew
       {kSwitch, kKeep, kKeep},      // metadata
       {kSwitch, kFail, kSwitch},    // rewritten
       {kSwitch, kKeep, kKeep},      // replaced
-      {kSwitch, kKeep, kKeep},      // gone
   };
   return kTable[static_cast<size_t>(change)][static_cast<size_t>(holder)];
 }
 
 // What the attributes alone show. SourceSnapshot checks kGrew and kMetadata by sampled bytes.
-inline Change ChangeBetween(const FileStat& before, const std::optional<FileStat>& now) {
-  if (!now) return Change::kGone;
-  if (!now->SameFile(before)) return Change::kReplaced;
-  if (now->size != before.size) return now->size > before.size ? Change::kGrew : Change::kRewritten;
-  if (now->modified != before.modified) return Change::kRewritten;
-  return now->changed == before.changed ? Change::kNone : Change::kMetadata;
+inline Change ChangeBetween(const FileStat& before, const FileStat& now) {
+  if (!now.SameFile(before)) return Change::kReplaced;
+  if (now.size != before.size) return now.size > before.size ? Change::kGrew : Change::kRewritten;
+  if (now.modified != before.modified) return Change::kRewritten;
+  return now.changed == before.changed ? Change::kNone : Change::kMetadata;
 }
 
 inline bool IsUnchanged(const FileStat& before, const FileStat& now) {

@@ -238,22 +238,21 @@ StatusOr<SourceSnapshot::ObservedChange> SourceSnapshot::ObserveChange(const Fd&
   return ObservedChange{change_from(stat_), now};
 }
 
-Change SourceSnapshot::ChangeAt(const std::optional<FileStat>& at_path) const {
-  if (!at_path) return Change::kGone;
-  if (at_path->inode != stat_.inode || at_path->device != stat_.device) return Change::kReplaced;
+Change SourceSnapshot::ChangeAt(const FileStat& at_path) const {
+  if (at_path.inode != stat_.inode || at_path.device != stat_.device) return Change::kReplaced;
   Change change = ChangeBetween(stat_, at_path);
   if (change != Change::kNone) {
     const StatusOr<ObservedChange> observed = ObserveChange();
-    const bool is_same_file = at_path->SameFile(observed.ok() ? observed->now : stat_);
+    const bool is_same_file = at_path.SameFile(observed.ok() ? observed->now : stat_);
     if (!is_same_file) return Change::kReplaced;
     change = observed.ok() ? observed->change : Change::kRewritten;
   }
   // Without this, `tail -F` would go on following a log that its server has rotated.
   const bool may_be_another =
-      !filesystem_.has_stable_inodes && last_path_check().stamp != StampOf(*at_path);
+      !filesystem_.has_stable_inodes && last_path_check().stamp != StampOf(at_path);
   if (may_be_another && !shared_->has_left_path &&
       (change == Change::kNone || change == Change::kGrew))
-    TakeAtPath(*at_path, WorkAllowance::Instant()).IgnoreError();
+    TakeAtPath(at_path, WorkAllowance::Instant()).IgnoreError();
   return shared_->has_left_path ? Change::kRewritten : change;
 }
 

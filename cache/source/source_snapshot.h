@@ -2,7 +2,6 @@
 #pragma once
 
 #include <memory>
-#include <optional>
 
 #include "cache/base/stats.h"
 #include "cache/source/identity.h"
@@ -59,13 +58,13 @@ class SourceSnapshot final : public ByteSource {
   StatusOr<uint64_t> SamplesOf(uint64_t size) const;
 
   struct ObservedChange {
-    Change change;  // never kReplaced or kGone, as this looks at the inode and not at its name
+    Change change;  // never kReplaced, as this looks at the inode and not at its name
     FileStat now;
   };
   StatusOr<ObservedChange> ObserveChange() const;
   // What has happened at the path, which now has these attributes. It goes by samples, so a new
   // open must ask IsStillAtPath too.
-  Change ChangeAt(const std::optional<FileStat>& at_path) const;
+  Change ChangeAt(const FileStat& at_path) const;
 
  private:
   // The last time that the path was seen to lead to the bytes that have been read.

@@ -11,7 +11,6 @@ class RightsCheck {
  public:
   RightsCheck(MountState& mount, const Caller& caller, const Entry& entry, Operation operation)
       : mount_(mount),
-        tree_(mount.engine.tree),
         caller_(caller),
         entry_(entry),
         operation_(operation),
@@ -35,7 +34,7 @@ class RightsCheck {
   // no right to a folder that has been moved there since.
   Status CheckReplacedFolders(const ServedFile* served_file) {
     const absl::string_view path = PathOnDisk(entry_.key.source);
-    ASSIGN_OR_RETURN(const std::vector<FolderTree::StepOnWay> way, tree_.WayTo(path));
+    ASSIGN_OR_RETURN(const std::vector<FolderTree::StepOnWay> way, mount_.engine.tree.WayTo(path));
     const bool is_complete = way.back().path == path;
     const size_t folder_count = way.size() - (is_complete && !LooksIntoSource() ? 1 : 0);
     const auto folders = std::span(way).first(folder_count);
@@ -77,7 +76,6 @@ class RightsCheck {
   }
 
   MountState& mount_;
-  const FolderTree& tree_;
   const Caller& caller_;
   const Entry& entry_;
   const Operation operation_;

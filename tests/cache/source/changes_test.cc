@@ -8,7 +8,6 @@ namespace {
 TEST(ChangeBetween, TellsEachKindByTheAttributes) {
   const FileStat before{.inode = 1, .size = 10};
   EXPECT_EQ(ChangeBetween(before, before), Change::kNone);
-  EXPECT_EQ(ChangeBetween(before, std::nullopt), Change::kGone);
   EXPECT_EQ(ChangeBetween(before, FileStat{.inode = 2, .size = 10}), Change::kReplaced);
   EXPECT_EQ(ChangeBetween(before, FileStat{.inode = 1, .size = 10, .born = {5}}),
             Change::kReplaced);
