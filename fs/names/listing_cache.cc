@@ -89,9 +89,11 @@ StatusOr<ListingPtr> ListingCache::GetFresh(const SourceTree& tree, const std::s
   const Clock::time_point brief = end + std::min<Clock::duration>(4 * cost, timing::kBetweenLooks);
   const Clock::time_point settled =
       end + std::max<Clock::duration>(50 * cost, timing::kListingTrusted);
-  const Clock::time_point unchanged = stat.changed.IsWithin(timing::kTimeGranule) ? brief : settled;
-  listings_.Keep(folder, std::make_shared<KeptListing>(listing, brief, unchanged),
-                 listing->memory());
+  const auto kept = std::make_shared<KeptListing>();
+  kept->listing = listing;
+  kept->good_until = brief;
+  kept->good_unchanged_until = stat.changed.IsWithin(timing::kTimeGranule) ? brief : settled;
+  listings_.Keep(folder, kept, listing->memory());
   return listing;
 }
 

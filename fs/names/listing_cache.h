@@ -56,9 +56,9 @@ class ListingCache {
 
  private:
   struct KeptListing {
-    const ListingPtr listing;
-    std::atomic<Clock::time_point> good_until;     // whatever the folder's times say
-    const Clock::time_point good_unchanged_until;  // if they are the same
+    ListingPtr listing;
+    std::atomic<Clock::time_point> good_until;  // whatever the folder's times say
+    Clock::time_point good_unchanged_until;     // if they are the same
   };
 
   const ListingPtr only_;
