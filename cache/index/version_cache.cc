@@ -23,8 +23,12 @@ StatusOr<IndexedVersionPtr> VersionCache::Open(const std::string& path,
     return latest;
   if (latest != nullptr && identity == 0 && latest->stat().SameFile(stat)) {
     const SourceSnapshot& file = *latest->snapshot();
-    if (!IsUnchanged(file.stat(), stat))
-      RETURN_IF_ERROR(file.file()->Descriptor(allowance).status());
+    const bool has_changed = !IsUnchanged(file.stat(), stat);
+    // Unless its stamp vouches for the file, the checks below read it.
+    if (WorkCounter work(allowance, file);
+        !work.may_read() && (has_changed || !file.stamp_vouches()))
+      return work.Refuse();
+    if (has_changed) RETURN_IF_ERROR(file.file()->Descriptor(allowance).status());
     const ChangeEffect effect = EffectOf(file.ChangeAt(stat), FileHolder::kPath);
     if (effect != ChangeEffect::kSwitch) {
       ASSIGN_OR_RETURN(const bool is_there, file.IsStillAtPath(stat, allowance));

@@ -148,6 +148,29 @@ TEST_F(Network, SlowFileHoldsUpNoOther) {
   }
 }
 
+class NetworkWithNewFiles : public Network {
+ protected:
+  void SetUp() override {}
+};
+
+// Until a file has settled, a known version of it is checked against its bytes.
+TEST_F(NetworkWithNewFiles, LookupOfAKnownFileThatStallsHoldsUpNoOther) {
+  Put("held.log.zst", ZstdFrame(Requests(0, 10)));
+  Put("other", "text");
+  source_ =
+      std::make_unique<SlowSource>(top_ / "src", top_ / "slow", SlowSource::Manner::kLikeSshfs);
+  Mount("", "slow");
+  Output("cat mnt/@/find/id=r0.jsonl");
+  std::this_thread::sleep_for(2 * timing::kBetweenLooks);
+  source_->Hold();
+  Process waiting("stat " + InMount("held.log") + " >/dev/null");
+  ASSERT_TRUE(Eventually([&] { return source_->held_reads() > 0; }));
+  Process other("stat " + InMount("other") + " >/dev/null");
+  EXPECT_TRUE(Eventually([&] { return !other.IsRunning(); }));
+  source_->Release();
+  EXPECT_EQ(other.Wait() + waiting.Wait(), 0);
+}
+
 TEST_F(Network, FilesThatStallAreProbedSideBySide) {
   constexpr int kStalled = 8;
   for (int i = 0; i < kStalled; ++i) Put(absl::StrCat("held", i, ".zst"), ZstdFrame("text"));
