@@ -14,7 +14,8 @@ class SpecialFile : public Entry {
   using Entry::Entry;
 
   StatusOr<SizedFile> Stat(const DetectedFile& detected, const OpenContext& context) const final {
-    if (!S_ISLNK(detected.stat.mode)) return Entry::Stat(detected, context);
+    const bool may_have_other_text = traits.has_name_of_view || HasHolder(key.source);
+    if (!S_ISLNK(detected.stat.mode) || !may_have_other_text) return Entry::Stat(detected, context);
     const StatusOr<std::string> text = ReadLink(context);
     if (absl::IsUnavailable(text.status())) return text.status();
     return SizedFile{detected, text.value_or("").size()};

@@ -185,10 +185,11 @@ StatusOr<std::optional<FoundName>> ViewNames::FindByStatedFormat(absl::string_vi
 }
 
 StatusOr<std::optional<FoundName>> ViewNames::Find(absl::string_view name) {
-  // To ask the source for a view's name, which it does not have, would cost a request for each
-  // file.
+  // To ask a server for a view's name, which it does not have, would cost a request for each file.
   const ListingPtr kept = names_.listings.GetIfKept(*tree_, folder_).value_or(nullptr);
-  const bool tries_view_first = kept != nullptr && !kept->Contains(std::string(name));
+  const bool tries_view_first = kept != nullptr &&
+                                names_.engine.tree.RequestsAheadOf(kept->folder()) > 0 &&
+                                !kept->Contains(std::string(name));
   std::array steps = {&ViewNames::Stored, &ViewNames::FindView, &ViewNames::FindByStatedFormat};
   if (tries_view_first) std::swap(steps[0], steps[1]);
   for (const auto step : steps) {

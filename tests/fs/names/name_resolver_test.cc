@@ -1,6 +1,7 @@
 #include "fs/names/name_resolver.h"
 
 #include <filesystem>
+#include <fstream>
 
 #include "absl/strings/str_split.h"
 #include "tests/fixtures/fixtures.h"
@@ -61,6 +62,26 @@ TEST_F(NameResolverTest, RealFileAndThenTheEarlierFormatKeepAName) {
   EXPECT_EQ(SourceOf("b.zst.decoded.gz.decoded"), "b.zst.decoded.gz");
   EXPECT_EQ(SourceOf("c"), "c.gz");
   EXPECT_EQ(SourceOf("c.xz.decoded"), "c.xz");
+}
+
+TEST_F(NameResolverTest, NewFileOnDiskTakesItsNameFromAViewAtOnce) {
+  // The longer a listing takes, the longer it is used without a look at the folder.
+  for (int i = 0; i < 2000; ++i) std::ofstream(sources_.folder() / absl::StrCat("other", i));
+  sources_.Put("a.zst", ZstdFrame("x"));
+  const Options options;
+  NameResolver names(sources_.engine(), options, {});
+  const EntryPtr root = names.Make(EntryKey());
+  EXPECT_EQ(root->Resolve("a", OpenContext())->entry->key.source, "a.zst");
+  std::ofstream(sources_.folder() / "a") << "real";
+  EXPECT_EQ(root->Resolve("a", OpenContext())->entry->key.source, "a");
+}
+
+TEST_F(NameResolverTest, LinkOnDiskIsSizedWithoutReadingIt) {
+  const std::string path = sources_.folder() / "link";
+  std::filesystem::create_symlink("four", path);
+  const ResolvedEntry link = *sources_.Resolve("link");
+  std::filesystem::remove(path);
+  EXPECT_EQ(link.entry->Stat(link.detected, {})->size, 4);
 }
 
 TEST_F(NameResolverTest, LinkLeadsToTheViewOfAFileWithNoSuffix) {
