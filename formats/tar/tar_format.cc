@@ -118,6 +118,9 @@ class Members final : public MemberTable {
       const size_t data = AsText(more).find_first_not_of('\0');
       if (data == absl::string_view::npos) {
         position += more.size();
+        if (position == size && summary.may_lack_members && trailer_.left_out_count == 0)
+          findings.notes.emplace_back(
+              "only zeros follow the tar archive's end marker, but more than a query reads");
         return Container::SinkAction::kContinue;
       }
       if (starts_with_zeros) {

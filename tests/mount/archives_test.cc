@@ -180,6 +180,13 @@ TEST_F(Archives, QuerySeesAJoinedArchiveThatIsNoLargerThanTheUsualPadding) {
   }
 }
 
+TEST_F(Archives, VerifyExplainsTheRemarkOnALongRunOfZeros) {
+  Put("a.tar", TarMember("a.log", Requests(0, 1)) + TarEnd());
+  Output("truncate -s 65M src/a.tar");
+  EXPECT_HAS(Command("find src/a.tar id=r0").output, "framefs verify says why");
+  EXPECT_HAS(Command("verify src/a.tar").output, "only zeros follow");
+}
+
 TEST_F(Archives, ContentTellsThroughAnyLayersOfCompression) {
   const std::string archive = TarMember("a.log", Requests(0, 1)) + TarEnd();
   Put("site.tar.gz.2026-01-05", GzipMember(archive));
