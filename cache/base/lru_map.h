@@ -68,6 +68,10 @@ class LruMap {
     other.Adopt(moved);
   }
 
+  // If the oldest entry stays, it becomes the newest.
+  void RemoveOldestUnless(bool stays, Removed& removed) {
+    stays ? MoveTo(oldest().key, *this) : Remove(oldest().key, removed);
+  }
   // Removes the oldest entries while the charge is over `capacity`, but leaves `kept` of them.
   void Trim(uint64_t capacity, size_t kept, Removed& removed) {
     while (charge_ > capacity && size() > kept) Remove(oldest().key, removed);

@@ -90,8 +90,7 @@ IndexedVersionPtr VersionCache::Add(const IndexedVersionPtr& version,
       return *other;
     }
   }
-  versions_.Put(KeyOf(*version), version, charge, dropped);
-  Trim(dropped);
+  Keep(version, charge, dropped);
   return version;
 }
 
@@ -100,9 +99,7 @@ void VersionCache::UpdateMemoryCharge(IndexedVersion& version) {
   Versions::Removed dropped;
   const MutexLock lock(mutex_);
   const IndexedVersionPtr* const found = versions_.Peek(KeyOf(version));
-  if (found == nullptr || found->get() != &version) return;
-  versions_.Put(KeyOf(version), *found, charge, dropped);
-  Trim(dropped);
+  if (found != nullptr && found->get() == &version) Keep(*found, charge, dropped);
 }
 
 std::vector<IndexedVersionPtr> VersionCache::WithUnsavedStreamIndexes() {
@@ -115,19 +112,17 @@ std::vector<IndexedVersionPtr> VersionCache::WithUnsavedStreamIndexes() {
   return unsaved;
 }
 
-void VersionCache::Trim(Versions::Removed& dropped) {
+void VersionCache::Keep(const IndexedVersionPtr& version, uint64_t charge,
+                        Versions::Removed& dropped) {
   constexpr uint64_t kCapacity = 16 * kMiB;
   // However large they are, a few files that are used in turn are not loaded again and again.
   constexpr size_t kAlwaysKept = 2;
   // A version in use would free nothing, and its next user would index it a second time.
   constexpr size_t kMostSkipped = 8;
+  versions_.Put(KeyOf(*version), version, charge, dropped);
   for (size_t skipped = 0; versions_.charge() > kCapacity && versions_.size() > kAlwaysKept;) {
-    const auto& oldest = versions_.oldest();
-    if (oldest.value.use_count() > 1 && skipped++ < kMostSkipped) {
-      versions_.Use(oldest.key);
-    } else {
-      versions_.Remove(oldest.key, dropped);
-    }
+    const bool is_in_use = versions_.oldest().value.use_count() > 1;
+    versions_.RemoveOldestUnless(is_in_use && skipped++ < kMostSkipped, dropped);
   }
 }
 

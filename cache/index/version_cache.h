@@ -52,7 +52,8 @@ class VersionCache {
   IndexedVersionPtr Latest(const Key& key);
   // Returns the version to use, which is another if some other thread was first.
   IndexedVersionPtr Add(const IndexedVersionPtr& version, const IndexedVersionPtr& outdated);
-  void Trim(Versions::Removed& dropped) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  void Keep(const IndexedVersionPtr& version, uint64_t charge, Versions::Removed& dropped)
+      ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   IndexStore& store_;
   Mutex mutex_;

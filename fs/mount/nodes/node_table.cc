@@ -15,15 +15,8 @@ NodePtr NodeTable::Live(NodeId id) {
 NodePtr NodeTable::Keep(NodePtr node) {
   IdleNodes::Removed dropped;
   idle_.Put(node->id, node, 1, dropped);
-  for (size_t tries = idle_.size(); idle_.size() > capacity_ && tries > 0; --tries) {
-    const NodeId oldest = idle_.oldest().key;
-    const bool is_in_use = idle_.oldest().value.use_count() > 1;
-    if (is_in_use) {
-      idle_.Use(oldest);
-    } else {
-      idle_.Remove(oldest, dropped);
-    }
-  }
+  for (size_t tries = idle_.size(); idle_.size() > capacity_ && tries > 0; --tries)
+    idle_.RemoveOldestUnless(idle_.oldest().value.use_count() > 1, dropped);
   return node;
 }
 
