@@ -57,7 +57,7 @@ class Engine {
   FrameReader reader{cache, memory, stream_jobs, stats, options.checkpoint_spacing};
   // Copies of the last pieces that inner decoders have read a part of. Their own memory may leave
   // the frame cache no room, and each frame of a member would then have its archive decoded again.
-  LruCache<PieceKey, std::shared_ptr<const Buffer>> input_pieces{8 * kMiB};
+  LruCache<PieceKey, std::shared_ptr<const Buffer>> input_pieces{/*capacity=*/8 * kMiB};
   ReadAhead read_ahead{cache, reader, stream_jobs, options.threads};
   std::atomic<size_t> helper_threads = 0;  // running for RunInParallel
   Mutex long_line_mutex;                   // only one query at a time holds a long line in memory

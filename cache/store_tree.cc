@@ -26,7 +26,7 @@ class StoreTree final : public SourceTree {
   // The copy lets a reader go on when a compaction deletes the parts.
   StatusOr<OpenedSource> Open(const std::string& path, const FileStat&, OpenFor,
                               WorkAllowance allowance) const override {
-    ASSIGN_OR_RETURN(const PresentParts parts, FindParts(allowance));
+    ASSIGN_OR_RETURN(const StoreParts parts, FindParts(allowance));
     const SpillPtr joined = MakeTempSpill(ShownPath(path));
     for (const auto& [name, expected] : parts.files) {
       ASSIGN_OR_RETURN(const OpenedSource part,
@@ -49,20 +49,20 @@ class StoreTree final : public SourceTree {
   }
 
   StatusOr<uint64_t> Identity(WorkAllowance allowance) const override {
-    ASSIGN_OR_RETURN(const PresentParts parts, FindParts(allowance));
+    ASSIGN_OR_RETURN(const StoreParts parts, FindParts(allowance));
     return parts.identity;
   }
 
  private:
-  struct PresentParts {
+  struct StoreParts {
     std::vector<std::pair<std::string, FileStat>> files;
     std::shared_ptr<SourceSet> sources = std::make_shared<SourceSet>();
     uint64_t identity = 0;
   };
 
-  StatusOr<PresentParts> FindParts(WorkAllowance allowance) const {
+  StatusOr<StoreParts> FindParts(WorkAllowance allowance) const {
     if (allowance.is_instant()) return WorkCounter(allowance).Refuse();
-    PresentParts parts;
+    StoreParts parts;
     size_t count_being_written = 0;
     for (const std::string& path : paths_) {
       ASSIGN_OR_RETURN(const std::optional<FileStat> stat, outer_->StatIfThere(path));

@@ -70,7 +70,8 @@ class LruMap {
 
   // If the oldest entry stays, it becomes the newest.
   void RemoveOldestUnless(bool stays, Removed& removed) {
-    stays ? MoveTo(oldest().key, *this) : Remove(oldest().key, removed);
+    if (!stays) return Remove(oldest().key, removed);
+    Use(oldest().key);
   }
   // Removes the oldest entries while the charge is over `capacity`, but leaves `kept` of them.
   void Trim(uint64_t capacity, size_t kept, Removed& removed) {

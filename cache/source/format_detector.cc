@@ -33,7 +33,7 @@ StatusOr<DetectedFile> FormatDetector::Probe(ProbeRequest request, WorkAllowance
                            HasSettled(stat, disk_.FilesystemOf(stat)),
                            absl::string_view(request.format->name()))
                     .Bits64();
-  if (const std::optional<KnownFormat> known = answers_.Find(request.key))
+  if (const std::optional<DetectedFormat> known = answers_.Find(request.key))
     return DetectedFile{stat, known->format, known->content_id};
   if (allowance.is_instant() && !disk_.FilesystemOf(stat).is_local)
     return ProbeWithDeadline(request);

@@ -46,7 +46,7 @@ class FormatDetector {
     const Format* format;
     uint64_t key;  // in answers_
   };
-  struct KnownFormat {
+  struct DetectedFormat {
     const Format* format;
     uint64_t content_id;
   };
@@ -62,7 +62,7 @@ class FormatDetector {
 
   const FolderTree& disk_;
   // By a hash of the path, the attributes and the format.
-  LruCache<uint64_t, KnownFormat> answers_{4096};
+  LruCache<uint64_t, DetectedFormat> answers_{/*capacity=*/4096};
   Mutex mutex_;
   absl::flat_hash_map<uint64_t, RunningProbe> running_ ABSL_GUARDED_BY(mutex_);
   JobPool probe_jobs_{64};  // last, since its jobs use the rest

@@ -62,7 +62,8 @@ class ListingCache {
   };
 
   const ListingPtr only_;
-  LruCache<std::string, std::shared_ptr<KeptListing>> listings_{8 * kMiB, /*always_kept=*/4};
+  LruCache<std::string, std::shared_ptr<KeptListing>> listings_{/*capacity=*/8 * kMiB,
+                                                                /*always_kept=*/4};
 };
 
 }  // namespace framefs

@@ -52,7 +52,6 @@ class QueryFiles {
                           const OpenContext& context);
   // Any number of results may be held open, so only a few stay in memory.
   void BoundMemoryOf(const SpillPtr& result);
-
   bool HasSameBytes(const QueryFile& file, WorkAllowance allowance) const;
   // Runs the query unless the kept result is for the same signature and the same bytes.
   StatusOr<QueryFile> Get(const std::string& key, KeptResult fresh, WorkAllowance allowance,
@@ -60,7 +59,7 @@ class QueryFiles {
 
   Engine& engine_;
   const Settings settings_;
-  LruCache<std::string, KeptResult> results_{16};
+  LruCache<std::string, KeptResult> results_{/*capacity=*/16};
   Mutex mutex_;
   std::vector<std::weak_ptr<Spill>> in_memory_ ABSL_GUARDED_BY(mutex_);
 };

@@ -23,21 +23,21 @@ class TreeWalkers {
   }
 
  private:
-  struct Activity {
+  struct ThreadActivity {
     uint64_t lookups = 0;
     Clock::time_point last_seen;
   };
 
   // Returns the thread's lookups since its last pause.
   uint64_t CountLookups(pid_t thread, Clock::time_point now, uint64_t added) {
-    const Activity known = threads_.Find(thread).value_or(Activity());
+    const ThreadActivity known = threads_.Find(thread).value_or(ThreadActivity());
     const uint64_t lookups =
         added + (now > known.last_seen + timing::kWalkPause ? 0 : known.lookups);
     threads_.Keep(thread, {lookups, now});
     return lookups;
   }
 
-  LruCache<pid_t, Activity> threads_{64};
+  LruCache<pid_t, ThreadActivity> threads_{/*capacity=*/64};
 };
 
 }  // namespace framefs
