@@ -111,11 +111,9 @@ class ArchiveTree final : public SourceTree {
   StatusOr<OpenedSource> Open(const std::string& path, const FileStat& expected, OpenFor,
                               WorkAllowance allowance) const override {
     OpenContainer container(engine_, archive_, {.allowance = allowance});
-    ASSIGN_OR_RETURN(const SlicedContent archive, container.GetContent());
-    ASSIGN_OR_RETURN(SlicedContent member, table_->Open(NamesOf(path), container, archive));
-    return SourceInside(engine_, archive_,
-                        {.path = path, .stat = expected, .place = expected.inode - first_inode_},
-                        std::move(member));
+    ASSIGN_OR_RETURN(OpenedMember member, table_->Open(NamesOf(path), container));
+    return SourceInside(engine_, archive_, {.path = path, .stat = expected, .place = member.place},
+                        std::move(member.content));
   }
 
   StatusOr<uint64_t> Identity(WorkAllowance) const override {

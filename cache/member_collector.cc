@@ -29,27 +29,24 @@ void MemberCollector::Finish(uint64_t view_size) {
   WorkCounter unwilling_to_wait(WorkAllowance::Instant());
   version_.members
       .Get(unwilling_to_wait,
-           [&] {
-             return FinishMembers(engine_, version_, work_, *format_, *scanner_, view_size,
-                                  OkStatus());
+           [&]() -> StatusOr<MemberTablePtr> {
+             DecoderResources resources(engine_.memory, work_);
+             ASSIGN_OR_RETURN(const ByteSourcePtr table,
+                              scanner_->Finish(view_size, OkStatus(), resources));
+             return SaveAndReadMembers(engine_, version_, work_, *format_, table);
            })
       .IgnoreError();
   scanner_.reset();
 }
 
-StatusOr<MemberTablePtr> FinishMembers(Engine& engine, IndexedVersion& version, WorkCounter& work,
-                                       const ArchiveFormat& format, MemberScanner& scanner,
-                                       uint64_t readable, const Status& why) {
-  DecoderResources resources(engine.memory, work);
-  const StatusOr<ByteSourcePtr> table = scanner.Finish(readable, why, resources);
-  if (table.ok() && (why.ok() || absl::IsDataLoss(why))) {
-    engine.stats.indexes_built.Add();
-    SavedResults(engine.index_store, version, engine.options.decoders, work.allowance(),
-                 engine.options.saves_cheap_indexes)
-        .Save(NameOfMemberTable(format), **table);
-  }
-  RETURN_IF_ERROR(table.status());
-  return format.ReadTable(engine.table_pages.Cached(*table));
+StatusOr<MemberTablePtr> SaveAndReadMembers(Engine& engine, IndexedVersion& version,
+                                            WorkCounter& work, const ArchiveFormat& format,
+                                            const ByteSourcePtr& table) {
+  engine.stats.indexes_built.Add();
+  SavedResults(engine.index_store, version, engine.options.decoders, work.allowance(),
+               engine.options.saves_cheap_indexes)
+      .Save(NameOfMemberTable(format), *table);
+  return format.ReadTable(engine.table_pages.Cached(table));
 }
 
 }  // namespace framefs

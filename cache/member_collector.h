@@ -8,7 +8,7 @@ namespace framefs {
 
 // Under which the table is saved.
 inline std::string NameOfMemberTable(const ArchiveFormat& format) {
-  return absl::StrCat("tree:", format.name());
+  return absl::StrCat("members:", format.name());
 }
 
 // Serves one request. It is for one thread at a time.
@@ -30,9 +30,8 @@ class MemberCollector {
   std::unique_ptr<MemberScanner> scanner_;
 };
 
-// Makes the table, and saves it unless a limitation has cut it short.
-StatusOr<MemberTablePtr> FinishMembers(Engine& engine, IndexedVersion& version, WorkCounter& work,
-                                       const ArchiveFormat& format, MemberScanner& scanner,
-                                       uint64_t readable, const Status& why);
+StatusOr<MemberTablePtr> SaveAndReadMembers(Engine& engine, IndexedVersion& version,
+                                            WorkCounter& work, const ArchiveFormat& format,
+                                            const ByteSourcePtr& table);
 
 }  // namespace framefs

@@ -160,30 +160,13 @@ StatusOr<MemberTablePtr> OpenContainer::GetMembers() {
 }
 
 StatusOr<MemberTablePtr> OpenContainer::BuildMembers(const ArchiveFormat& format) {
-  constexpr uint64_t kWorthAJump = 256 * kKiB;
-  ASSIGN_OR_RETURN(const SlicedContent content, GetContent());
-  const std::unique_ptr<MemberScanner> scanner = format.MakeScanner([] { return MakeTempSpill(); });
-  Status why = content.failure();
-  uint64_t readable = content.readable_size();
-  while (scanner->wanted() < readable) {
-    uint64_t position = scanner->wanted();
-    Status fed;
-    const Status read = ReadWhileWanted(content, position, readable, [&](ByteSpan bytes) {
-      fed = scanner->Feed(position, bytes);
-      position += bytes.size();
-      return fed.ok() && scanner->wanted() < position + kWorthAJump ? SinkAction::kContinue
-                                                                    : SinkAction::kStop;
-    });
-    RETURN_IF_ERROR(fed);
-    if (!IsPermanent(read)) RETURN_IF_ERROR(read);
-    // Damage that lies before the next header costs only its own member.
-    if (!read.ok() && scanner->wanted() == position) {
-      why = read;
-      readable = position;
-    }
-  }
+  const StatusOr<ByteSourcePtr> table = WithWorkspace([&](Workspace workspace) {
+    return format.MakeTable(
+        *this, [] { return MakeTempSpill(); }, workspace);
+  });
   SaveStreamIndexes();
-  return FinishMembers(engine_, *version_, work_, format, *scanner, readable, why);
+  RETURN_IF_ERROR(table.status());
+  return SaveAndReadMembers(engine_, *version_, work_, format, *table);
 }
 
 Status OpenContainer::MakeCheckpoints() {

@@ -48,8 +48,6 @@ class OpenContainer final : public Container {
   const SourceSet& other_sources() const { return other_sources_; }
   const std::vector<std::shared_ptr<SourceInode>>& other_files() const { return other_files_; }
 
-  // The view, or the stored bytes of a file that has none.
-  StatusOr<SlicedContent> GetContent();
   // Makes the view. If that takes a pass over the file, `feeder` sees its bytes, unless they must
   // first be checked against a hash.
   Status MakeView(ViewFeeder& feeder) { return GetView(&feeder).status(); }
@@ -86,6 +84,7 @@ class OpenContainer final : public Container {
 
   absl::string_view name() const override { return NameOf(source()->path()); }
   ByteSourcePtr source() const override { return version_->source(); }
+  StatusOr<SlicedContent> GetContent() override;
   StatusOr<LayoutPtr> GetLayout() override { return GetLayout(nullptr); }
   StatusOr<SeekIndexPtr> GetView() override { return GetView(nullptr); }
   StatusOr<SeekIndexPtr> GetUncheckedView() override { return GetUncheckedView(nullptr); }

@@ -49,6 +49,12 @@ struct ArchiveMember {
   std::string link_text;
 };
 
+struct OpenedMember {
+  SlicedContent content;
+  // What is saved of the member is kept under this, so no option may change it.
+  uint64_t place;
+};
+
 // The tree of one archive. Its bytes may come back from a saved index, so they are untrusted. Paths
 // are below the tree's top. Thread-safe.
 class MemberTable {
@@ -59,8 +65,7 @@ class MemberTable {
   virtual StatusOr<ArchiveMember> Find(ExtraPath path) const = 0;
   // In the order of the archive. The result is valid for as long as this is.
   virtual StatusOr<ExtraListing> List(ExtraPath path) const = 0;
-  virtual StatusOr<SlicedContent> Open(ExtraPath path, Container& container,
-                                       const SlicedContent& archive) const = 0;
+  virtual StatusOr<OpenedMember> Open(ExtraPath path, Container& container) const = 0;
   // That at which the tree ends, or for which it lacks a member.
   virtual Status damage() const = 0;
   // Whether the archive may have members that the tree does not show, for any other cause.
@@ -68,8 +73,7 @@ class MemberTable {
   // Adds the archive's keys to info.json, and returns its damage.
   virtual Status Describe(JsonWriter& json) const = 0;
   // Adds its damage, and a note for each of those other causes.
-  virtual Status Verify(Container& container, const SlicedContent& archive,
-                        Findings& findings) const = 0;
+  virtual Status Verify(Container& container, Findings& findings) const = 0;
 };
 using MemberTablePtr = std::shared_ptr<const MemberTable>;
 
@@ -86,7 +90,10 @@ class ArchiveFormat {
   // `name` is that of the view, or of the plain file.
   virtual StatusOr<bool> Probe(absl::string_view name, HeadReader read_head) const = 0;
   virtual std::unique_ptr<MemberScanner> MakeScanner(const SpillMaker& spills) const = 0;
-  // `bytes` are those that a scanner has made.
+  // Makes the table for the container's content.
+  virtual StatusOr<ByteSourcePtr> MakeTable(Container& container, const SpillMaker& spills,
+                                            Workspace workspace) const = 0;
+  // `bytes` are those that MakeTable or a scanner has made.
   virtual StatusOr<MemberTablePtr> ReadTable(ByteSourcePtr bytes) const = 0;
 };
 

@@ -22,6 +22,8 @@ class Container : public TaskRunner {
   virtual absl::string_view name() const = 0;
   virtual ByteSourcePtr source() const = 0;
 
+  // The view, or the stored bytes of a file that has none.
+  virtual StatusOr<SlicedContent> GetContent() = 0;
   virtual StatusOr<LayoutPtr> GetLayout() = 0;
   // The view, once its bytes have matched the hashes that Inspector::make_hash_check knows of.
   virtual StatusOr<SeekIndexPtr> GetView() = 0;

@@ -1,7 +1,7 @@
 #include "formats/tar/member_content.h"
 
 #include "formats/core/slice_pages.h"
-#include "formats/tar/table.h"
+#include "formats/tar/headers.h"
 
 namespace framefs::tar {
 namespace {
@@ -16,14 +16,14 @@ struct MemberParts {
   // `at` is moved from the page's start to its end.
   StatusOr<std::vector<Part>> ReadPage(size_t page, PageStart& at) const {
     const size_t first = page * SlicePages::kPartsPerPage;
-    std::vector<Part> parts(std::min(SlicePages::kPartsPerPage, record.part_count - first));
+    std::vector<Part> parts(std::min(SlicePages::kPartsPerPage, part_count - first));
     RETURN_IF_ERROR(
         table->Read(list_offset + first * sizeof(Part),
                     {reinterpret_cast<uint8_t*>(parts.data()), parts.size() * sizeof(Part)}));
     for (const Part& part : parts) {
-      if (record.size > INT64_MAX || part.offset < at.in_member || part.offset > record.size ||
-          part.size > record.size - part.offset) {
-        return Damage("its saved list of members is invalid");
+      if (size > INT64_MAX || part.offset < at.in_member || part.offset > size ||
+          part.size > size - part.offset) {
+        return archive::InvalidTable();
       }
       at = {part.offset + part.size, at.in_archive + part.size};
     }
@@ -31,7 +31,7 @@ struct MemberParts {
   }
 
   Status FindPageStarts() {
-    while (page_starts.size() * SlicePages::kPartsPerPage < record.part_count) {
+    while (page_starts.size() * SlicePages::kPartsPerPage < part_count) {
       PageStart next = page_starts.back();
       RETURN_IF_ERROR(ReadPage(page_starts.size() - 1, next).status());
       page_starts.push_back(next);
@@ -54,29 +54,32 @@ struct MemberParts {
         content.EndWith(archive.failure().ok()
                             ? Damage("the tar archive is cut short in this member")
                             : archive.failure(),
-                        record.size - position());
+                        size - position());
         return content;
       }
     }
-    if (page + 1 == page_starts.size()) content.AppendHole(record.size - position());
+    if (page + 1 == page_starts.size()) content.AppendHole(size - position());
     return content;
   }
 
   ByteSourcePtr table;
   SlicedContent archive;
-  Record record{};
+  uint64_t size = 0;
+  uint64_t part_count = 0;
   uint64_t list_offset = 0;  // of its parts, in the table
   std::vector<PageStart> page_starts;
 };
 
 }  // namespace
 
-StatusOr<SlicedContent> OpenMember(ByteSourcePtr table, uint64_t record_offset,
-                                   const SlicedContent& archive) {
-  ASSIGN_OR_RETURN(const Record record, ReadAs<Record>(*table, record_offset));
-  RETURN_IF_ERROR(kMemberPartLimit.Check(record.part_count));
-  const uint64_t list_offset = record_offset + sizeof record + record.path_size + record.link_size;
-  MemberParts parts{std::move(table), archive, record, list_offset, {{0, record.data_offset}}};
+StatusOr<SlicedContent> OpenMember(ByteSourcePtr table, const archive::Record& record,
+                                   uint64_t details_offset, const SlicedContent& archive) {
+  ASSIGN_OR_RETURN(const uint64_t data_offset, archive::ReadAs<uint64_t>(*table, details_offset));
+  const uint64_t part_count = (record.details_size - sizeof data_offset) / sizeof(Part);
+  RETURN_IF_ERROR(kMemberPartLimit.Check(part_count));
+  const uint64_t list_offset = details_offset + sizeof data_offset;
+  MemberParts parts{std::move(table), archive,     record.size,
+                    part_count,       list_offset, {{0, data_offset}}};
   RETURN_IF_ERROR(parts.FindPageStarts());
   const size_t page_count = parts.page_starts.size();
   return SlicePages::Join(page_count,

@@ -34,9 +34,7 @@ Status VerifyContent(OpenContainer& container, Findings& findings, Status& failu
     return OkStatus();
   }
   ASSIGN_OR_RETURN(const MemberTablePtr table, container.GetMembers());
-  if (table == nullptr) return OkStatus();
-  ASSIGN_OR_RETURN(const SlicedContent content, container.GetContent());
-  return table->Verify(container, content, findings);
+  return table == nullptr ? OkStatus() : table->Verify(container, findings);
 }
 
 // `failure` is what has kept it from getting as far as the frames.

@@ -97,8 +97,8 @@ void FuzzSavedIndex(uint8_t mode, const std::string& payload) {
   const Sample& sample = Samples()[mode / 2 % Samples().size()];
   TheSources().Put(sample.name, sample.fixture.file);
   const IndexedVersionPtr version = (*Open(sample.name))->version();
-  for (const char* part :
-       mode % 2 == 0 ? std::vector{"layout"} : std::vector{"sizes:", "table:lines", "tree:tar"}) {
+  for (const char* part : mode % 2 == 0 ? std::vector{"layout"}
+                                        : std::vector{"sizes:", "table:lines", "members:tar"}) {
     TheSources().SaveAsIndex(*version, part, payload);
   }
   Exercise(sample.name);

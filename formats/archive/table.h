@@ -1,10 +1,10 @@
 // The table of an archive's members. It is read in ranges, since it may have millions. In order:
 //
-//   records   per member, as the archive has them: a Record, its path, its link and its Parts
+//   records   per member, as the archive has them: a Record, its path, its link and its details
 //   entries   the tree; entry 0 is its top
 //   children  entry numbers, grouped by folder, in the order of the archive
 //   slots     a hash table of entry numbers, by folder and name, with linear probing; 0 is free
-//   summary   SummaryBit flags, the damage, where the members end, and those that are left out
+//   summary   SummaryBit flags, the damage, the format's details, and the members that are left out
 //   Trailer
 #pragma once
 
@@ -12,28 +12,25 @@
 
 #include <array>
 
-#include "formats/core/format.h"
-#include "formats/tar/headers.h"
+#include "formats/core/archive.h"
 
-namespace framefs::tar {
+namespace framefs::archive {
 
 struct Record {
-  uint64_t size;
-  uint64_t data_offset;
-  uint64_t stored_size;
-  int64_t seconds;
-  uint32_t nanoseconds;
-  uint32_t part_count;
+  uint64_t size = 0;
+  uint64_t stored_size = 0;  // without holes
+  int64_t seconds = 0;
+  uint32_t nanoseconds = 0;
+  uint32_t details_size = 0;  // they are the format's own, and say where the bytes are
   MemberRights rights;
-  uint16_t path_size;
-  uint16_t link_size;
-  ExtraKind kind;
-  uint8_t is_hard_link;
-  std::array<uint8_t, 6> padding;  // named, so that it is saved as zeros
+  uint16_t path_size = 0;
+  uint16_t link_size = 0;
+  ExtraKind kind = ExtraKind::kFile;
+  uint8_t is_hard_link = 0;
+  std::array<uint8_t, 6> padding{};  // named, so that it is saved as zeros
 
-  uint64_t SizeInTable() const {
-    return sizeof(Record) + path_size + link_size + uint64_t{part_count} * sizeof(Part);
-  }
+  uint64_t offset_of_details() const { return sizeof(Record) + path_size + link_size; }
+  uint64_t size_in_table() const { return offset_of_details() + details_size; }
 };
 
 // A folder that is only implied has no record.
@@ -64,7 +61,14 @@ struct SavedTreeEntry {
   uint64_t link_count;
 };
 
-enum SummaryBit : uint8_t { kFailureIsDamage = 1, kStatesEndOfMembers = 2, kMayLackMembers = 4 };
+// What holds for the archive as a whole.
+struct Summary {
+  Status damage;
+  bool may_lack_members = false;  // see MemberTable
+  std::string details;            // the format's own
+};
+
+enum SummaryBit : uint8_t { kFailureIsDamage = 1, kMayLackMembers = 2 };
 
 struct Trailer {
   uint64_t entries;  // these four are offsets
@@ -87,4 +91,6 @@ inline uint64_t HashOfName(uint64_t seed, uint32_t parent, absl::string_view nam
   return XXH3_64bits_withSeed(name.data(), name.size(), seed + parent * 0x9e3779b97f4a7c15);
 }
 
-}  // namespace framefs::tar
+inline Status InvalidTable() { return Damage("its saved list of members is invalid"); }
+
+}  // namespace framefs::archive

@@ -1,0 +1,139 @@
+#include "formats/archive/table_reader.h"
+
+namespace framefs::archive {
+
+StatusOr<Trailer> TableReader::ReadTrailer(const ByteSource& bytes) {
+  const uint64_t offset = bytes.size() - sizeof(Trailer);
+  ASSIGN_OR_RETURN(const Trailer trailer, ReadAs<Trailer>(bytes, offset));
+  if (trailer.slots >= trailer.summary || trailer.summary - trailer.slots < sizeof(uint32_t) ||
+      trailer.summary > offset) {
+    return InvalidTable();
+  }
+  return trailer;
+}
+
+StatusOr<ArchiveMember> TableReader::Find(ExtraPath path) const {
+  ASSIGN_OR_RETURN(const SavedTreeEntry saved, FindEntry(path));
+  ArchiveMember member{saved.entry.kind(), saved.entry.number,
+                       static_cast<uint32_t>(saved.link_count)};
+  const uint64_t offset = saved.entry.record_offset();
+  if (offset == kNoRecord) return member;
+  ASSIGN_OR_RETURN(const Record record, ReadAs<Record>(*bytes_, offset));
+  member.rights = record.rights;
+  member.modified = {record.seconds, record.nanoseconds};
+  if (member.kind == ExtraKind::kFile) {
+    member.size = record.size;
+    member.stored_size = record.stored_size;
+  } else if (member.kind == ExtraKind::kLink) {
+    member.size = record.link_size;
+    ASSIGN_OR_RETURN(member.link_text, bytes_->ReadString(offset + sizeof record + record.path_size,
+                                                          record.link_size));
+  }
+  return member;
+}
+
+StatusOr<ExtraListing> TableReader::List(ExtraPath path) const {
+  ASSIGN_OR_RETURN(const SavedTreeEntry folder, FindEntry(path));
+  if (folder.entry.kind() != ExtraKind::kFolder) return NoSuchName();
+  return ExtraListing{
+      {}, folder.child_count, [this, folder](uint64_t i) -> StatusOr<ExtraListing::Entry> {
+        ASSIGN_OR_RETURN(const SavedTreeEntry child, ChildAt(folder.first_child + i));
+        ASSIGN_OR_RETURN(std::string name, NameOf(child.entry));
+        return ExtraListing::Entry{std::move(name), child.entry.kind(), child.entry.number};
+      }};
+}
+
+Status TableReader::damage() const {
+  ASSIGN_OR_RETURN(const Summary summary, ReadSummary());
+  return summary.damage;
+}
+
+bool TableReader::may_lack_members() const {
+  return ReadSummary().value_or(Summary()).may_lack_members;
+}
+
+Status TableReader::Describe(JsonWriter& json) const {
+  std::string left_out;
+  ASSIGN_OR_RETURN(const Summary summary, ReadSummary(&left_out));
+  json.Key("member_count").Number(trailer_.member_count);
+  json.Key("left_out_count").Number(trailer_.left_out_count).Key("left_out").BeginArray();
+  for (ByteReader fields(left_out); !fields.empty();) {
+    json.BeginObject().Key("path").String(fields.Sized());
+    json.Key("reason").String(fields.Sized()).EndObject();
+  }
+  json.EndArray();
+  return summary.damage;
+}
+
+StatusOr<TableReader::FileRecord> TableReader::FindFile(ExtraPath path) const {
+  ASSIGN_OR_RETURN(const SavedTreeEntry saved, FindEntry(path));
+  if (saved.entry.kind() != ExtraKind::kFile) return NoSuchName();
+  return RecordOf(saved.entry);
+}
+
+StatusOr<Summary> TableReader::ReadSummary(std::string* left_out) const {
+  const uint64_t size = bytes_->size() - sizeof trailer_ - trailer_.summary;
+  RETURN_IF_ERROR(kMetadataLimit.Check(size));
+  Buffer buffer;
+  ASSIGN_OR_RETURN(const ByteSpan bytes, bytes_->Read(trailer_.summary, size, buffer));
+  ByteReader fields(bytes);
+  const auto bits = fields.Le<uint8_t>();
+  Summary summary{.may_lack_members = (bits & kMayLackMembers) != 0};
+  if (const absl::string_view failure = fields.Sized(); !failure.empty())
+    summary.damage = (bits & kFailureIsDamage) != 0 ? Damage(failure) : Unsupported(failure);
+  summary.details = std::string(fields.Sized());
+  if (left_out != nullptr) *left_out = std::string(AsText(fields.rest()));
+  return summary;
+}
+
+void TableReader::AddFindings(const Summary& summary, Findings& findings) const {
+  findings.AddProblem(summary.damage);
+  if (left_out_count() == 0) return;
+  findings.notes.push_back(absl::StrCat("the tree leaves out ", left_out_count(),
+                                        " of the members; info.json gives the reasons"));
+}
+
+StatusOr<TableReader::FileRecord> TableReader::RecordOf(const TreeEntry& entry) const {
+  ASSIGN_OR_RETURN(const Record record, ReadAs<Record>(*bytes_, entry.record_offset()));
+  return FileRecord{record, entry.record_offset(), entry.number};
+}
+
+StatusOr<SavedTreeEntry> TableReader::EntryAt(uint64_t index) const {
+  return ReadAs<SavedTreeEntry>(*bytes_, trailer_.entries + index * sizeof(SavedTreeEntry));
+}
+
+StatusOr<SavedTreeEntry> TableReader::ChildAt(uint64_t place) const {
+  ASSIGN_OR_RETURN(const uint32_t index,
+                   ReadAs<uint32_t>(*bytes_, trailer_.children + place * sizeof(uint32_t)));
+  return EntryAt(index);
+}
+
+StatusOr<std::string> TableReader::NameOf(const TreeEntry& entry) const {
+  return bytes_->ReadString(entry.name_offset(), entry.name_size());
+}
+
+StatusOr<SavedTreeEntry> TableReader::FindEntry(ExtraPath path) const {
+  uint32_t at = 0;
+  for (const std::string& name : path) {
+    ASSIGN_OR_RETURN(at, FindChild(at, name));
+  }
+  return EntryAt(at);
+}
+
+StatusOr<uint32_t> TableReader::FindChild(uint32_t parent, absl::string_view name) const {
+  const uint64_t count = (trailer_.summary - trailer_.slots) / sizeof(uint32_t);
+  const uint64_t first = HashOfName(trailer_.seed, parent, name) % count;
+  for (uint64_t i = 0; i < count; ++i) {
+    ASSIGN_OR_RETURN(
+        const uint32_t index,
+        ReadAs<uint32_t>(*bytes_, trailer_.slots + (first + i) % count * sizeof(uint32_t)));
+    if (index == 0) break;
+    ASSIGN_OR_RETURN(const SavedTreeEntry saved, EntryAt(index));
+    if (saved.entry.parent != parent || saved.entry.name_size() != name.size()) continue;
+    ASSIGN_OR_RETURN(const std::string its_name, NameOf(saved.entry));
+    if (its_name == name) return index;
+  }
+  return NoSuchName();
+}
+
+}  // namespace framefs::archive
