@@ -42,7 +42,7 @@ find_package(absl REQUIRED)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(CODECS REQUIRED IMPORTED_TARGET
                   libzstd liblz4 blosc libdeflate libxxhash libcrypto simdjson libhwy
-                  zlib libisal liblzma re2)
+                  zlib libisal liblzma>=5.4 re2)
 find_package(BZip2 REQUIRED)
 pkg_check_modules(FUSE REQUIRED IMPORTED_TARGET fuse3>=3.12)
 

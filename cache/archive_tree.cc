@@ -155,7 +155,7 @@ StatusOr<SourceTreePtr> OpenArchiveTree(Engine& engine, IndexedVersionPtr archiv
     ASSIGN_OR_RETURN(table, OpenContainer(engine, archive, {.allowance = allowance}).GetMembers());
   }
   if (table == nullptr)
-    return NoSuchName("the file is no tar archive, which is the only kind that framefs opens");
+    return NoSuchName("the file is no tar or zip archive, which are the kinds that framefs opens");
   return std::make_shared<const ArchiveTree>(engine, std::move(archive), std::move(table),
                                              content_id);
 }

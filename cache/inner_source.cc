@@ -4,6 +4,13 @@
 namespace framefs {
 namespace {
 
+// A member may have a decoder of its own, although its holder has none.
+size_t DepthOf(const SlicedContent& content, const IndexedVersion& holder) {
+  const size_t of_holder = holder.source()->depth() + (holder.format().has_view() ? 1 : 0);
+  const SeekIndexPtr frames = content.readable_size() > 0 ? content.SliceAt(0).index : nullptr;
+  return std::max(of_holder, frames == nullptr ? 0 : frames->renderer->source().depth() + 1);
+}
+
 // It ends where its content starts to fail, so that a decoder takes it for a file that is cut
 // short.
 class InnerSource final : public ByteSource {
@@ -13,7 +20,7 @@ class InnerSource final : public ByteSource {
       : engine_(engine),
         content_(std::move(content)),
         path_(std::move(path)),
-        depth_(holder.source()->depth() + (holder.format().has_view() ? 1 : 0)),
+        depth_(DepthOf(*content_, holder)),
         is_quick_(depth_ == 0 && holder.source()->is_quick()) {}
 
   uint64_t size() const override { return content_->readable_size(); }
@@ -28,6 +35,11 @@ class InnerSource final : public ByteSource {
     const Slice slice = offset < this->size() ? content_->SliceAt(offset) : Slice();
     if (slice.stored != nullptr)
       slice.stored->WillRead(slice.OffsetOf(offset), std::min(size, slice.end_position() - offset));
+  }
+
+  void NotePart(uint64_t begin, uint64_t end) const override {
+    const Slice slice = begin < size() ? content_->SliceAt(begin) : Slice();
+    if (slice.stored != nullptr) slice.stored->NotePart(slice.OffsetOf(begin), slice.OffsetOf(end));
   }
 
  private:

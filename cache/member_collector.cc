@@ -45,7 +45,7 @@ StatusOr<MemberTablePtr> SaveAndReadMembers(Engine& engine, IndexedVersion& vers
   engine.stats.indexes_built.Add();
   SavedResults(engine.index_store, version, engine.options.decoders, work.allowance(),
                engine.options.saves_cheap_indexes)
-      .Save(NameOfMemberTable(format), *table);
+      .Save(NameOfMemberTable(format, engine.options.decoders), *table);
   return format.ReadTable(engine.table_pages.Cached(table));
 }
 

@@ -7,8 +7,8 @@
 namespace framefs {
 
 // Under which the table is saved.
-inline std::string NameOfMemberTable(const ArchiveFormat& format) {
-  return absl::StrCat("members:", format.name());
+inline std::string NameOfMemberTable(const ArchiveFormat& format, const DecoderSettings& settings) {
+  return absl::StrCat("members:", format.TableName(settings));
 }
 
 // Serves one request. It is for one thread at a time.

@@ -103,7 +103,7 @@ StatusOr<SlicedContent> OpenContainer::GetContent() {
 }
 
 StatusOr<ViewHead> OpenContainer::ReadHead(size_t size) {
-  if (!work_.may_read()) return work_.Refuse();
+  RETURN_IF_ERROR(CheckMayRead());
   ASSIGN_OR_RETURN(std::optional<ViewHead> head, WithWorkspace([&](Workspace workspace) {
                      return format().ReadHead(source(), size, workspace);
                    }));
@@ -129,33 +129,58 @@ StatusOr<InnerFormats> OpenContainer::FindInnerFormats() {
     const std::optional<Candidate> view =
         has_view() ? CandidateFor(name(), format()) : std::nullopt;
     std::string head;
+    size_t size_asked_for = 0;
     const auto read_head = [&](size_t size) -> StatusOr<std::string> {
-      ASSIGN_OR_RETURN(ViewHead read, ReadHead(size));
-      return head = std::move(read.bytes);
+      if (size > size_asked_for) {
+        ASSIGN_OR_RETURN(ViewHead read, ReadHead(size));
+        head = std::move(read.bytes);
+        size_asked_for = size;
+      }
+      return head.substr(0, size);
     };
     for (const ArchiveFormat* archive : ArchiveFormats()) {
       ASSIGN_OR_RETURN(const bool is_archive,
                        archive->Probe(view ? view->view_name : name(), read_head));
       if (is_archive) return InnerFormats{.archive = archive};
     }
-    return InnerFormats{.compression = CompressionOf(head)};
+    InnerFormats inner{.compression = CompressionOf(head)};
+    if (inner.compression == nullptr && IsNamedAsArchive(name())) {
+      ASSIGN_OR_RETURN(inner.archive, FindArchiveByEnd());
+    }
+    return inner;
   });
+}
+
+StatusOr<const ArchiveFormat*> OpenContainer::FindArchiveByEnd() {
+  if (&format() != &PlainFormat()) return nullptr;
+  return version_->archive_by_end.Get(work_, [&]() -> StatusOr<const ArchiveFormat*> {
+    for (const ArchiveFormat* archive : ArchiveFormats()) {
+      ASSIGN_OR_RETURN(const bool is_archive, archive->ProbeEnd(*source()));
+      if (is_archive) return archive;
+    }
+    return nullptr;
+  });
+}
+
+StatusOr<const ArchiveFormat*> OpenContainer::FindArchiveByBothEnds() {
+  ASSIGN_OR_RETURN(const InnerFormats inner, FindInnerFormats());
+  if (inner.archive != nullptr || inner.compression != nullptr) return inner.archive;
+  return FindArchiveByEnd();
 }
 
 StatusOr<MemberTablePtr> OpenContainer::GetMembers() {
   if (MemberTablePtr table = version_->members.Peek()) return table;
-  ASSIGN_OR_RETURN(const InnerFormats inner, FindInnerFormats());
-  if (inner.archive == nullptr) return nullptr;
-  ASSIGN_OR_RETURN(
-      const auto saved,
-      Indexer(engine_, *version_, work_).saved().Load(NameOfMemberTable(*inner.archive)));
+  ASSIGN_OR_RETURN(const ArchiveFormat* const archive, FindArchiveByBothEnds());
+  if (archive == nullptr) return nullptr;
+  const std::string table_name = NameOfMemberTable(*archive, engine_.options.decoders);
+  ASSIGN_OR_RETURN(const auto saved, Indexer(engine_, *version_, work_).saved().Load(table_name));
   const bool is_saved = saved && !saved->file_has_grown;
   // The pass that sizes the view lists the members too.
   if (!is_saved) RETURN_IF_ERROR(GetContent().status());
   return version_->members.Get(work_, [&] {
-    if (!is_saved) return BuildMembers(*inner.archive);
+    if (!is_saved) return BuildMembers(*archive);
     engine_.stats.indexes_loaded.Add();
-    return inner.archive->ReadTable(engine_.table_pages.Cached(saved->payload));
+    return archive->ReadTable(engine_.table_pages.Cached(saved->payload));
   });
 }
 
@@ -173,11 +198,26 @@ Status OpenContainer::MakeCheckpoints() {
   ASSIGN_OR_RETURN(const SeekIndexPtr view, GetView());
   if (!view->renderer->traits().resumes) return OkStatus();
   view->stream_indexes->MarkLostCheckpoints();
-  return ForEach(view->frame_count(), [&](size_t frame, Workspace) -> Status {
-    if (!view->streamed[frame]) return OkStatus();
+  return MakeCheckpointsOf(*view);
+}
+
+Status OpenContainer::MakeCheckpointsOfMembers() {
+  ASSIGN_OR_RETURN(const MemberTablePtr members, GetMembers());
+  if (members == nullptr) return OkStatus();
+  bool is_first = true;
+  return members->ForEachStreamed(*this, [&](const SeekIndex& member) {
+    // All members share their StreamIndexes.
+    if (std::exchange(is_first, false)) member.stream_indexes->MarkLostCheckpoints();
+    return MakeCheckpointsOf(member);
+  });
+}
+
+Status OpenContainer::MakeCheckpointsOf(const SeekIndex& index) {
+  return ForEach(index.frame_count(), [&](size_t frame, Workspace) -> Status {
+    if (!index.streamed[frame]) return OkStatus();
     ASSIGN_OR_RETURN(const StreamEnd end, engine_.reader.streams().DecodeThrough(
-                                              StreamedFrame::Of(*view, frame), work_, nullptr));
-    return ErrorAtFrame(end.failure, *view->renderer, frame);
+                                              StreamedFrame::Of(index, frame), work_, nullptr));
+    return ErrorAtFrame(end.failure, *index.renderer, frame);
   });
 }
 

@@ -61,14 +61,19 @@ class OpenContainer final : public Container {
   StatusOr<ViewHead> ReadHead(size_t size);
   // All that decodes, whatever the checks say.
   StatusOr<SeekIndexPtr> GetPartial();
-  // By its first bytes, with no index where the format allows.
+  // By its first bytes, with no index where the format allows. A plain file that is named as an
+  // archive is also judged by its end.
   StatusOr<InnerFormats> FindInnerFormats();
-  // Null if the content is no archive.
+  // The same, but any plain file is judged by its end, which may be far to decode. Null for none.
+  StatusOr<const ArchiveFormat*> FindArchiveByBothEnds();
+  // Null if that finds no archive.
   StatusOr<MemberTablePtr> GetMembers();
 
   // Decodes each of the view's streamed frames that no pass has covered, or that has lost
   // checkpoints.
   Status MakeCheckpoints();
+  // The same for the members that are such frames.
+  Status MakeCheckpointsOfMembers();
   // Saves the checkpoints that reads have left.
   void SaveStreamIndexes();
 
@@ -84,6 +89,7 @@ class OpenContainer final : public Container {
 
   absl::string_view name() const override { return NameOf(source()->path()); }
   ByteSourcePtr source() const override { return version_->source(); }
+  Status CheckMayRead() override { return work_.may_read() ? OkStatus() : work_.Refuse(); }
   StatusOr<SlicedContent> GetContent() override;
   StatusOr<LayoutPtr> GetLayout() override { return GetLayout(nullptr); }
   StatusOr<SeekIndexPtr> GetView() override { return GetView(nullptr); }
@@ -101,6 +107,8 @@ class OpenContainer final : public Container {
   StatusOr<LayoutPtr> GetLayout(ViewFeeder* feeder);
   StatusOr<SeekIndexPtr> GetView(ViewFeeder* feeder);
   StatusOr<SeekIndexPtr> GetUncheckedView(ViewFeeder* feeder);
+  StatusOr<const ArchiveFormat*> FindArchiveByEnd();
+  Status MakeCheckpointsOf(const SeekIndex& index);
   StatusOr<MemberTablePtr> BuildMembers(const ArchiveFormat& format);
   bool IsDenied(const std::string& path) const;
   StatusOr<std::unique_ptr<OpenContainer>> OpenReadable(const std::string& path);

@@ -97,7 +97,7 @@ Status SourceWalk::Visit(WalkedFile file) {
     return OkStatus();
   // The visitor meets whatever keeps the file from being opened.
   file.is_archive =
-      has_bytes && is_recursive_ && IsArchiveAt(engine_, file.path, context_.allowance);
+      has_bytes && is_recursive_ && StartsAsArchive(engine_, file.path, context_.allowance);
   const bool goes_in =
       file.is_archive && (too_deep_.empty() || !absl::StartsWith(file.path, too_deep_)) &&
       (file.stat.link_count < 2 || linked_archives_.insert(FileIdOf(file.stat)).second);

@@ -14,6 +14,18 @@ StatusOr<InnerFormats> InnerFormatsOf(Engine& engine, const IndexedVersionPtr& v
   return absl::IsDataLoss(inner.status()) ? InnerFormats() : inner;
 }
 
+// The view of `version`, as a source of that format.
+StatusOr<IndexedVersionPtr> OpenViewAs(Engine& engine, const IndexedVersionPtr& version,
+                                       const Format& format, WorkAllowance allowance) {
+  const auto times_decoded = static_cast<uint8_t>(version->opened().times_decoded + 1);
+  if (format.has_view()) RETURN_IF_ERROR(kCompressionLayerLimit.Check(times_decoded + 1U));
+  ASSIGN_OR_RETURN(SlicedContent view,
+                   OpenContainer(engine, version, {.allowance = allowance}).GetContent());
+  const OpenedSource place{
+      .path = version->path(), .stat = version->stat(), .times_decoded = times_decoded};
+  return engine.versions.OpenView(SourceInside(engine, version, place, std::move(view)), format);
+}
+
 }  // namespace
 
 StatusOr<DetectedFile> Detect(Engine& engine, absl::string_view path, WorkAllowance allowance) {
@@ -44,15 +56,10 @@ StatusOr<DetectedFile> DetectByContent(Engine& engine, const std::string& path,
 StatusOr<IndexedVersionPtr> OpenInnerLayer(Engine& engine, const IndexedVersionPtr& version,
                                            WorkAllowance allowance) {
   ASSIGN_OR_RETURN(const InnerFormats inner, InnerFormatsOf(engine, version, allowance));
-  if (inner.compression == nullptr || !version->format().has_view()) return nullptr;
-  const auto times_decoded = static_cast<uint8_t>(version->opened().times_decoded + 1);
-  RETURN_IF_ERROR(kCompressionLayerLimit.Check(times_decoded + 1U));
-  ASSIGN_OR_RETURN(SlicedContent view,
-                   OpenContainer(engine, version, {.allowance = allowance}).GetContent());
-  const OpenedSource place{
-      .path = version->path(), .stat = version->stat(), .times_decoded = times_decoded};
-  return engine.versions.OpenView(SourceInside(engine, version, place, std::move(view)),
-                                  *inner.compression);
+  const bool needs_source = inner.archive != nullptr && inner.archive->has_directory();
+  const Format* const format = needs_source ? &PlainFormat() : inner.compression;
+  if (format == nullptr || !version->format().has_view()) return nullptr;
+  return OpenViewAs(engine, version, *format, allowance);
 }
 
 StatusOr<IndexedVersionPtr> OpenInnermost(Engine& engine, IndexedVersionPtr version,
@@ -68,16 +75,10 @@ StatusOr<IndexedVersionPtr> OpenInnermost(Engine& engine, const std::string& pat
   return OpenInnermost(engine, std::move(version), allowance);
 }
 
-StatusOr<bool> HoldsArchive(Engine& engine, IndexedVersionPtr version, WorkAllowance allowance) {
-  ASSIGN_OR_RETURN(const IndexedVersionPtr innermost,
-                   OpenInnermost(engine, std::move(version), allowance));
-  ASSIGN_OR_RETURN(const InnerFormats inner, InnerFormatsOf(engine, innermost, allowance));
-  return inner.archive != nullptr;
-}
-
-bool IsArchiveAt(Engine& engine, const std::string& path, WorkAllowance allowance) {
+bool StartsAsArchive(Engine& engine, const std::string& path, WorkAllowance allowance) {
   const StatusOr<IndexedVersionPtr> content = OpenInnermost(engine, path, allowance);
-  return content.ok() && HoldsArchive(engine, *content, allowance).value_or(false);
+  return content.ok() &&
+         InnerFormatsOf(engine, *content, allowance).value_or(InnerFormats()).archive != nullptr;
 }
 
 StatusOr<SourceTreePtr> TreeOf(Engine& engine, absl::string_view path, WorkAllowance allowance) {
@@ -89,6 +90,13 @@ StatusOr<SourceTreePtr> TreeOf(Engine& engine, absl::string_view path, WorkAllow
   RETURN_IF_ERROR(kArchiveLayerLimit.Check(HolderCountOf(path)));
   ASSIGN_OR_RETURN(IndexedVersionPtr version, OpenContent(engine, holder, detected, allowance));
   ASSIGN_OR_RETURN(version, OpenInnermost(engine, std::move(version), allowance));
+  // Someone has asked for members, so the end of a view is worth decoding.
+  if (version->format().has_view() && !version->format().stores_records()) {
+    ASSIGN_OR_RETURN(const InnerFormats inner, InnerFormatsOf(engine, version, allowance));
+    if (inner.archive == nullptr) {
+      ASSIGN_OR_RETURN(version, OpenViewAs(engine, version, PlainFormat(), allowance));
+    }
+  }
   return OpenArchiveTree(engine, std::move(version), detected.content_id, allowance);
 }
 

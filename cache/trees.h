@@ -36,7 +36,8 @@ StatusOr<IndexedVersionPtr> OpenContent(
 StatusOr<DetectedFile> DetectByContent(Engine& engine, const std::string& path,
                                        WorkAllowance allowance);
 
-// The view of a file that has been compressed once more, as a source. Null for any other file.
+// The view of a file as a source, if it has been compressed once more or is an archive that has a
+// directory. Null for any other file.
 StatusOr<IndexedVersionPtr> OpenInnerLayer(Engine& engine, const IndexedVersionPtr& version,
                                            WorkAllowance allowance);
 // The last such layer, or else `version` itself.
@@ -46,9 +47,8 @@ StatusOr<IndexedVersionPtr> OpenInnermost(Engine& engine, IndexedVersionPtr vers
 StatusOr<IndexedVersionPtr> OpenInnermost(Engine& engine, const std::string& path,
                                           WorkAllowance allowance);
 
-// Whether the content is an archive, through any layers of compression. Only its start is read.
-StatusOr<bool> HoldsArchive(Engine& engine, IndexedVersionPtr version, WorkAllowance allowance);
-// The same for a path. False if it does not open.
-bool IsArchiveAt(Engine& engine, const std::string& path, WorkAllowance allowance);
+// Whether a walk takes the file for an archive, through any layers of compression; see
+// OpenContainer::FindInnerFormats. False if it does not open.
+bool StartsAsArchive(Engine& engine, const std::string& path, WorkAllowance allowance);
 
 }  // namespace framefs

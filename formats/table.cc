@@ -7,6 +7,7 @@
 #include "absl/strings/strip.h"
 #include "formats/core/known_formats.h"
 #include "formats/lines/lines.h"
+#include "formats/zip/paths.h"
 #include "formats/zstd/dictionaries.h"
 
 namespace framefs {
@@ -153,7 +154,7 @@ bool NamePromisesContainer(absl::string_view file_name) {
     return IsCodec(row.format) && has(row.suffix);
   };
   return std::ranges::any_of(Rows(), has_suffix_of_codec) || IsNamedAsArchive(file_name) ||
-         std::ranges::any_of(std::array{".zip", ".hplog", ".xorb", ".automerge"}, has);
+         std::ranges::any_of(std::array{".hplog", ".xorb", ".automerge"}, has);
 }
 
 const Format* CompressionOf(absl::string_view head) {
@@ -180,12 +181,14 @@ const Format& PlainFormat() {
 }
 
 std::span<const ArchiveFormat* const> ArchiveFormats() {
-  static const std::array kFormats = {&TarFormat()};
+  static const std::array kFormats = {&TarFormat(), &ZipFormat()};
   return kFormats;
 }
 
 const StoreFormat& Stores() { return AutomergeStoreFormat(); }
 
 uint32_t ZstdDictionaryId(ByteSpan file) { return zstd::DictionaryId(file); }
+
+bool IsCodePageOfNames(const std::string& name) { return zip::IsCodePage(name); }
 
 }  // namespace framefs

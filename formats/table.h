@@ -59,4 +59,7 @@ const StoreFormat& Stores();
 // The id in a zstd dictionary file; 0 if it is none.
 uint32_t ZstdDictionaryId(ByteSpan file);
 
+// Whether it will do for DecoderSettings::zip_names.
+bool IsCodePageOfNames(const std::string& name);
+
 }  // namespace framefs

@@ -23,7 +23,7 @@ namespace {
 
 constexpr char kHelp[] =
     R"(framefs shows a folder of compressed files as ordinary, decompressed ones.
-It reads zstd, gzip, xz, bzip2, lz4, tar, PLC bundles, hplog, Xet xorbs and
+It reads zstd, gzip, xz, bzip2, lz4, tar, zip, PLC bundles, hplog, Xet xorbs and
 shards, Bloscpack and Automerge.
 
 Usage:
@@ -58,6 +58,7 @@ Options for -o, separated by commas:
   threads=N          decoding threads (one per core, up to 16)
   time_field=FIELD   where a record has its time, if not in a usual field
   zstd_dict=PATH     a zstd dictionary, or a folder of them
+  zip_names=CP437    the code page of the names in old zip files from Windows
   keep_compressed=.gz  list the files of that suffix as they are stored
   all_formats        the same as -a
   recursive          the same as -r

@@ -5,7 +5,7 @@ _framefs() {
   local word=${COMP_WORDS[COMP_CWORD]} previous=${COMP_WORDS[COMP_CWORD - 1]}
   COMPREPLY=()
   if [[ $previous == -o ]]; then
-    local options='cache_size= index_dir= index_size= threads= time_field= zstd_dict= keep_compressed= all_formats direct_io list_extras verify allow_other'
+    local options='cache_size= index_dir= index_size= threads= time_field= zstd_dict= zip_names= keep_compressed= all_formats direct_io list_extras verify allow_other'
     mapfile -t COMPREPLY < <(compgen -P "${word%"${word##*,}"}" -W "$options" -- "${word##*,}")
     compopt -o nospace 2>/dev/null
   elif [[ $word == -* ]]; then

@@ -81,6 +81,7 @@ class IndexedVersion {
   Once<SeekIndexPtr> view;  // unchecked
   NamedOnce<SeekIndexPtr> checked_views;
   Once<InnerFormats> inner_formats;
+  Once<const ArchiveFormat*> archive_by_end;
   Once<MemberTablePtr> members;
   Once<std::shared_ptr<ContentHashLookup>> members_by_hash;
   NamedOnce<SeekIndexPtr> other_indexes;

@@ -69,7 +69,8 @@ void ReadResult::CopyAndUnpin() {
 }
 
 Status ErrorAtFrame(const Status& status, const Renderer& renderer, size_t frame) {
-  return ErrorAt(status, renderer.traits().frame_noun, " ", frame);
+  const char* const noun = renderer.traits().frame_noun;
+  return noun == nullptr ? status : ErrorAt(status, noun, " ", frame);
 }
 
 Status FirstDamageIn(const SeekIndex& index) {

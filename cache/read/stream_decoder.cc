@@ -3,6 +3,7 @@
 #include "cache/base/stable_hash.h"
 #include "cache/read/stream_pass.h"
 #include "cache/read/stream_replay.h"
+#include "formats/core/digest.h"
 
 namespace framefs {
 namespace {
@@ -72,12 +73,16 @@ bool StreamDecoder::IsCheckedFirst(const SeekIndex& index, size_t frame) const {
          index.FrameSize(frame) <= std::min(cache_.budget() / 4, kLargestCheckedFirst);
 }
 
-StatusOr<std::optional<FrameCache::Pin>> StreamDecoder::Find(const SeekIndex& index,
-                                                             const Piece& piece, PieceUse use) {
-  // The last part of a frame that has an end is served only once that end has been checked.
+// The last part of a frame that has an end is served only once that end has been checked.
+bool StreamDecoder::WaitsForEnd(const SeekIndex& index, const Piece& piece) const {
   const bool has_last_checks = !index.salvages && !index.renderer->IsUnfinished(piece.frame);
   const bool is_last = piece.end() == index.offsets[piece.frame + 1];
-  const bool waits_for_end = IsCheckedFirst(index, piece.frame) || (has_last_checks && is_last);
+  return IsCheckedFirst(index, piece.frame) || (has_last_checks && is_last);
+}
+
+StatusOr<std::optional<FrameCache::Pin>> StreamDecoder::Find(const SeekIndex& index,
+                                                             const Piece& piece, PieceUse use) {
+  const bool waits_for_end = WaitsForEnd(index, piece);
   std::optional<FrameCache::Pin> pin = cache_.Find(piece.key, use);
   ASSIGN_OR_RETURN(const bool is_whole,
                    index.stream_indexes->WithIndex(
@@ -115,7 +120,10 @@ StatusOr<FrameCache::Pin> StreamDecoder::Get(const SeekIndex& index, const Piece
     // One that jumps far ahead, as less and tail do, often goes back a little next.
     request.parts_kept_before = room / 4;
   }
-  RETURN_IF_ERROR(CatchingExceptions([&] { return Fetch(index, piece, request); }));
+  RETURN_IF_ERROR(CatchingExceptions([&] {
+    const std::optional<uint64_t> plain = index.renderer->OffsetOfPlainBytes(piece.frame);
+    return plain ? FetchPlain(index, piece, *plain, request) : Fetch(index, piece, request);
+  }));
   // It may have stopped before the checks at the frame's end.
   RETURN_IF_ERROR(allowance.CheckWanted());
   if (!request.pin) return WrongDecodedSize(index.FrameSize(piece.frame));
@@ -157,6 +165,29 @@ Status StreamDecoder::Fetch(const SeekIndex& index, const Piece& piece, DecodeRe
   RETURN_IF_ERROR(Run(request));
   return request.frame.WithIndex(
       [&](const StreamIndex& stream_index) { return DamageOf(stream_index, index, piece.frame); });
+}
+
+// A pass is needed only for the checksum. So a reader that goes on in order keeps it going, and
+// any other gets its part from where that is stored.
+Status StreamDecoder::FetchPlain(const SeekIndex& index, const Piece& piece, uint64_t offset,
+                                 DecodeRequest& request) {
+  const uint64_t part = piece.key.part;
+  const auto [is_whole, hash] = request.frame.WithIndex([&](const StreamIndex& stream_index) {
+    return std::pair(stream_index.is_whole(), stream_index.HashOf(part, piece.size()));
+  });
+  if (!is_whole && WaitsForEnd(index, piece)) return Fetch(index, piece, request);
+  if (!hash) {
+    request.most_parts_away = kNearParts;
+    RETURN_IF_ERROR(Fetch(index, piece, request));
+    if (request.pin) return OkStatus();
+  }
+  MakeRoom();
+  Buffer bytes(piece.size());
+  RETURN_IF_ERROR(index.renderer->source().Read(offset + part * kPartSize, bytes.bytes()));
+  // The file gives other bytes than it did, and only a pass can tell which are right.
+  if (hash && *hash != QuickHash(bytes.bytes())) return Fetch(index, piece, request);
+  request.pin = cache_.Insert(piece.key, std::move(bytes), request.use);
+  return OkStatus();
 }
 
 StatusOr<StreamEnd> StreamDecoder::DecodeThrough(const StreamedFrame& frame, WorkCounter& work,

@@ -74,7 +74,11 @@ class StreamDecoder {
 
   static WayToPart WayFor(const DecodeRequest& request, const StreamIndex& stream_index);
   bool IsCheckedFirst(const SeekIndex& index, size_t frame) const;
+  bool WaitsForEnd(const SeekIndex& index, const Piece& piece) const;
   Status Fetch(const SeekIndex& index, const Piece& piece, DecodeRequest& request);
+  // The same for a frame whose bytes are stored as they are, from `offset` on.
+  Status FetchPlain(const SeekIndex& index, const Piece& piece, uint64_t offset,
+                    DecodeRequest& request);
   Status Run(DecodeRequest& request);
   // Null if none is near enough.
   CursorPtr CursorFor(const DecodeRequest& request);

@@ -27,6 +27,27 @@ void FetchPlanner::NoteAnnounced(uint64_t offset) {
   announced_.insert(offset / kWidenedTo);
 }
 
+void FetchPlanner::NotePart(Range part) {
+  const MutexLock lock(mutex_);
+  if (std::ranges::count(parts_, part) > 0) return;
+  std::shift_right(parts_.begin(), parts_.end(), 1);
+  parts_[0] = part;
+}
+
+uint64_t FetchPlanner::LimitOf(Walk& walk) {
+  // Two neighbours may be read by chance.
+  constexpr uint64_t kPartsOfAScan = 3;
+  constexpr uint64_t kLongestGapOfAScan = 64 * kKiB;
+  for (const Range& part : parts_) {
+    // The last read of a part may have been widened past its end.
+    if (walk.position <= part.begin || walk.position > part.end + kWidenedTo) continue;
+    if (part.begin > walk.end_of_part + kLongestGapOfAScan) walk.part_count = 0;
+    if (std::exchange(walk.end_of_part, part.end) != part.end) ++walk.part_count;
+    return walk.part_count < kPartsOfAScan ? part.end : UINT64_MAX;
+  }
+  return UINT64_MAX;
+}
+
 // A few frames that merely lie in one region are random reads. So until it is a walk, a reader may
 // hop far only from a header.
 uint64_t FetchPlanner::LongestHopOf(const Walk& walk) {
@@ -57,6 +78,7 @@ FetchPlanner::Range FetchPlanner::NoteRead(Range read) {
   if (read.end <= walk.position) return {};
   walk.position = read.end;
   walk.last_read_size = read.end - read.begin;
+  const uint64_t limit = LimitOf(walk);
   if (++walk.steps < kStepsOfAWalk) return {};
   // Large reads in the middle of a file may be those of one frame, for a random read.
   const bool may_be_one_frame = walk.start > kLongestHop && walk.last_read_size > kLargestHeader;
@@ -64,7 +86,9 @@ FetchPlanner::Range FetchPlanner::NoteRead(Range read) {
   const uint64_t window = std::min(growth * (walk.position - walk.start), kLargestFetchAhead);
   // Few large fetches are cheaper than many small ones.
   if (walk.fetched_until > walk.position + window / 4 * 3) return {};
-  const Range wanted{std::max(walk.fetched_until, read.begin), walk.position + window};
+  const Range wanted{std::max(walk.fetched_until, read.begin),
+                     std::min(walk.position + window, limit)};
+  if (wanted.end <= wanted.begin) return {};
   walk.fetched_until = wanted.end;
   return wanted;
 }

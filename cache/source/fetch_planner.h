@@ -23,6 +23,8 @@ class FetchPlanner {
 
   // What begins there has been fetched by itself, so a read of it is no sign of a walk.
   void NoteAnnounced(uint64_t offset);
+  // A walk in this range fetches nothing past its end, unless it has come through its neighbours.
+  void NotePart(Range part);
   // What to fetch now, which is mostly nothing. It may reach past the end of the file.
   Range NoteRead(Range read);
 
@@ -34,13 +36,18 @@ class FetchPlanner {
     uint64_t steps = 0;
     uint64_t last_read_size = 0;
     uint64_t last_used = 0;
+    uint64_t end_of_part = 0;  // of the last one that it has been in
+    uint64_t part_count = 0;
   };
 
   static uint64_t LongestHopOf(const Walk& walk);
   Walk& WalkOf(Range read) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  // How far a walk that has come to its position may fetch.
+  uint64_t LimitOf(Walk& walk) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
   Mutex mutex_;
   std::array<Walk, 8> walks_ ABSL_GUARDED_BY(mutex_);
+  std::array<Range, 8> parts_ ABSL_GUARDED_BY(mutex_);  // the last that were noted, newest first
   uint64_t reads_ ABSL_GUARDED_BY(mutex_) = 0;
   absl::flat_hash_set<uint64_t> announced_ ABSL_GUARDED_BY(mutex_);  // the pages where those begin
 };

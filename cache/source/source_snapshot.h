@@ -25,6 +25,7 @@ class SourceSnapshot final : public ByteSource {
   uint64_t size() const override { return stat_.size; }
   const std::string& path() const override { return file_->path(); }
   void WillRead(uint64_t offset, uint64_t size) const override { stored_->WillRead(offset, size); }
+  void NotePart(uint64_t begin, uint64_t end) const override { stored_->NotePart(begin, end); }
   bool is_quick() const override { return stored_->is_quick(); }
   uint64_t NextData(uint64_t offset) const override;
   uint64_t NextHole(uint64_t offset) const override;

@@ -26,6 +26,10 @@ class StoredFile final : public ByteSource {
     StartFetch({offset, offset + size});
   }
 
+  void NotePart(uint64_t begin, uint64_t end) const override {
+    if (planner_ != nullptr) planner_->NotePart({begin, end});
+  }
+
  private:
   Status ReadInRange(uint64_t offset, MutableBytes out) const override {
     ASSIGN_OR_RETURN(const std::shared_ptr<const Fd> fd, file_->Descriptor());

@@ -27,7 +27,8 @@ struct Record {
   uint16_t link_size = 0;
   ExtraKind kind = ExtraKind::kFile;
   uint8_t is_hard_link = 0;
-  std::array<uint8_t, 6> padding{};  // named, so that it is saved as zeros
+  uint8_t is_local_time = 0;         // `seconds` are then those of the clock, as if it showed UTC
+  std::array<uint8_t, 5> padding{};  // named, so that it is saved as zeros
 
   uint64_t offset_of_details() const { return sizeof(Record) + path_size + link_size; }
   uint64_t size_in_table() const { return offset_of_details() + details_size; }

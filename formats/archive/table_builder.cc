@@ -17,6 +17,8 @@ auto NamesOf(absl::string_view path) {
 
 Status CheckPath(ExtraKind kind, absl::string_view path, absl::string_view link) {
   RETURN_IF_ERROR(kMemberPathLimit.Check(std::max(path.size(), link.size())));
+  if (absl::StrContains(path, '\0') || absl::StrContains(link, '\0'))
+    return Malformed("its path or its link has a NUL");
   uint64_t depth = 0;
   for (const absl::string_view step : NamesOf(path)) {
     if (step == "..") return Malformed("its path has ..");

@@ -1,6 +1,23 @@
 #include "formats/archive/table_reader.h"
 
+#include <ctime>
+
 namespace framefs::archive {
+namespace {
+
+// This is done at each use, since a saved table may be read in another zone. mktime would do it,
+// but in the hour that a zone repeats, its answer depends on the call before.
+int64_t FromLocalTime(int64_t clock) {
+  constexpr int64_t kDay = int64_t{24} * 3600;
+  clock = std::clamp<int64_t>(clock, INT64_MIN / 2, INT64_MAX / 2);
+  const auto offset_at = [](time_t time) {
+    tm local{};
+    return localtime_r(&time, &local) == nullptr ? 0 : local.tm_gmtoff;
+  };
+  return clock - offset_at(clock - offset_at(clock - kDay));
+}
+
+}  // namespace
 
 StatusOr<Trailer> TableReader::ReadTrailer(const ByteSource& bytes) {
   const uint64_t offset = bytes.size() - sizeof(Trailer);
@@ -21,6 +38,7 @@ StatusOr<ArchiveMember> TableReader::Find(ExtraPath path) const {
   ASSIGN_OR_RETURN(const Record record, ReadAs<Record>(*bytes_, offset));
   member.rights = record.rights;
   member.modified = {record.seconds, record.nanoseconds};
+  if (record.is_local_time != 0) member.modified->first = FromLocalTime(record.seconds);
   if (member.kind == ExtraKind::kFile) {
     member.size = record.size;
     member.stored_size = record.stored_size;
@@ -69,6 +87,21 @@ StatusOr<TableReader::FileRecord> TableReader::FindFile(ExtraPath path) const {
   ASSIGN_OR_RETURN(const SavedTreeEntry saved, FindEntry(path));
   if (saved.entry.kind() != ExtraKind::kFile) return NoSuchName();
   return RecordOf(saved.entry);
+}
+
+Status TableReader::ForEachFile(absl::FunctionRef<Status(const FileRecord&)> visit) const {
+  const uint64_t count = (trailer_.children - trailer_.entries) / sizeof(SavedTreeEntry);
+  for (uint64_t index = 0; index < count; ++index) {
+    ASSIGN_OR_RETURN(const SavedTreeEntry saved, EntryAt(index));
+    if (saved.entry.kind() != ExtraKind::kFile) continue;
+    ASSIGN_OR_RETURN(const FileRecord file, RecordOf(saved.entry));
+    RETURN_IF_ERROR(visit(file));
+  }
+  return OkStatus();
+}
+
+StatusOr<std::string> TableReader::PathOf(const FileRecord& file) const {
+  return bytes_->ReadString(file.offset + sizeof(Record), file.record.path_size);
 }
 
 StatusOr<Summary> TableReader::ReadSummary(std::string* left_out) const {

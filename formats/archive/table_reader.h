@@ -39,6 +39,9 @@ class TableReader : public MemberTable {
 
   // NotFound for anything but a regular file.
   StatusOr<FileRecord> FindFile(ExtraPath path) const;
+  // In the order in which their paths first occur.
+  Status ForEachFile(absl::FunctionRef<Status(const FileRecord&)> visit) const;
+  StatusOr<std::string> PathOf(const FileRecord& file) const;
   // Sets `left_out` to pairs of a path and a reason, unless it is null.
   StatusOr<Summary> ReadSummary(std::string* left_out = nullptr) const;
   // Adds the archive's damage, and a note if members are left out.

@@ -66,6 +66,11 @@ class MemberTable {
   // In the order of the archive. The result is valid for as long as this is.
   virtual StatusOr<ExtraListing> List(ExtraPath path) const = 0;
   virtual StatusOr<OpenedMember> Open(ExtraPath path, Container& container) const = 0;
+  // Visits each member that is a large frame of its own, and so can have checkpoints. It goes on
+  // past a permanent failure, and returns the first.
+  virtual Status ForEachStreamed(Container&, absl::FunctionRef<Status(const SeekIndex&)>) const {
+    return OkStatus();
+  }
   // That at which the tree ends, or for which it lacks a member.
   virtual Status damage() const = 0;
   // Whether the archive may have members that the tree does not show, for any other cause.
@@ -85,11 +90,21 @@ class ArchiveFormat {
 
   // It is also the suffix of its files.
   virtual const char* name() const = 0;
+  // Whether a directory at its end lists the members, which are frames of their own. Such an
+  // archive is opened only on a container that has no view, so that it can read its source.
+  virtual bool has_directory() const { return false; }
+  // Under which its table is saved. It has every option that shapes the table.
+  virtual std::string TableName(const DecoderSettings&) const { return name(); }
+
   // Gives up to so many of the content's first bytes.
   using HeadReader = absl::FunctionRef<StatusOr<std::string>(size_t size)>;
   // `name` is that of the view, or of the plain file.
   virtual StatusOr<bool> Probe(absl::string_view name, HeadReader read_head) const = 0;
-  virtual std::unique_ptr<MemberScanner> MakeScanner(const SpillMaker& spills) const = 0;
+  // Finds an archive that has other bytes before it.
+  virtual StatusOr<bool> ProbeEnd(const ByteSource& /*content*/) const { return false; }
+
+  // Null if it cannot list its members from the front.
+  virtual std::unique_ptr<MemberScanner> MakeScanner(const SpillMaker&) const { return nullptr; }
   // Makes the table for the container's content.
   virtual StatusOr<ByteSourcePtr> MakeTable(Container& container, const SpillMaker& spills,
                                             Workspace workspace) const = 0;

@@ -41,6 +41,10 @@ class ByteSource {
   // no result. A reader that simply moves forward need not say so.
   virtual void WillRead(uint64_t /*offset*/, uint64_t /*size*/) const {}
 
+  // Says that a reader in this range may well stop at its end, so that a slow source should not
+  // fetch past it. It changes no result.
+  virtual void NotePart(uint64_t /*begin*/, uint64_t /*end*/) const {}
+
   // As lseek(2) finds them; size() if there is none.
   virtual uint64_t NextData(uint64_t offset) const { return offset; }
   virtual uint64_t NextHole(uint64_t /*offset*/) const { return size(); }

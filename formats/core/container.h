@@ -21,6 +21,9 @@ class Container : public TaskRunner {
   // The file's name, without its folder.
   virtual absl::string_view name() const = 0;
   virtual ByteSourcePtr source() const = 0;
+  // Fails if the source may be too slow for this request, which is then tried again as a job. The
+  // calls below ask this themselves.
+  virtual Status CheckMayRead() = 0;
 
   // The view, or the stored bytes of a file that has none.
   virtual StatusOr<SlicedContent> GetContent() = 0;

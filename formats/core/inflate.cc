@@ -1,9 +1,6 @@
 #include "formats/core/inflate.h"
 
-#include <libdeflate.h>
-
 #include <algorithm>
-#include <memory>
 
 #include "formats/core/buffer.h"
 
@@ -12,9 +9,7 @@ namespace framefs {
 StatusOr<Buffer> Inflate(ByteSpan packed, DeflateWrapping wrapping, const Limit& limit,
                          uint64_t used, absl::FunctionRef<Status(uint64_t)> claim) {
   RETURN_IF_ERROR(limit.Check(used));
-  const std::unique_ptr<libdeflate_decompressor, decltype(&libdeflate_free_decompressor)> context(
-      libdeflate_alloc_decompressor(), libdeflate_free_decompressor);
-  if (context == nullptr) return OutOfMemory();
+  const Inflater context;
   const auto unpack = wrapping == DeflateWrapping::kRaw ? libdeflate_deflate_decompress
                                                         : libdeflate_zlib_decompress;
   const uint64_t most = limit.most - used;

@@ -18,6 +18,7 @@ const Format& XorbFormat();
 const Format& XzFormat();
 const Format& ZstdFormat();
 const ArchiveFormat& TarFormat();
+const ArchiveFormat& ZipFormat();
 const StoreFormat& AutomergeStoreFormat();
 
 }  // namespace framefs

@@ -25,7 +25,7 @@ class Renderer {
  public:
   struct Traits {
     std::string name;           // differs between renderers of one container; empty for the view
-    const char* frame_noun;     // for messages: "frame", "block" or "chunk"
+    const char* frame_noun;     // for messages, such as "block"; null if there is just one
     bool saves_sizes = true;    // false where there is no end of names, as with minutes
     bool skips_damage = false;  // an unmeasurable frame gets a range that fails; the rest reads
     bool resumes = false;       // its streams are ResumableStreams
@@ -45,6 +45,8 @@ class Renderer {
 
   // Whether the frame lacks its end, and gives what decodes of it.
   virtual bool IsUnfinished(size_t /*index*/) const { return false; }
+  // Where the frame's bytes are in the source, if they are stored as they are.
+  virtual std::optional<uint64_t> OffsetOfPlainBytes(size_t /*index*/) const { return {}; }
   // What it holds besides the layout.
   virtual uint64_t memory() const { return 0; }
 

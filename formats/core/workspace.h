@@ -19,6 +19,7 @@ struct DecoderSettings {
   uint64_t window_limit = 256 * kMiB;
   std::map<uint32_t, std::string> zstd_dictionaries;  // by id
   uint64_t zstd_dictionaries_hash = 0;                // of all their bytes, in any order
+  std::string zip_names = "CP437";                    // the code page of names that state none
 
   // Refuses a decoder that must hold `held` bytes of a window that can reach `whole`.
   Status CheckWindow(uint64_t held, uint64_t whole) const {

@@ -1,6 +1,6 @@
 // gzip, also as bgzip and pigz write it: `X.gz` has the view `X`.
-#include <libdeflate.h>
 
+#include "formats/core/inflate.h"
 #include "formats/core/known_formats.h"
 #include "formats/gzip/gzip_stream.h"
 #include "formats/stream/stream_format.h"
@@ -11,8 +11,7 @@ namespace gzip {
 namespace {
 
 struct WholeDecoder {
-  std::unique_ptr<libdeflate_decompressor, decltype(&libdeflate_free_decompressor)> context{
-      libdeflate_alloc_decompressor(), libdeflate_free_decompressor};
+  Inflater context;
 
   struct Progress {
     size_t used = 0;
@@ -21,7 +20,6 @@ struct WholeDecoder {
 
   // Decodes members for as long as they are whole, intact and fit.
   Progress DecodeMembers(ByteSpan stored, MutableBytes out) const {
-    if (context == nullptr) throw std::bad_alloc();
     Progress done;
     for (Progress member; done.used < stored.size();
          done = {done.used + member.used, done.written + member.written}) {

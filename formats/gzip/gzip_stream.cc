@@ -44,6 +44,9 @@ class GzipStream : public stream::CodecStream {
   GzipStream(const StoredRange& range, StreamStart start, DecoderLimits& limits)
       : CodecStream(range, start, limits) {}
 
+  // The data has no header and no trailer, and `crc` stands in for the latter.
+  void BeRaw(uint32_t crc) { stated_crc_ = crc; }
+
   Status Resume(const Checkpoint& checkpoint) {
     ByteReader state(checkpoint.state);
     const auto deflate = state.Le<DeflateState>();
@@ -58,6 +61,10 @@ class GzipStream : public stream::CodecStream {
   virtual Status Reset(const DeflateState& deflate, ByteSpan window) = 0;
   // kEnd is the end of the DEFLATE data.
   virtual Step Inflate(ByteSpan stored, MutableBytes room) = 0;
+
+  Status Invalid(absl::string_view what) const {
+    return Damage(stated_crc_ ? "DEFLATE: " : "gzip: ", what);
+  }
 
   uint32_t crc_ = 0;
   uint64_t member_start_ = 0;
@@ -89,6 +96,10 @@ class GzipStream : public stream::CodecStream {
   }
 
   StatusOr<Step> TakeHeader() {
+    if (stated_crc_) {
+      RETURN_IF_ERROR(StartBlocks({}, {}));
+      return Step();
+    }
     for (size_t wanted = 256;; wanted *= 8) {
       ASSIGN_OR_RETURN(const ByteSpan bytes, Peek(wanted));
       ASSIGN_OR_RETURN(const std::optional<size_t> size, HeaderSize(bytes));
@@ -104,6 +115,10 @@ class GzipStream : public stream::CodecStream {
   }
 
   StatusOr<Step> TakeTrailer() {
+    if (stated_crc_) {
+      if (crc_ != *stated_crc_) return Damage("the data does not match its CRC");
+      return Step{.next = Step::Next::kEnd};
+    }
     ASSIGN_OR_RETURN(const ByteSpan bytes, Peek(kTrailerSize));
     if (bytes.size() < kTrailerSize) return NeedsInput();
     Skip(kTrailerSize);
@@ -118,6 +133,7 @@ class GzipStream : public stream::CodecStream {
   }
 
   Stage stage_ = Stage::kHeader;
+  std::optional<uint32_t> stated_crc_;  // only for raw data
 };
 
 class ZlibStream final : public GzipStream {
@@ -161,7 +177,7 @@ class ZlibStream final : public GzipStream {
     } else if (result == Z_MEM_ERROR) {
       step.failure = OutOfMemory();
     } else if (result != Z_OK && result != Z_BUF_ERROR) {
-      step.failure = Damage("gzip: ", zlib_.msg != nullptr ? zlib_.msg : "invalid data");
+      step.failure = Invalid(zlib_.msg != nullptr ? zlib_.msg : "invalid data");
     } else if (const std::optional<uint64_t> planned = plan()) {
       ApproachCheckpoint(*planned, produced() + step.bytes.size());
     }
@@ -218,7 +234,7 @@ class IsalStream final : public GzipStream {
     isal_.avail_out = static_cast<uint32_t>(room.size());
     const int result = isal_inflate(&isal_);
     Skip(stored.size() - isal_.avail_in);
-    if (result < 0) return {.failure = Damage("gzip: invalid DEFLATE data")};
+    if (result < 0) return {.failure = Invalid("invalid data")};
     return {room.first(room.size() - isal_.avail_out),
             isal_.block_state == ISAL_BLOCK_FINISH ? Step::Next::kEnd : Step::Next::kMore};
   }
@@ -226,10 +242,8 @@ class IsalStream final : public GzipStream {
   inflate_state isal_;
 };
 
-}  // namespace
-
-StatusOr<FrameStreamPtr> OpenStream(const StoredRange& range, StreamStart start,
-                                    DecoderLimits& limits) {
+StatusOr<FrameStreamPtr> Open(const StoredRange& range, std::optional<uint32_t> crc_if_raw,
+                              StreamStart start, DecoderLimits& limits) {
   std::unique_ptr<GzipStream> stream;
   // ISA-L is much faster, but only zlib can stop between blocks, where checkpoints lie.
   if (start.checks) {
@@ -237,8 +251,21 @@ StatusOr<FrameStreamPtr> OpenStream(const StoredRange& range, StreamStart start,
   } else {
     stream = std::make_unique<IsalStream>(range, start, limits);
   }
+  if (crc_if_raw) stream->BeRaw(*crc_if_raw);
   if (start.checkpoint != nullptr) RETURN_IF_ERROR(stream->Resume(*start.checkpoint));
   return stream;
+}
+
+}  // namespace
+
+StatusOr<FrameStreamPtr> OpenStream(const StoredRange& range, StreamStart start,
+                                    DecoderLimits& limits) {
+  return Open(range, std::nullopt, start, limits);
+}
+
+StatusOr<FrameStreamPtr> OpenRawDeflate(const StoredRange& range, uint32_t crc, StreamStart start,
+                                        DecoderLimits& limits) {
+  return Open(range, crc, start, limits);
 }
 
 }  // namespace framefs::gzip

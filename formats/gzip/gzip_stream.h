@@ -12,6 +12,10 @@ inline constexpr absl::string_view kMagic = "\x1f\x8b\x08";
 StatusOr<FrameStreamPtr> OpenStream(const StoredRange& range, StreamStart start,
                                     DecoderLimits& limits);
 
+// The same for DEFLATE data alone, whose CRC-32 is stated elsewhere.
+StatusOr<FrameStreamPtr> OpenRawDeflate(const StoredRange& range, uint32_t crc, StreamStart start,
+                                        DecoderLimits& limits);
+
 inline Status WrongCrc() { return Damage("gzip: the data does not match its CRC"); }
 
 }  // namespace framefs::gzip

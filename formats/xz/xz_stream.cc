@@ -52,13 +52,33 @@ class XzStream final : public stream::CodecStream {
       uint32_t& window = static_cast<lzma_options_lzma*>(filter.options)->dict_size;
       window = static_cast<uint32_t>(std::min<uint64_t>(window, uint64_t{1} << tag.size_bits));
     }
-    const uint64_t memory = lzma_raw_decoder_memusage(filters_.data());
-    if (memory == UINT64_MAX) return Failure(LZMA_OPTIONS_ERROR);
-    RETURN_IF_ERROR(ClaimWindow(memory));
+    RETURN_IF_ERROR(ClaimForFilters());
     return Failure(lzma_block_decoder(&lzma_.stream, &block_));
   }
 
+  Status StartRawLzma(ByteSpan properties, uint64_t size) {
+    filters_[0].id = LZMA_FILTER_LZMA1;
+    filters_[1].id = LZMA_VLI_UNKNOWN;
+    if (lzma_properties_decode(filters_.data(), nullptr, properties.data(), properties.size()) !=
+        LZMA_OK) {
+      return Damage("the properties of its LZMA data are invalid");
+    }
+    auto& options = *static_cast<lzma_options_lzma*>(filters_[0].options);
+    options.dict_size = static_cast<uint32_t>(std::min<uint64_t>(options.dict_size, size));
+    filters_[0].id = LZMA_FILTER_LZMA1EXT;
+    options.ext_flags = LZMA_LZMA1EXT_ALLOW_EOPM;
+    options.ext_size_low = static_cast<uint32_t>(size);
+    options.ext_size_high = static_cast<uint32_t>(size >> 32);
+    RETURN_IF_ERROR(ClaimForFilters());
+    return Failure(lzma_raw_decoder(&lzma_.stream, filters_.data()));
+  }
+
  private:
+  Status ClaimForFilters() {
+    const uint64_t memory = lzma_raw_decoder_memusage(filters_.data());
+    return memory == UINT64_MAX ? Failure(LZMA_OPTIONS_ERROR) : ClaimWindow(memory);
+  }
+
   Status ClaimWindow(uint64_t memory) {
     const uint64_t window = memory / kMiB * kMiB;
     RETURN_IF_ERROR(limits().settings().CheckWindow(window, window));
@@ -100,6 +120,13 @@ StatusOr<FrameStreamPtr> OpenStream(const StoredRange& range, uint64_t tag, Stre
   auto stream = std::make_unique<XzStream>(range, start, limits);
   RETURN_IF_ERROR(BlockTag::Of(tag).is_block() ? stream->StartBlock(BlockTag::Of(tag))
                                                : stream->StartStream());
+  return stream;
+}
+
+StatusOr<FrameStreamPtr> OpenRawLzma(const StoredRange& range, ByteSpan properties, uint64_t size,
+                                     DecoderLimits& limits) {
+  auto stream = std::make_unique<XzStream>(range, StreamStart(), limits);
+  RETURN_IF_ERROR(stream->StartRawLzma(properties, size));
   return stream;
 }
 

@@ -36,4 +36,8 @@ struct Lzma {
 StatusOr<FrameStreamPtr> OpenStream(const StoredRange& range, uint64_t tag, StreamStart start,
                                     DecoderLimits& limits);
 
+// LZMA data alone, which ends after `size` bytes with or without an end marker.
+StatusOr<FrameStreamPtr> OpenRawLzma(const StoredRange& range, ByteSpan properties, uint64_t size,
+                                     DecoderLimits& limits);
+
 }  // namespace framefs::xz

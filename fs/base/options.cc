@@ -22,9 +22,9 @@ namespace {
 
 constexpr size_t kMostThreads = 256;
 
-constexpr size_t kWithValue = 7;  // the first of these
+constexpr size_t kWithValue = 8;  // the first of these
 constexpr auto kOwn = std::to_array<absl::string_view>(
-    {"cache_size", "index_dir", "index_size", "threads", "time_field", "zstd_dict",
+    {"cache_size", "index_dir", "index_size", "threads", "time_field", "zstd_dict", "zip_names",
      "keep_compressed", "all_formats", "direct_io", "list_extras", "recursive", "verify",
      "allow_other"});
 
@@ -94,6 +94,10 @@ Status SetValue(absl::string_view name, absl::string_view value, Options& option
     engine.decoders.window_limit = std::max(DecoderSettings().window_limit, engine.cache_size);
   } else if (name == "zstd_dict") {
     return LoadDictionaries(std::string(value), engine.decoders);
+  } else if (name == "zip_names") {
+    engine.decoders.zip_names = absl::AsciiStrToUpper(value);
+    if (!IsCodePageOfNames(engine.decoders.zip_names))
+      return Malformed("give a code page that `iconv -l` lists, as in zip_names=CP932");
   } else if (name == "time_field") {
     if (value.empty()) return Malformed("give a field, as in time_field=modified");
     options.time_fields.emplace_back(value);

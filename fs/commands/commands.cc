@@ -10,6 +10,7 @@
 #include "fs/commands/verify_report.h"
 #include "fs/extras/extras.h"
 #include "fs/extras/info.h"
+#include "fs/query/file_kind.h"
 
 namespace framefs {
 namespace {
@@ -79,7 +80,7 @@ class CommandRun : private CommandBase {
     if (console_.is_closed()) return absl::CancelledError("the output has been closed");
     if (!status.ok()) ReportFailure(input, status);
     if (goes_into_archives() && input.failure.ok() && !is_in_walk_ && input.key.extra.empty() &&
-        IsArchiveAt(engine_, input.key.source, WorkAllowance::Unlimited())) {
+        IsArchiveAt(engine_, input.key.source)) {
       Input top = input;
       top.shown += "@/files";
       top.key = input.key.Entered(WayIntoArchive::kFiles);
@@ -130,9 +131,9 @@ class CommandRun : private CommandBase {
       return RunOnContainer(input, *container);
     }
     if (command_ == Command::kVerify && NamePromisesContainer(input.link_name)) {
-      ASSIGN_OR_RETURN(const std::optional<Verification> result,
+      ASSIGN_OR_RETURN(const Verification result,
                        VerifyMisnamed(*container->source(), input.link_name, input.shown));
-      if (result) return Report(input, *result);
+      return Report(input, result);
     }
     const std::string reason = WhyNoContainer(input, *container);
     if (input.in_folder) {
@@ -151,13 +152,12 @@ class CommandRun : private CommandBase {
   bool AppliesTo(OpenContainer& container) const {
     if (command_ == Command::kCat) return container.has_view();
     if (&container.format() == &PlainFormat())
-      return container.FindInnerFormats().value_or(InnerFormats()).archive != nullptr;
+      return KindOfArchive(container).value_or(nullptr) != nullptr;
     return container.format().shown() != Format::Shown::kAsItIs || command_ == Command::kVerify;
   }
 
   // Why a file whose name suggests a container is taken for none.
   static std::string WhyNoContainer(const Input& input, const OpenContainer& container) {
-    if (absl::EndsWithIgnoreCase(input.link_name, ".zip")) return "framefs does not read zip files";
     const std::vector<Candidate> candidates = CandidatesFor(input.link_name);
     // A name of hex digits alone is weak evidence.
     if (&container.format() != &PlainFormat() || candidates.empty() ||
@@ -198,9 +198,9 @@ class CommandRun : private CommandBase {
     bar_.StartPass(input.size);
   }
 
-  static Status Index(OpenContainer& container) {
+  Status Index(OpenContainer& container) {
     ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
-    const MemberTablePtr members = MembersOf(container).value_or(nullptr);
+    const StatusOr<MemberTablePtr> members = MembersOf(container);
     if (container.has_view()) {
       ASSIGN_OR_RETURN(const SeekIndexPtr view, container.GetView());
       // A file that is cut short needs its checkpoints too.
@@ -209,7 +209,11 @@ class CommandRun : private CommandBase {
       RETURN_IF_ERROR(checkpoints);
     }
     RETURN_IF_ERROR(layout->damage());
-    return members == nullptr ? OkStatus() : members->damage();
+    if (members.value_or(nullptr) == nullptr) return members.status();
+    ASSIGN_OR_RETURN(IndexedVersionPtr archive,
+                     OpenInnermost(engine_, container.version(), WorkAllowance::Unlimited()));
+    RETURN_IF_ERROR(OpenContainer(engine_, std::move(archive)).MakeCheckpointsOfMembers());
+    return (*members)->damage();
   }
 
   Status PrintInfo(const Input& input, OpenContainer& container) {

@@ -9,6 +9,7 @@
 #include "formats/table.h"
 #include "fs/commands/command_base.h"
 #include "fs/commands/inputs.h"
+#include "fs/query/file_kind.h"
 #include "fs/query/search.h"
 
 namespace framefs {
@@ -96,10 +97,13 @@ class FindRun : private CommandBase {
     ASSIGN_OR_RETURN(IndexedVersionPtr version, input.key.extra.empty() && !entry->traits.is_folder
                                                     ? OpenSource(input)
                                                     : OpenExtra(*entry, input));
-    ASSIGN_OR_RETURN(const bool is_archive,
-                     HoldsArchive(engine_, version, WorkAllowance::Unlimited()));
-    if (is_archive && input.key.extra.empty()) return add_folder(TopOfTreeIn(source));
-    if (!input.key.extra.empty()) names_of_extras_[scope_.files.size()] = input.shown;
+    if (input.key.extra.empty()) {
+      OpenContainer container(engine_, version);
+      ASSIGN_OR_RETURN(const ArchiveFormat* const archive, KindOfArchive(container));
+      if (archive != nullptr) return add_folder(TopOfTreeIn(source));
+    } else {
+      names_of_extras_[scope_.files.size()] = input.shown;
+    }
     scope_.AddFile(std::move(version));
     return OkStatus();
   }

@@ -1,6 +1,5 @@
 #include "fs/commands/verify_report.h"
 
-#include "absl/strings/match.h"
 #include "absl/strings/str_join.h"
 #include "cache/trees.h"
 #include "formats/core/text.h"
@@ -49,22 +48,6 @@ void VerifyLayer(OpenContainer& container, Findings& findings, Status& failure) 
   const Status content =
       CatchingExceptions([&] { return VerifyContent(container, findings, failure); });
   if (findings.problems.empty()) findings.AddProblem(content);
-}
-
-// The record that ends a zip file has 22 bytes, the last two of which give the size of a comment.
-// A stored member may hold such a record too, so only padding may follow.
-StatusOr<bool> HasEndOfZip(const ByteSource& source) {
-  constexpr char kMagic[] = "PK\5\6";
-  constexpr size_t kRecordSize = 22;
-  const uint64_t size = std::min<uint64_t>(source.size(), kRecordSize + UINT16_MAX);
-  ASSIGN_OR_RETURN(const std::string tail, source.ReadString(source.size() - size, size));
-  const size_t end_of_data = tail.find_last_not_of('\0') + 1;
-  for (size_t at = tail.find(kMagic); at < size && at + kRecordSize <= size;
-       at = tail.find(kMagic, at + 1)) {
-    const size_t end = at + kRecordSize + LoadLe<uint16_t>(&AsBytes(tail)[at + kRecordSize - 2]);
-    if (end >= end_of_data && end <= size) return true;
-  }
-  return false;
 }
 
 void WriteStrings(const std::vector<std::string>& strings, JsonWriter& json) {
@@ -127,16 +110,12 @@ Verification VerifyContainer(OpenContainer& container, std::string path) {
   return result;
 }
 
-StatusOr<std::optional<Verification>> VerifyMisnamed(const ByteSource& source,
-                                                     absl::string_view name, std::string path) {
+StatusOr<Verification> VerifyMisnamed(const ByteSource& source, absl::string_view name,
+                                      std::string path) {
   ASSIGN_OR_RETURN(const std::string head, source.ReadStart(Format::kProbeSize));
   const absl::string_view suffix = name.substr(name.rfind('.'));
   std::string cause = absl::StrCat("its first bytes are not those of a ", suffix, " file");
-  if (absl::EqualsIgnoreCase(suffix, ".zip")) {
-    ASSIGN_OR_RETURN(const bool is_whole, HasEndOfZip(source));
-    if (is_whole) return std::nullopt;
-    cause = "it lacks the directory that ends a .zip file";
-  }
+
   if (head.find_first_not_of('\0') == std::string::npos)
     cause = head.empty() ? "it is empty" : "it starts with zeros";
   Verification result{.path = std::move(path)};

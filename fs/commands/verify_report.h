@@ -19,10 +19,9 @@ struct Verification {
 };
 
 Verification VerifyContainer(OpenContainer& container, std::string path);
-// For a file that passes through although NamePromisesContainer holds for its `name`. Nothing for a
-// whole zip file, which framefs does not read.
-StatusOr<std::optional<Verification>> VerifyMisnamed(const ByteSource& source,
-                                                     absl::string_view name, std::string path);
+// For a file that passes through although NamePromisesContainer holds for its `name`.
+StatusOr<Verification> VerifyMisnamed(const ByteSource& source, absl::string_view name,
+                                      std::string path);
 Verification Unreadable(std::string path, const Status& cause);
 
 }  // namespace framefs

@@ -26,7 +26,8 @@ bool IsInCommonFolder(const Format& format, ExtraPath path, const char* name) {
 }
 
 StatusOr<bool> IsArchive(OpenContainer& container) {
-  return HoldsArchive(container.engine(), container.version(), container.context().allowance);
+  ASSIGN_OR_RETURN(const ArchiveFormat* const archive, KindOfArchive(container));
+  return archive != nullptr;
 }
 
 // An empty log has queries too, since someone may want to follow one.

@@ -3,6 +3,7 @@
 #include "cache/base/temp_spill.h"
 #include "cache/trees.h"
 #include "formats/table.h"
+#include "fs/query/file_kind.h"
 
 namespace framefs {
 namespace {
@@ -43,12 +44,12 @@ const char* LabelOf(OpenContainer& container) {
   const Format& format = container.format();
   if (format.inspector().label != nullptr) return format.inspector().label(container);
   if (&format != &PlainFormat()) return format.name();
-  const ArchiveFormat* const archive =
-      container.FindInnerFormats().value_or(InnerFormats()).archive;
+  const ArchiveFormat* const archive = KindOfArchive(container).value_or(nullptr);
   return archive != nullptr ? archive->name() : "jsonl";
 }
 
 StatusOr<MemberTablePtr> MembersOf(OpenContainer& container) {
+  if (KindOfArchive(container).value_or(nullptr) == nullptr) return nullptr;
   ASSIGN_OR_RETURN(
       IndexedVersionPtr innermost,
       OpenInnermost(container.engine(), container.version(), container.context().allowance));
@@ -77,8 +78,10 @@ StatusOr<Info> DescribeContainer(Engine& engine, const IndexedVersionPtr& versio
   if (const LayoutPtr layout = version->layout.Peek()) damage.Update(layout->damage());
   damage.Update(version->noted_damage());
   // Only the verdict on an archive counts here; `verify` looks for damage in other files.
-  if (const MemberTablePtr members = MembersOf(sizing).value_or(nullptr))
-    RETURN_IF_ERROR(Note(members->Describe(json), sizing, damage));
+  const StatusOr<MemberTablePtr> members = MembersOf(sizing);
+  if (IsPermanent(members.status())) damage.Update(members.status());
+  if (members.value_or(nullptr) != nullptr)
+    RETURN_IF_ERROR(Note((*members)->Describe(json), sizing, damage));
   if (!damage.ok()) json.Key("error").String(damage.message());
   const SpillPtr text = MakeTempSpill();
   RETURN_IF_ERROR(text->Append(AsBytes(json.EndObject().EndLine().text())).status());

@@ -111,7 +111,7 @@ class SourceFolder : public Entry {
     // With -r, its name is that of a folder, so its bytes need another.
     if (!has_extras && !(names_.options.recursive && IsNamedAsArchive(owner.name)))
       return NoSuchName(
-          "the file has no extras, as it is no tar archive, no JSON lines, and in no format that "
+          "the file has no extras, as it is no archive, no JSON lines, and in no format that "
           "framefs decodes");
     return ResolvedEntry{std::move(extras), std::move(detected)};
   }

@@ -3,6 +3,7 @@
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"
 #include "absl/strings/str_split.h"
+#include "cache/trees.h"
 #include "formats/query/record_reader.h"
 #include "formats/table.h"
 
@@ -12,7 +13,8 @@ namespace {
 constexpr size_t kHeadSize = 64 * kKiB;
 // How far a line that starts in the head is followed. A longer one is left to the query.
 constexpr size_t kLongHeadSize = 512 * kKiB;
-constexpr size_t kTarHeaderSize = 512;
+// Every archive has a NUL this early, and a log seldom has.
+constexpr size_t kArchiveHeaderSize = 512;
 constexpr char kSavedKindName[] = "kind";
 
 // One that is past a limit counts, so that a query reports it.
@@ -138,6 +140,15 @@ StatusOr<bool> MayBeGarbled(OpenContainer& container, absl::string_view head) {
   return container.format().reads_head_without_index() ? true : container.HasHashToCheck();
 }
 
+// The end of a log may be far to decode, and may hold any bytes.
+StatusOr<const ArchiveFormat*> FindArchiveUnlessLog(OpenContainer& container) {
+  ASSIGN_OR_RETURN(const InnerFormats inner, container.FindInnerFormats());
+  if (inner.archive != nullptr || &container.format() != &PlainFormat()) return inner.archive;
+  ASSIGN_OR_RETURN(const FileKind kind, KindByHead(container));
+  if (kind == FileKind::kRecords) return nullptr;
+  return container.FindArchiveByBothEnds();
+}
+
 }  // namespace
 
 StatusOr<FileKind> KindByHead(OpenContainer& container) {
@@ -146,7 +157,7 @@ StatusOr<FileKind> KindByHead(OpenContainer& container) {
   if (absl::IsDataLoss(head.status())) return FileKind::kDamaged;
   RETURN_IF_ERROR(head.status());
   // The name of an archive's first member may look like the prefix of a record.
-  if (absl::StrContains(absl::string_view(head->bytes).substr(0, kTarHeaderSize), '\0')) {
+  if (absl::StrContains(absl::string_view(head->bytes).substr(0, kArchiveHeaderSize), '\0')) {
     if (container.FindInnerFormats().value_or(InnerFormats()).archive != nullptr)
       return FileKind::kArchive;
   }
@@ -177,6 +188,24 @@ StatusOr<FileKind> KindOfFile(OpenContainer& container) {
     container.SaveForQueries(kSavedKindName, std::string(1, static_cast<char>(*kind)));
   }
   return kind;
+}
+
+StatusOr<const ArchiveFormat*> KindOfArchive(OpenContainer& container) {
+  Engine& engine = container.engine();
+  ASSIGN_OR_RETURN(IndexedVersionPtr version,
+                   OpenInnermost(engine, container.version(), container.context().allowance));
+  OpenContainer innermost(engine, std::move(version), container.context());
+  const StatusOr<const ArchiveFormat*> archive = FindArchiveUnlessLog(innermost);
+  // Whoever reads a damaged file meets that damage.
+  return absl::IsDataLoss(archive.status()) ? nullptr : archive;
+}
+
+bool IsArchiveAt(Engine& engine, const std::string& path) {
+  const StatusOr<IndexedVersionPtr> version =
+      OpenInnermost(engine, path, WorkAllowance::Unlimited());
+  if (!version.ok()) return false;
+  OpenContainer container(engine, *version);
+  return KindOfArchive(container).value_or(nullptr) != nullptr;
 }
 
 }  // namespace framefs

@@ -33,4 +33,10 @@ StatusOr<FileKind> KindByHead(OpenContainer& container);
 // Decodes as much more as it takes to tell.
 StatusOr<FileKind> KindOfFile(OpenContainer& container);
 
+// For a file that the user has named, through any layers of compression. Unlike a walk, it also
+// finds an archive that has other bytes before it. Null if there is none.
+StatusOr<const ArchiveFormat*> KindOfArchive(OpenContainer& container);
+// The same for a path. False if it does not open.
+bool IsArchiveAt(Engine& engine, const std::string& path);
+
 }  // namespace framefs

@@ -18,7 +18,7 @@ RemarkText WordingFor(FileKind kind) {
       return {"binary data",
               "a log must be JSON lines, and a compressed one must be intact at its start"};
     case FileKind::kArchive:
-      return {"a tar archive", "give -r, or the archive itself, to search in it"};
+      return {"an archive", "give -r, or the archive itself, to search in it"};
     case FileKind::kCompressed:
       return {"compressed data that does not open", "framefs verify says why"};
     case FileKind::kLink:

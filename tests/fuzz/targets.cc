@@ -14,6 +14,7 @@
 #include "fs/extras/extras.h"
 #include "tests/fixtures/automerge.h"
 #include "tests/fixtures/samples.h"
+#include "tests/fixtures/zip.h"
 #include "tests/support/test_sources.h"
 
 namespace framefs::test {
@@ -102,6 +103,10 @@ void FuzzSavedIndex(uint8_t mode, const std::string& payload) {
     TheSources().SaveAsIndex(*version, part, payload);
   }
   Exercise(sample.name);
+  if (mode % 2 == 0) return;
+  TheSources().Put("a.zip", ZipFile({{"a", "text"}}));
+  TheSources().SaveAsIndex(*(*Open("a.zip"))->version(), "members:zip:CP437", payload);
+  Exercise("a.zip");
 }
 
 void FuzzQuery(uint8_t, const std::string& path) {
@@ -129,6 +134,16 @@ std::string WithTarChecksums(std::string file) {
                  absl::StrFormat("%07o", std::accumulate(header.begin(), header.end(), 0U)));
   }
   return file;
+}
+
+// Any mode but 0 is the method of one member, whose packed data is the input. Those from 128 on
+// give it a size that has it streamed.
+void FuzzZip(uint8_t mode, const std::string& input) {
+  const ZipMember member{.name = "a",
+                         .method = static_cast<uint16_t>(mode % 128),
+                         .packed = input,
+                         .size = mode < 128 ? 900 : 5 * kMiB};
+  Exercise("a.zip", mode == 0 ? input : ZipFile({member}));
 }
 
 void FuzzLines(uint8_t, const std::string& lines) {
@@ -223,6 +238,7 @@ const FuzzTarget& ChosenTarget() {
        [](uint8_t mode, const std::string& input) {
          Exercise("a.tar", mode == 0 ? input : WithTarChecksums(input));
        }},
+      {"zip", FuzzZip},
       {"lines", FuzzLines},
       {"records", FuzzRecords},
       {"saved_index", FuzzSavedIndex},

@@ -81,7 +81,7 @@ TEST_F(Archives, ArchiveAsTheSourceShowsItsViewsAndFollowsItsPath) {
   Mount("", "src/sos.tar.xz");
   EXPECT_EQ(Output("ls mnt | xargs"), "etc old.tar usr var\n");
   EXPECT_EQ(Get("@/find/id~r.jsonl"), Requests(0, 4));
-  EXPECT_HAS(Get("@/errors.log"), "a tar archive; give -r");
+  EXPECT_HAS(Get("@/errors.log"), "an archive; give -r");
   const Fd held(open(InMount("var/log/app.log.2").c_str(), O_RDONLY | O_CLOEXEC));
   Put("sos.tar.xz",
       XzStream(TarMember("var/log/app.log.2.gz", GzipMember(Requests(7, 8))) + TarEnd()));

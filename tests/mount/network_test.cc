@@ -3,6 +3,7 @@
 #include <set>
 
 #include "cache/base/timing.h"
+#include "tests/fixtures/zip.h"
 #include "tests/mount/mount_test.h"
 #include "tests/mount/slow_source.h"
 #include "tests/support/clock.h"
@@ -125,6 +126,41 @@ TEST_F(Network, HeadersThatASeekTableListsAreFetchedSideBySide) {
   EXPECT_EQ(StatOf("a").st_size, file.view.size());
   EXPECT_LT(source.round_trips(), kFrames * 2 / 3);
   EXPECT_LT(source.bytes_fetched(), file.file.size() / 10);
+}
+
+TEST_F(Network, ZipFileIsListedByItsDirectoryAndAMemberFetchesLittleMoreThanItself) {
+  constexpr uint64_t kLinks = 50;
+  constexpr uint64_t kSlack = 64 * kKiB;
+  std::vector<ZipMember> members;
+  for (uint64_t i = 0; i < 2000; ++i) {
+    members.push_back({absl::StrCat("small/", i), RandomBytes(5000, i)});
+    if (i % (2000 / kLinks) == 0)
+      members.push_back(
+          {.name = absl::StrCat("link/", i), .data = "x", .attributes = 0120777U << 16});
+    if (i % 500 == 0)
+      members.push_back({absl::StrCat(i), RandomBytes(i % 1000 == 0 ? 6 * kMiB : 2 * kMiB, i),
+                         i < 1000 ? uint16_t{8} : uint16_t{0}});
+  }
+  const std::string archive = ZipFile(members);
+  Put("a.zip", archive);
+  clock_.SettleFiles();
+  const SlowSource& source = MountAfresh();
+  Output("ls -lR mnt/a.zip@/files");
+  const uint64_t directory_size =
+      archive.size() - archive.rfind("PK\1\2", archive.size() - 2000 * 56);
+  EXPECT_LT(source.bytes_fetched(), directory_size + kLinks * 8 * kKiB + 2 * kSlack);
+  EXPECT_LT(source.round_trips(), kLinks / 2);
+  for (const std::string name : {"small/777", "0", "500", "1000", "1500"}) {
+    const uint64_t bytes_before = source.bytes_fetched();
+    const uint64_t trips_before = source.round_trips();
+    const std::string& data = std::ranges::find(members, name, &ZipMember::name)->data;
+    EXPECT_BYTES(Get("a.zip@/files/" + name), data);
+    EXPECT_LT(source.bytes_fetched() - bytes_before, data.size() + kSlack) << name;
+    EXPECT_LT(source.round_trips() - trips_before, 4 + data.size() / (256 * kKiB)) << name;
+  }
+  const uint64_t trips_before = source.round_trips();
+  Output("find mnt/a.zip@/files/small -type f -exec cat {} + >/dev/null");
+  EXPECT_LT(source.round_trips() - trips_before, 200) << "a scan fetches ahead";
 }
 
 TEST_F(Network, SlowFileHoldsUpNoOther) {

@@ -5,6 +5,7 @@
 
 #include "tests/fixtures/automerge.h"
 #include "tests/fixtures/hostile.h"
+#include "tests/fixtures/zip.h"
 #include "tests/mount/mount_test.h"
 #include "tests/support/clock.h"
 
@@ -74,6 +75,38 @@ std::string TarOfEmptyFiles(size_t count) {
   return tar + TarEnd();
 }
 
+// Copies of `member` under names of their own.
+auto ZipOfMany(const ZipMember& member, const std::vector<ZipMember>& first = {}) {
+  return OneFile("a.zip", [=](size_t count) {
+    std::vector<ZipMember> members = first;
+    for (size_t i = 0; i < count; ++i) members.emplace_back(member).name = std::to_string(i);
+    return ZipFile(members);
+  });
+}
+
+// Every entry claims the bytes of one member of zeros.
+auto ZipOfOverlappingMembers() {
+  constexpr uint32_t kSize = 2 * kMiB;
+  const ZipMember zeros{"zeros", std::string(kSize, '\0'), 93};
+  const std::string packed = ZstdFrame(zeros.data, {.checksum = false, .window_log = 17});
+  const auto crc =
+      LoadLe<uint32_t>(AsBytes(Digest::Of(DigestKind::kCrc32, AsBytes(zeros.data))).data());
+  return ZipOfMany({.method = 93,
+                    .packed = packed,
+                    .size = kSize,
+                    .offset = 0,
+                    .crc = crc,
+                    .is_only_in_directory = true},
+                   {zeros});
+}
+
+// Each entry has a comment that covers the next thousand, and ends in the middle of one.
+std::string ZipOfEntriesThatRunOn(size_t count) {
+  std::string file = ZipFile(std::vector<ZipMember>(count, {.name = "a", .method = 0}));
+  for (size_t at = file.find("PK\1\2"); at + 47 < file.size(); at += 47) file[at + 33] = '\xb8';
+  return file;
+}
+
 SourceFiles ShardOfOneChunk(size_t terms) {
   const XorbFixture xorb = Xorb({"one", "two"});
   return {{xorb.hash + ".xorb", xorb.file},
@@ -112,6 +145,15 @@ std::vector<ScalingRow> ScalingRows() {
       {"Lz4Zeros", "a", 6, Zeros("a.lz4", Lz4Frame)},
       {"TarEmptyMembers", "a.tar", 300,
        OneFile("a.tar.zst", [](size_t n) { return ZstdFrame(TarOfEmptyFiles(n)); })},
+      {"ZipTinyMembers", "a.zip", 300, ZipOfMany({.data = "x"})},
+      {"ZipLinks", "a.zip", 300, ZipOfMany({.data = "0", .attributes = 0120777U << 16})},
+      {"ZipZeros", "a.zip", 6,
+       Zeros("a.zip",
+             [](const std::string& data) {
+               return ZipFile({{"a", data}});
+             })},
+      {"ZipOverlappingMembers", "a.zip", 200, ZipOfOverlappingMembers(), false},
+      {"ZipEntriesThatRunOn", "a.zip", 2000, OneFile("a.zip", ZipOfEntriesThatRunOn), false},
       {"HplogTinyBlocks", "a.jsonl", 2000,
        OneFile("a.hplog", [](size_t n) { return LogOfTinyBlocks(n, 1); })},
       {"HplogBlockOfManyDays", "a.jsonl", 300,
@@ -141,7 +183,8 @@ class Scaling : public MountTest, public testing::WithParamInterface<ScalingRow>
     Mount("cache_size=16M");
     for (const char* step :
          {"stat $V", "cat $V", "cat $V@/info.json", "ls -l $V@/",
-          "find $V@/ -mindepth 2 -maxdepth 2 ! -path '*/ops/*[1-9].json' -printf %s"}) {
+          "find $V@/ -mindepth 2 -maxdepth 2 ! -path '*/ops/*[1-9].json' -printf %s",
+          "test ! -d $V@/files || find $V@/files/ -type f -exec cat {} +"}) {
       const Ran ran = Run(absl::StrCat("V=mnt/", row.view, "; ", step, " >/dev/null"));
       EXPECT_TRUE(ran.status == 0 || !row.is_valid) << step << ": " << ran.output;
     }

@@ -8,6 +8,7 @@
 #include "formats/table.h"
 #include "tests/fixtures/automerge.h"
 #include "tests/fixtures/samples.h"
+#include "tests/fixtures/zip.h"
 #include "tests/support/folder.h"
 #include "tests/support/test_sources.h"
 
@@ -32,6 +33,16 @@ std::string RequestLog(const std::string& service, uint64_t first, uint64_t end)
   return lines;
 }
 
+// What numpy.save writes for the int64 numbers from 0 up to `count`.
+std::string NumpyRange(int64_t count) {
+  std::string header =
+      absl::StrCat("{'descr': '<i8', 'fortran_order': False, 'shape': (", count, ",), }");
+  header.resize(117, ' ');
+  std::string file = FromHex("934e554d505901007600") + header + "\n";
+  for (int64_t number = 0; number < count; ++number) AppendLe(file, number);
+  return file;
+}
+
 void WriteDemo(const std::string& folder) {
   const std::vector<Fixture> bundles = {Bundle(1, 10'000), Bundle(2, 10'000, BundleWriter::kGo)};
   for (size_t i = 0; i < bundles.size(); ++i)
@@ -48,6 +59,11 @@ void WriteDemo(const std::string& folder) {
           TarMember("home/notes.txt", TextLines(kMiB, 1)) +
           TarMember("home/old.tar.gz", GzipMember(TarMember("todo.txt", "buy milk\n") + TarEnd())) +
           TarMember("var/log/mail.log.1.gz", GzipMember(RequestLog("mail", 0, 500))) + TarEnd()));
+  WriteFile(folder + "/downloads/ci-logs.zip",
+            ZipFile({{"build/1_setup.txt", "fetched 12 packages\n"},
+                     {"build/tests.log.gz", GzipMember(RequestLog("tests", 0, 500))}}));
+  WriteFile(folder + "/downloads/arrays.npz",
+            ZipFile({{"images.npy", NumpyRange(100'000)}, {"labels.npy", NumpyRange(10)}}));
   for (uint64_t shard = 0; shard < 2; ++shard) {
     std::string members;
     for (uint64_t sample = shard * 10; sample < (shard + 1) * 10; ++sample)
@@ -85,6 +101,30 @@ void WriteBench(const std::string& folder) {
   }
   WriteFile(folder + "/store/model.mdb", Shard({terms}).file);
   WriteFile(folder + "/trace.automerge", am::EditingTrace(259'778).file);
+}
+
+void AddZipSeeds(const std::string& text,
+                 absl::FunctionRef<void(char mode, const std::string&)> add) {
+  std::vector<ZipMember> members = {{"d/"},
+                                    {.name = "l", .data = "d", .attributes = 0120777U << 16}};
+  for (const uint16_t method : std::array<uint16_t, 6>{0, 8, 12, 14, 93, 95}) {
+    members.push_back({absl::StrCat("d/", method), text.substr(0, 60), method});
+    const std::string one = ZipFile({{"a", text, method}});
+    const std::string packed = one.substr(31, one.rfind("PK\1\2") - 31);
+    for (const int mode : {+method, method + 128}) add(static_cast<char>(mode), packed);
+  }
+  add(0, ZipFile(members));
+  add(0, "#!/bin/sh\n" + ZipFile({{.name = "\x81\\in.zip",
+                                   .data = ZipFile({{"a", "text"}}),
+                                   .method = 0,
+                                   .system = 0,
+                                   .extra_fields = ZipExtraField(1, std::string(24, '\0')) +
+                                                   ZipExtraField(0x5455, "\1time") +
+                                                   ZipExtraField(0x7875, "\1\1u\1g") +
+                                                   ZipExtraField(0x7075, "\1crc_name")}},
+                                 "comment"));
+  // An empty archive with zip64's records.
+  add(0, "PK\6\6\x2c" + std::string(51, '\0') + "PK\6\7" + std::string(16, '\0') + ZipFile({}));
 }
 
 // One folder per fuzz target. See tests/fuzz/targets.cc for what the first byte means.
@@ -155,6 +195,7 @@ void WriteSeeds(const std::string& folder) {
                 "mtime=1.5\n",
                 'x') +
           TarMember("holes", "1\n4096\n3\n" + std::string(503, '\0') + "end") + TarEnd());
+  AddZipSeeds(text, [&](char mode, const std::string& bytes) { add("zip", mode, bytes); });
   add("lines", 0,
       "banner\n{\"ts\":1767607200,\"a\":{\"b\":[1,\"X\"]},\"n\":2.5}\r\n{\"time\":\"2026-01-05T10:"
       "00:00+01:00\",\"a.b\":\"\\u0078\"}");

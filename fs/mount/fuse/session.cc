@@ -15,6 +15,7 @@
 #include "fs/mount/fuse/mount_checks.h"
 #include "fs/mount/fuse/request_loop.h"
 #include "fs/mount/fuse/server.h"
+#include "fs/query/file_kind.h"
 
 namespace framefs {
 namespace {
@@ -96,9 +97,8 @@ StatusOr<EntryKey> RootEntry(Engine& engine, const MountPaths& paths) {
   // This may start threads, which would not outlive the fork. So it has an engine of its own.
   Engine probe(Fd(open(paths.root_path.c_str(), O_PATH | O_DIRECTORY | O_CLOEXEC)), paths.root_path,
                engine.options, [](const std::string&) {});
-  return IsArchiveAt(probe, name, kAllowance)
-             ? EntryKey{.source = name}.Entered(WayIntoArchive::kByName)
-             : EntryKey();
+  return IsArchiveAt(probe, name) ? EntryKey{.source = name}.Entered(WayIntoArchive::kByName)
+                                  : EntryKey();
 }
 
 // Over a network, handlers mostly wait, and each one more is another request in flight.

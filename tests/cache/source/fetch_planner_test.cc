@@ -33,6 +33,20 @@ TEST(FetchPlanner, KeepsABoundedWindowAheadOfEachWalkWithNoGapOrOverlap) {
   }
 }
 
+TEST(FetchPlanner, StopsAtTheEndOfAPartUntilItsReaderHasGoneThroughSeveral) {
+  constexpr uint64_t kPart = 2 * kMiB;
+  FetchPlanner planner;
+  for (uint64_t part = 0; part < 3; ++part) {
+    const uint64_t end = (part + 1) * kPart;
+    planner.NotePart({part * kPart, end});
+    uint64_t fetched_until = 0;
+    for (uint64_t at = part * kPart; at < end; at += kPart / 16)
+      fetched_until = std::max(fetched_until, planner.NoteRead({at, at + kPart / 16}).end);
+    EXPECT_GE(fetched_until, end);
+    EXPECT_EQ(fetched_until > end, part == 2);
+  }
+}
+
 TEST(FetchPlanner, FetchesNothingAheadOfRandomOrRepeatedReads) {
   FetchPlanner planner;
   std::mt19937_64 random(1);

@@ -27,7 +27,7 @@ TEST(Extras, ListingHasOnlyWhatTheContentSupports) {
             "files info.json partial source views");
   EXPECT_EQ(SortedExtrasOf(sources, "d.tar", archive), "files info.json source views");
   EXPECT_HAS(sources.Text("a.gz@/find/k=v.jsonl"), "no JSON lines");
-  EXPECT_HAS(sources.Text("a.gz@/files/a"), "no tar archive");
+  EXPECT_HAS(sources.Text("a.gz@/files/a"), "no tar or zip archive");
 }
 
 TEST(Extras, EveryViewHasItsLinesByNumber) {

@@ -47,7 +47,7 @@ TEST_F(QueryRemarks, NameEachKindOfFileThatIsLeftOutInOneLine) {
   const std::string remarks = RemarksOn("id=r1");
   for (const char* const part :
        {"5 files (t1, t2, t3 and 2 more): text that is not JSON lines; search text with grep",
-        "1 file (logs.tar.zst): a tar archive; give -r", "1 file (program): binary data",
+        "1 file (logs.tar.zst): an archive; give -r", "1 file (program): binary data",
         "1 file (link): a symbolic link", "1 file (pipe)"}) {
     EXPECT_HAS(remarks, part);
   }
@@ -138,7 +138,7 @@ TEST_F(QueryRemarks, NameAFileWithLinesAfterItsCompressedData) {
 
 TEST_F(QueryRemarks, NameAnArchiveWhoseFirstMemberIsNamedByATime) {
   sources_.Put("a.tar", TarMember("2026-01-05T10:00:00Z.log", Requests(0, 1000)) + TarEnd());
-  EXPECT_HAS(RemarksOn("id=r1"), "1 file (a.tar): a tar archive");
+  EXPECT_HAS(RemarksOn("id=r1"), "1 file (a.tar): an archive");
 }
 
 TEST_F(QueryRemarks, ExplainQuotes) {
