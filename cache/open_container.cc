@@ -75,6 +75,15 @@ namespace {
 // It is part of the keys of saved indexes, so it must stay.
 constexpr char kSavedForQueriesPrefix[] = "learnt:";
 
+// The name of the view, or of the plain file.
+std::string NameOfContent(const IndexedVersion& version) {
+  std::string name = version.opened().times_decoded > 0 ? NameOfContent(*version.holder())
+                                                        : std::string(NameOf(version.path()));
+  std::optional<Candidate> view =
+      version.format().has_view() ? CandidateFor(name, version.format()) : std::nullopt;
+  return view ? std::move(view->view_name) : std::move(name);
+}
+
 size_t IndexesToKeep(const Layout& layout) {
   return std::clamp<size_t>(4 * kMiB / ((layout.frames.size() + 1) * sizeof(uint64_t)), 2, 64);
 }
@@ -94,6 +103,10 @@ StatusOr<SeekIndexPtr> OpenContainer::GetPartial() {
         return Indexer(engine_, *version_, work_)
             .BuildIndex(renderer, Indexer::DamagePolicy::kSalvaging);
       });
+}
+
+SpillMaker OpenContainer::spills() const {
+  return [] { return MakeTempSpill(); };
 }
 
 StatusOr<SlicedContent> OpenContainer::GetContent() {
@@ -126,8 +139,7 @@ StatusOr<InnerFormats> OpenContainer::FindInnerFormats() {
   if (format().stores_records() || (!has_view() && &format() != &PlainFormat()))
     return InnerFormats();
   return version_->inner_formats.Get(work_, [&]() -> StatusOr<InnerFormats> {
-    const std::optional<Candidate> view =
-        has_view() ? CandidateFor(name(), format()) : std::nullopt;
+    const std::string content_name = NameOfContent(*version_);
     std::string head;
     size_t size_asked_for = 0;
     const auto read_head = [&](size_t size) -> StatusOr<std::string> {
@@ -139,15 +151,17 @@ StatusOr<InnerFormats> OpenContainer::FindInnerFormats() {
       return head.substr(0, size);
     };
     for (const ArchiveFormat* archive : ArchiveFormats()) {
-      ASSIGN_OR_RETURN(const bool is_archive,
-                       archive->Probe(view ? view->view_name : name(), read_head));
+      ASSIGN_OR_RETURN(const bool is_archive, archive->Probe(content_name, read_head));
       if (is_archive) return InnerFormats{.archive = archive};
     }
-    InnerFormats inner{.compression = CompressionOf(head)};
-    if (inner.compression == nullptr && IsNamedAsArchive(name())) {
-      ASSIGN_OR_RETURN(inner.archive, FindArchiveByEnd());
-    }
-    return inner;
+    if (const Format* const compression = CompressionOf(head))
+      return InnerFormats{.compression = compression};
+    const ArchiveFormat* const named = ArchiveNamed(content_name);
+    if (named == nullptr || !named->has_directory()) return InnerFormats();
+    // The view is opened as a plain source next, and its end is looked at then.
+    if (has_view()) return InnerFormats{.archive = named};
+    ASSIGN_OR_RETURN(const ArchiveFormat* const archive, FindArchiveByEnd());
+    return InnerFormats{.archive = archive};
   });
 }
 
@@ -165,7 +179,8 @@ StatusOr<const ArchiveFormat*> OpenContainer::FindArchiveByEnd() {
 StatusOr<const ArchiveFormat*> OpenContainer::FindArchiveByBothEnds() {
   ASSIGN_OR_RETURN(const InnerFormats inner, FindInnerFormats());
   if (inner.archive != nullptr || inner.compression != nullptr) return inner.archive;
-  return FindArchiveByEnd();
+  // A container whose start is damaged may well end in an archive that it holds.
+  return NamePromisesContainer(NameOfContent(*version_)) ? nullptr : FindArchiveByEnd();
 }
 
 StatusOr<MemberTablePtr> OpenContainer::GetMembers() {
@@ -185,10 +200,8 @@ StatusOr<MemberTablePtr> OpenContainer::GetMembers() {
 }
 
 StatusOr<MemberTablePtr> OpenContainer::BuildMembers(const ArchiveFormat& format) {
-  const StatusOr<ByteSourcePtr> table = WithWorkspace([&](Workspace workspace) {
-    return format.MakeTable(
-        *this, [] { return MakeTempSpill(); }, workspace);
-  });
+  const StatusOr<ByteSourcePtr> table =
+      WithWorkspace([&](Workspace workspace) { return format.MakeTable(*this, workspace); });
   SaveStreamIndexes();
   RETURN_IF_ERROR(table.status());
   return SaveAndReadMembers(engine_, *version_, work_, format, *table);

@@ -61,10 +61,10 @@ class OpenContainer final : public Container {
   StatusOr<ViewHead> ReadHead(size_t size);
   // All that decodes, whatever the checks say.
   StatusOr<SeekIndexPtr> GetPartial();
-  // By its first bytes, with no index where the format allows. A plain file that is named as an
-  // archive is also judged by its end.
+  // By its first bytes, with no index where the format allows. Content that is named as an
+  // archive with a directory is also judged by its end.
   StatusOr<InnerFormats> FindInnerFormats();
-  // The same, but any plain file is judged by its end, which may be far to decode. Null for none.
+  // The same, but so is a plain file whose name promises nothing. Null if it is no archive.
   StatusOr<const ArchiveFormat*> FindArchiveByBothEnds();
   // Null if that finds no archive.
   StatusOr<MemberTablePtr> GetMembers();
@@ -90,6 +90,7 @@ class OpenContainer final : public Container {
   absl::string_view name() const override { return NameOf(source()->path()); }
   ByteSourcePtr source() const override { return version_->source(); }
   Status CheckMayRead() override { return work_.may_read() ? OkStatus() : work_.Refuse(); }
+  SpillMaker spills() const override;
   StatusOr<SlicedContent> GetContent() override;
   StatusOr<LayoutPtr> GetLayout() override { return GetLayout(nullptr); }
   StatusOr<SeekIndexPtr> GetView() override { return GetView(nullptr); }

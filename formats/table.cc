@@ -138,11 +138,12 @@ const Format* FormatWithSuffix(absl::string_view suffix) {
   return nullptr;
 }
 
-bool IsNamedAsArchive(absl::string_view name) {
-  return !IsOfMacAttributes(name) &&
-         std::ranges::any_of(ArchiveFormats(), [&](const ArchiveFormat* format) {
-           return absl::EndsWithIgnoreCase(name, absl::StrCat(".", format->name()));
-         });
+const ArchiveFormat* ArchiveNamed(absl::string_view name) {
+  if (IsOfMacAttributes(name)) return nullptr;
+  for (const ArchiveFormat* format : ArchiveFormats()) {
+    if (absl::EndsWithIgnoreCase(name, absl::StrCat(".", format->name()))) return format;
+  }
+  return nullptr;
 }
 
 bool NamePromisesContainer(absl::string_view file_name) {

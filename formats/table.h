@@ -33,8 +33,9 @@ const char* SuffixOf(const Format& format);
 // The format with this usual suffix, or null.
 const Format* FormatWithSuffix(absl::string_view suffix);
 
-// Whether the name ends like that of an archive that is not compressed.
-bool IsNamedAsArchive(absl::string_view name);
+// The kind of archive, not compressed, that the name ends like. Else null.
+const ArchiveFormat* ArchiveNamed(absl::string_view name);
+inline bool IsNamedAsArchive(absl::string_view name) { return ArchiveNamed(name) != nullptr; }
 
 // Whether the name has a suffix that only containers have, so that any other content is damage.
 bool NamePromisesContainer(absl::string_view file_name);

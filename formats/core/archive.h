@@ -106,8 +106,7 @@ class ArchiveFormat {
   // Null if it cannot list its members from the front.
   virtual std::unique_ptr<MemberScanner> MakeScanner(const SpillMaker&) const { return nullptr; }
   // Makes the table for the container's content.
-  virtual StatusOr<ByteSourcePtr> MakeTable(Container& container, const SpillMaker& spills,
-                                            Workspace workspace) const = 0;
+  virtual StatusOr<ByteSourcePtr> MakeTable(Container& container, Workspace workspace) const = 0;
   // `bytes` are those that MakeTable or a scanner has made.
   virtual StatusOr<MemberTablePtr> ReadTable(ByteSourcePtr bytes) const = 0;
 };

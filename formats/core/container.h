@@ -8,6 +8,7 @@
 #include "absl/functional/function_ref.h"
 #include "formats/core/scan_context.h"
 #include "formats/core/sliced_content.h"
+#include "formats/core/spill.h"
 
 namespace framefs {
 
@@ -24,6 +25,7 @@ class Container : public TaskRunner {
   // Fails if the source may be too slow for this request, which is then tried again as a job. The
   // calls below ask this themselves.
   virtual Status CheckMayRead() = 0;
+  virtual SpillMaker spills() const = 0;
 
   // The view, or the stored bytes of a file that has none.
   virtual StatusOr<SlicedContent> GetContent() = 0;

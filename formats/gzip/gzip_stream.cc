@@ -116,7 +116,7 @@ class GzipStream : public stream::CodecStream {
 
   StatusOr<Step> TakeTrailer() {
     if (stated_crc_) {
-      if (crc_ != *stated_crc_) return Damage("the data does not match its CRC");
+      RETURN_IF_ERROR(stream::CheckCrc(*stated_crc_, crc_));
       return Step{.next = Step::Next::kEnd};
     }
     ASSIGN_OR_RETURN(const ByteSpan bytes, Peek(kTrailerSize));

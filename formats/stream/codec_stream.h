@@ -76,6 +76,10 @@ class CodecStream : public ResumableStream {
   std::unique_ptr<Checkpoint> checkpoint_;
 };
 
+inline Status CheckCrc(uint32_t stated, uint32_t actual) {
+  return stated == actual ? OkStatus() : Damage("the data does not match its CRC");
+}
+
 inline Status BadCheckpoint() { return Damage("its saved checkpoint is invalid"); }
 
 }  // namespace framefs::stream

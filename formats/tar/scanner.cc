@@ -82,11 +82,10 @@ std::unique_ptr<MemberScanner> MakeScanner(const SpillMaker& spills) {
   return std::make_unique<Scanner>(spills);
 }
 
-StatusOr<ByteSourcePtr> ScanMembers(Container& container, const SpillMaker& spills,
-                                    DecoderLimits& limits) {
+StatusOr<ByteSourcePtr> ScanMembers(Container& container, DecoderLimits& limits) {
   constexpr uint64_t kWorthAJump = 256 * kKiB;
   ASSIGN_OR_RETURN(const SlicedContent content, container.GetContent());
-  Scanner scanner(spills);
+  Scanner scanner(container.spills());
   Status why = content.failure();
   uint64_t readable = content.readable_size();
   while (scanner.wanted() < readable) {

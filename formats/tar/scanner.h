@@ -11,7 +11,6 @@ namespace framefs::tar {
 std::unique_ptr<MemberScanner> MakeScanner(const SpillMaker& spills);
 
 // As ArchiveFormat::MakeTable. It jumps over the data of large members.
-StatusOr<ByteSourcePtr> ScanMembers(Container& container, const SpillMaker& spills,
-                                    DecoderLimits& limits);
+StatusOr<ByteSourcePtr> ScanMembers(Container& container, DecoderLimits& limits);
 
 }  // namespace framefs::tar

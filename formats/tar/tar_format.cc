@@ -88,9 +88,8 @@ class Tar final : public ArchiveFormat {
     return tar::MakeScanner(spills);
   }
 
-  StatusOr<ByteSourcePtr> MakeTable(Container& container, const SpillMaker& spills,
-                                    Workspace workspace) const override {
-    return ScanMembers(container, spills, workspace.limits);
+  StatusOr<ByteSourcePtr> MakeTable(Container& container, Workspace workspace) const override {
+    return ScanMembers(container, workspace.limits);
   }
 
   StatusOr<MemberTablePtr> ReadTable(ByteSourcePtr bytes) const override {

@@ -99,7 +99,9 @@ class XzStream final : public stream::CodecStream {
       result = lzma_memlimit_set(&lzma, lzma_memusage(&lzma));
     }
     Step step{room.first(room.size() - lzma.avail_out), Step::Next::kMore, Failure(result)};
-    if (result == LZMA_STREAM_END) {
+    if (result == LZMA_DATA_ERROR && filters_[0].id == LZMA_FILTER_LZMA1EXT) {
+      step.failure = Damage("its LZMA data is invalid, or not of the stated size");
+    } else if (result == LZMA_STREAM_END) {
       step.next = Step::Next::kEnd;
     } else if (stored.empty() && step.bytes.empty() && step.failure.ok()) {
       return NeedsInput();

@@ -64,14 +64,14 @@ Status DirectoryReader::ForEach(DecoderLimits& limits, Status& damage,
   HeaderReader reader(*bytes_);
   const uint64_t end = offset_ + directory_.end - directory_.begin;
   uint64_t count = 0;
+  uint64_t header_offset = 0;
   std::optional<uint64_t> last_whole;
   for (uint64_t at = offset_; at < end;) {
     ASSIGN_OR_RETURN(std::optional<Entry> entry, ReadEntry(reader, at, end));
     if (entry) {
       RETURN_IF_ERROR(limits.Advance(entry->entry_size));
       RETURN_IF_ERROR(kMemberCountLimit.Check(++count));
-      // With this bound, no sum of an offset and a size can overflow.
-      entry->header_offset = std::min(entry->header_offset, begin()) + directory_.prefix_size;
+      header_offset = entry->header_offset = OffsetInFile(*entry, header_offset);
       RETURN_IF_ERROR(visit(*entry));
       last_whole = std::exchange(at, at + entry->entry_size);
       continue;
@@ -86,6 +86,14 @@ Status DirectoryReader::ForEach(DecoderLimits& limits, Status& damage,
   damage.Update(directory_.flaw);
   damage.Update(CheckCount(directory_.stated_count, count));
   return OkStatus();
+}
+
+uint64_t DirectoryReader::OffsetInFile(const Entry& entry, uint64_t previous) const {
+  const uint64_t stated = directory_.offsets_wrap
+                              ? previous + static_cast<uint32_t>(entry.header_offset - previous)
+                              : entry.header_offset;
+  // With this bound, no sum of an offset and a size can overflow.
+  return std::min(stated, begin()) + directory_.prefix_size;
 }
 
 }  // namespace framefs::zip

@@ -22,6 +22,7 @@ class DirectoryReader {
 
   // The members lie before this offset in the file.
   uint64_t begin() const { return directory_.begin; }
+  bool follows_another_archive() const { return directory_.follows_another; }
 
   // Visits each entry, whatever the stated count is, and goes on past a damaged one. An entry's
   // header_offset is that in the file. It updates `damage` with what is wrong, and fails only as a
@@ -32,6 +33,9 @@ class DirectoryReader {
  private:
   DirectoryReader(Directory directory, ByteSourcePtr bytes, uint64_t offset)
       : directory_(std::move(directory)), bytes_(std::move(bytes)), offset_(offset) {}
+
+  // `previous` is the result for the entry before.
+  uint64_t OffsetInFile(const Entry& entry, uint64_t previous) const;
 
   Directory directory_;
   ByteSourcePtr bytes_;

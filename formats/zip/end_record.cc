@@ -6,6 +6,8 @@ namespace framefs::zip {
 namespace {
 
 constexpr uint64_t kEndRecordSize = 22;
+// A comment has up to 64 KiB, and as much padding may follow it.
+constexpr uint64_t kLongestTail = 128 * kKiB;
 
 // What the records at the end of the file say of the directory.
 struct EndRecord {
@@ -67,6 +69,46 @@ StatusOr<bool> LeadsToItsMembers(HeaderReader& reader, const Directory& director
   return header && header->name == first->name;
 }
 
+enum class PrefixEnd { kOther, kEndRecord, kLocalHeader };
+
+// What the bytes before an archive end in. Zeros may follow an end record.
+StatusOr<PrefixEnd> EndOfPrefix(const ByteSource& file, uint64_t prefix_size) {
+  const uint64_t size = std::min(prefix_size, kLongestTail);
+  ASSIGN_OR_RETURN(const std::string bytes, file.ReadString(prefix_size - size, size));
+  const absl::string_view tail = bytes;
+  const size_t end_of_data = tail.find_last_not_of('\0') + 1;
+  for (size_t at = tail.find("PK"); at < size; at = tail.find("PK", at + 1)) {
+    ByteReader fields(tail.substr(at));
+    const absl::string_view magic = fields.Text(kMagicSize);
+    if (magic == kLocalHeaderMagic) {
+      fields.Take(kOffsetOfLocalSizes - kMagicSize);
+      const auto [name_size, extra_size] = fields.Le<std::array<uint16_t, 2>>();
+      fields.Take(size_t{name_size} + extra_size);
+      if (fields.ok() && fields.empty()) return PrefixEnd::kLocalHeader;
+    } else if (magic == kEndRecordMagic) {
+      fields.Take(kEndRecordSize - kMagicSize - sizeof(uint16_t));
+      fields.Take(fields.Le<uint16_t>());
+      if (fields.ok() && size - fields.rest().size() >= end_of_data) return PrefixEnd::kEndRecord;
+    }
+  }
+  return PrefixEnd::kOther;
+}
+
+// For a directory that lies at `begin`, which is later than it states. Nothing if no writer would
+// have left it so: a file that was cut after a zip file that it holds only seems to have a prefix.
+StatusOr<std::optional<Directory>> Shifted(const ByteSource& file, Directory directory,
+                                           uint64_t begin, bool starts_with_member) {
+  const uint64_t shift = begin - std::exchange(directory.begin, begin);
+  directory.offsets_wrap = starts_with_member && static_cast<uint32_t>(shift) == 0;
+  if (directory.offsets_wrap) return directory;
+  directory.prefix_size = shift;
+  ASSIGN_OR_RETURN(const PrefixEnd before, EndOfPrefix(file, shift));
+  directory.follows_another = before == PrefixEnd::kEndRecord;
+  const bool has_prefix =
+      directory.follows_another || (before == PrefixEnd::kOther && !starts_with_member);
+  return has_prefix ? std::optional(directory) : std::nullopt;
+}
+
 // Nothing if the record is not this file's own. A comment or a stored member may hold one too.
 StatusOr<std::optional<Directory>> DirectoryOf(HeaderReader& reader, const EndRecord& record) {
   Directory directory{.begin = record.offset, .end = record.position, .stated_count = record.count};
@@ -81,35 +123,29 @@ StatusOr<std::optional<Directory>> DirectoryOf(HeaderReader& reader, const EndRe
     return is_empty_archive ? std::optional(directory) : std::nullopt;
   }
 
-  ASSIGN_OR_RETURN(const bool is_at_its_offset, HasMagicAt(reader, record.offset, kEntryMagic));
-  if (record.offset < record.position && is_at_its_offset) {
-    if (record.offset != begin_by_size)
-      directory.flaw = Damage("the zip file states a wrong size for its directory");
-    return directory;
-  }
-  // Its first entry is damaged, but the others may be whole.
   if (record.offset == begin_by_size && record.size > 0) return directory;
 
-  directory.begin = begin_by_size;
-  ASSIGN_OR_RETURN(const bool is_there, HasMagicAt(reader, directory.begin, kEntryMagic));
-  if (!is_there) return std::nullopt;
-  // What starts with a member has nothing before it. Such a file has been cut after a zip file
-  // that it holds, unless the offset alone is wrong.
-  if (!starts_with_member && directory.begin > record.offset) {
-    directory.prefix_size = directory.begin - record.offset;
-    return directory;
+  ASSIGN_OR_RETURN(const bool fits_its_size, HasMagicAt(reader, begin_by_size, kEntryMagic));
+  if (fits_its_size && begin_by_size > record.offset) {
+    ASSIGN_OR_RETURN(std::optional<Directory> shifted,
+                     Shifted(reader.source(), directory, begin_by_size, starts_with_member));
+    if (shifted) return shifted;
   }
-  directory.flaw = Damage("the zip file states a wrong offset for its directory");
-  ASSIGN_OR_RETURN(const bool is_own, LeadsToItsMembers(reader, directory));
-  return is_own ? std::optional(directory) : std::nullopt;
+  for (const auto& [begin, wrong_field] :
+       {std::pair{record.offset, "size"}, {begin_by_size, "offset"}}) {
+    directory.begin = begin;
+    directory.flaw = Damage("the zip file states a wrong ", wrong_field, " for its directory");
+    ASSIGN_OR_RETURN(const bool is_own, LeadsToItsMembers(reader, directory));
+    if (is_own) return directory;
+  }
+  return std::nullopt;
 }
 
 }  // namespace
 
 StatusOr<std::optional<Directory>> FindDirectory(const ByteSource& file) {
   constexpr uint64_t kUsualTail = 4 * kKiB;
-  // A comment has up to 64 KiB, and as much padding may follow it.
-  constexpr uint64_t kLongestTail = 128 * kKiB;
+
   constexpr int kMostRecordsTried = 64;
   HeaderReader reader(file);
   uint64_t untried_end = file.size() - std::min(file.size(), kEndRecordSize - 1);

@@ -69,12 +69,11 @@ StatusOr<std::optional<Entry>> ReadEntry(HeaderReader& reader, uint64_t offset, 
 }
 
 StatusOr<std::optional<LocalHeader>> ReadLocalHeader(const ByteSource& file, uint64_t offset) {
-  constexpr size_t kOffsetOfSizes = 26;
   HeaderReader reader(file);
   ASSIGN_OR_RETURN(const ByteSpan bytes, reader.Peek(offset, kLocalHeaderSize));
   ByteReader fields(bytes);
   const bool has_magic = fields.Text(kMagicSize) == kLocalHeaderMagic;
-  fields.Take(kOffsetOfSizes - kMagicSize);
+  fields.Take(kOffsetOfLocalSizes - kMagicSize);
   const auto name_size = fields.Le<uint16_t>();
   const auto extra_size = fields.Le<uint16_t>();
   if (!has_magic || !fields.ok()) return std::nullopt;

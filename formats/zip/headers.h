@@ -14,6 +14,7 @@ inline constexpr absl::string_view kLocalHeaderMagic = "PK\3\4";
 // These two are without the name and the other parts whose sizes vary.
 inline constexpr uint64_t kEntrySize = 46;
 inline constexpr uint64_t kLocalHeaderSize = 30;
+inline constexpr size_t kOffsetOfLocalSizes = 26;  // of its name and its extra fields
 
 StatusOr<bool> HasMagicAt(HeaderReader& reader, uint64_t offset, absl::string_view magic);
 

@@ -11,7 +11,9 @@ namespace {
 
 // No read would test the claim that a member is empty, and no file may have a size past the limit.
 bool HasImpossibleSize(const Entry& entry) {
-  if (entry.size > kFrameSizeLimit.most || (entry.size == 0 && entry.crc != 0)) return true;
+  constexpr uint64_t kLargestEmptyStream = 100;
+  if (entry.size > kFrameSizeLimit.most) return true;
+  if (entry.size == 0 && (entry.crc != 0 || entry.stored_size > kLargestEmptyStream)) return true;
   return entry.method == kStored && !entry.is_encrypted() && entry.size != entry.stored_size;
 }
 
@@ -40,7 +42,7 @@ class Listing {
   StatusOr<ByteSourcePtr> Run(const DirectoryReader& directory) {
     DecoderLimits& limits = workspace_.limits;
     ASSIGN_OR_RETURN(const std::vector<bool> overlaps, LookAhead(directory));
-    archive::Summary summary;
+    archive::Summary summary{.may_lack_members = directory.follows_another_archive()};
     size_t number = 0;
     RETURN_IF_ERROR(directory.ForEach(limits, summary.damage, [&](const Entry& entry) {
       const bool overlaps_another = number < overlaps.size() && overlaps[number];

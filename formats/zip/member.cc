@@ -3,6 +3,7 @@
 #include <libdeflate.h>
 
 #include "formats/core/inflate.h"
+#include "formats/stream/codec_stream.h"
 #include "formats/zip/headers.h"
 #include "formats/zip/member_stream.h"
 
@@ -60,7 +61,7 @@ class MemberRenderer final : public Renderer {
       if (result == LIBDEFLATE_BAD_DATA) return Damage("invalid DEFLATE data");
       if (result != LIBDEFLATE_SUCCESS) return WrongDecodedSize(out.size());
     }
-    return CheckCrc(member_, libdeflate_crc32(0, out.data(), out.size()));
+    return stream::CheckCrc(member_.crc, libdeflate_crc32(0, out.data(), out.size()));
   }
 
   StatusOr<FrameStreamPtr> Stream(size_t index, StreamStart start,

@@ -88,7 +88,7 @@ class MemberStream final : public ResumableStream {
         return WrongDecodedSize(member_.size);
       RETURN_IF_ERROR(OpenCodec(source_position(), nullptr));
     }
-    if (computes_crc()) RETURN_IF_ERROR(CheckCrc(member_, crc_));
+    if (computes_crc()) RETURN_IF_ERROR(stream::CheckCrc(member_.crc, crc_));
     return ByteSpan();
   }
 
@@ -155,10 +155,6 @@ Status CheckMethod(uint16_t method) {
   }
   return Unsupported("the member is compressed with method ", method, NameOfOtherMethod(method),
                      ", which framefs does not read");
-}
-
-Status CheckCrc(const StoredMember& member, uint32_t crc) {
-  return crc == member.crc ? OkStatus() : Damage("the data does not match its CRC");
 }
 
 StatusOr<FrameStreamPtr> OpenMemberStream(const StoredMember& member, const StoredRange& data,

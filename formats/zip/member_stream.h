@@ -19,9 +19,6 @@ enum Method : uint16_t {
 // Its failure names the method.
 Status CheckMethod(uint16_t method);
 
-// `crc` is that of all the member's bytes.
-Status CheckCrc(const StoredMember& member, uint32_t crc);
-
 // `data` is what follows the member's local header.
 StatusOr<FrameStreamPtr> OpenMemberStream(const StoredMember& member, const StoredRange& data,
                                           StreamStart start, Workspace workspace);

@@ -31,6 +31,11 @@ bool IsCodePage(const std::string& name) {
   return !name.empty() && PathDecoder(name).OpenConverter().ok();
 }
 
+bool AreOtherNames(absl::string_view a, absl::string_view b) {
+  const auto with_slash = [](char sign) { return sign == '\\' ? '/' : sign; };
+  return IsAscii(a) && IsAscii(b) && !std::ranges::equal(a, b, {}, with_slash, with_slash);
+}
+
 StatusOr<absl::string_view> PathDecoder::PathOf(const Entry& entry) {
   ASSIGN_OR_RETURN(const absl::string_view name, NameInUtf8(entry));
   if (entry.is_from_unix()) return name;

@@ -14,6 +14,10 @@ namespace framefs::zip {
 // Whether iconv can convert from it. Thread-safe.
 bool IsCodePage(const std::string& name);
 
+// Whether the two are different names, and not just one in two encodings or with another slash.
+// Thread-safe.
+bool AreOtherNames(absl::string_view a, absl::string_view b);
+
 // Not thread-safe.
 class PathDecoder {
  public:

@@ -5,6 +5,7 @@
 #include "formats/zip/headers.h"
 #include "formats/zip/listing.h"
 #include "formats/zip/member.h"
+#include "formats/zip/verify.h"
 
 namespace framefs {
 
@@ -51,13 +52,15 @@ class Members final : public archive::TableReader {
     ASSIGN_OR_RETURN(const archive::Summary summary, ReadSummary());
     findings.AddCheck("zip directory");
     AddFindings(summary, findings);
-    return ForEachFile([&](const FileRecord& file) {
+    RETURN_IF_ERROR(ForEachFile([&](const FileRecord& file) {
       findings.AddCheck("member CRCs");
       Status read = ReadThrough(file, container);
       if (!IsPermanent(read)) return read;
       findings.AddProblem(ErrorInMember(read, file));
       return OkStatus();
-    });
+    }));
+    // A wrong offset would be reported once more, as a wrong name.
+    return findings.problems.empty() ? VerifyDirectory(container, findings) : OkStatus();
   }
 
  private:
@@ -76,10 +79,20 @@ class Members final : public archive::TableReader {
 
   Status ReadThrough(const FileRecord& file, Container& container) const {
     ASSIGN_OR_RETURN(const StoredMember member, DetailsOf(file));
-    if (member.size == 0 && member.obstacle != Obstacle::kOverlaps) return OkStatus();
+    if (member.size == 0) return CheckIsEmpty(member, container);
     ASSIGN_OR_RETURN(const SeekIndexPtr index, IndexOf(member, container));
     return container.Read(SlicedContent(index), 0, member.size,
                           [](ByteSpan) { return OkStatus(); });
+  }
+
+  // An empty member reads whatever its method is, so only damage counts.
+  static Status CheckIsEmpty(const StoredMember& member, Container& container) {
+    const Status decoded = container.WithWorkspace([&](Workspace workspace) -> Status {
+      ASSIGN_OR_RETURN(const RendererPtr renderer, MakeMemberRenderer(container.source(), member));
+      return member.stored_size == 0 ? OkStatus()
+                                     : renderer->Decode(0, Buffer(1).bytes().first(0), workspace);
+    });
+    return absl::IsUnimplemented(decoded) ? OkStatus() : decoded;
   }
 
   Status ErrorInMember(const Status& status, const FileRecord& file) const {
@@ -106,12 +119,11 @@ class Zip final : public ArchiveFormat {
     return absl::StrCat(name(), ":", settings.zip_names);
   }
 
-  StatusOr<ByteSourcePtr> MakeTable(Container& container, const SpillMaker& spills,
-                                    Workspace workspace) const override {
+  StatusOr<ByteSourcePtr> MakeTable(Container& container, Workspace workspace) const override {
     // The end of a member that its archive has cut may look like that of a zip file.
     ASSIGN_OR_RETURN(const SlicedContent content, container.GetContent());
     RETURN_IF_ERROR(content.failure());
-    return ListMembers(container.source(), spills, workspace);
+    return ListMembers(container.source(), container.spills(), workspace);
   }
 
   StatusOr<MemberTablePtr> ReadTable(ByteSourcePtr bytes) const override {

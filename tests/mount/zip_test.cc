@@ -123,10 +123,49 @@ TEST_F(ZipFiles, NestsWithTarAndWithItselfEitherWayRound) {
   EXPECT_EQ(Output("ls mnt | xargs"), "a.log d.zip mid.tar\n");
 }
 
+TEST_F(ZipFiles, CommandsOpenACompressedOneThatHasOtherBytesBeforeIt) {
+  Put("a.zip.gz", GzipMember("#!/bin/sh\n" + ZipFile({{"a.log", Requests(0, 1)},
+                                                      {.name = "bad", .data = "text", .crc = 1}})));
+  EXPECT_HAS(Command("verify src").output, "damaged: bad: the data does not match its CRC");
+  EXPECT_HAS(Command("find src/a.zip.gz id~r").output, Requests(0, 1));
+  EXPECT_HAS(Command("info src/a.zip.gz").output, R"("member_count":2)");
+}
+
+TEST_F(ZipFiles, DamagedMemberIsNoDamageOfTheArchiveAroundItsOwn) {
+  Put("a.tgz", GzipMember(TarMember("a.zip", ZipFile({{.name = "bad", .data = "text", .crc = 1}})) +
+                          TarEnd()));
+  Mount();
+  EXPECT_EQ(ErrorOf("a.tar@/files/a.zip@/files/bad"), EIO);
+  EXPECT_EQ(Output("jq -r .error mnt/a.tar@/{,files/a.zip@/}info.json"),
+            "null\nthe data does not match its CRC\n");
+}
+
+// macOS has written such files.
+TEST_F(ZipFiles, OffsetsMayWrapAroundAt4GiB) {
+  Python(R"(import struct, zlib
+with open('src/a.zip', 'wb') as file:
+    directory = b''
+    for name, offset in (b'a', 0), (b'b', 3 << 30), (b'c', 5 << 30):
+        common = struct.pack('<5H3I2H', 20, 0, 0, 0, 33, zlib.crc32(name), 1, 1, 1, 0)
+        file.seek(offset)
+        file.write(b'PK\3\4' + common + name + name)
+        directory += b'PK\1\2\x14\3' + common + struct.pack('<3H2I', 0, 0, 0, 0, offset % 2**32) + name
+    file.write(directory + b'PK\5\6' + struct.pack('<4H2IH', 0, 0, 3, 3, len(directory), file.tell() % 2**32, 0)))");
+  EXPECT_EQ(Command("cat src/a.zip@/files/{a,b,c}").output, "abc");
+  EXPECT_EQ(Command("verify src/a.zip").status, 0);
+}
+
 TEST_F(ZipFiles, LogThatEndsInAZipFileIsStillSearched) {
   Put("dump.log", Requests(0, 2000) + ZipFile({{"a", "text"}}));
   for (const char* const what : {"-r src", "src/dump.log"})
     EXPECT_HAS(Command(absl::StrCat("find --count ", what, " id~r")).output, "2000\n") << what;
+}
+
+TEST_F(ZipFiles, QueryRemarksOnAnArchiveThatWasJoinedToAnother) {
+  Put("a.zip", ZipFile({{"a.log", Requests(0, 1)}}) + ZipFile({{"b.log", Requests(1, 2)}}));
+  const std::string output = Command("find src/a.zip id~r").output;
+  EXPECT_HAS(output, Requests(1, 2));
+  EXPECT_HAS(output, "or may lack");
 }
 
 TEST_F(ZipFiles, IndexLeavesCheckpointsInLargeMembers) {

@@ -3,6 +3,18 @@
 #include "fs/mount/operations/served_files.h"
 
 namespace framefs {
+namespace {
+
+// The file whose frames give the bytes of `version`: itself, or one of its holders. Null for none.
+IndexedVersion* NearestDecodedLayer(IndexedVersion* version) {
+  if (version == nullptr || version->format().has_view()) return version;
+  IndexedVersion* const holder = version->holder();
+  const bool is_decoded_by_holder =
+      holder != nullptr && version->source()->depth() > holder->source()->depth();
+  return is_decoded_by_holder ? holder : NearestDecodedLayer(holder);
+}
+
+}  // namespace
 
 void ReadServer::Read(Request request, const OpenFilePtr& file, Range range) {
   const NodePtr& node = file->node();
@@ -83,8 +95,7 @@ void ReadServer::Reply(Request& request, const OpenFile& file, Range range, cons
     return ReplyBytes(request, "");
   }
   const ServedFilePtr served_file = file.served_file();
-  IndexedVersion* decoded = served_file->version.get();
-  while (decoded != nullptr && !decoded->format().has_view()) decoded = decoded->holder();
+  IndexedVersion* const decoded = NearestDecodedLayer(served_file->version.get());
   if (decoded != nullptr && IsPermanent(status) && status != served_file->content->failure())
     decoded->NoteDamage(status);
   // A read fails with EIO, unless it is at the end of a query that has left out a private file.

@@ -75,6 +75,7 @@ TEST_F(ZipMembers, BadEntryCostsOnlyItsMemberWhichVerifyNames) {
            {bad({.flags = 1}), "is encrypted"},
            {bad({.method = 9}), "method 9 (Deflate64)"},
            {bad({.size = 0}), "stated size cannot be right"},
+           {bad({.size = 0, .crc = 0}), "stated size cannot be right"},
            {bad({.method = 0, .size = 0, .crc = 0}), "stated size cannot be right"},
            {bad({.size = 4'000'000'000}), "does not decode to the expected"},
            {bad({.stored_size = 100}), "invalid DEFLATE data"},
@@ -184,10 +185,42 @@ TEST_F(ZipMembers, OtherBytesMayStandAroundTheArchive) {
 
 TEST_F(ZipMembers, CutArchiveIsNotTakenForTheOneThatItHolds) {
   const std::string outer = ZipFile({{"inner.jar", ZipFile({{"a", "text"}}), 0}, {"b", "text"}});
-  sources_.Put("a.zip", outer.substr(0, outer.size() - 30));
+  const std::string cut = outer.substr(0, outer.size() - 30);
+  sources_.Put("a.zip", cut);
   EXPECT_HAS(Names(), "lacks the directory");
   EXPECT_HAS(Verdict(), "damaged: it lacks the directory");
   EXPECT_HAS(sources_.Text("a.zip@/info.json"), R"("error":"it lacks the directory)");
+  sources_.Put("a.zip", "#!/bin/sh\n" + cut);
+  EXPECT_HAS(Names(), "NOT_FOUND");
+}
+
+TEST_F(ZipMembers, DamagedContainerIsNotTakenForTheZipFileAtItsEnd) {
+  const std::string zip = ZipFile({{"a", "text"}});
+  const std::string tar = Flipped(TarMember("a.zip", zip) + TarEnd(), 3);
+  for (const auto& [name, bytes] :
+       {std::pair{"a.tar", tar}, {"a.tgz", GzipMember(tar)}, {"a.zip.lz4", "damage" + zip}}) {
+    sources_.Put(name, bytes);
+    EXPECT_HAS(sources_.Text(absl::StrCat(name, "@/files/a")), "NOT_FOUND") << name;
+  }
+}
+
+TEST_F(ZipMembers, OfTwoJoinedArchivesTheLaterOneIsShownWithANote) {
+  for (const size_t padding : {size_t{0}, size_t{5000}}) {
+    sources_.Put("a.zip", ZipFile({{"a", "1"}}, "comment") + std::string(padding, '\0') +
+                              ZipFile({{"b", "2"}}));
+    EXPECT_EQ(Names(), "b");
+    EXPECT_EQ(Text("b"), "2");
+    EXPECT_HAS(Verdict(), "note: another zip file stands before it");
+  }
+}
+
+TEST_F(ZipMembers, VerifyFindsWhatNoReadWould) {
+  const std::string archive = ZipFile({{"app0", "1"}, {"app1", "2"}});
+  sources_.Put("a.zip", Flipped(archive, archive.rfind("app0") + 3, 0));
+  EXPECT_EQ(Names(), "app1");
+  EXPECT_HAS(Verdict(), "damaged: app1: its own header calls it app0");
+  Put({{.name = "zeroed", .data = "text", .size = 0, .crc = 0}, {.name = "empty", .method = 95}});
+  EXPECT_EQ(Verdict(), "a.zip: damaged: zeroed: it does not decode to the expected 0 bytes\n");
 }
 
 TEST_F(ZipMembers, NameGoesByItsFlagItsFieldAndItsSystem) {
