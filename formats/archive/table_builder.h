@@ -17,6 +17,8 @@ class TableBuilder {
              absl::string_view details);
   // The same for a member that cannot be shown. A permanent `reason` is damage of the archive.
   Status AddLeftOut(absl::string_view path, const Status& reason);
+  // Only names it in the table, for a member that is added too but not shown in full.
+  void LeaveOut(absl::string_view path, const Status& reason);
 
   // At most about what the table would take if the archive ended here.
   uint64_t size_at_most() const;
@@ -28,7 +30,6 @@ class TableBuilder {
 
   void CountEntriesFor(absl::string_view path);
   Status InsertAll(Tree& tree, DecoderLimits& limits);
-  void LeaveOut(absl::string_view path, const Status& reason);
 
   const SpillPtr table_;
   Trailer trailer_{};

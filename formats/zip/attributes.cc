@@ -20,9 +20,8 @@ ExtraKind KindOf(const Entry& entry, absl::string_view path) {
   if (absl::EndsWith(path, "/")) return ExtraKind::kFolder;
   if (IsSymbolicLink(entry)) return ExtraKind::kLink;
   // A stray attribute must not hide a member's bytes.
-  const bool has_data = entry.size > 0 && entry.crc != 0;
   const bool is_marked = (entry.attributes & kDosFolder) != 0 || S_ISDIR(UnixModeOf(entry));
-  return is_marked && !has_data ? ExtraKind::kFolder : ExtraKind::kFile;
+  return is_marked && !entry.has_data() ? ExtraKind::kFolder : ExtraKind::kFile;
 }
 
 uint32_t ModeOf(const Entry& entry, ExtraKind kind) {

@@ -34,6 +34,8 @@ struct Entry {
   uint16_t dos_date = 0;
   uint8_t system = 0;  // that wrote it
 
+  // Some writers give a folder the size that it had on disk.
+  bool has_data() const { return size > 0 && crc != 0; }
   bool is_encrypted() const { return (flags & 1) != 0; }
   bool has_utf8_name() const { return (flags & 0x800) != 0; }
   // macOS has a number of its own, though most of its writers use that of Unix.

@@ -1,10 +1,11 @@
 #include "formats/zip/listing.h"
 
+#include "absl/container/flat_hash_set.h"
 #include "formats/archive/table_builder.h"
 #include "formats/core/sliced_content.h"
 #include "formats/zip/attributes.h"
+#include "formats/zip/conflicts.h"
 #include "formats/zip/member_stream.h"
-#include "formats/zip/overlaps.h"
 
 namespace framefs::zip {
 namespace {
@@ -41,37 +42,50 @@ class Listing {
 
   StatusOr<ByteSourcePtr> Run(const DirectoryReader& directory) {
     DecoderLimits& limits = workspace_.limits;
-    ASSIGN_OR_RETURN(const std::vector<bool> overlaps, LookAhead(directory));
     archive::Summary summary{.may_lack_members = directory.follows_another_archive()};
-    size_t number = 0;
+    std::vector<MemberConflict> conflicts;
+    ASSIGN_OR_RETURN(const bool may_have_conflicts, LookAhead(directory));
+    if (may_have_conflicts) {
+      ASSIGN_OR_RETURN(conflicts, FindConflicts(*file_, directory, paths_, limits, summary.damage));
+    }
+    size_t next = 0;
     RETURN_IF_ERROR(directory.ForEach(limits, summary.damage, [&](const Entry& entry) {
-      const bool overlaps_another = number < overlaps.size() && overlaps[number];
-      ++number;
-      return Add(entry, StoredMemberOf(entry, overlaps_another));
+      const size_t number = next++;
+      return Add(entry, number < conflicts.size() ? conflicts[number] : MemberConflict::kNone);
     }));
     return builder_.Finish(std::move(summary), limits);
   }
 
  private:
-  // Has a slow file fetch all links side by side. Returns what FindOverlaps does, or nothing if the
-  // members lie one after the other, as they mostly do.
-  StatusOr<std::vector<bool>> LookAhead(const DirectoryReader& directory) {
+  // Has a slow file fetch all links side by side. Returns false if the members lie one after the
+  // other and no name is repeated, as is usual.
+  StatusOr<bool> LookAhead(const DirectoryReader& directory) {
+    // A set holds its old and its new slots while it grows.
+    constexpr uint64_t kMemoryPerName = 32;
+    DecoderLimits& limits = workspace_.limits;
     uint64_t end = 0;
-    bool is_in_order = true;
+    absl::flat_hash_set<size_t> name_hashes;
+    bool may_have_conflicts = false;
     Status damage;
-    RETURN_IF_ERROR(directory.ForEach(workspace_.limits, damage, [&](const Entry& entry) {
-      if (entry.header_offset < std::exchange(end, LeastEndOf(entry))) is_in_order = false;
+    RETURN_IF_ERROR(directory.ForEach(limits, damage, [&](const Entry& entry) {
+      const bool is_in_order = entry.header_offset >= std::exchange(end, LeastEndOf(entry));
+      if (!is_in_order || !name_hashes.insert(absl::HashOf(entry.name)).second)
+        may_have_conflicts = true;
       if (IsSymbolicLink(entry) && entry.size <= kMemberPathLimit.most)
         AnnounceMember(*file_, StoredMemberOf(entry, false));
-      return OkStatus();
+      return limits.Claim((name_hashes.size() * kMemoryPerName / kMiB + 1) * kMiB);
     }));
-    if (is_in_order && end <= directory.begin()) return std::vector<bool>();
-    return FindOverlaps(*file_, directory, paths_, workspace_.limits);
+    return may_have_conflicts || end > directory.begin();
   }
 
-  Status Add(const Entry& entry, const StoredMember& member) {
+  Status Add(const Entry& entry, MemberConflict conflict) {
     ASSIGN_OR_RETURN(const absl::string_view path, paths_.PathOf(entry));
+    if (conflict == MemberConflict::kWrongName)
+      return builder_.AddLeftOut(path, Malformed("its own header gives it another name"));
+    const StoredMember member = StoredMemberOf(entry, conflict == MemberConflict::kOverlaps);
     archive::Record record = RecordOf(entry, path);
+    if (record.kind == ExtraKind::kFolder && entry.has_data())
+      builder_.LeaveOut(path, Malformed("it is named as a folder, but has data"));
     record.size = record.stored_size = member.size;
     std::string link;
     if (record.kind == ExtraKind::kLink) {

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "absl/strings/ascii.h"
+#include "formats/core/limits.h"
 
 namespace framefs::zip {
 namespace {
@@ -25,15 +26,27 @@ bool IsAscii(absl::string_view text) {
   return std::ranges::all_of(AsBytes(text), absl::ascii_isascii);
 }
 
+// Writers on Windows may give the two copies different code pages.
+bool IsOtherName(const Entry& entry, absl::string_view local_name) {
+  const bool has_one_encoding =
+      (entry.has_utf8_name() || entry.is_from_unix()) && entry.name.size() == local_name.size();
+  const bool can_compare = has_one_encoding || (IsAscii(entry.name) && IsAscii(local_name));
+  const auto with_slash = [](char sign) { return sign == '\\' ? '/' : sign; };
+  return can_compare && !std::ranges::equal(entry.name, local_name, {}, with_slash, with_slash);
+}
+
 }  // namespace
 
 bool IsCodePage(const std::string& name) {
   return !name.empty() && PathDecoder(name).OpenConverter().ok();
 }
 
-bool AreOtherNames(absl::string_view a, absl::string_view b) {
-  const auto with_slash = [](char sign) { return sign == '\\' ? '/' : sign; };
-  return IsAscii(a) && IsAscii(b) && !std::ranges::equal(a, b, {}, with_slash, with_slash);
+StatusOr<std::optional<std::string>> DescribeWrongName(const ByteSource& file, const Entry& entry) {
+  ASSIGN_OR_RETURN(const std::optional<LocalHeader> header,
+                   ReadLocalHeader(file, entry.header_offset));
+  if (!header || !IsOtherName(entry, header->name)) return std::nullopt;
+  return absl::StrCat(entry.name.substr(0, kMemberPathLimit.most), ": its own header calls it ",
+                      header->name.substr(0, kMemberPathLimit.most));
 }
 
 StatusOr<absl::string_view> PathDecoder::PathOf(const Entry& entry) {

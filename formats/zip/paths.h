@@ -14,9 +14,9 @@ namespace framefs::zip {
 // Whether iconv can convert from it. Thread-safe.
 bool IsCodePage(const std::string& name);
 
-// Whether the two are different names, and not just one in two encodings or with another slash.
-// Thread-safe.
-bool AreOtherNames(absl::string_view a, absl::string_view b);
+// No CRC guards a name, but each is stored twice. This gives a message if the member's local header
+// has another, and not just the same in another encoding or with another slash. Thread-safe.
+StatusOr<std::optional<std::string>> DescribeWrongName(const ByteSource& file, const Entry& entry);
 
 // Not thread-safe.
 class PathDecoder {

@@ -14,13 +14,8 @@ Status VerifyDirectory(Container& container, Findings& findings) {
       findings.notes.emplace_back("another zip file stands before it, and is not in the tree");
     Status damage;
     return directory.ForEach(workspace.limits, damage, [&](const Entry& entry) -> Status {
-      ASSIGN_OR_RETURN(const std::optional<LocalHeader> header,
-                       ReadLocalHeader(*file, entry.header_offset));
-      if (header && AreOtherNames(entry.name, header->name)) {
-        findings.AddProblem(Damage(entry.name.substr(0, kMemberPathLimit.most),
-                                   ": its own header calls it ",
-                                   header->name.substr(0, kMemberPathLimit.most)));
-      }
+      ASSIGN_OR_RETURN(const std::optional<std::string> wrong, DescribeWrongName(*file, entry));
+      if (wrong) findings.AddProblem(Damage(*wrong));
       return OkStatus();
     });
   });

@@ -5,8 +5,7 @@
 
 namespace framefs::zip {
 
-// No CRC guards a name, but each is stored twice. This also covers the members that are not in the
-// tree, since a damaged name may be why they are not.
+// It compares the two copies of every name, also those of folders and of members that are left out.
 Status VerifyDirectory(Container& container, Findings& findings);
 
 }  // namespace framefs::zip

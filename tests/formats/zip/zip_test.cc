@@ -214,6 +214,33 @@ TEST_F(ZipMembers, OfTwoJoinedArchivesTheLaterOneIsShownWithANote) {
   }
 }
 
+TEST_F(ZipMembers, DamagedNameThatRepeatsAnotherNeitherReplacesItNorGoesUnnoticed) {
+  const std::string archive = ZipFile({{"app0", "0"}, {"app1", "1"}});
+  for (const auto& [damaged, other] : {std::pair{"0", "1"}, {"1", "0"}}) {
+    sources_.Put("a.zip", Flipped(archive, archive.rfind(absl::StrCat("app", damaged)) + 3, 0));
+    EXPECT_EQ(Text(absl::StrCat("app", other)), other);
+    EXPECT_HAS(sources_.Text("a.zip@/info.json"),
+               absl::StrCat(R"("error":"app)", other, ": its own header calls it app", damaged));
+  }
+}
+
+TEST_F(ZipMembers, DataUnderTheNameOfAFolderIsLeftOutWithItsReason) {
+  Put({{"d/", "text"}, {"empty/"}});
+  EXPECT_EQ(Names(), "d empty");
+  EXPECT_HAS(
+      sources_.Text("a.zip@/info.json"),
+      R"("member_count":2,"left_out_count":1,"left_out":[{"path":"d/","reason":"it is named as a folder)");
+}
+
+TEST_F(ZipMembers, VerifyFindsADamagedNameThatRepeatsNoOther) {
+  const std::string archive = ZipFile({{"app0", "1"}});
+  sources_.Put("a.zip", Flipped(archive, archive.rfind("app0") + 3, 0));
+  EXPECT_HAS(Verdict(), "damaged: app1: its own header calls it app0");
+  const std::string utf8 = ZipFile({{"ü0", "1"}});
+  sources_.Put("a.zip", Flipped(utf8, utf8.rfind("ü0") + 2, 0));
+  EXPECT_HAS(Verdict(), "damaged: ü1: its own header calls it ü0");
+}
+
 TEST_F(ZipMembers, VerifyFindsWhatNoReadWould) {
   const std::string archive = ZipFile({{"app0", "1"}, {"app1", "2"}});
   sources_.Put("a.zip", Flipped(archive, archive.rfind("app0") + 3, 0));
