@@ -214,11 +214,9 @@ Status OpenContainer::MakeCheckpoints() {
   return MakeCheckpointsOf(*view);
 }
 
-Status OpenContainer::MakeCheckpointsOfMembers() {
-  ASSIGN_OR_RETURN(const MemberTablePtr members, GetMembers());
-  if (members == nullptr) return OkStatus();
+Status OpenContainer::MakeCheckpointsOf(const MemberTable& members) {
   bool is_first = true;
-  return members->ForEachStreamed(*this, [&](const SeekIndex& member) {
+  return members.ForEachStreamed(*this, [&](const SeekIndex& member) {
     // All members share their StreamIndexes.
     if (std::exchange(is_first, false)) member.stream_indexes->MarkLostCheckpoints();
     return MakeCheckpointsOf(member);

@@ -72,8 +72,8 @@ class OpenContainer final : public Container {
   // Decodes each of the view's streamed frames that no pass has covered, or that has lost
   // checkpoints.
   Status MakeCheckpoints();
-  // The same for the members that are such frames.
-  Status MakeCheckpointsOfMembers();
+  // The same for those of its members that are such frames.
+  Status MakeCheckpointsOf(const MemberTable& members);
   // Saves the checkpoints that reads have left.
   void SaveStreamIndexes();
 

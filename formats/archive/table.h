@@ -63,7 +63,7 @@ struct SavedTreeEntry {
 };
 
 // What holds for the archive as a whole.
-struct Summary {
+struct ArchiveSummary {
   Status damage;
   bool may_lack_members = false;  // see MemberTable
   std::string details;            // the format's own

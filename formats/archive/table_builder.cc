@@ -174,7 +174,7 @@ uint64_t TableBuilder::size_at_most() const {
   return table_->size() + most_entries_ * kPerEntry;
 }
 
-StatusOr<ByteSourcePtr> TableBuilder::Finish(Summary summary, DecoderLimits& limits) {
+StatusOr<ByteSourcePtr> TableBuilder::Finish(ArchiveSummary summary, DecoderLimits& limits) {
   std::random_device random;
   trailer_.seed = uint64_t{random()} << 32 | random();
   Tree tree(trailer_.seed);

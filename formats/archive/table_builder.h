@@ -23,7 +23,7 @@ class TableBuilder {
   // At most about what the table would take if the archive ended here.
   uint64_t size_at_most() const;
 
-  StatusOr<ByteSourcePtr> Finish(Summary summary, DecoderLimits& limits);
+  StatusOr<ByteSourcePtr> Finish(ArchiveSummary summary, DecoderLimits& limits);
 
  private:
   class Tree;

@@ -19,7 +19,7 @@ int64_t FromLocalTime(int64_t clock) {
 
 }  // namespace
 
-StatusOr<Trailer> TableReader::ReadTrailer(const ByteSource& bytes) {
+StatusOr<Trailer> MemberTableReader::ReadTrailer(const ByteSource& bytes) {
   const uint64_t offset = bytes.size() - sizeof(Trailer);
   ASSIGN_OR_RETURN(const Trailer trailer, ReadAs<Trailer>(bytes, offset));
   if (trailer.slots >= trailer.summary || trailer.summary - trailer.slots < sizeof(uint32_t) ||
@@ -29,7 +29,7 @@ StatusOr<Trailer> TableReader::ReadTrailer(const ByteSource& bytes) {
   return trailer;
 }
 
-StatusOr<ArchiveMember> TableReader::Find(ExtraPath path) const {
+StatusOr<ArchiveMember> MemberTableReader::Find(ExtraPath path) const {
   ASSIGN_OR_RETURN(const SavedTreeEntry saved, FindEntry(path));
   ArchiveMember member{saved.entry.kind(), saved.entry.number,
                        static_cast<uint32_t>(saved.link_count)};
@@ -50,7 +50,7 @@ StatusOr<ArchiveMember> TableReader::Find(ExtraPath path) const {
   return member;
 }
 
-StatusOr<ExtraListing> TableReader::List(ExtraPath path) const {
+StatusOr<ExtraListing> MemberTableReader::List(ExtraPath path) const {
   ASSIGN_OR_RETURN(const SavedTreeEntry folder, FindEntry(path));
   if (folder.entry.kind() != ExtraKind::kFolder) return NoSuchName();
   return ExtraListing{
@@ -61,18 +61,18 @@ StatusOr<ExtraListing> TableReader::List(ExtraPath path) const {
       }};
 }
 
-Status TableReader::damage() const {
-  ASSIGN_OR_RETURN(const Summary summary, ReadSummary());
+Status MemberTableReader::damage() const {
+  ASSIGN_OR_RETURN(const ArchiveSummary summary, ReadSummary());
   return summary.damage;
 }
 
-bool TableReader::may_lack_members() const {
-  return ReadSummary().value_or(Summary()).may_lack_members;
+bool MemberTableReader::may_lack_members() const {
+  return ReadSummary().value_or(ArchiveSummary()).may_lack_members;
 }
 
-Status TableReader::Describe(JsonWriter& json) const {
+Status MemberTableReader::Describe(JsonWriter& json) const {
   std::string left_out;
-  ASSIGN_OR_RETURN(const Summary summary, ReadSummary(&left_out));
+  ASSIGN_OR_RETURN(const ArchiveSummary summary, ReadSummary(&left_out));
   json.Key("member_count").Number(trailer_.member_count);
   json.Key("left_out_count").Number(trailer_.left_out_count).Key("left_out").BeginArray();
   for (ByteReader fields(left_out); !fields.empty();) {
@@ -83,35 +83,35 @@ Status TableReader::Describe(JsonWriter& json) const {
   return summary.damage;
 }
 
-StatusOr<TableReader::FileRecord> TableReader::FindFile(ExtraPath path) const {
+StatusOr<MemberTableReader::ListedFile> MemberTableReader::FindFile(ExtraPath path) const {
   ASSIGN_OR_RETURN(const SavedTreeEntry saved, FindEntry(path));
   if (saved.entry.kind() != ExtraKind::kFile) return NoSuchName();
   return RecordOf(saved.entry);
 }
 
-Status TableReader::ForEachFile(absl::FunctionRef<Status(const FileRecord&)> visit) const {
+Status MemberTableReader::ForEachFile(absl::FunctionRef<Status(const ListedFile&)> visit) const {
   const uint64_t count = (trailer_.children - trailer_.entries) / sizeof(SavedTreeEntry);
   for (uint64_t index = 0; index < count; ++index) {
     ASSIGN_OR_RETURN(const SavedTreeEntry saved, EntryAt(index));
     if (saved.entry.kind() != ExtraKind::kFile) continue;
-    ASSIGN_OR_RETURN(const FileRecord file, RecordOf(saved.entry));
+    ASSIGN_OR_RETURN(const ListedFile file, RecordOf(saved.entry));
     RETURN_IF_ERROR(visit(file));
   }
   return OkStatus();
 }
 
-StatusOr<std::string> TableReader::PathOf(const FileRecord& file) const {
+StatusOr<std::string> MemberTableReader::PathOf(const ListedFile& file) const {
   return bytes_->ReadString(file.offset + sizeof(Record), file.record.path_size);
 }
 
-StatusOr<Summary> TableReader::ReadSummary(std::string* left_out) const {
+StatusOr<ArchiveSummary> MemberTableReader::ReadSummary(std::string* left_out) const {
   const uint64_t size = bytes_->size() - sizeof trailer_ - trailer_.summary;
   RETURN_IF_ERROR(kMetadataLimit.Check(size));
   Buffer buffer;
   ASSIGN_OR_RETURN(const ByteSpan bytes, bytes_->Read(trailer_.summary, size, buffer));
   ByteReader fields(bytes);
   const auto bits = fields.Le<uint8_t>();
-  Summary summary{.may_lack_members = (bits & kMayLackMembers) != 0};
+  ArchiveSummary summary{.may_lack_members = (bits & kMayLackMembers) != 0};
   if (const absl::string_view failure = fields.Sized(); !failure.empty())
     summary.damage = (bits & kFailureIsDamage) != 0 ? Damage(failure) : Unsupported(failure);
   summary.details = std::string(fields.Sized());
@@ -119,33 +119,33 @@ StatusOr<Summary> TableReader::ReadSummary(std::string* left_out) const {
   return summary;
 }
 
-void TableReader::AddFindings(const Summary& summary, Findings& findings) const {
+void MemberTableReader::AddFindings(const ArchiveSummary& summary, Findings& findings) const {
   findings.AddProblem(summary.damage);
   if (left_out_count() == 0) return;
   findings.notes.push_back(absl::StrCat("the tree leaves out ", left_out_count(),
                                         " of the members; info.json gives the reasons"));
 }
 
-StatusOr<TableReader::FileRecord> TableReader::RecordOf(const TreeEntry& entry) const {
+StatusOr<MemberTableReader::ListedFile> MemberTableReader::RecordOf(const TreeEntry& entry) const {
   ASSIGN_OR_RETURN(const Record record, ReadAs<Record>(*bytes_, entry.record_offset()));
-  return FileRecord{record, entry.record_offset(), entry.number};
+  return ListedFile{record, entry.record_offset(), entry.number};
 }
 
-StatusOr<SavedTreeEntry> TableReader::EntryAt(uint64_t index) const {
+StatusOr<SavedTreeEntry> MemberTableReader::EntryAt(uint64_t index) const {
   return ReadAs<SavedTreeEntry>(*bytes_, trailer_.entries + index * sizeof(SavedTreeEntry));
 }
 
-StatusOr<SavedTreeEntry> TableReader::ChildAt(uint64_t place) const {
+StatusOr<SavedTreeEntry> MemberTableReader::ChildAt(uint64_t place) const {
   ASSIGN_OR_RETURN(const uint32_t index,
                    ReadAs<uint32_t>(*bytes_, trailer_.children + place * sizeof(uint32_t)));
   return EntryAt(index);
 }
 
-StatusOr<std::string> TableReader::NameOf(const TreeEntry& entry) const {
+StatusOr<std::string> MemberTableReader::NameOf(const TreeEntry& entry) const {
   return bytes_->ReadString(entry.name_offset(), entry.name_size());
 }
 
-StatusOr<SavedTreeEntry> TableReader::FindEntry(ExtraPath path) const {
+StatusOr<SavedTreeEntry> MemberTableReader::FindEntry(ExtraPath path) const {
   uint32_t at = 0;
   for (const std::string& name : path) {
     ASSIGN_OR_RETURN(at, FindChild(at, name));
@@ -153,7 +153,7 @@ StatusOr<SavedTreeEntry> TableReader::FindEntry(ExtraPath path) const {
   return EntryAt(at);
 }
 
-StatusOr<uint32_t> TableReader::FindChild(uint32_t parent, absl::string_view name) const {
+StatusOr<uint32_t> MemberTableReader::FindChild(uint32_t parent, absl::string_view name) const {
   const uint64_t count = (trailer_.summary - trailer_.slots) / sizeof(uint32_t);
   const uint64_t first = HashOfName(trailer_.seed, parent, name) % count;
   for (uint64_t i = 0; i < count; ++i) {

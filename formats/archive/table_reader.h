@@ -6,7 +6,7 @@
 namespace framefs::archive {
 
 // Thread-safe.
-class TableReader : public MemberTable {
+class MemberTableReader : public MemberTable {
  public:
   // `Members` derives from this class.
   template <typename Members>
@@ -15,7 +15,7 @@ class TableReader : public MemberTable {
     return std::make_shared<const Members>(std::move(bytes), trailer);
   }
 
-  TableReader(ByteSourcePtr bytes, const Trailer& trailer)
+  MemberTableReader(ByteSourcePtr bytes, const Trailer& trailer)
       : bytes_(std::move(bytes)), trailer_(trailer) {}
 
   const ByteSource& bytes() const final { return *bytes_; }
@@ -26,7 +26,7 @@ class TableReader : public MemberTable {
   Status Describe(JsonWriter& json) const final;
 
  protected:
-  struct FileRecord {
+  struct ListedFile {
     Record record;
     uint64_t offset;  // in the table
     uint32_t number;  // see ArchiveMember
@@ -38,19 +38,19 @@ class TableReader : public MemberTable {
   uint64_t left_out_count() const { return trailer_.left_out_count; }
 
   // NotFound for anything but a regular file.
-  StatusOr<FileRecord> FindFile(ExtraPath path) const;
+  StatusOr<ListedFile> FindFile(ExtraPath path) const;
   // In the order in which their paths first occur.
-  Status ForEachFile(absl::FunctionRef<Status(const FileRecord&)> visit) const;
-  StatusOr<std::string> PathOf(const FileRecord& file) const;
+  Status ForEachFile(absl::FunctionRef<Status(const ListedFile&)> visit) const;
+  StatusOr<std::string> PathOf(const ListedFile& file) const;
   // Sets `left_out` to pairs of a path and a reason, unless it is null.
-  StatusOr<Summary> ReadSummary(std::string* left_out = nullptr) const;
+  StatusOr<ArchiveSummary> ReadSummary(std::string* left_out = nullptr) const;
   // Adds the archive's damage, and a note if members are left out.
-  void AddFindings(const Summary& summary, Findings& findings) const;
+  void AddFindings(const ArchiveSummary& summary, Findings& findings) const;
 
  private:
   static StatusOr<Trailer> ReadTrailer(const ByteSource& bytes);
 
-  StatusOr<FileRecord> RecordOf(const TreeEntry& entry) const;
+  StatusOr<ListedFile> RecordOf(const TreeEntry& entry) const;
   StatusOr<SavedTreeEntry> EntryAt(uint64_t index) const;
   StatusOr<SavedTreeEntry> ChildAt(uint64_t place) const;
   StatusOr<std::string> NameOf(const TreeEntry& entry) const;

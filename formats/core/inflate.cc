@@ -9,7 +9,7 @@ namespace framefs {
 StatusOr<Buffer> Inflate(ByteSpan packed, DeflateWrapping wrapping, const Limit& limit,
                          uint64_t used, absl::FunctionRef<Status(uint64_t)> claim) {
   RETURN_IF_ERROR(limit.Check(used));
-  const Inflater context;
+  const DeflateDecoder context;
   const auto unpack = wrapping == DeflateWrapping::kRaw ? libdeflate_deflate_decompress
                                                         : libdeflate_zlib_decompress;
   const uint64_t most = limit.most - used;

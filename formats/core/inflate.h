@@ -12,9 +12,9 @@
 namespace framefs {
 
 // Owns a libdeflate_decompressor. Not thread-safe.
-class Inflater {
+class DeflateDecoder {
  public:
-  Inflater() {
+  DeflateDecoder() {
     if (context_ == nullptr) throw std::bad_alloc();
   }
 

@@ -1,5 +1,4 @@
 // gzip, also as bgzip and pigz write it: `X.gz` has the view `X`.
-
 #include "formats/core/inflate.h"
 #include "formats/core/known_formats.h"
 #include "formats/gzip/gzip_stream.h"
@@ -11,7 +10,7 @@ namespace gzip {
 namespace {
 
 struct WholeDecoder {
-  Inflater context;
+  DeflateDecoder context;
 
   struct Progress {
     size_t used = 0;

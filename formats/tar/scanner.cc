@@ -31,7 +31,7 @@ class Scanner final : public MemberScanner {
 
   StatusOr<ByteSourcePtr> Finish(uint64_t readable, const Status& why,
                                  DecoderLimits& limits) override {
-    archive::Summary summary{.damage = parser_.damage()};
+    archive::ArchiveSummary summary{.damage = parser_.damage()};
     // Some writers leave out the end marker. As for tar, every member is then still whole.
     std::optional<uint64_t> end = parser_.end_of_members();
     if (!has_seen_end_marker() && (wanted() > readable || !why.ok())) end.reset();

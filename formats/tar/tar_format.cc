@@ -16,13 +16,13 @@ constexpr size_t kRecordSize = 20 * kBlockSize;
 
 bool IsSizeOfEmptyArchive(uint64_t size) { return size == 2 * kBlockSize || size == kRecordSize; }
 
-class Members final : public archive::TableReader {
+class Members final : public archive::MemberTableReader {
  public:
-  using TableReader::TableReader;
+  using MemberTableReader::MemberTableReader;
 
   StatusOr<OpenedMember> Open(ExtraPath path, Container& container) const override {
     ASSIGN_OR_RETURN(const SlicedContent archive, container.GetContent());
-    ASSIGN_OR_RETURN(const FileRecord file, FindFile(path));
+    ASSIGN_OR_RETURN(const ListedFile file, FindFile(path));
     ASSIGN_OR_RETURN(SlicedContent content,
                      OpenMember(shared_bytes(), file.record, file.details_offset(), archive));
     return OpenedMember{std::move(content), file.number};
@@ -30,7 +30,7 @@ class Members final : public archive::TableReader {
 
   Status Verify(Container& container, Findings& findings) const override {
     ASSIGN_OR_RETURN(const SlicedContent archive, container.GetContent());
-    ASSIGN_OR_RETURN(const archive::Summary summary, ReadSummary());
+    ASSIGN_OR_RETURN(const archive::ArchiveSummary summary, ReadSummary());
     const bool has_known_end = !summary.details.empty();
     auto position = ByteReader(summary.details).Le<uint64_t>();
     findings.AddCheck(has_known_end && position == 0 ? "tar end marker" : "tar headers");

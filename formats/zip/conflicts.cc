@@ -10,7 +10,7 @@ namespace framefs::zip {
 namespace {
 
 // The bytes that one entry claims.
-struct ClaimedRange {
+struct RangeOfMember {
   uint64_t begin;
   uint64_t end;
   uint64_t path_hash;
@@ -22,12 +22,12 @@ uint32_t HashOfStoredName(absl::string_view name) {
   return static_cast<uint32_t>(archive::HashOfName(0, 0, name));
 }
 
-StatusOr<std::deque<ClaimedRange>> ListRanges(const DirectoryReader& directory, PathDecoder& paths,
-                                              DecoderLimits& limits) {
+StatusOr<std::deque<RangeOfMember>> ListRanges(const DirectoryReader& directory, PathDecoder& paths,
+                                               DecoderLimits& limits) {
   // With its flags, and its place in the list of those that are kept.
-  constexpr uint64_t kMemoryPerRange = sizeof(ClaimedRange) + 10;
+  constexpr uint64_t kMemoryPerRange = sizeof(RangeOfMember) + 10;
   const uint64_t seed = std::random_device()();
-  std::deque<ClaimedRange> ranges;
+  std::deque<RangeOfMember> ranges;
   Status damage;
   RETURN_IF_ERROR(directory.ForEach(limits, damage, [&](const Entry& entry) -> Status {
     ASSIGN_OR_RETURN(const absl::string_view path, paths.PathOf(entry));
@@ -40,7 +40,7 @@ StatusOr<std::deque<ClaimedRange>> ListRanges(const DirectoryReader& directory, 
 
 // In `ranges`, those of one path are neighbours.
 Status MarkWrongNames(const ByteSource& file, const DirectoryReader& directory,
-                      const std::deque<ClaimedRange>& ranges, DecoderLimits& limits,
+                      const std::deque<RangeOfMember>& ranges, DecoderLimits& limits,
                       std::vector<MemberConflict>& conflicts, Status& damage) {
   std::vector<bool> is_repeated(ranges.size());
   for (size_t i = 1; i < ranges.size(); ++i) {
@@ -60,27 +60,27 @@ Status MarkWrongNames(const ByteSource& file, const DirectoryReader& directory,
 }
 
 // In `ranges`, those of one path are neighbours, and the latest is the first of them.
-void MarkReplaced(const std::deque<ClaimedRange>& ranges, std::vector<MemberConflict>& conflicts) {
+void MarkReplaced(const std::deque<RangeOfMember>& ranges, std::vector<MemberConflict>& conflicts) {
   std::optional<uint64_t> taken_path;
-  for (const ClaimedRange& range : ranges) {
+  for (const RangeOfMember& range : ranges) {
     if (conflicts[range.entry] != MemberConflict::kNone) continue;
     if (std::exchange(taken_path, range.path_hash) == range.path_hash)
       conflicts[range.entry] = MemberConflict::kOverlaps;
   }
 }
 
-StatusOr<bool> HasOwnHeader(const ByteSource& file, const ClaimedRange& range) {
+StatusOr<bool> HasOwnHeader(const ByteSource& file, const RangeOfMember& range) {
   ASSIGN_OR_RETURN(const std::optional<LocalHeader> header, ReadLocalHeader(file, range.begin));
   return header && HashOfStoredName(header->name) == range.name_hash;
 }
 
 // It goes through `ranges` from the end of the file to its start.
 Status MarkOverlaps(const ByteSource& file, uint64_t end_of_members,
-                    const std::deque<ClaimedRange>& ranges, DecoderLimits& limits,
+                    const std::deque<RangeOfMember>& ranges, DecoderLimits& limits,
                     std::vector<MemberConflict>& conflicts) {
-  std::deque<const ClaimedRange*> kept;  // the last one is the nearest
-  const ClaimedRange* confirmed = nullptr;
-  for (const ClaimedRange& range : ranges) {
+  std::deque<const RangeOfMember*> kept;  // the last one is the nearest
+  const RangeOfMember* confirmed = nullptr;
+  for (const RangeOfMember& range : ranges) {
     if (conflicts[range.entry] != MemberConflict::kNone) continue;
     if (range.end > end_of_members) {
       conflicts[range.entry] = MemberConflict::kOverlaps;
@@ -116,17 +116,17 @@ StatusOr<std::vector<MemberConflict>> FindConflicts(const ByteSource& file,
                                                     const DirectoryReader& directory,
                                                     PathDecoder& paths, DecoderLimits& limits,
                                                     Status& damage) {
-  ASSIGN_OR_RETURN(std::deque<ClaimedRange> ranges, ListRanges(directory, paths, limits));
-  const auto sort_downwards_by = [&](uint64_t ClaimedRange::*key) {
-    std::sort(ranges.begin(), ranges.end(), [key](const ClaimedRange& a, const ClaimedRange& b) {
+  ASSIGN_OR_RETURN(std::deque<RangeOfMember> ranges, ListRanges(directory, paths, limits));
+  const auto sort_downwards_by = [&](uint64_t RangeOfMember::*key) {
+    std::sort(ranges.begin(), ranges.end(), [key](const RangeOfMember& a, const RangeOfMember& b) {
       return std::tie(a.*key, a.entry) > std::tie(b.*key, b.entry);
     });
   };
   std::vector<MemberConflict> conflicts(ranges.size());
-  sort_downwards_by(&ClaimedRange::path_hash);
+  sort_downwards_by(&RangeOfMember::path_hash);
   RETURN_IF_ERROR(MarkWrongNames(file, directory, ranges, limits, conflicts, damage));
   MarkReplaced(ranges, conflicts);
-  sort_downwards_by(&ClaimedRange::begin);
+  sort_downwards_by(&RangeOfMember::begin);
   RETURN_IF_ERROR(MarkOverlaps(file, directory.begin(), ranges, limits, conflicts));
   return conflicts;
 }

@@ -40,7 +40,7 @@ Status CheckCount(uint64_t stated, uint64_t count) {
 StatusOr<DirectoryReader> DirectoryReader::Open(const ByteSourcePtr& file, const SpillMaker& spills,
                                                 DecoderLimits& limits) {
   constexpr uint64_t kMostFetchedAtOnce = 8 * kMiB;
-  ASSIGN_OR_RETURN(const std::optional<Directory> directory, FindDirectory(*file));
+  ASSIGN_OR_RETURN(const std::optional<DirectoryLocation> directory, FindDirectory(*file));
   if (!directory)
     return Damage("it lacks the directory that ends a zip file, so it may be cut short");
   if (directory->is_split)

@@ -31,13 +31,13 @@ class DirectoryReader {
                  absl::FunctionRef<Status(const Entry&)> visit) const;
 
  private:
-  DirectoryReader(Directory directory, ByteSourcePtr bytes, uint64_t offset)
+  DirectoryReader(DirectoryLocation directory, ByteSourcePtr bytes, uint64_t offset)
       : directory_(std::move(directory)), bytes_(std::move(bytes)), offset_(offset) {}
 
   // `previous` is the result for the entry before.
   uint64_t OffsetInFile(const Entry& entry, uint64_t previous) const;
 
-  Directory directory_;
+  DirectoryLocation directory_;
   ByteSourcePtr bytes_;
   uint64_t offset_;  // at which bytes_ has the directory
 };

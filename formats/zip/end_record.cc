@@ -60,7 +60,7 @@ StatusOr<EndRecord> ReadEndRecord(HeaderReader& reader, uint64_t position) {
 }
 
 // Whether the first entry leads to a header with its own name.
-StatusOr<bool> LeadsToItsMembers(HeaderReader& reader, const Directory& directory) {
+StatusOr<bool> LeadsToItsMembers(HeaderReader& reader, const DirectoryLocation& directory) {
   ASSIGN_OR_RETURN(const std::optional<Entry> first,
                    ReadEntry(reader, directory.begin, directory.end));
   if (!first) return false;
@@ -96,8 +96,9 @@ StatusOr<PrefixEnd> EndOfPrefix(const ByteSource& file, uint64_t prefix_size) {
 
 // For a directory that lies at `begin`, which is later than it states. Nothing if no writer would
 // have left it so: a file that was cut after a zip file that it holds only seems to have a prefix.
-StatusOr<std::optional<Directory>> Shifted(const ByteSource& file, Directory directory,
-                                           uint64_t begin, bool starts_with_member) {
+StatusOr<std::optional<DirectoryLocation>> Shifted(const ByteSource& file,
+                                                   DirectoryLocation directory, uint64_t begin,
+                                                   bool starts_with_member) {
   const uint64_t shift = begin - std::exchange(directory.begin, begin);
   directory.offsets_wrap = starts_with_member && static_cast<uint32_t>(shift) == 0;
   if (directory.offsets_wrap) return directory;
@@ -110,8 +111,10 @@ StatusOr<std::optional<Directory>> Shifted(const ByteSource& file, Directory dir
 }
 
 // Nothing if the record is not this file's own. A comment or a stored member may hold one too.
-StatusOr<std::optional<Directory>> DirectoryOf(HeaderReader& reader, const EndRecord& record) {
-  Directory directory{.begin = record.offset, .end = record.position, .stated_count = record.count};
+StatusOr<std::optional<DirectoryLocation>> DirectoryOf(HeaderReader& reader,
+                                                       const EndRecord& record) {
+  DirectoryLocation directory{
+      .begin = record.offset, .end = record.position, .stated_count = record.count};
   const uint64_t begin_by_size = record.position - std::min(record.size, record.position);
   ASSIGN_OR_RETURN(const bool starts_with_member, HasMagicAt(reader, 0, kLocalHeaderMagic));
   // Some writers of one file count from 1, but the last of several parts starts anywhere.
@@ -127,7 +130,7 @@ StatusOr<std::optional<Directory>> DirectoryOf(HeaderReader& reader, const EndRe
 
   ASSIGN_OR_RETURN(const bool fits_its_size, HasMagicAt(reader, begin_by_size, kEntryMagic));
   if (fits_its_size && begin_by_size > record.offset) {
-    ASSIGN_OR_RETURN(std::optional<Directory> shifted,
+    ASSIGN_OR_RETURN(std::optional<DirectoryLocation> shifted,
                      Shifted(reader.source(), directory, begin_by_size, starts_with_member));
     if (shifted) return shifted;
   }
@@ -143,9 +146,8 @@ StatusOr<std::optional<Directory>> DirectoryOf(HeaderReader& reader, const EndRe
 
 }  // namespace
 
-StatusOr<std::optional<Directory>> FindDirectory(const ByteSource& file) {
+StatusOr<std::optional<DirectoryLocation>> FindDirectory(const ByteSource& file) {
   constexpr uint64_t kUsualTail = 4 * kKiB;
-
   constexpr int kMostRecordsTried = 64;
   HeaderReader reader(file);
   uint64_t untried_end = file.size() - std::min(file.size(), kEndRecordSize - 1);
@@ -159,7 +161,7 @@ StatusOr<std::optional<Directory>> FindDirectory(const ByteSource& file) {
       untried_end = start + found;
       ++tried;
       ASSIGN_OR_RETURN(const EndRecord record, ReadEndRecord(reader, untried_end));
-      ASSIGN_OR_RETURN(std::optional<Directory> directory, DirectoryOf(reader, record));
+      ASSIGN_OR_RETURN(std::optional<DirectoryLocation> directory, DirectoryOf(reader, record));
       if (directory) return directory;
     }
   }

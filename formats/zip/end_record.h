@@ -9,7 +9,7 @@ namespace framefs::zip {
 
 inline constexpr absl::string_view kEndRecordMagic = "PK\5\6";
 
-struct Directory {
+struct DirectoryLocation {
   uint64_t begin = 0;
   uint64_t end = 0;
   uint64_t stated_count = 0;
@@ -21,6 +21,6 @@ struct Directory {
 };
 
 // Nothing if the file has none.
-StatusOr<std::optional<Directory>> FindDirectory(const ByteSource& file);
+StatusOr<std::optional<DirectoryLocation>> FindDirectory(const ByteSource& file);
 
 }  // namespace framefs::zip

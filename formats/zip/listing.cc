@@ -20,11 +20,11 @@ bool HasImpossibleSize(const Entry& entry) {
 
 StoredMember StoredMemberOf(const Entry& entry, bool overlaps) {
   StoredMember member{entry.header_offset, entry.stored_size, entry.size,
-                      entry.crc,           entry.method,      Obstacle::kNone};
-  if (entry.is_encrypted()) member.obstacle = Obstacle::kEncrypted;
-  if (overlaps) member.obstacle = Obstacle::kOverlaps;
+                      entry.crc,           entry.method,      WhyUnreadable::kNone};
+  if (entry.is_encrypted()) member.why_unreadable = WhyUnreadable::kEncrypted;
+  if (overlaps) member.why_unreadable = WhyUnreadable::kOverlaps;
   if (HasImpossibleSize(entry)) {
-    member.obstacle = Obstacle::kWrongSize;
+    member.why_unreadable = WhyUnreadable::kWrongSize;
     // Backup tools do not open an empty file, and so would miss its error.
     if (entry.size == 0 || entry.size > kFrameSizeLimit.most) member.size = kFailingSize;
   }
@@ -32,9 +32,9 @@ StoredMember StoredMemberOf(const Entry& entry, bool overlaps) {
 }
 
 // Not thread-safe.
-class Listing {
+class MemberLister {
  public:
-  Listing(ByteSourcePtr file, const SpillMaker& spills, Workspace workspace)
+  MemberLister(ByteSourcePtr file, const SpillMaker& spills, Workspace workspace)
       : file_(std::move(file)),
         workspace_(workspace),
         paths_(workspace.limits.settings().zip_names),
@@ -42,7 +42,7 @@ class Listing {
 
   StatusOr<ByteSourcePtr> Run(const DirectoryReader& directory) {
     DecoderLimits& limits = workspace_.limits;
-    archive::Summary summary{.may_lack_members = directory.follows_another_archive()};
+    archive::ArchiveSummary summary{.may_lack_members = directory.follows_another_archive()};
     std::vector<MemberConflict> conflicts;
     ASSIGN_OR_RETURN(const bool may_have_conflicts, LookAhead(directory));
     if (may_have_conflicts) {
@@ -119,7 +119,7 @@ StatusOr<ByteSourcePtr> ListMembers(const ByteSourcePtr& file, const SpillMaker&
                                     Workspace workspace) {
   ASSIGN_OR_RETURN(const DirectoryReader directory,
                    DirectoryReader::Open(file, spills, workspace.limits));
-  return Listing(file, spills, workspace).Run(directory);
+  return MemberLister(file, spills, workspace).Run(directory);
 }
 
 }  // namespace framefs::zip

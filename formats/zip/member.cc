@@ -10,15 +10,15 @@
 namespace framefs::zip {
 namespace {
 
-Status FailureFor(Obstacle obstacle) {
-  switch (obstacle) {
-    case Obstacle::kNone:
+Status FailureFor(WhyUnreadable why_unreadable) {
+  switch (why_unreadable) {
+    case WhyUnreadable::kNone:
       return OkStatus();
-    case Obstacle::kEncrypted:
+    case WhyUnreadable::kEncrypted:
       return Unsupported("the member is encrypted, and framefs does not decrypt");
-    case Obstacle::kOverlaps:
+    case WhyUnreadable::kOverlaps:
       return Damage("the member's offset or size is wrong: it overlaps another, or the directory");
-    case Obstacle::kWrongSize:
+    case WhyUnreadable::kWrongSize:
       break;
   }
   return Damage("the member's stated size cannot be right");
@@ -56,8 +56,8 @@ class MemberRenderer final : public Renderer {
       std::ranges::copy(data, out.begin());
     } else {
       const libdeflate_result result =
-          libdeflate_deflate_decompress(workspace.scratch.Reused<Inflater>().get(), data.data(),
-                                        data.size(), out.data(), out.size(), nullptr);
+          libdeflate_deflate_decompress(workspace.scratch.Reused<DeflateDecoder>().get(),
+                                        data.data(), data.size(), out.data(), out.size(), nullptr);
       if (result == LIBDEFLATE_BAD_DATA) return Damage("invalid DEFLATE data");
       if (result != LIBDEFLATE_SUCCESS) return WrongDecodedSize(out.size());
     }
@@ -87,7 +87,7 @@ void AnnounceMember(const ByteSource& file, const StoredMember& member) {
 }
 
 StatusOr<RendererPtr> MakeMemberRenderer(const ByteSourcePtr& file, const StoredMember& member) {
-  RETURN_IF_ERROR(FailureFor(member.obstacle));
+  RETURN_IF_ERROR(FailureFor(member.why_unreadable));
   RETURN_IF_ERROR(CheckMethod(member.method));
   RETURN_IF_ERROR(kFrameSizeLimit.Check(member.size));
   AnnounceMember(*file, member);

@@ -1,14 +1,12 @@
 // The bytes of one member. To the cache, they are one frame of the zip file. Thread-safe.
 #pragma once
 
-#include <array>
-
 #include "formats/core/renderer.h"
 
 namespace framefs::zip {
 
 // What keeps a member from being read, as far as the directory shows.
-enum class Obstacle : uint8_t { kNone, kEncrypted, kOverlaps, kWrongSize };
+enum class WhyUnreadable : uint8_t { kNone, kEncrypted, kOverlaps, kWrongSize };
 
 // A member's details in the table.
 struct StoredMember {
@@ -17,7 +15,7 @@ struct StoredMember {
   uint64_t size;
   uint32_t crc;
   uint16_t method;
-  Obstacle obstacle;
+  WhyUnreadable why_unreadable;
   uint8_t padding = 0;  // named, so that it is saved as zeros
 };
 

@@ -12,9 +12,10 @@ namespace framefs::zip {
 namespace {
 
 // Gives the stored bytes as they are.
-class CopyingStream final : public stream::CodecStream {
+class StoredBytesStream final : public stream::CodecStream {
  public:
-  CopyingStream(const StoredRange& range, DecoderLimits& limits) : CodecStream(range, {}, limits) {}
+  StoredBytesStream(const StoredRange& range, DecoderLimits& limits)
+      : CodecStream(range, {}, limits) {}
 
  private:
   StatusOr<Step> Decode(MutableBytes) override {
@@ -116,7 +117,7 @@ class MemberStream final : public ResumableStream {
     DecoderLimits& limits = workspace_.limits;
     switch (member_.method) {
       case kStored:
-        return std::make_unique<CopyingStream>(range, limits);
+        return std::make_unique<StoredBytesStream>(range, limits);
       case kDeflate:
         return gzip::OpenRawDeflate(range, member_.crc, start, limits);
       case kBzip2:

@@ -12,13 +12,13 @@ namespace framefs {
 namespace zip {
 namespace {
 
-class Members final : public archive::TableReader {
+class Members final : public archive::MemberTableReader {
  public:
-  using TableReader::TableReader;
+  using MemberTableReader::MemberTableReader;
 
   // A member that cannot be read still opens, so that it is listed like any other.
   StatusOr<OpenedMember> Open(ExtraPath path, Container& container) const override {
-    ASSIGN_OR_RETURN(const FileRecord file, FindFile(path));
+    ASSIGN_OR_RETURN(const ListedFile file, FindFile(path));
     ASSIGN_OR_RETURN(const StoredMember member, DetailsOf(file));
     OpenedMember opened{.place = member.header_offset};
     if (member.size == 0) return opened;
@@ -37,7 +37,7 @@ class Members final : public archive::TableReader {
   Status ForEachStreamed(Container& container,
                          absl::FunctionRef<Status(const SeekIndex&)> visit) const override {
     Status first_failure;
-    RETURN_IF_ERROR(ForEachFile([&](const FileRecord& file) -> Status {
+    RETURN_IF_ERROR(ForEachFile([&](const ListedFile& file) -> Status {
       if (file.record.size <= kLargestWholeFrame) return OkStatus();
       ASSIGN_OR_RETURN(const StoredMember member, DetailsOf(file));
       const StatusOr<SeekIndexPtr> index = IndexOf(member, container);
@@ -49,10 +49,10 @@ class Members final : public archive::TableReader {
   }
 
   Status Verify(Container& container, Findings& findings) const override {
-    ASSIGN_OR_RETURN(const archive::Summary summary, ReadSummary());
+    ASSIGN_OR_RETURN(const archive::ArchiveSummary summary, ReadSummary());
     findings.AddCheck("zip directory");
     AddFindings(summary, findings);
-    RETURN_IF_ERROR(ForEachFile([&](const FileRecord& file) {
+    RETURN_IF_ERROR(ForEachFile([&](const ListedFile& file) {
       findings.AddCheck("member CRCs");
       Status read = ReadThrough(file, container);
       if (!IsPermanent(read)) return read;
@@ -64,7 +64,7 @@ class Members final : public archive::TableReader {
   }
 
  private:
-  StatusOr<StoredMember> DetailsOf(const FileRecord& file) const {
+  StatusOr<StoredMember> DetailsOf(const ListedFile& file) const {
     ASSIGN_OR_RETURN(const auto member,
                      archive::ReadAs<StoredMember>(bytes(), file.details_offset()));
     if (member.size != file.record.size) return archive::InvalidTable();
@@ -77,7 +77,7 @@ class Members final : public archive::TableReader {
     return container.GetIndex(std::move(renderer));
   }
 
-  Status ReadThrough(const FileRecord& file, Container& container) const {
+  Status ReadThrough(const ListedFile& file, Container& container) const {
     ASSIGN_OR_RETURN(const StoredMember member, DetailsOf(file));
     if (member.size == 0) return CheckIsEmpty(member, container);
     ASSIGN_OR_RETURN(const SeekIndexPtr index, IndexOf(member, container));
@@ -95,7 +95,7 @@ class Members final : public archive::TableReader {
     return absl::IsUnimplemented(decoded) ? OkStatus() : decoded;
   }
 
-  Status ErrorInMember(const Status& status, const FileRecord& file) const {
+  Status ErrorInMember(const Status& status, const ListedFile& file) const {
     return status.ok() ? status : ErrorAt(status, PathOf(file).value_or("a member"));
   }
 };
@@ -111,7 +111,7 @@ class Zip final : public ArchiveFormat {
   }
 
   StatusOr<bool> ProbeEnd(const ByteSource& content) const override {
-    ASSIGN_OR_RETURN(const std::optional<Directory> directory, FindDirectory(content));
+    ASSIGN_OR_RETURN(const std::optional<DirectoryLocation> directory, FindDirectory(content));
     return directory.has_value();
   }
 

@@ -152,7 +152,7 @@ class CommandRun : private CommandBase {
   bool AppliesTo(OpenContainer& container) const {
     if (command_ == Command::kCat) return container.has_view();
     if (&container.format() == &PlainFormat())
-      return KindOfArchive(container).value_or(nullptr) != nullptr;
+      return FindArchive(container).value_or(FoundArchive()).format != nullptr;
     return container.format().shown() != Format::Shown::kAsItIs || command_ == Command::kVerify;
   }
 
@@ -200,7 +200,9 @@ class CommandRun : private CommandBase {
 
   Status Index(OpenContainer& container) {
     ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
-    const StatusOr<MemberTablePtr> members = MembersOf(container);
+    const FoundArchive archive = FindArchive(container).value_or(FoundArchive());
+    // The members before any damage are worth saving, so this comes before the checks.
+    Status members = archive.format == nullptr ? OkStatus() : IndexMembers(archive.version);
     if (container.has_view()) {
       ASSIGN_OR_RETURN(const SeekIndexPtr view, container.GetView());
       // A file that is cut short needs its checkpoints too.
@@ -209,11 +211,14 @@ class CommandRun : private CommandBase {
       RETURN_IF_ERROR(checkpoints);
     }
     RETURN_IF_ERROR(layout->damage());
-    if (members.value_or(nullptr) == nullptr) return members.status();
-    ASSIGN_OR_RETURN(IndexedVersionPtr archive,
-                     OpenInnermost(engine_, container.version(), WorkAllowance::Unlimited()));
-    RETURN_IF_ERROR(OpenContainer(engine_, std::move(archive)).MakeCheckpointsOfMembers());
-    return (*members)->damage();
+    return members;
+  }
+
+  Status IndexMembers(const IndexedVersionPtr& version) {
+    OpenContainer archive(engine_, version);
+    ASSIGN_OR_RETURN(const MemberTablePtr members, archive.GetMembers());
+    RETURN_IF_ERROR(archive.MakeCheckpointsOf(*members));
+    return members->damage();
   }
 
   Status PrintInfo(const Input& input, OpenContainer& container) {

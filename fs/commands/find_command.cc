@@ -99,8 +99,8 @@ class FindRun : private CommandBase {
                                                     : OpenExtra(*entry, input));
     if (input.key.extra.empty()) {
       OpenContainer container(engine_, version);
-      ASSIGN_OR_RETURN(const ArchiveFormat* const archive, KindOfArchive(container));
-      if (archive != nullptr) return add_folder(TopOfTreeIn(source));
+      ASSIGN_OR_RETURN(const FoundArchive archive, FindArchive(container));
+      if (archive.format != nullptr) return add_folder(TopOfTreeIn(source));
     } else {
       names_of_extras_[scope_.files.size()] = input.shown;
     }

@@ -115,7 +115,6 @@ StatusOr<Verification> VerifyMisnamed(const ByteSource& source, absl::string_vie
   ASSIGN_OR_RETURN(const std::string head, source.ReadStart(Format::kProbeSize));
   const absl::string_view suffix = name.substr(name.rfind('.'));
   std::string cause = absl::StrCat("its first bytes are not those of a ", suffix, " file");
-
   if (head.find_first_not_of('\0') == std::string::npos)
     cause = head.empty() ? "it is empty" : "it starts with zeros";
   Verification result{.path = std::move(path)};

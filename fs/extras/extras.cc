@@ -26,8 +26,8 @@ bool IsInCommonFolder(const Format& format, ExtraPath path, const char* name) {
 }
 
 StatusOr<bool> IsArchive(OpenContainer& container) {
-  ASSIGN_OR_RETURN(const ArchiveFormat* const archive, KindOfArchive(container));
-  return archive != nullptr;
+  ASSIGN_OR_RETURN(const FoundArchive archive, FindArchive(container));
+  return archive.format != nullptr;
 }
 
 // An empty log has queries too, since someone may want to follow one.
@@ -116,9 +116,11 @@ bool IsFolderOfMembers(const Format& format, const std::string& name) {
          IsInCommonFolder(format, {&name, 1}, kViewsFolder);
 }
 
+// The cheapest test comes first, since each lookup of NAME@ asks this.
 StatusOr<bool> HasExtras(OpenContainer& plain) {
-  ASSIGN_OR_RETURN(const bool is_archive, IsArchive(plain));
-  return is_archive ? true : HasLines(plain);
+  if (plain.FindInnerFormats().value_or(InnerFormats()).archive != nullptr) return true;
+  ASSIGN_OR_RETURN(const bool has_lines, HasLines(plain));
+  return has_lines ? true : IsArchive(plain);
 }
 
 StatusOr<ExtraKind> ClassifyExtra(const Format& format, ExtraPath path) {

@@ -38,22 +38,25 @@ Status DescribeView(OpenContainer& container, JsonWriter& json, Status& damage) 
   return OkStatus();
 }
 
+// Only the verdict on an archive counts here; `verify` looks for damage in other files.
+Status DescribeMembers(OpenContainer& container, JsonWriter& json, Status& damage) {
+  const FoundArchive archive = FindArchive(container).value_or(FoundArchive());
+  if (archive.format == nullptr) return OkStatus();
+  const StatusOr<MemberTablePtr> members =
+      OpenContainer(container.engine(), archive.version, container.context()).GetMembers();
+  if (members.ok()) return Note((*members)->Describe(json), container, damage);
+  if (IsPermanent(members.status())) damage.Update(members.status());
+  return OkStatus();
+}
+
 }  // namespace
 
 const char* LabelOf(OpenContainer& container) {
   const Format& format = container.format();
   if (format.inspector().label != nullptr) return format.inspector().label(container);
   if (&format != &PlainFormat()) return format.name();
-  const ArchiveFormat* const archive = KindOfArchive(container).value_or(nullptr);
+  const ArchiveFormat* const archive = FindArchive(container).value_or(FoundArchive()).format;
   return archive != nullptr ? archive->name() : "jsonl";
-}
-
-StatusOr<MemberTablePtr> MembersOf(OpenContainer& container) {
-  if (KindOfArchive(container).value_or(nullptr) == nullptr) return nullptr;
-  ASSIGN_OR_RETURN(
-      IndexedVersionPtr innermost,
-      OpenInnermost(container.engine(), container.version(), container.context().allowance));
-  return OpenContainer(container.engine(), std::move(innermost), container.context()).GetMembers();
 }
 
 StatusOr<Info> DescribeContainer(Engine& engine, const IndexedVersionPtr& version, InfoDetail depth,
@@ -77,11 +80,7 @@ StatusOr<Info> DescribeContainer(Engine& engine, const IndexedVersionPtr& versio
       Note(container.format().inspector().describe(container, json), container, damage));
   if (const LayoutPtr layout = version->layout.Peek()) damage.Update(layout->damage());
   damage.Update(version->noted_damage());
-  // Only the verdict on an archive counts here; `verify` looks for damage in other files.
-  const StatusOr<MemberTablePtr> members = MembersOf(sizing);
-  if (IsPermanent(members.status())) damage.Update(members.status());
-  if (members.value_or(nullptr) != nullptr)
-    RETURN_IF_ERROR(Note((*members)->Describe(json), sizing, damage));
+  RETURN_IF_ERROR(DescribeMembers(sizing, json, damage));
   if (!damage.ok()) json.Key("error").String(damage.message());
   const SpillPtr text = MakeTempSpill();
   RETURN_IF_ERROR(text->Append(AsBytes(json.EndObject().EndLine().text())).status());

@@ -21,7 +21,5 @@ StatusOr<Info> DescribeContainer(Engine& engine, const IndexedVersionPtr& versio
 
 // The `format` of info.json.
 const char* LabelOf(OpenContainer& container);
-// Through any layers of compression. Null if the file holds no archive.
-StatusOr<MemberTablePtr> MembersOf(OpenContainer& container);
 
 }  // namespace framefs

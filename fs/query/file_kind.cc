@@ -190,14 +190,15 @@ StatusOr<FileKind> KindOfFile(OpenContainer& container) {
   return kind;
 }
 
-StatusOr<const ArchiveFormat*> KindOfArchive(OpenContainer& container) {
+StatusOr<FoundArchive> FindArchive(OpenContainer& container) {
   Engine& engine = container.engine();
   ASSIGN_OR_RETURN(IndexedVersionPtr version,
                    OpenInnermost(engine, container.version(), container.context().allowance));
-  OpenContainer innermost(engine, std::move(version), container.context());
-  const StatusOr<const ArchiveFormat*> archive = FindArchiveUnlessLog(innermost);
+  OpenContainer innermost(engine, version, container.context());
+  const StatusOr<const ArchiveFormat*> format = FindArchiveUnlessLog(innermost);
   // Whoever reads a damaged file meets that damage.
-  return absl::IsDataLoss(archive.status()) ? nullptr : archive;
+  if (!absl::IsDataLoss(format.status())) RETURN_IF_ERROR(format.status());
+  return FoundArchive{format.value_or(nullptr), std::move(version)};
 }
 
 bool IsArchiveAt(Engine& engine, const std::string& path) {
@@ -205,7 +206,7 @@ bool IsArchiveAt(Engine& engine, const std::string& path) {
       OpenInnermost(engine, path, WorkAllowance::Unlimited());
   if (!version.ok()) return false;
   OpenContainer container(engine, *version);
-  return KindOfArchive(container).value_or(nullptr) != nullptr;
+  return FindArchive(container).value_or(FoundArchive()).format != nullptr;
 }
 
 }  // namespace framefs

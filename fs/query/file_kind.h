@@ -33,9 +33,14 @@ StatusOr<FileKind> KindByHead(OpenContainer& container);
 // Decodes as much more as it takes to tell.
 StatusOr<FileKind> KindOfFile(OpenContainer& container);
 
+struct FoundArchive {
+  const ArchiveFormat* format = nullptr;  // null if the file is none
+  IndexedVersionPtr version;              // the layer that has the members
+};
+
 // For a file that the user has named, through any layers of compression. Unlike a walk, it also
-// finds an archive that has other bytes before it. Null if there is none.
-StatusOr<const ArchiveFormat*> KindOfArchive(OpenContainer& container);
+// finds an archive that has other bytes before it.
+StatusOr<FoundArchive> FindArchive(OpenContainer& container);
 // The same for a path. False if it does not open.
 bool IsArchiveAt(Engine& engine, const std::string& path);
 
