@@ -14,6 +14,14 @@ namespace {
 
 using Relation = Term::Relation;
 
+constexpr uint64_t kMemoryOfPatterns = 2 * kMiB;
+constexpr uint64_t kSizeOfPatterns = 30'000;  // in RE2's instructions
+
+Status PatternsAreTooLarge() {
+  return Malformed("the patterns are too large: together they may have about ", kSizeOfPatterns,
+                   " characters, with each repetition and each class such as \\pL written out");
+}
+
 StatusOr<std::string> Unescape(absl::string_view text) {
   std::string plain;
   for (size_t i = 0; i < text.size(); ++i) {
@@ -76,11 +84,6 @@ StatusOr<Term> ParsePattern(absl::string_view text, size_t tilde, TextDecoder de
   Term term{.relation = Relation::kPattern};
   ASSIGN_OR_RETURN(term.field, decode(text.substr(0, tilde)));
   ASSIGN_OR_RETURN(term.value, decode(text.substr(tilde + 1)));
-  RE2::Options options;
-  options.set_case_sensitive(false);
-  options.set_log_errors(false);
-  term.pattern = std::make_shared<const RE2>(term.value, options);
-  if (!term.pattern->ok()) return Malformed("bad pattern: ", term.pattern->error());
   return term;
 }
 
@@ -105,6 +108,45 @@ Status AddTerm(absl::string_view text, TextDecoder decode, Query& query) {
     return OkStatus();
   };
   return ErrorAt(add(), "malformed term '", text, "'");
+}
+
+Status Compile(Term& term, uint64_t memory) {
+  RE2::Options options;
+  options.set_case_sensitive(false);
+  options.set_log_errors(false);
+  options.set_max_mem(static_cast<int64_t>(memory));
+  term.pattern = std::make_shared<const RE2>(term.value, options);
+  if (term.pattern->ok()) return OkStatus();
+  if (term.pattern->error_code() == RE2::ErrorPatternTooLarge) return PatternsAreTooLarge();
+  return Malformed("malformed term '", term.field, "~", term.value,
+                   "': bad pattern: ", term.pattern->error());
+}
+
+// Anyone who may enter a mount can ask a query, so all its patterns share one budget.
+Status CompilePatterns(std::vector<Term>& terms) {
+  // Even the smallest pattern needs some room for its automaton.
+  constexpr uint64_t kLeastSize = 200;
+  std::vector<std::pair<Term*, uint64_t>> sizes;
+  uint64_t total = 0;
+  for (Term& term : terms) {
+    if (term.relation != Relation::kPattern) continue;
+    RETURN_IF_ERROR(Compile(term, kMemoryOfPatterns));
+    sizes.emplace_back(&term,
+                       std::max(kLeastSize, static_cast<uint64_t>(term.pattern->ProgramSize())));
+    total += sizes.back().second;
+    if (total > kSizeOfPatterns) return PatternsAreTooLarge();
+  }
+  for (const auto& [term, size] : sizes) {
+    if (size < total) RETURN_IF_ERROR(Compile(*term, kMemoryOfPatterns * size / total));
+  }
+  return OkStatus();
+}
+
+StatusOr<Query> ParseTerms(std::span<const std::string> terms, TextDecoder decode) {
+  Query query;
+  for (const std::string& term : terms) RETURN_IF_ERROR(AddTerm(term, decode, query));
+  RETURN_IF_ERROR(CompilePatterns(query.terms));
+  return query;
 }
 
 }  // namespace
@@ -167,13 +209,13 @@ StatusOr<Query> Query::ParseName(absl::string_view name) {
     if (!has_sign && !absl::StrContains(name, "..")) return NoSuchName();
     return Malformed("a query's name must end in .jsonl");
   }
-  Query query;
-  for (const absl::string_view term : absl::StrSplit(name, ','))
-    RETURN_IF_ERROR(AddTerm(term, Unescape, query));
-  return query;
+  const std::vector<std::string> terms = absl::StrSplit(name, ',');
+  return ParseTerms(terms, Unescape);
 }
 
-Status Query::AddWord(absl::string_view word) { return AddTerm(word, AsItIs, *this); }
+StatusOr<Query> Query::ParseWords(std::span<const std::string> words) {
+  return ParseTerms(words, AsItIs);
+}
 
 bool Query::lacks_a_date() const {
   return !std::ranges::all_of(not_before, &ParsedTime::has_date) ||

@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <memory>
 #include <optional>
+#include <span>
 #include <string>
 #include <vector>
 
@@ -97,8 +98,8 @@ struct Query {
 
   // From `TERMS.jsonl`. NotFound for a name that does not look like a query.
   static StatusOr<Query> ParseName(absl::string_view name);
-  // Adds a term as it is, with no escapes.
-  Status AddWord(absl::string_view word);
+  // Each word is a term as it is, with no escapes.
+  static StatusOr<Query> ParseWords(std::span<const std::string> words);
 
   bool has_range() const { return !not_before.empty() || !not_after.empty(); }
   bool lacks_a_date() const;

@@ -196,7 +196,7 @@ bool LooksLikeTerm(const std::string& word) {
   if (word.find_first_of("=<>~") != std::string::npos) return true;
   if (word == ".." || !absl::StrContains(word, "..")) return false;
   // A date may have slashes too.
-  return !absl::StrContains(word, '/') || query::Query().AddWord(word).ok();
+  return !absl::StrContains(word, '/') || query::Query::ParseWords({&word, 1}).ok();
 }
 
 }  // namespace
@@ -209,17 +209,15 @@ ExitCode RunFind(const std::vector<std::string>& words, const Options& options, 
     return !must_be_term && (!LooksLikeTerm(word) || access(word.c_str(), F_OK) == 0);
   };
   const auto first_term = std::ranges::find_if_not(words, is_path);
-  query::Query query;
-  Status status = first_term == words.begin()
-                      ? Malformed("give a folder or a file, and then the terms")
-                      : OkStatus();
-  for (auto word = first_term; word != words.end(); ++word) status.Update(query.AddWord(*word));
-  if (!status.ok()) {
-    Report(absl::StrCat(status.message(), "; for example: ", kExample));
+  StatusOr<query::Query> query = first_term == words.begin()
+                                     ? Malformed("give a folder or a file, and then the terms")
+                                     : query::Query::ParseWords({first_term, words.end()});
+  if (!query.ok()) {
+    Report(absl::StrCat(query.status().message(), "; for example: ", kExample));
     return kTrouble;
   }
   FindRun run({words.begin(), first_term}, options, kTrouble);
-  return flags.only_lists() ? run.List(flags) : run.Find(std::move(query), flags);
+  return flags.only_lists() ? run.List(flags) : run.Find(*std::move(query), flags);
 }
 
 ExitCode IndexFields(const std::vector<std::string>& paths, const std::vector<std::string>& fields,

@@ -6,14 +6,15 @@
 
 namespace framefs::test {
 
+query::Query QueryOf(const std::string& terms) {
+  const std::vector<std::string> words = absl::StrSplit(terms, ' ');
+  return query::Query::ParseWords(words).value();
+}
+
 Answer Ask(TestSources& sources, const std::string& terms,
            const std::vector<std::string>& time_fields) {
   sources.Restart();
-  SearchRequest request{.time_fields = time_fields};
-  for (const absl::string_view word : absl::StrSplit(terms, ' ')) {
-    const Status status = request.query.AddWord(word);
-    if (!status.ok()) return {.failures = status.ToString()};
-  }
+  const SearchRequest request{.query = QueryOf(terms), .time_fields = time_fields};
   SearchScope scope;
   scope.AddFolder(sources.engine(), "");
   Answer answer;

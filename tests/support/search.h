@@ -4,6 +4,7 @@
 #include <string>
 #include <vector>
 
+#include "formats/query/query.h"
 #include "tests/support/test_sources.h"
 
 namespace framefs::test {
@@ -16,7 +17,10 @@ struct Answer {
   std::string failures;
 };
 
-// On all of the sources, after a restart. Spaces separate the terms.
+// Spaces separate the terms, which must be well formed.
+query::Query QueryOf(const std::string& terms);
+
+// On all of the sources, after a restart.
 Answer Ask(TestSources& sources, const std::string& terms,
            const std::vector<std::string>& time_fields = {});
 

@@ -10,11 +10,15 @@ namespace framefs::query {
 namespace {
 
 // Spaces separate the terms.
+StatusOr<Query> Parsed(const std::string& terms) {
+  const std::vector<std::string> words = absl::StrSplit(terms, ' ');
+  return Query::ParseWords(words);
+}
+
 Query QueryOf(const std::string& terms) {
-  Query query;
-  for (const absl::string_view word : absl::StrSplit(terms, ' '))
-    EXPECT_TRUE(query.AddWord(word).ok()) << word;
-  return query;
+  const StatusOr<Query> query = Parsed(terms);
+  EXPECT_EQ(query.status(), OkStatus());
+  return query.value_or(Query());
 }
 
 struct LineOutcome {
@@ -83,13 +87,27 @@ TEST(Terms, FirstOfEqualsAndTildeDecides) {
 TEST(Terms, SignBeforeEqualsIsNoPartOfTheName) {
   EXPECT_FALSE(Matches("status>=5", R"({"status>":5})"));
   for (const char* term : {"status>=abc", "!=5"})
-    EXPECT_TRUE(absl::IsInvalidArgument(Query().AddWord(term))) << term;
+    EXPECT_TRUE(absl::IsInvalidArgument(Parsed(term).status())) << term;
 }
 
 TEST(Terms, PatternThatDoesNotCompileIsMalformed) {
-  const Status status = Query().AddWord("msg~(time");
+  const Status status = Parsed("msg~(time").status();
   EXPECT_TRUE(absl::IsInvalidArgument(status));
   EXPECT_HAS(status.ToString(), "missing )");
+}
+
+TEST(Terms, PatternsShareOneBudget) {
+  std::string many_ids = "id~none";
+  for (int i = 0; i < 900; ++i) absl::StrAppend(&many_ids, "|", i * 7919, "-0123456789abcdef-", i);
+  const std::string record = R"({"id":"7919-0123456789abcdef-1"})";
+  EXPECT_TRUE(Matches(many_ids + " id~7 id~abc", record));
+  for (const std::string& terms : {many_ids + " " + many_ids, std::string(R"(a~\pL{300})")}) {
+    EXPECT_TRUE(absl::IsInvalidArgument(Parsed(terms).status()));
+    EXPECT_HAS(Parsed(terms).status().ToString(), "the patterns are too large");
+  }
+  std::string small_ones = "id~7";
+  for (int i = 0; i < 100; ++i) small_ones += " id~a.c";
+  EXPECT_TRUE(Matches(small_ones, record));
 }
 
 TEST(Terms, UnreadableLineCountsOnlyIfItHoldsAllThatIsSought) {

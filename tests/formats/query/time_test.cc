@@ -40,8 +40,7 @@ TEST(ParsedTime, FindsTheTimeThatALineStartsWith) {
 }
 
 TEST(Range, UpperEndWithNoDateTakesThatOfTheLowerEnd) {
-  Query query;
-  ASSERT_TRUE(query.AddWord("2026-01-05T10:00..10:01").ok());
+  const Query query = Query::ParseName("2026-01-05T10:00..10:01.jsonl").value();
   EXPECT_FALSE(query.lacks_a_date());
   EXPECT_EQ(query.RangeOn(0).first, kTenOClock);
   EXPECT_EQ(query.RangeOn(0).last, kTenOClock + 2 * kMinute - 1);

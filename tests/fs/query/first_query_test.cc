@@ -72,8 +72,7 @@ TEST_F(FirstQuery, SmallLogThatMatchesTooDoesNotHoldBackTheFirstMatch) {
   const std::string log = Events(0, kManyEvents);
   sources_.Put("a.log", Events(3, 4) + Events(kManyEvents, kManyEvents + 1));
   sources_.Put("b.gz", GzipMember(log));
-  SearchRequest request;
-  ASSERT_EQ(request.query.AddWord("id~^e(3|7|70000|80000)$"), OkStatus());
+  const SearchRequest request{.query = QueryOf("id~^e(3|7|70000|80000)$")};
   SearchScope scope;
   scope.AddFolder(sources_.engine(), "");
   std::string matches;
@@ -94,8 +93,7 @@ TEST_F(FirstQuery, SendsItsFirstMatchEarlyAndEndsWhenItsOutputFails) {
     SCOPED_TRACE(name);
     sources_.Put(name, file);
     sources_.Restart();
-    SearchRequest request;
-    ASSERT_EQ(request.query.AddWord("id=e7"), OkStatus());
+    const SearchRequest request{.query = QueryOf("id=e7")};
     SearchScope scope;
     scope.AddFolder(sources_.engine(), "");
     std::string matches;
