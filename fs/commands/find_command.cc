@@ -4,7 +4,9 @@
 
 #include "absl/container/flat_hash_map.h"
 #include "absl/strings/match.h"
+#include "absl/time/clock.h"
 #include "cache/trees.h"
+#include "formats/core/numbered_items.h"
 #include "formats/core/text.h"
 #include "formats/table.h"
 #include "fs/commands/command_base.h"
@@ -30,7 +32,7 @@ class FindRun : private CommandBase {
     console_.StartBar(true, total, engine_.stats.bytes_read).StartPass(total);
   }
 
-  ExitCode List(FindFlags flags) {
+  ExitCode List(const FindFlags& flags) {
     const FileList list = ListFiles(engine_, scope_);
     if (flags.lists_files) {
       for (const size_t file : list.searched) absl::StrAppend(&output_, NameOf(file), "\n");
@@ -42,7 +44,7 @@ class FindRun : private CommandBase {
     return Finish({.failures = list.failures}, !output_.empty());
   }
 
-  ExitCode Find(query::Query query, FindFlags flags) {
+  ExitCode Find(query::Query query, const FindFlags& flags) {
     constexpr size_t kBatch = 64 * kKiB;
     std::vector<uint64_t> counts(scope_.files.size());
     uint64_t total = 0;
@@ -199,19 +201,43 @@ bool LooksLikeTerm(const std::string& word) {
   return !absl::StrContains(word, '/') || query::Query::ParseWords({&word, 1}).ok();
 }
 
+// The range that starts so long ago, as a term.
+StatusOr<std::string> RangeSince(absl::string_view span) {
+  using query::kDay, query::kHour, query::kMinute, query::kSecond;
+  const int64_t now = absl::GetCurrentTimeNanos();
+  for (const auto& [suffix, unit] :
+       {std::pair("s", kSecond), {"m", kMinute}, {"h", kHour}, {"d", kDay}}) {
+    const std::optional<uint64_t> count =
+        absl::EndsWith(span, suffix) ? ParseNumber(absl::StripSuffix(span, suffix)) : std::nullopt;
+    if (!count) continue;
+    const auto since_1970 = static_cast<uint64_t>(now / unit);
+    return query::FormatTime(now - static_cast<int64_t>(std::min(*count, since_1970)) * unit) +
+           "..";
+  }
+  return Malformed("--since takes a whole number and s, m, h or d, as in 10m");
+}
+
+StatusOr<query::Query> QueryOf(std::vector<std::string> terms, const FindFlags& flags) {
+  if (flags.since) {
+    ASSIGN_OR_RETURN(terms.emplace_back(), RangeSince(*flags.since));
+  }
+  return query::Query::ParseWords(terms);
+}
+
 }  // namespace
 
-ExitCode RunFind(const std::vector<std::string>& words, const Options& options, FindFlags flags) {
+ExitCode RunFind(const std::vector<std::string>& words, const Options& options,
+                 const FindFlags& flags) {
   constexpr char kExample[] = "framefs find /var/log level=error 2026-01-05T14:30..14:35";
   // A folder may well be called date=2026-01-05, so what exists is a path, unless it comes last.
   const auto is_path = [&](const std::string& word) {
-    const bool must_be_term = &word == &words.back() && !flags.only_lists();
+    const bool must_be_term = &word == &words.back() && !flags.only_lists() && !flags.since;
     return !must_be_term && (!LooksLikeTerm(word) || access(word.c_str(), F_OK) == 0);
   };
   const auto first_term = std::ranges::find_if_not(words, is_path);
   StatusOr<query::Query> query = first_term == words.begin()
                                      ? Malformed("give a folder or a file, and then the terms")
-                                     : query::Query::ParseWords({first_term, words.end()});
+                                     : QueryOf({first_term, words.end()}, flags);
   if (!query.ok()) {
     Report(absl::StrCat(query.status().message(), "; for example: ", kExample));
     return kTrouble;

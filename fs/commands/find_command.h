@@ -1,6 +1,7 @@
 // `framefs find`, and the part of `framefs index` that prepares for it.
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -10,6 +11,7 @@
 namespace framefs {
 
 struct FindFlags {
+  std::optional<std::string> since;
   bool lists_files = false;
   bool lists_skipped = false;
   bool counts = false;
@@ -17,11 +19,11 @@ struct FindFlags {
   bool drops_remarks = false;
 
   bool only_lists() const { return lists_files || lists_skipped; }
-  bool any() const { return only_lists() || counts || names_files || drops_remarks; }
 };
 
 // `words` has the paths and then the terms. The exit codes are grep's.
-ExitCode RunFind(const std::vector<std::string>& words, const Options& options, FindFlags flags);
+ExitCode RunFind(const std::vector<std::string>& words, const Options& options,
+                 const FindFlags& flags);
 
 // Learns the fields, so that the first query on one is as quick as later ones.
 ExitCode IndexFields(const std::vector<std::string>& paths, const std::vector<std::string>& fields,

@@ -82,6 +82,28 @@ TEST_F(Commands, DamageExitsWithOneAndAWrongCallWithTwo) {
   EXPECT_HAS(Run("framefs --version").output, "framefs " FRAMEFS_VERSION);
 }
 
+TEST_F(Commands, EachHasItsOwnHelpAndTakesFlagsOnEitherSide) {
+  EXPECT_HAS(Run("framefs find --help").output, "--since SPAN");
+  const std::string of_verify = Run("framefs verify -h").output;
+  EXPECT_HAS(of_verify, "--json");
+  EXPECT_EQ(of_verify.find("--since"), std::string::npos);
+  for (const char* const name : {"info", "-r", "[a,b]"}) WriteFile(folder_ / name, "x");
+  EXPECT_EQ(Run("framefs -o threads=1 -ro verify cat info [a,b] -a -- -r").output, "xxx");
+}
+
+TEST_F(Commands, SinceIsARangeThatStartsSoLongAgo) {
+  std::string log;
+  for (const int64_t age : {3 * 86'400, 5 * 3600, 20 * 60, 0})
+    absl::StrAppend(&log, R"({"ts":)", std::time(nullptr) - age, "}\n");
+  WriteFile(folder_ / "a.log", log);
+  for (const auto& [span, count] : {std::pair("600s", "1\n"),
+                                    {"30m", "2\n"},
+                                    {"6h", "3\n"},
+                                    {"4d", "4\n"},
+                                    {"99999999999999d", "4\n"}})
+    EXPECT_EQ(Run(absl::StrCat("framefs find -c a.log --since ", span)).output, count) << span;
+}
+
 TEST_F(Commands, IndexSavesEvenACheapIndexOrFails) {
   WriteFile(folder_ / "tiny.zst", ZstdFrame("x"));
   EXPECT_EQ(Run("framefs index tiny.zst && ls cache/framefs | wc -l").output, "1\n");

@@ -23,10 +23,14 @@ TEST(WrongCalls, EachIsExplained) {
     const char* message;
   };
   for (const Row& row :
-       {Row{"framefs cat d/a.zst -o", 2, "see framefs --help"},
+       {Row{"framefs cat d/a.zst -o", 2, "see framefs cat --help"},
         {"framefs cat --json d/a.zst", 2, "--json is for framefs verify"},
         {"framefs cat --field a d/a.zst", 2, "--field is for framefs index"},
-        {"framefs cat --count d/a.zst", 2, "are for framefs find"},
+        {"framefs cat --count d/a.zst", 2, "--count is for framefs find"},
+        {"framefs verify -f d", 2, "-f is for framefs mount"},
+        {"framefs d d --since 1h", 2, "--since is for framefs find"},
+        {"framefs find --since 10 d a=b", 2, "s, m, h or d"},
+        {"framefs find --since 1sm d a=b", 2, "s, m, h or d"},
         {"framefs d d -o keep_compressed=.txt", 2, "a suffix that framefs decodes"},
         {"true; mkdir find; framefs find d", 2, "and then the terms"},
         {"framefs d", 2, "give a source and a mount point"},
