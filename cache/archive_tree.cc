@@ -129,6 +129,8 @@ class ArchiveTree final : public SourceTree {
            (use == NameUse::kOfView ? 1 : 0);
   }
 
+  const IndexedVersion* archive() const override { return archive_.get(); }
+
   Status damage() const override { return table_->damage(); }
 
   bool may_lack_sources() const override { return table_->may_lack_members(); }

@@ -46,7 +46,7 @@ Status SourceWalk::WalkTree(const std::string& top) {
     if (access != nullptr && IsDenied(folder, access->CheckMayList(folder, folder))) return;
     const StatusOr<FolderEntries> entries = tree->List(folder);
     if (!note(folder, entries.status())) return;
-    visitor_.OnFolder(tree, folder);
+    visitor_.OnFolder(tree, folder, *entries);
     way.push_back({folder, *entries});
   };
 
@@ -62,8 +62,10 @@ Status SourceWalk::WalkTree(const std::string& top) {
     const StatusOr<FolderEntry> entry = folder.entries.at(folder.next++);
     if (!note(folder.path, entry.status())) continue;
     std::string path = JoinPath(folder.path, entry->name);
+    if (!visitor_.Wants(path)) continue;
     const StatusOr<FileStat> stat = tree->Stat(path);
     if (!note(path, stat.status())) continue;
+
     if (stat->is_folder()) {
       enter(path);
     } else if (!HasHolder(top)) {

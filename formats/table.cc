@@ -5,6 +5,7 @@
 
 #include "absl/strings/match.h"
 #include "absl/strings/strip.h"
+#include "formats/bundle/catalog_format.h"
 #include "formats/core/known_formats.h"
 #include "formats/lines/lines.h"
 #include "formats/zip/paths.h"
@@ -156,6 +157,12 @@ bool NamePromisesContainer(absl::string_view file_name) {
   };
   return std::ranges::any_of(Rows(), has_suffix_of_codec) || IsNamedAsArchive(file_name) ||
          std::ranges::any_of(std::array{".hplog", ".xorb", ".automerge"}, has);
+}
+
+bool IsSideFile(absl::string_view path) {
+  const std::string from_top = absl::StrCat("/", path);
+  return absl::EndsWith(from_top, absl::StrCat("/", bundle::kCatalogName)) ||
+         absl::StrContains(from_top, "/.plcbundle/");
 }
 
 const Format* CompressionOf(absl::string_view head) {

@@ -39,6 +39,8 @@ inline bool IsNamedAsArchive(absl::string_view name) { return ArchiveNamed(name)
 
 // Whether the name has a suffix that only containers have, so that any other content is damage.
 bool NamePromisesContainer(absl::string_view file_name);
+// Whether a format keeps its own records there, beside its containers, as a PLC mirror does.
+bool IsSideFile(absl::string_view path);
 // The format of a file that starts so, if that tells whatever its name is. Else null.
 const Format* CompressionOf(absl::string_view head);
 

@@ -47,6 +47,7 @@ Examples:
   cp mnt/backup.tar@/files/etc/hosts .
   fusermount3 -u mnt
   framefs find /var/log level=error 2026-01-05T14:30..14:35
+  framefs find --follow --since 10m /var/log level=error
   framefs find -r sosreport.tar.xz level=error
   framefs verify ~/archive
 
@@ -158,6 +159,7 @@ class ArgumentParser {
         AddCommand("find", "PATH... TERM...", "Prints the JSON lines that match, by time.");
     FindFlags& flags = arguments_.find;
     find.footer(kHelpOnTerms);
+    find.add_flag("-f,--follow", flags.follows, "go on, and print new matches as they are written");
     find.add_option("--since", flags.since, "only the last 30s, 10m, 2h or 7d, for example")
         ->option_text("SPAN");
     find.add_flag("-c,--count", flags.counts, "print the number of matches");
@@ -168,6 +170,7 @@ class ArgumentParser {
                   "list the files that would be left out, and why");
     find.add_flag("--no-messages", flags.drops_remarks,
                   "drop the remarks on what a query could not look at");
+    find.get_option("-f")->excludes("--count", "--files", "--skipped");
   }
 
   std::string WhyRefused(const std::string& flag) const {

@@ -78,7 +78,7 @@ Status ForEachInFolder(int folder, absl::FunctionRef<void(FolderEntry)> take) {
     for (const char* at = records.data(); at < records.data() + size;) {
       const auto* const record = reinterpret_cast<const dirent64*>(at);
       const absl::string_view name = at + offsetof(dirent64, d_name);
-      if (name != "." && name != "..") take({std::string(name), record->d_type});
+      if (name != "." && name != "..") take({std::string(name), record->d_type, record->d_ino});
       at += record->d_reclen;
     }
   }

@@ -78,7 +78,7 @@ StatusOr<FileStat> StatAt(int folder, const char* name, int flags = 0);
 struct FolderEntry {
   std::string name;
   unsigned char type;  // DT_REG and so on; may be DT_UNKNOWN
-  ino_t inode = 0;     // only in an archive
+  ino_t inode = 0;     // not every filesystem gives the same as stat(2)
 };
 
 // Without "." and "..". `folder` may have been opened with O_PATH.

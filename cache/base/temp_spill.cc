@@ -1,7 +1,6 @@
 #include "cache/base/temp_spill.h"
 
 #include <fcntl.h>
-#include <sys/statvfs.h>
 #include <unistd.h>
 
 #include <cstdlib>
@@ -37,20 +36,6 @@ class TempSpill final : public Spill {
     if (!failure_.ok()) return;
     if (const Status written = WriteOut({}); !written.ok()) failure_ = CannotSpill(written);
     tail_.shrink_to_fit();
-  }
-
-  // A spill is written anew each time, as a query's result is when its log has grown. So only the
-  // bytes can tell.
-  bool Extends(const ByteSource& earlier) const override {
-    Buffer buffer;
-    uint64_t offset = 0;
-    const auto compare = [&](ByteSpan old_bytes) -> Status {
-      ASSIGN_OR_RETURN(const ByteSpan new_bytes, Read(offset, old_bytes.size(), buffer));
-      offset += old_bytes.size();
-      return std::ranges::equal(old_bytes, new_bytes) ? OkStatus()
-                                                      : absl::AbortedError("they differ");
-    };
-    return earlier.ReadInSteps(0, earlier.size(), compare).ok();
   }
 
  private:
@@ -97,13 +82,6 @@ StatusOr<Fd> CreateNamelessFile() {
     if (Fd fd(mkostemp(path.data(), O_CLOEXEC)); fd && unlink(path.c_str()) == 0) return fd;
   }
   return FromErrno();
-}
-
-uint64_t FreeTemporarySpace() {
-  const StatusOr<Fd> file = CreateNamelessFile();
-  struct statvfs space {};
-  if (!file.ok() || fstatvfs(file->get(), &space) != 0) return 0;
-  return space.f_bavail * space.f_frsize;
 }
 
 Status CannotSpill(const Status& cause) {

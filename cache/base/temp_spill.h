@@ -14,8 +14,7 @@ SpillPtr MakeTempSpill(std::string name = "(temporary file)");
 
 // In $TMPDIR, or else /var/tmp. It is deleted when it is closed.
 StatusOr<Fd> CreateNamelessFile();
-// How many more bytes such files may take now.
-uint64_t FreeTemporarySpace();
+
 // Adds the cure to a failure to write such a file.
 Status CannotSpill(const Status& cause);
 

@@ -42,6 +42,13 @@ inline constexpr seconds kMappedWritesSettle(60);
 inline constexpr milliseconds kAppendFinishes(128);
 // A source that ends too early, and was written within this, may be in the middle of a write.
 inline constexpr seconds kStillWriting(10);
+// The longest that a query waits for logrotate to finish its renames or a copy.
+inline constexpr seconds kRotationEnds(4);
+// The least and most that `find --follow` waits between its steps. Longer steps get longer pauses.
+inline constexpr milliseconds kLeastFollowPause(200);
+inline constexpr milliseconds kMostFollowPause(800);
+// A follower knows a log for this long after its file has gone, in case a copy of it turns up.
+inline constexpr seconds kGoneLogKept(15);
 // Lets a reader that has just found a file's last page finish with it before the size grows.
 inline constexpr milliseconds kPageGrace(1);
 // The longest that a reply waits while the kernel is given a new size.

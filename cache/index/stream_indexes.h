@@ -49,9 +49,6 @@ class StreamIndexes {
   // Reads every checkpoint of the file, and marks those that are gone or damaged.
   void MarkLostCheckpoints();
 
-  // Decoded only to get to a part further on.
-  std::atomic<uint64_t> bytes_decoded_in_vain = 0;
-
   bool has_unsaved_changes() const { return has_unsaved_changes_; }
   void NoteUnsavedChange() { has_unsaved_changes_ = true; }
   bool HasFailure();

@@ -298,8 +298,7 @@ StatusOr<bool> StreamDecoder::Walk(StreamCursor& cursor, DecodeRequest& request)
     MakeRoom();
     const StatusOr<DecodedPart> decoded = cursor.DecodePart(request.expected);
     stats_.bytes_decoded.Add(cursor.offset() - offset_before);
-    if (request.use.bytes > 0 && part < request.wanted_part)
-      request.frame.stream_indexes->bytes_decoded_in_vain += kPartSize;
+
     RETURN_IF_ERROR(decoded.status());
     if (decoded->has_gone_wrong) return false;
     // The file gives other bytes than it did. Only the checksum at its end can tell which are

@@ -59,6 +59,16 @@ void SourceInode::ReplaceDescriptor(std::shared_ptr<const Fd> fd) {
   if (DescriptorPool::Slot* const slot = slots().Use(this)) slot->fd.swap(fd);
 }
 
+std::shared_ptr<SourceInode> SourceInode::HoldIfThereIsRoom(
+    const std::shared_ptr<SourceInode>& file) {
+  DescriptorPool& pool = file->pool_;
+  MutexLock lock(pool.mutex_);
+  if (pool.held_.size() >= pool.capacity_ - pool.capacity_ / 8) return nullptr;
+  lock.Unlock();
+  file->Hold();
+  return {file.get(), [file](SourceInode*) { file->Release(); }};
+}
+
 void SourceInode::ChangeHolders(int change) {
   const MutexLock lock(pool_.mutex_);
   DescriptorPool::Slots& before = slots();

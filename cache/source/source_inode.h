@@ -66,6 +66,9 @@ class SourceInode {
   // While held, the descriptor is the last to be closed, so the file outlives its name.
   void Hold() { ChangeHolders(1); }
   void Release() { ChangeHolders(-1); }
+  // Holds it for as long as the result lives. Null if that might cost another holder its
+  // descriptor.
+  static std::shared_ptr<SourceInode> HoldIfThereIsRoom(const std::shared_ptr<SourceInode>& file);
 
  private:
   DescriptorPool::Slots& slots() const ABSL_EXCLUSIVE_LOCKS_REQUIRED(pool_.mutex_) {

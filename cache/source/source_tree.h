@@ -67,6 +67,8 @@ class SourceTree {
   virtual std::optional<uint64_t> InodeNumber(const FileStat&, NameUse) const {
     return std::nullopt;
   }
+  // Null unless the tree has the members of an archive.
+  virtual const IndexedVersion* archive() const { return nullptr; }
   // The damage of its holder that has cost it some sources.
   virtual Status damage() const { return OkStatus(); }
   // Whether the holder may have more sources than it, for any other cause.

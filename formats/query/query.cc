@@ -202,12 +202,12 @@ bool Term::Holds(const FieldValues& found) const {
 }
 
 StatusOr<Query> Query::ParseName(absl::string_view name) {
-  if (!absl::ConsumeSuffix(&name, ".jsonl")) {
+  if (!absl::ConsumeSuffix(&name, kMatchesSuffix) && !absl::ConsumeSuffix(&name, kRemarksSuffix)) {
     // Shells and editors probe for names of their own, which deserve no line in the error log.
     const bool has_sign =
         absl::StripSuffix(name, "~").find_first_of("=<>~") != absl::string_view::npos;
     if (!has_sign && !absl::StrContains(name, "..")) return NoSuchName();
-    return Malformed("a query's name must end in .jsonl");
+    return Malformed("a query's name must end in .jsonl, or in .remarks");
   }
   const std::vector<std::string> terms = absl::StrSplit(name, ',');
   return ParseTerms(terms, Unescape);

@@ -90,13 +90,16 @@ struct TimesSeen {
   bool Meet(TimeRange range) const { return range.Meets({earliest, latest}); }
 };
 
+inline constexpr char kMatchesSuffix[] = ".jsonl";
+inline constexpr char kRemarksSuffix[] = ".remarks";
+
 // What the user wrote; it refers to no file yet. Failures are InvalidArgument, with the reason.
 struct Query {
   std::vector<Term> terms;
   std::vector<ParsedTime> not_before;
   std::vector<ParsedTime> not_after;
 
-  // From `TERMS.jsonl`. NotFound for a name that does not look like a query.
+  // From `TERMS.jsonl` or `TERMS.remarks`. NotFound for a name that does not look like a query.
   static StatusOr<Query> ParseName(absl::string_view name);
   // Each word is a term as it is, with no escapes.
   static StatusOr<Query> ParseWords(std::span<const std::string> words);

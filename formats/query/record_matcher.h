@@ -49,6 +49,7 @@ class RecordMatcher {
   // For a line that is too long to read, and does not start like a record.
   void AddUnknownText();
   void NoteArray() { group_.facts().has_arrays = 1; }
+  uint64_t unreadable_count() const { return unreadable_count_; }
   GroupOutcome EndGroup();
 
  private:
@@ -78,7 +79,7 @@ class RecordMatcher {
   bool is_worth_a_remark_ = false;  // the line that is being read
 };
 
-// A line that is longer than this takes memory that must be claimed; see FieldReader::MemoryFor.
+// A line that is longer than this takes much memory to parse; see FieldReader::MemoryFor.
 inline constexpr size_t kLongLine = 256 * kKiB;
 
 }  // namespace framefs::query

@@ -10,7 +10,7 @@
 #include "fs/commands/verify_report.h"
 #include "fs/extras/extras.h"
 #include "fs/extras/info.h"
-#include "fs/query/file_kind.h"
+#include "fs/logs/file_kind.h"
 
 namespace framefs {
 namespace {

@@ -1,5 +1,6 @@
 #include "fs/commands/console.h"
 
+#include <poll.h>
 #include <unistd.h>
 
 #include <cerrno>
@@ -28,6 +29,12 @@ Status Console::PrintLines(absl::string_view lines) {
   Status status;
   WithoutBar([&] { status = Print(AsBytes(lines)); });
   return status;
+}
+
+bool Console::WaitWhileOpen(std::chrono::milliseconds time) {
+  pollfd output{.fd = STDOUT_FILENO};
+  closed_ = poll(&output, 1, static_cast<int>(time.count())) > 0;
+  return !closed_;
 }
 
 void Console::Complain(const std::string& message) {

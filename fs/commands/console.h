@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <chrono>
 #include <optional>
 #include <string>
 
@@ -28,6 +29,8 @@ class Console {
   Status Print(ByteSpan bytes);
   // Moves the bar out of the way.
   Status PrintLines(absl::string_view lines);
+  // Returns false as soon as the reader of the output has gone.
+  bool WaitWhileOpen(std::chrono::milliseconds time);
   void Complain(const std::string& message);
   void Fail(ExitCode code) { exit_code_ = std::max(exit_code_, code); }
 

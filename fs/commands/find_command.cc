@@ -11,7 +11,8 @@
 #include "formats/table.h"
 #include "fs/commands/command_base.h"
 #include "fs/commands/inputs.h"
-#include "fs/query/file_kind.h"
+#include "fs/follow/follower.h"
+#include "fs/logs/file_kind.h"
 #include "fs/query/search.h"
 
 namespace framefs {
@@ -23,61 +24,99 @@ constexpr ExitCode kTrouble = ExitCode::kWrongCall;
 // One search over the paths of a command line. Not thread-safe.
 class FindRun : private CommandBase {
  public:
-  FindRun(const std::vector<std::string>& paths, const Options& options, ExitCode failure)
-      : CommandBase(options, failure), failure_(failure), time_fields_(options.time_fields) {
-    InputFinder inputs(names_);
-    for (const std::string& path : paths) Note(path, Add(inputs.Locate(path)));
+  FindRun(std::vector<std::string> paths, const Options& options, ExitCode failure)
+      : CommandBase(options, failure),
+        paths_(std::move(paths)),
+        failure_(failure),
+        time_fields_(options.time_fields) {
+    FillScope();
     uint64_t total = 0;
     for (const SearchScope::File& file : scope_.files) total += file.stat.size;
     console_.StartBar(true, total, engine_.stats.bytes_read).StartPass(total);
   }
 
   ExitCode List(const FindFlags& flags) {
-    const FileList list = ListFiles(engine_, scope_);
+    const StatusOr<SearchResult> result =
+        Search(engine_, scope_, {.goal = SearchGoal::kKinds}, MatchSinks::None());
+    if (!result.ok()) return GiveUp(result.status());
     if (flags.lists_files) {
-      for (const size_t file : list.searched) absl::StrAppend(&output_, NameOf(file), "\n");
+      for (const auto& [file, count] : result->searched)
+        absl::StrAppend(&output_, NameOf(scope_.files[file]), "\n");
     }
     if (flags.lists_skipped) {
-      for (const auto& [path, kind] : list.left_out)
+      for (const auto& [path, kind] : result->left_out)
         absl::StrAppend(&output_, Printable(Shown(path)), ": ", ReasonForLeavingOut(kind), "\n");
     }
-    return Finish({.failures = list.failures}, !output_.empty());
+    return Finish(*result, !output_.empty(), /*drops_remarks=*/true);
   }
 
   ExitCode Find(query::Query query, const FindFlags& flags) {
-    constexpr size_t kBatch = 64 * kKiB;
-    std::vector<uint64_t> counts(scope_.files.size());
-    uint64_t total = 0;
-    const auto sink = [&](size_t file, ByteSpan line) {
-      ++counts[file];
-      ++total;
-      if (flags.counts) return OkStatus();
-      if (flags.names_files) absl::StrAppend(&output_, NameOf(file), ":");
-      absl::StrAppend(&output_, AsText(line));
-      return output_.size() < kBatch ? OkStatus() : Flush();
+    const SearchRequest request{.query = std::move(query),
+                                .time_fields = time_fields_,
+                                .only_counts = flags.counts,
+                                .hurries_first_match = !flags.counts};
+    bool has_printed = false;
+    const auto take = [&](size_t file, ByteSpan line) {
+      has_printed = true;
+      return Print(scope_.files[file], line, flags);
     };
-    const SearchRequest request{
-        .query = std::move(query), .time_fields = time_fields_, .keeps_order = !flags.counts};
-    StatusOr<SearchResult> result =
-        Search(engine_, scope_, request, sink, [this] { return Flush(); });
+    const auto search = [&] {
+      return Search(engine_, scope_, request, {take, [this] { return Flush(); }});
+    };
+    StatusOr<SearchResult> result = search();
+    for (int tries = 1;
+         tries < kTriesOfAQuery && !has_printed && result.ok() && result->has_met_a_change();
+         ++tries) {
+      FillScope();
+      result = search();
+    }
     if (console_.is_closed()) return console_.exit_code();
     if (!result.ok()) return GiveUp(result.status());
-    if (flags.counts && !flags.names_files) absl::StrAppend(&output_, total, "\n");
-    for (const size_t file : result->searched) {
+    uint64_t total = 0;
+    for (const auto& [file, count] : result->searched) {
+      total += count;
       if (flags.counts && flags.names_files)
-        absl::StrAppend(&output_, NameOf(file), ":", counts[file], "\n");
+        absl::StrAppend(&output_, NameOf(scope_.files[file]), ":", count, "\n");
     }
-    if (flags.drops_remarks) result->remarks = {};
-    return Finish(*result, total > 0);
+    if (flags.counts && !flags.names_files) absl::StrAppend(&output_, total, "\n");
+    return Finish(*result, total > 0, flags.drops_remarks);
+  }
+
+  // It ends only once its output has, or with a signal.
+  ExitCode Follow(query::Query query, const FindFlags& flags) {
+    NoteWrongPaths();
+    if (scope_.files.empty() && scope_.walks.empty()) return failure_;
+    Follower follower(engine_, std::exchange(scope_, {}),
+                      {.query = std::move(query), .time_fields = time_fields_},
+                      names_.options.recursive);
+    const auto take = [&](const SearchScope::File& file, ByteSpan line) {
+      return Print(file, line, flags);
+    };
+    for (bool is_first = true;; is_first = false) {
+      const Clock::time_point start = Clock::now();
+      const StatusOr<SearchResult> result = follower.Step(take, [this] { return Flush(); });
+      if (console_.is_closed()) return console_.exit_code();
+      if (!result.ok()) return GiveUp(result.status());
+      if (is_first) {
+        console_.EndBar();
+        SaveAllStreamIndexes(engine_);
+      }
+      Tell(*result, flags.drops_remarks);
+      const auto took = std::chrono::ceil<std::chrono::milliseconds>(Clock::now() - start);
+      if (!console_.WaitWhileOpen(
+              std::clamp(4 * took, timing::kLeastFollowPause, timing::kMostFollowPause)))
+        return console_.exit_code();
+    }
   }
 
   ExitCode BuildFilters(const std::vector<std::string>& fields) {
     const StatusOr<SearchResult> result = Search(
-        engine_, scope_, {.time_fields = time_fields_, .fields_to_index = fields},
-        [](size_t, ByteSpan) { return OkStatus(); }, OkStatus);
+        engine_, scope_,
+        {.time_fields = time_fields_, .goal = SearchGoal::kFilters, .fields_to_index = fields},
+        MatchSinks::None());
     if (!result.ok()) return GiveUp(result.status());
     if (engine_.index_store.failed_saves() > 0 || !result->all_filters_fit) console_.Fail(failure_);
-    return Finish(*result, true);
+    return Finish(*result, /*has_found=*/true, /*drops_remarks=*/false);
   }
 
  private:
@@ -85,6 +124,17 @@ class FindRun : private CommandBase {
     std::string shown;  // as it was given
     size_t number;
   };
+
+  void FillScope() {
+    scope_ = {};
+
+    wrong_paths_.clear();
+    InputFinder inputs(names_);
+    for (const std::string& path : paths_) {
+      if (const Status added = Add(inputs.Locate(path)); !added.ok())
+        wrong_paths_.push_back({path, added});
+    }
+  }
 
   Status Add(const Input& input) {
     RETURN_IF_ERROR(input.failure);
@@ -103,10 +153,10 @@ class FindRun : private CommandBase {
       OpenContainer container(engine_, version);
       ASSIGN_OR_RETURN(const FoundArchive archive, FindArchive(container));
       if (archive.format != nullptr) return add_folder(TopOfTreeIn(source));
-    } else {
-      names_of_extras_[scope_.files.size()] = input.shown;
     }
-    scope_.AddFile(std::move(version));
+    const uint64_t extra = input.key.extra.empty() ? 0 : input.key.Hash();
+    if (extra != 0) names_of_extras_[extra] = input.shown;
+    scope_.AddFile(std::move(version), extra);
     return OkStatus();
   }
 
@@ -149,48 +199,69 @@ class FindRun : private CommandBase {
     }
   }
 
-  std::string NameOf(size_t file) const {
-    const auto extra = names_of_extras_.find(file);
-    return Printable(extra != names_of_extras_.end() ? extra->second
-                                                     : Shown(scope_.files[file].path));
+  std::string NameOf(const SearchScope::File& file) const {
+    const auto extra = names_of_extras_.find(file.extra);
+    return Printable(extra != names_of_extras_.end() ? extra->second : Shown(file.path));
   }
 
   void Note(const std::string& shown, const Status& status) {
-    if (status.ok()) return;
     console_.Complain(absl::StrCat(shown, ": ", status.message()));
     console_.Fail(failure_);
   }
 
+  void NoteWrongPaths() {
+    for (const auto& [path, cause] : std::exchange(wrong_paths_, {})) Note(path, cause);
+  }
+
+  Status Print(const SearchScope::File& file, ByteSpan line, const FindFlags& flags) {
+    constexpr size_t kBatch = 64 * kKiB;
+    if (flags.names_files) absl::StrAppend(&output_, NameOf(file), ":");
+    absl::StrAppend(&output_, AsText(line));
+    return output_.size() < kBatch ? OkStatus() : Flush();
+  }
+
   Status Flush() {
-    Status status = output_.empty() ? OkStatus() : console_.PrintLines(output_);
+    if (output_.empty()) return OkStatus();
+    NoteWrongPaths();
+    Status status = console_.PrintLines(output_);
     output_.clear();
     return status;
   }
 
   ExitCode GiveUp(const Status& cause) {
+    NoteWrongPaths();
     Flush().IgnoreError();
     console_.Complain(std::string(cause.message()));
     return failure_;
   }
 
-  ExitCode Finish(const SearchResult& result, bool has_found) {
-    Flush().IgnoreError();
-    SaveAllStreamIndexes(engine_);
-    // A path that could not be opened is the reason that there is nothing.
-    if (!scope_.files.empty() || console_.exit_code() == ExitCode::kSuccess) {
+  void Tell(const SearchResult& result, bool drops_remarks) {
+    if (!drops_remarks) {
       const auto show = [this](const std::string& path) { return Shown(path); };
       for (const std::string& line : result.remarks.Lines(show)) console_.Complain(line);
     }
     for (const auto& [path, cause] : result.failures) Note(Shown(path), cause);
+  }
+
+  ExitCode Finish(const SearchResult& result, bool has_found, bool drops_remarks) {
+    NoteWrongPaths();
+    Flush().IgnoreError();
+    SaveAllStreamIndexes(engine_);
+    // A path that could not be opened is the reason that there is nothing.
+    Tell(result,
+         drops_remarks || (scope_.files.empty() && console_.exit_code() != ExitCode::kSuccess));
     if (!has_found) console_.Fail(kNoMatch);
     return console_.exit_code();
   }
 
+  const std::vector<std::string> paths_;
   const ExitCode failure_;
   const std::vector<std::string> time_fields_;
   SearchScope scope_;
-  absl::flat_hash_map<std::string, Argument> arguments_;      // by their paths in the tree
-  absl::flat_hash_map<size_t, std::string> names_of_extras_;  // by their places in the scope
+  absl::flat_hash_map<std::string, Argument> arguments_;        // by their paths in the tree
+  absl::flat_hash_map<uint64_t, std::string> names_of_extras_;  // see SearchScope::File::extra
+  // They are reported once the query is sure not to begin anew.
+  std::vector<SearchScope::Failure> wrong_paths_;
   std::string output_;
 };
 
@@ -231,7 +302,8 @@ ExitCode RunFind(const std::vector<std::string>& words, const Options& options,
   constexpr char kExample[] = "framefs find /var/log level=error 2026-01-05T14:30..14:35";
   // A folder may well be called date=2026-01-05, so what exists is a path, unless it comes last.
   const auto is_path = [&](const std::string& word) {
-    const bool must_be_term = &word == &words.back() && !flags.only_lists() && !flags.since;
+    const bool must_be_term =
+        &word == &words.back() && !flags.only_lists() && !flags.since && !flags.follows;
     return !must_be_term && (!LooksLikeTerm(word) || access(word.c_str(), F_OK) == 0);
   };
   const auto first_term = std::ranges::find_if_not(words, is_path);
@@ -243,7 +315,8 @@ ExitCode RunFind(const std::vector<std::string>& words, const Options& options,
     return kTrouble;
   }
   FindRun run({words.begin(), first_term}, options, kTrouble);
-  return flags.only_lists() ? run.List(flags) : run.Find(*std::move(query), flags);
+  if (flags.only_lists()) return run.List(flags);
+  return flags.follows ? run.Follow(*std::move(query), flags) : run.Find(*std::move(query), flags);
 }
 
 ExitCode IndexFields(const std::vector<std::string>& paths, const std::vector<std::string>& fields,

@@ -12,6 +12,7 @@ namespace framefs {
 
 struct FindFlags {
   std::optional<std::string> since;
+  bool follows = false;
   bool lists_files = false;
   bool lists_skipped = false;
   bool counts = false;

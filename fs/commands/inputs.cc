@@ -61,7 +61,7 @@ class InputVisitor final : public SourceWalk::Visitor {
                absl::FunctionRef<Status(Input)> take)
       : engine_(engine), folder_(folder), goes_by_content_(goes_by_content), take_(take) {}
 
-  void OnFolder(const SourceTreePtr& tree, const std::string& path) override {
+  void OnFolder(const SourceTreePtr& tree, const std::string& path, const FolderEntries&) override {
     if (!OpenStoreTree(engine_, tree, path, kNoHurry).ok()) return;
     Input store = InputAt(path);
     store.key = EntryKey::OfView(TopOfTreeIn(path), &Stores().format);

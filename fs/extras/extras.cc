@@ -4,7 +4,7 @@
 #include "cache/trees.h"
 #include "formats/table.h"
 #include "fs/extras/info.h"
-#include "fs/query/file_kind.h"
+#include "fs/logs/file_kind.h"
 
 namespace framefs {
 namespace {
@@ -183,12 +183,29 @@ StatusOr<SlicedContent> ContentOfFile(OpenContainer& container, ExtraPath path,
     RETURN_IF_ERROR(VerifyExtraOnce(container, *extra, path));
     return content;
   }
-  RETURN_IF_ERROR(RequireLines(container));
+  ASSIGN_OR_RETURN(const QueryFile result, QueryOnFile(container, path, queries));
+  return *result.content;
+}
+
+bool IsQueryOnFile(const Format& format, ExtraPath path) {
+  return path.size() == 2 && IsInCommonFolder(format, path, kFindFolder);
+}
+
+StatusOr<QueryFile> QueryOnFile(OpenContainer& container, ExtraPath path, QueryFiles& queries,
+                                const std::shared_ptr<GrowingResult>& before_growth) {
+  if (before_growth == nullptr) RETURN_IF_ERROR(RequireLines(container));
   RETURN_IF_ERROR(container.CheckHashesAgain());
   ASSIGN_OR_RETURN(
       const IndexedVersionPtr innermost,
       OpenInnermost(container.engine(), container.version(), container.context().allowance));
-  return queries.InFile(innermost, path[1], container.context());
+  if (before_growth == nullptr) return queries.InFile(innermost, path[1], container.context());
+  StatusOr<SlicedContent> content = before_growth->GoOn(innermost);
+  if (!content.ok() && !absl::IsAborted(content.status()) && container.context().remark)
+    container.context().remark(
+        absl::StrCat("cannot follow it for now: ", content.status().message()));
+  RETURN_IF_ERROR(content.status());
+  return QueryFile{std::make_shared<const SlicedContent>(*std::move(content)), nullptr,
+                   before_growth};
 }
 
 bool IsInMidWrite(IndexedVersion& version) {

@@ -35,6 +35,12 @@ StatusOr<ExtraListing> ListExtras(OpenContainer& container, ExtraPath path);
 StatusOr<uint64_t> SizeOfFile(OpenContainer& container, ExtraPath path, QueryFiles& queries);
 StatusOr<SlicedContent> ContentOfFile(OpenContainer& container, ExtraPath path,
                                       QueryFiles& queries);
+
+bool IsQueryOnFile(const Format& format, ExtraPath path);
+// Given the result for a shorter version of the file, it searches only what is new.
+StatusOr<QueryFile> QueryOnFile(OpenContainer& container, ExtraPath path, QueryFiles& queries,
+                                const std::shared_ptr<GrowingResult>& before_growth = nullptr);
+
 // Whether the view ends cleanly only because its writer seems to be in the middle of a frame.
 bool IsInMidWrite(IndexedVersion& version);
 

@@ -3,7 +3,7 @@
 #include "cache/base/temp_spill.h"
 #include "cache/trees.h"
 #include "formats/table.h"
-#include "fs/query/file_kind.h"
+#include "fs/logs/file_kind.h"
 
 namespace framefs {
 namespace {

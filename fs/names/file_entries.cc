@@ -136,7 +136,9 @@ class ExtraFile final : public EntryOfFile {
             names, its_key,
             {.is_versioned = true,
              .gives_source_bytes = IsExtra(its_key.extra, kSourceFile) && !IsTop(its_key.source),
-             .is_volatile = IsExtra(its_key.extra, kInfoFile)}) {}
+             .is_volatile = IsExtra(its_key.extra, kInfoFile) ||
+                            (IsQueryOnFile(*its_key.format, its_key.extra) &&
+                             AsksForRemarks(its_key.extra[1]))}) {}
 };
 
 class View final : public EntryOfFile {

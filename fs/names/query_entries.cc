@@ -85,6 +85,9 @@ class QueryResult final : public EntryOfFolder {
  public:
   static constexpr Traits kTraits = {
       .is_query = true, .is_per_caller = true, .has_own_rights = true};
+  // Remarks name files that are none of the result's sources, so callers must share no pages.
+  static constexpr Traits kTraitsOfRemarks = {
+      .is_query = true, .is_volatile = true, .is_per_caller = true, .has_own_rights = true};
   using EntryOfFolder::EntryOfFolder;
 
   StatusOr<SizedFile> Stat(const DetectedFile& detected,
@@ -140,6 +143,8 @@ class StatusFile final : public EntryOfFolder {
 }  // namespace
 
 EntryPtr MakeQueryEntry(NameResolver& names, EntryKey key) {
+  if (key.kind == EntryKind::kQueryFile && !key.extra.empty() && AsksForRemarks(key.extra.back()))
+    return std::make_shared<QueryResult>(names, std::move(key), QueryResult::kTraitsOfRemarks);
   if (key.kind == EntryKind::kQueryFile) return MakeEntry<QueryResult>(names, std::move(key));
   if (key.kind == EntryKind::kStatusFile) return MakeEntry<StatusFile>(names, std::move(key));
   if (key.kind == EntryKind::kStatusFolder)

@@ -16,6 +16,7 @@ struct ServedFile {
   SlicedContentPtr content;
   DetectedFile detected;                             // as `version` has it
   std::vector<std::shared_ptr<SourceInode>> inodes;  // all that its reads go to
+  std::shared_ptr<GrowingResult> query;              // if the content is the matches in `version`
   bool is_in_mid_write = false;                      // see IsInMidWrite
   bool was_too_short_to_detect = false;  // the source had fewer bytes than a probe reads
 
@@ -38,8 +39,9 @@ struct ServedFile {
 
 using ServedFilePtr = std::shared_ptr<const ServedFile>;
 
-// The empty path is the view, or the stored bytes of a file that has none.
+// The empty path is the view, or the stored bytes of a file that has none. `shorter` is the same
+// file before its source grew, or null.
 StatusOr<ServedFile> ServeFile(OpenContainer& container, DetectedFile detected, ExtraPath extra,
-                               QueryFiles& queries);
+                               QueryFiles& queries, const ServedFile* shorter = nullptr);
 
 }  // namespace framefs

@@ -1,73 +1,70 @@
-// A query on one file: it reads the groups that may match, a few at a time, and builds their
-// filters on the way.
+// Searches one file once, from front to back, and builds its filters on the way.
 #pragma once
 
-#include <memory>
 #include <optional>
 
-#include "cache/open_container.h"
-#include "fs/query/file_kind.h"
-#include "fs/query/match_queue.h"
+#include "fs/logs/file_kind.h"
 #include "fs/query/segment_plan.h"
 
 namespace framefs {
 
-// A query holds one for each of its files, so it is kept small. Not thread-safe.
+// Where the search of a file has ended, so that it can go on once the file has grown.
+struct Bookmark {
+  // The number of bytes that have been searched, or of frames if the format stores records. If it
+  // lies within a line, that line is searched again.
+  uint64_t position = 0;
+  // The search that goes on finds so many matches first that have been sent already.
+  uint64_t sent_count = 0;
+  Status damage;  // the first before that position
+};
+
+struct FileOutcome {
+  FileKind kind = FileKind::kRecords;
+  bool ends_in_unreadable_line = false;  // that line lacks its end, and the statistics count it
+  uint64_t match_count = 0;
+  LineStatistics statistics;
+  Status failure;
+};
+
+// Is given the next matches of a file, and the time of its first record.
+using FileMatchSink = absl::FunctionRef<Status(SpillBuffer::SpilledRanges, int64_t first_time)>;
+
+// It goes on past damage. If `bookmark` is not null, it starts there and moves it on. Thread-safe.
+FileOutcome SearchFile(Engine& engine, SearchPlan& plan, IndexedVersionPtr version,
+                       Bookmark* bookmark, FileMatchSink sink);
+
+// One call of SearchFile, as SearchLines and SearchFrames see it. Not thread-safe.
 class FileSearch {
  public:
-  explicit FileSearch(const IndexedVersion& version);
+  FileSearch(SearchPlan& its_plan, OpenContainer& its_container, const Bookmark* bookmark,
+             FileMatchSink sink)
+      : plan(its_plan),
+        container(its_container),
+        start(bookmark == nullptr ? 0 : bookmark->position),
+        needs_end(bookmark != nullptr),
+        sink_(sink) {}
 
-  // How far one call of Fill goes.
-  struct FillLimits {
-    uint64_t enough;  // it stops once about so many bytes of matches wait
-    // The pass that sizes a file cannot pause, so more may wait then. What does not fit in this is
-    // decoded again later.
-    uint64_t most_while_sizing;
-    bool has_spare_cores;
-    // If not, there are very many files, and the search keeps only its place until the next call.
-    bool is_kept_open;
-    // Is called when there are new matches, and may take them.
-    absl::FunctionRef<Status()> offer_matches;
-  };
+  // Is given the groups in order. `segment` is null where no filters are used.
+  Status Take(GroupResult result, SegmentPlan* segment, uint64_t group, bool may_grow);
+  // To be called once all groups have been taken.
+  void EndAt(uint64_t position) { end = {position, sent_in_last_line_, outcome.failure}; }
+  // For a file that stops early. It may merely be in the middle of a write, which is no failure.
+  Status CheckStop(const std::optional<Layout::Stop>& stop, const Status& damage);
 
-  // Call it while there is no next match. A failure ends the search of this file, and is kept. A
-  // version takes much more memory than a search, so the caller may open the file anew for each
-  // call.
-  void Fill(Engine& engine, SearchPlan& plan, const StatusOr<IndexedVersionPtr>& version,
-            const FillLimits& limits);
-  bool has_ended() const { return has_ended_; }
-  MatchQueue& matches() { return matches_; }
-
-  // kRecords unless it is known to be of another kind.
-  FileKind kind() const { return kind_; }
-  const LineStatistics& statistics() const { return statistics_; }
-  const Status& failure() const { return failure_; }
+  SearchPlan& plan;
+  OpenContainer& container;
+  const uint64_t start;  // see Bookmark::position
+  const bool needs_end;
+  FileOutcome outcome;
+  std::optional<Bookmark> end;
 
  private:
-  class FillCall;
-  using GroupInSegment = uint16_t;
-  static_assert(kGroupsPerSegment < UINT16_MAX);
-
-  // Aborted unless the version has the bytes that the search began with.
-  Status CheckSameBytes(const IndexedVersion& version) const;
-
-  // Of the version that it began with.
-  const uint64_t source_size_;
-  const uint64_t stamp_;
-  const uint64_t samples_;
-  std::optional<FileShape> file_;
-
-  std::unique_ptr<SegmentPlan> segment_;  // that is being searched
-  uint64_t next_segment_ = 0;
-  uint64_t resume_at_ = 0;  // the start of the first line that the last call has left, or 0
-  uint32_t calls_that_started_over_ = 0;  // which have had to decode earlier bytes again
-  GroupInSegment next_group_ = 0;
-  bool has_ended_ = false;
-
-  FileKind kind_ = FileKind::kRecords;
-  LineStatistics statistics_;
-  Status failure_;
-  MatchQueue matches_;
+  const FileMatchSink sink_;
+  uint64_t sent_in_last_line_ = 0;
 };
+
+// For a file of lines, and for a format that stores records.
+Status SearchLines(FileSearch& search);
+Status SearchFrames(FileSearch& search);
 
 }  // namespace framefs

@@ -2,9 +2,6 @@
 
 #include <algorithm>
 
-#include "cache/base/temp_spill.h"
-#include "formats/query/record_matcher.h"
-
 namespace framefs {
 namespace {
 
@@ -14,91 +11,65 @@ uint64_t EndOfPieceAt(const SlicedContent& content, uint64_t position) {
   return slice.PositionOf(Piece::At(*slice.index, slice.OffsetOf(position)).end());
 }
 
-}  // namespace
-
-LineScanner::LineScanner(OpenContainer& container, const SlicedContent& content)
-    : container_(container), content_(content) {}
-
-Status LineScanner::ReadSome(uint64_t begin, uint64_t end, Container::StoppableSink sink) {
-  if (!copy_ || begin < copy_begin_ || begin >= copy_end_)
-    return container_.ReadWhileWanted(content_, begin, end, sink);
-  return container_.ReadWhileWanted(*copy_, begin - copy_begin_,
-                                    std::min(end, copy_end_) - copy_begin_, sink);
-}
-
-// A thread must not wait for its turn while it pins a piece, so this is a read of its own.
-Status LineScanner::FinishLongLine(LineSplitter& splitter) {
-  CopyAheadIfDecoderStartedOver(splitter.position());
-  const MutexLock lock(container_.engine().long_line_mutex);
-  splitter.AllowLongLine();
-  while (HasBytesFor(splitter)) RETURN_IF_ERROR(Feed(splitter));
-  if (splitter.takes_bytes()) RETURN_IF_ERROR(splitter.EndOfContent());
-  const std::optional<std::string> line = splitter.TakeLongLine();
-  if (!line) return OkStatus();
-  DecoderResources resources(container_.engine().memory, container_.work());
-  RETURN_IF_ERROR(resources.Claim(query::FieldReader::MemoryFor(line->size())));
-  return splitter.listener().OnLine(*line);
-}
-
-// The parser of a long line may need the memory of a large frame's decoder. With no checkpoints,
-// each such line would decode the frame from its front. So twice as many bytes as were decoded in
-// vain are copied ahead, which keeps the work linear. The copy only saves time, so it leaves most
-// of the disk to the query's result.
-void LineScanner::CopyAheadIfDecoderStartedOver(uint64_t position) {
-  constexpr uint64_t kWorthACopy = 8 * kMiB;
-  constexpr uint64_t kLargestCopy = kGiB;
-  const uint64_t in_vain = BytesDecodedInVain();
-  const uint64_t wasted = in_vain - in_vain_at_last_long_line_.value_or(in_vain);
-  in_vain_at_last_long_line_ = in_vain;
-  if (wasted < kWorthACopy) return;
-  copy_.reset();
-  const uint64_t size = std::min({2 * wasted, kLargestCopy, FreeTemporarySpace() / 4});
-  if (size < kWorthACopy) return;
-  const uint64_t end = std::min(position + size, content_.readable_size());
-  const SpillPtr spill = MakeTempSpill();
-  const Status copied = container_.Read(
-      content_, position, end, [&](ByteSpan bytes) { return spill->Append(bytes).status(); });
-  in_vain_at_last_long_line_ = BytesDecodedInVain();
-  // A copy that ends at damage is good so far. One that has filled the disk must free it again.
-  if (!copied.ok() && !IsPermanent(copied)) return;
-  copy_.emplace(ByteSourcePtr(spill));
-  copy_begin_ = position;
-  copy_end_ = position + spill->size();
-}
-
-uint64_t LineScanner::BytesDecodedInVain() const {
-  const SeekIndexPtr index = content_.SliceAt(0).index;
-  return index == nullptr ? 0 : index->stream_indexes->bytes_decoded_in_vain.load();
-}
-
-bool LineScanner::HasBytesFor(const LineSplitter& splitter) const {
-  return splitter.takes_bytes() && splitter.position() < content_.readable_size();
-}
-
-Status LineScanner::Feed(LineSplitter& splitter) {
-  const uint64_t position = splitter.position();
+// Reads for as long as the splitter takes bytes.
+Status Feed(OpenContainer& container, const SlicedContent& content, LineSplitter& splitter) {
+  using enum Container::SinkAction;
   const uint64_t end = splitter.range_end();
-  // The end of the last line is sought in steps, which start no read-ahead.
-  const uint64_t until =
-      position < end ? end : position + std::clamp(position - end, 4 * kKiB, kMiB);
-  Status added;
-  Status read = ReadSome(position, std::min(until, content_.readable_size()), [&](ByteSpan bytes) {
-    added = splitter.Add(bytes);
-    return added.ok() && splitter.takes_bytes() ? Container::SinkAction::kContinue
-                                                : Container::SinkAction::kStop;
-  });
-  RETURN_IF_ERROR(added);
-  if (read.ok() || !IsPermanent(read)) return read;
-  splitter.SkipDamage(read, EndOfPieceAt(content_, splitter.position()));
+  while (splitter.takes_bytes() && splitter.position() < content.readable_size()) {
+    const uint64_t position = splitter.position();
+    // The end of the last line is sought in steps, which start no read-ahead.
+    const uint64_t until =
+        position < end ? end : position + std::clamp(position - end, 4 * kKiB, kMiB);
+    Status added;
+    const Status read = container.ReadWhileWanted(
+        content, position, std::min(until, content.readable_size()), [&](ByteSpan bytes) {
+          added = splitter.Add(bytes);
+          return added.ok() && splitter.takes_bytes() ? kContinue : kStop;
+        });
+    RETURN_IF_ERROR(added);
+    if (!IsPermanent(read)) RETURN_IF_ERROR(read);
+    if (!read.ok()) splitter.SkipDamage(read, EndOfPieceAt(content, splitter.position()));
+  }
   return OkStatus();
 }
 
-Status LineScanner::Scan(LineSplitter& splitter) {
-  while (HasBytesFor(splitter)) {
-    RETURN_IF_ERROR(Feed(splitter));
-    if (splitter.has_long_line()) RETURN_IF_ERROR(FinishLongLine(splitter));
+}  // namespace
+
+Status ScanLines(OpenContainer& container, const SlicedContent& content, LineSplitter& splitter) {
+  RETURN_IF_ERROR(Feed(container, content, splitter));
+  while (splitter.has_long_line()) {
+    // A thread must not wait for its turn while it pins a piece, so this is a read of its own. The
+    // line's memory is not taken from the cache, since that would cost the file its decoder.
+    MutexLock lock(container.engine().long_line_mutex);
+    splitter.AllowLongLine();
+    RETURN_IF_ERROR(Feed(container, content, splitter));
+    RETURN_IF_ERROR(splitter.EndLongLine());
+    lock.Unlock();
+    RETURN_IF_ERROR(Feed(container, content, splitter));
   }
   return splitter.EndOfContent();
+}
+
+StatusOr<uint64_t> StartOfLineAt(OpenContainer& container, const SlicedContent& content,
+                                 uint64_t position) {
+  uint64_t end = position;
+  for (uint64_t step = 1; end > 0 && position - end <= kLineLimit.most;
+       step = std::min(16 * step, kMiB)) {
+    uint64_t at = end - std::min(end, step);
+    const uint64_t begin = at;
+    uint64_t start = 0;
+    const Status read = container.Read(content, begin, end, [&](ByteSpan bytes) {
+      const size_t newline = AsText(bytes).rfind('\n');
+      if (newline != absl::string_view::npos) start = at + newline + 1;
+      at += bytes.size();
+      return OkStatus();
+    });
+    if (IsPermanent(read)) break;
+    RETURN_IF_ERROR(read);
+    if (start > 0) return start;
+    end = begin;
+  }
+  return end;
 }
 
 }  // namespace framefs

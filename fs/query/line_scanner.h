@@ -1,39 +1,16 @@
-// Reads the lines of a file.
+// Reads the lines of a file. Thread-safe, given a container per thread.
 #pragma once
-
-#include <optional>
 
 #include "cache/open_container.h"
 #include "fs/query/line_splitter.h"
 
 namespace framefs {
 
-// Not thread-safe.
-class LineScanner {
- public:
-  // Both must outlive it.
-  LineScanner(OpenContainer& container, const SlicedContent& content);
+// Gives `splitter` what it needs of the content, and goes on past damage.
+Status ScanLines(OpenContainer& container, const SlicedContent& content, LineSplitter& splitter);
 
-  // Gives `splitter` what it needs of the content, and goes on past damage.
-  Status Scan(LineSplitter& splitter);
-
- private:
-  // Stops early at the end of the copy, if it begins there.
-  Status ReadSome(uint64_t begin, uint64_t end, Container::StoppableSink sink);
-  bool HasBytesFor(const LineSplitter& splitter) const;
-  // Reads until the splitter stops, or for one stretch.
-  Status Feed(LineSplitter& splitter);
-  Status FinishLongLine(LineSplitter& splitter);
-  void CopyAheadIfDecoderStartedOver(uint64_t position);
-  uint64_t BytesDecodedInVain() const;
-
-  OpenContainer& container_;
-  const SlicedContent& content_;
-  std::optional<uint64_t> in_vain_at_last_long_line_;
-  // A stretch of the content in a temporary file.
-  std::optional<SlicedContent> copy_;
-  uint64_t copy_begin_ = 0;
-  uint64_t copy_end_ = 0;
-};
+// Looks no further back than the longest line, or than damage.
+StatusOr<uint64_t> StartOfLineAt(OpenContainer& container, const SlicedContent& content,
+                                 uint64_t position);
 
 }  // namespace framefs

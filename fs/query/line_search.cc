@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <mutex>
 
-#include "fs/query/match_queue.h"
 #include "fs/query/segment_filters.h"
 
 namespace framefs {
@@ -15,7 +14,7 @@ class LineSearch::GroupParser {
   explicit GroupParser(SearchPlan& plan)
       : plan_(plan),
         matcher_(plan.criteria, query::LineDialect(), query::RecordMatcher::TimeOrigin::kInFields),
-        matches_(plan.spill_buffer) {}
+        matches_(plan.spill_buffer, plan.only_counts) {}
 
   void Begin(bool builds_filters, ParserPool::Slot slot) {
     matcher_.BeginGroup(builds_filters);
@@ -25,6 +24,7 @@ class LineSearch::GroupParser {
   bool has_slot() const { return slot_ != nullptr; }
 
   Status AddLine(absl::string_view line) {
+    ends_with_a_line_ = true;
     if (has_slot() && line.size() <= copied_.size() - copied_size_) {
       std::ranges::copy(AsBytes(line), copied_.bytes().data() + copied_size_);
       copied_size_ += line.size();
@@ -35,6 +35,7 @@ class LineSearch::GroupParser {
     return Parse(line);
   }
   void AddUnknownText() { matcher_.AddUnknownText(); }
+  void SkipLine() { ends_with_a_line_ = false; }
   void NoteFailure(const Status& cause) { line_failure_.Update(cause); }
 
   StatusOr<GroupResult> End() {
@@ -42,6 +43,7 @@ class LineSearch::GroupParser {
     slot_.reset();
     GroupResult result{.outcome = matcher_.EndGroup(),
                        .failure = std::exchange(line_failure_, OkStatus())};
+    if (std::exchange(ends_with_a_line_, false)) result.last_line = last_line_;
     ASSIGN_OR_RETURN(result.matches, matches_.Finish());
     return result;
   }
@@ -62,12 +64,18 @@ class LineSearch::GroupParser {
 
   // A line that is past a limit costs only itself. A match that cannot be kept ends the search.
   Status Parse(absl::string_view line) {
+    // A large pattern can take long over one group.
+    RETURN_IF_ERROR(plan_.allowance.CheckWanted());
+    const uint64_t unreadable_before = matcher_.unreadable_count();
+    last_line_ = {};
     Status kept;
     const Status parsed =
         matcher_.AddLine(line, [&](absl::string_view record, std::optional<int64_t> time) {
-          if (plan_.goal == SearchPlan::Goal::kMatches) kept = matches_.Add(time, record);
+          ++last_line_.match_count;
+          if (plan_.goal == SearchGoal::kMatches) kept = matches_.Add(time, record);
           return kept;
         });
+    last_line_.is_unreadable = matcher_.unreadable_count() > unreadable_before;
     if (!parsed.ok() && kept.ok()) NoteFailure(parsed);
     return kept;
   }
@@ -76,6 +84,8 @@ class LineSearch::GroupParser {
   query::RecordMatcher matcher_;
   MatchWriter matches_;
   Status line_failure_;
+  GroupResult::Line last_line_;
+  bool ends_with_a_line_ = false;
   ParserPool::Slot slot_;
   Buffer copied_;
   size_t copied_size_ = 0;
@@ -99,12 +109,11 @@ struct LineSearch::Task {
   std::atomic<bool> is_done = false;
 };
 
-LineSearch::LineSearch(SearchPlan& plan, GroupReceiver& receiver, uint64_t first_group,
-                       bool uses_parsers)
+LineSearch::LineSearch(SearchPlan& plan, GroupReceiver& receiver, uint64_t first_group)
     : plan_(plan),
       receiver_(receiver),
       first_group_(first_group),
-      uses_parsers_(uses_parsers),
+
       group_(first_group) {}
 
 LineSearch::~LineSearch() = default;
@@ -116,7 +125,7 @@ LineSearch::GroupParser& LineSearch::CurrentParser() {
   if (idle_.empty()) idle_.push_back(std::make_unique<GroupParser>(plan_));
   current_ = std::move(idle_.back());
   idle_.pop_back();
-  const bool may_hand_on = uses_parsers_ && group_ - first_group_ >= kGroupsParsedHere;
+  const bool may_hand_on = plan_.has_spare_cores && group_ - first_group_ >= kGroupsParsedHere;
   current_->Begin(receiver_.NeedsFilters(group_),
                   may_hand_on ? plan_.parsers.TryTakeSlot() : nullptr);
   if (group_ * kGroupSize < failed_until_) current_->NoteFailure(line_failure_);
@@ -164,15 +173,19 @@ Status LineSearch::Finish() {
 bool LineSearch::Wants(uint64_t start) {
   if (start < (group_ + 1) * kGroupSize) return true;
   EndGroupsBefore(start / kGroupSize, /*is_cut_short=*/false);
-  return failure_.ok() && receiver_.WantsMore();
+  return failure_.ok() && plan_.CheckWanted().ok() && receiver_.WantsMore();
 }
 
 Status LineSearch::OnLine(absl::string_view line) { return CurrentParser().AddLine(line); }
 
-void LineSearch::OnOverlongText() { CurrentParser().AddUnknownText(); }
+void LineSearch::OnOverlongText() {
+  CurrentParser().AddUnknownText();
+  CurrentParser().SkipLine();
+}
 
 void LineSearch::OnFailure(const Status& cause, uint64_t end) {
   CurrentParser().NoteFailure(cause);
+  CurrentParser().SkipLine();
   line_failure_ = cause;
   failed_until_ = std::max(failed_until_, end);
 }

@@ -5,7 +5,6 @@
 #include <memory>
 #include <vector>
 
-#include "fs/query/group_result.h"
 #include "fs/query/line_splitter.h"
 #include "fs/query/search_plan.h"
 
@@ -22,10 +21,10 @@ class LineSearch final : public LineSplitter::Listener {
     // The groups come in order, with none left out.
     virtual Status OnGroup(GroupResult result) = 0;
     // Is asked between groups. Those that are being parsed still come.
-    virtual bool WantsMore() = 0;
+    virtual bool WantsMore() { return true; }
   };
 
-  LineSearch(SearchPlan& plan, GroupReceiver& receiver, uint64_t first_group, bool uses_parsers);
+  LineSearch(SearchPlan& plan, GroupReceiver& receiver, uint64_t first_group);
   ~LineSearch() override;
 
   // Ends the groups before `end`, whose lines have all been brought.
@@ -50,7 +49,7 @@ class LineSearch final : public LineSplitter::Listener {
   SearchPlan& plan_;
   GroupReceiver& receiver_;
   const uint64_t first_group_;
-  const bool uses_parsers_;
+
   uint64_t group_;                        // that lines are being brought for
   std::unique_ptr<GroupParser> current_;  // of that group, once it is needed
   std::deque<std::shared_ptr<Task>> ended_;

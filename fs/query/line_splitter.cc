@@ -31,7 +31,7 @@ bool LineSplitter::has_long_line() const {
 
 bool LineSplitter::takes_bytes() const {
   if (may_keep_long_line_) return has_long_line() && state_ == State::kInLine;
-  return !is_done() && !has_long_line();
+  return state_ != State::kDone && !has_long_line();
 }
 
 Status LineSplitter::Add(ByteSpan bytes) {
@@ -59,8 +59,7 @@ Status LineSplitter::Add(ByteSpan bytes) {
 Status LineSplitter::AddWithinGroup(ByteSpan bytes) {
   for (absl::string_view rest = AsText(bytes); !rest.empty() && takes_bytes();) {
     if (state_ == State::kAtStart) {
-      was_refused_ = position_ < range_.end && !listener_.Wants(position_);
-      if (position_ >= range_.end || was_refused_) {
+      if (position_ >= range_.end || !listener_.Wants(position_)) {
         next_line_start_ = position_;
         state_ = State::kDone;
         return OkStatus();
@@ -105,8 +104,9 @@ Status LineSplitter::EndLine() {
 }
 
 Status LineSplitter::EndOfContent() {
-  met_the_end_ = state_ == State::kInLine;
-  return met_the_end_ ? EndLine() : OkStatus();
+  if (state_ != State::kInLine) return OkStatus();
+  met_the_end_ = true;
+  return EndLine();
 }
 
 // Frames mostly start with a line. The rest of a line is no record, so it needs no skipping.
@@ -124,16 +124,17 @@ void LineSplitter::AllowLongLine() {
   carried_.reserve(kLineLimit.most + kBufferSlack);
 }
 
-std::optional<std::string> LineSplitter::TakeLongLine() {
+Status LineSplitter::EndLongLine() {
+  if (takes_bytes()) RETURN_IF_ERROR(EndOfContent());
   may_keep_long_line_ = false;
-  std::string line = std::exchange(carried_, {});
+  const std::string line = std::exchange(carried_, {});
   if (state_ == State::kAfterLongLine) {
     state_ = State::kAtStart;
-    return line;
+    return listener_.OnLine(line);
   }
   // Of a line that is too long, only the start is needed.
   carried_ = line.substr(0, kLongLine);
-  return std::nullopt;
+  return OkStatus();
 }
 
 }  // namespace framefs

@@ -2,7 +2,6 @@
 // them makes a line too long.
 #pragma once
 
-#include <optional>
 #include <string>
 
 #include "formats/core/bytes.h"
@@ -35,11 +34,10 @@ class LineSplitter {
   // Hands over the lines that start in `range`, while they are wanted.
   LineSplitter(Listener& listener, Range range);
 
-  Listener& listener() const { return listener_; }
   // Of the byte that it needs next.
   uint64_t position() const { return position_; }
   uint64_t range_end() const { return range_.end; }
-  bool is_done() const { return state_ == State::kDone; }
+
   bool takes_bytes() const;
 
   // Takes bytes from its position on, for as long as takes_bytes holds. They must be followed by
@@ -54,16 +52,13 @@ class LineSplitter {
   // passed kLineLimit.
   bool has_long_line() const;
   void AllowLongLine();
-  // Ends the permission. Gives the line if it has ended, for the caller to hand to the listener.
-  // Its memory has kBufferSlack more bytes.
-  std::optional<std::string> TakeLongLine();
+  // Ends the permission, and hands over the line if that has ended.
+  Status EndLongLine();
 
   // Whether it met the end of the content before a newline.
   bool met_the_end() const { return met_the_end_; }
   // Where the first line starts that it has left, or 0 if it has not come to one.
   uint64_t next_line_start() const { return next_line_start_; }
-  // Whether the listener did not want a line.
-  bool was_refused() const { return was_refused_; }
 
  private:
   enum class State { kSkipping, kAtStart, kInLine, kAfterLongLine, kDone };
@@ -82,7 +77,6 @@ class LineSplitter {
   std::string carried_;  // a line that began in earlier bytes; only its start if it is too long
   bool may_keep_long_line_ = false;
   bool met_the_end_ = false;
-  bool was_refused_ = false;
 };
 
 }  // namespace framefs

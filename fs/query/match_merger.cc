@@ -1,97 +1,102 @@
 #include "fs/query/match_merger.h"
 
+#include "formats/query/filters.h"
+#include "fs/logs/log_name.h"
+
 namespace framefs {
 
-MatchMerger::MatchMerger(const SearchScope& scope, const std::vector<size_t>& order, Sinks sinks)
-    : order_(order),
-      keys_(scope, order),
-      sinks_(sinks),
-      is_unfinished_(order.size()),
-      older_ones_have_finished_(order.size()) {
-  // A vector that grows would hold the entries twice.
-  std::vector<NextMatch> room;
-  room.reserve(order.size());
-  next_matches_ = decltype(next_matches_)(std::greater<>(), std::move(room));
+MatchSinks MatchSinks::None() {
+  static constexpr auto kDrop = [](size_t, ByteSpan) { return OkStatus(); };
+  return {kDrop, OkStatus};
 }
 
-MatchMerger::NextMatch MatchMerger::NextMatchOf(size_t file, FileSearch& search) const {
-  const int64_t time = search.matches().next_time();
-  return {keys_.Of(file, time, search.statistics().first_time), {file, &search}};
+MatchMerger::MatchMerger(const SearchScope& scope, std::span<const int64_t> earliest,
+                         MatchSinks sinks)
+    : sinks_(sinks),
+      read_size_(std::min(kMiB / (scope.order.size() + 1), 64 * kKiB)),
+      inputs_(scope.files.size()) {
+  Rank(scope);
+  for (const size_t file : scope.order) keys_.push({earliest[file], inputs_[file].rank, file});
 }
 
-void MatchMerger::Add(size_t file, FileSearch& search) {
-  if (search.matches().has_next()) {
-    next_matches_.push(NextMatchOf(file, search));
-  } else if (!search.has_ended()) {
-    run_out_.push_back({file, &search});
-  }
-  is_unfinished_[file] = search.matches().has_next() || !search.has_ended();
-  if (is_unfinished_[file]) return;
-  if (const auto newer = waiting_for_rotation_.extract(file))
-    next_matches_.push(NextMatchOf(newer.mapped().file, *newer.mapped().search));
-}
-
-std::optional<size_t> MatchMerger::RotationToWaitFor(const NextMatch& match) {
-  const size_t file = match.of.file;
-  if (match.key.time != MatchHeader::kNoTime || older_ones_have_finished_[file])
-    return std::nullopt;
-  for (size_t newer = file; keys_.has_older_rotation(newer); --newer) {
-    if (is_unfinished_[newer - 1]) return newer - 1;
-  }
-  older_ones_have_finished_[file] = true;
-  return std::nullopt;
-}
-
-void MatchMerger::SendNextOf(size_t file, FileSearch& search) {
-  has_sent_ = true;
-  output_failure_ =
-      search.matches().Pop(line_, [&](ByteSpan line) { return sinks_.sink(order_[file], line); });
-}
-
-void MatchMerger::SendEarliest() {
-  const NextMatch earliest = next_matches_.top();
-  next_matches_.pop();
-  if (const std::optional<size_t> rotation = RotationToWaitFor(earliest)) {
-    waiting_for_rotation_.emplace(*rotation, earliest.of);
-    return;
-  }
-  SendNextOf(earliest.of.file, *earliest.of.search);
-  Add(earliest.of.file, *earliest.of.search);
-}
-
-Status MatchMerger::FlushForFill() {
-  if (output_failure_.ok()) output_failure_ = sinks_.before_waiting();
-  return output_failure_.ok() ? OkStatus() : absl::CancelledError("its output has failed");
-}
-
-Status MatchMerger::SendInOrder(size_t file, FileSearch& search) {
-  is_unfinished_[file] = true;
-  while (output_failure_.ok() && search.matches().has_next() && run_out_.empty()) {
-    const NextMatch own = NextMatchOf(file, search);
-    if (!next_matches_.empty() && own > next_matches_.top()) {
-      SendEarliest();
-    } else if (RotationToWaitFor(own)) {
-      break;
-    } else {
-      SendNextOf(file, search);
+// Files that are named like rotations, but were written side by side, go by their paths like any
+// others. So a file that is past its start comes before all that are just beginning.
+void MatchMerger::Rank(const SearchScope& scope) {
+  const auto log_of = [&](size_t file) { return LogName::Of(scope.files[file].path).log; };
+  uint32_t next_rank = 0;
+  for (auto first = scope.order.begin(); first != scope.order.end();) {
+    const std::string log = log_of(*first);
+    const auto end = std::find_if(first + 1, scope.order.end(),
+                                  [&](size_t file) { return log_of(file) != log; });
+    std::vector<size_t> by_view(first, end);
+    std::ranges::stable_sort(by_view, {},
+                             [&](size_t file) { return ViewPathOf(scope.files[file].path); });
+    for (const size_t file : by_view) inputs_[file].rank = next_rank++;
+    for (size_t older = kNoFile; first != end; older = *first++) {
+      Input& input = inputs_[*first];
+      input.rank_at_its_start = next_rank++;
+      input.older_rotation = older;
+      input.has_older_rotation = older != kNoFile;
     }
   }
-  return FlushForFill();
 }
 
-Status MatchMerger::SendOutOfOrder(size_t file, FileSearch& search) {
-  while (output_failure_.ok() && search.matches().has_next()) SendNextOf(file, search);
-  return FlushForFill();
+MatchMerger::Key MatchMerger::KeyOf(size_t file) const {
+  // A program's workers do not all turn to the new file at once.
+  constexpr int64_t kLongestHandover = 2 * query::kSecond;
+  const Input& input = inputs_[file];
+  if (!input.matches.has_next()) return {MatchHeader::kNoTime, input.rank, file};
+  int64_t time = input.matches.next_time();
+  if (time == MatchHeader::kNoTime && input.has_older_rotation &&
+      input.first_time != query::kNoTime)
+    time = input.first_time;
+  const bool is_at_its_start = absl::int128(time) - input.first_time <= kLongestHandover;
+  return {time, is_at_its_start ? input.rank_at_its_start : input.rank, file};
 }
 
-StatusOr<std::optional<MatchMerger::WaitingFile>> MatchMerger::SendUntilAFileRunsOut() {
-  while (output_failure_.ok() && run_out_.empty() && !next_matches_.empty()) SendEarliest();
-  RETURN_IF_ERROR(output_failure_);
-  if (run_out_.empty()) return std::nullopt;
-  RETURN_IF_ERROR(sinks_.before_waiting());
-  const WaitingFile next = run_out_.back();
-  run_out_.pop_back();
-  return next;
+// A match that has no time at all comes after those of the older rotations.
+bool MatchMerger::WaitsForOlderRotation(Key key) {
+  if (key.time != MatchHeader::kNoTime) return false;
+  size_t& older = inputs_[key.file].older_rotation;
+  while (older != kNoFile && inputs_[older].has_finished) older = inputs_[older].older_rotation;
+  if (older != kNoFile) inputs_[older].waiting_rotation = key.file;
+  return older != kNoFile;
+}
+
+Status MatchMerger::SendWhatIsCertain() {
+  while (!keys_.empty()) {
+    const Key key = keys_.top();
+    Input& input = inputs_[key.file];
+    if (!input.matches.has_next() && !input.has_ended) break;
+    keys_.pop();
+    if (!input.matches.has_next()) {
+      input.has_finished = true;
+      if (input.waiting_rotation != kNoFile) keys_.push(KeyOf(input.waiting_rotation));
+      continue;
+    }
+    if (key == KeyOf(key.file)) {
+      if (WaitsForOlderRotation(key)) continue;
+      RETURN_IF_ERROR(input.matches.Pop(
+          read_size_, [&](ByteSpan line) { return sinks_.take(key.file, line); }));
+    }
+    keys_.push(KeyOf(key.file));
+  }
+  return sinks_.flush();
+}
+
+Status MatchMerger::Add(size_t file, SpillBuffer::SpilledRanges matches, int64_t first_time) {
+  const MutexLock lock(mutex_);
+  inputs_[file].first_time = first_time;
+  if (failure_.ok()) failure_ = inputs_[file].matches.Append(std::move(matches), read_size_);
+  if (failure_.ok()) failure_ = SendWhatIsCertain();
+  return failure_;
+}
+
+Status MatchMerger::End(size_t file) {
+  const MutexLock lock(mutex_);
+  inputs_[file].has_ended = true;
+  if (failure_.ok()) failure_ = SendWhatIsCertain();
+  return failure_;
 }
 
 }  // namespace framefs

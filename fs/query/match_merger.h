@@ -1,76 +1,72 @@
 // Sends the matches of a search's files on, in the order of their times.
 #pragma once
 
-#include <optional>
 #include <queue>
 #include <vector>
 
-#include "absl/container/flat_hash_map.h"
-#include "fs/query/file_search.h"
-#include "fs/query/merge_order.h"
-#include "fs/query/search.h"
+#include "fs/logs/search_scope.h"
+#include "fs/query/match_queue.h"
 
 namespace framefs {
 
-// A match can be sent only while every other file has shown a later one, or has ended. Files are
-// named by their index in `order`. Not thread-safe.
+// Calls may come from any thread, but one at a time.
+struct MatchSinks {
+  // For a pass that has another goal than matches.
+  static MatchSinks None();
+
+  // Is given the index of a file in the scope, and one of its lines with a newline.
+  absl::FunctionRef<Status(size_t file, ByteSpan line)> take;
+  // Is called before a wait, so that what has been found can be shown.
+  absl::FunctionRef<Status()> flush;
+};
+
+// A match is sent as soon as every other file has shown a later one, or has ended. Equal times go
+// by the paths of the views, but a rotation goes before a newer one that is just beginning. Files
+// are named by their indexes in the scope. After a failure, every call gives it again. Thread-safe.
 class MatchMerger {
  public:
-  struct Sinks {
-    MatchSink sink;
-    BeforeWaiting before_waiting;
-  };
+  // A file's first match is no earlier than its entry in `earliest`.
+  MatchMerger(const SearchScope& scope, std::span<const int64_t> earliest, MatchSinks sinks);
 
-  // `order` is the scope's MergeOrder, and must outlive this.
-  MatchMerger(const SearchScope& scope, const std::vector<size_t>& order, Sinks sinks);
-
-  // To be called after each FileSearch::Fill.
-  void Add(size_t file, FileSearch& search);
-
-  // These two are for a file in the middle of Fill. A failure of the output ends that file's search
-  // as cancelled, and is kept in output_failure().
-  //
-  // Sends what is certain to come next. Every other file must have been added.
-  Status SendInOrder(size_t file, FileSearch& search);
-  Status SendOutOfOrder(size_t file, FileSearch& search);
-
-  struct WaitingFile {
-    size_t file;
-    FileSearch* search;
-  };
-  // Sends matches until a file must be filled, and takes that file out. Nothing at the end.
-  StatusOr<std::optional<WaitingFile>> SendUntilAFileRunsOut();
-
-  bool has_sent() const { return has_sent_; }
-  const Status& output_failure() const { return output_failure_; }
+  // `first_time` is that of the file's first record.
+  Status Add(size_t file, SpillBuffer::SpilledRanges matches, int64_t first_time);
+  Status End(size_t file);
 
  private:
-  struct NextMatch {
-    MergeKeys::MergeKey key;
-    WaitingFile of;
+  static constexpr size_t kNoFile = SIZE_MAX;
 
-    bool operator>(const NextMatch& other) const { return key > other.key; }
+  struct Input {
+    MatchQueue matches;
+    int64_t first_time = 0;
+    size_t older_rotation = kNoFile;  // the next older one that may not have finished
+    size_t waiting_rotation = kNoFile;
+    uint32_t rank = 0;  // Memory would run out long before these two overflow.
+    uint32_t rank_at_its_start = 0;
+    bool has_older_rotation = false;
+    bool has_ended = false;
+    bool has_finished = false;  // all its matches have been sent
+  };
+  // A file's next match has this key, or a later one.
+  struct Key {
+    int64_t time;
+    uint32_t rank;
+    size_t file;
+
+    auto operator<=>(const Key&) const = default;
   };
 
-  // The search must have a next match.
-  NextMatch NextMatchOf(size_t file, FileSearch& search) const;
-  // A match that has no time at all must wait for the older rotations of its log.
-  std::optional<size_t> RotationToWaitFor(const NextMatch& match);
-  void SendNextOf(size_t file, FileSearch& search);
-  void SendEarliest();
-  Status FlushForFill();
+  void Rank(const SearchScope& scope) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  Key KeyOf(size_t file) const ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  bool WaitsForOlderRotation(Key key) ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
+  Status SendWhatIsCertain() ABSL_EXCLUSIVE_LOCKS_REQUIRED(mutex_);
 
-  const std::vector<size_t>& order_;
-  const MergeKeys keys_;
-  const Sinks sinks_;
-  std::priority_queue<NextMatch, std::vector<NextMatch>, std::greater<>> next_matches_;
-  std::vector<WaitingFile> run_out_;  // they have not ended, so their next match is unknown
-  std::vector<bool> is_unfinished_;
-  std::vector<bool> older_ones_have_finished_;
-  absl::flat_hash_map<size_t, WaitingFile> waiting_for_rotation_;  // by that rotation
-  Buffer line_;
-  bool has_sent_ = false;
-  Status output_failure_;
+  const MatchSinks sinks_;
+  const uint64_t read_size_;
+  Mutex mutex_;
+  std::vector<Input> inputs_ ABSL_GUARDED_BY(mutex_);
+  // It has one key for each file that has not finished, unless that waits for a rotation.
+  std::priority_queue<Key, std::vector<Key>, std::greater<>> keys_ ABSL_GUARDED_BY(mutex_);
+  Status failure_ ABSL_GUARDED_BY(mutex_);
 };
 
 }  // namespace framefs

@@ -15,43 +15,49 @@ struct MatchHeader {
   uint64_t size;  // with its newline
 };
 
+struct FoundMatches {
+  uint64_t count = 0;
+  SpillBuffer::SpilledRanges ranges;  // each has whole matches
+};
+
 // Packs matches into ranges. Not thread-safe.
 class MatchWriter {
  public:
-  explicit MatchWriter(SpillBuffer& spill_buffer) : spill_buffer_(spill_buffer) {}
+  MatchWriter(SpillBuffer& spill_buffer, bool only_counts)
+      : spill_buffer_(spill_buffer), only_counts_(only_counts) {}
 
   Status Add(std::optional<int64_t> time, absl::string_view record);
-  // Each range has whole matches.
-  StatusOr<SpillBuffer::SpilledRanges> Finish();
+  StatusOr<FoundMatches> Finish();
 
  private:
   Status SpillPending();
 
   SpillBuffer& spill_buffer_;
+  const bool only_counts_;
   std::string pending_;
-  SpillBuffer::SpilledRanges ranges_;
+  FoundMatches found_;
 };
 
-// Not thread-safe.
+// It reads from the temporary file in steps of about `read_size`. Not thread-safe.
 class MatchQueue {
  public:
-  Status Append(SpillBuffer::SpilledRanges ranges);
+  Status Append(SpillBuffer::SpilledRanges ranges, uint64_t read_size);
 
-  // Of the matches that wait, about.
-  uint64_t size() const { return size_; }
   bool has_next() const { return next_size_ > 0; }
   // A match that has no time gets that of the one before it.
   int64_t next_time() const { return next_time_; }
   // Hands the next match to `sink`.
-  Status Pop(Buffer& buffer, ByteSink sink);
+  Status Pop(uint64_t read_size, ByteSink sink);
 
  private:
-  Status FindNext(Buffer& buffer);
+  Status FindNext(uint64_t read_size);
+  StatusOr<ByteSpan> Take(uint64_t size, uint64_t read_size);
 
   SpillBuffer::SpilledRanges ranges_;
   size_t range_index_ = 0;
   uint64_t offset_ = 0;  // in that range
-  uint64_t size_ = 0;
+  ByteSpan at_hand_;     // the bytes from there on, as far as they have been read
+  Buffer buffer_;
   uint64_t next_size_ = 0;
   int64_t next_time_ = MatchHeader::kNoTime;
 };

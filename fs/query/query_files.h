@@ -4,17 +4,23 @@
 #include <memory>
 #include <string>
 
+#include "absl/strings/match.h"
 #include "cache/base/lru_cache.h"
-#include "fs/query/search.h"
+#include "fs/query/growing_result.h"
 
 namespace framefs {
 
 struct QueryFile {
-  SlicedContentPtr content;  // the matches, and then the first failure
-  SourceSetPtr sources;      // the files that were searched, and the folders that name them
-  // The files whose stamps did not vouch for them, each with its bytes_key. It may be null.
-  std::shared_ptr<const std::deque<SearchScope::File>> unsettled;
+  // The matches and then the first failure, or else the remarks, as the name has asked.
+  SlicedContentPtr content;
+  SourceSetPtr
+      sources;  // for a folder: the files that were searched, and the folders that name them
+  std::shared_ptr<GrowingResult> growing;  // for the matches in one file
 };
+
+inline bool AsksForRemarks(absl::string_view name) {
+  return absl::EndsWith(name, query::kRemarksSuffix);
+}
 
 // Keeps results for a moment, as stat(2) and open(2) each ask for one. Thread-safe; callers should
 // not ask for one result at once, or each would compute it.
@@ -33,8 +39,8 @@ class QueryFiles {
   // It searches only what `context.access` allows, and ends with a failure if there is more.
   StatusOr<QueryFile> InFolder(const std::string& folder, const std::string& name,
                                const OpenContext& context);
-  StatusOr<SlicedContent> InFile(const IndexedVersionPtr& version, const std::string& name,
-                                 const OpenContext& context);
+  StatusOr<QueryFile> InFile(const IndexedVersionPtr& version, const std::string& name,
+                             const OpenContext& context);
   // For a result whose sources are no longer at their paths, or no longer for this caller to read.
   void Forget(const std::string& folder, const std::string& name, const OpenContext& context);
   // Frees the results that no one has asked for lately.
@@ -42,20 +48,28 @@ class QueryFiles {
 
  private:
   struct KeptResult {
-    QueryFile file;
-    uint64_t signature = 0;  // of its scope
+    QueryFile As(absl::string_view name) const {
+      return AsksForRemarks(name) ? QueryFile{remarks, matches.sources} : matches;
+    }
+
+    QueryFile matches;
+    SlicedContentPtr remarks;
+    // The files whose stamps did not vouch for them, each with its bytes_key. It may be null.
+    std::shared_ptr<const std::deque<SearchScope::File>> unsettled;
+    bool has_temporary_failure = false;  // then it is kept for no longer than one open takes
+    uint64_t signature = 0;              // of its scope
     Clock::time_point looked_at;
     Clock::time_point used_at;
   };
 
-  StatusOr<QueryFile> Run(SearchScope& scope, absl::string_view top, const std::string& name,
-                          const OpenContext& context);
+  StatusOr<KeptResult> Run(SearchScope& scope, absl::string_view top, const std::string& name,
+                           const OpenContext& context);
   // Any number of results may be held open, so only a few stay in memory.
   void BoundMemoryOf(const SpillPtr& result);
-  bool HasSameBytes(const QueryFile& file, WorkAllowance allowance) const;
+  bool HasSameBytes(const KeptResult& kept, WorkAllowance allowance) const;
   // Runs the query unless the kept result is for the same signature and the same bytes.
-  StatusOr<QueryFile> Get(const std::string& key, KeptResult fresh, WorkAllowance allowance,
-                          absl::FunctionRef<StatusOr<QueryFile>()> run);
+  StatusOr<KeptResult> Get(const std::string& key, uint64_t signature, Clock::time_point looked_at,
+                           WorkAllowance allowance, absl::FunctionRef<StatusOr<KeptResult>()> run);
 
   Engine& engine_;
   const Settings settings_;

@@ -1,6 +1,7 @@
 #include "fs/query/remarks.h"
 
 #include "absl/strings/str_join.h"
+#include "formats/table.h"
 
 namespace framefs {
 namespace {
@@ -25,6 +26,8 @@ RemarkText WordingFor(FileKind kind) {
       return {"a symbolic link", "give framefs find the link itself, or search where it leads"};
     case FileKind::kSpecial:
       return {"a pipe, socket or device", "save its data to a file"};
+    case FileKind::kCopy:
+      return {"a copy of another file that is searched", ""};
     case FileKind::kMembersLeftOut:
       return {"members that its tree leaves out, or may lack", "framefs verify says why"};
     case FileKind::kRecords:
@@ -56,14 +59,25 @@ std::string Remarks::CountedPaths::Describe(PathWriter show) const {
                       unnamed == 0 ? "" : absl::StrCat(" and ", unnamed, " more"), ")");
 }
 
-void Remarks::AddFileWithoutNames(const std::string& path, query::OpenLogOutcome outcome) {
-  if (outcome == query::OpenLogOutcome::kHasNoAnswer) left_out_for_lack_of_names_.Add(path);
-  if (outcome == query::OpenLogOutcome::kLooksAtEveryField) searched_in_every_field_.Add(path);
-}
-
-void Remarks::AddUnreadableLines(const std::string& path, uint64_t count) {
-  with_unreadable_lines_.Add(path);
-  unreadable_line_count_ += count;
+void Remarks::AddFile(const std::string& path, const FileOutcome& file, const query::Query& query) {
+  if (file.kind == FileKind::kCopy || IsSideFile(path)) return;
+  if (IsLeftOut(file.kind)) left_out_[file.kind].Add(path);
+  if (!IsSearched(file.kind)) return;
+  const LineStatistics& lines = file.statistics;
+  if (lines.unreadable_count > 0) with_unreadable_lines_.Add(path);
+  unreadable_line_count_ += lines.unreadable_count;
+  if (lines.has_trailer) with_trailer_.Add(path);
+  if (lines.is_unfinished) unfinished_.Add(path);
+  if (lines.without_names == query::OpenLogOutcome::kHasNoAnswer)
+    return left_out_for_lack_of_names_.Add(path);
+  if (lines.without_names == query::OpenLogOutcome::kLooksAtEveryField)
+    searched_in_every_field_.Add(path);
+  if (!query.has_range()) return;
+  if (lines.has_unknown_times) {
+    with_unknown_times_.Add(path);
+  } else if (lines.has_lines && lines.times.empty() && file.failure.ok()) {
+    without_times_.Add(path);
+  }
 }
 
 std::vector<std::string> Remarks::Lines(PathWriter show) const {

@@ -7,8 +7,7 @@
 #include <vector>
 
 #include "absl/functional/function_ref.h"
-#include "formats/query/field_reader.h"
-#include "fs/query/file_kind.h"
+#include "fs/query/file_search.h"
 
 namespace framefs {
 
@@ -18,13 +17,7 @@ const char* ReasonForLeavingOut(FileKind kind);
 // Its memory does not grow with the number of files. Not thread-safe.
 class Remarks {
  public:
-  void AddLeftOut(const std::string& path, FileKind kind) { left_out_[kind].Add(path); }
-  void AddFileWithTrailer(const std::string& path) { with_trailer_.Add(path); }
-  void AddUnfinishedFile(const std::string& path) { unfinished_.Add(path); }
-  void AddFileWithoutTimes(const std::string& path) { without_times_.Add(path); }
-  void AddFileWithUnknownTimes(const std::string& path) { with_unknown_times_.Add(path); }
-  void AddFileWithoutNames(const std::string& path, query::OpenLogOutcome outcome);
-  void AddUnreadableLines(const std::string& path, uint64_t count);
+  void AddFile(const std::string& path, const FileOutcome& file, const query::Query& query);
   void AddHint(std::string text) { hints_.push_back(std::move(text)); }
 
   // One line for each kind of remark. `show` gives a path as the user would write it. The lines

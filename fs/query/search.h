@@ -2,49 +2,44 @@
 // Thread-safe.
 #pragma once
 
-#include <string>
-#include <vector>
-
-#include "absl/functional/function_ref.h"
-#include "formats/query/query.h"
 #include "fs/query/remarks.h"
-#include "fs/query/search_scope.h"
+#include "fs/query/search_pass.h"
 
 namespace framefs {
 
-struct SearchRequest {
-  query::Query query;
-  std::vector<std::string> time_fields;                  // tried before the usual ones
-  std::vector<std::string> fields_to_index;              // if there are any, nothing matches
-  WorkAllowance allowance = WorkAllowance::Unlimited();  // the search ends once it is not wanted
-  bool keeps_order = true;  // if not, each match is sent as soon as it is found
+// How far a query has got, so that it can go on.
+struct SearchProgress {
+  std::optional<int64_t> day;       // that a time without a date is on, once some record has told
+  std::vector<Bookmark> bookmarks;  // either none, or one for each file of the scope
 };
 
 struct SearchResult {
-  std::vector<size_t> searched;  // the scope's files that take part, in their MergeOrder
+  struct SearchedFile {
+    size_t file;
+    uint64_t match_count;
+  };
+
+  // Whether a file has changed under the search, so that a new one may well succeed.
+  bool has_met_a_change() const;
+
+  std::vector<SearchedFile> searched;  // the files that take part, in the scope's order
+  std::vector<LeftOutFile> left_out;   // only for SearchGoal::kKinds
   std::vector<SearchScope::Failure> failures;
   Remarks remarks;
   bool all_filters_fit = true;  // in index_size
 };
 
-// Is given the index of a file in the scope, and one of its lines with a newline. Calls may come
-// from any thread, but one at a time.
-using MatchSink = absl::FunctionRef<Status(size_t file, ByteSpan line)>;
-// Is called before a wait, so that what has been found can be shown.
-using BeforeWaiting = absl::FunctionRef<Status()>;
+// How often a query begins anew after such a change, if nobody has seen its matches.
+inline constexpr int kTriesOfAQuery = 4;
 
-// Hands `sink` the matches, merged by time. Goes on past a file that fails. InvalidArgument for a
-// time without a date that could be on several days.
+// Opens the scope, and sends its matches merged by time. Goes on past a file that fails.
+// InvalidArgument for a time without a date that could be on several days. `progress` may be null.
 StatusOr<SearchResult> Search(Engine& engine, SearchScope& scope, const SearchRequest& request,
-                              MatchSink sink, BeforeWaiting before_waiting);
+                              MatchSinks sinks, SearchProgress* progress = nullptr);
 
-struct FileList {
-  std::vector<size_t> searched;
-  std::vector<LeftOutFile> left_out;
-  std::vector<SearchScope::Failure> failures;
-};
-
-// Only finds out which files take part.
-FileList ListFiles(Engine& engine, const SearchScope& scope);
+// Sends the matches after the bookmarks. The scope must have its order. This makes no remarks, and
+// does not report the scope's own failures.
+StatusOr<PassResult> SearchOn(Engine& engine, SearchScope& scope, const SearchRequest& request,
+                              MatchSinks sinks, SearchProgress& progress);
 
 }  // namespace framefs

@@ -1,28 +1,53 @@
-// What the files of one search share, and what each of them tells it.
+// What the files of one pass share, and what each of them tells it.
 #pragma once
 
 #include "cache/base/allowance.h"
 #include "cache/index/index_store.h"
+#include "formats/query/line_time.h"
 #include "formats/query/record_matcher.h"
+#include "fs/query/match_queue.h"
 #include "fs/query/parser_pool.h"
-#include "fs/query/spill_buffer.h"
 
 namespace framefs {
 
+enum class SearchGoal {
+  kMatches,
+  kFilters,  // to build the filters of the fields everywhere
+  kTimes,    // to find the earliest and the latest record
+  kKinds,    // to find out which files take part
+};
+
 // Thread-safe once it is set up.
 struct SearchPlan {
-  enum class Goal {
-    kMatches,
-    kFilters,  // to build the filters of the fields everywhere
-    kTimes,    // to find the earliest and the latest record
-  };
+  Status CheckWanted() const {
+    return has_failed ? absl::CancelledError("its output has failed") : allowance.CheckWanted();
+  }
 
   const query::MatchCriteria criteria;
-  const Goal goal;
+  const SearchGoal goal;
+  const bool only_counts;
   const WorkAllowance allowance;
-  IndexStore::QueryBudget& index_budget;
+  IndexStore::QueryBudget index_budget;
+  std::atomic<bool> has_failed = false;
+  // True once there are too few files left to keep the cores busy.
+  std::atomic<bool> has_spare_cores = false;
   SpillBuffer spill_buffer;
   ParserPool parsers;  // last, since its jobs use the rest
+};
+
+// What the search of one group of lines, or of one frame of records, has found.
+struct GroupResult {
+  struct Line {
+    uint64_t match_count = 0;
+    bool is_unreadable = false;
+  };
+
+  query::GroupOutcome outcome;
+  query::TimesSeen stated_times;  // of a frame's records, if those are what the query goes by
+  FoundMatches matches;
+  Status failure;             // damage, or a record that is past a limit
+  bool is_cut_short = false;  // its last line lacks its end
+  Line last_line;
 };
 
 // What the lines of one or more files have shown. A query holds one for each file, so it is packed.
@@ -45,6 +70,12 @@ struct LineStatistics {
   bool is_unfinished : 1 = false;      // of one file, which is cut short or still being written
 
   query::OpenLogOutcome without_names = query::OpenLogOutcome::kExact;  // of one file
+
+  // Such a file has durations under a time's name, or an hplog's zeros.
+  bool has_only_unlikely_times() const {
+    constexpr int64_t kLeastLikely = query::kLeastLikelyUnixTime * query::kSecond;
+    return times.latest < kLeastLikely && times.earliest > -kLeastLikely;
+  }
 
   void Add(const LineStatistics& other) {
     times.Add(other.times);

@@ -5,7 +5,7 @@
 namespace framefs {
 namespace {
 
-using Goal = SearchPlan::Goal;
+using Goal = SearchGoal;
 
 bool HasLowerEnd(query::TimeRange range) { return range.first != absl::Int128Min(); }
 bool HasUpperEnd(query::TimeRange range) { return range.last != absl::Int128Max(); }
@@ -183,6 +183,10 @@ Status SegmentPlan::SpillNewFilters() {
 }
 
 Status SegmentPlan::SaveNewFilters(File file) {
+  // Reading a small plain file costs no more than loading what was learnt of it.
+  constexpr uint64_t kWorthSaving = 64 * kKiB;
+  if (!file.container.has_view() && file.container.source()->size() < kWorthSaving)
+    return OkStatus();
   RETURN_IF_ERROR(SpillNewFilters());
   // The first segment speaks for the whole file, so it is saved again once that has grown.
   const bool renews = has_outdated_filters_ && number_ == 0;

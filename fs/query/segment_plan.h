@@ -13,7 +13,6 @@ namespace framefs {
 // Not thread-safe.
 class SegmentPlan {
  public:
-  // The file, for as long as one call takes.
   struct File {
     OpenContainer& container;
     const FileShape& shape;

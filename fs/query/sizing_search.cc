@@ -4,12 +4,10 @@
 
 namespace framefs {
 
-SizingSearch::SizingSearch(SearchPlan& plan, bool uses_parsers, Sinks sinks)
-    : plan_(plan), sinks_(sinks), lines_(plan, *this, 0, uses_parsers) {}
-
 // A failure of the search itself, such as a full $TMPDIR, only stops it. The ordinary search needs
 // less, or meets the failure again and reports it.
 StatusOr<Container::SinkAction> SizingSearch::OnBytes(ByteSpan bytes, uint64_t certain_size) {
+  if (plan_.has_failed) return plan_.CheckWanted();
   has_stopped_ = !splitter_.Add(bytes).ok() || !splitter_.takes_bytes();
   if (has_stopped_) lines_.Finish().IgnoreError();
   RETURN_IF_ERROR(HandOverUpTo(certain_size));
@@ -18,15 +16,11 @@ StatusOr<Container::SinkAction> SizingSearch::OnBytes(ByteSpan bytes, uint64_t c
 
 Status SizingSearch::OnGroup(GroupResult result) {
   uint64_t size = 0;
-  for (const SpillBuffer::SpilledRange& matches : result.matches) size += matches.size();
+  for (const SpillBuffer::SpilledRange& matches : result.matches.ranges) size += matches.size();
   for (const std::string& filter : result.outcome.filters) size += filter.size();
   held_size_ += size;
   held_.push_back({std::move(result), feeder_.size(), size});
   return OkStatus();
-}
-
-bool SizingSearch::WantsMore() {
-  return held_size_ < sinks_.room() && plan_.allowance.CheckWanted().ok();
 }
 
 Status SizingSearch::HandOverUpTo(uint64_t view_size) {
@@ -34,7 +28,7 @@ Status SizingSearch::HandOverUpTo(uint64_t view_size) {
     HeldGroup group = std::move(held_.front());
     held_.pop_front();
     held_size_ -= group.size;
-    RETURN_IF_ERROR(sinks_.take(std::move(group.result)));
+    RETURN_IF_ERROR(take_(std::move(group.result)));
   }
   return OkStatus();
 }

@@ -3,6 +3,7 @@
 
 #include "tests/fixtures/fixtures.h"
 #include "tests/mount/mount_test.h"
+#include "tests/support/search.h"
 
 namespace framefs::test {
 namespace {
@@ -216,37 +217,42 @@ TEST_F(Bounds, CommandsWithVeryManyArgumentsEnd) {
 }
 
 TEST_F(Bounds, FindFreesWhatItHasPrinted) {
-  Put("0.zst", ZstdFrame(TimedLines(8000)));
-  EXPECT_EQ(
-      Output("for i in $(seq 11); do cp src/0.zst src/$i.zst; done; mkdir tmp; unshare -m bash -c '"
-             "mount -t tmpfs -o size=24M tmpfs tmp; TMPDIR=$PWD/tmp framefs find -o index_dir=idx "
-             "src level=info | wc -l'"),
-      "96000\n");
+  constexpr int kPerFile = 30'000;  // 7.5 MB
+  for (int i = 0; i < 12; ++i)
+    Put(absl::StrCat("many/", i, ".zst"), ZstdFrame(Requests(i * kPerFile, (i + 1) * kPerFile)));
+  Output("mkdir tmp src/one; cat src/many/* >src/one/a.zst");
+  for (const char* const folder : {"one", "many"}) {
+    EXPECT_EQ(Output(absl::StrCat("unshare -m bash -c 'mount -t tmpfs -o size=1M tmpfs tmp; "
+                                  " TMPDIR=$PWD/tmp framefs find "
+                                  "-o index_dir=idx,threads=1 src/",
+                                  folder, " id~ | wc -l'")),
+              absl::StrCat(12 * kPerFile, "\n"));
+  }
 }
 
-TEST_F(Bounds, MergeKeepsFewMatchesWaitingWhenTheCacheCannotHoldItsFiles) {
-  Put("0.zst", ZstdFrame(TimedLines(12'000), {.content_size = false}));
-  EXPECT_EQ(
-      Output("for i in $(seq 7); do cp src/0.zst src/$i.zst; done; mkdir tmp; unshare -m bash -c '"
-             "mount -t tmpfs -o size=28M tmpfs tmp; TMPDIR=$PWD/tmp framefs find "
-             "-o index_dir=idx,cache_size=64M src level=info | wc -l'"),
-      "96000\n");
-}
-
-TEST_F(Bounds, MergeDecodesLogsWithoutCheckpointsOnlyAFewTimes) {
+TEST_F(Bounds, MergeDecodesLogsWithoutCheckpointsOnce) {
   WriteFile(top_ / "lines", TimedLines(24'000));
   Output(
       "xz -T1 --lzma2=preset=0,dict=8MiB <lines >src/0.xz; for i in $(seq 7); do cp src/0.xz "
       "src/$i.xz; done");
-  // The small cache has no room for all the decoders, and which ones last depends on timing.
-  for (const auto& [options, most] : {std::pair("", 2U), std::pair("cache_size=16M", 5U)}) {
+  for (const char* const options : {"", "cache_size=16M"}) {
     Output("rm -f idx/*");
     Mount(options);
     const auto size = static_cast<uint64_t>(StatOf("@/find/level=info.jsonl").st_size);
     EXPECT_EQ(size, 8 * ReadFile(top_ / "lines").size());
-    EXPECT_LE(Counted("bytes_decoded"), most * size) << options;
+    EXPECT_LE(Counted("bytes_decoded"), size * 5 / 4) << options;
     Unmount();
   }
+}
+
+TEST_F(Bounds, QueryTakesTheLargeMembersOfAnArchiveInTheirOrder) {
+  std::string archive;
+  for (int i = 8; i > 0; --i) archive += TarMember(absl::StrCat(i, ".log"), TimedLines(12'000));
+  WriteFile(top_ / "a.tar", archive + TarEnd());
+  Output("xz -0 -T1 <a.tar >src/a.tar.xz");
+  Mount("cache_size=16M,threads=4");
+  EXPECT_EQ(Output("wc -l <'mnt/a.tar@/views/@/find/level=info.jsonl'"), "96000\n");
+  EXPECT_LT(Counted("bytes_decoded"), archive.size() * 5 / 2);
 }
 
 // The decoder's window and the parser of a line do not fit in memory together.
@@ -263,20 +269,12 @@ class LongLinesWithoutCheckpoints : public Bounds {
   }
 };
 
-TEST_F(LongLinesWithoutCheckpoints, AreDecodedOnlyAFewTimes) {
+TEST_F(LongLinesWithoutCheckpoints, AreDecodedOnce) {
   constexpr int kLines = 16;
   PutLines(kLines);
   Mount("cache_size=16M");
   EXPECT_EQ(Output("cut -c 1-7 'mnt/@/find/k~^.3$.jsonl'"), "{\"k\":13\n");
-  EXPECT_LT(Counted("bytes_decoded"), 5 * kLineSize * kLines);
-}
-
-TEST_F(LongLinesWithoutCheckpoints, LeaveRoomForTheResultInTheTemporaryFolder) {
-  PutLines(8);
-  Output("mkdir tmp; mount -t tmpfs -o size=40M tmpfs tmp");
-  Mount("cache_size=16M", "src", "export TMPDIR=$PWD/tmp");
-  EXPECT_EQ(Run("cut -c 1-6 'mnt/@/find/k=5.jsonl'").output, "{\"k\":5\n");
-  Output("umount -l tmp");
+  EXPECT_LT(Counted("bytes_decoded"), kLineSize * kLines * 5 / 4);
 }
 
 // Label: memory

@@ -97,6 +97,67 @@ TEST_F(Find, CommandAndMountGiveTheSameRemarks) {
   EXPECT_EQ(Get("empty.log@/find/n=1.jsonl"), "");
 }
 
+TEST_F(Find, RemarksLieBesideTheResultAndAreThoseOfTheCaller) {
+  Put("logs/a.log", Requests(0, 2));
+  Put("logs/odd\n.txt", "n=1\n");
+  Put("logs/secret/b.txt", "n=1\n");
+  Output("chmod 700 src/logs/secret");
+  Mount("allow_other");
+  const std::string name = "logs/@/find/id=r1.remarks";
+  const Fd held(open(InMount(name).c_str(), O_RDONLY | O_CLOEXEC));
+  EXPECT_HAS(Get(name), "did not search 2 files (odd\\x0a.txt, secret/b.txt): text");
+  const std::string for_nobody = Output(absl::StrCat(kAsNobody, "cat mnt/", name));
+  EXPECT_HAS(for_nobody, "secret: Permission denied\ndid not search 1 file (odd");
+  EXPECT_EQ(for_nobody.find("b.txt"), std::string::npos);
+  EXPECT_HAS(Get("logs/a.log@/find/ID=r1.remarks"), "no line has the field 'ID'");
+  EXPECT_EQ(Get("logs/a.log@/find/id=r1.remarks"), "");
+}
+
+TEST_F(Find, FileCountsOnceHoweverOftenItIsNamed) {
+  Put("a.log", Requests(0, 2));
+  Put("b.tar", TarMember("c.log", Requests(0, 2)) + TarEnd());
+  EXPECT_EQ(Output("ln -s src link; framefs find -c -r -o index_dir=idx src src/a.log link/a.log "
+                   "src/b.tar src/b.tar@/files/c.log src id=r1"),
+            "2\n");
+}
+
+// Label: memory
+TEST_F(Find, AnyOneFailedReadGivesTheRightAnswerOrAnError) {
+  Put("a.log", Requests(0, 1000));
+  Put("a.log.gz", GzipMember(Requests(0, 1000)));
+  for (const char* const path : {"src/a.log", "src"}) {
+    int errors = 0;
+    for (int read = 1; read < 50; ++read) {
+      const Ran ran = Run(absl::StrCat(
+          "rm -rf idx/*; strace -f -o /dev/null -P $PWD/src/a.log -e "
+          "inject=pread64:error=EIO:when=",
+          read, " framefs find -c -o index_dir=idx,threads=1 ", path, " 10:00:01..10:00:02"));
+      errors += ran.status == 2 ? 1 : 0;
+      EXPECT_TRUE(ran.status == 2 || ran.output == "200\n")
+          << path << " " << read << ": " << ran.output;
+    }
+    EXPECT_GT(errors, 0);
+  }
+}
+
+// Label: threads
+TEST_F(Find, FollowerEndsQuietlyOnAClosedPipeOrASignal) {
+  Put("a.log", Requests(0, 1));
+  const std::string follow = "framefs find -f -H -o index_dir=idx src id~";
+  EXPECT_EQ(Output("timeout 60 " + follow + " | head -n 1"), "src/a.log:" + Requests(0, 1));
+  for (const int signal : {SIGINT, SIGTERM}) {
+    Process follower(
+        absl::StrCat("cd ", top_.path(), "; exec env --default-signal ", follow, " >out 2>&1"));
+    Put("b.log", Requests(signal, signal + 1));
+    const std::string expected =
+        absl::StrCat("src/a.log:", Requests(0, 1), "src/b.log:", Requests(signal, signal + 1));
+    EXPECT_TRUE(Eventually([&] { return ReadFile(top_ / "out") == expected; }));
+    EXPECT_EQ(follower.Stop(signal), 128 + signal);
+    EXPECT_EQ(ReadFile(top_ / "out"), expected);
+    Output("rm src/b.log");
+  }
+}
+
 TEST_F(Find, LiveHplogComparesANameWithEveryField) {
   const std::vector<LogEntry> entries = {{kLogStart, {{"level", "error"}, {"latency_ms", 6.63}}},
                                          {kLogStart + 1, {{"level", "info"}, {"latency_ms", 9.5}}}};

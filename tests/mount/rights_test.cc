@@ -63,6 +63,8 @@ const std::vector<Row>& Rows() {
       {{kStatusFile}, "@/stats.json", "a.log.zst", "0--DD"},
       {{kQueryFolder}, "private/@", "private", "D-D-D"},
       {{kQueryFile}, "private/@/find/pin=1.jsonl", "private", "D--DD"},
+      {{kQueryFile}, "private/@/find/pin=2.remarks", "private", "D--DD"},
+      {{kExtraFile}, "a.log@/find/pin=2.remarks", "a.log.zst", "D--DD"},
   };
   return kRows;
 }

@@ -2,6 +2,7 @@
 
 #include "absl/strings/str_cat.h"
 #include "absl/strings/str_split.h"
+#include "cache/trees.h"
 #include "fs/query/search.h"
 
 namespace framefs::test {
@@ -9,6 +10,10 @@ namespace framefs::test {
 query::Query QueryOf(const std::string& terms) {
   const std::vector<std::string> words = absl::StrSplit(terms, ' ');
   return query::Query::ParseWords(words).value();
+}
+
+IndexedVersionPtr VersionOf(TestSources& sources, const std::string& name) {
+  return OpenInnermost(sources.engine(), name, WorkAllowance::Unlimited()).value();
 }
 
 Answer Ask(TestSources& sources, const std::string& terms,
@@ -22,7 +27,8 @@ Answer Ask(TestSources& sources, const std::string& terms,
     absl::StrAppend(&answer.matches, AsText(line));
     return OkStatus();
   };
-  const StatusOr<SearchResult> result = Search(sources.engine(), scope, request, collect, OkStatus);
+  const StatusOr<SearchResult> result =
+      Search(sources.engine(), scope, request, {collect, OkStatus});
   if (!result.ok()) return {.failures = result.status().ToString()};
   for (const std::string& line :
        result->remarks.Lines([](const std::string& path) { return path; }))

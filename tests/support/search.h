@@ -20,6 +20,9 @@ struct Answer {
 // Spaces separate the terms, which must be well formed.
 query::Query QueryOf(const std::string& terms);
 
+// The file must open.
+IndexedVersionPtr VersionOf(TestSources& sources, const std::string& name);
+
 // On all of the sources, after a restart.
 Answer Ask(TestSources& sources, const std::string& terms,
            const std::vector<std::string>& time_fields = {});

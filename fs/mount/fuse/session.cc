@@ -12,10 +12,10 @@
 #include "cache/trees.h"
 #include "formats/table.h"
 #include "fs/base/report.h"
+#include "fs/logs/file_kind.h"
 #include "fs/mount/fuse/mount_checks.h"
 #include "fs/mount/fuse/request_loop.h"
 #include "fs/mount/fuse/server.h"
-#include "fs/query/file_kind.h"
 
 namespace framefs {
 namespace {

@@ -15,8 +15,8 @@ StatusOr<ServedFilePtr> LongerServedFile(MountState& mount, const Entry& entry,
   ASSIGN_OR_RETURN(IndexedVersionPtr version,
                    mount.engine.versions.GrownVersionOf(shorter.version));
   OpenContainer container(mount.engine, std::move(version), mount.names.Completed({}, entry));
-  ASSIGN_OR_RETURN(ServedFile longer,
-                   ServeFile(container, shorter.detected, entry.key.extra, mount.names.queries));
+  ASSIGN_OR_RETURN(ServedFile longer, ServeFile(container, shorter.detected, entry.key.extra,
+                                                mount.names.queries, &shorter));
   longer.was_too_short_to_detect = shorter.was_too_short_to_detect;
   if (!longer.content->Extends(*shorter.content) ||
       longer.CompatibilityKey() != shorter.CompatibilityKey())

@@ -9,19 +9,6 @@
 namespace framefs::test {
 namespace {
 
-SpillPtr SpillOf(const std::string& bytes) {
-  SpillPtr spill = MakeTempSpill();
-  EXPECT_TRUE(spill->Append(AsBytes(bytes)).ok());
-  return spill;
-}
-
-TEST(TempSpill, ExtendsOnlyWhatItStartsWith) {
-  const std::string large(kMiB, 'x');
-  EXPECT_TRUE(SpillOf(large + "ab")->Extends(*SpillOf(large + "a")));
-  EXPECT_FALSE(SpillOf(large + "ab")->Extends(*SpillOf(large + "b")));
-  EXPECT_FALSE(SpillOf(large)->Extends(*SpillOf(large + "a")));
-}
-
 TEST(TempSpill, FailureToWriteNamesTheCureAndStays) {
   rlimit before{};
   ASSERT_EQ(getrlimit(RLIMIT_FSIZE, &before), 0);

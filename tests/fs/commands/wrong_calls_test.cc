@@ -29,6 +29,8 @@ TEST(WrongCalls, EachIsExplained) {
         {"framefs cat --count d/a.zst", 2, "--count is for framefs find"},
         {"framefs verify -f d", 2, "-f is for framefs mount"},
         {"framefs d d --since 1h", 2, "--since is for framefs find"},
+        {"framefs find -f --count d a=b", 2, "excludes"},
+        {"framefs find -f missing a=b", 2, "missing: "},
         {"framefs find --since 10 d a=b", 2, "s, m, h or d"},
         {"framefs find --since 1sm d a=b", 2, "s, m, h or d"},
         {"framefs d d -o keep_compressed=.txt", 2, "a suffix that framefs decodes"},

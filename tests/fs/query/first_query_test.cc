@@ -82,7 +82,7 @@ TEST_F(FirstQuery, SmallLogThatMatchesTooDoesNotHoldBackTheFirstMatch) {
     decoded_before.push_back(decoded());
     return OkStatus();
   };
-  ASSERT_EQ(Search(sources_.engine(), scope, request, take, OkStatus).status(), OkStatus());
+  ASSERT_EQ(Search(sources_.engine(), scope, request, {take, OkStatus}).status(), OkStatus());
   ASSERT_EQ(matches, Events(3, 4) + Events(3, 8, 4) + Events(70'000, 80'001, 10'000));
   EXPECT_LT(decoded_before[2], log.size() / 2);
 }
@@ -101,13 +101,31 @@ TEST_F(FirstQuery, SendsItsFirstMatchEarlyAndEndsWhenItsOutputFails) {
       absl::StrAppend(&matches, AsText(line));
       return FromErrno(EPIPE);
     };
-    EXPECT_EQ(Search(sources_.engine(), scope, request, take_one, OkStatus).status(),
+    EXPECT_EQ(Search(sources_.engine(), scope, request, {take_one, OkStatus}).status(),
               FromErrno(EPIPE));
     EXPECT_EQ(matches, Events(7, 8));
     EXPECT_LT(decoded(), log.size() / 2);
     EXPECT_BYTES(sources_.Text(name), log);
     ASSERT_EQ(remove((sources_.folder() / name).c_str()), 0);
   }
+}
+
+TEST_F(FirstQuery, SendsItsFirstMatchBeforeTheLaterOfManyFilesAreBegun) {
+  constexpr int kPerFile = 4000;
+  for (int i = 0; i < 20; ++i)
+    sources_.Put(absl::StrCat(99 - i, ".zst"),
+                 Zstd(Cut(Events(i * kPerFile, (i + 1) * kPerFile), 100'000)).file);
+  SearchScope scope;
+  scope.AddFolder(sources_.engine(), "");
+  std::string first;
+  const auto take_one = [&](size_t, ByteSpan line) {
+    first = std::string(AsText(line));
+    return FromErrno(EPIPE);
+  };
+  const SearchRequest request{.query = QueryOf("level=info"), .hurries_first_match = true};
+  EXPECT_FALSE(Search(sources_.engine(), scope, request, {take_one, OkStatus}).ok());
+  EXPECT_EQ(first, Events(1, 2));
+  EXPECT_LT(decoded(), 7 * Events(0, kPerFile).size());
 }
 
 TEST_F(FirstQuery, GoesOnAfterALongLineAndEndsWithALineThatHasNoNewline) {
@@ -124,7 +142,7 @@ TEST_F(FirstQuery, GoesOnAfterALongLineAndEndsWithALineThatHasNoNewline) {
   }
 }
 
-TEST_F(FirstQuery, MergesFilesWithMoreMatchesThanMayWait) {
+TEST_F(FirstQuery, MergesFilesWithMoreMatchesThanMemoryHolds) {
   constexpr int kEvents = 50'000;
   sources_.Put("even.gz", GzipMember(Events(0, kEvents, 2)));
   sources_.Put("odd.zst", UnsizedZstd(Events(1, kEvents, 2)));

@@ -35,6 +35,14 @@ TEST_F(QueryRemarks, NoneWhereAllWasSearched) {
   EXPECT_EQ(RemarksOn("id=none"), "");
 }
 
+TEST_F(QueryRemarks, NoneOnTheSideFilesOfAMirror) {
+  sources_.Put("plc/000001.jsonl.zst", ZstdFrame(Requests(0, 10)));
+  sources_.Put("plc/plc_bundles.json", "{\n  \"bundles\": []\n}\n");
+  sources_.Put("plc/.plcbundle/shards/00.idx", std::string("PLCD\0\1", 6));
+  sources_.Put("plc/.plcbundle/config.json", "{\"version\":1}\n");
+  EXPECT_EQ(RemarksOn("id=r1 10:00..10:01"), "");
+}
+
 TEST_F(QueryRemarks, NameEachKindOfFileThatIsLeftOutInOneLine) {
   sources_.Put("a.log", Requests(0, 2));
   for (const std::string name : {"t1", "t2", "t3", "t4"}) sources_.Put(name, "id=r1\n");

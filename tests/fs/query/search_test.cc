@@ -4,7 +4,7 @@
 #include <filesystem>
 
 #include "absl/strings/str_replace.h"
-#include "fs/query/merge_order.h"
+#include "fs/logs/log_name.h"
 #include "tests/fixtures/fixtures.h"
 #include "tests/support/clock.h"
 #include "tests/support/expect.h"
@@ -26,12 +26,24 @@ class FolderSearch : public testing::Test {
   TestSources sources_{{.threads = 2, .index_dir = indexes_.path()}};
 };
 
-TEST(SortKey, PutsTheRotationsOfOneLogOldestFirst) {
-  const std::vector<std::string> paths = {
-      "a/app.log-20260104", "a/app.log-20260105", "a/app.log.10", "a/app.log.2", "a/app.log.1",
-      "a/app.log",          "a/app.log.err",      "a/part.00",    "a/part.01",   "b/app.log.3"};
+TEST(LogName, PutsTheRotationsOfOneLogOldestFirst) {
+  const std::vector<std::string> paths = {"a/app.log-20260104",
+                                          "a/app.log-20260105",
+                                          "a/app.log.10",
+                                          "a/app.log.2",
+                                          "a/app.log.1",
+                                          "a/app.log",
+                                          "a/app.log.err",
+                                          "a/part.00",
+                                          "a/part.01",
+                                          "b/app.log.3",
+                                          "c/app-2026-01-05T14-30-00.000.log.gz",
+                                          "c/app.10.log",
+                                          "c/app.2.log.gz",
+                                          "c/app.1.log",
+                                          "c/app.log"};
   for (size_t i = 1; i < paths.size(); ++i)
-    EXPECT_LT(SortKeyOf(paths[i - 1]), SortKeyOf(paths[i])) << paths[i];
+    EXPECT_TRUE(LogName::Of(paths[i - 1]) < LogName::Of(paths[i])) << paths[i];
 }
 
 TEST_F(FolderSearch, RecordsWithNoTimesComeInTheOrderOfTheRotations) {

@@ -1,4 +1,4 @@
-#include "fs/query/file_kind.h"
+#include "fs/logs/file_kind.h"
 
 #include "absl/strings/ascii.h"
 #include "absl/strings/match.h"

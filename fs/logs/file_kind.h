@@ -20,6 +20,7 @@ enum class FileKind : uint8_t {
   kCompressed,  // its name does not say so, or it has been compressed twice; see OpenInnermost
   kLink,
   kSpecial,
+  kCopy,            // another file has all its records, so it gets no remark
   kMembersLeftOut,  // of an archive whose other members are searched
 };
 

@@ -1,0 +1,192 @@
+#include "fs/logs/copies.h"
+
+#include <xxhash.h>
+
+#include <map>
+
+#include "absl/strings/match.h"
+#include "fs/logs/log_name.h"
+
+namespace framefs {
+namespace {
+
+bool AgreeWhereTheShorterEnds(const ByteSource& one, const ByteSource& other) {
+  const uint64_t end = std::min(one.size(), other.size());
+  const uint64_t size = std::min(end, 4 * kKiB);
+  const StatusOr<std::string> bytes = one.ReadString(end - size, size);
+  return size > 0 && bytes.ok() && bytes == other.ReadString(end - size, size);
+}
+
+// It is saved, since every later query would have to decode the file for it.
+StatusOr<std::string> HashOfContent(OpenContainer& container, uint64_t size) {
+  constexpr uint64_t kWorthSaving = 64 * kKiB;
+  const std::string name = absl::StrCat("hash:", size);
+  if (const auto saved = container.LoadForQueries(name)) return saved->text();
+  const std::unique_ptr<XXH3_state_t, decltype(&XXH3_freeState)> state(XXH3_createState(),
+                                                                       XXH3_freeState);
+  if (state == nullptr) return OutOfMemory();
+  XXH3_128bits_reset(state.get());
+  ASSIGN_OR_RETURN(const SlicedContent content, container.GetContent());
+  RETURN_IF_ERROR(container.Read(content, 0, size, [&](ByteSpan bytes) {
+    XXH3_128bits_update(state.get(), bytes.data(), bytes.size());
+    return container.context().allowance.CheckWanted();
+  }));
+  std::string hash;
+  AppendLe(hash, XXH3_128bits_digest(state.get()));
+  if (size >= kWorthSaving) container.SaveForQueries(name, hash);
+  return hash;
+}
+
+// Damage if the file may have records that its content lacks.
+StatusOr<uint64_t> SizeOfContent(OpenContainer& container) {
+  ASSIGN_OR_RETURN(const SlicedContent content, container.GetContent());
+  if (!container.has_view()) return content.readable_size();
+  ASSIGN_OR_RETURN(const LayoutPtr layout, container.GetLayout());
+  const bool has_all = layout->skipped.empty() &&
+                       layout->frames_in_view() == layout->frames.size() &&
+                       (content.failure().ok() || (layout->stop && layout->stop->cut));
+  return has_all ? StatusOr<uint64_t>(content.readable_size()) : Damage("it has other bytes too");
+}
+
+// Compares the files that have one name. Each step costs more than the one before it. It visits the
+// files in the scope's own order, which for members is that of their archive. Not thread-safe.
+class TwinFinder {
+ public:
+  TwinFinder(Engine& engine, SearchScope& scope, WorkAllowance allowance)
+      : engine_(engine), scope_(scope), allowance_(allowance) {}
+
+  absl::flat_hash_set<size_t> Find() {
+    PairByName();
+    LookAtEach([](OpenContainer& container, Twin& twin) -> Status {
+      ASSIGN_OR_RETURN(const FileKind kind, KindByHead(container));
+      ASSIGN_OR_RETURN(const ViewHead head, container.ReadHead(kComparedFirst));
+      twin.head = head.bytes;
+      // A file that has only just been begun is too short to show its kind.
+      twin.is_ruled_out = IsLeftOut(kind) && kind != FileKind::kText;
+      return OkStatus();
+    });
+    KeepPairs([](Twin& one, Twin& other) {
+      return absl::StartsWith(one.head, other.head) || absl::StartsWith(other.head, one.head);
+    });
+    LookAtEach([](OpenContainer& container, Twin& twin) -> Status {
+      ASSIGN_OR_RETURN(twin.size, SizeOfContent(container));
+      return OkStatus();
+    });
+    KeepPairs([](Twin& one, Twin& other) {
+      for (Twin* const twin : {&one, &other}) twin->hashes[std::min(one.size, other.size)];
+      return true;
+    });
+    LookAtEach([](OpenContainer& container, Twin& twin) -> Status {
+      for (auto& [size, hash] : twin.hashes) {
+        ASSIGN_OR_RETURN(hash, HashOfContent(container, size));
+      }
+      return OkStatus();
+    });
+    KeepPairs([](Twin& one, Twin& other) {
+      const uint64_t size = std::min(one.size, other.size);
+      return one.hashes[size] == other.hashes[size];
+    });
+    absl::flat_hash_set<size_t> copies;
+    for (const auto& [first, second] : pairs_)
+      copies.insert(twins_[first].size < twins_[second].size ? first : second);
+    return copies;
+  }
+
+ private:
+  static constexpr size_t kComparedFirst = 256;
+
+  struct Twin {
+    bool is_ruled_out = false;
+    std::string head;
+    uint64_t size = 0;
+    std::map<uint64_t, std::string> hashes;  // of so many of its first bytes
+  };
+
+  void PairByName() {
+    std::string last_view;
+    std::vector<size_t> same_name;
+    for (const size_t file : scope_.order) {
+      std::string view = ViewPathOf(scope_.files[file].path);
+      if (view != last_view) same_name.clear();
+      last_view = std::move(view);
+      for (const size_t earlier : same_name) {
+        if (scope_.files[earlier].path != scope_.files[file].path)
+          pairs_.emplace_back(earlier, file);
+      }
+      same_name.push_back(file);
+    }
+  }
+
+  void LookAtEach(absl::FunctionRef<Status(OpenContainer&, Twin&)> look) {
+    std::set<size_t> files;
+    for (const auto& [first, second] : pairs_) files.insert({first, second});
+    for (const size_t file : files) {
+      const Status failure = CatchingExceptions([&]() -> Status {
+        ASSIGN_OR_RETURN(IndexedVersionPtr version,
+                         OpenForSearch(engine_, scope_.files[file], allowance_));
+        scope_.files[file].bytes_key = version->BytesKey();
+        OpenContainer container(engine_, std::move(version), {.allowance = allowance_});
+        return look(container, twins_[file]);
+      });
+      if (failure.ok()) continue;
+      twins_[file].is_ruled_out = true;
+      // The search meets any lasting failure by itself.
+      if (!IsPermanent(failure)) scope_.failures.push_back({scope_.files[file].path, failure});
+    }
+  }
+
+  void KeepPairs(absl::FunctionRef<bool(Twin&, Twin&)> agree) {
+    std::erase_if(pairs_, [&](const std::pair<size_t, size_t>& pair) {
+      Twin& one = twins_[pair.first];
+      Twin& other = twins_[pair.second];
+      return one.is_ruled_out || other.is_ruled_out || !agree(one, other);
+    });
+  }
+
+  Engine& engine_;
+  SearchScope& scope_;
+  const WorkAllowance allowance_;
+  std::vector<std::pair<size_t, size_t>> pairs_;
+  std::map<size_t, Twin> twins_;
+};
+
+}  // namespace
+
+absl::flat_hash_set<size_t> FindCopiesUnderWay(const SearchScope& scope) {
+  const auto bytes_of = [&](size_t file) {
+    const SearchScope::File& opened = scope.files[file];
+    return opened.handle == nullptr || opened.was_given || HasHolder(opened.path)
+               ? nullptr
+               : opened.handle->version->source().get();
+  };
+  std::vector<size_t> fresh;
+  for (const size_t file : scope.order) {
+    const FileStat& stat = scope.files[file].stat;
+    if (bytes_of(file) != nullptr && stat.changed.IsWithin(timing::kTimeGranule) &&
+        LogName::Of(scope.files[file].path).is_rotation())
+      fresh.push_back(file);
+  }
+  absl::flat_hash_set<size_t> copies;
+  if (fresh.empty()) return copies;
+  absl::flat_hash_map<std::string, size_t> logs;
+  for (const size_t file : scope.order) {
+    LogName name = LogName::Of(scope.files[file].path);
+    if (bytes_of(file) != nullptr && !name.is_rotation()) logs.emplace(std::move(name.log), file);
+  }
+  for (const size_t rotation : fresh) {
+    const auto log = logs.find(LogName::Of(scope.files[rotation].path).log);
+    if (log == logs.end()) continue;
+    const ByteSource& copy = *bytes_of(rotation);
+    const ByteSource& original = *bytes_of(log->second);
+    if (AgreeWhereTheShorterEnds(copy, original))
+      copies.insert(original.size() < copy.size() ? log->second : rotation);
+  }
+  return copies;
+}
+
+absl::flat_hash_set<size_t> FindCompressedCopies(Engine& engine, SearchScope& scope,
+                                                 WorkAllowance allowance) {
+  return TwinFinder(engine, scope, allowance).Find();
+}
+
+}  // namespace framefs

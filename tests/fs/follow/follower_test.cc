@@ -1,0 +1,249 @@
+// Each record is sent once, whatever happens to its file between two steps.
+#include "fs/follow/follower.h"
+
+#include <filesystem>
+
+#include "tests/fixtures/fixtures.h"
+#include "tests/support/expect.h"
+#include "tests/support/process.h"
+#include "tests/support/search.h"
+
+namespace framefs::test {
+namespace {
+
+using namespace fixtures;
+
+class Following : public testing::Test {
+ protected:
+  // With no `file`, it follows the whole folder.
+  void Start(const std::string& terms = "id~", const std::string& file = "",
+             bool is_recursive = false) {
+    SearchScope scope;
+    if (file.empty()) scope.AddFolder(sources_.engine(), "");
+    if (!file.empty()) scope.AddFile(VersionOf(sources_, file));
+    follower_ = std::make_unique<Follower>(sources_.engine(), std::move(scope),
+                                           SearchRequest{QueryOf(terms)}, is_recursive);
+  }
+
+  // The matches of as many steps as a log that lies in several files takes, and then all that they
+  // say.
+  std::string News() {
+    std::string matches;
+    std::string said;
+    const auto take = [&](const SearchScope::File&, ByteSpan line) {
+      absl::StrAppend(&matches, AsText(line));
+      return OkStatus();
+    };
+    for (int step = 0; step < 3; ++step) {
+      const StatusOr<SearchResult> result = follower_->Step(take, OkStatus);
+      if (!result.ok()) return result.status().ToString();
+      for (const std::string& line : result->remarks.Lines([](const auto& path) { return path; }))
+        absl::StrAppend(&said, line, "\n");
+      for (const auto& [path, cause] : result->failures)
+        absl::StrAppend(&said, path, ": ", cause.message(), "\n");
+    }
+    return matches + said;
+  }
+
+  void Append(const std::string& name, const std::string& bytes) {
+    if (!std::filesystem::exists(sources_.folder() / name)) WriteFile(sources_.folder() / name, "");
+    AppendToFile(sources_.folder() / name, bytes);
+  }
+  void Do(const std::string& command) {
+    const Ran ran = Shell(absl::StrCat("set -e; cd ", sources_.folder().path(), "; ", command));
+    ASSERT_EQ(ran.status, 0) << ran.output;
+  }
+
+  TestSources sources_;
+  std::unique_ptr<Follower> follower_;
+};
+
+TEST_F(Following, SendsARecordOnceItIsWholeWhereverAWriteEnds) {
+  const std::string log = Requests(0, 1) + R"({"id":"a"}{"id":"b"})" + "\n" + Requests(1, 2);
+  Start();
+  std::string all;
+  for (const char byte : log) {
+    Append("a.log", std::string(1, byte));
+    all += News();
+  }
+  EXPECT_EQ(all, Requests(0, 1) + "{\"id\":\"a\"}\n{\"id\":\"b\"}\n" + Requests(1, 2));
+}
+
+TEST_F(Following, SendsARecordOnceItDecodesWhereverAWriteEnds) {
+  const std::vector<LogEntry> entries = ServerLog(1500, kNanosPerSecond);
+  const Fixture open_log = Hplog(entries, {.closed = false});
+  const std::string text = Requests(0, 900);
+  for (const auto& [name, file] : {std::pair("a.gz", GzipMember(text) + GzipMember(text)),
+                                   {"b.zst", Zstd(Cut(text + text, 50'000)).file},
+                                   {"c.hplog", open_log.file}}) {
+    Start("~.");
+    std::string all;
+    for (size_t at = 0; at < file.size(); at += 1 + at / 3) {
+      Append(name, file.substr(at, 1 + at / 3));
+      all += News();
+    }
+    EXPECT_BYTES(all, name[0] == 'c' ? open_log.view : text + text) << name;
+    Do("rm *");
+  }
+}
+
+TEST_F(Following, GoesOnWithALongLineThatHadNoEnd) {
+  const std::string line = absl::StrCat(R"({"id":")", std::string(700 * kKiB, 'x'), "\"}");
+  Append("a.log", Requests(0, 1) + line.substr(0, 600 * kKiB));
+  Start();
+  EXPECT_BYTES(News(), Requests(0, 1));
+  Append("a.log", line.substr(600 * kKiB));
+  EXPECT_BYTES(News(), line + "\n");
+  Append("a.log", "\n" + Requests(1, 2));
+  EXPECT_BYTES(News(), Requests(1, 2));
+}
+
+TEST_F(Following, KeepsItsPlaceThroughEachWayToRotate) {
+  for (const char* const file : {"", "app.log"}) {
+    for (const char* const rotation :
+         {"mv app.log app.log.1", "mv app.log app.1.log; gzip app.1.log",
+          "xz <app.log >app.log-20260105.xz; rm app.log", "cp app.log app.log.1; : >app.log",
+          "gzip <app.log >app.log.1.gz; : >app.log", "rm app.log"}) {
+      SCOPED_TRACE(absl::StrCat(rotation, ", following '", file, "'"));
+      Append("app.log", Requests(0, 200));
+      Start("id~", file);
+      EXPECT_BYTES(News(), Requests(0, 200));
+      Append("app.log", Requests(200, 210));
+      Do(rotation);
+      Append("app.log", Requests(210, 600));
+      EXPECT_BYTES(News(), Requests(200, 600));
+      Do("rm *");
+    }
+  }
+}
+
+TEST_F(Following, TakesNothingTwiceFromACopyThatIsUnderWay) {
+  const std::string log = Requests(0, 2000);
+  for (const auto& [name, copy] :
+       {std::pair("app.log.1", log), {"app.log.gz", GzipMember(log)}, {".app.log.Xy12ab", log}}) {
+    Append("app.log", log);
+    Start();
+    EXPECT_BYTES(News(), log);
+    for (size_t at = 0; at < copy.size(); at += 1 + at) {
+      Append(name, copy.substr(at, 1 + at));
+      EXPECT_BYTES(News(), "") << name << " at " << at;
+    }
+    Do("rm app.log");
+    EXPECT_EQ(News(), "");
+    Do(absl::StrCat("rm ", name));
+  }
+}
+
+TEST_F(Following, TakesNothingTwiceFromACopyThatLacksTheLastLines) {
+  Append("app.log", Requests(0, 3));
+  Start();
+  EXPECT_EQ(News(), Requests(0, 3));
+  Append("app.log.1", Requests(0, 2));
+  Do(": >app.log");
+  EXPECT_EQ(News(), "");
+}
+
+TEST_F(Following, KnowsALogBehindTheHoleThatCopytruncateLeaves) {
+  Do("truncate -s 10000000 app.log");
+  Append("app.log", Requests(0, 100));
+  Start();
+  EXPECT_BYTES(News(), Requests(0, 100));
+  Append("app.log", Requests(100, 101));
+  Do("gzip <app.log >app.log.1.gz; truncate -s 0 app.log; truncate -s 20000000 app.log");
+  Append("app.log", Requests(101, 102));
+  EXPECT_BYTES(News(), Requests(100, 102));
+}
+
+TEST_F(Following, SendsTheSameLinesAgainIfTheyAreWrittenAgain) {
+  const std::string line = "{\"id\":\"started\"}\n";
+  Append("app.log", line);
+  Start();
+  EXPECT_EQ(News(), line);
+  for (const char* const change :
+       {": >app.log", "mv app.log app.log.1; : >app.log", "rm app.log; : >app.log"}) {
+    Do(change);
+    EXPECT_EQ(News(), "");
+    Append("app.log", line);
+    EXPECT_EQ(News(), line) << change;
+  }
+  for (const char* const name : {"other.log", "daily-20260105.log", "daily-20260106.log"}) {
+    Append(name, line);
+    EXPECT_EQ(News(), line) << name;
+  }
+}
+
+TEST_F(Following, GoesOnInAFileThatWasTouchedOrReplacedByALongerOne) {
+  Append("a.log", Requests(0, 100));
+  Start();
+  EXPECT_BYTES(News(), Requests(0, 100));
+  Do("touch -d yesterday a.log");
+  EXPECT_EQ(News(), "");
+  sources_.Put("a.log", Requests(0, 101));
+  EXPECT_EQ(News(), Requests(100, 101));
+}
+
+TEST_F(Following, LeavesOutTheOlderRotationsOfANamedLog) {
+  Append("app.log.1", Requests(0, 10));
+  Append("app.log.2.gz", GzipMember(Requests(10, 20)));
+  Append("other.log", Requests(20, 30));
+  Append("app.log", Requests(30, 31));
+  Start("id~", "app.log");
+  EXPECT_EQ(News(), Requests(30, 31));
+  Do("mv app.log.2.gz app.log.3.gz; gzip <app.log.1 >app.log.2.gz; mv app.log app.log.1");
+  Append("app.log", Requests(31, 32));
+  EXPECT_EQ(News(), Requests(31, 32));
+}
+
+TEST_F(Following, ReadsOnlyWhatIsNew) {
+  const std::string log = Requests(0, 100'000);
+  Append("a.log", log);
+  Append("b.zst", Zstd(Cut(log, 100'000)).file);
+  Start("id=r100000");
+  EXPECT_EQ(News(), "");
+  const Stats& stats = sources_.engine().stats;
+  const uint64_t before = stats.bytes_read.value() + stats.bytes_decoded.value();
+  Append("a.log", Requests(100'000, 100'001));
+  Append("b.zst", ZstdFrame(Requests(100'000, 100'001)));
+  EXPECT_EQ(News(), Requests(100'000, 100'001) + Requests(100'000, 100'001));
+  // Nor does it decode a large rotation that has kept its time.
+  Do("zstd -q --rm a.log");
+  EXPECT_EQ(News(), "");
+  EXPECT_LT(stats.bytes_read.value() + stats.bytes_decoded.value() - before, log.size() / 5);
+}
+
+TEST_F(Following, NamesADamagedFileAndTextOnce) {
+  const std::string frame = ZstdFrame(Requests(0, 100));
+  Start();
+  Append("bad.zst", Flipped(frame, frame.size() - 1));
+  Append("notes.txt", "hello\n");
+  const std::string said = News();
+  EXPECT_HAS(said, "bad.zst: ");
+  EXPECT_HAS(said, "did not search 1 file (notes.txt)");
+  Append("notes.txt", "more\n");
+  Append("good.log", Requests(0, 1));
+  EXPECT_EQ(News(), Requests(0, 1));
+}
+
+TEST_F(Following, SearchesTheMembersOfAnArchiveOnce) {
+  Start("id~", "", /*is_recursive=*/true);
+  EXPECT_EQ(News(), "");
+  const std::string first = TarMember("a.log", Requests(0, 2));
+  sources_.Put("logs.tar.gz", GzipMember(first + TarEnd()));
+  Do("touch -d yesterday logs.tar.gz");
+  EXPECT_EQ(News(), Requests(0, 2));
+  sources_.Put("logs.tar.gz", GzipMember(first + TarMember("b.log", Requests(2, 3)) + TarEnd()));
+  Do("touch -d yesterday logs.tar.gz");
+  EXPECT_EQ(News(), Requests(2, 3));
+}
+
+TEST_F(Following, PutsATimeWithoutADateOnTheDayOfTheFirstRecords) {
+  Start("10:00:01..10:00:01");
+  EXPECT_EQ(News(), "");
+  Append("a.log", Requests(0, 150));
+  EXPECT_BYTES(News(), Requests(100, 150));
+  Append("a.log", Requests(150, 300));
+  EXPECT_BYTES(News(), Requests(150, 200));
+}
+
+}  // namespace
+}  // namespace framefs::test
