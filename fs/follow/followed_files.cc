@@ -77,7 +77,7 @@ std::vector<FollowedFile*> FollowedFiles::EndListing() {
     if (file.has_news) news.push_back(&file);
   }
   std::ranges::sort(news, {}, [](const FollowedFile* file) {
-    return std::tuple(!file->is_listed, file->may_be_copy, absl::string_view(file->path));
+    return std::tuple(file->may_be_copy, file->is_listed, absl::string_view(file->path));
   });
   by_name_.clear();
   return news;

@@ -47,7 +47,7 @@ class FollowedFiles {
   // Between BeginListing and EndListing, Note is to be given every file that there is.
   void BeginListing();
   FollowedFile& Note(const std::string& path, const FileStat& stat);
-  // Returns the files that have news, and each log's own file before its rotations. They are valid
+  // Returns the files that have news, each before those that may be copies of it. They are valid
   // until the next listing.
   std::vector<FollowedFile*> EndListing();
 

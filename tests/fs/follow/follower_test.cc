@@ -117,6 +117,15 @@ TEST_F(Following, KeepsItsPlaceThroughEachWayToRotate) {
   }
 }
 
+TEST_F(Following, TakesNothingTwiceFromALogThatWasEmptyWhenItWasLastSeen) {
+  Append("app.log", "");
+  Start();
+  EXPECT_EQ(News(), "");
+  Append("app.log", Requests(0, 3));
+  Do("gzip <app.log >app.log.1.gz; rm app.log");
+  EXPECT_BYTES(News(), Requests(0, 3));
+}
+
 TEST_F(Following, TakesNothingTwiceFromACopyThatIsUnderWay) {
   const std::string log = Requests(0, 2000);
   for (const auto& [name, copy] :
