@@ -5,7 +5,6 @@
 #include <map>
 
 #include "absl/strings/match.h"
-#include "fs/logs/log_name.h"
 
 namespace framefs {
 namespace {
@@ -103,12 +102,10 @@ class TwinFinder {
   };
 
   void PairByName() {
-    std::string last_view;
     std::vector<size_t> same_name;
     for (const size_t file : scope_.order) {
-      std::string view = ViewPathOf(scope_.files[file].path);
-      if (view != last_view) same_name.clear();
-      last_view = std::move(view);
+      if (!same_name.empty() && scope_.files[same_name[0]].name != scope_.files[file].name)
+        same_name.clear();
       for (const size_t earlier : same_name) {
         if (scope_.files[earlier].path != scope_.files[file].path)
           pairs_.emplace_back(earlier, file);
@@ -153,33 +150,23 @@ class TwinFinder {
 }  // namespace
 
 absl::flat_hash_set<size_t> FindCopiesUnderWay(const SearchScope& scope) {
-  const auto bytes_of = [&](size_t file) {
-    const SearchScope::File& opened = scope.files[file];
-    return opened.handle == nullptr || opened.was_given || HasHolder(opened.path)
-               ? nullptr
-               : opened.handle->version->source().get();
-  };
-  std::vector<size_t> fresh;
-  for (const size_t file : scope.order) {
-    const FileStat& stat = scope.files[file].stat;
-    if (bytes_of(file) != nullptr && stat.changed.IsWithin(timing::kTimeGranule) &&
-        LogName::Of(scope.files[file].path).is_rotation())
-      fresh.push_back(file);
-  }
   absl::flat_hash_set<size_t> copies;
-  if (fresh.empty()) return copies;
-  absl::flat_hash_map<std::string, size_t> logs;
-  for (const size_t file : scope.order) {
-    LogName name = LogName::Of(scope.files[file].path);
-    if (bytes_of(file) != nullptr && !name.is_rotation()) logs.emplace(std::move(name.log), file);
-  }
-  for (const size_t rotation : fresh) {
-    const auto log = logs.find(LogName::Of(scope.files[rotation].path).log);
-    if (log == logs.end()) continue;
-    const ByteSource& copy = *bytes_of(rotation);
-    const ByteSource& original = *bytes_of(log->second);
-    if (AgreeWhereTheShorterEnds(copy, original))
-      copies.insert(original.size() < copy.size() ? log->second : rotation);
+  // A log comes right after its rotations.
+  const SearchScope::File* log = nullptr;
+  size_t index_of_log = 0;
+  for (auto index = scope.order.rbegin(); index != scope.order.rend(); ++index) {
+    const SearchScope::File& file = scope.files[*index];
+    if (file.handle == nullptr || file.extra != 0 || HasHolder(file.path)) continue;
+    if (!file.name.is_rotation()) {
+      log = &file;
+      index_of_log = *index;
+    } else if (log != nullptr && log->name.log == file.name.log &&
+               file.stat.changed.IsWithin(timing::kTimeGranule)) {
+      const ByteSource& copy = *file.handle->version->source();
+      const ByteSource& original = *log->handle->version->source();
+      if (AgreeWhereTheShorterEnds(copy, original))
+        copies.insert(original.size() < copy.size() ? index_of_log : *index);
+    }
   }
   return copies;
 }

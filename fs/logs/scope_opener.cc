@@ -9,7 +9,7 @@
 namespace framefs {
 namespace {
 
-// One try to open the files of one listing. Not thread-safe.
+// One try to open the files of one listing, which has been sorted. Not thread-safe.
 class ScopeOpener {
  public:
   // Some folders are never still, so only a first try heeds the files that are no rotations.
@@ -20,9 +20,8 @@ class ScopeOpener {
   std::vector<std::string> Run() {
     std::vector<SearchScope::File*> files = FilesToKeepOpen();
     // If copytruncate has emptied a log before it is opened, the copy is whole afterwards.
-    const auto rotations = std::stable_partition(files.begin(), files.end(), [](const auto* file) {
-      return !LogName::Of(file->path).is_rotation();
-    });
+    const auto rotations = std::stable_partition(
+        files.begin(), files.end(), [](const auto* file) { return !file->name.is_rotation(); });
     Open({files.begin(), rotations});
     Open({rotations, files.end()});
     for (const SearchScope::Listing& listing : scope_.listings) CheckAgain(listing);
@@ -40,7 +39,7 @@ class ScopeOpener {
     std::vector<std::tuple<bool, Timestamp, SearchScope::File*>> ranked;
     ranked.reserve(files.size());
     for (SearchScope::File* const file : files) {
-      ranked.emplace_back(IsBeingWritten(file->stat) || LogName::Of(file->path).is_rotation(),
+      ranked.emplace_back(IsBeingWritten(file->stat) || file->name.is_rotation(),
                           file->stat.changed, file);
     }
     std::ranges::sort(ranked, std::greater());
@@ -125,9 +124,10 @@ void OpenScope(Engine& engine, SearchScope& scope, WorkAllowance allowance) {
   constexpr int kLeastTries = 6;
   const Clock::time_point deadline = Clock::now() + timing::kRotationEnds;
   for (int tries = 0;; ++tries) {
+    scope.Sort(engine);
     const std::vector<std::string> changed =
         ScopeOpener(engine, scope, allowance, tries == 0).Run();
-    scope.Sort(engine);
+
     const absl::flat_hash_set<size_t> copies = FindCopiesUnderWay(scope);
     const bool is_late = tries >= kLeastTries && Clock::now() > deadline;
     if ((changed.empty() && copies.empty()) || is_late || !allowance.CheckWanted().ok()) {

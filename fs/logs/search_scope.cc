@@ -3,7 +3,6 @@
 #include "cache/base/stable_hash.h"
 #include "cache/source_walk.h"
 #include "cache/trees.h"
-#include "fs/logs/log_name.h"
 
 namespace framefs {
 namespace {
@@ -143,20 +142,17 @@ void SearchScope::Sort(const Engine& engine) {
   absl::flat_hash_map<std::pair<uint64_t, uint64_t>, size_t> chosen;
   const auto has_suffix = [](const File& file) { return ViewPathOf(file.path) != file.path; };
   for (size_t i = 0; i < files.size(); ++i) {
-    const File& file = files[i];
+    File& file = files[i];
+    file.name = LogName::Of(file.path);
     if (file.stat.size == 0 && !file.was_given) continue;
     const auto [known, is_first] =
         chosen.try_emplace({IdOfFile(engine, file.path, file.stat), file.extra}, i);
     if (!is_first && !has_suffix(files[known->second]) && has_suffix(file)) known->second = i;
   }
-  std::vector<std::pair<LogName, size_t>> sorted;
-  sorted.reserve(chosen.size());
-  for (const auto& [id, i] : chosen) sorted.emplace_back(LogName::Of(files[i].path), i);
-  std::ranges::sort(sorted, {}, [this](const auto& one) {
-    return std::tie(one.first, files[one.second].path, one.second);
-  });
   order.clear();
-  for (const auto& [name, i] : sorted) order.push_back(i);
+  for (const auto& [id, i] : chosen) order.push_back(i);
+  std::ranges::sort(order, {},
+                    [this](const size_t& i) { return std::tie(files[i].name, files[i].path, i); });
 }
 
 uint64_t SearchScope::Signature() const {

@@ -7,6 +7,7 @@
 
 #include "cache/open_container.h"
 #include "fs/logs/file_kind.h"
+#include "fs/logs/log_name.h"
 
 namespace framefs {
 
@@ -33,6 +34,7 @@ struct SearchScope {
     std::string path;
     FileStat stat;  // a search sets it to that of the version which it has read
     std::shared_ptr<const Handle> handle;
+    LogName name;            // Sort sets it
     uint64_t bytes_key = 0;  // a search sets it too; see IndexedVersion::BytesKey
     uint64_t extra = 0;      // tells an extra from its source, whose path and attributes it has
     bool is_opened_by_content = false;  // a search sets it once it has met compressed data

@@ -50,6 +50,7 @@ class LineSearch::GroupParser {
 
  private:
   static constexpr size_t kRoomForLastLine = 16 * kKiB;
+  static constexpr size_t kBytesBetweenLooks = 8 * kKiB;
 
   Status ParseCopiedLines() {
     size_t start = 0;
@@ -65,7 +66,10 @@ class LineSearch::GroupParser {
   // A line that is past a limit costs only itself. A match that cannot be kept ends the search.
   Status Parse(absl::string_view line) {
     // A large pattern can take long over one group.
-    RETURN_IF_ERROR(plan_.allowance.CheckWanted());
+    if ((parsed_size_ += line.size()) >= kBytesBetweenLooks) {
+      parsed_size_ = 0;
+      RETURN_IF_ERROR(plan_.CheckWanted());
+    }
     const uint64_t unreadable_before = matcher_.unreadable_count();
     last_line_ = {};
     Status kept;
@@ -86,6 +90,7 @@ class LineSearch::GroupParser {
   Status line_failure_;
   GroupResult::Line last_line_;
   bool ends_with_a_line_ = false;
+  size_t parsed_size_ = 0;  // since the last look
   ParserPool::Slot slot_;
   Buffer copied_;
   size_t copied_size_ = 0;

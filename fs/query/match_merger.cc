@@ -1,7 +1,6 @@
 #include "fs/query/match_merger.h"
 
 #include "formats/query/filters.h"
-#include "fs/logs/log_name.h"
 
 namespace framefs {
 
@@ -22,12 +21,11 @@ MatchMerger::MatchMerger(const SearchScope& scope, std::span<const int64_t> earl
 // Files that are named like rotations, but were written side by side, go by their paths like any
 // others. So a file that is past its start comes before all that are just beginning.
 void MatchMerger::Rank(const SearchScope& scope) {
-  const auto log_of = [&](size_t file) { return LogName::Of(scope.files[file].path).log; };
   uint32_t next_rank = 0;
   for (auto first = scope.order.begin(); first != scope.order.end();) {
-    const std::string log = log_of(*first);
+    const std::string& log = scope.files[*first].name.log;
     const auto end = std::find_if(first + 1, scope.order.end(),
-                                  [&](size_t file) { return log_of(file) != log; });
+                                  [&](size_t file) { return scope.files[file].name.log != log; });
     std::vector<size_t> by_view(first, end);
     std::ranges::stable_sort(by_view, {},
                              [&](size_t file) { return ViewPathOf(scope.files[file].path); });
