@@ -11,9 +11,10 @@ _framefs() {
   elif [[ $word == -* ]]; then
     local flags='-a -f -o --all-formats --foreground --help --version'
     case ${COMP_WORDS[1]} in
-      find) flags='-H -o --count --files --no-messages --skipped' ;;
-      index) flags='-a -o --all-formats --field' ;;
-      verify) flags='-a -o --all-formats --json' ;;
+      find) flags='-H -f -o -r --count --files --follow --help --no-messages --since --skipped' ;;
+      cat | info) flags='-a -o -r --all-formats --help' ;;
+      index) flags='-a -o -r --all-formats --field --help' ;;
+      verify) flags='-a -o -r --all-formats --help --json' ;;
     esac
     mapfile -t COMPREPLY < <(compgen -W "$flags" -- "$word")
   elif ((COMP_CWORD == 1)); then
