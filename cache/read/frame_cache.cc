@@ -124,6 +124,12 @@ void FrameCache::SetWorkingMemory(uint64_t bytes) {
   if (working_.exchange(bytes) < bytes) Evict(0, dropped);
 }
 
+void FrameCache::ShrinkTo(uint64_t bytes) {
+  Entries::Removed dropped;
+  const MutexLock lock(mutex_);
+  Evict(room() - std::min(room(), bytes), dropped);
+}
+
 uint64_t FrameCache::RoomForReadAhead() {
   const MutexLock lock(mutex_);
   return std::max(room() / 4,

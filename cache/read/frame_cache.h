@@ -87,6 +87,9 @@ class FrameCache {
   // Memory that decoders take from the budget. A little is always left for pieces.
   void SetWorkingMemory(uint64_t bytes);
 
+  // Evicts pieces as if it had only so much room.
+  void ShrinkTo(uint64_t bytes);
+
   uint64_t budget() const { return budget_; }
   // What pieces may take now.
   uint64_t room() const {

@@ -192,6 +192,15 @@ void Follower::TakeOutcome(FollowedFile& file, FileOutcome outcome, SearchResult
   result.remarks.AddFile(file.path, outcome, request_.query);
 }
 
+// Of all that has been read, only the ends of the files that are growing will be wanted again.
+void Follower::LetGo() {
+  constexpr uint64_t kRoomForEnds = 8 * kMiB;
+  files_.CloseOldest();
+  engine_.descriptors.CloseIdle();
+  engine_.tree.CloseIdle();
+  engine_.cache.ShrinkTo(kRoomForEnds);
+}
+
 StatusOr<SearchResult> Follower::Step(LineSink take, absl::FunctionRef<Status()> flush) {
   Work work{std::exchange(first_scope_, {})};
   SearchScope& scope = work.scope;
@@ -228,9 +237,7 @@ StatusOr<SearchResult> Follower::Step(LineSink take, absl::FunctionRef<Status()>
       result.failures.push_back({member.path, outcome.failure});
     }
   }
-  files_.CloseOldest();
-  engine_.descriptors.CloseIdle();
-  engine_.tree.CloseIdle();
+  LetGo();
   return std::move(result);
 }
 

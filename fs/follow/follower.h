@@ -32,6 +32,7 @@ class Follower {
 
   void List(SearchResult& result);
   void PlanAll(Work& work);
+  void LetGo();
   Status Plan(FollowedFile& file, Work& work);
   void PlanArchive(FollowedFile& file, Work& work);
   void TakeOutcome(FollowedFile& file, FileOutcome outcome, SearchResult& result) const;

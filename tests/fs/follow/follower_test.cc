@@ -220,6 +220,16 @@ TEST_F(Following, ReadsOnlyWhatIsNew) {
   EXPECT_LT(stats.bytes_read.value() + stats.bytes_decoded.value() - before, log.size() / 5);
 }
 
+TEST_F(Following, KeepsLittleOfWhatItHasDecoded) {
+  Start("id=none");
+  const std::string file = GzipMember(Requests(0, 10'000));
+  for (int i = 0; i < 20; ++i) {
+    sources_.Put(absl::StrCat(i, ".gz"), file);
+    EXPECT_EQ(News(), "");
+  }
+  EXPECT_LE(sources_.engine().cache.bytes_cached(), 8 * kMiB);
+}
+
 TEST_F(Following, NamesADamagedFileAndTextOnce) {
   const std::string frame = ZstdFrame(Requests(0, 100));
   Start();
