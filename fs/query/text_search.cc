@@ -168,7 +168,7 @@ class TextSearch final : private LineSearch::GroupReceiver {
     // The bytes before a group may be in a piece that has left the cache.
     const uint64_t begin = std::max(next_group_ * kGroupSize, next_line_start_);
     LineSplitter splitter(lines, {begin, end * kGroupSize, begin == next_line_start_});
-    const Status scanned = ScanLines(container_, content(), splitter);
+    Status scanned = ScanLines(container_, content(), splitter);
     next_line_start_ = splitter.next_line_start();
     RETURN_IF_ERROR(plan_.CheckWanted());
     if (scanned.ok()) lines.EndGroupsBefore(end, splitter.met_the_end());

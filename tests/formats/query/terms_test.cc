@@ -101,7 +101,8 @@ TEST(Terms, PatternsShareOneBudget) {
   for (int i = 0; i < 900; ++i) absl::StrAppend(&many_ids, "|", i * 7919, "-0123456789abcdef-", i);
   const std::string record = R"({"id":"7919-0123456789abcdef-1"})";
   EXPECT_TRUE(Matches(many_ids + " id~7 id~abc", record));
-  for (const std::string& terms : {many_ids + " " + many_ids, std::string(R"(a~\pL{300})")}) {
+  for (const std::string& terms :
+       {absl::StrCat(many_ids, " ", many_ids), std::string(R"(a~\pL{300})")}) {
     EXPECT_TRUE(absl::IsInvalidArgument(Parsed(terms).status()));
     EXPECT_HAS(Parsed(terms).status().ToString(), "the patterns are too large");
   }
