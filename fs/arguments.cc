@@ -73,9 +73,10 @@ class HelpFormatter final : public CLI::Formatter {
   const std::string operands_;
 };
 
-// Whether the flag is -o, alone or at the end of others as in -ro.
-bool AwaitsOptions(absl::string_view flag) {
-  return absl::ClippedSubstr(flag, flag.find_first_not_of("afr", 1)) == "o";
+// Whether the next word is the flag's value. -o may stand at the end of other flags, as in -ro.
+bool AwaitsValue(absl::string_view flag) {
+  if (absl::StartsWith(flag, "--")) return flag == "--field" || flag == "--since";
+  return flag.find('o') == flag.size() - 1;
 }
 
 // Not thread-safe.
@@ -83,7 +84,7 @@ class ArgumentParser {
  public:
   explicit ArgumentParser(bool as_helper) {
     // Paths are taken as left over, because CLI11 would read one like [a,b] as a list.
-    app_.allow_extras()->require_subcommand(0, 1)->set_help_flag();
+    app_.allow_extras()->set_help_flag();
     CLI::App& mount = AddCommand("mount", "SOURCE MOUNTPOINT",
                                  "Shows a folder of compressed files as decompressed ones.");
     if (as_helper) {
@@ -113,15 +114,16 @@ class ArgumentParser {
                             std::vector<std::string> words) {
     const auto end_of_flags = std::ranges::find(words, "--");
     std::vector<std::string> backwards(std::make_reverse_iterator(end_of_flags), words.rend());
-    backwards.push_back(arguments_.verb = verb);
+    CLI::App& command = *app_.get_subcommand(arguments_.verb = verb);
     const std::string where_to_look = absl::StrCat("; see framefs ", verb, " --help");
     try {
-      app_.parse(std::move(backwards));
+      // From the top, CLI11 would take a path that is named like a verb, or ++, for its own.
+      command.parse(std::move(backwards));
     } catch (const CLI::Error& error) {
       return Malformed(error.what(), where_to_look);
     }
-    const CLI::App& command = *app_.get_subcommand(verb);
-    arguments_.paths = app_.remaining(/*recurse=*/true);
+
+    arguments_.paths = command.remaining();
     if (wants_version_) arguments_.text_to_print = "framefs " FRAMEFS_VERSION "\n";
     if (wants_help_) arguments_.text_to_print = was_named ? command.help() : kHelp;
     for (const std::string& word : arguments_.paths) {
@@ -196,7 +198,7 @@ StatusOr<Arguments> ParseArguments(std::vector<std::string> words) {
   auto first = words.begin();
   for (bool is_value = false; first != words.end() && (is_value || first->starts_with("-"));
        ++first) {
-    is_value = !is_value && AwaitsOptions(*first);
+    is_value = !is_value && AwaitsValue(*first);
   }
   const bool has_verb =
       !as_helper && first != words.end() && std::ranges::count(kVerbs, *first) > 0;

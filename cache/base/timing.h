@@ -47,7 +47,8 @@ inline constexpr seconds kRotationEnds(4);
 // The least and most that `find --follow` waits between its steps. Longer steps get longer pauses.
 inline constexpr milliseconds kLeastFollowPause(200);
 inline constexpr milliseconds kMostFollowPause(800);
-// A follower knows a log for this long after its file has gone, in case a copy of it turns up.
+// A follower keeps a file open for this long after it has gone, and waits as long for a copy to
+// grow.
 inline constexpr seconds kGoneLogKept(15);
 // Lets a reader that has just found a file's last page finish with it before the size grows.
 inline constexpr milliseconds kPageGrace(1);

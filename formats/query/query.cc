@@ -6,6 +6,7 @@
 #include <charconv>
 
 #include "absl/strings/match.h"
+#include "absl/strings/str_replace.h"
 #include "absl/strings/str_split.h"
 #include "absl/strings/strip.h"
 
@@ -14,8 +15,8 @@ namespace {
 
 using Relation = Term::Relation;
 
-constexpr uint64_t kMemoryOfPatterns = 2 * kMiB;
-constexpr uint64_t kSizeOfPatterns = 30'000;  // in RE2's instructions
+constexpr uint64_t kMemoryOfPatterns = 4 * kMiB;
+constexpr uint64_t kSizeOfPatterns = 100'000;  // in RE2's instructions
 
 Status PatternsAreTooLarge() {
   return Malformed("the patterns are too large: together they may have about ", kSizeOfPatterns,
@@ -111,6 +112,11 @@ Status AddTerm(absl::string_view text, TextDecoder decode, Query& query) {
 }
 
 Status Compile(Term& term, uint64_t memory) {
+  // RE2's budget does not cover the parsing, where each class such as \pL takes many KiB.
+  constexpr size_t kSizeOfAClass = 500;
+  std::string text = term.value;
+  const auto classes = static_cast<size_t>(absl::StrReplaceAll({{"\\p", ""}, {"\\P", ""}}, &text));
+  if (text.size() + classes * kSizeOfAClass > kSizeOfPatterns) return PatternsAreTooLarge();
   RE2::Options options;
   options.set_case_sensitive(false);
   options.set_log_errors(false);

@@ -2,6 +2,8 @@
 
 #include <unistd.h>
 
+#include <filesystem>
+
 #include "absl/container/flat_hash_map.h"
 #include "absl/strings/match.h"
 #include "absl/time/clock.h"
@@ -20,6 +22,12 @@ namespace {
 
 constexpr ExitCode kNoMatch = ExitCode::kFailure;
 constexpr ExitCode kTrouble = ExitCode::kWrongCall;
+
+// Where a path leads, as the engine's tree has it. Empty if that is nowhere.
+std::string TargetOf(const std::string& path) {
+  std::error_code ignored;
+  return std::filesystem::canonical(path, ignored).relative_path();
+}
 
 // One search over the paths of a command line. Not thread-safe.
 class FindRun : private CommandBase {
@@ -92,7 +100,20 @@ class FindRun : private CommandBase {
     const auto take = [&](const SearchScope::File& file, ByteSpan line) {
       return Print(file, line, flags);
     };
+    std::vector<std::pair<std::string, std::string>> links;  // each with where it leads
+    for (const std::string& path : paths_) {
+      std::error_code ignored;
+      std::string target = TargetOf(path);
+      if ("/" + target != std::filesystem::absolute(path, ignored).lexically_normal())
+        links.emplace_back(path, std::move(target));
+    }
     for (bool is_first = true;; is_first = false) {
+      for (auto& [link, target] : links) {
+        const std::string now = TargetOf(link);
+        if (now.empty() || now == target) continue;
+        arguments_.emplace(now, Argument{link, arguments_.size()});
+        follower.Redirect(std::exchange(target, now), now);
+      }
       const Clock::time_point start = Clock::now();
       const StatusOr<SearchResult> result = follower.Step(take, [this] { return Flush(); });
       if (console_.is_closed()) return console_.exit_code();

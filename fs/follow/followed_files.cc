@@ -7,26 +7,20 @@ namespace {
 
 using Likeness = LogMarks::Likeness;
 
-// rsync writes the new version of NAME to .NAME.XXXXXX.
-bool IsNamedAsTemporary(absl::string_view path) {
-  constexpr size_t kRandomPart = 7;
-  const absl::string_view name = NameOf(path);
-  return name.size() > kRandomPart + 1 && name[0] == '.' && name[name.size() - kRandomPart] == '.';
+// rsync writes the new version of NAME to .NAME.XXXXXX, and gzip writes NAME.gz beside NAME.
+bool IsNamedAsTwin(const FollowedFile& file, const FollowedFile& original) {
+  if (FolderOf(file.path) != FolderOf(original.path)) return false;
+  const absl::string_view name = NameOf(file.path);
+  if (absl::StartsWith(name, ".") && ExtendsName(name.substr(1), NameOf(original.path)))
+    return true;
+  return ViewPathOf(file.path) == original.path || ViewPathOf(original.path) == file.path;
 }
 
-// logrotate may move a rotation to another folder.
-std::string NameOfLog(const std::string& path) {
-  const absl::string_view name = NameOf(path);
-  return LogName::Of(IsNamedAsTemporary(name) ? name.substr(1, name.rfind('.') - 1) : name).log;
-}
-
-bool IsCompressed(const FollowedFile& file) { return ViewPathOf(file.path) != file.path; }
-
-bool HasGrownOutOfSight(const FollowedFile& file) {
+Change ChangeSinceOpened(const FollowedFile& file) {
   const SourceSnapshot* const bytes =
       file.handle == nullptr ? nullptr : file.handle->version->snapshot();
-  return bytes != nullptr &&
-         bytes->ObserveChange().value_or(SourceSnapshot::ObservedChange()).change == Change::kGrew;
+  if (bytes == nullptr) return Change::kNone;
+  return bytes->ObserveChange().value_or(SourceSnapshot::ObservedChange()).change;
 }
 
 }  // namespace
@@ -36,21 +30,23 @@ void FollowedFiles::BeginListing() {
   for (auto& [id, file] : files_) file.is_listed = false;
 }
 
+bool FollowedFiles::IsListed(const std::string& path, const FileStat& stat) const {
+  const auto found = files_.find(IdOfFile(engine_, path, stat));
+  return found != files_.end() && found->second.is_listed;
+}
+
 FollowedFile& FollowedFiles::Note(const std::string& path, const FileStat& stat) {
   const auto [entry, is_new] = files_.try_emplace(IdOfFile(engine_, path, stat));
   FollowedFile& file = entry->second;
   if (!is_new && file.is_listed) return file;  // It has several names.
-  if (is_new) {
-    file.may_be_copy =
-        LogName::Of(path).is_rotation() || ViewPathOf(path) != path || IsNamedAsTemporary(path);
-  }
-  if (stat.size < file.stat.size) {
-    file.has_shrunk = true;
-    file.is_no_log = false;
-  }
+  if (stat.size < file.stat.size) file.is_no_log = false;
   if (stat.size != file.stat.size || stat.modified != file.stat.modified)
     file.has_news = !file.is_no_log;
-  file.path = path;
+  if (path != file.path) {
+    file.path = path;
+    file.stem = ViewPathOf(NameOf(path));
+    file.stem = file.stem.substr(0, file.stem.rfind('.'));
+  }
   file.stat = stat;
   file.is_listed = true;
   return file;
@@ -60,38 +56,49 @@ std::vector<FollowedFile*> FollowedFiles::EndListing() {
   const Clock::time_point now = Clock::now();
   for (auto& [id, file] : files_) {
     // A writer may go on with a file that has been moved away or deleted.
-    const bool has_grown = !file.is_listed && HasGrownOutOfSight(file);
-    if (!file.is_listed) file.has_news = has_grown || (file.has_news && file.handle != nullptr);
+    const bool has_grown = !file.is_listed && ChangeSinceOpened(file) == Change::kGrew;
     if (file.is_listed || has_grown) file.last_sign_of_life = now;
+    if (file.last_sign_of_life + timing::kGoneLogKept < now) file.handle = nullptr;
+    if (has_grown) file.has_news = true;
   }
-  // What has gone counts only once a listing has had the chance to show its copy.
-  const auto is_forgotten = [&](const FollowedFile& file) {
-    return file.last_sign_of_life + timing::kGoneLogKept < last_listing_;
-  };
-  absl::erase_if(files_, [&](const auto& entry) { return is_forgotten(entry.second); });
-  emptied_.remove_if(is_forgotten);
-  last_listing_ = now;
-
+  ForgetOldest();
+  by_first_line_.clear();
   std::vector<FollowedFile*> news;
   for (auto& [id, file] : files_) {
-    if (file.has_news) news.push_back(&file);
+    if (file.has_news && (file.is_listed || file.handle != nullptr)) news.push_back(&file);
   }
-  std::ranges::sort(news, {}, [](const FollowedFile* file) {
-    return std::tuple(file->may_be_copy, file->is_listed, absl::string_view(file->path));
+  // A copy has a longer name than its original.
+  std::ranges::sort(news, {}, [now](const FollowedFile* file) {
+    return std::tuple(now < file->may_be_copy_until, file->is_listed, NameOf(file->path).size(),
+                      absl::string_view(file->path));
   });
-  by_name_.clear();
   return news;
 }
 
+// A file that has gone may come back, or a copy of it may turn up. A whole folder may be away for a
+// time, so as many files are remembered as were ever there at once.
+void FollowedFiles::ForgetOldest() {
+  constexpr size_t kLeastRemembered = 256;
+  std::vector<std::pair<Clock::time_point, uint64_t>> gone;
+  for (const auto& [id, file] : files_) {
+    if (!file.is_listed) gone.emplace_back(file.last_sign_of_life, id);
+  }
+  most_listed_ = std::max(most_listed_, files_.size() - gone.size());
+  const size_t most = kLeastRemembered + most_listed_;
+  while (emptied_.size() > most) emptied_.pop_front();
+  if (gone.size() <= most) return;
+  std::ranges::sort(gone, std::greater());
+  for (const auto& [time, id] : std::span(gone).subspan(most)) files_.erase(id);
+}
+
 StatusOr<IndexedVersionPtr> FollowedFiles::PresentVersionOf(const FollowedFile& file) const {
-  // A file with no line yet may have been too short to show its format.
-  const bool has_its_format = file.log != nullptr && file.log->marks.has_line();
   const IndexedVersionPtr held = file.handle == nullptr ? nullptr : file.handle->version;
   if (held != nullptr && held->snapshot() != nullptr) {
-    // A new open would hash all that has been read of the file again.
-    const Change change = file.is_listed ? held->snapshot()->ChangeAt(file.stat) : Change::kGrew;
-    if ((has_its_format || !file.is_listed) &&
-        EffectOf(change, FileHolder::kPath) != ChangeEffect::kSwitch)
+    if (!file.is_listed) return engine_.versions.GrownVersionOf(held);
+    // A new open would hash all that has been read of the file again. But a file that was very
+    // short may have been too short to show its format.
+    if (held->stat().size >= Format::kProbeSize &&
+        EffectOf(held->snapshot()->ChangeAt(file.stat), FileHolder::kPath) != ChangeEffect::kSwitch)
       return engine_.versions.GrownVersionOf(held);
   }
   if (!file.is_listed) return SourceChanged();
@@ -100,91 +107,127 @@ StatusOr<IndexedVersionPtr> FollowedFiles::PresentVersionOf(const FollowedFile& 
 }
 
 Status FollowedFiles::Open(FollowedFile& file) {
-  StatusOr<IndexedVersionPtr> version = PresentVersionOf(file);
-  if (!version.ok() && !file.is_listed && absl::IsAborted(version.status())) file.handle = nullptr;
+  const StatusOr<IndexedVersionPtr> version = PresentVersionOf(file);
+  if (!file.is_listed && absl::IsAborted(version.status())) file.handle = nullptr;
   RETURN_IF_ERROR(version.status());
-  const uint64_t size_before = file.handle == nullptr ? 0 : file.handle->version->stat().size;
-  file.has_shrunk = file.has_shrunk || (*version)->stat().size < size_before;
   file.handle = HandleOf(*version);
-  if (file.log == nullptr) return OkStatus();
-  OpenContainer container(engine_, *std::move(version));
-  ASSIGN_OR_RETURN(MarkedBytes bytes, MarkedBytes::Of(container));
-  ASSIGN_OR_RETURN(const Likeness likeness,
-                   file.has_shrunk ? Likeness::kOther : file.log->marks.Compare(bytes));
-  if (likeness != Likeness::kOther) return OkStatus();
-  emptied_.push_back({.path = file.path,
-                      .log = std::exchange(file.log, std::make_shared<FollowedLog>()),
-                      .last_sign_of_life = Clock::now(),
-                      .is_listed = false});
-  file.has_shrunk = false;
-  // Where inode numbers say nothing, a rotation looks like a rewrite of each of its files.
-  if (emptied_.back().log->marks.has_line())
-    file.may_be_copy = LogName::Of(file.path).is_rotation();
-  by_name_.clear();
+  if (file.marks.end() > 0) {
+    OpenContainer container(engine_, *version);
+    ASSIGN_OR_RETURN(MarkedBytes bytes, MarkedBytes::Of(container));
+    ASSIGN_OR_RETURN(const Likeness likeness, file.marks.Compare(bytes));
+    // The marks of a view do not reach its end.
+    const bool has_shrunk = container.has_view() && (*version)->stat().size < file.opened_size;
+    if (likeness <= Likeness::kShorter || has_shrunk) {
+      FollowedFile& emptied = emptied_.emplace_back(file);
+      emptied.handle = nullptr;
+      emptied.is_listed = false;
+      file.marks = {};
+      file.bookmark = {};
+      file.has_had_remarks = false;
+      // Where inode numbers say nothing, a rotation looks like a rewrite of each of its files.
+      file.may_be_copy_until = Clock::time_point::max();
+    }
+  }
+  file.opened_size = (*version)->stat().size;
   return OkStatus();
 }
 
 // Two logs may well have the same lines, so the names must fit too.
-bool FollowedFiles::MayBeCopyOf(const FollowedFile& file, const FollowedFile& original) const {
-  if (original.log == nullptr || original.log == file.log) return false;
-  const bool is_rotation = LogName::Of(file.path).is_rotation();
-  if (!original.is_listed)
-    return is_rotation || ViewPathOf(NameOf(file.path)) == ViewPathOf(NameOf(original.path));
-  if (ViewPathOf(file.path) == ViewPathOf(original.path) || IsNamedAsTemporary(file.path))
-    return true;
-  // A rotation may have been compressed and renamed while the listing went on.
-  return is_rotation &&
-         (!LogName::Of(original.path).is_rotation() || (IsCompressed(file) && listing_count_ > 1));
+bool FollowedFiles::IsNamedAsCopyOf(const FollowedFile& file, const FollowedFile& original) const {
+  const absl::string_view name = NameOf(file.path);
+  // An editor or rsync replaces a file at one stroke. A log that starts anew is seen empty first.
+  if (name == NameOf(original.path)) return !original.is_listed && file.is_new;
+  // Such as app.log.1, app.log-2026-01.gz, old/app-1.log or .app.log.Xy12ab for app.log.
+  if (ExtendsName(name, original.stem) ||
+      (absl::StartsWith(name, ".") && ExtendsName(name.substr(1), original.stem))) {
+    // Of the files that are there at the start, a query would leave out only these.
+    return listing_count_ > 1 || file.stat.changed.IsWithin(timing::kTimeGranule) ||
+           IsNamedAsTwin(file, original);
+  }
+  if (original.is_listed) return false;
+  // Such as app.2.log.gz for app.1.log.
+  const LogName log = LogName::Of(name);
+  return log.is_rotation() && log.log == LogName::Of(NameOf(original.path)).log;
 }
 
-StatusOr<const FollowedFile*> FollowedFiles::FindOriginal(const FollowedFile& file,
-                                                          MarkedBytes& bytes,
-                                                          LogMarks::Extent extent) {
-  if (by_name_.empty()) {
-    for (const auto& [id, any] : files_) by_name_[NameOfLog(any.path)].push_back(&any);
-    for (const FollowedFile& any : emptied_) by_name_[NameOfLog(any.path)].push_back(&any);
+// Of several, it gives the one that the file has most of.
+StatusOr<FollowedFiles::Original> FollowedFiles::FindOriginal(const FollowedFile& file,
+                                                              MarkedBytes& bytes, bool only_head) {
+  if (by_first_line_.empty()) {
+    for (const auto& [id, any] : files_)
+      by_first_line_[any.marks.hash_of_first_line()].push_back(&any);
+    for (const FollowedFile& any : emptied_)
+      by_first_line_[any.marks.hash_of_first_line()].push_back(&any);
   }
-  const FollowedFile* best = nullptr;
-  std::pair best_rank(false, Likeness::kUnknown);
-  for (const FollowedFile* const other : by_name_[NameOfLog(file.path)]) {
-    if (other->log == nullptr) continue;
-    ASSIGN_OR_RETURN(const Likeness by_head,
-                     other->log->marks.Compare(bytes, LogMarks::Extent::kHead));
-    if (by_head == Likeness::kOther || !MayBeCopyOf(file, *other)) continue;
-    ASSIGN_OR_RETURN(const Likeness likeness, other->log->marks.Compare(bytes, extent));
+  Original best;
+  for (const FollowedFile* const other : by_first_line_[bytes.HashOfFirstLine()]) {
+    if (other == &file || other->marks.end() == 0 || !IsNamedAsCopyOf(file, *other)) continue;
+    ASSIGN_OR_RETURN(const Likeness likeness, other->marks.Compare(bytes, only_head));
     // A program that starts its log anew may well begin with the same line.
-    if (likeness <= (other->path == file.path ? Likeness::kShorter : Likeness::kUnknown)) continue;
-    if (const std::pair rank(other->log->marks.has_line(), likeness); rank > best_rank) {
-      best = other;
-      best_rank = rank;
-    }
+    if (likeness == Likeness::kOther ||
+        (likeness == Likeness::kShorter && other->path == file.path))
+      continue;
+    // A copy is no longer than a log that is still as it was.
+    if (likeness == Likeness::kLonger && other->is_listed && !IsNamedAsTwin(file, *other) &&
+        ChangeSinceOpened(*other) == Change::kNone)
+      continue;
+    const auto rank = [](const FollowedFile& original) {
+      return std::pair(original.marks.end(), original.bookmark.position);
+    };
+    if (best.file == nullptr || rank(*other) > rank(*best.file)) best = {other, likeness};
   }
   return best;
 }
 
-StatusOr<bool> FollowedFiles::Identify(FollowedFile& file, MarkedBytes& bytes) {
+StatusOr<FollowedFiles::Need> FollowedFiles::TakeBookmarkOfOriginal(FollowedFile& file,
+                                                                    MarkedBytes& bytes) {
   constexpr uint64_t kLongToDecode = 16 * kMiB;
-  file.has_shrunk = false;
-  if (file.log != nullptr && (file.log->marks.has_line() || !file.may_be_copy)) return true;
-  if (bytes.is_decoded()) {
-    ASSIGN_OR_RETURN(const FollowedFile* const twin,
-                     FindOriginal(file, bytes, LogMarks::Extent::kHead));
-    // A file that is being compressed has all that its copy will.
-    const bool has_plain_twin = twin != nullptr && twin->is_listed && !IsCompressed(*twin);
-    if (IsBeingWritten(file.stat) && (has_plain_twin || bytes.is_empty())) return false;
-    // logrotate and gzip keep the mtime, so it tells that the copy has nothing more.
-    if (twin != nullptr && twin->log->bookmark.position >= kLongToDecode &&
-        twin->log->modified == file.stat.modified) {
-      file.log = twin->log;
-      file.has_news = false;
-      return false;
-    }
+  ASSIGN_OR_RETURN(Original original, FindOriginal(file, bytes, /*only_head=*/true));
+  if (original.file != nullptr && original.file->is_listed && IsBeingWritten(file.stat) &&
+      ViewPathOf(file.path) == original.file->path)
+    return Need::kWait;  // It is being compressed.
+  // logrotate and gzip keep the mtime, which tells that a large copy has nothing more.
+  const bool is_same =
+      original.file != nullptr && original.file->bookmark.position >= kLongToDecode &&
+      original.file->stat.modified == file.stat.modified && !original.file->has_news;
+  if (!is_same) {
+    ASSIGN_OR_RETURN(original, FindOriginal(file, bytes, /*only_head=*/false));
   }
-  ASSIGN_OR_RETURN(const FollowedFile* const original,
-                   FindOriginal(file, bytes, LogMarks::Extent::kAll));
-  if (original != nullptr) file.log = original->log;
-  if (file.log == nullptr) file.log = std::make_shared<FollowedLog>();
-  return true;
+  if (original.file == nullptr) {
+    // What it had in common with some other file was no copy after all.
+    if (file.may_be_copy_until != Clock::time_point::max()) file.bookmark = {};
+    if (bytes.has_line()) file.may_be_copy_until = {};
+    return Need::kSearch;
+  }
+  const FollowedFile& other = *original.file;
+  const IndexedVersion& version = *file.handle->version;
+  bool has_more = !is_same;
+  if (has_more && !version.format().stores_records() &&
+      other.bookmark.position != FollowedFile::kPastAll) {
+    ASSIGN_OR_RETURN(has_more, bytes.GoesPast(other.bookmark.position));
+  }
+  const bool is_busy = (other.has_news && (other.is_listed || other.handle != nullptr)) ||
+                       ChangeSinceOpened(other) == Change::kGrew;
+  if (has_more && is_busy) return Need::kWait;
+  if (other.bookmark.position >= file.bookmark.position) file.bookmark = other.bookmark;
+  file.has_had_remarks = other.has_had_remarks;
+  file.may_be_copy_until = has_more && original.likeness == Likeness::kLonger
+                               ? Clock::time_point()
+                               : Clock::now() + timing::kGoneLogKept;
+  return has_more ? Need::kSearch : Need::kNothing;
+}
+
+StatusOr<FollowedFiles::Need> FollowedFiles::Mark(FollowedFile& file) {
+  OpenContainer container(engine_, file.handle->version);
+  ASSIGN_OR_RETURN(MarkedBytes bytes, MarkedBytes::Of(container));
+  const bool may_be_copy = Clock::now() < file.may_be_copy_until;
+  ASSIGN_OR_RETURN(const Need need,
+                   may_be_copy ? TakeBookmarkOfOriginal(file, bytes) : Need::kSearch);
+  if (need == Need::kWait) return need;
+  ASSIGN_OR_RETURN(file.marks, LogMarks::Of(bytes));
+  file.is_new = false;
+  if (!by_first_line_.empty()) by_first_line_[file.marks.hash_of_first_line()].push_back(&file);
+  return need;
 }
 
 void FollowedFiles::CloseOldest() {

@@ -37,8 +37,12 @@ class Lister final : public SourceWalk::Visitor {
   std::vector<SearchScope::Failure> failures_;
 };
 
+// It stays the same if the archive is compressed.
 uint64_t KeyOfMember(const SearchScope::File& member) {
-  return StableHash(member.path, member.extra, member.stat.size, member.stat.modified).Bits64();
+  const absl::string_view archive = PathOnDisk(member.path);
+  return StableHash(ViewPathOf(archive), member.path.substr(archive.size()), member.extra,
+                    member.stat.size, member.stat.modified)
+      .Bits64();
 }
 
 // The next listing shows what has become of a file that has changed.
@@ -70,33 +74,43 @@ Follower::Follower(Engine& engine, SearchScope given, SearchRequest request, boo
   }
 }
 
+void Follower::Redirect(const std::string& from, const std::string& to) {
+  if (named_files_.erase(from) > 0) named_files_.insert(to);
+  for (SearchScope::Walk& folder : folders_) {
+    if (folder.top == from) folder.top = to;
+  }
+}
+
 void Follower::List(SearchResult& result) {
   const auto all = [](const std::string&) { return true; };
   const auto note = [&](const SourceWalk::WalkedFile& file) { files_.Note(file.path, file.stat); };
   absl::flat_hash_set<std::string> failing;
   for (const SearchScope::Walk& folder : folders_) {
-    for (SearchScope::Failure& failure : Lister::Walk(engine_, folder.top, all, note)) {
+    std::vector<SearchScope::Failure> failures = Lister::Walk(engine_, folder.top, all, note);
+    if (const Status there = engine_.tree.Stat(folder.top).status(); absl::IsNotFound(there))
+      failures.push_back({folder.top, there});
+    for (SearchScope::Failure& failure : failures) {
       failing.insert(failure.path);
       if (!failing_folders_.contains(failure.path)) result.failures.push_back(std::move(failure));
     }
   }
   failing_folders_ = std::move(failing);
 
-  absl::flat_hash_set<std::string> logs;
   absl::flat_hash_set<std::string> parents;
   for (const std::string& path : named_files_) {
     if (const StatusOr<FileStat> stat = engine_.tree.Stat(path); stat.ok())
       files_.Note(path, *stat);
-    if (LogName name = LogName::Of(path); !name.is_rotation()) logs.insert(std::move(name.log));
+
     parents.emplace(FolderOf(path));
   }
   // The last lines of a named log may be in a rotation by the time that they are seen.
   const auto is_rotation = [&](const std::string& path) {
-    const LogName name = LogName::Of(path);
-    return name.is_rotation() && logs.contains(name.log);
+    return std::ranges::any_of(NamesBeforeRotation(NameOf(path)), [&](const std::string& log) {
+      return named_files_.contains(JoinPath(FolderOf(path), log));
+    });
   };
   const auto note_rotation = [&](const SourceWalk::WalkedFile& rotation) {
-    const bool is_new = !files_.Has(rotation.path, rotation.stat);
+    const bool is_new = !files_.IsListed(rotation.path, rotation.stat);
     FollowedFile& file = files_.Note(rotation.path, rotation.stat);
     if (is_new && is_first_step_) file.is_wanted_whole = false;
   };
@@ -113,30 +127,22 @@ void Follower::PlanArchive(FollowedFile& file, Work& work) {
 }
 
 Status Follower::Plan(FollowedFile& file, Work& work) {
-  if (file.log == nullptr) RETURN_IF_ERROR(files_.Open(file));
+  if (file.is_new) RETURN_IF_ERROR(files_.Open(file));
   const IndexedVersionPtr version = file.handle->version;
-  OpenContainer container(engine_, version);
-  if (is_recursive_ && container.FindInnerFormats().value_or(InnerFormats()).archive != nullptr) {
+  if (is_recursive_ &&
+      OpenContainer(engine_, version).FindInnerFormats().value_or(InnerFormats()).archive !=
+          nullptr) {
     PlanArchive(file, work);
     return OkStatus();
   }
-  ASSIGN_OR_RETURN(MarkedBytes bytes, MarkedBytes::Of(container));
-  ASSIGN_OR_RETURN(const bool is_due, files_.Identify(file, bytes));
-  // Of two files that hold one log, the second waits for the next step.
-  if (!is_due || work.logs.contains(file.log.get())) return OkStatus();
-  FollowedLog& log = *file.log;
-  const bool is_new_log = !log.marks.has_line();
-  RETURN_IF_ERROR(log.marks.Extend(bytes));
-  const uint64_t size = version->source()->size();
-  if (!std::exchange(file.is_wanted_whole, true) && is_new_log && size > 0)
-    log.bookmark.position = container.has_view() ? FollowedLog::kPastAll : size;
-  const uint64_t most = container.has_view() ? FollowedLog::kPastAll : size;
-  if (size == 0 || log.bookmark.position >= most) {
-    log.modified = file.stat.modified;
-    file.has_news = false;
-    return OkStatus();
-  }
-  work.logs.insert(&log);
+  ASSIGN_OR_RETURN(const FollowedFiles::Need need, files_.Mark(file));
+  if (need == FollowedFiles::Need::kWait) return OkStatus();
+  if (!std::exchange(file.is_wanted_whole, true) && file.bookmark.position == 0)
+    file.bookmark.position =
+        version->format().has_view() ? FollowedFile::kPastAll : file.marks.end();
+  file.has_news = need == FollowedFiles::Need::kSearch && version->source()->size() > 0 &&
+                  file.bookmark.position != FollowedFile::kPastAll;
+  if (!file.has_news) return OkStatus();
   work.files[work.scope.files.size()] = &file;
   work.scope.files.push_back(
       {.path = file.path, .stat = version->stat(), .handle = file.handle, .was_given = true});
@@ -150,34 +156,34 @@ Status Follower::Plan(FollowedFile& file, Work& work) {
 void Follower::PlanAll(Work& work) {
   files_.BeginListing();
   List(work.result);
-  std::vector<FollowedFile*> news = files_.EndListing();
-  const auto fails = [&](FollowedFile& file, absl::FunctionRef<Status()> step) {
+  const auto succeeds = [&](FollowedFile& file, absl::FunctionRef<Status()> step) {
     const Status failure = CatchingExceptions(step);
     if (!failure.ok()) ReportIfNew(file, failure, work.result);
     if (IsPermanent(failure)) file.has_news = false;
-    return !failure.ok();
+    return failure.ok();
   };
-  std::erase_if(news, [&](FollowedFile* file) {
-    if (file->stat.is_file())
-      return file->log != nullptr && fails(*file, [&] { return files_.Open(*file); });
-    const FileKind kind = S_ISLNK(file->stat.mode) ? FileKind::kLink : FileKind::kSpecial;
-    work.scope.others.push_back({file->path, kind});
-    file->has_news = false;
-    file->is_no_log = true;
-    return true;
-  });
-  for (FollowedFile* const file : news) fails(*file, [&] { return Plan(*file, work); });
+  std::vector<FollowedFile*> to_plan;
+  for (FollowedFile* const file : files_.EndListing()) {
+    if (!file->stat.is_file()) {
+      work.scope.others.push_back(
+          {file->path, S_ISLNK(file->stat.mode) ? FileKind::kLink : FileKind::kSpecial});
+      file->has_news = false;
+      file->is_no_log = true;
+    } else if (file->is_new || succeeds(*file, [&] { return files_.Open(*file); })) {
+      to_plan.push_back(file);
+    }
+  }
+  for (FollowedFile* const file : to_plan) succeeds(*file, [&] { return Plan(*file, work); });
 }
 
 void Follower::TakeOutcome(FollowedFile& file, FileOutcome outcome, SearchResult& result) const {
   constexpr uint64_t kEnoughToTell = kMiB;
-  FollowedLog& log = *file.log;
   ReportIfNew(file, outcome.failure, result);
   // A file that ends too early is looked at until it is whole, or has been left so.
   const bool is_in_mid_write = outcome.statistics.is_unfinished && IsBeingWritten(file.stat);
   const bool has_ended = outcome.failure.ok() || IsPermanent(outcome.failure);
   file.has_news = is_in_mid_write || !has_ended;
-  if (!file.has_news) log.modified = file.stat.modified;
+
   if (IsLeftOut(outcome.kind) && file.stat.size >= kEnoughToTell) {
     file.is_no_log = true;
     file.handle = nullptr;
@@ -186,8 +192,8 @@ void Follower::TakeOutcome(FollowedFile& file, FileOutcome outcome, SearchResult
   LineStatistics& lines = outcome.statistics;
   lines.is_unfinished = false;
   if (outcome.ends_in_unreadable_line && lines.unreadable_count > 0) --lines.unreadable_count;
-  if (outcome.kind == FileKind::kText && !log.marks.has_line()) return;
-  if (std::exchange(log.has_had_remarks, true))
+  if (outcome.kind == FileKind::kText && !file.marks.has_line()) return;
+  if (std::exchange(file.has_had_remarks, true))
     outcome = {.statistics = {.unreadable_count = lines.unreadable_count}};
   result.remarks.AddFile(file.path, outcome, request_.query);
 }
@@ -205,6 +211,8 @@ StatusOr<SearchResult> Follower::Step(LineSink take, absl::FunctionRef<Status()>
   Work work{std::exchange(first_scope_, {})};
   SearchScope& scope = work.scope;
   SearchResult& result = work.result;
+  if (!scope.walks.empty() || !scope.files.empty())
+    result.remarks.AddHint("what is named inside an archive, or as one, is searched only once");
   PlanAll(work);
   request_.hurries_first_match = std::exchange(is_first_step_, false);
   scope.walks.insert(scope.walks.end(), folders_.begin(), folders_.end());
@@ -213,7 +221,7 @@ StatusOr<SearchResult> Follower::Step(LineSink take, absl::FunctionRef<Status()>
     return !work.files.contains(file) && searched_members_.contains(KeyOfMember(scope.files[file]));
   });
   progress_.bookmarks.assign(scope.files.size(), {});
-  for (const auto& [index, file] : work.files) progress_.bookmarks[index] = file->log->bookmark;
+  for (const auto& [index, file] : work.files) progress_.bookmarks[index] = file->bookmark;
   PassResult pass;
   if (!scope.order.empty()) {
     const auto send = [&](size_t file, ByteSpan line) { return take(scope.files[file], line); };
@@ -225,7 +233,7 @@ StatusOr<SearchResult> Follower::Step(LineSink take, absl::FunctionRef<Status()>
   for (const size_t index : scope.order) {
     const FileOutcome& outcome = pass.files[index];
     if (const auto found = work.files.find(index); found != work.files.end()) {
-      found->second->log->bookmark = progress_.bookmarks[index];
+      found->second->bookmark = progress_.bookmarks[index];
       TakeOutcome(*found->second, outcome, result);
       continue;
     }

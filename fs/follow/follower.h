@@ -17,6 +17,9 @@ class Follower {
   // later rotations. What lies inside an archive or among the extras is searched by the first step.
   Follower(Engine& engine, SearchScope given, SearchRequest request, bool is_recursive);
 
+  // For a path that was given through a link, which now leads elsewhere.
+  void Redirect(const std::string& from, const std::string& to);
+
   // The first step sends all that matches so far. The result has only the remarks and failures that
   // are new. What has failed for the time being is tried again by the next step.
   StatusOr<SearchResult> Step(LineSink take, absl::FunctionRef<Status()> flush);
@@ -26,7 +29,7 @@ class Follower {
   struct Work {
     SearchScope scope;
     SearchResult result;
-    absl::flat_hash_set<const FollowedLog*> logs;
+
     absl::flat_hash_map<size_t, FollowedFile*> files;  // by their indexes; members have none
   };
 

@@ -1,85 +1,122 @@
 #include "fs/follow/log_marks.h"
 
-#include <bit>
-
 #include "formats/core/digest.h"
+#include "fs/query/line_scanner.h"
 
 namespace framefs {
+namespace {
+
+constexpr uint64_t kSizeOfHead = 16 * kKiB;
+// Logs may share their first lines, and a copy may end after any. So each of these has a mark.
+constexpr size_t kMarkedLines = 8;
+
+}  // namespace
 
 StatusOr<MarkedBytes> MarkedBytes::Of(OpenContainer& container) {
-  constexpr uint64_t kSizeOfHead = 16 * kKiB;
   MarkedBytes file(container);
-  if (file.is_decoded()) {
-    const StatusOr<ViewHead> head = container.ReadHead(kSizeOfHead);
-    if (!IsPermanent(head.status())) RETURN_IF_ERROR(head.status());
-    file.head_ = head.value_or(ViewHead()).bytes;
-  } else {
-    const ByteSource& source = *container.source();
-    file.head_start_ = source.NextData(0);
-    ASSIGN_OR_RETURN(file.head_,
-                     source.ReadString(file.head_start_,
-                                       std::min(kSizeOfHead, source.size() - file.head_start_)));
+  if (!file.is_decoded()) {
+    ASSIGN_OR_RETURN(file.end_, container.has_view() ? container.source()->size()
+                                                     : EndOfText(*container.source()));
+  } else if (const StatusOr<ViewHead> head = container.ReadHead(kSizeOfHead); head.ok()) {
+    file.head_ = head->bytes;
+    const bool has_two_lines = std::ranges::count(file.head_, '\n') >= 2;
+    if (!file.head_.starts_with('\0') && (has_two_lines || file.head_.size() < kSizeOfHead))
+      return file;
   }
-  const size_t nuls = std::min(file.head_.find_first_not_of('\0'), file.head_.size());
-  file.head_.erase(0, nuls);
-  file.head_start_ += nuls;
+  const Status read = file.ReadHeadAfterNuls();
+  if (!IsPermanent(read)) RETURN_IF_ERROR(read);
   return file;
+}
+
+StatusOr<SlicedContent> MarkedBytes::GetContent() {
+  return is_decoded() ? container_.GetContent() : container_.version()->StoredContent();
+}
+
+// A first line may be the same in every log, so the head goes on until it has a second.
+Status MarkedBytes::ReadHeadAfterNuls() {
+  constexpr uint64_t kLargestHead = kMiB;
+  head_.clear();
+  ASSIGN_OR_RETURN(const SlicedContent content, GetContent());
+  const uint64_t end = end_.value_or(content.readable_size());
+  head_start_ = std::min(content.NextData(0), end);
+  for (uint64_t at = head_start_; at < end; at += kSizeOfHead) {
+    if (head_.size() >= kLargestHead ||
+        (head_.size() >= kSizeOfHead / 2 && std::ranges::count(head_, '\n') >= 2))
+      break;
+    RETURN_IF_ERROR(
+        container_.Read(content, at, std::min(at + kSizeOfHead, end), [&](ByteSpan bytes) {
+          const size_t nuls =
+              head_.empty() ? std::min(AsText(bytes).find_first_not_of('\0'), bytes.size()) : 0;
+          head_start_ += nuls;
+          absl::StrAppend(&head_, AsText(bytes.subspan(nuls)));
+          return OkStatus();
+        }));
+  }
+  return OkStatus();
+}
+
+uint64_t MarkedBytes::HashOfFirstLine() const {
+  return QuickHash(AsBytes(absl::string_view(head_).substr(0, head_.find('\n'))));
 }
 
 StatusOr<std::optional<uint64_t>> MarkedBytes::HashOf(uint64_t begin, uint64_t end) {
   if (begin >= head_start_ && end <= head_start_ + head_.size())
     return QuickHash(AsBytes(head_).subspan(begin - head_start_, end - begin));
-  const StatusOr<SlicedContent> content =
-      is_decoded() ? container_.GetContent() : container_.version()->StoredContent();
-  if (content.ok() && content->readable_size() < end) return std::nullopt;
+  const StatusOr<SlicedContent> content = GetContent();
+  if (content.ok() && end_.value_or(content->readable_size()) < end) return std::nullopt;
   std::string bytes;
+  const auto append = [&](ByteSpan more) {
+    absl::StrAppend(&bytes, AsText(more));
+    return OkStatus();
+  };
   const Status read =
-      !content.ok() ? content.status() : container_.Read(*content, begin, end, [&](ByteSpan more) {
-        absl::StrAppend(&bytes, AsText(more));
-        return OkStatus();
-      });
+      content.ok() ? container_.Read(*content, begin, end, append) : content.status();
   if (IsPermanent(read)) return std::nullopt;
   RETURN_IF_ERROR(read);
   return QuickHash(AsBytes(bytes));
 }
 
-StatusOr<LogMarks::Likeness> LogMarks::Compare(MarkedBytes& file, Extent extent) const {
-  Likeness so_far = Likeness::kUnknown;
-  for (const Mark& mark : marks_) {
-    if (extent == Extent::kHead && mark.end > file.head_start_ + file.head_.size()) return so_far;
-    ASSIGN_OR_RETURN(const std::optional<uint64_t> hash, file.HashOf(mark.begin, mark.end));
-    if (!hash) return so_far;
-    if (hash != mark.hash) return Likeness::kOther;
-    so_far = Likeness::kShorter;
-  }
-  return marks_.empty() ? so_far : Likeness::kSame;
+StatusOr<bool> MarkedBytes::GoesPast(uint64_t position) {
+  ASSIGN_OR_RETURN(const std::optional<uint64_t> hash, HashOf(position, position + 1));
+  return hash.has_value();
 }
 
-Status LogMarks::Extend(MarkedBytes& file) {
+StatusOr<LogMarks> LogMarks::Of(MarkedBytes& file) {
   constexpr uint64_t kSizeOfLastMark = 4 * kKiB;
-  std::vector<Mark> marks;
+  LogMarks log;
   const auto add = [&](uint64_t begin, uint64_t end) -> Status {
     ASSIGN_OR_RETURN(const std::optional<uint64_t> hash, file.HashOf(begin, end));
-    if (hash && begin < end) marks.push_back({begin, end, *hash});
+    if (hash) log.marks_.push_back({begin, end, *hash});
     return OkStatus();
   };
-  // A copy may end anywhere, and logs may share their first few lines. So the marks end after one
-  // line, two, four and so on.
   const absl::string_view head = file.head_;
   const uint64_t start = file.head_start_;
-  uint64_t lines = 0;
-  for (size_t at = head.find('\n'); at != absl::string_view::npos; at = head.find('\n', at + 1)) {
-    if (std::has_single_bit(++lines)) RETURN_IF_ERROR(add(start, start + at));
-  }
+  if (head.empty()) return log;
+  for (size_t at = head.find('\n');
+       at != absl::string_view::npos && log.marks_.size() < kMarkedLines;
+       at = head.find('\n', at + 1))
+    RETURN_IF_ERROR(add(start, start + at));
   RETURN_IF_ERROR(add(start, start + head.size()));
-  // The end of a view may be far to decode.
-  const uint64_t size = file.is_decoded() ? 0 : file.container_.source()->size();
-  if (size > start + head.size())
-    RETURN_IF_ERROR(add(size - std::min(size, kSizeOfLastMark), size));
-  if (marks.empty() || (!marks_.empty() && marks.back().end < marks_.back().end)) return OkStatus();
-  marks_ = std::move(marks);
-  has_line_ = lines > 0 || head.size() >= kSizeOfLastMark;
-  return OkStatus();
+  log.ends_with_file_ = file.end_.has_value();
+  if (const uint64_t end = file.end_.value_or(0); end > start + head.size())
+    RETURN_IF_ERROR(add(end - std::min(end, kSizeOfLastMark), end));
+  return log;
+}
+
+StatusOr<LogMarks::Likeness> LogMarks::Compare(MarkedBytes& file, bool only_head) const {
+  for (size_t i = 0; i < marks_.size(); ++i) {
+    const Mark& mark = marks_[i];
+    if (only_head && mark.end > file.head_start_ + file.head_.size()) return Likeness::kShorter;
+    ASSIGN_OR_RETURN(const std::optional<uint64_t> hash, file.HashOf(mark.begin, mark.end));
+    if (hash == mark.hash) continue;
+    // A line that ends before the log's own line does is another.
+    const bool has_other_line =
+        i<kMarkedLines&& static_cast<size_t>(std::ranges::count(file.head_, '\n'))> i;
+    return hash || has_other_line ? Likeness::kOther : Likeness::kShorter;
+  }
+  if (!ends_with_file_ || only_head) return Likeness::kSame;
+  ASSIGN_OR_RETURN(const bool goes_on, file.GoesPast(end()));
+  return goes_on ? Likeness::kLonger : Likeness::kSame;
 }
 
 }  // namespace framefs

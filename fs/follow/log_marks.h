@@ -1,5 +1,5 @@
-// Knows a log by its bytes, under any name and in any codec. Like the samples of an open handle,
-// this is only for following. Not thread-safe.
+// Knows a log by its bytes, in any codec. Like the samples of an open handle, this is only for
+// following. Not thread-safe.
 #pragma once
 
 #include <optional>
@@ -10,45 +10,52 @@
 
 namespace framefs {
 
-// The bytes of a file that its marks are of. Its first ones need no index.
+// The bytes of a file that its marks are of: its lines, or the stored bytes of a format that stores
+// records. The first ones need no index.
 class MarkedBytes {
  public:
   // `container` must outlive the result.
   static StatusOr<MarkedBytes> Of(OpenContainer& container);
 
-  bool is_decoded() const { return container_.has_view() && !container_.format().stores_records(); }
-  bool is_empty() const { return head_start_ + head_.size() == 0; }
+  bool has_line() const { return head_.find('\n') != std::string::npos; }
+  uint64_t HashOfFirstLine() const;
+  // Whether there is a byte at that position, and that is not part of a plain file's last NULs.
+  StatusOr<bool> GoesPast(uint64_t position);
 
  private:
   friend class LogMarks;
 
   explicit MarkedBytes(OpenContainer& container) : container_(container) {}
+  bool is_decoded() const { return container_.has_view() && !container_.format().stores_records(); }
+  StatusOr<SlicedContent> GetContent();
+  Status ReadHeadAfterNuls();
   // Nothing if the file ends, or is damaged, before `end`.
   StatusOr<std::optional<uint64_t>> HashOf(uint64_t begin, uint64_t end);
 
   OpenContainer& container_;
   std::string head_;
-  uint64_t head_start_ = 0;  // It leaves out the NULs that copytruncate may have put first.
+  uint64_t head_start_ = 0;      // It leaves out the NULs that copytruncate may have put first.
+  std::optional<uint64_t> end_;  // The end of a view may be far to decode, so it is not known.
 };
 
 // Hashes of a log's first lines, and of the last bytes that it was seen to have.
 class LogMarks {
  public:
-  // A better one is greater.
   enum class Likeness : uint8_t {
     kOther,
-    kUnknown,  // the file is too short for any mark
     kShorter,  // it has all the marks that it is long enough for
-    kSame,     // it has them all, and may be longer
+    kSame,     // it has them all
+    kLonger,   // it has them all, and is known to go on
   };
-  enum class Extent : uint8_t { kHead, kAll };
 
-  // With kHead, it decodes no more than the head, and passes over the marks beyond that.
-  StatusOr<Likeness> Compare(MarkedBytes& file, Extent extent = Extent::kAll) const;
-  // Moves the marks on to what a file of the same log has.
-  Status Extend(MarkedBytes& file);
-  // Whether they cover a whole line. Less says little, as most logs start alike.
-  bool has_line() const { return has_line_; }
+  static StatusOr<LogMarks> Of(MarkedBytes& file);
+
+  // With `only_head`, it passes over the marks that would take an index.
+  StatusOr<Likeness> Compare(MarkedBytes& file, bool only_head = false) const;
+  bool has_line() const { return marks_.size() > 1; }
+  // How far into the log they reach.
+  uint64_t end() const { return marks_.empty() ? 0 : marks_.back().end; }
+  uint64_t hash_of_first_line() const { return marks_.empty() ? 0 : marks_[0].hash; }
 
  private:
   struct Mark {
@@ -58,7 +65,7 @@ class LogMarks {
   };
 
   std::vector<Mark> marks_;  // in the order of their ends
-  bool has_line_ = false;
+  bool ends_with_file_ = false;
 };
 
 }  // namespace framefs

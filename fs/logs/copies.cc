@@ -149,24 +149,50 @@ class TwinFinder {
 
 }  // namespace
 
-absl::flat_hash_set<size_t> FindCopiesUnderWay(const SearchScope& scope) {
-  absl::flat_hash_set<size_t> copies;
-  // A log comes right after its rotations.
-  const SearchScope::File* log = nullptr;
-  size_t index_of_log = 0;
-  for (auto index = scope.order.rbegin(); index != scope.order.rend(); ++index) {
-    const SearchScope::File& file = scope.files[*index];
-    if (file.handle == nullptr || file.extra != 0 || HasHolder(file.path)) continue;
-    if (!file.name.is_rotation()) {
-      log = &file;
-      index_of_log = *index;
-    } else if (log != nullptr && log->name.log == file.name.log &&
-               file.stat.changed.IsWithin(timing::kTimeGranule)) {
-      const ByteSource& copy = *file.handle->version->source();
-      const ByteSource& original = *log->handle->version->source();
-      if (AgreeWhereTheShorterEnds(copy, original))
-        copies.insert(original.size() < copy.size() ? index_of_log : *index);
+std::vector<CopyUnderWay> GuessCopiesUnderWay(const SearchScope& scope) {
+  // `olddir` puts a copy into another folder. That is not looked for among very many logs of one
+  // name.
+  constexpr size_t kMostInOtherFolders = 16;
+  const auto is_on_disk = [&](size_t file) {
+    return scope.files[file].extra == 0 && !HasHolder(scope.files[file].path);
+  };
+  std::vector<size_t> fresh;
+  for (const size_t file : scope.order) {
+    if (scope.files[file].stat.changed.IsWithin(timing::kTimeGranule) && is_on_disk(file))
+      fresh.push_back(file);
+  }
+  std::vector<CopyUnderWay> guesses;
+  if (fresh.empty()) return guesses;
+  absl::flat_hash_map<absl::string_view, std::vector<size_t>> by_name;
+  for (const size_t file : scope.order) {
+    // `renamecopy` moves the log to NAME.tmp, and copies that.
+    if (is_on_disk(file))
+      by_name[absl::StripSuffix(NameOf(scope.files[file].path), ".tmp")].push_back(file);
+  }
+  for (const size_t copy : fresh) {
+    const std::string& path = scope.files[copy].path;
+    for (const std::string& name : NamesBeforeRotation(NameOf(path))) {
+      const auto logs = by_name.find(name);
+      if (logs == by_name.end()) continue;
+      for (const size_t log : logs->second) {
+        if (log != copy && (logs->second.size() <= kMostInOtherFolders ||
+                            FolderOf(scope.files[log].path) == FolderOf(path)))
+          guesses.push_back({log, copy});
+      }
     }
+  }
+  return guesses;
+}
+
+absl::flat_hash_set<size_t> ConfirmCopies(const SearchScope& scope,
+                                          std::span<const CopyUnderWay> guesses) {
+  absl::flat_hash_set<size_t> copies;
+  for (const auto& [original, copy] : guesses) {
+    if (scope.files[original].handle == nullptr || scope.files[copy].handle == nullptr) continue;
+    const ByteSource& of_original = *scope.files[original].handle->version->source();
+    const ByteSource& of_copy = *scope.files[copy].handle->version->source();
+    if (AgreeWhereTheShorterEnds(of_original, of_copy))
+      copies.insert(of_original.size() < of_copy.size() ? original : copy);
   }
   return copies;
 }

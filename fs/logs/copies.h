@@ -1,4 +1,4 @@
-// Finds the files of a scope whose records another file has too. Both functions go by the scope's
+// Finds the files of a scope whose records another file has too. The functions go by the scope's
 // order, and give indexes of its files. Thread-safe.
 #pragma once
 
@@ -7,9 +7,16 @@
 
 namespace framefs {
 
-// copytruncate first copies a log to a rotation, and then empties it. This finds the rotations that
-// have just been written and agree with their logs, and gives the shorter file of each pair.
-absl::flat_hash_set<size_t> FindCopiesUnderWay(const SearchScope& scope);
+// copytruncate first copies a log to a rotation, and then empties it.
+struct CopyUnderWay {
+  size_t original;
+  size_t copy;
+};
+// Goes by the names of the files that have just been written.
+std::vector<CopyUnderWay> GuessCopiesUnderWay(const SearchScope& scope);
+// Gives the shorter file of each pair that has handles and agrees.
+absl::flat_hash_set<size_t> ConfirmCopies(const SearchScope& scope,
+                                          std::span<const CopyUnderWay> guesses);
 
 // Of app.log.1 and app.log.1.gz, this gives the second if their bytes are the same. It gives either
 // if that has only the start of the other, as while gzip or gunzip runs. A failure that keeps it

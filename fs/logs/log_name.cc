@@ -11,6 +11,8 @@
 namespace framefs {
 namespace {
 
+bool IsSeparator(char byte) { return absl::StrContains(".-_", byte); }
+
 // Such as 20260105, 2026-01-05_14 or 1767607200.
 bool IsDateOfRotation(absl::string_view text) {
   constexpr size_t kDigitsOfAYear = 4;
@@ -26,7 +28,7 @@ std::optional<LogName> RotationNamed(absl::string_view path) {
   constexpr uint64_t kMostRotations = 999'999;
   const size_t name_start = path.size() - NameOf(path).size();
   for (size_t at = name_start + 1; at < path.size(); ++at) {
-    if (absl::StrContains(".-_", path[at]) && IsDateOfRotation(path.substr(at + 1)))
+    if (IsSeparator(path[at]) && IsDateOfRotation(path.substr(at + 1)))
       return LogName{std::string(path.substr(0, at)), absl::StrCat("date ", path.substr(at + 1))};
   }
   const size_t dot = path.rfind('.');
@@ -45,6 +47,22 @@ std::optional<LogName> RotationNamed(absl::string_view path) {
 std::string ViewPathOf(absl::string_view path) {
   const std::vector<Candidate> candidates = CandidatesFor(NameOf(path));
   return candidates.empty() ? std::string(path) : JoinPath(FolderOf(path), candidates[0].view_name);
+}
+
+bool ExtendsName(absl::string_view name, absl::string_view start) {
+  return name.size() > start.size() && absl::StartsWith(name, start) &&
+         IsSeparator(name[start.size()]);
+}
+
+std::vector<std::string> NamesBeforeRotation(absl::string_view name) {
+  std::vector<std::string> names;
+  for (size_t at = 1; at < name.size(); ++at) {
+    if (IsSeparator(name[at])) names.emplace_back(name.substr(0, at));
+  }
+  LogName log = LogName::Of(name);
+  if (log.is_rotation() && std::ranges::count(names, log.log) == 0)
+    names.push_back(std::move(log.log));
+  return names;
 }
 
 LogName LogName::Of(absl::string_view path) {

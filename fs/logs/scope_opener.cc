@@ -17,11 +17,14 @@ class ScopeOpener {
       : engine_(engine), scope_(scope), allowance_(allowance), is_first_try_(is_first_try) {}
 
   // Returns the paths at which the listing has turned out to be wrong.
-  std::vector<std::string> Run() {
+  std::vector<std::string> Run(std::span<const CopyUnderWay> guesses) {
+    absl::flat_hash_set<const SearchScope::File*> copies;
+    for (const CopyUnderWay& guess : guesses) copies.insert(&scope_.files[guess.copy]);
     std::vector<SearchScope::File*> files = FilesToKeepOpen();
     // If copytruncate has emptied a log before it is opened, the copy is whole afterwards.
-    const auto rotations = std::stable_partition(
-        files.begin(), files.end(), [](const auto* file) { return !file->name.is_rotation(); });
+    const auto rotations = std::stable_partition(files.begin(), files.end(), [&](const auto* file) {
+      return !file->name.is_rotation() && !copies.contains(file);
+    });
     Open({files.begin(), rotations});
     Open({rotations, files.end()});
     for (const SearchScope::Listing& listing : scope_.listings) CheckAgain(listing);
@@ -125,10 +128,10 @@ void OpenScope(Engine& engine, SearchScope& scope, WorkAllowance allowance) {
   const Clock::time_point deadline = Clock::now() + timing::kRotationEnds;
   for (int tries = 0;; ++tries) {
     scope.Sort(engine);
+    const std::vector<CopyUnderWay> guesses = GuessCopiesUnderWay(scope);
     const std::vector<std::string> changed =
-        ScopeOpener(engine, scope, allowance, tries == 0).Run();
-
-    const absl::flat_hash_set<size_t> copies = FindCopiesUnderWay(scope);
+        ScopeOpener(engine, scope, allowance, tries == 0).Run(guesses);
+    const absl::flat_hash_set<size_t> copies = ConfirmCopies(scope, guesses);
     const bool is_late = tries >= kLeastTries && Clock::now() > deadline;
     if ((changed.empty() && copies.empty()) || is_late || !allowance.CheckWanted().ok()) {
       for (const std::string& path : changed) scope.failures.push_back({path, SourceChanged()});

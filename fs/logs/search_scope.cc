@@ -32,8 +32,10 @@ class ScopeFiller final : public SourceWalk::Visitor {
           {std::move(file.path), S_ISLNK(file.stat.mode) ? FileKind::kLink : FileKind::kSpecial});
       return OkStatus();
     }
-    // An empty rotation may be about to get the lines of its log.
-    if (file.is_archive || (file.stat.size == 0 && !LogName::Of(file.path).is_rotation()))
+    // An empty file that is new may be about to become the copy of a log.
+    if (file.is_archive ||
+        (file.stat.size == 0 &&
+         (HasHolder(file.path) || !file.stat.changed.IsWithin(timing::kTimeGranule))))
       return OkStatus();
     SearchScope::File& added = scope_.files.emplace_back();
     added = {std::move(file.path), file.stat};
@@ -156,7 +158,9 @@ void SearchScope::Sort(const Engine& engine) {
 }
 
 uint64_t SearchScope::Signature() const {
-  uint64_t signature = StableHash(failures.size(), others.size()).Bits64();
+  uint64_t signature = 0;
+  for (const Failure& failure : failures) signature = StableHash(signature, failure.path).Bits64();
+  for (const LeftOutFile& other : others) signature = StableHash(signature, other.path).Bits64();
   for (const File& file : files)
     signature = StableHash(signature, file.path, FileIdOf(file.stat), StampOf(file.stat)).Bits64();
   return signature;

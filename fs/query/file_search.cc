@@ -73,6 +73,8 @@ FileOutcome SearchFile(Engine& engine, SearchPlan& plan, IndexedVersionPtr versi
   bookmark->sent_count = std::max(bookmark->sent_count, found);
   if (search.end) {
     bookmark->position = search.end->position;
+    // The next search passes over the matches of an unfinished last line, and those that were not
+    // reached.
     bookmark->sent_count += search.end->sent_count - found;
     bookmark->damage.Update(search.end->damage);
   }

@@ -50,6 +50,21 @@ Status ScanLines(OpenContainer& container, const SlicedContent& content, LineSpl
   return splitter.EndOfContent();
 }
 
+StatusOr<uint64_t> EndOfText(const ByteSource& file) {
+  constexpr uint64_t kStep = 4 * kKiB;
+  Buffer buffer;
+  for (uint64_t end = file.size(), step = 1; end > 0; step = std::min(2 * step + kStep, kMiB)) {
+    const uint64_t begin = end - std::min(end, step);
+    ASSIGN_OR_RETURN(const ByteSpan bytes, file.Read(begin, end - begin, buffer));
+    const size_t last = AsText(bytes).find_last_not_of('\0');
+    if (last != absl::string_view::npos) return begin + last + 1;
+    end = begin;
+    for (uint64_t hole = kMiB; hole <= end && file.NextData(end - hole) >= end; hole *= 2)
+      end -= hole;
+  }
+  return 0;
+}
+
 StatusOr<uint64_t> StartOfLineAt(OpenContainer& container, const SlicedContent& content,
                                  uint64_t position) {
   uint64_t end = position;

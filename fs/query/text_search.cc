@@ -62,13 +62,18 @@ class TextSearch final : private LineSearch::GroupReceiver {
     search_.outcome.statistics.has_trailer = shape_.has_trailer;
     if (!shape_.ends_early && !search_.needs_end) return OkStatus();
     RETURN_IF_ERROR(LoadTextOnce());
-    if (content().readable_size() >= search_.start) search_.EndAt(content().readable_size());
+    ASSIGN_OR_RETURN(const uint64_t end, EndOfLines());
+    if (end >= search_.start) search_.EndAt(end);
     return shape_.ends_early ? search_.CheckStop(text_->stop, content().failure()) : OkStatus();
   }
 
  private:
   const SlicedContent& content() const { return text_->content; }
   SegmentPlan::File file() const { return {container_, shape_, nullptr}; }
+
+  StatusOr<uint64_t> EndOfLines() const {
+    return container_.has_view() ? content().readable_size() : EndOfText(*container_.source());
+  }
 
   // A file whose saved filters rule it all out needs no index.
   Status LoadTextOnce() {
@@ -155,10 +160,11 @@ class TextSearch final : private LineSearch::GroupReceiver {
   // The new bytes have no filters, and are too few to be worth any.
   Status GoOn() {
     RETURN_IF_ERROR(LoadTextOnce());
-    if (content().readable_size() < search_.start) return OkStatus();
+    ASSIGN_OR_RETURN(const uint64_t end, EndOfLines());
+    if (end < search_.start) return OkStatus();
     ASSIGN_OR_RETURN(next_line_start_, StartOfLineAt(container_, content(), search_.start));
     next_group_ = next_line_start_ / kGroupSize;
-    return ReadGroupsBefore(shape_.group_count);
+    return ReadGroupsBefore(GroupCountOf(end));
   }
 
   Status ReadGroupsBefore(uint64_t end) {

@@ -158,6 +158,19 @@ TEST_F(Find, FollowerEndsQuietlyOnAClosedPipeOrASignal) {
   }
 }
 
+TEST_F(Find, FollowerGoesWhereANamedLinkLeadsNow) {
+  Put("a.log", Requests(0, 1));
+  Put("b.log", Requests(1, 2));
+  Output("ln -s src/a.log current");
+  const Process follower("cd " + top_.path() +
+                         "; exec framefs find -f -H -o index_dir=idx current id~ >out 2>&1");
+  const std::string first = "current:" + Requests(0, 1);
+  EXPECT_TRUE(Eventually([&] { return ReadFile(top_ / "out") == first; }));
+  Output("ln -sfn src/b.log current");
+  EXPECT_TRUE(
+      Eventually([&] { return ReadFile(top_ / "out") == first + "current:" + Requests(1, 2); }));
+}
+
 TEST_F(Find, LiveHplogComparesANameWithEveryField) {
   const std::vector<LogEntry> entries = {{kLogStart, {{"level", "error"}, {"latency_ms", 6.63}}},
                                          {kLogStart + 1, {{"level", "info"}, {"latency_ms", 9.5}}}};

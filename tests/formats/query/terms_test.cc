@@ -98,7 +98,7 @@ TEST(Terms, PatternThatDoesNotCompileIsMalformed) {
 
 TEST(Terms, PatternsShareOneBudget) {
   std::string many_ids = "id~none";
-  for (int i = 0; i < 900; ++i) absl::StrAppend(&many_ids, "|", i * 7919, "-0123456789abcdef-", i);
+  for (int i = 0; i < 2500; ++i) absl::StrAppend(&many_ids, "|", i * 7919, "-0123456789abcdef-", i);
   const std::string record = R"({"id":"7919-0123456789abcdef-1"})";
   EXPECT_TRUE(Matches(many_ids + " id~7 id~abc", record));
   for (const std::string& terms :
@@ -106,6 +106,7 @@ TEST(Terms, PatternsShareOneBudget) {
     EXPECT_TRUE(absl::IsInvalidArgument(Parsed(terms).status()));
     EXPECT_HAS(Parsed(terms).status().ToString(), "the patterns are too large");
   }
+  EXPECT_TRUE(Matches(R"(id~[\pL\pN_]{3,32}-)", record));
   std::string small_ones = "id~7";
   for (int i = 0; i < 100; ++i) small_ones += " id~a.c";
   EXPECT_TRUE(Matches(small_ones, record));

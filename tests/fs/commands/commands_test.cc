@@ -87,8 +87,9 @@ TEST_F(Commands, EachHasItsOwnHelpAndTakesFlagsOnEitherSide) {
   const std::string of_verify = Run("framefs verify -h").output;
   EXPECT_HAS(of_verify, "--json");
   EXPECT_EQ(of_verify.find("--since"), std::string::npos);
-  for (const char* const name : {"info", "-r", "[a,b]"}) WriteFile(folder_ / name, "x");
-  EXPECT_EQ(Run("framefs -o threads=1 -ro verify cat info [a,b] -a -- -r").output, "xxx");
+  for (const char* const name : {"info", "-r", "[a,b]", "++"}) WriteFile(folder_ / name, "x");
+  EXPECT_EQ(Run("framefs -o threads=1 -ro verify cat info [a,b] ++ -a -- -r").output, "xxxx");
+  EXPECT_EQ(Run("framefs --field a index d").status, 0);
 }
 
 TEST_F(Commands, SinceIsARangeThatStartsSoLongAgo) {

@@ -103,18 +103,71 @@ TEST_F(Following, KeepsItsPlaceThroughEachWayToRotate) {
     for (const char* const rotation :
          {"mv app.log app.log.1", "mv app.log app.1.log; gzip app.1.log",
           "xz <app.log >app.log-20260105.xz; rm app.log", "cp app.log app.log.1; : >app.log",
-          "gzip <app.log >app.log.1.gz; : >app.log", "rm app.log"}) {
+          "gzip <app.log >app.log.1.gz; : >app.log", "cp app.log app.log-2026-W01; : >app.log",
+          "mv app.log app.log.old; gzip app.log.old", "rm app.log"}) {
       SCOPED_TRACE(absl::StrCat(rotation, ", following '", file, "'"));
       Append("app.log", Requests(0, 200));
       Start("id~", file);
       EXPECT_BYTES(News(), Requests(0, 200));
-      Append("app.log", Requests(200, 210));
+      Append("app.log", Requests(200, 300));
       Do(rotation);
-      Append("app.log", Requests(210, 600));
+      Append("app.log", Requests(300, 600));
       EXPECT_BYTES(News(), Requests(200, 600));
       Do("rm *");
     }
   }
+}
+
+TEST_F(Following, KnowsACopyUnderTheNamesThatRotationsHave) {
+  const Fixture hplog = Hplog(ServerLog(100, kNanosPerSecond));
+  for (const auto& [log, copy] : {std::pair("10.0.0.5.log", "10.0.0.5.log.1.gz"),
+                                  {"b.log", "b-1.log.gz"},
+                                  {"c.log", "2026/c.log.gz"},
+                                  {"d.1.log", "d.2.log.gz"},
+                                  {"e.hplog", "e.hplog.1.gz"}}) {
+    Append(log, log[0] == 'e' ? hplog.file : Requests(0, 100));
+    Start("~.");
+    EXPECT_BYTES(News(), log[0] == 'e' ? hplog.view : Requests(0, 100));
+    Do(absl::StrCat("mkdir 2026; gzip <", log, " >", copy, "; rm ", log));
+    EXPECT_BYTES(News(), "") << copy;
+    Do("rm -r *");
+  }
+}
+
+TEST_F(Following, TellsLogsApartThatBeginWithTheSameLine) {
+  for (const size_t size : {size_t{1}, 20 * kKiB}) {
+    const std::string header = absl::StrCat(R"({"schema":")", std::string(size, 'v'), "\"}\n");
+    const std::string short_record = "{\"id\":0}\n";
+    Append("app.log.2.gz", GzipMember(header + short_record));
+    Append("app.log.1", header + Requests(0, 1));
+    Append("app.log", header);
+    Start();
+    EXPECT_BYTES(News(), short_record + Requests(0, 1));
+    Append("app.log", Requests(1, 3));
+    EXPECT_BYTES(News(), Requests(1, 3));
+    Append("app.log", Requests(3, 4));
+    Do("cp app.log app.log.0; : >app.log");
+    Append("app.log", header);
+    EXPECT_BYTES(News(), Requests(3, 4));
+    Append("app.log", Requests(4, 5));
+    EXPECT_BYTES(News(), Requests(4, 5));
+    Do("rm *");
+  }
+}
+
+TEST_F(Following, GoesOnInALogThatMakesRoomFirst) {
+  Append("a.log", Requests(0, 100));
+  Do("truncate -s 5M a.log");
+  Start();
+  EXPECT_BYTES(News(), Requests(0, 100));
+  for (const int next : {100, 101}) {
+    WriteFile(sources_.folder() / "line", Requests(next, next + 1));
+    Do(absl::StrCat("dd if=line of=a.log conv=notrunc status=none oflag=seek_bytes seek=",
+                    Requests(0, next).size(), "; rm line; touch -d @", next, " a.log"));
+    EXPECT_BYTES(News(), Requests(next, next + 1));
+  }
+  Do(absl::StrCat("truncate -s ", Requests(0, 102).size(), " a.log"));
+  EXPECT_BYTES(News(), "");
 }
 
 TEST_F(Following, TakesNothingTwiceFromALogThatWasEmptyWhenItWasLastSeen) {
@@ -228,6 +281,25 @@ TEST_F(Following, KeepsLittleOfWhatItHasDecoded) {
     EXPECT_EQ(News(), "");
   }
   EXPECT_LE(sources_.engine().cache.bytes_cached(), 8 * kMiB);
+}
+
+TEST(FollowedFiles, StartAFileAnewOnceIfItIsTruncatedAfterTheListing) {
+  TestSources sources;
+  FollowedFiles files(sources.engine());
+  const auto look = [&](const std::string& after_listing) {
+    files.BeginListing();
+    FollowedFile& file = files.Note("a.log", sources.engine().tree.Stat("a.log").value());
+    files.EndListing();
+    if (!after_listing.empty()) WriteFile(sources.folder() / "a.log", after_listing);
+    EXPECT_EQ(files.Open(file), OkStatus());
+    EXPECT_EQ(files.Mark(file).status(), OkStatus());
+    return std::exchange(file.bookmark.position, 1);
+  };
+  sources.Put("a.log", Requests(0, 100));
+  look("");
+  AppendToFile(sources.folder() / "a.log", Requests(100, 101));
+  EXPECT_EQ(look(Requests(101, 102)), 0);
+  EXPECT_EQ(look(""), 1);
 }
 
 TEST_F(Following, NamesADamagedFileAndTextOnce) {

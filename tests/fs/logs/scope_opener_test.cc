@@ -59,11 +59,11 @@ TEST_F(MovingFiles, AreListedAgainAfterCopytruncate) {
 
 TEST_F(MovingFiles, AreWaitedForWhileCopytruncateHasThemTwice) {
   sources_.Put("app.log", Requests(0, 100));
-  sources_.Put("app.log.1", Requests(0, 50));
+  sources_.Put("old/app.log-2026-01", Requests(0, 50));
   WriteFile(sources_.folder() / "rest", Requests(50, 100));
   const Process logrotate(
       absl::StrCat("cd ", sources_.folder().path(),
-                   "; exec <rest; rm rest; sleep 0.3; cat >>app.log.1; : >app.log"));
+                   "; exec <rest; rm rest; sleep 0.3; cat >>old/app.log-2026-01; : >app.log"));
   ASSERT_TRUE(Eventually([&] { return !std::filesystem::exists(sources_.folder() / "rest"); }));
   EXPECT_BYTES(AllWhile(""), Requests(0, 100));
 }
