@@ -298,7 +298,6 @@ StatusOr<bool> StreamDecoder::Walk(StreamCursor& cursor, DecodeRequest& request)
     MakeRoom();
     const StatusOr<DecodedPart> decoded = cursor.DecodePart(request.expected);
     stats_.bytes_decoded.Add(cursor.offset() - offset_before);
-
     RETURN_IF_ERROR(decoded.status());
     if (decoded->has_gone_wrong) return false;
     // The file gives other bytes than it did. Only the checksum at its end can tell which are

@@ -148,7 +148,6 @@ class FindRun : private CommandBase {
 
   void FillScope() {
     scope_ = {};
-
     wrong_paths_.clear();
     InputFinder inputs(names_);
     for (const std::string& path : paths_) {

@@ -42,11 +42,13 @@ FollowedFile& FollowedFiles::Note(const std::string& path, const FileStat& stat)
   if (stat.size < file.stat.size) file.is_no_log = false;
   if (stat.size != file.stat.size || stat.modified != file.stat.modified)
     file.has_news = !file.is_no_log;
-  if (path != file.path) {
-    file.path = path;
-    file.stem = ViewPathOf(NameOf(path));
-    file.stem = file.stem.substr(0, file.stem.rfind('.'));
+  if (is_new) {
+    file.first_name = std::string(NameOf(path));
+    const std::string view = ViewPathOf(file.first_name);
+    const std::string& name = ExtendsName(file.first_name, view) ? view : file.first_name;
+    file.stem = name.substr(0, name.rfind('.'));
   }
+  file.path = path;
   file.stat = stat;
   file.is_listed = true;
   return file;
@@ -137,6 +139,7 @@ bool FollowedFiles::IsNamedAsCopyOf(const FollowedFile& file, const FollowedFile
   const absl::string_view name = NameOf(file.path);
   // An editor or rsync replaces a file at one stroke. A log that starts anew is seen empty first.
   if (name == NameOf(original.path)) return !original.is_listed && file.is_new;
+  if (name == original.first_name) return false;
   // Such as app.log.1, app.log-2026-01.gz, old/app-1.log or .app.log.Xy12ab for app.log.
   if (ExtendsName(name, original.stem) ||
       (absl::StartsWith(name, ".") && ExtendsName(name.substr(1), original.stem))) {

@@ -16,7 +16,8 @@ struct FollowedFile {
 
   // FollowedFiles sets these.
   std::string path;  // where it was seen last
-  std::string stem;  // the name of its view, without the extension
+  std::string first_name;
+  std::string stem;  // that name without the suffix of a codec, and without its extension
   FileStat stat;
   uint64_t opened_size = 0;
   LogMarks marks;

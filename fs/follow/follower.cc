@@ -100,7 +100,6 @@ void Follower::List(SearchResult& result) {
   for (const std::string& path : named_files_) {
     if (const StatusOr<FileStat> stat = engine_.tree.Stat(path); stat.ok())
       files_.Note(path, *stat);
-
     parents.emplace(FolderOf(path));
   }
   // The last lines of a named log may be in a rotation by the time that they are seen.
@@ -178,12 +177,15 @@ void Follower::PlanAll(Work& work) {
 
 void Follower::TakeOutcome(FollowedFile& file, FileOutcome outcome, SearchResult& result) const {
   constexpr uint64_t kEnoughToTell = kMiB;
-  ReportIfNew(file, outcome.failure, result);
-  // A file that ends too early is looked at until it is whole, or has been left so.
-  const bool is_in_mid_write = outcome.statistics.is_unfinished && IsBeingWritten(file.stat);
+  // A file that ends too early is looked at until it is whole, or has been left so. An inner layer
+  // that has only just been begun cannot tell that from damage.
+  const bool is_inner_start = file.handle != nullptr && file.handle->version->holder() != nullptr &&
+                              !outcome.failure.ok() && outcome.match_count == 0;
+  const bool is_in_mid_write =
+      (outcome.statistics.is_unfinished || is_inner_start) && IsBeingWritten(file.stat);
+  if (!is_in_mid_write) ReportIfNew(file, outcome.failure, result);
   const bool has_ended = outcome.failure.ok() || IsPermanent(outcome.failure);
   file.has_news = is_in_mid_write || !has_ended;
-
   if (IsLeftOut(outcome.kind) && file.stat.size >= kEnoughToTell) {
     file.is_no_log = true;
     file.handle = nullptr;

@@ -56,8 +56,9 @@ bool ExtendsName(absl::string_view name, absl::string_view start) {
 
 std::vector<std::string> NamesBeforeRotation(absl::string_view name) {
   std::vector<std::string> names;
-  for (size_t at = 1; at < name.size(); ++at) {
-    if (IsSeparator(name[at])) names.emplace_back(name.substr(0, at));
+  for (size_t at = 1; at + 1 < name.size(); ++at) {
+    if (IsSeparator(name[at]) && absl::ascii_isdigit(static_cast<uint8_t>(name[at + 1])))
+      names.emplace_back(name.substr(0, at));
   }
   LogName log = LogName::Of(name);
   if (log.is_rotation() && std::ranges::count(names, log.log) == 0)

@@ -104,7 +104,6 @@ StatusOr<QueryFiles::KeptResult> QueryFiles::Run(SearchScope& scope, absl::strin
     return kept;
   }
   ASSIGN_OR_RETURN(kept.matches.sources, SourcesOf(engine_, scope, result, top));
-
   std::erase_if(scope.files, [](const SearchScope::File& any) { return any.bytes_key == 0; });
   for (SearchScope::File& file : scope.files) file.handle = nullptr;
   kept.unsettled = std::make_shared<const std::deque<SearchScope::File>>(std::move(scope.files));
@@ -135,7 +134,6 @@ StatusOr<QueryFiles::KeptResult> QueryFiles::Get(const std::string& key, uint64_
                                                  WorkAllowance allowance,
                                                  absl::FunctionRef<StatusOr<KeptResult>()> run) {
   std::optional<KeptResult> kept = results_.Find(key);
-
   if (!kept || kept->signature != signature || kept->has_temporary_failure ||
       !HasSameBytes(*kept, allowance)) {
     ASSIGN_OR_RETURN(kept, run());

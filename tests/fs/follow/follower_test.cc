@@ -124,13 +124,42 @@ TEST_F(Following, KnowsACopyUnderTheNamesThatRotationsHave) {
                                   {"b.log", "b-1.log.gz"},
                                   {"c.log", "2026/c.log.gz"},
                                   {"d.1.log", "d.2.log.gz"},
-                                  {"e.hplog", "e.hplog.1.gz"}}) {
+                                  {"e.hplog", "e.hplog.1.gz"},
+                                  {"e.hplog.1", "e.hplog.2.gz"}}) {
     Append(log, log[0] == 'e' ? hplog.file : Requests(0, 100));
     Start("~.");
     EXPECT_BYTES(News(), log[0] == 'e' ? hplog.view : Requests(0, 100));
     Do(absl::StrCat("mkdir 2026; gzip <", log, " >", copy, "; rm ", log));
     EXPECT_BYTES(News(), "") << copy;
     Do("rm -r *");
+  }
+}
+
+TEST_F(Following, KnowsACopyByTheNameThatTheLogHadFirst) {
+  Append("app.log", Requests(0, 10));
+  Start();
+  EXPECT_BYTES(News(), Requests(0, 10));
+  Do("mv app.log app.log123456.tmp");
+  EXPECT_BYTES(News(), "");
+  Do("gzip <app.log123456.tmp >app.2026-01-05.log.gz; rm *.tmp");
+  EXPECT_BYTES(News(), "");
+}
+
+TEST_F(Following, TakesNothingTwiceFromAnHplogThatIsBeingCompressed) {
+  const Fixture log = Hplog(ServerLog(5000, kNanosPerSecond));
+  const std::string copy = GzipMember(log.file);
+  for (const char* const name : {"a.hplog.gz", "a.hplog.1.gz"}) {
+    for (const size_t first : {size_t{0}, size_t{10}, size_t{200}, copy.size() / 2}) {
+      Append("a.hplog", log.file);
+      Start("~.");
+      EXPECT_BYTES(News(), log.view);
+      Append(name, copy.substr(0, first));
+      EXPECT_BYTES(News(), "") << name << " " << first;
+      Append(name, copy.substr(first));
+      Do("rm a.hplog");
+      EXPECT_BYTES(News(), "") << name << " " << first;
+      Do("rm *");
+    }
   }
 }
 
@@ -253,6 +282,7 @@ TEST_F(Following, LeavesOutTheOlderRotationsOfANamedLog) {
   EXPECT_EQ(News(), Requests(30, 31));
   Do("mv app.log.2.gz app.log.3.gz; gzip <app.log.1 >app.log.2.gz; mv app.log app.log.1");
   Append("app.log", Requests(31, 32));
+  Append("app.log.audit", Requests(40, 41));
   EXPECT_EQ(News(), Requests(31, 32));
 }
 
