@@ -73,7 +73,7 @@ class FindRun : private CommandBase {
     };
     StatusOr<SearchResult> result = search();
     for (int tries = 1;
-         tries < kTriesOfAQuery && !has_printed && result.ok() && result->has_met_a_change();
+         tries < kTriesOfAQuery && !has_printed && result.ok() && HasMetAChange(result->failures);
          ++tries) {
       FillScope();
       result = search();

@@ -132,17 +132,19 @@ void OpenScope(Engine& engine, SearchScope& scope, WorkAllowance allowance) {
     const std::vector<std::string> changed =
         ScopeOpener(engine, scope, allowance, tries == 0).Run(guesses);
     const absl::flat_hash_set<size_t> copies = ConfirmCopies(scope, guesses);
-    const bool is_late = tries >= kLeastTries && Clock::now() > deadline;
-    if ((changed.empty() && copies.empty()) || is_late || !allowance.CheckWanted().ok()) {
+    const bool is_last_try =
+        (tries >= kLeastTries && Clock::now() > deadline) || !allowance.CheckWanted().ok();
+    if ((changed.empty() && copies.empty()) || is_last_try) {
       for (const std::string& path : changed) scope.failures.push_back({path, SourceChanged()});
       LeaveOut(scope, copies);
-      break;
+      LeaveOut(scope, FindCompressedCopies(engine, scope, allowance));
+      // A compressed copy looks rewritten once it has been given the mtime of its original.
+      if (is_last_try || !HasMetAChange(scope.failures)) break;
     }
     std::this_thread::sleep_for(std::chrono::milliseconds(1 << std::min(tries, kLeastTries)));
     scope.ListAgain(engine);
   }
   scope.listings = {};
-  LeaveOut(scope, FindCompressedCopies(engine, scope, allowance));
 }
 
 }  // namespace framefs

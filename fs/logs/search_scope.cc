@@ -77,6 +77,11 @@ uint64_t IdOfFile(const Engine& engine, absl::string_view path, const FileStat& 
   return goes_by_inode ? FileIdOf(stat) : StableHash(path).Bits64();
 }
 
+bool HasMetAChange(const std::vector<SearchScope::Failure>& failures) {
+  return std::ranges::any_of(
+      failures, [](const SearchScope::Failure& failure) { return absl::IsAborted(failure.cause); });
+}
+
 std::shared_ptr<const SearchScope::Handle> HandleOf(IndexedVersionPtr version) {
   std::shared_ptr<SourceInode> kept_open = KeepOpen(*version);
   return std::make_shared<const SearchScope::Handle>(

@@ -78,6 +78,9 @@ struct SearchScope {
   size_t archives_kept_open = 0;
 };
 
+// Whether a file has changed under its reader, so that a new try may well succeed.
+bool HasMetAChange(const std::vector<SearchScope::Failure>& failures);
+
 std::shared_ptr<const SearchScope::Handle> HandleOf(IndexedVersionPtr version);
 
 // As a container if it is one, and else as a plain file. Aborted if the file has no handle and has

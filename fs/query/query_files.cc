@@ -81,7 +81,7 @@ StatusOr<QueryFiles::KeptResult> QueryFiles::Run(SearchScope& scope, absl::strin
   for (int tries = 1;; ++tries) {
     matches = std::make_shared<GrowingResult>(engine_, request, name, settings_.result_limit);
     ASSIGN_OR_RETURN(result, matches->Fill(scope, context.allowance));
-    if (!has_folder || !result.has_met_a_change() || tries == kTriesOfAQuery) break;
+    if (!has_folder || !HasMetAChange(result.failures) || tries == kTriesOfAQuery) break;
     scope.ListAgain(engine_);
   }
   BoundMemoryOf(matches->lines());

@@ -133,11 +133,6 @@ SearchResult ResultOf(const SearchScope& scope, const SearchRequest& request, in
 
 }  // namespace
 
-bool SearchResult::has_met_a_change() const {
-  return std::ranges::any_of(
-      failures, [](const SearchScope::Failure& failure) { return absl::IsAborted(failure.cause); });
-}
-
 StatusOr<PassResult> SearchOn(Engine& engine, SearchScope& scope, const SearchRequest& request,
                               MatchSinks sinks, SearchProgress& progress) {
   TimesOfFiles found;

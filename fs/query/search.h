@@ -19,9 +19,6 @@ struct SearchResult {
     uint64_t match_count;
   };
 
-  // Whether a file has changed under the search, so that a new one may well succeed.
-  bool has_met_a_change() const;
-
   std::vector<SearchedFile> searched;  // the files that take part, in the scope's order
   std::vector<LeftOutFile> left_out;   // only for SearchGoal::kKinds
   std::vector<SearchScope::Failure> failures;
@@ -29,7 +26,7 @@ struct SearchResult {
   bool all_filters_fit = true;  // in index_size
 };
 
-// How often a query begins anew after such a change, if nobody has seen its matches.
+// How often a query begins anew after a file has changed under it, if nobody has seen its matches.
 inline constexpr int kTriesOfAQuery = 4;
 
 // Opens the scope, and sends its matches merged by time. Goes on past a file that fails.
