@@ -42,10 +42,8 @@ Status FileSearch::Take(GroupResult result, SegmentPlan* segment, uint64_t group
   } else {
     statistics.unreadable_count += result.outcome.unreadable_count;
   }
-  if (result.is_cut_short) {
-    sent_in_last_line_ += result.last_line.match_count;
-    outcome.ends_in_unreadable_line |= result.last_line.is_unreadable;
-  }
+  sent_in_last_line_ += result.of_unfinished_line.matches;
+  outcome.ends_in_unreadable_line |= result.of_unfinished_line.unreadable > 0;
   outcome.match_count += result.matches.count;
   if (result.matches.ranges.empty()) return OkStatus();
   return sink_(std::move(result.matches.ranges), statistics.first_time);

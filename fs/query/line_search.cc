@@ -24,7 +24,6 @@ class LineSearch::GroupParser {
   bool has_slot() const { return slot_ != nullptr; }
 
   Status AddLine(absl::string_view line) {
-    ends_with_a_line_ = true;
     if (has_slot() && line.size() <= copied_.size() - copied_size_) {
       std::ranges::copy(AsBytes(line), copied_.bytes().data() + copied_size_);
       copied_size_ += line.size();
@@ -35,22 +34,30 @@ class LineSearch::GroupParser {
     return Parse(line);
   }
   void AddUnknownText() { matcher_.AddUnknownText(); }
-  void SkipLine() { ends_with_a_line_ = false; }
+  Status BeginUnfinishedLine() {
+    RETURN_IF_ERROR(ParseCopiedLines());
+    before_unfinished_line_ = Counts();
+    return OkStatus();
+  }
   void NoteFailure(const Status& cause) { line_failure_.Update(cause); }
 
   StatusOr<GroupResult> End() {
     RETURN_IF_ERROR(ParseCopiedLines());
     slot_.reset();
-    GroupResult result{.outcome = matcher_.EndGroup(),
-                       .failure = std::exchange(line_failure_, OkStatus())};
-    if (std::exchange(ends_with_a_line_, false)) result.last_line = last_line_;
+    const GroupResult::Counts all = Counts();
+    const GroupResult::Counts before = std::exchange(before_unfinished_line_, {}).value_or(all);
+    GroupResult result{
+        .outcome = matcher_.EndGroup(),
+        .failure = std::exchange(line_failure_, OkStatus()),
+        .of_unfinished_line = {all.matches - before.matches, all.unreadable - before.unreadable}};
     ASSIGN_OR_RETURN(result.matches, matches_.Finish());
     return result;
   }
 
  private:
   static constexpr size_t kRoomForLastLine = 16 * kKiB;
-  static constexpr size_t kBytesBetweenLooks = 8 * kKiB;
+
+  GroupResult::Counts Counts() const { return {matches_.count(), matcher_.unreadable_count()}; }
 
   Status ParseCopiedLines() {
     size_t start = 0;
@@ -66,31 +73,25 @@ class LineSearch::GroupParser {
   // A line that is past a limit costs only itself. A match that cannot be kept ends the search.
   Status Parse(absl::string_view line) {
     // A large pattern can take long over one group.
-    if ((parsed_size_ += line.size()) >= kBytesBetweenLooks) {
-      parsed_size_ = 0;
-      RETURN_IF_ERROR(plan_.CheckWanted());
-    }
-    const uint64_t unreadable_before = matcher_.unreadable_count();
-    last_line_ = {};
+    if (has_pattern_) RETURN_IF_ERROR(plan_.CheckWanted());
     Status kept;
     const Status parsed =
         matcher_.AddLine(line, [&](absl::string_view record, std::optional<int64_t> time) {
-          ++last_line_.match_count;
           if (plan_.goal == SearchGoal::kMatches) kept = matches_.Add(time, record);
           return kept;
         });
-    last_line_.is_unreadable = matcher_.unreadable_count() > unreadable_before;
+
     if (!parsed.ok() && kept.ok()) NoteFailure(parsed);
     return kept;
   }
 
   SearchPlan& plan_;
+  const bool has_pattern_ = std::ranges::any_of(
+      plan_.criteria.query.terms, [](const query::Term& term) { return term.pattern != nullptr; });
   query::RecordMatcher matcher_;
   MatchWriter matches_;
   Status line_failure_;
-  GroupResult::Line last_line_;
-  bool ends_with_a_line_ = false;
-  size_t parsed_size_ = 0;  // since the last look
+  std::optional<GroupResult::Counts> before_unfinished_line_;
   ParserPool::Slot slot_;
   Buffer copied_;
   size_t copied_size_ = 0;
@@ -183,14 +184,13 @@ bool LineSearch::Wants(uint64_t start) {
 
 Status LineSearch::OnLine(absl::string_view line) { return CurrentParser().AddLine(line); }
 
-void LineSearch::OnOverlongText() {
-  CurrentParser().AddUnknownText();
-  CurrentParser().SkipLine();
-}
+Status LineSearch::BeforeUnfinishedLine() { return CurrentParser().BeginUnfinishedLine(); }
+
+void LineSearch::OnOverlongText() { CurrentParser().AddUnknownText(); }
 
 void LineSearch::OnFailure(const Status& cause, uint64_t end) {
   CurrentParser().NoteFailure(cause);
-  CurrentParser().SkipLine();
+
   line_failure_ = cause;
   failed_until_ = std::max(failed_until_, end);
 }

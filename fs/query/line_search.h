@@ -34,6 +34,7 @@ class LineSearch final : public LineSplitter::Listener {
 
   bool Wants(uint64_t start) override;
   Status OnLine(absl::string_view line) override;
+  Status BeforeUnfinishedLine() override;
   void OnOverlongText() override;
   void OnFailure(const Status& cause, uint64_t end) override;
 

@@ -106,6 +106,7 @@ Status LineSplitter::EndLine() {
 Status LineSplitter::EndOfContent() {
   if (state_ != State::kInLine) return OkStatus();
   met_the_end_ = true;
+  RETURN_IF_ERROR(listener_.BeforeUnfinishedLine());
   return EndLine();
 }
 

@@ -19,6 +19,8 @@ class LineSplitter {
     virtual bool Wants(uint64_t start) = 0;
     // `line` has no newline, and is followed by kBufferSlack readable bytes.
     virtual Status OnLine(absl::string_view line) = 0;
+    // The content ends in the line that comes next.
+    virtual Status BeforeUnfinishedLine() = 0;
     // For a line that is too long to read, and does not start like a record.
     virtual void OnOverlongText() = 0;
     // Damage, or a line that is too long, has cost the lines from the last start up to `end`.

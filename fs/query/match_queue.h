@@ -27,6 +27,7 @@ class MatchWriter {
       : spill_buffer_(spill_buffer), only_counts_(only_counts) {}
 
   Status Add(std::optional<int64_t> time, absl::string_view record);
+  uint64_t count() const { return found_.count; }
   StatusOr<FoundMatches> Finish();
 
  private:

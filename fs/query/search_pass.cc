@@ -140,11 +140,13 @@ StatusOr<PassResult> SearchFiles(Engine& engine, SearchScope& scope, const Searc
     const MutexLock lock(mutex);
     return settings.check == nullptr ? OkStatus() : settings.check(result.files[file]);
   };
+  plan.has_spare_cores = turns.size() < 2 * threads;
+  std::atomic<size_t> turns_left = turns.size();
   const auto take_turn = [&](size_t turn, Workspace) {
-    if (turns.size() - turn < 2 * threads) plan.has_spare_cores = true;
     Status status;
     for (size_t i = 0; i < turns[turn].size() && status.ok(); ++i) status = search(turns[turn][i]);
     if (!status.ok()) plan.has_failed = true;
+    if (--turns_left < threads) plan.has_spare_cores = true;
     return status;
   };
   WorkCounter work(WorkAllowance::Unlimited());

@@ -37,9 +37,9 @@ struct SearchPlan {
 
 // What the search of one group of lines, or of one frame of records, has found.
 struct GroupResult {
-  struct Line {
-    uint64_t match_count = 0;
-    bool is_unreadable = false;
+  struct Counts {
+    uint64_t matches = 0;
+    uint64_t unreadable = 0;
   };
 
   query::GroupOutcome outcome;
@@ -47,7 +47,7 @@ struct GroupResult {
   FoundMatches matches;
   Status failure;             // damage, or a record that is past a limit
   bool is_cut_short = false;  // its last line lacks its end
-  Line last_line;
+  Counts of_unfinished_line;
 };
 
 // What the lines of one or more files have shown. A query holds one for each file, so it is packed.
