@@ -20,7 +20,7 @@ Change ChangeSinceOpened(const FollowedFile& file) {
   const SourceSnapshot* const bytes =
       file.handle == nullptr ? nullptr : file.handle->version->snapshot();
   if (bytes == nullptr) return Change::kNone;
-  return bytes->ObserveChange().value_or(SourceSnapshot::ObservedChange()).change;
+  return bytes->ObserveChange().value_or(SourceSnapshot::ObservedChange{Change::kRewritten}).change;
 }
 
 }  // namespace
@@ -153,7 +153,7 @@ bool FollowedFiles::IsNamedAsCopyOf(const FollowedFile& file, const FollowedFile
   return log.is_rotation() && log.log == LogName::Of(NameOf(original.path)).log;
 }
 
-// Of several, it gives the one that the file has most of.
+// Of several, it gives the one that has been searched furthest.
 StatusOr<FollowedFiles::Original> FollowedFiles::FindOriginal(const FollowedFile& file,
                                                               MarkedBytes& bytes, bool only_head) {
   if (by_first_line_.empty()) {
@@ -174,10 +174,14 @@ StatusOr<FollowedFiles::Original> FollowedFiles::FindOriginal(const FollowedFile
     if (likeness == Likeness::kLonger && other->is_listed && !IsNamedAsTwin(file, *other) &&
         ChangeSinceOpened(*other) == Change::kNone)
       continue;
+    best.is_any_busy = best.is_any_busy ||
+                       (other->has_news && (other->is_listed || other->handle != nullptr)) ||
+                       ChangeSinceOpened(*other) == Change::kGrew;
     const auto rank = [](const FollowedFile& original) {
-      return std::pair(original.marks.end(), original.bookmark.position);
+      return std::pair(original.bookmark.position, original.bookmark.sent_count);
     };
-    if (best.file == nullptr || rank(*other) > rank(*best.file)) best = {other, likeness};
+    if (best.file == nullptr || rank(*other) > rank(*best.file))
+      best = {other, likeness, best.is_any_busy};
   }
   return best;
 }
@@ -209,9 +213,7 @@ StatusOr<FollowedFiles::Need> FollowedFiles::TakeBookmarkOfOriginal(FollowedFile
       other.bookmark.position != FollowedFile::kPastAll) {
     ASSIGN_OR_RETURN(has_more, bytes.GoesPast(other.bookmark.position));
   }
-  const bool is_busy = (other.has_news && (other.is_listed || other.handle != nullptr)) ||
-                       ChangeSinceOpened(other) == Change::kGrew;
-  if (has_more && is_busy) return Need::kWait;
+  if (has_more && original.is_any_busy) return Need::kWait;
   if (other.bookmark.position >= file.bookmark.position) file.bookmark = other.bookmark;
   file.has_had_remarks = other.has_had_remarks;
   file.may_be_copy_until = has_more && original.likeness == Likeness::kLonger

@@ -69,6 +69,7 @@ class FollowedFiles {
   struct Original {
     const FollowedFile* file = nullptr;
     LogMarks::Likeness likeness = LogMarks::Likeness::kOther;
+    bool is_any_busy = false;  // it, or another that the file agrees with, is yet to be searched
   };
 
   void ForgetOldest();

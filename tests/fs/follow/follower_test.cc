@@ -163,6 +163,17 @@ TEST_F(Following, TakesNothingTwiceFromAnHplogThatIsBeingCompressed) {
   }
 }
 
+TEST_F(Following, TakesNothingTwiceFromACopyThatIsSeenAfterItsCompressedOne) {
+  Append("app.log", Requests(0, 200));
+  Start();
+  EXPECT_BYTES(News(), Requests(0, 200));
+  Append("app.log.1.gz", GzipMember(Requests(0, 400)));
+  Do(": >app.log");
+  EXPECT_BYTES(News(), Requests(200, 400));
+  Append("app.log.1", Requests(0, 400));
+  EXPECT_BYTES(News(), "");
+}
+
 TEST_F(Following, TellsLogsApartThatBeginWithTheSameLine) {
   for (const size_t size : {size_t{1}, 20 * kKiB}) {
     const std::string header = absl::StrCat(R"({"schema":")", std::string(size, 'v'), "\"}\n");
