@@ -137,7 +137,7 @@ class ExtraFile final : public EntryOfFile {
             {.is_versioned = true,
              .gives_source_bytes = IsExtra(its_key.extra, kSourceFile) && !IsTop(its_key.source),
              .is_volatile = IsExtra(its_key.extra, kInfoFile) ||
-                            (IsQueryOnFile(*its_key.format, its_key.extra) &&
+                            (its_key.extra.size() == 2 && its_key.extra[0] == kFindFolder &&
                              AsksForRemarks(its_key.extra[1]))}) {}
 };
 
