@@ -149,22 +149,26 @@ StatusOr<bool> SourceSnapshot::IsStillAtPath(const FileStat& at_path,
   return true;
 }
 
-StatusOr<uint64_t> SourceSnapshot::Sample(uint64_t size) const {
+StatusOr<uint64_t> HashOfSamples(const ByteSource& source, uint64_t size) {
   constexpr uint64_t kPlaces = kSampledBytes / kPage;
   std::array<uint8_t, kSampledBytes> bytes;
   const MutableBytes sample = MutableBytes(bytes).first(std::min(size, bytes.size()));
-  CountRead(sample.size());
   if (sample.size() == size) {
-    RETURN_IF_ERROR(stored_->Read(0, sample));
+    RETURN_IF_ERROR(source.Read(0, sample));
   } else {
     const auto place = [&](uint64_t i) {
       return i + 1 < kPlaces ? size / (kPlaces - 1) * i / kPage * kPage : size - kPage;
     };
-    for (uint64_t i = 0; i < kPlaces; ++i) WillRead(place(i), kPage);
+    for (uint64_t i = 0; i < kPlaces; ++i) source.WillRead(place(i), kPage);
     for (uint64_t i = 0; i < kPlaces; ++i)
-      RETURN_IF_ERROR(stored_->Read(place(i), sample.subspan(i * kPage, kPage)));
+      RETURN_IF_ERROR(source.Read(place(i), sample.subspan(i * kPage, kPage)));
   }
   return QuickHash(sample);
+}
+
+StatusOr<uint64_t> SourceSnapshot::Sample(uint64_t size) const {
+  CountRead(std::min(size, kSampledBytes));
+  return HashOfSamples(*stored_, size);
 }
 
 StatusOr<uint64_t> SourceSnapshot::SamplesOf(uint64_t size) const {

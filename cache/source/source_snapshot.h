@@ -10,6 +10,9 @@
 
 namespace framefs {
 
+// A hash of the start, the end and a few places between, within the source's first `size` bytes.
+StatusOr<uint64_t> HashOfSamples(const ByteSource& source, uint64_t size);
+
 // Every read is followed by a check that the file has at most grown, so a reader gets this
 // version's bytes or Aborted, never a mix. Thread-safe.
 class SourceSnapshot final : public ByteSource {
@@ -53,7 +56,7 @@ class SourceSnapshot final : public ByteSource {
   // Whether other bytes have been found at the path.
   bool has_left_path() const { return shared_->has_left_path; }
 
-  // A hash of bytes from the start, the end and a few places between.
+  // See HashOfSamples.
   uint64_t samples() const { return samples_; }
   // What the first `size` bytes give now.
   StatusOr<uint64_t> SamplesOf(uint64_t size) const;

@@ -62,7 +62,7 @@ class FindRun : private CommandBase {
     const SearchRequest request{.query = std::move(query),
                                 .time_fields = time_fields_,
                                 .only_counts = flags.counts,
-                                .hurries_first_match = !flags.counts};
+                                .shows_matches_at_once = !flags.counts};
     bool has_printed = false;
     const auto take = [&](size_t file, ByteSpan line) {
       has_printed = true;

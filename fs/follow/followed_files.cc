@@ -18,7 +18,7 @@ bool IsNamedAsTwin(const FollowedFile& file, const FollowedFile& original) {
 
 Change ChangeSinceOpened(const FollowedFile& file) {
   const SourceSnapshot* const bytes =
-      file.handle == nullptr ? nullptr : file.handle->version->snapshot();
+      file.held == nullptr ? nullptr : file.held->version->snapshot();
   if (bytes == nullptr) return Change::kNone;
   return bytes->ObserveChange().value_or(SourceSnapshot::ObservedChange{Change::kRewritten}).change;
 }
@@ -60,14 +60,14 @@ std::vector<FollowedFile*> FollowedFiles::EndListing() {
     // A writer may go on with a file that has been moved away or deleted.
     const bool has_grown = !file.is_listed && ChangeSinceOpened(file) == Change::kGrew;
     if (file.is_listed || has_grown) file.last_sign_of_life = now;
-    if (file.last_sign_of_life + timing::kGoneLogKept < now) file.handle = nullptr;
+    if (file.last_sign_of_life + timing::kGoneLogKept < now) file.held = nullptr;
     if (has_grown) file.has_news = true;
   }
   ForgetOldest();
   by_first_line_.clear();
   std::vector<FollowedFile*> news;
   for (auto& [id, file] : files_) {
-    if (file.has_news && (file.is_listed || file.handle != nullptr)) news.push_back(&file);
+    if (file.has_news && (file.is_listed || file.held != nullptr)) news.push_back(&file);
   }
   // A copy has a longer name than its original.
   std::ranges::sort(news, {}, [now](const FollowedFile* file) {
@@ -94,7 +94,7 @@ void FollowedFiles::ForgetOldest() {
 }
 
 StatusOr<IndexedVersionPtr> FollowedFiles::PresentVersionOf(const FollowedFile& file) const {
-  const IndexedVersionPtr held = file.handle == nullptr ? nullptr : file.handle->version;
+  const IndexedVersionPtr held = file.held == nullptr ? nullptr : file.held->version;
   if (held != nullptr && held->snapshot() != nullptr) {
     if (!file.is_listed) return engine_.versions.GrownVersionOf(held);
     // A new open would hash all that has been read of the file again. But a file that was very
@@ -110,9 +110,9 @@ StatusOr<IndexedVersionPtr> FollowedFiles::PresentVersionOf(const FollowedFile& 
 
 Status FollowedFiles::Open(FollowedFile& file) {
   const StatusOr<IndexedVersionPtr> version = PresentVersionOf(file);
-  if (!file.is_listed && absl::IsAborted(version.status())) file.handle = nullptr;
+  if (!file.is_listed && absl::IsAborted(version.status())) file.held = nullptr;
   RETURN_IF_ERROR(version.status());
-  file.handle = HandleOf(*version);
+  file.held = Hold(*version);
   if (file.marks.end() > 0) {
     OpenContainer container(engine_, *version);
     ASSIGN_OR_RETURN(MarkedBytes bytes, MarkedBytes::Of(container));
@@ -121,7 +121,7 @@ Status FollowedFiles::Open(FollowedFile& file) {
     const bool has_shrunk = container.has_view() && (*version)->stat().size < file.opened_size;
     if (likeness <= Likeness::kShorter || has_shrunk) {
       FollowedFile& emptied = emptied_.emplace_back(file);
-      emptied.handle = nullptr;
+      emptied.held = nullptr;
       emptied.is_listed = false;
       file.marks = {};
       file.bookmark = {};
@@ -175,7 +175,7 @@ StatusOr<FollowedFiles::Original> FollowedFiles::FindOriginal(const FollowedFile
         ChangeSinceOpened(*other) == Change::kNone)
       continue;
     best.is_any_busy = best.is_any_busy ||
-                       (other->has_news && (other->is_listed || other->handle != nullptr)) ||
+                       (other->has_news && (other->is_listed || other->held != nullptr)) ||
                        ChangeSinceOpened(*other) == Change::kGrew;
     const auto rank = [](const FollowedFile& original) {
       return std::pair(original.bookmark.position, original.bookmark.sent_count);
@@ -207,7 +207,7 @@ StatusOr<FollowedFiles::Need> FollowedFiles::TakeBookmarkOfOriginal(FollowedFile
     return Need::kSearch;
   }
   const FollowedFile& other = *original.file;
-  const IndexedVersion& version = *file.handle->version;
+  const IndexedVersion& version = *file.held->version;
   bool has_more = !is_same;
   if (has_more && !version.format().stores_records() &&
       other.bookmark.position != FollowedFile::kPastAll) {
@@ -223,7 +223,7 @@ StatusOr<FollowedFiles::Need> FollowedFiles::TakeBookmarkOfOriginal(FollowedFile
 }
 
 StatusOr<FollowedFiles::Need> FollowedFiles::Mark(FollowedFile& file) {
-  OpenContainer container(engine_, file.handle->version);
+  OpenContainer container(engine_, file.held->version);
   ASSIGN_OR_RETURN(MarkedBytes bytes, MarkedBytes::Of(container));
   const bool may_be_copy = Clock::now() < file.may_be_copy_until;
   ASSIGN_OR_RETURN(const Need need,
@@ -238,12 +238,12 @@ StatusOr<FollowedFiles::Need> FollowedFiles::Mark(FollowedFile& file) {
 void FollowedFiles::CloseOldest() {
   std::vector<FollowedFile*> open;
   for (auto& [id, file] : files_) {
-    if (file.handle != nullptr) open.push_back(&file);
+    if (file.held != nullptr) open.push_back(&file);
   }
   if (open.size() <= kMostKeptOpen) return;
   std::ranges::sort(open, std::greater(),
                     [](const FollowedFile* file) { return file->stat.modified; });
-  for (FollowedFile* const file : std::span(open).subspan(kMostKeptOpen)) file->handle = nullptr;
+  for (FollowedFile* const file : std::span(open).subspan(kMostKeptOpen)) file->held = nullptr;
 }
 
 }  // namespace framefs

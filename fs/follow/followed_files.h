@@ -28,7 +28,7 @@ struct FollowedFile {
   bool is_new = true;  // it has not been compared yet
 
   // Whoever searches the file sets these too.
-  std::shared_ptr<const SearchScope::Handle> handle;  // may be null
+  std::shared_ptr<const SearchScope::HeldFile> held;  // may be null
   Bookmark bookmark;
   Status reported_failure;
   bool has_news = true;         // it has changed since it was last dealt with

@@ -119,7 +119,7 @@ void Follower::List(SearchResult& result) {
 
 // An archive is searched once it has stopped growing. Its members do not grow.
 void Follower::PlanArchive(FollowedFile& file, Work& work) {
-  file.handle = nullptr;
+  file.held = nullptr;
   if (!is_first_step_ && file.stat.modified.IsWithin(std::chrono::seconds(1))) return;
   file.has_news = false;
   work.scope.AddFolder(engine_, file.path, {}, /*is_recursive=*/true);
@@ -127,7 +127,7 @@ void Follower::PlanArchive(FollowedFile& file, Work& work) {
 
 Status Follower::Plan(FollowedFile& file, Work& work) {
   if (file.is_new) RETURN_IF_ERROR(files_.Open(file));
-  const IndexedVersionPtr version = file.handle->version;
+  const IndexedVersionPtr version = file.held->version;
   if (is_recursive_ &&
       OpenContainer(engine_, version).FindInnerFormats().value_or(InnerFormats()).archive !=
           nullptr) {
@@ -144,9 +144,9 @@ Status Follower::Plan(FollowedFile& file, Work& work) {
   if (!file.has_news) return OkStatus();
   work.files[work.scope.files.size()] = &file;
   work.scope.files.push_back(
-      {.path = file.path, .stat = version->stat(), .handle = file.handle, .was_given = true});
+      {.path = file.path, .stat = version->stat(), .held = file.held, .was_given = true});
   if (work.files.size() > kMostKeptOpen) {
-    file.handle = nullptr;
+    file.held = nullptr;
     work.scope.files.back() = {.path = file.path, .stat = file.stat, .is_opened_by_content = true};
   }
   return OkStatus();
@@ -179,7 +179,7 @@ void Follower::TakeOutcome(FollowedFile& file, FileOutcome outcome, SearchResult
   constexpr uint64_t kEnoughToTell = kMiB;
   // A file that ends too early is looked at until it is whole, or has been left so. An inner layer
   // that has only just been begun cannot tell that from damage.
-  const bool is_inner_start = file.handle != nullptr && file.handle->version->holder() != nullptr &&
+  const bool is_inner_start = file.held != nullptr && file.held->version->holder() != nullptr &&
                               !outcome.failure.ok() && outcome.match_count == 0;
   const bool is_in_mid_write =
       (outcome.statistics.is_unfinished || is_inner_start) && IsBeingWritten(file.stat);
@@ -188,7 +188,7 @@ void Follower::TakeOutcome(FollowedFile& file, FileOutcome outcome, SearchResult
   file.has_news = is_in_mid_write || !has_ended;
   if (IsLeftOut(outcome.kind) && file.stat.size >= kEnoughToTell) {
     file.is_no_log = true;
-    file.handle = nullptr;
+    file.held = nullptr;
   }
   // The writer may yet finish what is unfinished.
   LineStatistics& lines = outcome.statistics;
@@ -216,7 +216,7 @@ StatusOr<SearchResult> Follower::Step(LineSink take, absl::FunctionRef<Status()>
   if (!scope.walks.empty() || !scope.files.empty())
     result.remarks.AddHint("what is named inside an archive, or as one, is searched only once");
   PlanAll(work);
-  request_.hurries_first_match = std::exchange(is_first_step_, false);
+  request_.shows_matches_at_once = std::exchange(is_first_step_, false);
   scope.walks.insert(scope.walks.end(), folders_.begin(), folders_.end());
   scope.Sort(engine_);
   std::erase_if(scope.order, [&](size_t file) {

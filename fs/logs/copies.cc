@@ -49,52 +49,52 @@ StatusOr<uint64_t> SizeOfContent(OpenContainer& container) {
 
 // Compares the files that have one name. Each step costs more than the one before it. It visits the
 // files in the scope's own order, which for members is that of their archive. Not thread-safe.
-class TwinFinder {
+class CompressedCopyFinder {
  public:
-  TwinFinder(Engine& engine, SearchScope& scope, WorkAllowance allowance)
+  CompressedCopyFinder(Engine& engine, SearchScope& scope, WorkAllowance allowance)
       : engine_(engine), scope_(scope), allowance_(allowance) {}
 
   absl::flat_hash_set<size_t> Find() {
     PairByName();
-    LookAtEach([](OpenContainer& container, Twin& twin) -> Status {
+    LookAtEach([](OpenContainer& container, ComparedFile& file) -> Status {
       ASSIGN_OR_RETURN(const FileKind kind, KindByHead(container));
       ASSIGN_OR_RETURN(const ViewHead head, container.ReadHead(kComparedFirst));
-      twin.head = head.bytes;
+      file.head = head.bytes;
       // A file that has only just been begun is too short to show its kind.
-      twin.is_ruled_out = IsLeftOut(kind) && kind != FileKind::kText;
+      file.is_ruled_out = IsLeftOut(kind) && kind != FileKind::kText;
       return OkStatus();
     });
-    KeepPairs([](Twin& one, Twin& other) {
+    KeepPairs([](ComparedFile& one, ComparedFile& other) {
       return absl::StartsWith(one.head, other.head) || absl::StartsWith(other.head, one.head);
     });
-    LookAtEach([](OpenContainer& container, Twin& twin) -> Status {
-      ASSIGN_OR_RETURN(twin.size, SizeOfContent(container));
+    LookAtEach([](OpenContainer& container, ComparedFile& file) -> Status {
+      ASSIGN_OR_RETURN(file.size, SizeOfContent(container));
       return OkStatus();
     });
-    KeepPairs([](Twin& one, Twin& other) {
-      for (Twin* const twin : {&one, &other}) twin->hashes[std::min(one.size, other.size)];
+    KeepPairs([](ComparedFile& one, ComparedFile& other) {
+      for (ComparedFile* const file : {&one, &other}) file->hashes[std::min(one.size, other.size)];
       return true;
     });
-    LookAtEach([](OpenContainer& container, Twin& twin) -> Status {
-      for (auto& [size, hash] : twin.hashes) {
+    LookAtEach([](OpenContainer& container, ComparedFile& file) -> Status {
+      for (auto& [size, hash] : file.hashes) {
         ASSIGN_OR_RETURN(hash, HashOfContent(container, size));
       }
       return OkStatus();
     });
-    KeepPairs([](Twin& one, Twin& other) {
+    KeepPairs([](ComparedFile& one, ComparedFile& other) {
       const uint64_t size = std::min(one.size, other.size);
       return one.hashes[size] == other.hashes[size];
     });
     absl::flat_hash_set<size_t> copies;
     for (const auto& [first, second] : pairs_)
-      copies.insert(twins_[first].size < twins_[second].size ? first : second);
+      copies.insert(compared_[first].size < compared_[second].size ? first : second);
     return copies;
   }
 
  private:
   static constexpr size_t kComparedFirst = 256;
 
-  struct Twin {
+  struct ComparedFile {
     bool is_ruled_out = false;
     std::string head;
     uint64_t size = 0;
@@ -114,7 +114,7 @@ class TwinFinder {
     }
   }
 
-  void LookAtEach(absl::FunctionRef<Status(OpenContainer&, Twin&)> look) {
+  void LookAtEach(absl::FunctionRef<Status(OpenContainer&, ComparedFile&)> look) {
     std::set<size_t> files;
     for (const auto& [first, second] : pairs_) files.insert({first, second});
     for (const size_t file : files) {
@@ -123,19 +123,19 @@ class TwinFinder {
                          OpenForSearch(engine_, scope_.files[file], allowance_));
         scope_.files[file].bytes_key = version->BytesKey();
         OpenContainer container(engine_, std::move(version), {.allowance = allowance_});
-        return look(container, twins_[file]);
+        return look(container, compared_[file]);
       });
       if (failure.ok()) continue;
-      twins_[file].is_ruled_out = true;
+      compared_[file].is_ruled_out = true;
       // The search meets any lasting failure by itself.
       if (!IsPermanent(failure)) scope_.failures.push_back({scope_.files[file].path, failure});
     }
   }
 
-  void KeepPairs(absl::FunctionRef<bool(Twin&, Twin&)> agree) {
+  void KeepPairs(absl::FunctionRef<bool(ComparedFile&, ComparedFile&)> agree) {
     std::erase_if(pairs_, [&](const std::pair<size_t, size_t>& pair) {
-      Twin& one = twins_[pair.first];
-      Twin& other = twins_[pair.second];
+      ComparedFile& one = compared_[pair.first];
+      ComparedFile& other = compared_[pair.second];
       return one.is_ruled_out || other.is_ruled_out || !agree(one, other);
     });
   }
@@ -144,7 +144,7 @@ class TwinFinder {
   SearchScope& scope_;
   const WorkAllowance allowance_;
   std::vector<std::pair<size_t, size_t>> pairs_;
-  std::map<size_t, Twin> twins_;
+  std::map<size_t, ComparedFile> compared_;
 };
 
 }  // namespace
@@ -188,9 +188,9 @@ absl::flat_hash_set<size_t> ConfirmCopies(const SearchScope& scope,
                                           std::span<const CopyUnderWay> guesses) {
   absl::flat_hash_set<size_t> copies;
   for (const auto& [original, copy] : guesses) {
-    if (scope.files[original].handle == nullptr || scope.files[copy].handle == nullptr) continue;
-    const ByteSource& of_original = *scope.files[original].handle->version->source();
-    const ByteSource& of_copy = *scope.files[copy].handle->version->source();
+    if (scope.files[original].held == nullptr || scope.files[copy].held == nullptr) continue;
+    const ByteSource& of_original = *scope.files[original].held->version->source();
+    const ByteSource& of_copy = *scope.files[copy].held->version->source();
     if (AgreeWhereTheShorterEnds(of_original, of_copy))
       copies.insert(of_original.size() < of_copy.size() ? original : copy);
   }
@@ -199,7 +199,7 @@ absl::flat_hash_set<size_t> ConfirmCopies(const SearchScope& scope,
 
 absl::flat_hash_set<size_t> FindCompressedCopies(Engine& engine, SearchScope& scope,
                                                  WorkAllowance allowance) {
-  return TwinFinder(engine, scope, allowance).Find();
+  return CompressedCopyFinder(engine, scope, allowance).Find();
 }
 
 }  // namespace framefs

@@ -14,7 +14,7 @@ struct CopyUnderWay {
 };
 // Goes by the names of the files that have just been written.
 std::vector<CopyUnderWay> GuessCopiesUnderWay(const SearchScope& scope);
-// Gives the shorter file of each pair that has handles and agrees.
+// Gives the shorter file of each pair that is held and agrees.
 absl::flat_hash_set<size_t> ConfirmCopies(const SearchScope& scope,
                                           std::span<const CopyUnderWay> guesses);
 

@@ -10,7 +10,6 @@
 namespace framefs {
 namespace {
 
-constexpr size_t kHeadSize = 64 * kKiB;
 // How far a line that starts in the head is followed. A longer one is left to the query.
 constexpr size_t kLongHeadSize = 512 * kKiB;
 // Every archive has a NUL this early, and a log seldom has.
@@ -156,21 +155,25 @@ StatusOr<FileKind> KindByHead(OpenContainer& container) {
   const StatusOr<ViewHead> head = container.ReadHead(kHeadSize);
   if (absl::IsDataLoss(head.status())) return FileKind::kDamaged;
   RETURN_IF_ERROR(head.status());
+  return KindByHead(container, *head);
+}
+
+StatusOr<FileKind> KindByHead(OpenContainer& container, const ViewHead& head) {
   // The name of an archive's first member may look like the prefix of a record.
-  if (absl::StrContains(absl::string_view(head->bytes).substr(0, kArchiveHeaderSize), '\0')) {
+  if (absl::StrContains(absl::string_view(head.bytes).substr(0, kArchiveHeaderSize), '\0')) {
     if (container.FindInnerFormats().value_or(InnerFormats()).archive != nullptr)
       return FileKind::kArchive;
   }
-  const bool goes_on = head->bytes.size() == kHeadSize;
-  const FileKind kind = KindOfText(head->bytes, goes_on);
+  const bool goes_on = head.bytes.size() == kHeadSize;
+  const FileKind kind = KindOfText(head.bytes, goes_on);
   if (kind == FileKind::kRecords || kind == FileKind::kUnclear) return kind;
-  ASSIGN_OR_RETURN(const FileKind told, TellBinaryKindsApart(container, kind, head->bytes));
+  ASSIGN_OR_RETURN(const FileKind told, TellBinaryKindsApart(container, kind, head.bytes));
   if (told == FileKind::kArchive || told == FileKind::kCompressed) return told;
   // NULs have taken the place of the lines that would tell.
-  if (kind == FileKind::kText && goes_on && absl::StrContains(head->bytes, '\0'))
+  if (kind == FileKind::kText && goes_on && absl::StrContains(head.bytes, '\0'))
     return FileKind::kUnclear;
-  ASSIGN_OR_RETURN(const bool may_be_garbled, MayBeGarbled(container, head->bytes));
-  return head->may_be_incomplete || may_be_garbled ? FileKind::kUnclear : told;
+  ASSIGN_OR_RETURN(const bool may_be_garbled, MayBeGarbled(container, head.bytes));
+  return head.may_be_incomplete || may_be_garbled ? FileKind::kUnclear : told;
 }
 
 StatusOr<FileKind> KindOfFile(OpenContainer& container) {

@@ -29,8 +29,12 @@ inline bool IsSearched(FileKind kind) {
 }
 inline bool IsLeftOut(FileKind kind) { return kind >= FileKind::kText; }
 
+inline constexpr size_t kHeadSize = 64 * kKiB;
+
 // By the first bytes alone, which for most formats need no index.
 StatusOr<FileKind> KindByHead(OpenContainer& container);
+// For a file of lines whose first kHeadSize bytes have been read.
+StatusOr<FileKind> KindByHead(OpenContainer& container, const ViewHead& head);
 // Decodes as much more as it takes to tell.
 StatusOr<FileKind> KindOfFile(OpenContainer& container);
 

@@ -71,10 +71,10 @@ class ScopeOpener {
       return engine_.tree.Stat(file.path).value_or(FileStat()).size > 0 ? SourceChanged()
                                                                         : OkStatus();
     ASSIGN_OR_RETURN(IndexedVersionPtr version, OpenForSearch(engine_, file, allowance_));
-    std::shared_ptr<const SearchScope::Handle> handle = HandleOf(std::move(version));
-    if (handle->kept_open != nullptr)
-      RETURN_IF_ERROR(handle->kept_open->Descriptor(allowance_).status());
-    file.handle = std::move(handle);
+    std::shared_ptr<const SearchScope::HeldFile> held = Hold(std::move(version));
+    if (held->kept_open != nullptr)
+      RETURN_IF_ERROR(held->kept_open->Descriptor(allowance_).status());
+    file.held = std::move(held);
     return OkStatus();
   }
 

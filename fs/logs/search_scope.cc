@@ -40,7 +40,7 @@ class ScopeFiller final : public SourceWalk::Visitor {
     SearchScope::File& added = scope_.files.emplace_back();
     added = {std::move(file.path), file.stat};
     if (const IndexedVersion* const archive = file.tree->archive()) {
-      added.handle = HandleOfArchive(file.tree);
+      added.held = HoldArchive(file.tree);
       added.is_in_stream = archive->format().has_view() || archive->source()->depth() > 0;
     }
     return OkStatus();
@@ -54,18 +54,19 @@ class ScopeFiller final : public SourceWalk::Visitor {
   }
 
  private:
-  std::shared_ptr<const SearchScope::Handle> HandleOfArchive(const SourceTreePtr& tree) {
+  std::shared_ptr<const SearchScope::HeldFile> HoldArchive(const SourceTreePtr& tree) {
     constexpr size_t kMostArchives = 32;  // Each may keep a table of 1 MiB in memory.
-    if (const auto known = handles_.find(tree); known != handles_.end()) return known->second;
+    if (const auto known = held_archives_.find(tree); known != held_archives_.end())
+      return known->second;
     if (scope_.archives_kept_open == kMostArchives) return nullptr;
     ++scope_.archives_kept_open;
-    return handles_[tree] = std::make_shared<const SearchScope::Handle>(
-               SearchScope::Handle{nullptr, tree, KeepOpen(*tree->archive())});
+    return held_archives_[tree] = std::make_shared<const SearchScope::HeldFile>(
+               SearchScope::HeldFile{nullptr, tree, KeepOpen(*tree->archive())});
   }
 
   SearchScope& scope_;
   uint64_t size_of_members_ = 0;
-  absl::flat_hash_map<SourceTreePtr, std::shared_ptr<const SearchScope::Handle>> handles_;
+  absl::flat_hash_map<SourceTreePtr, std::shared_ptr<const SearchScope::HeldFile>> held_archives_;
 };
 
 }  // namespace
@@ -82,27 +83,26 @@ bool HasMetAChange(const std::vector<SearchScope::Failure>& failures) {
       failures, [](const SearchScope::Failure& failure) { return absl::IsAborted(failure.cause); });
 }
 
-std::shared_ptr<const SearchScope::Handle> HandleOf(IndexedVersionPtr version) {
+std::shared_ptr<const SearchScope::HeldFile> Hold(IndexedVersionPtr version) {
   std::shared_ptr<SourceInode> kept_open = KeepOpen(*version);
-  return std::make_shared<const SearchScope::Handle>(
-      SearchScope::Handle{std::move(version), nullptr, std::move(kept_open)});
+  return std::make_shared<const SearchScope::HeldFile>(
+      SearchScope::HeldFile{std::move(version), nullptr, std::move(kept_open)});
 }
 
 StatusOr<IndexedVersionPtr> OpenForSearch(Engine& engine, const SearchScope::File& file,
                                           WorkAllowance allowance,
                                           VersionCache::Retention retention) {
-  const SearchScope::Handle handle = file.handle == nullptr ? SearchScope::Handle() : *file.handle;
-  if (handle.version != nullptr) {
-    if (!file.is_opened_by_content) return handle.version;
-    if (file.was_given || handle.version->format().has_view())
-      return OpenInnermost(engine, handle.version, allowance);
+  const SearchScope::HeldFile held = file.held == nullptr ? SearchScope::HeldFile() : *file.held;
+  if (held.version != nullptr) {
+    if (!file.is_opened_by_content) return held.version;
+    if (file.was_given || held.version->format().has_view())
+      return OpenInnermost(engine, held.version, allowance);
   }
   StatusOr<IndexedVersionPtr> version = RetryingOnChange([&]() -> StatusOr<IndexedVersionPtr> {
     if (file.is_opened_by_content) return OpenInnermost(engine, file.path, allowance);
     ASSIGN_OR_RETURN(const DetectedFile detected,
-                     handle.tree != nullptr
-                         ? engine.detector.Detect(handle.tree, file.path, allowance)
-                         : Detect(engine, file.path, allowance));
+                     held.tree != nullptr ? engine.detector.Detect(held.tree, file.path, allowance)
+                                          : Detect(engine, file.path, allowance));
     // The rights to any other file have not been checked.
     if (!detected.stat.SameFile(file.stat)) return NoSuchName();
     return OpenContent(engine, file.path, detected, allowance, retention);
@@ -131,7 +131,7 @@ void SearchScope::AddFolder(Engine& engine, const std::string& folder, const Ope
 void SearchScope::AddFile(IndexedVersionPtr version, uint64_t extra) {
   File& file = files.emplace_back();
   file = {.path = version->path(), .stat = version->stat(), .extra = extra, .was_given = true};
-  file.handle = HandleOf(std::move(version));
+  file.held = Hold(std::move(version));
 }
 
 void SearchScope::ListAgain(Engine& engine) {

@@ -25,7 +25,7 @@ uint64_t IdOfFile(const Engine& engine, absl::string_view path, const FileStat& 
 // Several threads may each work on a file of their own. It is not thread-safe otherwise.
 struct SearchScope {
   // This keeps a file within reach, whatever becomes of its name.
-  struct Handle {
+  struct HeldFile {
     IndexedVersionPtr version;  // null for a member that a walk has found
     SourceTreePtr tree;         // for such a member
     std::shared_ptr<SourceInode> kept_open;
@@ -33,7 +33,7 @@ struct SearchScope {
   struct File {
     std::string path;
     FileStat stat;  // a search sets it to that of the version which it has read
-    std::shared_ptr<const Handle> handle;
+    std::shared_ptr<const HeldFile> held;
     LogName name;            // Sort sets it
     uint64_t bytes_key = 0;  // a search sets it too; see IndexedVersion::BytesKey
     uint64_t extra = 0;      // tells an extra from its source, whose path and attributes it has
@@ -73,17 +73,20 @@ struct SearchScope {
   std::vector<Failure> failures;
 
   std::vector<Walk> walks;
-  std::vector<Listing> listings;  // of the folders on disk, as the walks have seen them
+
+  // What the walks have seen, by which OpenScope tells that a folder has changed since.
+  std::vector<Listing> listings;
   Clock::time_point listed_at = Clock::now();
-  size_t archives_kept_open = 0;
+
+  size_t archives_kept_open = 0;  // by all walks together
 };
 
 // Whether a file has changed under its reader, so that a new try may well succeed.
 bool HasMetAChange(const std::vector<SearchScope::Failure>& failures);
 
-std::shared_ptr<const SearchScope::Handle> HandleOf(IndexedVersionPtr version);
+std::shared_ptr<const SearchScope::HeldFile> Hold(IndexedVersionPtr version);
 
-// As a container if it is one, and else as a plain file. Aborted if the file has no handle and has
+// As a container if it is one, and else as a plain file. Aborted if the file is not held and has
 // left its path. Thread-safe.
 StatusOr<IndexedVersionPtr> OpenForSearch(
     Engine& engine, const SearchScope::File& file,

@@ -36,7 +36,7 @@ class LineSearch::GroupParser {
   void AddUnknownText() { matcher_.AddUnknownText(); }
   Status BeginUnfinishedLine() {
     RETURN_IF_ERROR(ParseCopiedLines());
-    before_unfinished_line_ = Counts();
+    before_unfinished_line_ = CountsSoFar();
     return OkStatus();
   }
   void NoteFailure(const Status& cause) { line_failure_.Update(cause); }
@@ -44,8 +44,8 @@ class LineSearch::GroupParser {
   StatusOr<GroupResult> End() {
     RETURN_IF_ERROR(ParseCopiedLines());
     slot_.reset();
-    const GroupResult::Counts all = Counts();
-    const GroupResult::Counts before = std::exchange(before_unfinished_line_, {}).value_or(all);
+    const GroupResult::LineCounts all = CountsSoFar();
+    const GroupResult::LineCounts before = std::exchange(before_unfinished_line_, {}).value_or(all);
     GroupResult result{
         .outcome = matcher_.EndGroup(),
         .failure = std::exchange(line_failure_, OkStatus()),
@@ -57,7 +57,9 @@ class LineSearch::GroupParser {
  private:
   static constexpr size_t kRoomForLastLine = 16 * kKiB;
 
-  GroupResult::Counts Counts() const { return {matches_.count(), matcher_.unreadable_count()}; }
+  GroupResult::LineCounts CountsSoFar() const {
+    return {matches_.count(), matcher_.unreadable_count()};
+  }
 
   Status ParseCopiedLines() {
     size_t start = 0;
@@ -91,7 +93,7 @@ class LineSearch::GroupParser {
   query::RecordMatcher matcher_;
   MatchWriter matches_;
   Status line_failure_;
-  std::optional<GroupResult::Counts> before_unfinished_line_;
+  std::optional<GroupResult::LineCounts> before_unfinished_line_;
   ParserPool::Slot slot_;
   Buffer copied_;
   size_t copied_size_ = 0;

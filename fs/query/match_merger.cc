@@ -74,8 +74,11 @@ Status MatchMerger::SendWhatIsCertain() {
     }
     if (key == KeyOf(key.file)) {
       if (WaitsForOlderRotation(key)) continue;
-      RETURN_IF_ERROR(input.matches.Pop(
-          read_size_, [&](ByteSpan line) { return sinks_.take(key.file, line); }));
+      RETURN_IF_ERROR(input.matches.Pop(read_size_, [&](ByteSpan line) {
+        if (++input.popped_count <= input.sent_count) return OkStatus();
+        ++input.sent_count;
+        return sinks_.take(key.file, line);
+      }));
     }
     keys_.push(KeyOf(key.file));
   }
@@ -88,6 +91,17 @@ Status MatchMerger::Add(size_t file, SpillBuffer::SpilledRanges matches, int64_t
   if (failure_.ok()) failure_ = inputs_[file].matches.Append(std::move(matches), read_size_);
   if (failure_.ok()) failure_ = SendWhatIsCertain();
   return failure_;
+}
+
+void MatchMerger::Skip(size_t file, uint64_t count) {
+  const MutexLock lock(mutex_);
+  inputs_[file].sent_count = count;
+}
+
+void MatchMerger::StartOver(size_t file) {
+  const MutexLock lock(mutex_);
+  inputs_[file].matches = {};
+  inputs_[file].popped_count = 0;
 }
 
 Status MatchMerger::End(size_t file) {

@@ -31,6 +31,10 @@ class MatchMerger {
   // `first_time` is that of the file's first record.
   Status Add(size_t file, SpillBuffer::SpilledRanges matches, int64_t first_time);
   Status End(size_t file);
+  // The file's first matches have been sent by an earlier search.
+  void Skip(size_t file, uint64_t count);
+  // The file's matches will be added again from the first on. None is sent twice.
+  void StartOver(size_t file);
 
  private:
   static constexpr size_t kNoFile = SIZE_MAX;
@@ -38,6 +42,8 @@ class MatchMerger {
   struct Input {
     MatchQueue matches;
     int64_t first_time = 0;
+    uint64_t popped_count = 0;
+    uint64_t sent_count = 0;
     size_t older_rotation = kNoFile;  // the next older one that may not have finished
     size_t waiting_rotation = kNoFile;
     uint32_t rank = 0;  // Memory would run out long before these two overflow.

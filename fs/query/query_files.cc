@@ -105,7 +105,7 @@ StatusOr<QueryFiles::KeptResult> QueryFiles::Run(SearchScope& scope, absl::strin
   }
   ASSIGN_OR_RETURN(kept.matches.sources, SourcesOf(engine_, scope, result, top));
   std::erase_if(scope.files, [](const SearchScope::File& any) { return any.bytes_key == 0; });
-  for (SearchScope::File& file : scope.files) file.handle = nullptr;
+  for (SearchScope::File& file : scope.files) file.held = nullptr;
   kept.unsettled = std::make_shared<const std::deque<SearchScope::File>>(std::move(scope.files));
   return kept;
 }

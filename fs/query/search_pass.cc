@@ -5,19 +5,20 @@
 #include "absl/strings/str_split.h"
 #include "cache/parallel.h"
 #include "cache/trees.h"
+#include "fs/logs/rotations.h"
 
 namespace framefs {
 namespace {
 
+// No match comes before it.
 constexpr int64_t kAnyTime = MatchHeader::kNoTime;
 
 // The time of a file's first match, if that is among its first lines. It is kAnyTime for a file
 // that is quick to search, and nothing for any other.
 StatusOr<std::optional<int64_t>> TimeOfFirstMatch(OpenContainer& container,
                                                   const query::MatchCriteria& criteria) {
-  constexpr size_t kLookedAt = 64 * kKiB;
   if (container.format().stores_records()) return std::nullopt;
-  ASSIGN_OR_RETURN(const ViewHead head, container.ReadHead(kLookedAt));
+  ASSIGN_OR_RETURN(const ViewHead head, container.ReadHead(kHeadSize));
   const Buffer padded = Buffer::CopyOf(AsBytes(head.bytes));
   query::RecordMatcher matcher(criteria, {}, query::RecordMatcher::TimeOrigin::kInFields);
   std::optional<int64_t> first;
@@ -30,8 +31,8 @@ StatusOr<std::optional<int64_t>> TimeOfFirstMatch(OpenContainer& container,
     RETURN_IF_ERROR(matcher.AddLine(line, note));
     if (first) return first;
   }
-  ASSIGN_OR_RETURN(const FileKind kind, KindByHead(container));
-  return head.bytes.size() < kLookedAt || IsLeftOut(kind) ? std::optional(kAnyTime) : std::nullopt;
+  ASSIGN_OR_RETURN(const FileKind kind, KindByHead(container, head));
+  return head.bytes.size() < kHeadSize || IsLeftOut(kind) ? std::optional(kAnyTime) : std::nullopt;
 }
 
 // No match can be sent while some file has not been begun, unless its first match is known to come
@@ -79,20 +80,66 @@ std::vector<std::span<const size_t>> TurnsOf(const SearchScope& scope, std::vect
   return turns;
 }
 
-FileOutcome OpenAndSearch(Engine& engine, SearchPlan& plan, SearchScope::File& file,
-                          Bookmark* bookmark, FileMatchSink sink) {
-  // The files that are not kept open are many, and would only push others out of the cache.
-  StatusOr<IndexedVersionPtr> version =
-      OpenForSearch(engine, file, plan.allowance, VersionCache::Retention::kDoNotKeep);
-  if (!version.ok()) return {.failure = version.status()};
-  file.stat = (*version)->stat();
-  file.bytes_key = (*version)->BytesKey();
-  FileOutcome outcome = SearchFile(engine, plan, *std::move(version), bookmark, sink);
-  // The content is asked only now, so that a file with saved filters need not be read at all.
-  if (outcome.kind != FileKind::kCompressed || std::exchange(file.is_opened_by_content, true))
-    return outcome;
-  return OpenAndSearch(engine, plan, file, bookmark, sink);
-}
+// Each file is for one thread at a time. It is thread-safe otherwise.
+class SearchPass {
+ public:
+  SearchPass(Engine& engine, SearchScope& scope, SearchPlan& plan, MatchMerger& merger,
+             std::span<Bookmark> bookmarks)
+      : engine_(engine), scope_(scope), plan_(plan), merger_(merger), bookmarks_(bookmarks) {}
+
+  FileOutcome OpenAndSearch(size_t index) {
+    SearchScope::File& file = scope_.files[index];
+    // The files that are not kept open are many, and would only push others out of the cache.
+    StatusOr<IndexedVersionPtr> version =
+        OpenForSearch(engine_, file, plan_.allowance, VersionCache::Retention::kDoNotKeep);
+    if (!version.ok()) return {.failure = version.status()};
+    MutexLock lock(stat_mutex_);
+    file.stat = (*version)->stat();
+    lock.Unlock();
+    file.bytes_key = (*version)->BytesKey();
+    FileOutcome outcome = Search(index, *std::move(version));
+    // The content is asked only now, so that a file with saved filters need not be read at all.
+    if (outcome.kind != FileKind::kCompressed || std::exchange(file.is_opened_by_content, true))
+      return outcome;
+    return OpenAndSearch(index);
+  }
+
+  // For a file that has changed under its search. If copytruncate has done that, the copy has the
+  // matches that are still to be sent.
+  void GoOnInCopy(size_t index, FileOutcome& outcome) {
+    constexpr int kTries = 3;  // gzip changes the copy's mtime when it has written it.
+    const std::shared_ptr<const SearchScope::HeldFile> log = scope_.files[index].held;
+    if (log == nullptr || log->version == nullptr) return;
+    for (int tries = 0; tries < kTries && absl::IsAborted(outcome.failure); ++tries) {
+      IndexedVersionPtr copy = FindCopyOf(engine_, *log->version, plan_.allowance);
+      if (copy == nullptr || IsSearched(copy->stat())) return;
+      merger_.StartOver(index);
+      outcome = Search(index, std::move(copy));
+    }
+  }
+
+ private:
+  FileOutcome Search(size_t index, IndexedVersionPtr version) {
+    const auto send = [&](SpillBuffer::SpilledRanges matches, int64_t first_time) {
+      return merger_.Add(index, std::move(matches), first_time);
+    };
+    return SearchFile(engine_, plan_, std::move(version),
+                      bookmarks_.empty() ? nullptr : &bookmarks_[index], send);
+  }
+
+  bool IsSearched(const FileStat& stat) {
+    const MutexLock lock(stat_mutex_);
+    return std::ranges::any_of(scope_.order,
+                               [&](size_t file) { return scope_.files[file].stat.SameFile(stat); });
+  }
+
+  Engine& engine_;
+  SearchScope& scope_;
+  SearchPlan& plan_;
+  MatchMerger& merger_;
+  const std::span<Bookmark> bookmarks_;
+  Mutex stat_mutex_;  // for the attributes of the scope's files
+};
 
 }  // namespace
 
@@ -108,33 +155,27 @@ StatusOr<PassResult> SearchFiles(Engine& engine, SearchScope& scope, const Searc
       .allowance = request.allowance,
       .index_budget = IndexStore::QueryBudget(engine.index_store),
       .parsers = ParserPool(std::min(threads - 1, kMostParsers))};
-  const bool hurries = request.hurries_first_match && plan.goal == SearchGoal::kMatches &&
-                       scope.order.size() > threads;
-  const std::vector<int64_t> earliest = hurries ? FindEarliestMatches(engine, scope, plan)
-                                                : std::vector(scope.files.size(), kAnyTime);
+  const bool shows_matches = request.shows_matches_at_once && plan.goal == SearchGoal::kMatches;
+  const std::vector<int64_t> earliest = shows_matches && scope.order.size() > threads
+                                            ? FindEarliestMatches(engine, scope, plan)
+                                            : std::vector(scope.files.size(), kAnyTime);
   std::vector<size_t> files = scope.order;
   const std::vector<std::span<const size_t>> turns = TurnsOf(scope, files, earliest);
 
-  std::vector<uint64_t> to_skip;
-  for (const Bookmark& bookmark : settings.bookmarks) to_skip.push_back(bookmark.sent_count);
-  const auto take = [&](size_t file, ByteSpan line) {
-    if (to_skip.empty() || to_skip[file] == 0) return sinks.take(file, line);
-    --to_skip[file];
-    return OkStatus();
-  };
-  MatchMerger merger(scope, earliest, {take, sinks.flush});
+  MatchMerger merger(scope, earliest, sinks);
+  for (size_t file = 0; file < settings.bookmarks.size(); ++file)
+    merger.Skip(file, settings.bookmarks[file].sent_count);
+  SearchPass pass(engine, scope, plan, merger, settings.bookmarks);
 
   PassResult result{std::vector<FileOutcome>(scope.files.size()), plan.criteria.fields};
   Mutex mutex;
   const auto search = [&](size_t file) -> Status {
-    const auto send = [&](SpillBuffer::SpilledRanges matches, int64_t first_time) {
-      return merger.Add(file, std::move(matches), first_time);
-    };
-    Bookmark* const bookmark = to_skip.empty() ? nullptr : &settings.bookmarks[file];
-    result.files[file] = OpenAndSearch(engine, plan, scope.files[file], bookmark, send);
+    result.files[file] = pass.OpenAndSearch(file);
+    // Any other search can begin anew, and whoever has bookmarks looks for the copies.
+    if (shows_matches && settings.bookmarks.empty()) pass.GoOnInCopy(file, result.files[file]);
     // A version that has been searched may hold a large index.
     if (plan.goal != SearchGoal::kTimes && !scope.files[file].was_given)
-      scope.files[file].handle = nullptr;
+      scope.files[file].held = nullptr;
     RETURN_IF_ERROR(request.allowance.CheckWanted());
     RETURN_IF_ERROR(merger.End(file));
     const MutexLock lock(mutex);

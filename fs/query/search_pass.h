@@ -16,7 +16,8 @@ struct SearchRequest {
   std::vector<std::string> fields_to_index;
   WorkAllowance allowance = WorkAllowance::Unlimited();  // the search ends once it is not wanted
   bool only_counts = false;                              // no match is sent
-  bool hurries_first_match = false;  // someone may want no more than the first few
+  // Someone may want no more than the first few, and none can be taken back.
+  bool shows_matches_at_once = false;
 };
 
 struct PassSettings {

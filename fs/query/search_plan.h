@@ -37,7 +37,7 @@ struct SearchPlan {
 
 // What the search of one group of lines, or of one frame of records, has found.
 struct GroupResult {
-  struct Counts {
+  struct LineCounts {
     uint64_t matches = 0;
     uint64_t unreadable = 0;
   };
@@ -47,7 +47,7 @@ struct GroupResult {
   FoundMatches matches;
   Status failure;             // damage, or a record that is past a limit
   bool is_cut_short = false;  // its last line lacks its end
-  Counts of_unfinished_line;
+  LineCounts of_unfinished_line;
 };
 
 // What the lines of one or more files have shown. A query holds one for each file, so it is packed.

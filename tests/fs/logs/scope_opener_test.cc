@@ -30,7 +30,7 @@ class MovingFiles : public testing::Test {
       absl::StrAppend(&text, AsText(line));
       return OkStatus();
     };
-    const SearchRequest request{.query = QueryOf("id~"), .hurries_first_match = true};
+    const SearchRequest request{.query = QueryOf("id~"), .shows_matches_at_once = true};
     const StatusOr<SearchResult> result =
         Search(sources_.engine(), scope, request, {take, OkStatus});
     if (!result.ok()) return result.status().ToString();
@@ -74,6 +74,22 @@ TEST_F(MovingFiles, OutliveTheirNamesOnceTheSearchHasBegun) {
   sources_.Put("z.tar", TarMember("a.gz", GzipMember(Requests(10'000, 10'100))) + TarEnd());
   EXPECT_BYTES(AllWhile("", "rm 9*; for name in *; do mv $name $name.1; done"),
                Requests(0, 10'100));
+}
+
+TEST_F(MovingFiles, GoOnInTheirCopyIfTheyAreTruncatedAfterTheFirstMatch) {
+  for (const std::string copy : {"cp app.log app.log.1", "gzip <app.log >app.log-2026-01.gz",
+                                 "mkdir old; cp app.log old/app.log.1"}) {
+    sources_.Put("app.log", Requests(0, 30'000));
+    sources_.Put("later.log", Requests(30'000, 30'100));
+    EXPECT_BYTES(AllWhile("", copy + "; : >app.log"), Requests(0, 30'100)) << copy;
+    ASSERT_EQ(Shell(absl::StrCat("rm -r ", sources_.folder().path(), "/*")).status, 0);
+  }
+}
+
+TEST_F(MovingFiles, GiveAFailureIfTheyAreTruncatedAndTheirRotationHasOtherBytes) {
+  sources_.Put("app.log", Requests(0, 30'000));
+  EXPECT_HAS(AllWhile("", "tr r s <app.log >app.log.1; : >app.log"),
+             "app.log: the file changed while it was in use");
 }
 
 TEST_F(MovingFiles, GiveAFailureIfTheyGoAndWereTooManyToKeepOpen) {

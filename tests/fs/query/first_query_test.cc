@@ -122,7 +122,7 @@ TEST_F(FirstQuery, SendsItsFirstMatchBeforeTheLaterOfManyFilesAreBegun) {
     first = std::string(AsText(line));
     return FromErrno(EPIPE);
   };
-  const SearchRequest request{.query = QueryOf("level=info"), .hurries_first_match = true};
+  const SearchRequest request{.query = QueryOf("level=info"), .shows_matches_at_once = true};
   EXPECT_FALSE(Search(sources_.engine(), scope, request, {take_one, OkStatus}).ok());
   EXPECT_EQ(first, Events(1, 2));
   EXPECT_LT(decoded(), 7 * Events(0, kPerFile).size());
