@@ -33,7 +33,7 @@ Status Console::PrintLines(absl::string_view lines) {
 
 bool Console::WaitWhileOpen(std::chrono::milliseconds time) {
   pollfd output{.fd = STDOUT_FILENO};
-  closed_ = poll(&output, 1, static_cast<int>(time.count())) > 0;
+  if (poll(&output, 1, static_cast<int>(time.count())) > 0) closed_ = true;
   return !closed_;
 }
 

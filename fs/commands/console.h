@@ -2,6 +2,7 @@
 #pragma once
 
 #include <algorithm>
+#include <atomic>
 #include <chrono>
 #include <optional>
 #include <string>
@@ -13,7 +14,7 @@
 
 namespace framefs {
 
-// Print and Fail are for one thread; Complain is thread-safe.
+// Print and Fail are for one thread at a time; the rest is thread-safe.
 class Console {
  public:
   // `failure` is the exit code for output that cannot be written.
@@ -49,7 +50,7 @@ class Console {
   const ExitCode failure_;
   std::optional<ProgressBar> bar_;
   ExitCode exit_code_ = ExitCode::kSuccess;
-  bool closed_ = false;
+  std::atomic<bool> closed_ = false;
 };
 
 }  // namespace framefs

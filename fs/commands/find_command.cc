@@ -2,8 +2,6 @@
 
 #include <unistd.h>
 
-#include <filesystem>
-
 #include "absl/container/flat_hash_map.h"
 #include "absl/strings/match.h"
 #include "absl/time/clock.h"
@@ -12,8 +10,9 @@
 #include "formats/core/text.h"
 #include "formats/table.h"
 #include "fs/commands/command_base.h"
+#include "fs/commands/find_output.h"
+#include "fs/commands/follow_command.h"
 #include "fs/commands/inputs.h"
-#include "fs/follow/follower.h"
 #include "fs/logs/file_kind.h"
 #include "fs/query/search.h"
 
@@ -22,12 +21,6 @@ namespace {
 
 constexpr ExitCode kNoMatch = ExitCode::kFailure;
 constexpr ExitCode kTrouble = ExitCode::kWrongCall;
-
-// Where a path leads, as the engine's tree has it. Empty if that is nowhere.
-std::string TargetOf(const std::string& path) {
-  std::error_code ignored;
-  return std::filesystem::canonical(path, ignored).relative_path();
-}
 
 // One search over the paths of a command line. Not thread-safe.
 class FindRun : private CommandBase {
@@ -47,15 +40,16 @@ class FindRun : private CommandBase {
     const StatusOr<SearchResult> result =
         Search(engine_, scope_, {.goal = SearchGoal::kKinds}, MatchSinks::None());
     if (!result.ok()) return GiveUp(result.status());
+    std::string list;
     if (flags.lists_files) {
-      for (const auto& [file, count] : result->searched)
-        absl::StrAppend(&output_, NameOf(scope_.files[file]), "\n");
+      for (const auto& [file, count] : result->searched) absl::StrAppend(&list, NameOf(file), "\n");
     }
     if (flags.lists_skipped) {
       for (const auto& [path, kind] : result->left_out)
-        absl::StrAppend(&output_, Printable(Shown(path)), ": ", ReasonForLeavingOut(kind), "\n");
+        absl::StrAppend(&list, Printable(output_.Shown(path)), ": ", ReasonForLeavingOut(kind),
+                        "\n");
     }
-    return Finish(*result, !output_.empty(), /*drops_remarks=*/true);
+    return Finish(*result, list, !list.empty(), /*drops_remarks=*/true);
   }
 
   ExitCode Find(query::Query query, const FindFlags& flags) {
@@ -65,11 +59,11 @@ class FindRun : private CommandBase {
                                 .shows_matches_at_once = !flags.counts};
     bool has_printed = false;
     const auto take = [&](size_t file, ByteSpan line) {
-      has_printed = true;
-      return Print(scope_.files[file], line, flags);
+      if (!std::exchange(has_printed, true)) NoteWrongPaths();
+      return output_.Print(flags.names_files ? NameOf(file) + ":" : "", AsText(line));
     };
     const auto search = [&] {
-      return Search(engine_, scope_, request, {take, [this] { return Flush(); }});
+      return Search(engine_, scope_, request, {take, [this] { return output_.Flush(); }});
     };
     StatusOr<SearchResult> result = search();
     for (int tries = 1;
@@ -81,53 +75,14 @@ class FindRun : private CommandBase {
     if (console_.is_closed()) return console_.exit_code();
     if (!result.ok()) return GiveUp(result.status());
     uint64_t total = 0;
+    std::string counts;
     for (const auto& [file, count] : result->searched) {
       total += count;
       if (flags.counts && flags.names_files)
-        absl::StrAppend(&output_, NameOf(scope_.files[file]), ":", count, "\n");
+        absl::StrAppend(&counts, NameOf(file), ":", count, "\n");
     }
-    if (flags.counts && !flags.names_files) absl::StrAppend(&output_, total, "\n");
-    return Finish(*result, total > 0, flags.drops_remarks);
-  }
-
-  // It ends only once its output has, or with a signal.
-  ExitCode Follow(query::Query query, const FindFlags& flags) {
-    NoteWrongPaths();
-    if (scope_.files.empty() && scope_.walks.empty()) return failure_;
-    Follower follower(engine_, std::exchange(scope_, {}),
-                      {.query = std::move(query), .time_fields = time_fields_},
-                      names_.options.recursive);
-    const auto take = [&](const SearchScope::File& file, ByteSpan line) {
-      return Print(file, line, flags);
-    };
-    std::vector<std::pair<std::string, std::string>> links;  // each with where it leads
-    for (const std::string& path : paths_) {
-      std::error_code ignored;
-      std::string target = TargetOf(path);
-      if ("/" + target != std::filesystem::absolute(path, ignored).lexically_normal())
-        links.emplace_back(path, std::move(target));
-    }
-    for (bool is_first = true;; is_first = false) {
-      for (auto& [link, target] : links) {
-        const std::string now = TargetOf(link);
-        if (now.empty() || now == target) continue;
-        arguments_.emplace(now, Argument{link, arguments_.size()});
-        follower.Redirect(std::exchange(target, now), now);
-      }
-      const Clock::time_point start = Clock::now();
-      const StatusOr<SearchResult> result = follower.Step(take, [this] { return Flush(); });
-      if (console_.is_closed()) return console_.exit_code();
-      if (!result.ok()) return GiveUp(result.status());
-      if (is_first) {
-        console_.EndBar();
-        SaveAllStreamIndexes(engine_);
-      }
-      Tell(*result, flags.drops_remarks);
-      const auto took = std::chrono::ceil<std::chrono::milliseconds>(Clock::now() - start);
-      if (!console_.WaitWhileOpen(
-              std::clamp(4 * took, timing::kLeastFollowPause, timing::kMostFollowPause)))
-        return console_.exit_code();
-    }
+    if (flags.counts && !flags.names_files) absl::StrAppend(&counts, total, "\n");
+    return Finish(*result, counts, total > 0, flags.drops_remarks);
   }
 
   ExitCode BuildFilters(const std::vector<std::string>& fields) {
@@ -137,15 +92,10 @@ class FindRun : private CommandBase {
         MatchSinks::None());
     if (!result.ok()) return GiveUp(result.status());
     if (engine_.index_store.failed_saves() > 0 || !result->all_filters_fit) console_.Fail(failure_);
-    return Finish(*result, /*has_found=*/true, /*drops_remarks=*/false);
+    return Finish(*result, "", /*has_found=*/true, /*drops_remarks=*/false);
   }
 
  private:
-  struct Argument {
-    std::string shown;  // as it was given
-    size_t number;
-  };
-
   void FillScope() {
     scope_ = {};
     wrong_paths_.clear();
@@ -164,7 +114,7 @@ class FindRun : private CommandBase {
       scope_.AddFolder(engine_, folder, {}, names_.options.recursive);
       return OkStatus();
     };
-    arguments_.emplace(source, Argument{input.shown, arguments_.size()});
+    output_.AddArgument(source, input.shown);
     if (entry->traits.is_folder_of_sources) return add_folder(source);
     ASSIGN_OR_RETURN(IndexedVersionPtr version, input.key.extra.empty() && !entry->traits.is_folder
                                                     ? OpenSource(input)
@@ -204,72 +154,32 @@ class FindRun : private CommandBase {
     return version;
   }
 
-  // As the user would write it, by the first argument that leads there.
-  std::string Shown(const std::string& path) const {
-    std::string shown = "/" + ShownPath(path);
-    size_t first_number = arguments_.size();
-    for (absl::string_view top = path;; top = FolderOf(top)) {
-      const auto found = arguments_.find(top);
-      if (found != arguments_.end() && found->second.number < first_number) {
-        const Argument& argument = found->second;
-        first_number = argument.number;
-        shown = ShownBelow(argument.shown, top, path);
-      }
-      if (top.empty()) return shown;
-    }
-  }
-
-  std::string NameOf(const SearchScope::File& file) const {
+  std::string NameOf(size_t index) const {
+    const SearchScope::File& file = scope_.files[index];
     const auto extra = names_of_extras_.find(file.extra);
-    return Printable(extra != names_of_extras_.end() ? extra->second : Shown(file.path));
-  }
-
-  void Note(const std::string& shown, const Status& status) {
-    console_.Complain(absl::StrCat(shown, ": ", status.message()));
-    console_.Fail(failure_);
+    return Printable(extra != names_of_extras_.end() ? extra->second : output_.Shown(file.path));
   }
 
   void NoteWrongPaths() {
-    for (const auto& [path, cause] : std::exchange(wrong_paths_, {})) Note(path, cause);
-  }
-
-  Status Print(const SearchScope::File& file, ByteSpan line, const FindFlags& flags) {
-    constexpr size_t kBatch = 64 * kKiB;
-    if (flags.names_files) absl::StrAppend(&output_, NameOf(file), ":");
-    absl::StrAppend(&output_, AsText(line));
-    return output_.size() < kBatch ? OkStatus() : Flush();
-  }
-
-  Status Flush() {
-    if (output_.empty()) return OkStatus();
-    NoteWrongPaths();
-    Status status = console_.PrintLines(output_);
-    output_.clear();
-    return status;
+    for (const auto& [path, cause] : std::exchange(wrong_paths_, {})) output_.Complain(path, cause);
   }
 
   ExitCode GiveUp(const Status& cause) {
     NoteWrongPaths();
-    Flush().IgnoreError();
+    output_.Flush().IgnoreError();
     console_.Complain(std::string(cause.message()));
     return failure_;
   }
 
-  void Tell(const SearchResult& result, bool drops_remarks) {
-    if (!drops_remarks) {
-      const auto show = [this](const std::string& path) { return Shown(path); };
-      for (const std::string& line : result.remarks.Lines(show)) console_.Complain(line);
-    }
-    for (const auto& [path, cause] : result.failures) Note(Shown(path), cause);
-  }
-
-  ExitCode Finish(const SearchResult& result, bool has_found, bool drops_remarks) {
+  ExitCode Finish(const SearchResult& result, absl::string_view last_lines, bool has_found,
+                  bool drops_remarks) {
     NoteWrongPaths();
-    Flush().IgnoreError();
+    output_.Print("", last_lines).IgnoreError();
+    output_.Flush().IgnoreError();
     SaveAllStreamIndexes(engine_);
     // A path that could not be opened is the reason that there is nothing.
-    Tell(result,
-         drops_remarks || (scope_.files.empty() && console_.exit_code() != ExitCode::kSuccess));
+    output_.Tell(result, drops_remarks ||
+                             (scope_.files.empty() && console_.exit_code() != ExitCode::kSuccess));
     if (!has_found) console_.Fail(kNoMatch);
     return console_.exit_code();
   }
@@ -278,11 +188,10 @@ class FindRun : private CommandBase {
   const ExitCode failure_;
   const std::vector<std::string> time_fields_;
   SearchScope scope_;
-  absl::flat_hash_map<std::string, Argument> arguments_;        // by their paths in the tree
   absl::flat_hash_map<uint64_t, std::string> names_of_extras_;  // see SearchScope::File::extra
   // They are reported once the query is sure not to begin anew.
   std::vector<SearchScope::Failure> wrong_paths_;
-  std::string output_;
+  FindOutput output_{console_, failure_};
 };
 
 bool LooksLikeTerm(const std::string& word) {
@@ -334,9 +243,10 @@ ExitCode RunFind(const std::vector<std::string>& words, const Options& options,
     Report(absl::StrCat(query.status().message(), "; for example: ", kExample));
     return kTrouble;
   }
-  FindRun run({words.begin(), first_term}, options, kTrouble);
-  if (flags.only_lists()) return run.List(flags);
-  return flags.follows ? run.Follow(*std::move(query), flags) : run.Find(*std::move(query), flags);
+  const std::vector<std::string> paths(words.begin(), first_term);
+  if (flags.follows) return RunFollow(paths, *std::move(query), options, flags, kTrouble);
+  FindRun run(paths, options, kTrouble);
+  return flags.only_lists() ? run.List(flags) : run.Find(*std::move(query), flags);
 }
 
 ExitCode IndexFields(const std::vector<std::string>& paths, const std::vector<std::string>& fields,

@@ -5,7 +5,7 @@
 namespace framefs {
 namespace {
 
-using Likeness = LogMarks::Likeness;
+using Comparison = LogMarks::Comparison;
 
 // rsync writes the new version of NAME to .NAME.XXXXXX, and gzip writes NAME.gz beside NAME.
 bool IsNamedAsTwin(const FollowedFile& file, const FollowedFile& original) {
@@ -30,19 +30,47 @@ void FollowedFiles::BeginListing() {
   for (auto& [id, file] : files_) file.is_listed = false;
 }
 
-bool FollowedFiles::IsListed(const std::string& path, const FileStat& stat) const {
-  const auto found = files_.find(IdOfFile(engine_, path, stat));
-  return found != files_.end() && found->second.is_listed;
+bool FollowedFiles::Knows(const std::string& path, const FileStat& stat) const {
+  return files_.contains(IdOfFile(engine_, path, stat));
+}
+
+bool FollowedFiles::IsListed(const FollowedFile& file) const {
+  if (file.archive_id == 0) return file.is_listed;
+  const auto archive = files_.find(file.archive_id);
+  return archive != files_.end() && archive->second.is_listed &&
+         archive->second.walk_number == file.walk_number;
 }
 
 FollowedFile& FollowedFiles::Note(const std::string& path, const FileStat& stat) {
-  const auto [entry, is_new] = files_.try_emplace(IdOfFile(engine_, path, stat));
+  const uint64_t id = IdOfFile(engine_, path, stat);
+  const auto known = files_.find(id);
+  // It may have several names.
+  return known != files_.end() && known->second.is_listed ? known->second : NoteAs(id, path, stat);
+}
+
+std::vector<FollowedFile*> FollowedFiles::NoteMembers(FollowedFile& archive,
+                                                      std::span<const SearchScope::File> members) {
+  ++archive.walk_number;
+  std::vector<FollowedFile*> noted;
+  for (const SearchScope::File& found : members) {
+    const uint64_t id = StableHash(archive.id, found.path.substr(archive.path.size())).Bits64();
+    FollowedFile& member = *noted.emplace_back(&NoteAs(id, found.path, found.stat));
+    member.archive_id = archive.id;
+    member.walk_number = archive.walk_number;
+    member.is_wanted_whole = archive.is_wanted_whole;
+  }
+  archive.is_wanted_whole = true;
+  return noted;
+}
+
+FollowedFile& FollowedFiles::NoteAs(uint64_t id, const std::string& path, const FileStat& stat) {
+  const auto [entry, is_new] = files_.try_emplace(id);
   FollowedFile& file = entry->second;
-  if (!is_new && file.is_listed) return file;  // It has several names.
   if (stat.size < file.stat.size) file.is_no_log = false;
   if (stat.size != file.stat.size || stat.modified != file.stat.modified)
     file.has_news = !file.is_no_log;
   if (is_new) {
+    file.id = file.lineage = id;
     file.first_name = std::string(NameOf(path));
     const std::string view = ViewPathOf(file.first_name);
     const std::string& name = ExtendsName(file.first_name, view) ? view : file.first_name;
@@ -59,7 +87,7 @@ std::vector<FollowedFile*> FollowedFiles::EndListing() {
   for (auto& [id, file] : files_) {
     // A writer may go on with a file that has been moved away or deleted.
     const bool has_grown = !file.is_listed && ChangeSinceOpened(file) == Change::kGrew;
-    if (file.is_listed || has_grown) file.last_sign_of_life = now;
+    if (IsListed(file) || has_grown) file.last_sign_of_life = now;
     if (file.last_sign_of_life + timing::kGoneLogKept < now) file.held = nullptr;
     if (has_grown) file.has_news = true;
   }
@@ -67,7 +95,9 @@ std::vector<FollowedFile*> FollowedFiles::EndListing() {
   by_first_line_.clear();
   std::vector<FollowedFile*> news;
   for (auto& [id, file] : files_) {
-    if (file.has_news && (file.is_listed || file.held != nullptr)) news.push_back(&file);
+    if (file.has_news && !file.is_lent && file.archive_id == 0 &&
+        (file.is_listed || file.held != nullptr))
+      news.push_back(&file);
   }
   // A copy has a longer name than its original.
   std::ranges::sort(news, {}, [now](const FollowedFile* file) {
@@ -83,7 +113,7 @@ void FollowedFiles::ForgetOldest() {
   constexpr size_t kLeastRemembered = 256;
   std::vector<std::pair<Clock::time_point, uint64_t>> gone;
   for (const auto& [id, file] : files_) {
-    if (!file.is_listed) gone.emplace_back(file.last_sign_of_life, id);
+    if (!IsListed(file) && !file.is_lent) gone.emplace_back(file.last_sign_of_life, id);
   }
   most_listed_ = std::max(most_listed_, files_.size() - gone.size());
   const size_t most = kLeastRemembered + most_listed_;
@@ -93,7 +123,8 @@ void FollowedFiles::ForgetOldest() {
   for (const auto& [time, id] : std::span(gone).subspan(most)) files_.erase(id);
 }
 
-StatusOr<IndexedVersionPtr> FollowedFiles::PresentVersionOf(const FollowedFile& file) const {
+StatusOr<IndexedVersionPtr> FollowedFiles::PresentVersionOf(const FollowedFile& file,
+                                                            WorkAllowance allowance) const {
   const IndexedVersionPtr held = file.held == nullptr ? nullptr : file.held->version;
   if (held != nullptr && held->snapshot() != nullptr) {
     if (!file.is_listed) return engine_.versions.GrownVersionOf(held);
@@ -104,41 +135,73 @@ StatusOr<IndexedVersionPtr> FollowedFiles::PresentVersionOf(const FollowedFile& 
       return engine_.versions.GrownVersionOf(held);
   }
   if (!file.is_listed) return SourceChanged();
-  return OpenForSearch(engine_,
-                       {.path = file.path, .stat = file.stat, .is_opened_by_content = true});
+  return OpenForSearch(
+      engine_, {.path = file.path, .stat = file.stat, .is_opened_by_content = true}, allowance);
 }
 
-Status FollowedFiles::Open(FollowedFile& file) {
-  const StatusOr<IndexedVersionPtr> version = PresentVersionOf(file);
+void FollowedFiles::StartAnew(FollowedFile& file) {
+  FollowedFile& emptied = emptied_.emplace_back(EmptiedFile{file, listing_count_}).file;
+  emptied.held = nullptr;
+  emptied.archive_id = 0;
+  emptied.is_listed = false;
+  emptied_.back().is_accounted_for =
+      !file.has_records || file.archive_id != 0 || LogName::Of(file.path).is_rotation();
+  if (!by_first_line_.empty())
+    by_first_line_[emptied.marks.hash_of_first_line()].push_back(&emptied);
+  file.marks = {};
+  file.bookmark = {};
+  file.searched_size = 0;
+  file.lineage = StableHash(file.lineage).Bits64();
+  file.has_records = file.has_had_remarks = false;
+  // Where inode numbers say nothing, a rotation looks like a rewrite of each of its files.
+  file.may_be_copy_until = FollowedFile::kUntilItIsKnown;
+}
+
+Status FollowedFiles::Open(FollowedFile& file, WorkAllowance allowance) {
+  const StatusOr<IndexedVersionPtr> version = PresentVersionOf(file, allowance);
   if (!file.is_listed && absl::IsAborted(version.status())) file.held = nullptr;
   RETURN_IF_ERROR(version.status());
   file.held = Hold(*version);
+  const uint64_t size = (*version)->stat().size;
   if (file.marks.end() > 0) {
-    OpenContainer container(engine_, *version);
-    ASSIGN_OR_RETURN(MarkedBytes bytes, MarkedBytes::Of(container));
-    ASSIGN_OR_RETURN(const Likeness likeness, file.marks.Compare(bytes));
-    // The marks of a view do not reach its end.
-    const bool has_shrunk = container.has_view() && (*version)->stat().size < file.opened_size;
-    if (likeness <= Likeness::kShorter || has_shrunk) {
-      FollowedFile& emptied = emptied_.emplace_back(file);
-      emptied.held = nullptr;
-      emptied.is_listed = false;
-      file.marks = {};
-      file.bookmark = {};
-      file.has_had_remarks = false;
-      // Where inode numbers say nothing, a rotation looks like a rewrite of each of its files.
-      file.may_be_copy_until = Clock::time_point::max();
-    }
+    OpenContainer container(engine_, *version, {.allowance = allowance});
+    ASSIGN_OR_RETURN(LogBytes bytes, LogBytes::Of(container));
+    ASSIGN_OR_RETURN(const Comparison comparison, file.marks.Compare(bytes));
+    const bool has_shrunk = !file.marks.reach_its_end() && size < file.opened_size;
+    if (comparison <= Comparison::kShorter || has_shrunk) StartAnew(file);
   }
-  file.opened_size = (*version)->stat().size;
+  file.opened_size = size;
   return OkStatus();
+}
+
+std::vector<std::string> FollowedFiles::TakeLogsEmptiedWithoutCopy() {
+  std::vector<std::string> paths;
+  for (EmptiedFile& emptied : emptied_) {
+    // The listing in which it was found emptied may be older than the copy.
+    if (emptied.is_accounted_for || emptied.listing_number == listing_count_) continue;
+    bool has_copy = false;
+    bool may_have_copy = false;
+    for (const auto& [id, file] : files_) {
+      has_copy |= file.lineage == emptied.file.lineage;
+      may_have_copy |= file.has_news && file.is_listed && file.reported_failure.ok() &&
+                       file.may_be_copy_until == FollowedFile::kUntilItIsKnown;
+    }
+    emptied.is_accounted_for = has_copy || !may_have_copy;
+    const auto log = files_.find(emptied.file.id);
+    if (!has_copy && !may_have_copy && log != files_.end() &&
+        !std::exchange(log->second.has_lost_lines, true))
+      paths.push_back(emptied.file.path);
+  }
+  return paths;
 }
 
 // Two logs may well have the same lines, so the names must fit too.
 bool FollowedFiles::IsNamedAsCopyOf(const FollowedFile& file, const FollowedFile& original) const {
   const absl::string_view name = NameOf(file.path);
-  // An editor or rsync replaces a file at one stroke. A log that starts anew is seen empty first.
-  if (name == NameOf(original.path)) return !original.is_listed && file.is_new;
+  // An editor or rsync renames a whole file into place. A log that starts anew is seen empty first.
+  const bool was_put_in_place = file.is_new || file.first_name != name ||
+                                file.may_be_copy_until != FollowedFile::kUntilItIsKnown;
+  if (name == NameOf(original.path)) return !IsListed(original) && was_put_in_place;
   if (name == original.first_name) return false;
   // Such as app.log.1, app.log-2026-01.gz, old/app-1.log or .app.log.Xy12ab for app.log.
   if (ExtendsName(name, original.stem) ||
@@ -147,52 +210,54 @@ bool FollowedFiles::IsNamedAsCopyOf(const FollowedFile& file, const FollowedFile
     return listing_count_ > 1 || file.stat.changed.IsWithin(timing::kTimeGranule) ||
            IsNamedAsTwin(file, original);
   }
-  if (original.is_listed) return false;
+  if (IsListed(original)) return false;
   // Such as app.2.log.gz for app.1.log.
   const LogName log = LogName::Of(name);
   return log.is_rotation() && log.log == LogName::Of(NameOf(original.path)).log;
 }
 
 // Of several, it gives the one that has been searched furthest.
-StatusOr<FollowedFiles::Original> FollowedFiles::FindOriginal(const FollowedFile& file,
-                                                              MarkedBytes& bytes, bool only_head) {
+StatusOr<FollowedFiles::FoundOriginal> FollowedFiles::FindOriginal(const FollowedFile& file,
+                                                                   LogBytes& bytes,
+                                                                   bool only_head) {
   if (by_first_line_.empty()) {
     for (const auto& [id, any] : files_)
       by_first_line_[any.marks.hash_of_first_line()].push_back(&any);
-    for (const FollowedFile& any : emptied_)
-      by_first_line_[any.marks.hash_of_first_line()].push_back(&any);
+    for (const EmptiedFile& any : emptied_)
+      by_first_line_[any.file.marks.hash_of_first_line()].push_back(&any.file);
   }
-  Original best;
+  FoundOriginal best;
   for (const FollowedFile* const other : by_first_line_[bytes.HashOfFirstLine()]) {
     if (other == &file || other->marks.end() == 0 || !IsNamedAsCopyOf(file, *other)) continue;
-    ASSIGN_OR_RETURN(const Likeness likeness, other->marks.Compare(bytes, only_head));
+    ASSIGN_OR_RETURN(const Comparison comparison, other->marks.Compare(bytes, only_head));
     // A program that starts its log anew may well begin with the same line.
-    if (likeness == Likeness::kOther ||
-        (likeness == Likeness::kShorter && other->path == file.path))
+    if (comparison == Comparison::kOther ||
+        (comparison == Comparison::kShorter && other->path == file.path))
       continue;
     // A copy is no longer than a log that is still as it was.
-    if (likeness == Likeness::kLonger && other->is_listed && !IsNamedAsTwin(file, *other) &&
+    if (comparison == Comparison::kLonger && IsListed(*other) && !IsNamedAsTwin(file, *other) &&
         ChangeSinceOpened(*other) == Change::kNone)
       continue;
+
     best.is_any_busy = best.is_any_busy ||
-                       (other->has_news && (other->is_listed || other->held != nullptr)) ||
+                       (other->has_news && (IsListed(*other) || other->held != nullptr)) ||
                        ChangeSinceOpened(*other) == Change::kGrew;
     const auto rank = [](const FollowedFile& original) {
       return std::pair(original.bookmark.position, original.bookmark.sent_count);
     };
     if (best.file == nullptr || rank(*other) > rank(*best.file))
-      best = {other, likeness, best.is_any_busy};
+      best = {other, comparison, best.is_any_busy};
   }
   return best;
 }
 
-StatusOr<FollowedFiles::Need> FollowedFiles::TakeBookmarkOfOriginal(FollowedFile& file,
-                                                                    MarkedBytes& bytes) {
+StatusOr<FollowedFiles::NextAction> FollowedFiles::TakeBookmarkOfOriginal(FollowedFile& file,
+                                                                          LogBytes& bytes) {
   constexpr uint64_t kLongToDecode = 16 * kMiB;
-  ASSIGN_OR_RETURN(Original original, FindOriginal(file, bytes, /*only_head=*/true));
-  if (original.file != nullptr && original.file->is_listed && IsBeingWritten(file.stat) &&
+  ASSIGN_OR_RETURN(FoundOriginal original, FindOriginal(file, bytes, /*only_head=*/true));
+  if (original.file != nullptr && IsListed(*original.file) && IsBeingWritten(file.stat) &&
       ViewPathOf(file.path) == original.file->path)
-    return Need::kWait;  // It is being compressed.
+    return NextAction::kWait;  // It is being compressed.
   // logrotate and gzip keep the mtime, which tells that a large copy has nothing more.
   const bool is_same =
       original.file != nullptr && original.file->bookmark.position >= kLongToDecode &&
@@ -202,9 +267,9 @@ StatusOr<FollowedFiles::Need> FollowedFiles::TakeBookmarkOfOriginal(FollowedFile
   }
   if (original.file == nullptr) {
     // What it had in common with some other file was no copy after all.
-    if (file.may_be_copy_until != Clock::time_point::max()) file.bookmark = {};
+    if (file.may_be_copy_until != FollowedFile::kUntilItIsKnown) file.bookmark = {};
     if (bytes.has_line()) file.may_be_copy_until = {};
-    return Need::kSearch;
+    return NextAction::kSearch;
   }
   const FollowedFile& other = *original.file;
   const IndexedVersion& version = *file.held->version;
@@ -213,26 +278,56 @@ StatusOr<FollowedFiles::Need> FollowedFiles::TakeBookmarkOfOriginal(FollowedFile
       other.bookmark.position != FollowedFile::kPastAll) {
     ASSIGN_OR_RETURN(has_more, bytes.GoesPast(other.bookmark.position));
   }
-  if (has_more && original.is_any_busy) return Need::kWait;
+  if (has_more && original.is_any_busy) return NextAction::kWait;
   if (other.bookmark.position >= file.bookmark.position) file.bookmark = other.bookmark;
+  file.lineage = other.lineage;
   file.has_had_remarks = other.has_had_remarks;
-  file.may_be_copy_until = has_more && original.likeness == Likeness::kLonger
+  file.may_be_copy_until = has_more && original.comparison == Comparison::kLonger
                                ? Clock::time_point()
                                : Clock::now() + timing::kGoneLogKept;
-  return has_more ? Need::kSearch : Need::kNothing;
+  return has_more ? NextAction::kSearch : NextAction::kNothing;
 }
 
-StatusOr<FollowedFiles::Need> FollowedFiles::Mark(FollowedFile& file) {
-  OpenContainer container(engine_, file.held->version);
-  ASSIGN_OR_RETURN(MarkedBytes bytes, MarkedBytes::Of(container));
+StatusOr<FollowedFiles::NextAction> FollowedFiles::Mark(FollowedFile& file,
+                                                        WorkAllowance allowance) {
+  OpenContainer container(engine_, file.held->version, {.allowance = allowance});
+  ASSIGN_OR_RETURN(LogBytes bytes, LogBytes::Of(container));
   const bool may_be_copy = Clock::now() < file.may_be_copy_until;
-  ASSIGN_OR_RETURN(const Need need,
-                   may_be_copy ? TakeBookmarkOfOriginal(file, bytes) : Need::kSearch);
-  if (need == Need::kWait) return need;
+  ASSIGN_OR_RETURN(const NextAction next,
+                   may_be_copy ? TakeBookmarkOfOriginal(file, bytes) : NextAction::kSearch);
+  if (next == NextAction::kWait) return next;
   ASSIGN_OR_RETURN(file.marks, LogMarks::Of(bytes));
   file.is_new = false;
   if (!by_first_line_.empty()) by_first_line_[file.marks.hash_of_first_line()].push_back(&file);
-  return need;
+  return next;
+}
+
+std::unique_ptr<FollowedFiles> FollowedFiles::Lend(std::vector<FollowedFile*>& files) {
+  auto copy = std::make_unique<FollowedFiles>(*this);
+  copy->by_first_line_.clear();
+  for (FollowedFile*& file : files) {
+    file->is_lent = true;
+    copy->lent_ids_.insert(file->id);
+    file = &copy->files_.at(file->id);
+  }
+  copy->emptied_before_loan_ = emptied_.size();
+  return copy;
+}
+
+void FollowedFiles::TakeBack(FollowedFiles& copy) {
+  for (auto& [id, lent] : copy.files_) {
+    if (!copy.lent_ids_.contains(lent.archive_id == 0 ? id : lent.archive_id)) continue;
+    // It gets the attributes that it had then, so that the next listing sees what has changed.
+    FollowedFile& file = files_[id];
+
+    lent.last_sign_of_life = std::max(lent.last_sign_of_life, file.last_sign_of_life);
+    file = std::move(lent);
+  }
+  emptied_.splice(
+      emptied_.end(), copy.emptied_,
+      std::next(copy.emptied_.begin(), static_cast<ptrdiff_t>(copy.emptied_before_loan_)),
+      copy.emptied_.end());
+  by_first_line_.clear();
 }
 
 void FollowedFiles::CloseOldest() {

@@ -12,11 +12,14 @@ constexpr size_t kMarkedLines = 8;
 
 }  // namespace
 
-StatusOr<MarkedBytes> MarkedBytes::Of(OpenContainer& container) {
-  MarkedBytes file(container);
+StatusOr<LogBytes> LogBytes::Of(OpenContainer& container) {
+  LogBytes file(container);
   if (!file.is_decoded()) {
-    ASSIGN_OR_RETURN(file.end_, container.has_view() ? container.source()->size()
-                                                     : EndOfText(*container.source()));
+    // To go to the end of a member, and back, may take a pass over its archive.
+    if (!HasHolder(container.version()->path())) {
+      ASSIGN_OR_RETURN(file.end_, container.has_view() ? container.source()->size()
+                                                       : EndOfText(*container.source()));
+    }
   } else if (const StatusOr<ViewHead> head = container.ReadHead(kSizeOfHead); head.ok()) {
     file.head_ = head->bytes;
     const bool has_two_lines = std::ranges::count(file.head_, '\n') >= 2;
@@ -28,12 +31,12 @@ StatusOr<MarkedBytes> MarkedBytes::Of(OpenContainer& container) {
   return file;
 }
 
-StatusOr<SlicedContent> MarkedBytes::GetContent() {
+StatusOr<SlicedContent> LogBytes::GetContent() {
   return is_decoded() ? container_.GetContent() : container_.version()->StoredContent();
 }
 
 // A first line may be the same in every log, so the head goes on until it has a second.
-Status MarkedBytes::ReadHeadAfterNuls() {
+Status LogBytes::ReadHeadAfterNuls() {
   constexpr uint64_t kLargestHead = kMiB;
   head_.clear();
   ASSIGN_OR_RETURN(const SlicedContent content, GetContent());
@@ -55,11 +58,11 @@ Status MarkedBytes::ReadHeadAfterNuls() {
   return OkStatus();
 }
 
-uint64_t MarkedBytes::HashOfFirstLine() const {
+uint64_t LogBytes::HashOfFirstLine() const {
   return QuickHash(AsBytes(absl::string_view(head_).substr(0, head_.find('\n'))));
 }
 
-StatusOr<std::optional<uint64_t>> MarkedBytes::HashOf(uint64_t begin, uint64_t end) {
+StatusOr<std::optional<uint64_t>> LogBytes::HashOf(uint64_t begin, uint64_t end) {
   if (begin >= head_start_ && end <= head_start_ + head_.size())
     return QuickHash(AsBytes(head_).subspan(begin - head_start_, end - begin));
   const StatusOr<SlicedContent> content = GetContent();
@@ -76,12 +79,12 @@ StatusOr<std::optional<uint64_t>> MarkedBytes::HashOf(uint64_t begin, uint64_t e
   return QuickHash(AsBytes(bytes));
 }
 
-StatusOr<bool> MarkedBytes::GoesPast(uint64_t position) {
+StatusOr<bool> LogBytes::GoesPast(uint64_t position) {
   ASSIGN_OR_RETURN(const std::optional<uint64_t> hash, HashOf(position, position + 1));
   return hash.has_value();
 }
 
-StatusOr<LogMarks> LogMarks::Of(MarkedBytes& file) {
+StatusOr<LogMarks> LogMarks::Of(LogBytes& file) {
   constexpr uint64_t kSizeOfLastMark = 4 * kKiB;
   LogMarks log;
   const auto add = [&](uint64_t begin, uint64_t end) -> Status {
@@ -103,20 +106,20 @@ StatusOr<LogMarks> LogMarks::Of(MarkedBytes& file) {
   return log;
 }
 
-StatusOr<LogMarks::Likeness> LogMarks::Compare(MarkedBytes& file, bool only_head) const {
+StatusOr<LogMarks::Comparison> LogMarks::Compare(LogBytes& file, bool only_head) const {
   for (size_t i = 0; i < marks_.size(); ++i) {
     const Mark& mark = marks_[i];
-    if (only_head && mark.end > file.head_start_ + file.head_.size()) return Likeness::kShorter;
+    if (only_head && mark.end > file.head_start_ + file.head_.size()) return Comparison::kShorter;
     ASSIGN_OR_RETURN(const std::optional<uint64_t> hash, file.HashOf(mark.begin, mark.end));
     if (hash == mark.hash) continue;
     // A line that ends before the log's own line does is another.
-    const bool has_other_line =
-        i<kMarkedLines&& static_cast<size_t>(std::ranges::count(file.head_, '\n'))> i;
-    return hash || has_other_line ? Likeness::kOther : Likeness::kShorter;
+    const auto line_count = static_cast<size_t>(std::ranges::count(file.head_, '\n'));
+    const bool has_other_line = i < std::min(line_count, kMarkedLines);
+    return hash || has_other_line ? Comparison::kOther : Comparison::kShorter;
   }
-  if (!ends_with_file_ || only_head) return Likeness::kSame;
+  if (!ends_with_file_ || only_head) return Comparison::kSame;
   ASSIGN_OR_RETURN(const bool goes_on, file.GoesPast(end()));
-  return goes_on ? Likeness::kLonger : Likeness::kSame;
+  return goes_on ? Comparison::kLonger : Comparison::kSame;
 }
 
 }  // namespace framefs

@@ -12,10 +12,10 @@ namespace framefs {
 
 // The bytes of a file that its marks are of: its lines, or the stored bytes of a format that stores
 // records. The first ones need no index.
-class MarkedBytes {
+class LogBytes {
  public:
   // `container` must outlive the result.
-  static StatusOr<MarkedBytes> Of(OpenContainer& container);
+  static StatusOr<LogBytes> Of(OpenContainer& container);
 
   bool has_line() const { return head_.find('\n') != std::string::npos; }
   uint64_t HashOfFirstLine() const;
@@ -25,7 +25,7 @@ class MarkedBytes {
  private:
   friend class LogMarks;
 
-  explicit MarkedBytes(OpenContainer& container) : container_(container) {}
+  explicit LogBytes(OpenContainer& container) : container_(container) {}
   bool is_decoded() const { return container_.has_view() && !container_.format().stores_records(); }
   StatusOr<SlicedContent> GetContent();
   Status ReadHeadAfterNuls();
@@ -35,24 +35,25 @@ class MarkedBytes {
   OpenContainer& container_;
   std::string head_;
   uint64_t head_start_ = 0;      // It leaves out the NULs that copytruncate may have put first.
-  std::optional<uint64_t> end_;  // The end of a view may be far to decode, so it is not known.
+  std::optional<uint64_t> end_;  // not known for a view or a member
 };
 
 // Hashes of a log's first lines, and of the last bytes that it was seen to have.
 class LogMarks {
  public:
-  enum class Likeness : uint8_t {
+  enum class Comparison : uint8_t {
     kOther,
     kShorter,  // it has all the marks that it is long enough for
     kSame,     // it has them all
     kLonger,   // it has them all, and is known to go on
   };
 
-  static StatusOr<LogMarks> Of(MarkedBytes& file);
+  static StatusOr<LogMarks> Of(LogBytes& file);
 
   // With `only_head`, it passes over the marks that would take an index.
-  StatusOr<Likeness> Compare(MarkedBytes& file, bool only_head = false) const;
+  StatusOr<Comparison> Compare(LogBytes& file, bool only_head = false) const;
   bool has_line() const { return marks_.size() > 1; }
+  bool reach_its_end() const { return ends_with_file_; }
   // How far into the log they reach.
   uint64_t end() const { return marks_.empty() ? 0 : marks_.back().end; }
   uint64_t hash_of_first_line() const { return marks_.empty() ? 0 : marks_[0].hash; }

@@ -29,6 +29,10 @@ inline bool IsSearched(FileKind kind) {
 }
 inline bool IsLeftOut(FileKind kind) { return kind >= FileKind::kText; }
 
+inline FileKind KindOfIrregularFile(const FileStat& stat) {
+  return S_ISLNK(stat.mode) ? FileKind::kLink : FileKind::kSpecial;
+}
+
 inline constexpr size_t kHeadSize = 64 * kKiB;
 
 // By the first bytes alone, which for most formats need no index.

@@ -28,8 +28,7 @@ class ScopeFiller final : public SourceWalk::Visitor {
       RETURN_IF_ERROR(
           kSearchedMembersLimit.Check(size_of_members_ += kMemoryPerFile + file.path.size()));
     if (!file.stat.is_file()) {
-      scope_.others.push_back(
-          {std::move(file.path), S_ISLNK(file.stat.mode) ? FileKind::kLink : FileKind::kSpecial});
+      scope_.others.push_back({std::move(file.path), KindOfIrregularFile(file.stat)});
       return OkStatus();
     }
     // An empty file that is new may be about to become the copy of a log.

@@ -52,7 +52,7 @@ struct SearchScope {
   struct Walk {
     std::string top;
     OpenContext context;
-    bool is_recursive;
+    bool is_recursive = false;
   };
 
   // Adds what a SourceWalk finds. What `context.access` denies is a failure, and is not opened.

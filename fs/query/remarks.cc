@@ -98,6 +98,9 @@ std::vector<std::string> Remarks::Lines(PathWriter show) const {
       "; framefs info says where they are, and grep -a reads them");
   add("searched only as far as the data goes in ", unfinished_,
       ": cut short, or still being written; ask again once the writer is done");
+  add("started anew in ", emptied_,
+      ": truncated or rewritten, with no copy in sight, so lines may be missing or come again; "
+      "if it has rotations in another folder, follow that too");
   add("no record has a time in ", without_times_,
       ", so the range matches nothing there; name the field with -o time_field=FIELD");
   add("the range misses records whose time is not understood, in ", with_unknown_times_,

@@ -158,6 +158,12 @@ TEST_F(Find, FollowerEndsQuietlyOnAClosedPipeOrASignal) {
   }
 }
 
+TEST_F(Find, FollowerRefusesAMember) {
+  Put("a.tar", TarMember("a.log", Requests(0, 1)) + TarEnd());
+  EXPECT_HAS(Output("framefs find -f src/a.tar@/files/a.log id~ 2>&1 || echo $?"),
+             "but nothing inside a file\n2\n");
+}
+
 TEST_F(Find, FollowerGoesWhereANamedLinkLeadsNow) {
   Put("a.log", Requests(0, 1));
   Put("b.log", Requests(1, 2));

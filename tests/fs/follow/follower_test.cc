@@ -2,6 +2,8 @@
 #include "fs/follow/follower.h"
 
 #include <filesystem>
+#include <future>
+#include <thread>
 
 #include "tests/fixtures/fixtures.h"
 #include "tests/support/expect.h"
@@ -18,31 +20,37 @@ class Following : public testing::Test {
   // With no `file`, it follows the whole folder.
   void Start(const std::string& terms = "id~", const std::string& file = "",
              bool is_recursive = false) {
-    SearchScope scope;
-    if (file.empty()) scope.AddFolder(sources_.engine(), "");
-    if (!file.empty()) scope.AddFile(VersionOf(sources_, file));
-    follower_ = std::make_unique<Follower>(sources_.engine(), std::move(scope),
-                                           SearchRequest{QueryOf(terms)}, is_recursive);
+    FollowSettings settings{.request = {QueryOf(terms)}, .is_recursive = is_recursive};
+    (file.empty() ? settings.folders : settings.named_files).insert(file);
+    settings.sinks.take = [this](const std::string& path, ByteSpan line) {
+      if (before_match_) before_match_(path);
+      const MutexLock lock(mutex_);
+      absl::StrAppend(&matches_, AsText(line));
+      return OkStatus();
+    };
+    settings.sinks.flush = OkStatus;
+    settings.sinks.tell = [this](const SearchResult& result) {
+      const MutexLock lock(mutex_);
+      for (const std::string& line : result.remarks.Lines([](const auto& path) { return path; }))
+        absl::StrAppend(&said_, line, "\n");
+      for (const auto& [path, cause] : result.failures)
+        absl::StrAppend(&said_, path, ": ", cause.message(), "\n");
+    };
+    follower_ = std::make_unique<Follower>(sources_.engine(), std::move(settings));
   }
 
   // The matches of as many steps as a log that lies in several files takes, and then all that they
   // say.
-  std::string News() {
-    std::string matches;
-    std::string said;
-    const auto take = [&](const SearchScope::File&, ByteSpan line) {
-      absl::StrAppend(&matches, AsText(line));
-      return OkStatus();
-    };
-    for (int step = 0; step < 3; ++step) {
-      const StatusOr<SearchResult> result = follower_->Step(take, OkStatus);
-      if (!result.ok()) return result.status().ToString();
-      for (const std::string& line : result->remarks.Lines([](const auto& path) { return path; }))
-        absl::StrAppend(&said, line, "\n");
-      for (const auto& [path, cause] : result->failures)
-        absl::StrAppend(&said, path, ": ", cause.message(), "\n");
+  std::string News(bool waits_for_slow_files = true) {
+    int steps = 0;
+    while (steps < 3) {
+      const StatusOr<std::chrono::milliseconds> pause = follower_->Step();
+      if (!pause.ok()) return pause.status().ToString();
+      if (pause->count() > 0) ++steps;
+      if (waits_for_slow_files) follower_->WaitForSlowPasses();
     }
-    return matches + said;
+    const MutexLock lock(mutex_);
+    return std::exchange(matches_, {}) + std::exchange(said_, {});
   }
 
   void Append(const std::string& name, const std::string& bytes) {
@@ -55,6 +63,10 @@ class Following : public testing::Test {
   }
 
   TestSources sources_;
+  std::function<void(const std::string& path)> before_match_;
+  Mutex mutex_;
+  std::string matches_;
+  std::string said_;
   std::unique_ptr<Follower> follower_;
 };
 
@@ -104,7 +116,8 @@ TEST_F(Following, KeepsItsPlaceThroughEachWayToRotate) {
          {"mv app.log app.log.1", "mv app.log app.1.log; gzip app.1.log",
           "xz <app.log >app.log-20260105.xz; rm app.log", "cp app.log app.log.1; : >app.log",
           "gzip <app.log >app.log.1.gz; : >app.log", "cp app.log app.log-2026-W01; : >app.log",
-          "mv app.log app.log.old; gzip app.log.old", "rm app.log"}) {
+          "mv app.log app.log.old; gzip app.log.old", "rm app.log",
+          "mkdir old; cp app.log old/app.log.1; : >app.log"}) {
       SCOPED_TRACE(absl::StrCat(rotation, ", following '", file, "'"));
       Append("app.log", Requests(0, 200));
       Start("id~", file);
@@ -113,7 +126,7 @@ TEST_F(Following, KeepsItsPlaceThroughEachWayToRotate) {
       Do(rotation);
       Append("app.log", Requests(300, 600));
       EXPECT_BYTES(News(), Requests(200, 600));
-      Do("rm *");
+      Do("rm -r *");
     }
   }
 }
@@ -264,7 +277,7 @@ TEST_F(Following, SendsTheSameLinesAgainIfTheyAreWrittenAgain) {
   for (const char* const change :
        {": >app.log", "mv app.log app.log.1; : >app.log", "rm app.log; : >app.log"}) {
     Do(change);
-    EXPECT_EQ(News(), "");
+    EXPECT_EQ(News().find('{'), std::string::npos);
     Append("app.log", line);
     EXPECT_EQ(News(), line) << change;
   }
@@ -282,6 +295,39 @@ TEST_F(Following, GoesOnInAFileThatWasTouchedOrReplacedByALongerOne) {
   EXPECT_EQ(News(), "");
   sources_.Put("a.log", Requests(0, 101));
   EXPECT_EQ(News(), Requests(100, 101));
+}
+
+TEST_F(Following, GoesOnInAFileThatGrowsAfterItWasReplacedByItsCopy) {
+  Append("a.log", Requests(0, 100));
+  Start();
+  EXPECT_BYTES(News(), Requests(0, 100));
+  Do("cp a.log .new; mv .new a.log");
+  EXPECT_EQ(News(), "");
+  Append("a.log", Requests(100, 101));
+  EXPECT_BYTES(News(), Requests(100, 101));
+}
+
+TEST_F(Following, GoesOnInWhatRsyncPutsInPlaceAfterItWasSeenEmpty) {
+  Append("a.log", Requests(0, 100));
+  Append(".a.log.Xy12ab", "");
+  Start();
+  EXPECT_BYTES(News(), Requests(0, 100));
+  Append(".a.log.Xy12ab", Requests(0, 101));
+  Do("mv .a.log.Xy12ab a.log");
+  EXPECT_BYTES(News(), Requests(100, 101));
+}
+
+TEST_F(Following, GoesOnInAMemberOnceItsArchiveHasArrivedWhole) {
+  const std::string archive = GzipMember(TarMember("a.log", Requests(0, 2000)) + TarEnd());
+  Start("id~", "", /*is_recursive=*/true);
+  Append("a.tgz", archive.substr(0, archive.size() / 2));
+  Do("touch -d yesterday a.tgz");
+  std::string matches = News();
+  EXPECT_HAS(matches, "cut short");
+  matches.erase(matches.rfind("}\n") + 2);
+  Append("a.tgz", archive.substr(archive.size() / 2));
+  Do("touch -d yesterday a.tgz");
+  EXPECT_BYTES(matches + News(), Requests(0, 2000));
 }
 
 TEST_F(Following, LeavesOutTheOlderRotationsOfANamedLog) {
@@ -314,6 +360,66 @@ TEST_F(Following, ReadsOnlyWhatIsNew) {
   EXPECT_LT(stats.bytes_read.value() + stats.bytes_decoded.value() - before, log.size() / 5);
 }
 
+TEST_F(Following, GoesOnBesideAFileThatTakesLong) {
+  const std::string log = Requests(0, 1) + std::string(20 * kMiB, '\n') + Requests(1, 2);
+  // The second is far larger than its stored size suggests.
+  for (const auto& [name, file] : {std::pair("big.log", log),
+                                   {"big.log.gz", GzipMember(log)},
+                                   {"big.tar", TarMember("a", log) + TarEnd()}}) {
+    std::promise<void> may_end;
+    const std::shared_future<void> released = may_end.get_future();
+    const std::thread::id stepper = std::this_thread::get_id();
+    before_match_ = [&](const std::string& path) {
+      if (path != "live.log" && std::this_thread::get_id() != stepper) released.wait();
+    };
+    Start("id~", "", /*is_recursive=*/true);
+    EXPECT_EQ(News(), "");
+    sources_.Put(name, file);
+    Do("touch -d yesterday big*");
+    std::string of_big = News(/*waits_for_slow_files=*/false);
+    EXPECT_NE(of_big, Requests(0, 2)) << name;
+    Append("live.log", Requests(5, 6));
+    EXPECT_EQ(News(/*waits_for_slow_files=*/false), Requests(5, 6)) << name;
+    // Nor is it printed twice if it is compressed meanwhile.
+    Do(absl::StrCat("zstd -q --rm ", name));
+    EXPECT_EQ(News(/*waits_for_slow_files=*/false), "") << name;
+    may_end.set_value();
+    EXPECT_EQ(of_big + News() + News(), Requests(0, 2)) << name;
+    Do("rm *");
+  }
+}
+
+TEST_F(Following, SaysOnceThatALogWasEmptiedWithNoCopyInSight) {
+  Append("app.log", Requests(0, 10));
+  Start("id~", "app.log");
+  EXPECT_BYTES(News(), Requests(0, 10));
+  Do(": >app.log");
+  EXPECT_HAS(News(), "started anew in 1 file (app.log): truncated or rewritten");
+  Append("app.log", Requests(10, 11));
+  EXPECT_EQ(News(), Requests(10, 11));
+  Do(": >app.log");
+  EXPECT_EQ(News(), "");
+}
+
+TEST_F(Following, LeavesOutTheRotationsOfAnotherLogWithTheSameName) {
+  Append("app.log", Requests(0, 1));
+  Do("mkdir other; : >other/app.log");
+  Start("id~", "app.log");
+  EXPECT_EQ(News(), Requests(0, 1));
+  Append("other/app.log.1", Requests(1, 2));
+  EXPECT_EQ(News(), "");
+}
+
+TEST_F(Following, TakesInWhatANamedArchiveGains) {
+  const std::string first = TarMember("a.log", Requests(0, 2));
+  sources_.Put("logs.tar", first + TarEnd());
+  Start("id~", "logs.tar");
+  EXPECT_EQ(News(), Requests(0, 2));
+  WriteFile(sources_.folder() / "logs.tar", first + TarMember("b.log", Requests(2, 3)) + TarEnd());
+  Do("touch -d yesterday logs.tar");
+  EXPECT_EQ(News(), Requests(2, 3));
+}
+
 TEST_F(Following, KeepsLittleOfWhatItHasDecoded) {
   Start("id=none");
   const std::string file = GzipMember(Requests(0, 10'000));
@@ -332,8 +438,8 @@ TEST(FollowedFiles, StartAFileAnewOnceIfItIsTruncatedAfterTheListing) {
     FollowedFile& file = files.Note("a.log", sources.engine().tree.Stat("a.log").value());
     files.EndListing();
     if (!after_listing.empty()) WriteFile(sources.folder() / "a.log", after_listing);
-    EXPECT_EQ(files.Open(file), OkStatus());
-    EXPECT_EQ(files.Mark(file).status(), OkStatus());
+    EXPECT_EQ(files.Open(file, WorkAllowance::Unlimited()), OkStatus());
+    EXPECT_EQ(files.Mark(file, WorkAllowance::Unlimited()).status(), OkStatus());
     return std::exchange(file.bookmark.position, 1);
   };
   sources.Put("a.log", Requests(0, 100));
@@ -366,6 +472,33 @@ TEST_F(Following, SearchesTheMembersOfAnArchiveOnce) {
   sources_.Put("logs.tar.gz", GzipMember(first + TarMember("b.log", Requests(2, 3)) + TarEnd()));
   Do("touch -d yesterday logs.tar.gz");
   EXPECT_EQ(News(), Requests(2, 3));
+}
+
+TEST_F(Following, KnowsTheMembersOfAnArchiveByTheirBytes) {
+  const auto put = [&](const std::string& name, const std::string& members) {
+    sources_.Put(name, members + TarEnd());
+    Do("touch -d yesterday " + name);
+  };
+  put("a.tar", TarMember("x.log", Requests(10, 12)));
+  Start("id~", "", /*is_recursive=*/true);
+  EXPECT_EQ(News(), Requests(10, 12));
+  put("a.tar", TarMember("x.log", Requests(12, 14)));
+  EXPECT_EQ(News(), Requests(12, 14));
+  put("a.tar", TarMember("x.log", Requests(12, 15)));
+  EXPECT_EQ(News(), Requests(14, 15));
+  Do("mv a.tar b.tar; touch -d '2 days ago' b.tar");
+  EXPECT_EQ(News(), "");
+  Do("xz b.tar");
+  EXPECT_EQ(News(), "");
+}
+
+TEST_F(Following, GoesOnInALogThatIsPackedIntoAnArchive) {
+  Append("x.log", Requests(0, 200));
+  Start("id~", "", /*is_recursive=*/true);
+  EXPECT_BYTES(News(), Requests(0, 200));
+  Append("x.log", Requests(200, 201));
+  Do("tar czf old.tgz --remove-files x.log; touch -d yesterday old.tgz");
+  EXPECT_BYTES(News(), Requests(200, 201));
 }
 
 TEST_F(Following, PutsATimeWithoutADateOnTheDayOfTheFirstRecords) {

@@ -1,0 +1,65 @@
+// One search of what some of a follower's files have gained.
+#pragma once
+
+#include <functional>
+
+#include "absl/container/flat_hash_set.h"
+#include "fs/follow/followed_files.h"
+#include "fs/query/search.h"
+
+namespace framefs {
+
+// Calls may come from several threads at once.
+struct FollowSinks {
+  std::function<Status(const std::string& path, ByteSpan line)> take;
+  std::function<Status()> flush;
+  // Is given only the remarks and failures that are new.
+  std::function<void(const SearchResult&)> tell;
+};
+
+struct FollowSettings {
+  SearchRequest request;
+  absl::flat_hash_set<std::string> folders;
+  absl::flat_hash_set<std::string> named_files;  // logs, with their later rotations, and archives
+  bool is_recursive = false;
+  FollowSinks sinks;
+};
+
+// Not thread-safe.
+class FollowPass {
+ public:
+  // With a limited `allowance`, it searches only about so many bytes, and marks the files that
+  // would take more as slow.
+  FollowPass(Engine& engine, FollowedFiles& files, const FollowSettings& settings,
+             WorkAllowance allowance)
+      : engine_(engine), files_(files), settings_(settings), allowance_(allowance) {}
+
+  // Finds out what is to be searched in the files, which are in the order of EndListing. Returns
+  // false if the deadline has left some of them to a later pass.
+  bool Plan(std::span<FollowedFile* const> news, Clock::time_point deadline);
+  // `day` is as in SearchProgress. What has failed for the time being keeps its news.
+  Status Search(std::optional<int64_t>& day);
+
+ private:
+  bool Succeeds(FollowedFile& file, absl::FunctionRef<Status()> work);
+  void ReportIfNew(FollowedFile& file, const Status& failure);
+  StatusOr<bool> IsArchiveToEnter(const FollowedFile& file);
+  Status PlanFile(FollowedFile& file);
+  Status PlanArchive(FollowedFile& archive);
+  StatusOr<bool> HasSomethingToSearch(FollowedFile& file);
+  void TakeOutcome(FollowedFile& file, FileOutcome outcome);
+
+  Engine& engine_;
+  FollowedFiles& files_;
+  const FollowSettings& settings_;
+  const WorkAllowance allowance_;
+  uint64_t planned_bytes_ = 0;
+  size_t held_count_ = 0;
+  SearchScope scope_;
+  std::vector<FollowedFile*> in_scope_;  // one for each of its files
+  // Each archive that has been walked, with its members.
+  std::vector<std::pair<FollowedFile*, std::vector<FollowedFile*>>> archives_;
+  SearchResult result_;
+};
+
+}  // namespace framefs
