@@ -142,7 +142,7 @@ Status FollowPass::PlanFile(FollowedFile& file) {
   return OkStatus();
 }
 
-bool FollowPass::Plan(std::span<FollowedFile* const> news, Clock::time_point deadline) {
+bool FollowPass::Plan(std::span<FollowedFile* const> news) {
   std::vector<FollowedFile*> to_plan;
   for (FollowedFile* const file : news) {
     if (!file->stat.is_file()) {
@@ -155,12 +155,22 @@ bool FollowPass::Plan(std::span<FollowedFile* const> news, Clock::time_point dea
       to_plan.push_back(file);
     }
   }
+  bool has_planned_all = true;
+  Clock::duration spent_on_new_files{};
   for (FollowedFile* const file : to_plan) {
-    if (Clock::now() > deadline || !allowance_.CheckWanted().ok()) return false;
+    const bool is_new = file->is_new;
+    const bool is_late =
+        is_new && !allowance_.is_unlimited() && spent_on_new_files > timing::kMostForNewFiles;
+    if (is_late || !allowance_.CheckWanted().ok()) {
+      has_planned_all = false;
+      continue;
+    }
+    const Clock::time_point start = Clock::now();
     Succeeds(*file, [&] { return PlanFile(*file); });
+    if (is_new) spent_on_new_files += Clock::now() - start;
     if (++held_count_ > kMostKeptOpen && file->is_listed) file->held = nullptr;
   }
-  return true;
+  return has_planned_all;
 }
 
 void FollowPass::TakeOutcome(FollowedFile& file, FileOutcome outcome) {

@@ -35,8 +35,8 @@ class FollowPass {
       : engine_(engine), files_(files), settings_(settings), allowance_(allowance) {}
 
   // Finds out what is to be searched in the files, which are in the order of EndListing. Returns
-  // false if the deadline has left some of them to a later pass.
-  bool Plan(std::span<FollowedFile* const> news, Clock::time_point deadline);
+  // false if it has left some of very many new files to a later pass.
+  bool Plan(std::span<FollowedFile* const> news);
   // `day` is as in SearchProgress. What has failed for the time being keeps its news.
   Status Search(std::optional<int64_t>& day);
 

@@ -161,15 +161,17 @@ Status FollowedFiles::Open(FollowedFile& file, WorkAllowance allowance) {
   const StatusOr<IndexedVersionPtr> version = PresentVersionOf(file, allowance);
   if (!file.is_listed && absl::IsAborted(version.status())) file.held = nullptr;
   RETURN_IF_ERROR(version.status());
-  file.held = Hold(*version);
   const uint64_t size = (*version)->stat().size;
-  if (file.marks.end() > 0) {
+  const bool has_only_grown =
+      file.held != nullptr && &file.held->version->history() == &(*version)->history();
+  if (file.marks.end() > 0 && !has_only_grown) {
     OpenContainer container(engine_, *version, {.allowance = allowance});
     ASSIGN_OR_RETURN(LogBytes bytes, LogBytes::Of(container));
     ASSIGN_OR_RETURN(const Comparison comparison, file.marks.Compare(bytes));
     const bool has_shrunk = !file.marks.reach_its_end() && size < file.opened_size;
     if (comparison <= Comparison::kShorter || has_shrunk) StartAnew(file);
   }
+  file.held = Hold(*version);
   file.opened_size = size;
   return OkStatus();
 }

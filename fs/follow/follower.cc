@@ -87,7 +87,7 @@ void Follower::StartSlowPass(std::vector<FollowedFile*> news, bool takes_large_f
   slow.day = day_;
   slow.ended = std::async(std::launch::async, [this, &slow, news, settings = settings_] {
     FollowPass pass(engine_, *slow.files, settings, WorkAllowance::WhileWanted(interest_));
-    pass.Plan(news, Clock::time_point::max());
+    pass.Plan(news);
     return pass.Search(slow.day);
   });
 }
@@ -135,8 +135,7 @@ StatusOr<std::chrono::milliseconds> Follower::Step() {
   settings_.request.shows_matches_at_once = is_first;
   FollowPass pass(engine_, files_, settings_,
                   is_first ? WorkAllowance::Unlimited() : WorkAllowance::UpTo(kQuickToSearch));
-  const bool has_planned_all =
-      pass.Plan(news, is_first ? Clock::time_point::max() : Clock::now() + timing::kMostPlanning);
+  const bool has_planned_all = pass.Plan(news);
   RETURN_IF_ERROR(pass.Search(day_));
   for (const bool takes_large_files : {true, false}) StartSlowPass(news, takes_large_files);
   for (const std::string& path : files_.TakeLogsEmptiedWithoutCopy())

@@ -19,8 +19,7 @@ StatusOr<SearchResult> GrowingResult::Fill(SearchScope& scope, WorkAllowance all
   SearchRequest first = request_;
   first.allowance = allowance;
   if (scope.walks.empty()) progress_.bookmarks.resize(1);
-  return Search(engine_, scope, first,
-                {[this](size_t, ByteSpan line) { return Append(line); }, OkStatus}, &progress_);
+  return Search(engine_, scope, first, {append_, OkStatus}, &progress_);
 }
 
 StatusOr<SlicedContent> GrowingResult::GoOn(IndexedVersionPtr longer) {
@@ -31,8 +30,7 @@ StatusOr<SlicedContent> GrowingResult::GoOn(IndexedVersionPtr longer) {
   Status failure = failure_to_append_;
   if (failure.ok()) {
     const StatusOr<PassResult> pass =
-        SearchOn(engine_, scope, request_,
-                 {[this](size_t, ByteSpan line) { return Append(line); }, OkStatus}, progress_);
+        SearchOn(engine_, scope, request_, {append_, OkStatus}, progress_);
     failure = pass.ok() ? pass->files[0].failure : pass.status();
     if (!failure.ok() && !IsPermanent(failure) && failure_to_append_.ok()) return failure;
   }

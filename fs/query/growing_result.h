@@ -27,6 +27,9 @@ class GrowingResult {
   Engine& engine_;
   const Limit limit_;
   const SpillPtr lines_;
+  const std::function<Status(size_t, ByteSpan)> append_ = [this](size_t, ByteSpan line) {
+    return Append(line);
+  };
   Status failure_to_append_;  // The search calls Append on any thread, while mutex_ is held.
   Mutex mutex_;
   SearchRequest request_ ABSL_GUARDED_BY(mutex_);
