@@ -62,7 +62,6 @@ Status SourceWalk::WalkTree(const std::string& top) {
     const StatusOr<FolderEntry> entry = folder.entries.at(folder.next++);
     if (!note(folder.path, entry.status())) continue;
     std::string path = JoinPath(folder.path, entry->name);
-    if (!visitor_.Wants(path)) continue;
     const StatusOr<FileStat> stat = tree->Stat(path);
     if (!note(path, stat.status())) continue;
 

@@ -21,8 +21,6 @@ class SourceWalk {
 
     virtual void OnFolder(const SourceTreePtr& /*tree*/, const std::string& /*path*/,
                           const FolderEntries& /*entries*/) {}
-    // Whether to go into a folder or visit a file below the top.
-    virtual bool Wants(const std::string& /*path*/) { return true; }
     // For anything but a folder. A failure ends the walk through the file on disk that has it.
     virtual Status OnFile(WalkedFile file) = 0;
     virtual void OnFailure(const std::string& path, const Status& cause) = 0;

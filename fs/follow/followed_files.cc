@@ -1,29 +1,12 @@
 #include "fs/follow/followed_files.h"
 
-#include "absl/strings/match.h"
-
 namespace framefs {
-namespace {
 
-using Comparison = LogMarks::Comparison;
-
-// rsync writes the new version of NAME to .NAME.XXXXXX, and gzip writes NAME.gz beside NAME.
-bool IsNamedAsTwin(const FollowedFile& file, const FollowedFile& original) {
-  if (FolderOf(file.path) != FolderOf(original.path)) return false;
-  const absl::string_view name = NameOf(file.path);
-  if (absl::StartsWith(name, ".") && ExtendsName(name.substr(1), NameOf(original.path)))
-    return true;
-  return ViewPathOf(file.path) == original.path || ViewPathOf(original.path) == file.path;
-}
-
-Change ChangeSinceOpened(const FollowedFile& file) {
-  const SourceSnapshot* const bytes =
-      file.held == nullptr ? nullptr : file.held->version->snapshot();
+Change FollowedFile::ChangeSinceOpened() const {
+  const SourceSnapshot* const bytes = held == nullptr ? nullptr : held->version->snapshot();
   if (bytes == nullptr) return Change::kNone;
   return bytes->ObserveChange().value_or(SourceSnapshot::ObservedChange{Change::kRewritten}).change;
 }
-
-}  // namespace
 
 void FollowedFiles::BeginListing() {
   ++listing_count_;
@@ -86,7 +69,7 @@ std::vector<FollowedFile*> FollowedFiles::EndListing() {
   const Clock::time_point now = Clock::now();
   for (auto& [id, file] : files_) {
     // A writer may go on with a file that has been moved away or deleted.
-    const bool has_grown = !file.is_listed && ChangeSinceOpened(file) == Change::kGrew;
+    const bool has_grown = !file.is_listed && file.ChangeSinceOpened() == Change::kGrew;
     if (IsListed(file) || has_grown) file.last_sign_of_life = now;
     if (file.last_sign_of_life + timing::kGoneLogKept < now) file.held = nullptr;
     if (has_grown) file.has_news = true;
@@ -167,141 +150,13 @@ Status FollowedFiles::Open(FollowedFile& file, WorkAllowance allowance) {
   if (file.marks.end() > 0 && !has_only_grown) {
     OpenContainer container(engine_, *version, {.allowance = allowance});
     ASSIGN_OR_RETURN(LogBytes bytes, LogBytes::Of(container));
-    ASSIGN_OR_RETURN(const Comparison comparison, file.marks.Compare(bytes));
+    ASSIGN_OR_RETURN(const LogMarks::Comparison comparison, file.marks.Compare(bytes));
     const bool has_shrunk = !file.marks.reach_its_end() && size < file.opened_size;
-    if (comparison <= Comparison::kShorter || has_shrunk) StartAnew(file);
+    if (comparison <= LogMarks::Comparison::kShorter || has_shrunk) StartAnew(file);
   }
   file.held = Hold(*version);
   file.opened_size = size;
   return OkStatus();
-}
-
-std::vector<std::string> FollowedFiles::TakeLogsEmptiedWithoutCopy() {
-  std::vector<std::string> paths;
-  for (EmptiedFile& emptied : emptied_) {
-    // The listing in which it was found emptied may be older than the copy.
-    if (emptied.is_accounted_for || emptied.listing_number == listing_count_) continue;
-    bool has_copy = false;
-    bool may_have_copy = false;
-    for (const auto& [id, file] : files_) {
-      has_copy |= file.lineage == emptied.file.lineage;
-      may_have_copy |= file.has_news && file.is_listed && file.reported_failure.ok() &&
-                       file.may_be_copy_until == FollowedFile::kUntilItIsKnown;
-    }
-    emptied.is_accounted_for = has_copy || !may_have_copy;
-    const auto log = files_.find(emptied.file.id);
-    if (!has_copy && !may_have_copy && log != files_.end() &&
-        !std::exchange(log->second.has_lost_lines, true))
-      paths.push_back(emptied.file.path);
-  }
-  return paths;
-}
-
-// Two logs may well have the same lines, so the names must fit too.
-bool FollowedFiles::IsNamedAsCopyOf(const FollowedFile& file, const FollowedFile& original) const {
-  const absl::string_view name = NameOf(file.path);
-  // An editor or rsync renames a whole file into place. A log that starts anew is seen empty first.
-  const bool was_put_in_place = file.is_new || file.first_name != name ||
-                                file.may_be_copy_until != FollowedFile::kUntilItIsKnown;
-  if (name == NameOf(original.path)) return !IsListed(original) && was_put_in_place;
-  if (name == original.first_name) return false;
-  // Such as app.log.1, app.log-2026-01.gz, old/app-1.log or .app.log.Xy12ab for app.log.
-  if (ExtendsName(name, original.stem) ||
-      (absl::StartsWith(name, ".") && ExtendsName(name.substr(1), original.stem))) {
-    // Of the files that are there at the start, a query would leave out only these.
-    return listing_count_ > 1 || file.stat.changed.IsWithin(timing::kTimeGranule) ||
-           IsNamedAsTwin(file, original);
-  }
-  if (IsListed(original)) return false;
-  // Such as app.2.log.gz for app.1.log.
-  const LogName log = LogName::Of(name);
-  return log.is_rotation() && log.log == LogName::Of(NameOf(original.path)).log;
-}
-
-// Of several, it gives the one that has been searched furthest.
-StatusOr<FollowedFiles::FoundOriginal> FollowedFiles::FindOriginal(const FollowedFile& file,
-                                                                   LogBytes& bytes,
-                                                                   bool only_head) {
-  if (by_first_line_.empty()) {
-    for (const auto& [id, any] : files_)
-      by_first_line_[any.marks.hash_of_first_line()].push_back(&any);
-    for (const EmptiedFile& any : emptied_)
-      by_first_line_[any.file.marks.hash_of_first_line()].push_back(&any.file);
-  }
-  FoundOriginal best;
-  for (const FollowedFile* const other : by_first_line_[bytes.HashOfFirstLine()]) {
-    if (other == &file || other->marks.end() == 0 || !IsNamedAsCopyOf(file, *other)) continue;
-    ASSIGN_OR_RETURN(const Comparison comparison, other->marks.Compare(bytes, only_head));
-    // A program that starts its log anew may well begin with the same line.
-    if (comparison == Comparison::kOther ||
-        (comparison == Comparison::kShorter && other->path == file.path))
-      continue;
-    // A copy is no longer than a log that is still as it was.
-    if (comparison == Comparison::kLonger && IsListed(*other) && !IsNamedAsTwin(file, *other) &&
-        ChangeSinceOpened(*other) == Change::kNone)
-      continue;
-
-    best.is_any_busy = best.is_any_busy ||
-                       (other->has_news && (IsListed(*other) || other->held != nullptr)) ||
-                       ChangeSinceOpened(*other) == Change::kGrew;
-    const auto rank = [](const FollowedFile& original) {
-      return std::pair(original.bookmark.position, original.bookmark.sent_count);
-    };
-    if (best.file == nullptr || rank(*other) > rank(*best.file))
-      best = {other, comparison, best.is_any_busy};
-  }
-  return best;
-}
-
-StatusOr<FollowedFiles::NextAction> FollowedFiles::TakeBookmarkOfOriginal(FollowedFile& file,
-                                                                          LogBytes& bytes) {
-  constexpr uint64_t kLongToDecode = 16 * kMiB;
-  ASSIGN_OR_RETURN(FoundOriginal original, FindOriginal(file, bytes, /*only_head=*/true));
-  if (original.file != nullptr && IsListed(*original.file) && IsBeingWritten(file.stat) &&
-      ViewPathOf(file.path) == original.file->path)
-    return NextAction::kWait;  // It is being compressed.
-  // logrotate and gzip keep the mtime, which tells that a large copy has nothing more.
-  const bool is_same =
-      original.file != nullptr && original.file->bookmark.position >= kLongToDecode &&
-      original.file->stat.modified == file.stat.modified && !original.file->has_news;
-  if (!is_same) {
-    ASSIGN_OR_RETURN(original, FindOriginal(file, bytes, /*only_head=*/false));
-  }
-  if (original.file == nullptr) {
-    // What it had in common with some other file was no copy after all.
-    if (file.may_be_copy_until != FollowedFile::kUntilItIsKnown) file.bookmark = {};
-    if (bytes.has_line()) file.may_be_copy_until = {};
-    return NextAction::kSearch;
-  }
-  const FollowedFile& other = *original.file;
-  const IndexedVersion& version = *file.held->version;
-  bool has_more = !is_same;
-  if (has_more && !version.format().stores_records() &&
-      other.bookmark.position != FollowedFile::kPastAll) {
-    ASSIGN_OR_RETURN(has_more, bytes.GoesPast(other.bookmark.position));
-  }
-  if (has_more && original.is_any_busy) return NextAction::kWait;
-  if (other.bookmark.position >= file.bookmark.position) file.bookmark = other.bookmark;
-  file.lineage = other.lineage;
-  file.has_had_remarks = other.has_had_remarks;
-  file.may_be_copy_until = has_more && original.comparison == Comparison::kLonger
-                               ? Clock::time_point()
-                               : Clock::now() + timing::kGoneLogKept;
-  return has_more ? NextAction::kSearch : NextAction::kNothing;
-}
-
-StatusOr<FollowedFiles::NextAction> FollowedFiles::Mark(FollowedFile& file,
-                                                        WorkAllowance allowance) {
-  OpenContainer container(engine_, file.held->version, {.allowance = allowance});
-  ASSIGN_OR_RETURN(LogBytes bytes, LogBytes::Of(container));
-  const bool may_be_copy = Clock::now() < file.may_be_copy_until;
-  ASSIGN_OR_RETURN(const NextAction next,
-                   may_be_copy ? TakeBookmarkOfOriginal(file, bytes) : NextAction::kSearch);
-  if (next == NextAction::kWait) return next;
-  ASSIGN_OR_RETURN(file.marks, LogMarks::Of(bytes));
-  file.is_new = false;
-  if (!by_first_line_.empty()) by_first_line_[file.marks.hash_of_first_line()].push_back(&file);
-  return next;
 }
 
 std::unique_ptr<FollowedFiles> FollowedFiles::Lend(std::vector<FollowedFile*>& files) {

@@ -17,6 +17,9 @@ struct FollowedFile {
   static constexpr uint64_t kPastAll = UINT64_MAX;  // a position; nothing of the file is wanted
   static constexpr Clock::time_point kUntilItIsKnown = Clock::time_point::max();
 
+  // For a file on disk that is held. It looks at the inode, whatever its name is by now.
+  Change ChangeSinceOpened() const;
+
   // FollowedFiles sets these.
   uint64_t id = 0;
   uint64_t lineage = 0;      // A copy gets that of its original.
