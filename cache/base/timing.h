@@ -47,8 +47,8 @@ inline constexpr seconds kRotationEnds(4);
 // The least and most that `find --follow` waits between its steps. Longer steps get longer pauses.
 inline constexpr milliseconds kLeastFollowPause(200);
 inline constexpr milliseconds kMostFollowPause(800);
-// How long one step of a follower looks at new files. It leaves the rest to the next step.
-inline constexpr milliseconds kMostForNewFiles(300);
+// How long one step of a follower lets new or touched files hold up the logs that have grown.
+inline constexpr milliseconds kMostForOtherFiles(300);
 // A follower goes into an archive once that has not been written for this long.
 inline constexpr seconds kArchiveQuiet(1);
 // A follower keeps a file open for this long after it has gone, and waits as long for a copy to

@@ -5,20 +5,6 @@
 namespace framefs {
 namespace {
 
-// A guess at the bytes that the next search of a file will go through.
-uint64_t CostOf(const FollowedFile& file) {
-  constexpr uint64_t kUsualRatio = 16;
-  constexpr uint64_t kCostOfAnyFile = 4 * kKiB;
-  const IndexedVersion& version = *file.held->version;
-  const auto size_after = [&](uint64_t position) {
-    return version.stat().size - std::min(position, version.stat().size);
-  };
-  if (version.format().has_view())
-    return kCostOfAnyFile + kUsualRatio * size_after(file.searched_size);
-  // The hole that copytruncate may leave costs nothing.
-  return kCostOfAnyFile + size_after(version.source()->NextData(file.bookmark.position));
-}
-
 // Each by one of its names, in the order of the walk, since a compressed archive is slow in any
 // other.
 std::vector<SearchScope::File> MembersOf(const Engine& engine, SearchScope walked) {
@@ -32,12 +18,25 @@ std::vector<SearchScope::File> MembersOf(const Engine& engine, SearchScope walke
 
 }  // namespace
 
+uint64_t CostOfSearch(const FollowedFile& file) {
+  constexpr uint64_t kUsualRatio = 16;
+  constexpr uint64_t kCostOfAnyFile = 4 * kKiB;
+  const auto size_after = [&](uint64_t position) {
+    return file.stat.size - std::min(position, file.stat.size);
+  };
+  if (file.held == nullptr || file.held->version->format().has_view())
+    return kCostOfAnyFile + kUsualRatio * size_after(file.searched_size);
+  // The hole that copytruncate may leave costs nothing.
+  return kCostOfAnyFile +
+         size_after(file.held->version->source()->NextData(file.bookmark.position));
+}
+
 void FollowPass::ReportIfNew(FollowedFile& file, const Status& failure) {
   // The next listing shows what has become of a file that has changed.
   if (absl::IsAborted(failure) || absl::IsCancelled(failure)) return;
   // The allowance has run out, or the source fails. A pass with no limit will tell which.
   if (absl::IsUnavailable(failure) && !allowance_.is_unlimited()) {
-    file.is_slow = true;
+    file.needs_slow_pass = true;
     return;
   }
   if (!failure.ok() && failure != file.reported_failure)
@@ -54,26 +53,26 @@ bool FollowPass::Succeeds(FollowedFile& file, absl::FunctionRef<Status()> work) 
 
 StatusOr<bool> FollowPass::HasSomethingToSearch(FollowedFile& file) {
   using enum FollowedFiles::NextAction;
-  const IndexedVersion& version = *file.held->version;
   ASSIGN_OR_RETURN(const FollowedFiles::NextAction next, files_.Mark(file, allowance_));
   if (next == kWait) return false;
-  if (!std::exchange(file.is_wanted_whole, true) && file.bookmark.position == 0)
-    file.bookmark.position = version.format().has_view() || file.archive_id != 0
-                                 ? FollowedFile::kPastAll
-                                 : file.marks.end();
-  file.has_news = next == kSearch && version.source()->size() > 0 &&
+  const IndexedVersion& version = *file.held->version;
+  if (std::exchange(file.starts_at_its_end, false) && file.bookmark.position == 0)
+    file.bookmark.position =
+        version.format().has_view() ? FollowedFile::kPastAll : file.marks.end();
+  const bool is_as_it_was = file.archive_id != 0 && file.searched_size == file.opened_size;
+  file.has_news = next == kSearch && !is_as_it_was && version.source()->size() > 0 &&
                   file.bookmark.position != FollowedFile::kPastAll;
   return file.has_news;
 }
 
 Status FollowPass::PlanArchive(FollowedFile& archive) {
   archive.held = nullptr;
+  archive.is_archive = true;
   // It is walked once it has stopped growing, unless it was there at the start.
-  if (!settings_.request.shows_matches_at_once &&
-      archive.stat.modified.IsWithin(timing::kArchiveQuiet))
+  if (!settings_.is_first_step && archive.stat.modified.IsWithin(timing::kArchiveQuiet))
     return OkStatus();
-  archive.is_slow = !allowance_.is_unlimited();
-  if (archive.is_slow) return OkStatus();
+  archive.needs_slow_pass = !allowance_.is_unlimited();
+  if (archive.needs_slow_pass) return OkStatus();
   SearchScope walked;
   walked.AddFolder(engine_, TopOfTreeIn(archive.path), {.allowance = allowance_},
                    settings_.is_recursive);
@@ -82,10 +81,12 @@ Status FollowPass::PlanArchive(FollowedFile& archive) {
       walked.failures, [](const auto& failure) { return !IsPermanent(failure.cause); });
   const bool has_changed =
       std::exchange(archive.walked_stamp, StampOf(archive.stat)) != StampOf(archive.stat);
-  if (has_changed) {
-    std::ranges::move(walked.failures, std::back_inserter(result_.failures));
+  if (has_changed) std::ranges::move(walked.failures, std::back_inserter(result_.failures));
+  uint64_t others = 0;
+  for (const LeftOutFile& other : walked.others)
+    others = StableHash(others, other.path.substr(archive.path.size())).Bits64();
+  if (std::exchange(archive.walked_others, others) != others)
     std::ranges::move(walked.others, std::back_inserter(scope_.others));
-  }
   std::vector<SearchScope::File> found = MembersOf(engine_, std::move(walked));
   std::vector<FollowedFile*> members = files_.NoteMembers(archive, found);
   for (size_t i = 0; i < members.size(); ++i) {
@@ -94,9 +95,7 @@ Status FollowPass::PlanArchive(FollowedFile& archive) {
     member.has_news |= has_changed;
     if (!member.has_news) continue;
     Succeeds(member, [&]() -> Status {
-      RETURN_IF_ERROR(files_.Open(member, allowance_));
-      member.has_news = member.searched_size != member.opened_size;
-      ASSIGN_OR_RETURN(const bool is_due, member.has_news ? HasSomethingToSearch(member) : false);
+      ASSIGN_OR_RETURN(const bool is_due, HasSomethingToSearch(member));
       if (!is_due) return OkStatus();
       in_scope_.push_back(&member);
       scope_.files.push_back(std::move(found[i]));
@@ -126,12 +125,12 @@ Status FollowPass::PlanFile(FollowedFile& file) {
   if (is_archive) return PlanArchive(file);
   ASSIGN_OR_RETURN(const bool is_due, HasSomethingToSearch(file));
   if (!is_due) return OkStatus();
-  const uint64_t cost = CostOf(file);
-  file.is_slow = cost > allowance_.bytes() - planned_bytes_;
-  if (file.is_slow) return OkStatus();
+  const uint64_t cost = CostOfSearch(file);
+  file.needs_slow_pass = cost > allowance_.bytes() - planned_bytes_;
+  if (file.needs_slow_pass) return OkStatus();
   planned_bytes_ += cost;
   in_scope_.push_back(&file);
-  if (held_count_ < kMostKeptOpen) {
+  if (planned_count_ < kMostKeptOpen) {
     scope_.files.push_back({.path = file.path,
                             .stat = file.held->version->stat(),
                             .held = file.held,
@@ -142,45 +141,54 @@ Status FollowPass::PlanFile(FollowedFile& file) {
   return OkStatus();
 }
 
+bool FollowPass::IsLate(Clock::duration spent) const {
+  return !allowance_.is_unlimited() && spent > timing::kMostForOtherFiles;
+}
+
 bool FollowPass::Plan(std::span<FollowedFile* const> news) {
   std::vector<FollowedFile*> to_plan;
+  const Clock::time_point start_of_opening = Clock::now();
   for (FollowedFile* const file : news) {
     if (!file->stat.is_file()) {
       scope_.others.push_back({file->path, KindOfIrregularFile(file->stat)});
       file->has_news = false;
       file->is_no_log = true;
-    } else if (file->is_slow) {
       continue;
-    } else if (file->is_new || Succeeds(*file, [&] { return files_.Open(*file, allowance_); })) {
-      to_plan.push_back(file);
     }
+    // A file that has only been touched looks like one in the middle of an append, which is waited
+    // for.
+    if (!file->is_new && file->stat.size == file->opened_size &&
+        IsLate(Clock::now() - start_of_opening))
+      file->needs_slow_pass = true;
+    if (!file->needs_slow_pass &&
+        (file->is_new || Succeeds(*file, [&] { return files_.Open(*file, allowance_); })))
+      to_plan.push_back(file);
   }
   bool has_planned_all = true;
   Clock::duration spent_on_new_files{};
   for (FollowedFile* const file : to_plan) {
     const bool is_new = file->is_new;
-    const bool is_late =
-        is_new && !allowance_.is_unlimited() && spent_on_new_files > timing::kMostForNewFiles;
-    if (is_late || !allowance_.CheckWanted().ok()) {
+    if ((is_new && IsLate(spent_on_new_files)) || !allowance_.CheckWanted().ok()) {
       has_planned_all = false;
       continue;
     }
     const Clock::time_point start = Clock::now();
     Succeeds(*file, [&] { return PlanFile(*file); });
     if (is_new) spent_on_new_files += Clock::now() - start;
-    if (++held_count_ > kMostKeptOpen && file->is_listed) file->held = nullptr;
+    if (++planned_count_ > kMostKeptOpen && file->is_listed) file->held = nullptr;
   }
   return has_planned_all;
 }
 
 void FollowPass::TakeOutcome(FollowedFile& file, FileOutcome outcome) {
   constexpr uint64_t kEnoughToTell = kMiB;
-  // A file that ends too early is looked at until it is whole, or has been left so. An inner layer
-  // that has only just been begun cannot tell that from damage.
-  const bool is_inner_start = file.held != nullptr && file.held->version->holder() != nullptr &&
-                              !outcome.failure.ok() && outcome.match_count == 0;
+  // A file that ends too early is looked at until it is whole, or has been left so. While an hplog
+  // is being compressed, the part that decodes so far may look damaged instead.
+  const bool may_be_half_compressed = file.held != nullptr &&
+                                      file.held->version->holder() != nullptr &&
+                                      !outcome.failure.ok() && outcome.match_count == 0;
   const bool is_in_mid_write =
-      (outcome.statistics.is_unfinished || is_inner_start) && IsBeingWritten(file.stat);
+      (outcome.statistics.is_unfinished || may_be_half_compressed) && IsBeingWritten(file.stat);
   if (!is_in_mid_write || !IsPermanent(outcome.failure)) ReportIfNew(file, outcome.failure);
   const bool has_ended = outcome.failure.ok() || IsPermanent(outcome.failure);
   file.has_news = is_in_mid_write || !has_ended;
@@ -211,6 +219,7 @@ Status FollowPass::Search(std::optional<int64_t>& day) {
     for (const FollowedFile* const file : in_scope_) progress.bookmarks.push_back(file->bookmark);
     SearchRequest request = settings_.request;
     request.allowance = allowance_;
+    request.shows_matches_at_once = settings_.is_first_step;
     const auto take = [&](size_t file, ByteSpan line) {
       return settings_.sinks.take(scope_.files[file].path, line);
     };

@@ -22,14 +22,18 @@ struct FollowSettings {
   absl::flat_hash_set<std::string> folders;
   absl::flat_hash_set<std::string> named_files;  // logs, with their later rotations, and archives
   bool is_recursive = false;
+  bool is_first_step = true;
   FollowSinks sinks;
 };
+
+// A guess at the bytes that the next search of a file will go through.
+uint64_t CostOfSearch(const FollowedFile& file);
 
 // Not thread-safe.
 class FollowPass {
  public:
-  // With a limited `allowance`, it searches only about so many bytes, and marks the files that
-  // would take more as slow.
+  // With a limited `allowance`, it searches only about so many bytes, and leaves the files that
+  // would take more to a slow pass.
   FollowPass(Engine& engine, FollowedFiles& files, const FollowSettings& settings,
              WorkAllowance allowance)
       : engine_(engine), files_(files), settings_(settings), allowance_(allowance) {}
@@ -41,6 +45,7 @@ class FollowPass {
   Status Search(std::optional<int64_t>& day);
 
  private:
+  bool IsLate(Clock::duration spent) const;
   bool Succeeds(FollowedFile& file, absl::FunctionRef<Status()> work);
   void ReportIfNew(FollowedFile& file, const Status& failure);
   StatusOr<bool> IsArchiveToEnter(const FollowedFile& file);
@@ -54,7 +59,7 @@ class FollowPass {
   const FollowSettings& settings_;
   const WorkAllowance allowance_;
   uint64_t planned_bytes_ = 0;
-  size_t held_count_ = 0;
+  size_t planned_count_ = 0;
   SearchScope scope_;
   std::vector<FollowedFile*> in_scope_;  // one for each of its files
   // Each archive that has been walked, with its members.

@@ -6,6 +6,7 @@ namespace framefs {
 namespace {
 
 using Comparison = LogMarks::Comparison;
+using Origin = FollowedFile::Origin;
 
 // rsync writes the new version of NAME to .NAME.XXXXXX, and gzip writes NAME.gz beside NAME.
 bool IsNamedAsTwin(const FollowedFile& file, const FollowedFile& original) {
@@ -16,25 +17,32 @@ bool IsNamedAsTwin(const FollowedFile& file, const FollowedFile& original) {
   return ViewPathOf(file.path) == original.path || ViewPathOf(original.path) == file.path;
 }
 
+std::pair<uint64_t, uint64_t> ProgressOf(const FollowedFile& file) {
+  return {file.bookmark.position, file.bookmark.sent_count};
+}
+
 }  // namespace
 
 std::vector<std::string> FollowedFiles::TakeLogsEmptiedWithoutCopy() {
   std::vector<std::string> paths;
+  if (std::ranges::all_of(emptied_, &EmptiedFile::is_accounted_for)) return paths;
+  absl::flat_hash_set<uint64_t> lineages;
+  bool may_find_copies = false;
+  for (const auto& [id, file] : files_) {
+    lineages.insert(file.lineage);
+    may_find_copies |= file.has_news && file.is_listed && file.reported_failure.ok() &&
+                       file.origin == Origin::kUnknown;
+  }
   for (EmptiedFile& emptied : emptied_) {
+    emptied.is_accounted_for |= lineages.contains(emptied.file.lineage);
     // The listing in which it was found emptied may be older than the copy.
-    if (emptied.is_accounted_for || emptied.listing_number == listing_count_) continue;
-    bool has_copy = false;
-    bool may_have_copy = false;
-    for (const auto& [id, file] : files_) {
-      has_copy |= file.lineage == emptied.file.lineage;
-      may_have_copy |= file.has_news && file.is_listed && file.reported_failure.ok() &&
-                       file.may_be_copy_until == FollowedFile::kUntilItIsKnown;
-    }
-    emptied.is_accounted_for = has_copy || !may_have_copy;
+    if (may_find_copies || emptied.listing_number == listing_count_ ||
+        std::exchange(emptied.is_accounted_for, true))
+      continue;
     const auto log = files_.find(emptied.file.id);
-    if (!has_copy && !may_have_copy && log != files_.end() &&
-        !std::exchange(log->second.has_lost_lines, true))
-      paths.push_back(emptied.file.path);
+    if (log == files_.end() || Clock::now() < log->second.next_remark_at) continue;
+    log->second.next_remark_at = Clock::now() + timing::kLogQuiet;
+    paths.push_back(emptied.file.path);
   }
   return paths;
 }
@@ -42,15 +50,22 @@ std::vector<std::string> FollowedFiles::TakeLogsEmptiedWithoutCopy() {
 // Two logs may well have the same lines, so the names must fit too.
 bool FollowedFiles::IsNamedAsCopyOf(const FollowedFile& file, const FollowedFile& original) const {
   const absl::string_view name = NameOf(file.path);
-  // An editor or rsync renames a whole file into place. A log that starts anew is seen empty first.
-  const bool was_put_in_place = file.is_new || file.first_name != name ||
-                                file.may_be_copy_until != FollowedFile::kUntilItIsKnown;
-  if (name == NameOf(original.path)) return !IsListed(original) && was_put_in_place;
+  if (name == NameOf(original.path)) {
+    // A backup has a log's bytes under its name, and so does the next backup.
+    if (file.archive_id != original.archive_id && file.archive_id != 0 && listing_count_ > 1)
+      return true;
+    // A log that starts anew is seen empty under its name first. An editor or rsync writes the file
+    // under another name, or so fast that it is whole when it is first seen.
+    const bool was_put_in_place =
+        file.is_new || file.first_name != name || file.origin == Origin::kCopy;
+    return !IsListed(original) && was_put_in_place;
+  }
   if (name == original.first_name) return false;
   // Such as app.log.1, app.log-2026-01.gz, old/app-1.log or .app.log.Xy12ab for app.log.
   if (ExtendsName(name, original.stem) ||
       (absl::StartsWith(name, ".") && ExtendsName(name.substr(1), original.stem))) {
-    // Of the files that are there at the start, a query would leave out only these.
+    // At the start, a follower prints what a query does, and that leaves out only the copies that
+    // are being made or are compressed twins.
     return listing_count_ > 1 || file.stat.changed.IsWithin(timing::kTimeGranule) ||
            IsNamedAsTwin(file, original);
   }
@@ -78,18 +93,15 @@ StatusOr<FollowedFiles::FoundOriginal> FollowedFiles::FindOriginal(const Followe
     if (comparison == Comparison::kOther ||
         (comparison == Comparison::kShorter && other->path == file.path))
       continue;
-    // A copy is no longer than a log that is still as it was.
-    if (comparison == Comparison::kLonger && IsListed(*other) && !IsNamedAsTwin(file, *other) &&
-        other->ChangeSinceOpened() == Change::kNone)
+    // A copy is no longer than a log that is still as it was, unless that is an older backup.
+    if (comparison == Comparison::kLonger && other->archive_id == 0 && IsListed(*other) &&
+        !IsNamedAsTwin(file, *other) && other->ChangeSinceOpened() == Change::kNone)
       continue;
 
     best.is_any_busy = best.is_any_busy || other->is_lent ||
                        (other->has_news && (IsListed(*other) || other->held != nullptr)) ||
                        other->ChangeSinceOpened() == Change::kGrew;
-    const auto rank = [](const FollowedFile& original) {
-      return std::pair(original.bookmark.position, original.bookmark.sent_count);
-    };
-    if (best.file == nullptr || rank(*other) > rank(*best.file))
+    if (best.file == nullptr || ProgressOf(*other) > ProgressOf(*best.file))
       best = {other, comparison, best.is_any_busy};
   }
   return best;
@@ -99,8 +111,8 @@ StatusOr<FollowedFiles::NextAction> FollowedFiles::TakeBookmarkOfOriginal(Follow
                                                                           LogBytes& bytes) {
   constexpr uint64_t kLongToDecode = 16 * kMiB;
   ASSIGN_OR_RETURN(FoundOriginal original, FindOriginal(file, bytes, /*only_head=*/true));
-  if (original.file != nullptr && IsListed(*original.file) && IsBeingWritten(file.stat) &&
-      ViewPathOf(file.path) == original.file->path)
+  if (original.file != nullptr && file.archive_id == 0 && IsListed(*original.file) &&
+      IsBeingWritten(file.stat) && ViewPathOf(file.path) == original.file->path)
     return NextAction::kWait;  // It is being compressed.
   // logrotate and gzip keep the mtime, which tells that a large copy has nothing more.
   const bool is_same =
@@ -111,8 +123,8 @@ StatusOr<FollowedFiles::NextAction> FollowedFiles::TakeBookmarkOfOriginal(Follow
   }
   if (original.file == nullptr) {
     // What it had in common with some other file was no copy after all.
-    if (file.may_be_copy_until != FollowedFile::kUntilItIsKnown) file.bookmark = {};
-    if (bytes.has_line()) file.may_be_copy_until = {};
+    if (file.origin == Origin::kCopy) file.bookmark = {};
+    file.origin = bytes.has_line() ? Origin::kOwn : Origin::kUnknown;
     return NextAction::kSearch;
   }
   const FollowedFile& other = *original.file;
@@ -123,22 +135,33 @@ StatusOr<FollowedFiles::NextAction> FollowedFiles::TakeBookmarkOfOriginal(Follow
     ASSIGN_OR_RETURN(has_more, bytes.GoesPast(other.bookmark.position));
   }
   if (has_more && original.is_any_busy) return NextAction::kWait;
-  if (other.bookmark.position >= file.bookmark.position) file.bookmark = other.bookmark;
+  if (ProgressOf(other) >= ProgressOf(file)) file.bookmark = other.bookmark;
   file.lineage = other.lineage;
   file.has_had_remarks = other.has_had_remarks;
-  file.may_be_copy_until = has_more && original.comparison == Comparison::kLonger
-                               ? Clock::time_point()
-                               : Clock::now() + timing::kGoneLogKept;
+  // Once it has gone past its original, all its further lines are its own.
+  file.origin =
+      has_more && original.comparison == Comparison::kLonger ? Origin::kOwn : Origin::kCopy;
+  file.copied_at = Clock::now();
   return has_more ? NextAction::kSearch : NextAction::kNothing;
 }
 
 StatusOr<FollowedFiles::NextAction> FollowedFiles::Mark(FollowedFile& file,
                                                         WorkAllowance allowance) {
-  OpenContainer container(engine_, file.held->version, {.allowance = allowance});
+  const bool is_member = file.archive_id != 0;
+  ASSIGN_OR_RETURN(const IndexedVersionPtr version,
+                   is_member ? PresentVersionOf(file, allowance) : file.held->version);
+  OpenContainer container(engine_, version, {.allowance = allowance});
   ASSIGN_OR_RETURN(LogBytes bytes, LogBytes::Of(container));
-  const bool may_be_copy = Clock::now() < file.may_be_copy_until;
-  ASSIGN_OR_RETURN(const NextAction next,
-                   may_be_copy ? TakeBookmarkOfOriginal(file, bytes) : NextAction::kSearch);
+  // This is done here, and not by Open, since a step back may take a pass over the archive.
+  if (is_member) {
+    RETURN_IF_ERROR(StartAnewIfRewritten(file, bytes, version->stat().size));
+    file.held = Hold(version);
+    file.opened_size = version->stat().size;
+  }
+
+  ASSIGN_OR_RETURN(const NextAction next, file.MayBeCopy(Clock::now())
+                                              ? TakeBookmarkOfOriginal(file, bytes)
+                                              : NextAction::kSearch);
   if (next == NextAction::kWait) return next;
   ASSIGN_OR_RETURN(file.marks, LogMarks::Of(bytes));
   file.is_new = false;

@@ -40,9 +40,11 @@ std::vector<FollowedFile*> FollowedFiles::NoteMembers(FollowedFile& archive,
     FollowedFile& member = *noted.emplace_back(&NoteAs(id, found.path, found.stat));
     member.archive_id = archive.id;
     member.walk_number = archive.walk_number;
-    member.is_wanted_whole = archive.is_wanted_whole;
+    member.starts_at_its_end = archive.starts_at_its_end;
+    member.last_sign_of_life = Clock::now();
+    if (member.is_new) most_listed_ = std::max(most_listed_, ++listed_count_);
   }
-  archive.is_wanted_whole = true;
+  archive.starts_at_its_end = false;
   return noted;
 }
 
@@ -84,7 +86,7 @@ std::vector<FollowedFile*> FollowedFiles::EndListing() {
   }
   // A copy has a longer name than its original.
   std::ranges::sort(news, {}, [now](const FollowedFile* file) {
-    return std::tuple(now < file->may_be_copy_until, file->is_listed, NameOf(file->path).size(),
+    return std::tuple(file->MayBeCopy(now), file->is_listed, NameOf(file->path).size(),
                       absl::string_view(file->path));
   });
   return news;
@@ -98,12 +100,15 @@ void FollowedFiles::ForgetOldest() {
   for (const auto& [id, file] : files_) {
     if (!IsListed(file) && !file.is_lent) gone.emplace_back(file.last_sign_of_life, id);
   }
-  most_listed_ = std::max(most_listed_, files_.size() - gone.size());
+  listed_count_ = files_.size() - gone.size();
+  most_listed_ = std::max(most_listed_, listed_count_);
   const size_t most = kLeastRemembered + most_listed_;
   while (emptied_.size() > most) emptied_.pop_front();
   if (gone.size() <= most) return;
   std::ranges::sort(gone, std::greater());
-  for (const auto& [time, id] : std::span(gone).subspan(most)) files_.erase(id);
+  for (const auto& [time, id] : std::span(gone).subspan(most)) {
+    if (time + timing::kGoneLogKept < Clock::now()) files_.erase(id);
+  }
 }
 
 StatusOr<IndexedVersionPtr> FollowedFiles::PresentVersionOf(const FollowedFile& file,
@@ -127,8 +132,7 @@ void FollowedFiles::StartAnew(FollowedFile& file) {
   emptied.held = nullptr;
   emptied.archive_id = 0;
   emptied.is_listed = false;
-  emptied_.back().is_accounted_for =
-      !file.has_records || file.archive_id != 0 || LogName::Of(file.path).is_rotation();
+  emptied_.back().is_accounted_for = !file.has_records || LogName::Of(file.path).is_rotation();
   if (!by_first_line_.empty())
     by_first_line_[emptied.marks.hash_of_first_line()].push_back(&emptied);
   file.marks = {};
@@ -137,7 +141,15 @@ void FollowedFiles::StartAnew(FollowedFile& file) {
   file.lineage = StableHash(file.lineage).Bits64();
   file.has_records = file.has_had_remarks = false;
   // Where inode numbers say nothing, a rotation looks like a rewrite of each of its files.
-  file.may_be_copy_until = FollowedFile::kUntilItIsKnown;
+  file.origin = FollowedFile::Origin::kUnknown;
+}
+
+Status FollowedFiles::StartAnewIfRewritten(FollowedFile& file, LogBytes& bytes, uint64_t size) {
+  if (file.marks.end() == 0) return OkStatus();
+  ASSIGN_OR_RETURN(const LogMarks::Comparison comparison, file.marks.Compare(bytes));
+  const bool has_shrunk = !file.marks.reach_its_end() && size < file.opened_size;
+  if (comparison <= LogMarks::Comparison::kShorter || has_shrunk) StartAnew(file);
+  return OkStatus();
 }
 
 Status FollowedFiles::Open(FollowedFile& file, WorkAllowance allowance) {
@@ -150,9 +162,7 @@ Status FollowedFiles::Open(FollowedFile& file, WorkAllowance allowance) {
   if (file.marks.end() > 0 && !has_only_grown) {
     OpenContainer container(engine_, *version, {.allowance = allowance});
     ASSIGN_OR_RETURN(LogBytes bytes, LogBytes::Of(container));
-    ASSIGN_OR_RETURN(const LogMarks::Comparison comparison, file.marks.Compare(bytes));
-    const bool has_shrunk = !file.marks.reach_its_end() && size < file.opened_size;
-    if (comparison <= LogMarks::Comparison::kShorter || has_shrunk) StartAnew(file);
+    RETURN_IF_ERROR(StartAnewIfRewritten(file, bytes, size));
   }
   file.held = Hold(*version);
   file.opened_size = size;
@@ -177,13 +187,14 @@ void FollowedFiles::TakeBack(FollowedFiles& copy) {
     // It gets the attributes that it had then, so that the next listing sees what has changed.
     FollowedFile& file = files_[id];
 
-    lent.last_sign_of_life = std::max(lent.last_sign_of_life, file.last_sign_of_life);
+    lent.last_sign_of_life = Clock::now();
     file = std::move(lent);
   }
   emptied_.splice(
       emptied_.end(), copy.emptied_,
       std::next(copy.emptied_.begin(), static_cast<ptrdiff_t>(copy.emptied_before_loan_)),
       copy.emptied_.end());
+  most_listed_ = std::max(most_listed_, copy.most_listed_);
   by_first_line_.clear();
 }
 

@@ -15,8 +15,15 @@ namespace framefs {
 // A file on disk, or a member of an archive.
 struct FollowedFile {
   static constexpr uint64_t kPastAll = UINT64_MAX;  // a position; nothing of the file is wanted
-  static constexpr Clock::time_point kUntilItIsKnown = Clock::time_point::max();
 
+  // Whose lines it has. That is not known before it has a whole one.
+  enum class Origin : uint8_t { kUnknown, kCopy, kOwn };
+
+  // A copy that is being made has only a part of its original so far, so it is compared again.
+  bool MayBeCopy(Clock::time_point now) const {
+    return origin == Origin::kUnknown ||
+           (origin == Origin::kCopy && now < copied_at + timing::kGoneLogKept);
+  }
   // For a file on disk that is held. It looks at the inode, whatever its name is by now.
   Change ChangeSinceOpened() const;
 
@@ -32,24 +39,26 @@ struct FollowedFile {
   uint64_t opened_size = 0;
   LogMarks marks;
   Clock::time_point last_sign_of_life;
-  // Until then, it is compared with the other files whenever it changes.
-  Clock::time_point may_be_copy_until = kUntilItIsKnown;
+  Clock::time_point copied_at;       // when it last agreed with its original
+  Clock::time_point next_remark_at;  // see TakeLogsEmptiedWithoutCopy
+  Origin origin = Origin::kUnknown;
   bool is_listed = true;  // on disk; see IsListed
   bool is_new = true;     // it has not been compared yet
   bool is_lent = false;
-
-  bool has_lost_lines = false;  // see TakeLogsEmptiedWithoutCopy
 
   // Whoever searches the file sets these too.
   std::shared_ptr<const SearchScope::HeldFile> held;  // may be null
   Bookmark bookmark;
   uint64_t searched_size = 0;  // its stored size when a search last got to its end
-  uint64_t walked_stamp = 0;   // of an archive, when it was last walked
+  // Of an archive when it was last walked: its stamp, and a hash of what the walk has left out.
+  uint64_t walked_stamp = 0;
+  uint64_t walked_others = 0;
   Status reported_failure;
-  bool has_news = true;         // it has changed since it was last dealt with
-  bool is_slow = false;         // to deal with that would hold up the other files
-  bool is_wanted_whole = true;  // else only what it gains from now on is wanted
-  bool is_no_log = false;       // Its growth is no news then.
+  bool has_news = true;  // it has changed since it was last dealt with
+  bool needs_slow_pass = false;
+  bool starts_at_its_end = false;  // its bookmark is yet to be put there
+  bool is_archive = false;
+  bool is_no_log = false;  // Its growth is no news then.
   bool has_records = false;
   bool has_had_remarks = false;
 };
@@ -70,8 +79,8 @@ class FollowedFiles {
   std::vector<FollowedFile*> NoteMembers(FollowedFile& archive,
                                          std::span<const SearchScope::File> members);
 
-  // Has the file hold its present bytes. If it has lost those that it had, as by copytruncate, it
-  // starts anew. Call it for each file on disk that is not new before any Mark.
+  // Has a file on disk hold its present bytes. If it has lost those that it had, as by
+  // copytruncate, it starts anew. Call it for each file that is not new before any Mark.
   Status Open(FollowedFile& file, WorkAllowance allowance);
 
   enum class NextAction : uint8_t {
@@ -79,9 +88,10 @@ class FollowedFiles {
     kNothing,  // all its lines have been searched in another file
     kWait,     // they are being searched in another file
   };
-  // Takes the marks of a file that is open, and finds out whether it is a copy.
+  // Takes the marks of a file that is open, or of a member, and finds out whether it is a copy.
   StatusOr<NextAction> Mark(FollowedFile& file, WorkAllowance allowance);
-  // The logs that have started anew, and of which no copy has turned up. It gives a path only once.
+  // The logs that have started anew, and of which no copy has turned up. It gives one path
+  // no more than once a minute.
   std::vector<std::string> TakeLogsEmptiedWithoutCopy();
 
   // Returns a copy of all this, in which another thread can work on `files`, and points `files`
@@ -111,6 +121,7 @@ class FollowedFiles {
   StatusOr<IndexedVersionPtr> PresentVersionOf(const FollowedFile& file,
                                                WorkAllowance allowance) const;
   void StartAnew(FollowedFile& file);
+  Status StartAnewIfRewritten(FollowedFile& file, LogBytes& bytes, uint64_t size);
   bool IsNamedAsCopyOf(const FollowedFile& file, const FollowedFile& original) const;
   StatusOr<FoundOriginal> FindOriginal(const FollowedFile& file, LogBytes& bytes, bool only_head);
   StatusOr<NextAction> TakeBookmarkOfOriginal(FollowedFile& file, LogBytes& bytes);
@@ -118,9 +129,10 @@ class FollowedFiles {
   Engine& engine_;
   absl::node_hash_map<uint64_t, FollowedFile> files_;  // by their ids
   std::list<EmptiedFile> emptied_;
-  // It has both of the above, once a step has needed it.
+  // The files and the emptied ones, by a hash of their first lines. It is built when it is needed.
   absl::flat_hash_map<uint64_t, std::vector<const FollowedFile*>> by_first_line_;
   uint64_t listing_count_ = 0;
+  size_t listed_count_ = 0;
   size_t most_listed_ = 0;
   // Only a copy that Lend has made has these.
   absl::flat_hash_set<uint64_t> lent_ids_;

@@ -55,24 +55,27 @@ void Follower::List(SearchResult& result) {
   }
   // The last lines of a named log may be in a rotation by the time that they are seen.
   for (const auto& [path, stat] : ListRotationsOf(engine_, settings_.named_files)) {
-    const bool is_from_before = is_first_step_ && !files_.Knows(path, stat);
+    const bool is_from_before = settings_.is_first_step && !files_.Knows(path, stat);
     FollowedFile& rotation = files_.Note(path, stat);
-    if (is_from_before) rotation.is_wanted_whole = false;
+    if (is_from_before) rotation.starts_at_its_end = true;
   }
 }
 
-// Large files have passes of their own, so that a new bundle need not wait for one.
+// Large files have passes of their own, so that the others need not wait for one.
 void Follower::StartSlowPass(std::vector<FollowedFile*> news, bool takes_large_files) {
-  constexpr uint64_t kLarge = 4 * kMiB;
+  constexpr uint64_t kLarge = 64 * kMiB;
   constexpr ptrdiff_t kMostOfEachKind = 3;  // Each has decoders of its own.
-  // The members of an archive that is lent are not known here, so its compressed copy must wait.
-  const auto is_name_of_lent = [&](const std::string& path) {
-    return std::ranges::any_of(
-        slow_passes_, [&](const SlowPass& pass) { return pass.views.contains(ViewPathOf(path)); });
+  // The members of an archive that is lent are not known here, so what may be its copy must wait.
+  const auto may_be_copy_of_lent = [&](const FollowedFile& file) {
+    return file.is_archive && std::ranges::any_of(slow_passes_, [&](const SlowPass& pass) {
+             return std::ranges::any_of(pass.stems_of_archives, [&](const std::string& stem) {
+               return ExtendsName(NameOf(file.path), stem);
+             });
+           });
   };
   std::erase_if(news, [&](const FollowedFile* file) {
-    const bool is_large = file->stat.size > file->searched_size + kLarge;
-    return !file->is_slow || is_large != takes_large_files || is_name_of_lent(file->path);
+    return !file->needs_slow_pass || (CostOfSearch(*file) > kLarge) != takes_large_files ||
+           may_be_copy_of_lent(*file);
   });
   if (news.empty() || std::ranges::count(slow_passes_, takes_large_files,
                                          &SlowPass::has_large_files) == kMostOfEachKind)
@@ -80,8 +83,8 @@ void Follower::StartSlowPass(std::vector<FollowedFile*> news, bool takes_large_f
   SlowPass& slow = slow_passes_.emplace_back();
   slow.has_large_files = takes_large_files;
   for (FollowedFile* const file : news) {
-    file->is_slow = false;
-    slow.views.insert(ViewPathOf(file->path));
+    file->needs_slow_pass = false;
+    if (file->is_archive) slow.stems_of_archives.push_back(file->stem);
   }
   slow.files = files_.Lend(news);
   slow.day = day_;
@@ -131,12 +134,13 @@ StatusOr<std::chrono::milliseconds> Follower::Step() {
   const std::vector<FollowedFile*> news = files_.EndListing();
 
   // All that is there at the start is merged by time, however long that takes.
-  const bool is_first = std::exchange(is_first_step_, false);
-  settings_.request.shows_matches_at_once = is_first;
-  FollowPass pass(engine_, files_, settings_,
-                  is_first ? WorkAllowance::Unlimited() : WorkAllowance::UpTo(kQuickToSearch));
+
+  FollowPass pass(
+      engine_, files_, settings_,
+      settings_.is_first_step ? WorkAllowance::Unlimited() : WorkAllowance::UpTo(kQuickToSearch));
   const bool has_planned_all = pass.Plan(news);
   RETURN_IF_ERROR(pass.Search(day_));
+  settings_.is_first_step = false;
   for (const bool takes_large_files : {true, false}) StartSlowPass(news, takes_large_files);
   for (const std::string& path : files_.TakeLogsEmptiedWithoutCopy())
     result.remarks.AddEmptiedLog(path);

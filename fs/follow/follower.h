@@ -27,8 +27,8 @@ class Follower {
 
  private:
   struct SlowPass {
-    std::unique_ptr<FollowedFiles> files;    // see FollowedFiles::Lend
-    absl::flat_hash_set<std::string> views;  // the paths of those that are lent, by ViewPathOf
+    std::unique_ptr<FollowedFiles> files;  // see FollowedFiles::Lend
+    std::vector<std::string> stems_of_archives;
     bool has_large_files = false;
     std::optional<int64_t> day;
     std::future<Status> ended;  // last, since its thread uses the rest
@@ -41,7 +41,7 @@ class Follower {
 
   Engine& engine_;
   FollowSettings settings_;
-  bool is_first_step_ = true;
+
   FollowedFiles files_{engine_};
   std::optional<int64_t> day_;                        // see SearchProgress
   absl::flat_hash_set<std::string> failing_folders_;  // as of the last listing

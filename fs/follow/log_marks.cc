@@ -15,11 +15,10 @@ constexpr size_t kMarkedLines = 8;
 StatusOr<LogBytes> LogBytes::Of(OpenContainer& container) {
   LogBytes file(container);
   if (!file.is_decoded()) {
-    // To go to the end of a member, and back, may take a pass over its archive.
-    if (!HasHolder(container.version()->path())) {
-      ASSIGN_OR_RETURN(file.end_, container.has_view() ? container.source()->size()
-                                                       : EndOfText(*container.source()));
-    }
+    // To look at the end of a member before its head may take a pass over its archive.
+    const bool goes_by_size = container.has_view() || HasHolder(container.version()->path());
+    ASSIGN_OR_RETURN(file.end_,
+                     goes_by_size ? container.source()->size() : EndOfText(*container.source()));
   } else if (const StatusOr<ViewHead> head = container.ReadHead(kSizeOfHead); head.ok()) {
     file.head_ = head->bytes;
     const bool has_two_lines = std::ranges::count(file.head_, '\n') >= 2;
@@ -112,7 +111,7 @@ StatusOr<LogMarks::Comparison> LogMarks::Compare(LogBytes& file, bool only_head)
     if (only_head && mark.end > file.head_start_ + file.head_.size()) return Comparison::kShorter;
     ASSIGN_OR_RETURN(const std::optional<uint64_t> hash, file.HashOf(mark.begin, mark.end));
     if (hash == mark.hash) continue;
-    // A line that ends before the log's own line does is another.
+    // The file ends before this mark does. If it has a whole line there, that is a shorter one.
     const auto line_count = static_cast<size_t>(std::ranges::count(file.head_, '\n'));
     const bool has_other_line = i < std::min(line_count, kMarkedLines);
     return hash || has_other_line ? Comparison::kOther : Comparison::kShorter;

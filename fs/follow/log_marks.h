@@ -35,7 +35,7 @@ class LogBytes {
   OpenContainer& container_;
   std::string head_;
   uint64_t head_start_ = 0;      // It leaves out the NULs that copytruncate may have put first.
-  std::optional<uint64_t> end_;  // not known for a view or a member
+  std::optional<uint64_t> end_;  // The end of a view may be far to decode, so it is not known.
 };
 
 // Hashes of a log's first lines, and of the last bytes that it was seen to have.

@@ -389,6 +389,93 @@ TEST_F(Following, GoesOnBesideAFileThatTakesLong) {
   }
 }
 
+TEST(FollowedFiles, KeepWhatACopyHasSentIfItIsMarkedAgain) {
+  TestSources sources;
+  FollowedFiles files(sources.engine());
+  sources.Put("a.log", Requests(0, 100));
+  sources.Put("a.log.1", Requests(0, 100));
+  files.BeginListing();
+  for (const char* const name : {"a.log", "a.log.1"})
+    files.Note(name, sources.engine().tree.Stat(name).value());
+  const std::vector<FollowedFile*> news = files.EndListing();
+  for (FollowedFile* const file : news) {
+    EXPECT_EQ(files.Open(*file, WorkAllowance::Unlimited()), OkStatus());
+    EXPECT_EQ(files.Mark(*file, WorkAllowance::Unlimited()).status(), OkStatus());
+    file->has_news = false;
+  }
+  ASSERT_EQ(news[1]->origin, FollowedFile::Origin::kCopy);
+  news[1]->bookmark.sent_count = 7;
+  EXPECT_EQ(files.Mark(*news[1], WorkAllowance::Unlimited()).status(), OkStatus());
+  EXPECT_EQ(news[1]->bookmark.sent_count, 7);
+}
+
+TEST_F(Following, TakesNothingTwiceFromAnArchiveThatIsRotatedWhileItIsSearched) {
+  std::string members;
+  for (int i = 0; i < 400; ++i) members += TarMember(absl::StrCat(i, ".log"), Requests(i, i + 1));
+  std::promise<void> has_begun;
+  std::promise<void> may_end;
+  std::once_flag once;
+  before_match_ = [&](const std::string&) {
+    std::call_once(once, [&] {
+      has_begun.set_value();
+      may_end.get_future().wait();
+    });
+  };
+  Start("id~", "", /*is_recursive=*/true);
+  EXPECT_EQ(News(), "");
+  sources_.Put("a.tar", members + TarEnd());
+  Do("touch -d yesterday a.tar");
+  EXPECT_EQ(News(/*waits_for_slow_files=*/false), "");
+  has_begun.get_future().wait();
+  Do("gzip <a.tar >a.tar.1.gz; touch -d yesterday a.tar.1.gz; rm a.tar");
+  EXPECT_EQ(News(/*waits_for_slow_files=*/false), "");
+  may_end.set_value();
+  const std::string matches = News();
+  EXPECT_EQ(std::ranges::count(matches + News(), '\n'), 400);
+}
+
+TEST_F(Following, TakesNothingTwiceFromABackupOfALog) {
+  Append("app.log", Requests(0, 100));
+  Start("id~", "", /*is_recursive=*/true);
+  EXPECT_BYTES(News(), Requests(0, 100));
+  for (const int day : {100, 101}) {
+    Append("app.log", Requests(day, day + 1));
+    Do(absl::StrCat("tar czf day", day, ".tgz app.log; touch -d yesterday *.tgz"));
+    EXPECT_BYTES(News(), Requests(day, day + 1));
+  }
+}
+
+TEST_F(Following, SeesThatAMemberHasAnotherEnd) {
+  const auto put = [&](int last) {
+    WriteFile(sources_.folder() / "a.tar",
+              TarMember("a.log", Requests(0, 200) + Requests(last, last + 1)) + TarEnd());
+    Do(absl::StrCat("touch -d @", last, " a.tar"));
+  };
+  put(200);
+  Start("id=r201", "a.tar");
+  EXPECT_EQ(News(), "");
+  put(201);
+  EXPECT_HAS(News(), Requests(201, 202) + "started anew in 1 file (a.tar/./a.log)");
+}
+
+TEST(FollowedFiles, HaveACopyWaitForItsOriginalThatIsLentAndLongGone) {
+  TestSources sources;
+  FollowedFiles files(sources.engine());
+  const auto look_only_at = [&](const std::string& name) {
+    sources.Put(name, Requests(0, 100));
+    files.BeginListing();
+    FollowedFile& file = files.Note(name, sources.engine().tree.Stat(name).value());
+    files.EndListing();
+    EXPECT_EQ(files.Open(file, WorkAllowance::Unlimited()), OkStatus());
+    return std::pair(&file, files.Mark(file, WorkAllowance::Unlimited()).value());
+  };
+  FollowedFile* const log = look_only_at("a.log").first;
+  std::vector<FollowedFile*> lent = {log};
+  const std::unique_ptr<FollowedFiles> copy = files.Lend(lent);
+  log->held = nullptr;
+  EXPECT_EQ(look_only_at("a.log.1").second, FollowedFiles::NextAction::kWait);
+}
+
 TEST_F(Following, SaysOnceThatALogWasEmptiedWithNoCopyInSight) {
   Append("app.log", Requests(0, 10));
   Start("id~", "app.log");
@@ -418,6 +505,9 @@ TEST_F(Following, TakesInWhatANamedArchiveGains) {
   WriteFile(sources_.folder() / "logs.tar", first + TarMember("b.log", Requests(2, 3)) + TarEnd());
   Do("touch -d yesterday logs.tar");
   EXPECT_EQ(News(), Requests(2, 3));
+  WriteFile(sources_.folder() / "b.log", Requests(2, 4));
+  Do("mv logs.tar logs.tar.1; tar cf logs.tar b.log; touch -d yesterday logs.tar");
+  EXPECT_EQ(News(), Requests(3, 4));
 }
 
 TEST_F(Following, KeepsLittleOfWhatItHasDecoded) {
