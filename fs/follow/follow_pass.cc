@@ -1,9 +1,16 @@
 #include "fs/follow/follow_pass.h"
 
+#include "absl/time/clock.h"
 #include "cache/trees.h"
 
 namespace framefs {
 namespace {
+
+bool MayStillGrow(const FileStat& archive) {
+  const absl::Time written = absl::FromUnixSeconds(archive.modified.seconds) +
+                             absl::Nanoseconds(archive.modified.nanoseconds);
+  return absl::AbsDuration(absl::Now() - written) < absl::FromChrono(timing::kArchiveQuiet);
+}
 
 // Each by one of its names, in the order of the walk, since a compressed archive is slow in any
 // other.
@@ -69,8 +76,7 @@ Status FollowPass::PlanArchive(FollowedFile& archive) {
   archive.held = nullptr;
   archive.is_archive = true;
   // It is walked once it has stopped growing, unless it was there at the start.
-  if (!settings_.is_first_step && archive.stat.modified.IsWithin(timing::kArchiveQuiet))
-    return OkStatus();
+  if (!settings_.is_first_step && MayStillGrow(archive.stat)) return OkStatus();
   archive.needs_slow_pass = !allowance_.is_unlimited();
   if (archive.needs_slow_pass) return OkStatus();
   SearchScope walked;

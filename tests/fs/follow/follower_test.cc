@@ -434,6 +434,13 @@ TEST_F(Following, TakesNothingTwiceFromAnArchiveThatIsRotatedWhileItIsSearched) 
   EXPECT_EQ(std::ranges::count(matches + News(), '\n'), 400);
 }
 
+TEST_F(Following, GoesIntoANewArchiveOnceThatIsLeftAlone) {
+  Start("id~", "", /*is_recursive=*/true);
+  EXPECT_EQ(News(), "");
+  sources_.Put("a.tar", TarMember("a.log", Requests(0, 2)) + TarEnd());
+  EXPECT_TRUE(Eventually([&] { return News() == Requests(0, 2); }));
+}
+
 TEST_F(Following, TakesNothingTwiceFromABackupOfALog) {
   Append("app.log", Requests(0, 100));
   Start("id~", "", /*is_recursive=*/true);
