@@ -46,10 +46,10 @@ class LineSearch::GroupParser {
     slot_.reset();
     const GroupResult::LineCounts all = CountsSoFar();
     const GroupResult::LineCounts before = std::exchange(before_unfinished_line_, {}).value_or(all);
-    GroupResult result{
-        .outcome = matcher_.EndGroup(),
-        .failure = std::exchange(line_failure_, OkStatus()),
-        .of_unfinished_line = {all.matches - before.matches, all.unreadable - before.unreadable}};
+    GroupResult result;
+    result.outcome = matcher_.EndGroup();
+    result.failure = std::exchange(line_failure_, OkStatus());
+    result.of_unfinished_line = {all.matches - before.matches, all.unreadable - before.unreadable};
     ASSIGN_OR_RETURN(result.matches, matches_.Finish());
     return result;
   }
