@@ -35,8 +35,9 @@ std::vector<std::string> FollowedFiles::TakeLogsEmptiedWithoutCopy() {
   }
   for (EmptiedFile& emptied : emptied_) {
     emptied.is_accounted_for |= lineages.contains(emptied.file.lineage);
-    // The listing in which it was found emptied may be older than the copy.
-    if (may_find_copies || emptied.listing_number == listing_count_ ||
+    // The listing in which it was found emptied may be older than the copy, and the next may miss
+    // a copy that is being renamed.
+    if (may_find_copies || listing_count_ < emptied.listing_number + 2 ||
         std::exchange(emptied.is_accounted_for, true))
       continue;
     const auto log = files_.find(emptied.file.id);
