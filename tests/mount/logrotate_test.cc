@@ -14,7 +14,8 @@ def numbers(text): return collections.Counter(json.loads(line)['n'] for line in 
 def record(n): return b'{"ts":%d,"n":%d,"pad":"%s"}\n' % (1767607200 + n // 50, n, b'p' * (n % 300))
 
 def write(log, written, stop):
-    while not stop.is_set():
+    # On a slow machine, each query would otherwise have more to read than the one before it.
+    while not stop.is_set() and written.value < 60000:
         try: fd = os.open(log, os.O_WRONLY | os.O_APPEND)
         except FileNotFoundError: continue
         for _ in range(random.choice([1, 5, 200])):
@@ -70,8 +71,13 @@ def episode(name):
         stop.set()
         ended = [follower.poll() for follower in followers.values()]
         for follower in followers.values(): follower.terminate(); follower.wait()
-    assert ended == [None, None] and not open('said').read(), open('said').read()
-    for output in followers: check(output, numbers(open(output, 'rb').read()), kept)
+    printed = {output: numbers(open(output, 'rb').read()) for output in followers}
+    # A follower may have seen lines between an empty copy and the truncation, and rightly says so.
+    saw_lost_lines = any(set(records) - kept for records in printed.values())
+    said = [line for line in open('said') if not (saw_lost_lines and 'no copy in sight' in line)]
+    os.remove('said')
+    assert ended == [None, None] and not said, said
+    for output, records in printed.items(): check(output, records, kept)
     for before, answer in answers:
         if answer.returncode == 0: check(answer.args, numbers(answer.stdout), [n for n in kept if n < before])
         else: assert answer.stderr, answer

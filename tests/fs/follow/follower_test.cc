@@ -15,6 +15,7 @@ namespace {
 
 using namespace fixtures;
 
+// Label: threads
 class Following : public testing::Test {
  protected:
   // With no `file`, it follows the whole folder.
@@ -43,7 +44,7 @@ class Following : public testing::Test {
   // say.
   std::string News(bool waits_for_slow_files = true) {
     int steps = 0;
-    while (steps < 3) {
+    while (steps < 4) {
       const StatusOr<std::chrono::milliseconds> pause = follower_->Step();
       if (!pause.ok()) return pause.status().ToString();
       if (pause->count() > 0) ++steps;

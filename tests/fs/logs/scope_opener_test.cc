@@ -12,6 +12,7 @@ namespace {
 
 using namespace fixtures;
 
+// Label: threads
 class MovingFiles : public testing::Test {
  protected:
   // It runs one shell command after the listing, and another at the first match.
