@@ -1,14 +1,8 @@
 // Each record is sent once, whatever happens to its file between two steps.
-#include "fs/follow/follower.h"
-
-#include <filesystem>
 #include <future>
 #include <thread>
 
-#include "tests/fixtures/fixtures.h"
-#include "tests/support/expect.h"
-#include "tests/support/process.h"
-#include "tests/support/search.h"
+#include "tests/fs/follow/follower_fixture.h"
 
 namespace framefs::test {
 namespace {
@@ -16,60 +10,7 @@ namespace {
 using namespace fixtures;
 
 // Label: threads
-class Following : public testing::Test {
- protected:
-  // With no `file`, it follows the whole folder.
-  void Start(const std::string& terms = "id~", const std::string& file = "",
-             bool is_recursive = false) {
-    FollowSettings settings{.request = {QueryOf(terms)}, .is_recursive = is_recursive};
-    (file.empty() ? settings.folders : settings.named_files).insert(file);
-    settings.sinks.take = [this](const std::string& path, ByteSpan line) {
-      if (before_match_) before_match_(path);
-      const MutexLock lock(mutex_);
-      absl::StrAppend(&matches_, AsText(line));
-      return OkStatus();
-    };
-    settings.sinks.flush = OkStatus;
-    settings.sinks.tell = [this](const SearchResult& result) {
-      const MutexLock lock(mutex_);
-      for (const std::string& line : result.remarks.Lines([](const auto& path) { return path; }))
-        absl::StrAppend(&said_, line, "\n");
-      for (const auto& [path, cause] : result.failures)
-        absl::StrAppend(&said_, path, ": ", cause.message(), "\n");
-    };
-    follower_ = std::make_unique<Follower>(sources_.engine(), std::move(settings));
-  }
-
-  // The matches of as many steps as a log that lies in several files takes, and then all that they
-  // say.
-  std::string News(bool waits_for_slow_files = true) {
-    int steps = 0;
-    while (steps < 4) {
-      const StatusOr<std::chrono::milliseconds> pause = follower_->Step();
-      if (!pause.ok()) return pause.status().ToString();
-      if (pause->count() > 0) ++steps;
-      if (waits_for_slow_files) follower_->WaitForSlowPasses();
-    }
-    const MutexLock lock(mutex_);
-    return std::exchange(matches_, {}) + std::exchange(said_, {});
-  }
-
-  void Append(const std::string& name, const std::string& bytes) {
-    if (!std::filesystem::exists(sources_.folder() / name)) WriteFile(sources_.folder() / name, "");
-    AppendToFile(sources_.folder() / name, bytes);
-  }
-  void Do(const std::string& command) {
-    const Ran ran = Shell(absl::StrCat("set -e; cd ", sources_.folder().path(), "; ", command));
-    ASSERT_EQ(ran.status, 0) << ran.output;
-  }
-
-  TestSources sources_;
-  std::function<void(const std::string& path)> before_match_;
-  Mutex mutex_;
-  std::string matches_;
-  std::string said_;
-  std::unique_ptr<Follower> follower_;
-};
+using Following = FollowerTest;
 
 TEST_F(Following, SendsARecordOnceItIsWholeWhereverAWriteEnds) {
   const std::string log = Requests(0, 1) + R"({"id":"a"}{"id":"b"})" + "\n" + Requests(1, 2);
@@ -318,19 +259,6 @@ TEST_F(Following, GoesOnInWhatRsyncPutsInPlaceAfterItWasSeenEmpty) {
   EXPECT_BYTES(News(), Requests(100, 101));
 }
 
-TEST_F(Following, GoesOnInAMemberOnceItsArchiveHasArrivedWhole) {
-  const std::string archive = GzipMember(TarMember("a.log", Requests(0, 2000)) + TarEnd());
-  Start("id~", "", /*is_recursive=*/true);
-  Append("a.tgz", archive.substr(0, archive.size() / 2));
-  Do("touch -d yesterday a.tgz");
-  std::string matches = News();
-  EXPECT_HAS(matches, "cut short");
-  matches.erase(matches.rfind("}\n") + 2);
-  Append("a.tgz", archive.substr(archive.size() / 2));
-  Do("touch -d yesterday a.tgz");
-  EXPECT_BYTES(matches + News(), Requests(0, 2000));
-}
-
 TEST_F(Following, LeavesOutTheOlderRotationsOfANamedLog) {
   Append("app.log.1", Requests(0, 10));
   Append("app.log.2.gz", GzipMember(Requests(10, 20)));
@@ -390,100 +318,6 @@ TEST_F(Following, GoesOnBesideAFileThatTakesLong) {
   }
 }
 
-TEST(FollowedFiles, KeepWhatACopyHasSentIfItIsMarkedAgain) {
-  TestSources sources;
-  FollowedFiles files(sources.engine());
-  sources.Put("a.log", Requests(0, 100));
-  sources.Put("a.log.1", Requests(0, 100));
-  files.BeginListing();
-  for (const char* const name : {"a.log", "a.log.1"})
-    files.Note(name, sources.engine().tree.Stat(name).value());
-  const std::vector<FollowedFile*> news = files.EndListing();
-  for (FollowedFile* const file : news) {
-    EXPECT_EQ(files.Open(*file, WorkAllowance::Unlimited()), OkStatus());
-    EXPECT_EQ(files.Mark(*file, WorkAllowance::Unlimited()).status(), OkStatus());
-    file->has_news = false;
-  }
-  ASSERT_EQ(news[1]->origin, FollowedFile::Origin::kCopy);
-  news[1]->bookmark.sent_count = 7;
-  EXPECT_EQ(files.Mark(*news[1], WorkAllowance::Unlimited()).status(), OkStatus());
-  EXPECT_EQ(news[1]->bookmark.sent_count, 7);
-}
-
-TEST_F(Following, TakesNothingTwiceFromAnArchiveThatIsRotatedWhileItIsSearched) {
-  std::string members;
-  for (int i = 0; i < 400; ++i) members += TarMember(absl::StrCat(i, ".log"), Requests(i, i + 1));
-  std::promise<void> has_begun;
-  std::promise<void> may_end;
-  std::once_flag once;
-  before_match_ = [&](const std::string&) {
-    std::call_once(once, [&] {
-      has_begun.set_value();
-      may_end.get_future().wait();
-    });
-  };
-  Start("id~", "", /*is_recursive=*/true);
-  EXPECT_EQ(News(), "");
-  sources_.Put("a.tar", members + TarEnd());
-  Do("touch -d yesterday a.tar");
-  EXPECT_EQ(News(/*waits_for_slow_files=*/false), "");
-  has_begun.get_future().wait();
-  Do("gzip <a.tar >a.tar.1.gz; touch -d yesterday a.tar.1.gz; rm a.tar");
-  EXPECT_EQ(News(/*waits_for_slow_files=*/false), "");
-  may_end.set_value();
-  const std::string matches = News();
-  EXPECT_EQ(std::ranges::count(matches + News(), '\n'), 400);
-}
-
-TEST_F(Following, GoesIntoANewArchiveOnceThatIsLeftAlone) {
-  Start("id~", "", /*is_recursive=*/true);
-  EXPECT_EQ(News(), "");
-  sources_.Put("a.tar", TarMember("a.log", Requests(0, 2)) + TarEnd());
-  EXPECT_TRUE(Eventually([&] { return News() == Requests(0, 2); }));
-}
-
-TEST_F(Following, TakesNothingTwiceFromABackupOfALog) {
-  Append("app.log", Requests(0, 100));
-  Start("id~", "", /*is_recursive=*/true);
-  EXPECT_BYTES(News(), Requests(0, 100));
-  for (const int day : {100, 101}) {
-    Append("app.log", Requests(day, day + 1));
-    Do(absl::StrCat("tar czf day", day, ".tgz app.log; touch -d yesterday *.tgz"));
-    EXPECT_BYTES(News(), Requests(day, day + 1));
-  }
-}
-
-TEST_F(Following, SeesThatAMemberHasAnotherEnd) {
-  const auto put = [&](int last) {
-    WriteFile(sources_.folder() / "a.tar",
-              TarMember("a.log", Requests(0, 200) + Requests(last, last + 1)) + TarEnd());
-    Do(absl::StrCat("touch -d @", last, " a.tar"));
-  };
-  put(200);
-  Start("id=r201", "a.tar");
-  EXPECT_EQ(News(), "");
-  put(201);
-  EXPECT_HAS(News(), Requests(201, 202) + "started anew in 1 file (a.tar/./a.log)");
-}
-
-TEST(FollowedFiles, HaveACopyWaitForItsOriginalThatIsLentAndLongGone) {
-  TestSources sources;
-  FollowedFiles files(sources.engine());
-  const auto look_only_at = [&](const std::string& name) {
-    sources.Put(name, Requests(0, 100));
-    files.BeginListing();
-    FollowedFile& file = files.Note(name, sources.engine().tree.Stat(name).value());
-    files.EndListing();
-    EXPECT_EQ(files.Open(file, WorkAllowance::Unlimited()), OkStatus());
-    return std::pair(&file, files.Mark(file, WorkAllowance::Unlimited()).value());
-  };
-  FollowedFile* const log = look_only_at("a.log").first;
-  std::vector<FollowedFile*> lent = {log};
-  const std::unique_ptr<FollowedFiles> copy = files.Lend(lent);
-  log->held = nullptr;
-  EXPECT_EQ(look_only_at("a.log.1").second, FollowedFiles::NextAction::kWait);
-}
-
 TEST_F(Following, SaysOnceThatALogWasEmptiedWithNoCopyInSight) {
   Append("app.log", Requests(0, 10));
   Start("id~", "app.log");
@@ -505,19 +339,6 @@ TEST_F(Following, LeavesOutTheRotationsOfAnotherLogWithTheSameName) {
   EXPECT_EQ(News(), "");
 }
 
-TEST_F(Following, TakesInWhatANamedArchiveGains) {
-  const std::string first = TarMember("a.log", Requests(0, 2));
-  sources_.Put("logs.tar", first + TarEnd());
-  Start("id~", "logs.tar");
-  EXPECT_EQ(News(), Requests(0, 2));
-  WriteFile(sources_.folder() / "logs.tar", first + TarMember("b.log", Requests(2, 3)) + TarEnd());
-  Do("touch -d yesterday logs.tar");
-  EXPECT_EQ(News(), Requests(2, 3));
-  WriteFile(sources_.folder() / "b.log", Requests(2, 4));
-  Do("mv logs.tar logs.tar.1; tar cf logs.tar b.log; touch -d yesterday logs.tar");
-  EXPECT_EQ(News(), Requests(3, 4));
-}
-
 TEST_F(Following, KeepsLittleOfWhatItHasDecoded) {
   Start("id=none");
   const std::string file = GzipMember(Requests(0, 10'000));
@@ -526,25 +347,6 @@ TEST_F(Following, KeepsLittleOfWhatItHasDecoded) {
     EXPECT_EQ(News(), "");
   }
   EXPECT_LE(sources_.engine().cache.bytes_cached(), 8 * kMiB);
-}
-
-TEST(FollowedFiles, StartAFileAnewOnceIfItIsTruncatedAfterTheListing) {
-  TestSources sources;
-  FollowedFiles files(sources.engine());
-  const auto look = [&](const std::string& after_listing) {
-    files.BeginListing();
-    FollowedFile& file = files.Note("a.log", sources.engine().tree.Stat("a.log").value());
-    files.EndListing();
-    if (!after_listing.empty()) WriteFile(sources.folder() / "a.log", after_listing);
-    EXPECT_EQ(files.Open(file, WorkAllowance::Unlimited()), OkStatus());
-    EXPECT_EQ(files.Mark(file, WorkAllowance::Unlimited()).status(), OkStatus());
-    return std::exchange(file.bookmark.position, 1);
-  };
-  sources.Put("a.log", Requests(0, 100));
-  look("");
-  AppendToFile(sources.folder() / "a.log", Requests(100, 101));
-  EXPECT_EQ(look(Requests(101, 102)), 0);
-  EXPECT_EQ(look(""), 1);
 }
 
 TEST_F(Following, NamesADamagedFileAndTextOnce) {
@@ -558,45 +360,6 @@ TEST_F(Following, NamesADamagedFileAndTextOnce) {
   Append("notes.txt", "more\n");
   Append("good.log", Requests(0, 1));
   EXPECT_EQ(News(), Requests(0, 1));
-}
-
-TEST_F(Following, SearchesTheMembersOfAnArchiveOnce) {
-  Start("id~", "", /*is_recursive=*/true);
-  EXPECT_EQ(News(), "");
-  const std::string first = TarMember("a.log", Requests(0, 2));
-  sources_.Put("logs.tar.gz", GzipMember(first + TarEnd()));
-  Do("touch -d yesterday logs.tar.gz");
-  EXPECT_EQ(News(), Requests(0, 2));
-  sources_.Put("logs.tar.gz", GzipMember(first + TarMember("b.log", Requests(2, 3)) + TarEnd()));
-  Do("touch -d yesterday logs.tar.gz");
-  EXPECT_EQ(News(), Requests(2, 3));
-}
-
-TEST_F(Following, KnowsTheMembersOfAnArchiveByTheirBytes) {
-  const auto put = [&](const std::string& name, const std::string& members) {
-    sources_.Put(name, members + TarEnd());
-    Do("touch -d yesterday " + name);
-  };
-  put("a.tar", TarMember("x.log", Requests(10, 12)));
-  Start("id~", "", /*is_recursive=*/true);
-  EXPECT_EQ(News(), Requests(10, 12));
-  put("a.tar", TarMember("x.log", Requests(12, 14)));
-  EXPECT_EQ(News(), Requests(12, 14));
-  put("a.tar", TarMember("x.log", Requests(12, 15)));
-  EXPECT_EQ(News(), Requests(14, 15));
-  Do("mv a.tar b.tar; touch -d '2 days ago' b.tar");
-  EXPECT_EQ(News(), "");
-  Do("xz b.tar");
-  EXPECT_EQ(News(), "");
-}
-
-TEST_F(Following, GoesOnInALogThatIsPackedIntoAnArchive) {
-  Append("x.log", Requests(0, 200));
-  Start("id~", "", /*is_recursive=*/true);
-  EXPECT_BYTES(News(), Requests(0, 200));
-  Append("x.log", Requests(200, 201));
-  Do("tar czf old.tgz --remove-files x.log; touch -d yesterday old.tgz");
-  EXPECT_BYTES(News(), Requests(200, 201));
 }
 
 TEST_F(Following, PutsATimeWithoutADateOnTheDayOfTheFirstRecords) {
