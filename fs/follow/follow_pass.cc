@@ -32,10 +32,10 @@ uint64_t CostOfSearch(const FollowedFile& file) {
     return file.stat.size - std::min(position, file.stat.size);
   };
   if (file.held == nullptr || file.held->version->format().has_view())
-    return kCostOfAnyFile + kUsualRatio * size_after(file.searched_size);
+    return kCostOfAnyFile + kUsualRatio * size_after(file.log.searched_size);
   // The hole that copytruncate may leave costs nothing.
   return kCostOfAnyFile +
-         size_after(file.held->version->source()->NextData(file.bookmark.position));
+         size_after(file.held->version->source()->NextData(file.log.bookmark.position));
 }
 
 void FollowPass::ReportIfNew(FollowedFile& file, const Status& failure) {
@@ -59,22 +59,28 @@ bool FollowPass::Succeeds(FollowedFile& file, absl::FunctionRef<Status()> work) 
 }
 
 StatusOr<bool> FollowPass::HasSomethingToSearch(FollowedFile& file) {
-  using enum FollowedFiles::NextAction;
-  ASSIGN_OR_RETURN(const FollowedFiles::NextAction next, files_.Mark(file, allowance_));
-  if (next == kWait) return false;
+  using enum FollowedFiles::SearchNeed;
+  const bool was_unwanted = file.log.bookmark.position == FollowedLog::kPastAll;
+  ASSIGN_OR_RETURN(const FollowedFiles::SearchNeed need, files_.Mark(file, allowance_));
+  if (need == kNotYetKnown) return false;
+  if (file.is_wanted_only_as_copy && file.log.copy_state == FollowedLog::CopyState::kOriginal &&
+      file.log.bookmark.position == 0) {
+    file.log.bookmark.position = FollowedLog::kPastAll;
+    if (!file.starts_at_its_end && !was_unwanted) result_.remarks.AddForeignRotation(file.path);
+  }
   const IndexedVersion& version = *file.held->version;
-  if (std::exchange(file.starts_at_its_end, false) && file.bookmark.position == 0)
-    file.bookmark.position =
-        version.format().has_view() ? FollowedFile::kPastAll : file.marks.end();
-  const bool is_as_it_was = file.archive_id != 0 && file.searched_size == file.opened_size;
-  file.has_news = next == kSearch && !is_as_it_was && version.source()->size() > 0 &&
-                  file.bookmark.position != FollowedFile::kPastAll;
+  if (std::exchange(file.starts_at_its_end, false) && file.log.bookmark.position == 0)
+    file.log.bookmark.position =
+        version.format().has_view() ? FollowedLog::kPastAll : file.log.marks.end();
+  const bool is_as_it_was = file.is_member() && file.log.searched_size == file.opened_size;
+  file.has_news = need == kNow && !is_as_it_was && version.source()->size() > 0 &&
+                  file.log.bookmark.position != FollowedLog::kPastAll;
   return file.has_news;
 }
 
 Status FollowPass::PlanArchive(FollowedFile& archive) {
   archive.held = nullptr;
-  archive.is_archive = true;
+  ArchiveWalk& walk = archive.walk ? *archive.walk : archive.walk.emplace();
   // It is walked once it has stopped growing, unless it was there at the start.
   if (!settings_.is_first_step && MayStillGrow(archive.stat)) return OkStatus();
   archive.needs_slow_pass = !allowance_.is_unlimited();
@@ -86,15 +92,15 @@ Status FollowPass::PlanArchive(FollowedFile& archive) {
   archive.has_news = std::ranges::any_of(
       walked.failures, [](const auto& failure) { return !IsPermanent(failure.cause); });
   const bool has_changed =
-      std::exchange(archive.walked_stamp, StampOf(archive.stat)) != StampOf(archive.stat);
+      std::exchange(walk.stamp, StampOf(archive.stat)) != StampOf(archive.stat);
   if (has_changed) std::ranges::move(walked.failures, std::back_inserter(result_.failures));
   uint64_t others = 0;
   for (const LeftOutFile& other : walked.others)
     others = StableHash(others, other.path.substr(archive.path.size())).Bits64();
-  if (std::exchange(archive.walked_others, others) != others)
+  if (std::exchange(walk.hash_of_left_out, others) != others)
     std::ranges::move(walked.others, std::back_inserter(scope_.others));
   std::vector<SearchScope::File> found = MembersOf(engine_, std::move(walked));
-  std::vector<FollowedFile*> members = files_.NoteMembers(archive, found);
+  std::vector<FollowedFile*> members = files_.NoteMembers(archive, ++walk.number, found);
   for (size_t i = 0; i < members.size(); ++i) {
     RETURN_IF_ERROR(allowance_.CheckWanted());
     FollowedFile& member = *members[i];
@@ -116,7 +122,7 @@ Status FollowPass::PlanArchive(FollowedFile& archive) {
 StatusOr<bool> FollowPass::IsArchiveToEnter(const FollowedFile& file) {
   // An archive that is named may have other bytes before it.
   const bool is_named = settings_.named_files.contains(file.path);
-  if (file.has_records || (!is_named && !settings_.is_recursive)) return false;
+  if (file.log.has_records || (!is_named && !settings_.is_recursive)) return false;
   OpenContainer container(engine_, file.held->version, {.allowance = allowance_});
   const StatusOr<InnerFormats> inner = container.FindInnerFormats();
   // The search meets any lasting failure by itself.
@@ -199,19 +205,19 @@ void FollowPass::TakeOutcome(FollowedFile& file, FileOutcome outcome) {
   const bool has_ended = outcome.failure.ok() || IsPermanent(outcome.failure);
   file.has_news = is_in_mid_write || !has_ended;
   // A member that its archive has cut short has its full size already.
-  if (file.archive_id == 0 ? has_ended : outcome.failure.ok())
-    file.searched_size = file.opened_size;
-  file.has_records = outcome.kind == FileKind::kRecords && file.bookmark.position > 0;
+  if (!file.is_member() ? has_ended : outcome.failure.ok())
+    file.log.searched_size = file.opened_size;
+  file.log.has_records = outcome.kind == FileKind::kRecords && file.log.bookmark.position > 0;
   if (IsLeftOut(outcome.kind) && file.stat.size >= kEnoughToTell) {
     file.is_no_log = true;
     file.held = nullptr;
   }
   // The next search will come to the same lines, or the writer may yet finish a first one.
-  if (!has_ended || (outcome.kind == FileKind::kText && !file.marks.has_line())) return;
+  if (!has_ended || (outcome.kind == FileKind::kText && !file.log.marks.has_line())) return;
   LineStatistics& lines = outcome.statistics;
   lines.is_unfinished = false;
   if (outcome.ends_in_unreadable_line && lines.unreadable_count > 0) --lines.unreadable_count;
-  if (std::exchange(file.has_had_remarks, true))
+  if (std::exchange(file.log.has_had_remarks, true))
     outcome = {.statistics = {.unreadable_count = lines.unreadable_count}};
   result_.remarks.AddFile(file.path, outcome, settings_.request.query);
 }
@@ -222,7 +228,8 @@ Status FollowPass::Search(std::optional<int64_t>& day) {
 
   if (!scope_.order.empty()) {
     SearchProgress progress{day};
-    for (const FollowedFile* const file : in_scope_) progress.bookmarks.push_back(file->bookmark);
+    for (const FollowedFile* const file : in_scope_)
+      progress.bookmarks.push_back(file->log.bookmark);
     SearchRequest request = settings_.request;
     request.allowance = allowance_;
     request.shows_matches_at_once = settings_.is_first_step;
@@ -233,7 +240,7 @@ Status FollowPass::Search(std::optional<int64_t>& day) {
                      SearchOn(engine_, scope_, request, {take, settings_.sinks.flush}, progress));
     day = progress.day;
     for (const size_t index : scope_.order) {
-      in_scope_[index]->bookmark = progress.bookmarks[index];
+      in_scope_[index]->log.bookmark = progress.bookmarks[index];
       TakeOutcome(*in_scope_[index], pass.files[index]);
     }
   }

@@ -18,10 +18,10 @@ bool FollowedFiles::Knows(const std::string& path, const FileStat& stat) const {
 }
 
 bool FollowedFiles::IsListed(const FollowedFile& file) const {
-  if (file.archive_id == 0) return file.is_listed;
+  if (!file.is_member()) return file.is_listed;
   const auto archive = files_.find(file.archive_id);
   return archive != files_.end() && archive->second.is_listed &&
-         archive->second.walk_number == file.walk_number;
+         archive->second.walk.value_or(ArchiveWalk()).number == file.seen_in_walk;
 }
 
 FollowedFile& FollowedFiles::Note(const std::string& path, const FileStat& stat) {
@@ -31,18 +31,17 @@ FollowedFile& FollowedFiles::Note(const std::string& path, const FileStat& stat)
   return known != files_.end() && known->second.is_listed ? known->second : NoteAs(id, path, stat);
 }
 
-std::vector<FollowedFile*> FollowedFiles::NoteMembers(FollowedFile& archive,
+std::vector<FollowedFile*> FollowedFiles::NoteMembers(FollowedFile& archive, uint64_t walk_number,
                                                       std::span<const SearchScope::File> members) {
-  ++archive.walk_number;
   std::vector<FollowedFile*> noted;
   for (const SearchScope::File& found : members) {
     const uint64_t id = StableHash(archive.id, found.path.substr(archive.path.size())).Bits64();
     FollowedFile& member = *noted.emplace_back(&NoteAs(id, found.path, found.stat));
     member.archive_id = archive.id;
-    member.walk_number = archive.walk_number;
+    member.seen_in_walk = walk_number;
     member.starts_at_its_end = archive.starts_at_its_end;
+    member.is_wanted_only_as_copy = archive.is_wanted_only_as_copy;
     member.last_sign_of_life = Clock::now();
-    if (member.is_new) most_listed_ = std::max(most_listed_, ++listed_count_);
   }
   archive.starts_at_its_end = false;
   return noted;
@@ -55,7 +54,7 @@ FollowedFile& FollowedFiles::NoteAs(uint64_t id, const std::string& path, const 
   if (stat.size != file.stat.size || stat.modified != file.stat.modified)
     file.has_news = !file.is_no_log;
   if (is_new) {
-    file.id = file.lineage = id;
+    file.id = file.log.lineage = id;
     file.first_name = std::string(NameOf(path));
     const std::string view = ViewPathOf(file.first_name);
     const std::string& name = ExtendsName(file.first_name, view) ? view : file.first_name;
@@ -80,13 +79,13 @@ std::vector<FollowedFile*> FollowedFiles::EndListing() {
   by_first_line_.clear();
   std::vector<FollowedFile*> news;
   for (auto& [id, file] : files_) {
-    if (file.has_news && !file.is_lent && file.archive_id == 0 &&
+    if (file.has_news && !file.is_lent && !file.is_member() &&
         (file.is_listed || file.held != nullptr))
       news.push_back(&file);
   }
   // A copy has a longer name than its original.
   std::ranges::sort(news, {}, [now](const FollowedFile* file) {
-    return std::tuple(file->MayBeCopy(now), file->is_listed, NameOf(file->path).size(),
+    return std::tuple(file->log.MayBeCopy(now), file->is_listed, NameOf(file->path).size(),
                       absl::string_view(file->path));
   });
   return news;
@@ -100,8 +99,7 @@ void FollowedFiles::ForgetOldest() {
   for (const auto& [id, file] : files_) {
     if (!IsListed(file) && !file.is_lent) gone.emplace_back(file.last_sign_of_life, id);
   }
-  listed_count_ = files_.size() - gone.size();
-  most_listed_ = std::max(most_listed_, listed_count_);
+  most_listed_ = std::max(most_listed_, files_.size() - gone.size());
   const size_t most = kLeastRemembered + most_listed_;
   while (emptied_.size() > most) emptied_.pop_front();
   if (gone.size() <= most) return;
@@ -130,25 +128,20 @@ StatusOr<IndexedVersionPtr> FollowedFiles::PresentVersionOf(const FollowedFile& 
 void FollowedFiles::StartAnew(FollowedFile& file) {
   FollowedFile& emptied = emptied_.emplace_back(EmptiedFile{file, listing_count_}).file;
   emptied.held = nullptr;
-  emptied.archive_id = 0;
+  emptied.seen_in_walk = 0;
   emptied.is_listed = false;
-  emptied_.back().is_accounted_for = !file.has_records || LogName::Of(file.path).is_rotation();
+  emptied_.back().is_accounted_for = !file.log.has_records || LogName::Of(file.path).is_rotation();
   if (!by_first_line_.empty())
-    by_first_line_[emptied.marks.hash_of_first_line()].push_back(&emptied);
-  file.marks = {};
-  file.bookmark = {};
-  file.searched_size = 0;
-  file.lineage = StableHash(file.lineage).Bits64();
-  file.has_records = file.has_had_remarks = false;
-  // Where inode numbers say nothing, a rotation looks like a rewrite of each of its files.
-  file.origin = FollowedFile::Origin::kUnknown;
+    by_first_line_[emptied.log.marks.hash_of_first_line()].push_back(&emptied);
+  // It may be a copy again: where inode numbers say nothing, a rotation looks like a rewrite of
+  // each of its files.
+  file.log = {.lineage = StableHash(file.log.lineage).Bits64()};
 }
 
-Status FollowedFiles::StartAnewIfRewritten(FollowedFile& file, LogBytes& bytes, uint64_t size) {
-  if (file.marks.end() == 0) return OkStatus();
-  ASSIGN_OR_RETURN(const LogMarks::Comparison comparison, file.marks.Compare(bytes));
-  const bool has_shrunk = !file.marks.reach_its_end() && size < file.opened_size;
-  if (comparison <= LogMarks::Comparison::kShorter || has_shrunk) StartAnew(file);
+Status FollowedFiles::StartAnewIfRewritten(FollowedFile& file, BytesToMark& bytes, uint64_t size) {
+  ASSIGN_OR_RETURN(const LogMarks::Agreement agreement, file.log.marks.Compare(bytes));
+  const bool has_shrunk = !file.log.marks.reach_its_end() && size < file.opened_size;
+  if (agreement <= LogMarks::Agreement::kShorter || has_shrunk) StartAnew(file);
   return OkStatus();
 }
 
@@ -159,9 +152,9 @@ Status FollowedFiles::Open(FollowedFile& file, WorkAllowance allowance) {
   const uint64_t size = (*version)->stat().size;
   const bool has_only_grown =
       file.held != nullptr && &file.held->version->history() == &(*version)->history();
-  if (file.marks.end() > 0 && !has_only_grown) {
+  if (file.log.marks.end() > 0 && !has_only_grown) {
     OpenContainer container(engine_, *version, {.allowance = allowance});
-    ASSIGN_OR_RETURN(LogBytes bytes, LogBytes::Of(container));
+    ASSIGN_OR_RETURN(BytesToMark bytes, BytesToMark::Of(container));
     RETURN_IF_ERROR(StartAnewIfRewritten(file, bytes, size));
   }
   file.held = Hold(*version);
@@ -183,18 +176,16 @@ std::unique_ptr<FollowedFiles> FollowedFiles::Lend(std::vector<FollowedFile*>& f
 
 void FollowedFiles::TakeBack(FollowedFiles& copy) {
   for (auto& [id, lent] : copy.files_) {
-    if (!copy.lent_ids_.contains(lent.archive_id == 0 ? id : lent.archive_id)) continue;
-    // It gets the attributes that it had then, so that the next listing sees what has changed.
-    FollowedFile& file = files_[id];
-
+    if (!copy.lent_ids_.contains(!lent.is_member() ? id : lent.archive_id)) continue;
     lent.last_sign_of_life = Clock::now();
-    file = std::move(lent);
+    // It gets the attributes that it had then, so that the next listing sees what has changed.
+    files_[id] = std::move(lent);
   }
   emptied_.splice(
       emptied_.end(), copy.emptied_,
       std::next(copy.emptied_.begin(), static_cast<ptrdiff_t>(copy.emptied_before_loan_)),
       copy.emptied_.end());
-  most_listed_ = std::max(most_listed_, copy.most_listed_);
+
   by_first_line_.clear();
 }
 

@@ -6,9 +6,9 @@
 namespace framefs {
 namespace {
 
-class FileNoter final : public SourceWalk::Visitor {
+class ListingVisitor final : public SourceWalk::Visitor {
  public:
-  FileNoter(FollowedFiles& files, std::vector<SearchScope::Failure>& failures)
+  ListingVisitor(FollowedFiles& files, std::vector<SearchScope::Failure>& failures)
       : files_(files), failures_(failures) {}
 
   Status OnFile(SourceWalk::WalkedFile file) override {
@@ -36,9 +36,9 @@ void Follower::Redirect(const std::string& from, const std::string& to) {
 
 void Follower::List(SearchResult& result) {
   std::vector<SearchScope::Failure> failures;
-  FileNoter noter(files_, failures);
+  ListingVisitor visitor(files_, failures);
   for (const std::string& folder : settings_.folders) {
-    SourceWalk(engine_, {}, /*is_recursive=*/false, noter).Walk(folder);
+    SourceWalk(engine_, {}, /*is_recursive=*/false, visitor).Walk(folder);
     if (const Status there = engine_.tree.Stat(folder).status(); absl::IsNotFound(there))
       failures.push_back({folder, there});
   }
@@ -50,14 +50,22 @@ void Follower::List(SearchResult& result) {
   failing_folders_ = std::move(failing);
 
   for (const std::string& path : settings_.named_files) {
-    if (const StatusOr<FileStat> stat = engine_.tree.Stat(path); stat.ok())
-      files_.Note(path, *stat);
+    const StatusOr<FileStat> stat = engine_.tree.Stat(path);
+    if (!stat.ok()) continue;
+    // It may have been passed over under another name.
+    FollowedFile& named = files_.Note(path, *stat);
+    named.is_wanted_only_as_copy = false;
+    if (named.log.bookmark.position != FollowedLog::kPastAll) continue;
+    named.log.bookmark = {};
+    named.has_news = true;
   }
   // The last lines of a named log may be in a rotation by the time that they are seen.
-  for (const auto& [path, stat] : ListRotationsOf(engine_, settings_.named_files)) {
-    const bool is_from_before = settings_.is_first_step && !files_.Knows(path, stat);
+  for (const auto& [path, stat, is_beside_log] : ListRotationsOf(engine_, settings_.named_files)) {
+    const bool is_known = files_.Knows(path, stat);
     FollowedFile& rotation = files_.Note(path, stat);
-    if (is_from_before) rotation.starts_at_its_end = true;
+    if (is_known) continue;
+    rotation.starts_at_its_end = settings_.is_first_step;
+    rotation.is_wanted_only_as_copy = !is_beside_log;
   }
 }
 
@@ -67,7 +75,7 @@ void Follower::StartSlowPass(std::vector<FollowedFile*> news, bool takes_large_f
   constexpr ptrdiff_t kMostOfEachKind = 3;  // Each has decoders of its own.
   // The members of an archive that is lent are not known here, so what may be its copy must wait.
   const auto may_be_copy_of_lent = [&](const FollowedFile& file) {
-    return file.is_archive && std::ranges::any_of(slow_passes_, [&](const SlowPass& pass) {
+    return file.walk && std::ranges::any_of(slow_passes_, [&](const SlowPass& pass) {
              return std::ranges::any_of(pass.stems_of_archives, [&](const std::string& stem) {
                return ExtendsName(NameOf(file.path), stem);
              });
@@ -84,7 +92,7 @@ void Follower::StartSlowPass(std::vector<FollowedFile*> news, bool takes_large_f
   slow.has_large_files = takes_large_files;
   for (FollowedFile* const file : news) {
     file->needs_slow_pass = false;
-    if (file->is_archive) slow.stems_of_archives.push_back(file->stem);
+    if (file->walk) slow.stems_of_archives.push_back(file->stem);
   }
   slow.files = files_.Lend(news);
   slow.day = day_;

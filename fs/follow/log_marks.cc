@@ -12,8 +12,8 @@ constexpr size_t kMarkedLines = 8;
 
 }  // namespace
 
-StatusOr<LogBytes> LogBytes::Of(OpenContainer& container) {
-  LogBytes file(container);
+StatusOr<BytesToMark> BytesToMark::Of(OpenContainer& container) {
+  BytesToMark file(container);
   if (!file.is_decoded()) {
     // To look at the end of a member before its head may take a pass over its archive.
     const bool goes_by_size = container.has_view() || HasHolder(container.version()->path());
@@ -30,12 +30,12 @@ StatusOr<LogBytes> LogBytes::Of(OpenContainer& container) {
   return file;
 }
 
-StatusOr<SlicedContent> LogBytes::GetContent() {
+StatusOr<SlicedContent> BytesToMark::GetContent() {
   return is_decoded() ? container_.GetContent() : container_.version()->StoredContent();
 }
 
 // A first line may be the same in every log, so the head goes on until it has a second.
-Status LogBytes::ReadHeadAfterNuls() {
+Status BytesToMark::ReadHeadAfterNuls() {
   constexpr uint64_t kLargestHead = kMiB;
   head_.clear();
   ASSIGN_OR_RETURN(const SlicedContent content, GetContent());
@@ -57,11 +57,11 @@ Status LogBytes::ReadHeadAfterNuls() {
   return OkStatus();
 }
 
-uint64_t LogBytes::HashOfFirstLine() const {
+uint64_t BytesToMark::HashOfFirstLine() const {
   return QuickHash(AsBytes(absl::string_view(head_).substr(0, head_.find('\n'))));
 }
 
-StatusOr<std::optional<uint64_t>> LogBytes::HashOf(uint64_t begin, uint64_t end) {
+StatusOr<std::optional<uint64_t>> BytesToMark::HashOf(uint64_t begin, uint64_t end) {
   if (begin >= head_start_ && end <= head_start_ + head_.size())
     return QuickHash(AsBytes(head_).subspan(begin - head_start_, end - begin));
   const StatusOr<SlicedContent> content = GetContent();
@@ -78,12 +78,12 @@ StatusOr<std::optional<uint64_t>> LogBytes::HashOf(uint64_t begin, uint64_t end)
   return QuickHash(AsBytes(bytes));
 }
 
-StatusOr<bool> LogBytes::GoesPast(uint64_t position) {
+StatusOr<bool> BytesToMark::GoesPast(uint64_t position) {
   ASSIGN_OR_RETURN(const std::optional<uint64_t> hash, HashOf(position, position + 1));
   return hash.has_value();
 }
 
-StatusOr<LogMarks> LogMarks::Of(LogBytes& file) {
+StatusOr<LogMarks> LogMarks::Of(BytesToMark& file) {
   constexpr uint64_t kSizeOfLastMark = 4 * kKiB;
   LogMarks log;
   const auto add = [&](uint64_t begin, uint64_t end) -> Status {
@@ -105,20 +105,20 @@ StatusOr<LogMarks> LogMarks::Of(LogBytes& file) {
   return log;
 }
 
-StatusOr<LogMarks::Comparison> LogMarks::Compare(LogBytes& file, bool only_head) const {
+StatusOr<LogMarks::Agreement> LogMarks::Compare(BytesToMark& file, bool only_head) const {
   for (size_t i = 0; i < marks_.size(); ++i) {
     const Mark& mark = marks_[i];
-    if (only_head && mark.end > file.head_start_ + file.head_.size()) return Comparison::kShorter;
+    if (only_head && mark.end > file.head_start_ + file.head_.size()) return Agreement::kShorter;
     ASSIGN_OR_RETURN(const std::optional<uint64_t> hash, file.HashOf(mark.begin, mark.end));
     if (hash == mark.hash) continue;
     // The file ends before this mark does. If it has a whole line there, that is a shorter one.
     const auto line_count = static_cast<size_t>(std::ranges::count(file.head_, '\n'));
     const bool has_other_line = i < std::min(line_count, kMarkedLines);
-    return hash || has_other_line ? Comparison::kOther : Comparison::kShorter;
+    return hash || has_other_line ? Agreement::kNone : Agreement::kShorter;
   }
-  if (!ends_with_file_ || only_head) return Comparison::kSame;
+  if (!ends_with_file_ || only_head) return Agreement::kSame;
   ASSIGN_OR_RETURN(const bool goes_on, file.GoesPast(end()));
-  return goes_on ? Comparison::kLonger : Comparison::kSame;
+  return goes_on ? Agreement::kLonger : Agreement::kSame;
 }
 
 }  // namespace framefs

@@ -12,10 +12,10 @@ namespace framefs {
 
 // The bytes of a file that its marks are of: its lines, or the stored bytes of a format that stores
 // records. The first ones need no index.
-class LogBytes {
+class BytesToMark {
  public:
   // `container` must outlive the result.
-  static StatusOr<LogBytes> Of(OpenContainer& container);
+  static StatusOr<BytesToMark> Of(OpenContainer& container);
 
   bool has_line() const { return head_.find('\n') != std::string::npos; }
   uint64_t HashOfFirstLine() const;
@@ -25,7 +25,7 @@ class LogBytes {
  private:
   friend class LogMarks;
 
-  explicit LogBytes(OpenContainer& container) : container_(container) {}
+  explicit BytesToMark(OpenContainer& container) : container_(container) {}
   bool is_decoded() const { return container_.has_view() && !container_.format().stores_records(); }
   StatusOr<SlicedContent> GetContent();
   Status ReadHeadAfterNuls();
@@ -41,17 +41,17 @@ class LogBytes {
 // Hashes of a log's first lines, and of the last bytes that it was seen to have.
 class LogMarks {
  public:
-  enum class Comparison : uint8_t {
-    kOther,
+  enum class Agreement : uint8_t {
+    kNone,     // a file has other bytes at some mark
     kShorter,  // it has all the marks that it is long enough for
     kSame,     // it has them all
     kLonger,   // it has them all, and is known to go on
   };
 
-  static StatusOr<LogMarks> Of(LogBytes& file);
+  static StatusOr<LogMarks> Of(BytesToMark& file);
 
   // With `only_head`, it passes over the marks that would take an index.
-  StatusOr<Comparison> Compare(LogBytes& file, bool only_head = false) const;
+  StatusOr<Agreement> Compare(BytesToMark& file, bool only_head = false) const;
   bool has_line() const { return marks_.size() > 1; }
   bool reach_its_end() const { return ends_with_file_; }
   // How far into the log they reach.

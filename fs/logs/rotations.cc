@@ -61,7 +61,9 @@ std::vector<Rotation> ListRotationsOf(const Engine& engine,
       const auto is_only_above = [&](const std::string& name) {
         return is_log(name) && !engine.tree.Stat(JoinPath(folder, name)).ok();
       };
+      const size_t first = rotations.size();
       AddRotationsIn(engine.tree, folder, is_only_above, rotations);
+      for (Rotation& rotation : std::span(rotations).subspan(first)) rotation.is_beside_log = false;
     }
   }
   return rotations;

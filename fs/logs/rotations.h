@@ -9,6 +9,7 @@ namespace framefs {
 struct Rotation {
   std::string path;
   FileStat stat;
+  bool is_beside_log = true;  // In another folder, it may as well be of another log of that name.
 };
 
 // Goes by names. It looks beside each log, and in the folders beside it, as logrotate's `olddir`

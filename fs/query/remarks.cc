@@ -101,6 +101,9 @@ std::vector<std::string> Remarks::Lines(PathWriter show) const {
   add("started anew in ", emptied_,
       ": truncated or rewritten, with no copy in sight, so lines may be missing or come again; "
       "if it has rotations in another folder, follow that too");
+  add("did not search ", foreign_rotations_,
+      ": named like a rotation, but in another folder, and with other lines than the log has had; "
+      "if it is one, follow that folder too");
   add("no record has a time in ", without_times_,
       ", so the range matches nothing there; name the field with -o time_field=FIELD");
   add("the range misses records whose time is not understood, in ", with_unknown_times_,

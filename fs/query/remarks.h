@@ -18,8 +18,9 @@ const char* ReasonForLeavingOut(FileKind kind);
 class Remarks {
  public:
   void AddFile(const std::string& path, const FileOutcome& file, const query::Query& query);
-  // For a follower; see FollowedFiles::TakeLogsEmptiedWithoutCopy.
+  // These two are for a follower.
   void AddEmptiedLog(const std::string& path) { emptied_.Add(path); }
+  void AddForeignRotation(const std::string& path) { foreign_rotations_.Add(path); }
   void AddHint(std::string text) { hints_.push_back(std::move(text)); }
 
   // One line for each kind of remark. `show` gives a path as the user would write it. The lines
@@ -43,6 +44,7 @@ class Remarks {
   CountedPaths with_trailer_;
   CountedPaths unfinished_;
   CountedPaths emptied_;
+  CountedPaths foreign_rotations_;
   CountedPaths without_times_;
   CountedPaths with_unknown_times_;
   CountedPaths with_unreadable_lines_;

@@ -21,10 +21,10 @@ TEST(FollowedFiles, KeepWhatACopyHasSentIfItIsMarkedAgain) {
     EXPECT_EQ(files.Mark(*file, WorkAllowance::Unlimited()).status(), OkStatus());
     file->has_news = false;
   }
-  ASSERT_EQ(news[1]->origin, FollowedFile::Origin::kCopy);
-  news[1]->bookmark.sent_count = 7;
+  ASSERT_EQ(news[1]->log.copy_state, FollowedLog::CopyState::kCopy);
+  news[1]->log.bookmark.sent_count = 7;
   EXPECT_EQ(files.Mark(*news[1], WorkAllowance::Unlimited()).status(), OkStatus());
-  EXPECT_EQ(news[1]->bookmark.sent_count, 7);
+  EXPECT_EQ(news[1]->log.bookmark.sent_count, 7);
 }
 
 TEST(FollowedFiles, HaveACopyWaitForItsOriginalThatIsLentAndLongGone) {
@@ -42,7 +42,7 @@ TEST(FollowedFiles, HaveACopyWaitForItsOriginalThatIsLentAndLongGone) {
   std::vector<FollowedFile*> lent = {log};
   const std::unique_ptr<FollowedFiles> copy = files.Lend(lent);
   log->held = nullptr;
-  EXPECT_EQ(look_only_at("a.log.1").second, FollowedFiles::NextAction::kWait);
+  EXPECT_EQ(look_only_at("a.log.1").second, FollowedFiles::SearchNeed::kNotYetKnown);
 }
 
 TEST(FollowedFiles, StartAFileAnewOnceIfItIsTruncatedAfterTheListing) {
@@ -55,7 +55,7 @@ TEST(FollowedFiles, StartAFileAnewOnceIfItIsTruncatedAfterTheListing) {
     if (!after_listing.empty()) WriteFile(sources.folder() / "a.log", after_listing);
     EXPECT_EQ(files.Open(file, WorkAllowance::Unlimited()), OkStatus());
     EXPECT_EQ(files.Mark(file, WorkAllowance::Unlimited()).status(), OkStatus());
-    return std::exchange(file.bookmark.position, 1);
+    return std::exchange(file.log.bookmark.position, 1);
   };
   sources.Put("a.log", Requests(0, 100));
   look("");

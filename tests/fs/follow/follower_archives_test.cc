@@ -67,6 +67,37 @@ TEST_F(FollowingArchives, TakesNothingTwiceFromABackupOfALog) {
   }
 }
 
+TEST_F(FollowingArchives, TakesNothingTwiceFromABackupOfALogThatHasBeenRotatedSince) {
+  for (const char* const rotation : {"mv app.log app.log.1", "cp app.log app.log.1; : >app.log"}) {
+    Append("app.log", Requests(0, 100));
+    Start("id~", "", /*is_recursive=*/true);
+    EXPECT_BYTES(News(), Requests(0, 100));
+    Do(absl::StrCat("tar czf day.tgz app.log; touch -d yesterday day.tgz; ", rotation));
+    EXPECT_BYTES(News(), "") << rotation;
+    Do("rm *");
+  }
+}
+
+TEST_F(FollowingArchives, SendsTheSameLinesFromTheArchiveOfEachHost) {
+  const std::string log = Requests(0, 3);
+  Start("id~", "", /*is_recursive=*/true);
+  EXPECT_EQ(News(), "");
+  const auto news_from = [&](const std::string& archive, const std::string& member) {
+    sources_.Put(archive, GzipMember(TarMember(member, log) + TarEnd()));
+    Do("touch -d yesterday " + archive);
+    return News();
+  };
+  EXPECT_EQ(news_from("host1.tgz", "app.log"), log);
+  EXPECT_EQ(news_from("host2.tgz", "app.log"), log);
+  EXPECT_EQ(news_from("host3.tgz", "app.log.1"), log);
+  Do("rm *; mkdir a b");
+  EXPECT_EQ(news_from("a/logs.tgz", "app.log"), log);
+  EXPECT_EQ(news_from("b/logs.tgz", "app.log"), log);
+  Append("b/own.log", log);
+  EXPECT_EQ(News(), log);
+  EXPECT_EQ(news_from("host4.tgz", "host4/own.log"), log);
+}
+
 TEST_F(FollowingArchives, SeesThatAMemberHasAnotherEnd) {
   const auto put = [&](int last) {
     WriteFile(sources_.folder() / "a.tar",

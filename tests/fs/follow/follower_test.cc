@@ -339,6 +339,34 @@ TEST_F(Following, LeavesOutTheRotationsOfAnotherLogWithTheSameName) {
   EXPECT_EQ(News(), "");
 }
 
+TEST_F(Following, TakesOnlyCopiesOfANamedLogFromAFolderBesideIt) {
+  Do("mkdir other");
+  Append("app.log", Requests(0, 1));
+  Append("other/app.log-20260105", Requests(10, 11));
+  Start("id~", "app.log");
+  EXPECT_EQ(News(), Requests(0, 1));
+  Append("other/app.log-20260105", Requests(11, 12));
+  EXPECT_EQ(News(), "");
+  Append("other/app.log.3.gz", GzipMember(Requests(12, 13)));
+  const std::string news = News();
+  EXPECT_EQ(news.find('{'), std::string::npos) << news;
+  EXPECT_HAS(news, "did not search 1 file (other/app.log.3.gz): named like a rotation");
+  Do("zcat other/app.log.3.gz >other/app.log.4; rm other/app.log.3.gz");
+  EXPECT_EQ(News(), "");
+  Do("mv other/app.log.4 app.log");
+  EXPECT_EQ(News(), Requests(12, 13));
+}
+
+TEST_F(Following, KnowsTheCompressedTwinOfALogThatWasRenamed) {
+  Append("a.log", Requests(0, 3));
+  Start();
+  EXPECT_EQ(News(), Requests(0, 3));
+  Do("mv a.log b.log");
+  EXPECT_EQ(News(), "");
+  Do("gzip b.log");
+  EXPECT_EQ(News(), "");
+}
+
 TEST_F(Following, KeepsLittleOfWhatItHasDecoded) {
   Start("id=none");
   const std::string file = GzipMember(Requests(0, 10'000));
