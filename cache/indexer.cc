@@ -66,6 +66,7 @@ class Indexer::Scanner final : public ScanContext {
   }
 
   uint64_t ViewOffsetAfter(const Layout& layout) {
+    if (layout.left_out.frame_count > 0) return kUnknownSize;
     for (; summed_ < layout.frames.size() && view_size_ != kUnknownSize; ++summed_) {
       const uint64_t size = layout.frames[summed_].size;
       view_size_ = size == kUnknownSize ? size : view_size_ + size;
@@ -235,7 +236,7 @@ StatusOr<SeekIndexPtr> Indexer::BuildIndex(const RendererPtr& renderer, DamagePo
     // See LoadLayout.
     if (were_saved_before_growth) history.AddUnsavedCost(name, version_.source()->size());
     const uint64_t spent_before = work_.spent();
-    const bool is_view = traits.name.empty() && !salvages;
+    const bool is_view = traits.name.empty() && !salvages && layout.left_out.frame_count == 0;
     FrameMeasurer measurer(engine_, work_, *index, sizes);
     const auto load_streams = [&] { return traits.resumes ? LoadStreamIndexes() : OkStatus(); };
     const auto is_fed = [&] { return view_feeder_ != nullptr && view_feeder_->wants_more(); };
@@ -259,7 +260,7 @@ StatusOr<SeekIndexPtr> Indexer::BuildIndex(const RendererPtr& renderer, DamagePo
   }
 
   index->offsets.reserve(sizes.size() + 1);
-  index->offsets.push_back(0);
+  index->offsets.push_back(layout.left_out.size);
   for (size_t i = 0; i < sizes.size(); ++i) {
     const FrameSize size = sizes[i].known() ? sizes[i] : FrameSize{kFailingSize};
     index->offsets.push_back(index->offsets.back() + size.size);

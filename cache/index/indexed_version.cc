@@ -30,10 +30,12 @@ IndexedVersion::IndexedVersion(OpenedSource source, const Format& format, IndexS
       history_(std::make_shared<FileHistory>(HistoryIdOf(opened_, format),
                                              file_on_disk() == nullptr ? nullptr : &store)) {}
 
-IndexedVersion::IndexedVersion(const SourceSnapshotPtr& snapshot, IndexedVersion& shorter)
+IndexedVersion::IndexedVersion(const SourceSnapshotPtr& snapshot, IndexedVersion& shorter,
+                               LayoutPtr last_frames)
     : opened_{snapshot, shorter.path(), snapshot->stat(), snapshot},
       format_(shorter.format_),
-      index_before_growth_(shorter.IndexForLongerVersion()),
+      index_before_growth_(last_frames == nullptr ? shorter.IndexForLongerVersion()
+                                                  : IndexBeforeGrowth{std::move(last_frames)}),
       history_(shorter.history_) {
   history_->has_grown = true;
 }

@@ -31,8 +31,9 @@ class IndexedVersion {
 
   // It shares nothing with any other version.
   IndexedVersion(OpenedSource source, const Format& format, IndexStore& store);
-  // For the file of `shorter`, which has grown.
-  IndexedVersion(const SourceSnapshotPtr& snapshot, IndexedVersion& shorter);
+  // For the file of `shorter`, which has grown. `last_frames` stands in for that one's layout.
+  IndexedVersion(const SourceSnapshotPtr& snapshot, IndexedVersion& shorter,
+                 LayoutPtr last_frames = nullptr);
 
   const OpenedSource& opened() const { return opened_; }
   const ByteSourcePtr& source() const { return opened_.bytes; }

@@ -1,6 +1,21 @@
 #include "cache/index/version_cache.h"
 
 namespace framefs {
+namespace {
+
+// Null if the file is as it was.
+StatusOr<SourceSnapshotPtr> SnapshotIfGrown(const SourceSnapshot& file,
+                                            SourceSnapshot::Hashing hashing) {
+  ASSIGN_OR_RETURN(const SourceSnapshot::ObservedChange before, file.ObserveChange());
+  if (before.change == Change::kRewritten) return SourceChanged();
+  if (before.change != Change::kGrew) return nullptr;
+  ASSIGN_OR_RETURN(SourceSnapshotPtr longer, file.TakeLonger(hashing));
+  ASSIGN_OR_RETURN(const SourceSnapshot::ObservedChange after, file.ObserveChange());
+  if (after.change != Change::kGrew || longer->size() <= file.size()) return SourceChanged();
+  return longer;
+}
+
+}  // namespace
 
 IndexedVersionPtr VersionCache::Latest(const Key& key) {
   const MutexLock lock(mutex_);
@@ -62,15 +77,24 @@ StatusOr<IndexedVersionPtr> VersionCache::GrownVersionOf(const IndexedVersionPtr
   if (base == nullptr || &base->history() != &shorter->history() ||
       base->stat().size < shorter->stat().size)
     base = shorter;
-  ASSIGN_OR_RETURN(const SourceSnapshot::ObservedChange before, base->snapshot()->ObserveChange());
-  if (before.change == Change::kRewritten) return SourceChanged();
-  if (before.change != Change::kGrew) return base;
-  ASSIGN_OR_RETURN(const SourceSnapshotPtr snapshot, base->snapshot()->TakeLonger());
-  ASSIGN_OR_RETURN(const SourceSnapshot::ObservedChange after, base->snapshot()->ObserveChange());
-  if (after.change != Change::kGrew || snapshot->size() <= base->stat().size)
-    return SourceChanged();
+  ASSIGN_OR_RETURN(const SourceSnapshotPtr snapshot,
+                   SnapshotIfGrown(*base->snapshot(), SourceSnapshot::Hashing::kAsItIsRead));
+  if (snapshot == nullptr) return base;
   auto longer = std::make_shared<IndexedVersion>(snapshot, *base);
-  return longer->snapshot()->is_hashed() ? Add(longer, base) : longer;
+  return snapshot->is_hashed() ? Add(longer, base) : longer;
+}
+
+StatusOr<IndexedVersionPtr> VersionCache::GrownTailOf(const IndexedVersionPtr& shorter,
+                                                      LayoutPtr last_frames) {
+  ASSIGN_OR_RETURN(const SourceSnapshotPtr snapshot,
+                   SnapshotIfGrown(*shorter->snapshot(), SourceSnapshot::Hashing::kNone));
+  if (snapshot == nullptr) return shorter;
+  // The history is about to learn of bytes that no hash covers, so no later open may inherit it.
+  Versions::Removed dropped;
+  MutexLock lock(mutex_);
+  versions_.Remove(KeyOf(*shorter), dropped);
+  lock.Unlock();
+  return std::make_shared<IndexedVersion>(snapshot, *shorter, std::move(last_frames));
 }
 
 IndexedVersionPtr VersionCache::Add(const IndexedVersionPtr& version,

@@ -35,6 +35,11 @@ class VersionCache {
   // it is for the handles that are open.
   StatusOr<IndexedVersionPtr> GrownVersionOf(const IndexedVersionPtr& shorter);
 
+  // The same for a reader that only goes on, and whose memory must not grow with the file. The
+  // result is its own, hashes and saves nothing, and is indexed on from `last_frames` if that is
+  // not null; see Layout::left_out.
+  StatusOr<IndexedVersionPtr> GrownTailOf(const IndexedVersionPtr& shorter, LayoutPtr last_frames);
+
   // The last version that this is given stays in memory, however large it is.
   void KeepAsCatalog(IndexedVersionPtr version);
   // To be called when a version has learnt something.

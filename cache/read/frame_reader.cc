@@ -70,7 +70,9 @@ void ReadResult::CopyAndUnpin() {
 
 Status ErrorAtFrame(const Status& status, const Renderer& renderer, size_t frame) {
   const char* const noun = renderer.traits().frame_noun;
-  return noun == nullptr ? status : ErrorAt(status, noun, " ", frame);
+  return noun == nullptr
+             ? status
+             : ErrorAt(status, noun, " ", renderer.layout().left_out.frame_count + frame);
 }
 
 Status FirstDamageIn(const SeekIndex& index) {

@@ -72,7 +72,9 @@ StatusOr<SourceSnapshotPtr> SourceSnapshot::Take(std::shared_ptr<SourceInode> fi
   return snapshot;
 }
 
-StatusOr<SourceSnapshotPtr> SourceSnapshot::TakeLonger() const {
+StatusOr<SourceSnapshotPtr> SourceSnapshot::TakeLonger(Hashing hashing) const {
+  if (hashing == Hashing::kNone && is_hashed())
+    return Take(file_, WorkAllowance::Unlimited(), hashing, stats_);
   return Take(file_, WorkAllowance::Unlimited(), shared_, stats_);
 }
 

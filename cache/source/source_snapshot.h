@@ -22,8 +22,9 @@ class SourceSnapshot final : public ByteSource {
   static StatusOr<std::shared_ptr<const SourceSnapshot>> Take(std::shared_ptr<SourceInode> file,
                                                               WorkAllowance allowance,
                                                               Hashing hashing, Stats& stats);
-  // Of the same file, which has grown. The two share what has been read of it.
-  StatusOr<std::shared_ptr<const SourceSnapshot>> TakeLonger() const;
+  // Of the same file, which has grown. The two share what has been read of it, if both hash that.
+  StatusOr<std::shared_ptr<const SourceSnapshot>> TakeLonger(
+      Hashing hashing = Hashing::kAsItIsRead) const;
 
   uint64_t size() const override { return stat_.size; }
   const std::string& path() const override { return file_->path(); }

@@ -102,6 +102,7 @@ class Scan {
     if (earlier == nullptr || earlier->frames.empty() || (earlier->stop && !earlier->stop->cut))
       return 0;
     layout_.frames = earlier->frames;
+    layout_.left_out = earlier->left_out;
     layout_.flaw = earlier->flaw;
     const Frame last = layout_.frames.back();
     layout_.frames.pop_back();

@@ -72,6 +72,13 @@ struct Layout {
     uint64_t end;
   };
 
+  // The first frames, which a reader that only goes on may leave out. A scan that goes on from an
+  // earlier layout keeps this, and any other finds them all again.
+  struct Front {
+    uint64_t frame_count = 0;
+    uint64_t size = 0;  // decoded
+  };
+
   std::vector<Frame> frames;
   std::string details;  // the format's own
   std::string flaw;     // damage that, unlike `stop`, does not end the view
@@ -79,6 +86,9 @@ struct Layout {
   std::vector<Gap> skipped;       // stored bytes that give nothing
   bool met_a_limitation = false;  // the scan has gone on past one; see IsLimitation
   SharedDetails parsed_details;
+  // These two are not saved.
+  Front left_out;
+  uint64_t end_of_last_index = 0;  // where a stream's own index follows its frames, as in xz
 
   Status Add(const Frame& frame) {
     RETURN_IF_ERROR(kFrameCountLimit.Check(frames.size() + 1));
@@ -96,6 +106,16 @@ struct Layout {
   // Ends the view after the frames so far, unless it has ended before.
   void StopHere(const Status& cause, bool cut = false, bool flushed = false) {
     if (!stop) stop = {frames.size(), std::string(cause.message()), cut, flushed};
+  }
+
+  // Leaves out `count` more frames, but not all. The next one starts at that decoded offset.
+  Layout WithoutFirst(size_t count, uint64_t decoded_offset) const {
+    Layout rest = *this;
+    rest.frames = {frames.begin() + static_cast<ptrdiff_t>(count), frames.end()};
+    rest.left_out = {left_out.frame_count + count, decoded_offset};
+    std::erase_if(rest.skipped, [&](Gap gap) { return gap.end <= frames[count].source_offset; });
+    if (rest.stop) rest.stop->frame -= std::min<uint64_t>(rest.stop->frame, count);
+    return rest;
   }
 
   size_t frames_in_view() const { return stop ? stop->frame : frames.size(); }

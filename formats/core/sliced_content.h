@@ -67,7 +67,8 @@ class SlicedContent {
  public:
   SlicedContent() = default;
   explicit SlicedContent(const SeekIndexPtr& index) {
-    Append(index, 0, index->size());
+    AppendHole(index->offsets[0]);  // see Layout::left_out
+    Append(index, index->offsets[0], index->size());
     EndWith(index->stop);
   }
   explicit SlicedContent(const ByteSourcePtr& stored) {

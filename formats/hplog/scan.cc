@@ -90,7 +90,8 @@ class Walker {
   StatusOr<std::optional<Stop>> AddBlock() {
     const uint64_t offset = end();
     ASSIGN_OR_RETURN(const ByteSpan bytes, reader_.Peek(offset, header_size_ + 4));
-    const bool id_fits = ByteReader(bytes).Le<uint32_t>() == layout_.frames.size();
+    const bool id_fits =
+        ByteReader(bytes).Le<uint32_t>() == layout_.left_out.frame_count + layout_.frames.size();
     const bool payload_fits = HasZstdMagicAt(bytes, header_size_);
     if (HasZstdMagicAt(bytes, 4) && !(id_fits && payload_fits)) return Stop::kDictionary;
     if (bytes.size() < header_size_ + 4) return Stop::kCutOff;
@@ -166,6 +167,7 @@ StatusOr<Layout> ScanLog(const ByteSource& source, const Layout* earlier, Decode
     layout.flaw = std::string(end.status().message());
   } else if (earlier != nullptr && earlier->flaw.empty()) {
     layout.frames = earlier->frames;
+    layout.left_out = earlier->left_out;
   }
   if (!dictionary) {
     ASSIGN_OR_RETURN(dictionary, Recover(source, layout, details, limits));

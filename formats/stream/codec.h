@@ -41,7 +41,7 @@ class Codec {
                                                    ScanContext&) const {
     return std::nullopt;
   }
-  // Whether a scan of the grown file can go on from the end of the last frame.
+  // Whether a scan of the grown file can go on from the end of the last frame or index.
   virtual bool CanContinue(const Layout& /*earlier*/) const { return true; }
   // Whether a stream that has failed is known to hold as many bytes as it gave.
   virtual StatusOr<bool> ConfirmsSize(HeaderReader& /*reader*/, const StreamEnd& /*end*/) const {

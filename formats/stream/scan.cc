@@ -36,7 +36,8 @@ class Scan {
     const bool last_is_unfinished = !frames.empty() && (frames.back().tag & kUnfinished) != 0;
     if (last_is_unfinished) frames.pop_back();
     if (layout_.stop && layout_.stop->frame >= frames.size()) layout_.stop.reset();
-    const uint64_t end = frames.empty() ? 0 : frames.back().source_end();
+    const uint64_t end =
+        std::max(frames.empty() ? 0 : frames.back().source_end(), layout_.end_of_last_index);
     std::erase_if(layout_.skipped, [&](const Layout::Gap& gap) { return gap.begin >= end; });
     return end;
   }

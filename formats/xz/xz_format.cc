@@ -30,14 +30,16 @@ class XzCodec final : public stream::Codec {
     ASSIGN_OR_RETURN(const uint64_t reached, context.WithWorkspace([&](Workspace workspace) {
       return AddBlocksByIndexes(reader.source(), offset, end, layout, workspace.limits);
     }));
-    if (reached == offset) return end;
+    if (reached == offset) return layout.end_of_last_index = end;
     no_index_before_ = reached;
     return std::nullopt;
   }
 
   bool CanContinue(const Layout& earlier) const override {
-    return std::ranges::none_of(
-        earlier.frames, [](const Frame& frame) { return BlockTag::Of(frame.tag).is_block(); });
+    return earlier.end_of_last_index > 0 ||
+           std::ranges::none_of(earlier.frames, [](const Frame& frame) {
+             return BlockTag::Of(frame.tag).is_block();
+           });
   }
 
   StatusOr<FrameStreamPtr> Open(const StoredRange& range, uint64_t tag, StreamStart start,

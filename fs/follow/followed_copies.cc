@@ -179,6 +179,9 @@ StatusOr<FollowedFiles::SearchNeed> FollowedFiles::Mark(FollowedFile& file,
   ASSIGN_OR_RETURN(const IndexedVersionPtr version,
                    file.is_member() ? PresentVersionOf(file, allowance) : file.held->version);
   OpenContainer container(engine_, version, {.allowance = allowance});
+  // The marks of a view are all in its first frames, so they are final once those are left out.
+  const LayoutPtr earlier = version->index_before_growth().layout;
+  if (earlier != nullptr && earlier->left_out.size > 0) return SearchNeed::kNow;
   ASSIGN_OR_RETURN(BytesToMark bytes, BytesToMark::Of(container));
   // This is done here, and not by Open, since a step back may take a pass over the archive.
   if (file.is_member()) {

@@ -1,5 +1,7 @@
 #include "fs/follow/followed_files.h"
 
+#include "fs/follow/last_frames.h"
+
 namespace framefs {
 
 Change FollowedFile::ChangeSinceOpened() const {
@@ -112,13 +114,15 @@ void FollowedFiles::ForgetOldest() {
 StatusOr<IndexedVersionPtr> FollowedFiles::PresentVersionOf(const FollowedFile& file,
                                                             WorkAllowance allowance) const {
   const IndexedVersionPtr held = file.held == nullptr ? nullptr : file.held->version;
-  if (held != nullptr && held->snapshot() != nullptr) {
-    if (!file.is_listed) return engine_.versions.GrownVersionOf(held);
-    // A new open would hash all that has been read of the file again. But a file that was very
-    // short may have been too short to show its format.
-    if (held->stat().size >= Format::kProbeSize &&
-        EffectOf(held->snapshot()->ChangeAt(file.stat), FileHolder::kPath) != ChangeEffect::kSwitch)
-      return engine_.versions.GrownVersionOf(held);
+  // A file that was very short may have been too short to show its format.
+  if (held != nullptr && held->snapshot() != nullptr &&
+      (!file.is_listed || (held->stat().size >= Format::kProbeSize &&
+                           EffectOf(held->snapshot()->ChangeAt(file.stat), FileHolder::kPath) !=
+                               ChangeEffect::kSwitch))) {
+    // What may be a copy is compared again, and may then be searched from its start.
+    const uint64_t done = file.log.MayBeCopy(Clock::now()) ? 0 : file.log.bookmark.position;
+    OpenContainer container(engine_, held, {.allowance = allowance});
+    return engine_.versions.GrownTailOf(held, LastFramesOf(container, done).value_or(nullptr));
   }
   if (!file.is_listed) return SourceChanged();
   return OpenForSearch(

@@ -57,6 +57,7 @@ void Follower::List(SearchResult& result) {
     named.is_wanted_only_as_copy = false;
     if (named.log.bookmark.position != FollowedLog::kPastAll) continue;
     named.log.bookmark = {};
+    named.held = nullptr;
     named.has_news = true;
   }
   // The last lines of a named log may be in a rotation by the time that they are seen.

@@ -69,7 +69,8 @@ Status SearchRun(FileSearch& search, const query::RecordFrames& frames, const La
       const bool builds_filters = segment != nullptr && segment->needs_filters(batch[i] - first);
       ASSIGN_OR_RETURN(results[i],
                        SearchFrame(search.plan, frames, batch[i], builds_filters, workspace));
-      results[i].failure = ErrorAt(results[i].failure, "block ", batch[i]);
+      results[i].failure =
+          ErrorAt(results[i].failure, "block ", layout.left_out.frame_count + batch[i]);
       return OkStatus();
     }));
     for (size_t i = 0; i < batch.size(); ++i) {
@@ -108,7 +109,8 @@ Status SearchFrames(FileSearch& search) {
   ASSIGN_OR_RETURN(const LayoutPtr layout, search.container.GetLayout());
   ASSIGN_OR_RETURN(const auto frames,
                    search.container.format().OpenRecords(search.container, criteria));
-  const uint64_t end = layout->frames.size();
+  const uint64_t left_out = layout->left_out.frame_count;
+  const uint64_t end = left_out + layout->frames.size();
   if (end < search.start) return OkStatus();
   LineStatistics& statistics = search.outcome.statistics;
   statistics.has_lines = end > 0;
@@ -118,9 +120,9 @@ Status SearchFrames(FileSearch& search) {
     statistics.fields_passed_over = ~LineStatistics::FieldSet{0};
     return OkStatus();
   }
-  RETURN_IF_ERROR(search.start == 0
-                      ? SearchBySegment(search, *frames, *layout)
-                      : SearchRun(search, *frames, *layout, search.start, end, nullptr));
+  RETURN_IF_ERROR(search.start == 0 ? SearchBySegment(search, *frames, *layout)
+                                    : SearchRun(search, *frames, *layout, search.start - left_out,
+                                                end - left_out, nullptr));
   search.EndAt(end);
   return layout->stop ? search.CheckStop(layout->stop, layout->damage()) : OkStatus();
 }
