@@ -166,9 +166,7 @@ class FindRun : private CommandBase {
 
   ExitCode GiveUp(const Status& cause) {
     NoteWrongPaths();
-    output_.Flush().IgnoreError();
-    console_.Complain(std::string(cause.message()));
-    return failure_;
+    return output_.GiveUp(cause);
   }
 
   ExitCode Finish(const SearchResult& result, absl::string_view last_lines, bool has_found,

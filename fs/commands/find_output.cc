@@ -48,6 +48,13 @@ void FindOutput::Complain(const std::string& shown, const Status& failure) {
   console_.Fail(failure_);
 }
 
+ExitCode FindOutput::GiveUp(const Status& cause) {
+  Flush().IgnoreError();
+  const MutexLock lock(mutex_);
+  console_.Complain(std::string(cause.message()));
+  return failure_;
+}
+
 void FindOutput::Tell(const SearchResult& result, bool drops_remarks) {
   if (!drops_remarks) {
     const auto show = [this](const std::string& path) { return Shown(path); };

@@ -24,6 +24,8 @@ class FindOutput {
   Status Flush();
 
   void Complain(const std::string& shown, const Status& failure);
+  // For a failure that ends the whole search. Returns the exit code.
+  ExitCode GiveUp(const Status& cause);
   void Tell(const SearchResult& result, bool drops_remarks);
 
  private:

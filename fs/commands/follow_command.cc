@@ -41,10 +41,7 @@ class FollowRun : private CommandBase {
     }
     if (settings.folders.empty() && settings.named_files.empty()) return failure_;
     const Status ended = CatchingExceptions([&] { return Follow(std::move(settings)); });
-    if (console_.is_closed()) return console_.exit_code();
-    output_.Flush().IgnoreError();
-    console_.Complain(std::string(ended.message()));
-    return failure_;
+    return console_.is_closed() ? console_.exit_code() : output_.GiveUp(ended);
   }
 
  private:

@@ -6,6 +6,7 @@
 namespace framefs {
 namespace {
 
+// Timestamp::IsWithin goes by whole seconds, which would double the wait.
 bool MayStillGrow(const FileStat& archive) {
   const absl::Time written = absl::FromUnixSeconds(archive.modified.seconds) +
                              absl::Nanoseconds(archive.modified.nanoseconds);
@@ -82,7 +83,7 @@ Status FollowPass::PlanArchive(FollowedFile& archive) {
   archive.held = nullptr;
   ArchiveWalk& walk = archive.walk ? *archive.walk : archive.walk.emplace();
   // It is walked once it has stopped growing, unless it was there at the start.
-  if (!settings_.is_first_step && MayStillGrow(archive.stat)) return OkStatus();
+  if (!is_first_step_ && MayStillGrow(archive.stat)) return OkStatus();
   archive.needs_slow_pass = !allowance_.is_unlimited();
   if (archive.needs_slow_pass) return OkStatus();
   SearchScope walked;
@@ -223,16 +224,15 @@ void FollowPass::TakeOutcome(FollowedFile& file, FileOutcome outcome) {
 }
 
 Status FollowPass::Search(std::optional<int64_t>& day) {
-  for (const std::string& folder : settings_.folders) scope_.walks.push_back({.top = folder});
   scope_.Sort(engine_);
-
   if (!scope_.order.empty()) {
     SearchProgress progress{day};
     for (const FollowedFile* const file : in_scope_)
       progress.bookmarks.push_back(file->log.bookmark);
     SearchRequest request = settings_.request;
     request.allowance = allowance_;
-    request.shows_matches_at_once = settings_.is_first_step;
+    request.expects_more_files = !settings_.folders.empty();
+    request.shows_matches_at_once = is_first_step_;
     const auto take = [&](size_t file, ByteSpan line) {
       return settings_.sinks.take(scope_.files[file].path, line);
     };

@@ -22,7 +22,7 @@ struct FollowSettings {
   absl::flat_hash_set<std::string> folders;
   absl::flat_hash_set<std::string> named_files;  // logs, with their later rotations, and archives
   bool is_recursive = false;
-  bool is_first_step = true;
+
   FollowSinks sinks;
 };
 
@@ -35,8 +35,12 @@ class FollowPass {
   // With a limited `allowance`, it searches only about so many bytes, and leaves the files that
   // would take more to a slow pass.
   FollowPass(Engine& engine, FollowedFiles& files, const FollowSettings& settings,
-             WorkAllowance allowance)
-      : engine_(engine), files_(files), settings_(settings), allowance_(allowance) {}
+             WorkAllowance allowance, bool is_first_step = false)
+      : engine_(engine),
+        files_(files),
+        settings_(settings),
+        allowance_(allowance),
+        is_first_step_(is_first_step) {}
 
   // Finds out what is to be searched in the files, which are in the order of EndListing. Returns
   // false if it has left some of very many new files to a later pass.
@@ -58,6 +62,7 @@ class FollowPass {
   FollowedFiles& files_;
   const FollowSettings& settings_;
   const WorkAllowance allowance_;
+  const bool is_first_step_;
   uint64_t planned_bytes_ = 0;
   size_t planned_count_ = 0;
   SearchScope scope_;

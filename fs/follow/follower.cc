@@ -65,7 +65,7 @@ void Follower::List(SearchResult& result) {
     const bool is_known = files_.Knows(path, stat);
     FollowedFile& rotation = files_.Note(path, stat);
     if (is_known) continue;
-    rotation.starts_at_its_end = settings_.is_first_step;
+    rotation.starts_at_its_end = is_first_step_;
     rotation.is_wanted_only_as_copy = !is_beside_log;
   }
 }
@@ -143,13 +143,12 @@ StatusOr<std::chrono::milliseconds> Follower::Step() {
   const std::vector<FollowedFile*> news = files_.EndListing();
 
   // All that is there at the start is merged by time, however long that takes.
-
-  FollowPass pass(
-      engine_, files_, settings_,
-      settings_.is_first_step ? WorkAllowance::Unlimited() : WorkAllowance::UpTo(kQuickToSearch));
+  FollowPass pass(engine_, files_, settings_,
+                  is_first_step_ ? WorkAllowance::Unlimited() : WorkAllowance::UpTo(kQuickToSearch),
+                  is_first_step_);
   const bool has_planned_all = pass.Plan(news);
   RETURN_IF_ERROR(pass.Search(day_));
-  settings_.is_first_step = false;
+  is_first_step_ = false;
   for (const bool takes_large_files : {true, false}) StartSlowPass(news, takes_large_files);
   for (const std::string& path : files_.TakeLogsEmptiedWithoutCopy())
     result.remarks.AddEmptiedLog(path);

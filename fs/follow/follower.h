@@ -41,7 +41,7 @@ class Follower {
 
   Engine& engine_;
   FollowSettings settings_;
-
+  bool is_first_step_ = true;
   FollowedFiles files_{engine_};
   std::optional<int64_t> day_;                        // see SearchProgress
   absl::flat_hash_set<std::string> failing_folders_;  // as of the last listing

@@ -70,19 +70,14 @@ std::vector<Rotation> ListRotationsOf(const Engine& engine,
 }
 
 IndexedVersionPtr FindCopyOf(Engine& engine, const IndexedVersion& log, WorkAllowance allowance) {
-  // The copy may be renamed or compressed just now.
-  constexpr int kTries = 4;
   if (log.snapshot() == nullptr) return nullptr;
-  for (int tries = 0; tries < kTries; ++tries) {
-    std::vector<Rotation> rotations = ListRotationsOf(engine, {log.path()});
-    // A file that is being compressed is whole, and has the shorter name.
-    std::ranges::sort(rotations, {}, [](const Rotation& rotation) { return rotation.path.size(); });
-    for (const Rotation& rotation : rotations) {
-      if (rotation.stat.changed < log.stat().modified) continue;
-      const StatusOr<IndexedVersionPtr> copy = OpenInnermost(engine, rotation.path, allowance);
-      if (copy.ok() && StartsWithBytesOf(engine, *copy, log, allowance).value_or(false))
-        return *copy;
-    }
+  std::vector<Rotation> rotations = ListRotationsOf(engine, {log.path()});
+  // A file that is being compressed is whole, and has the shorter name.
+  std::ranges::sort(rotations, {}, [](const Rotation& rotation) { return rotation.path.size(); });
+  for (const Rotation& rotation : rotations) {
+    if (rotation.stat.changed < log.stat().modified) continue;
+    const StatusOr<IndexedVersionPtr> copy = OpenInnermost(engine, rotation.path, allowance);
+    if (copy.ok() && StartsWithBytesOf(engine, *copy, log, allowance).value_or(false)) return *copy;
   }
   return nullptr;
 }

@@ -82,7 +82,6 @@ class LineSearch::GroupParser {
           if (plan_.goal == SearchGoal::kMatches) kept = matches_.Add(time, record);
           return kept;
         });
-
     if (!parsed.ok() && kept.ok()) NoteFailure(parsed);
     return kept;
   }
@@ -118,11 +117,7 @@ struct LineSearch::Task {
 };
 
 LineSearch::LineSearch(SearchPlan& plan, GroupReceiver& receiver, uint64_t first_group)
-    : plan_(plan),
-      receiver_(receiver),
-      first_group_(first_group),
-
-      group_(first_group) {}
+    : plan_(plan), receiver_(receiver), first_group_(first_group), group_(first_group) {}
 
 LineSearch::~LineSearch() = default;
 
@@ -192,7 +187,6 @@ void LineSearch::OnOverlongText() { CurrentParser().AddUnknownText(); }
 
 void LineSearch::OnFailure(const Status& cause, uint64_t end) {
   CurrentParser().NoteFailure(cause);
-
   line_failure_ = cause;
   failed_until_ = std::max(failed_until_, end);
 }

@@ -50,7 +50,6 @@ class LineSearch final : public LineSplitter::Listener {
   SearchPlan& plan_;
   GroupReceiver& receiver_;
   const uint64_t first_group_;
-
   uint64_t group_;                        // that lines are being brought for
   std::unique_ptr<GroupParser> current_;  // of that group, once it is needed
   std::deque<std::shared_ptr<Task>> ended_;

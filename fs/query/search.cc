@@ -11,14 +11,14 @@ namespace {
 
 std::string FormatDay(int64_t time) { return query::FormatTime(time).substr(0, 10); }
 
-struct TimesFound {
+struct PassForTimes {
   query::TimesSeen times;  // of all records, or of the likely ones if some file has those
   PassResult pass;
 };
 
 // With `wants_one_day`, it fails as soon as it has seen two days.
-StatusOr<TimesFound> FindTimes(Engine& engine, SearchScope& scope, const SearchRequest& request,
-                               bool wants_one_day) {
+StatusOr<PassForTimes> FindTimes(Engine& engine, SearchScope& scope, const SearchRequest& request,
+                                 bool wants_one_day) {
   query::TimesSeen likely;
   query::TimesSeen unlikely;
   const auto add = [&](const FileOutcome& file) -> Status {
@@ -32,7 +32,7 @@ StatusOr<TimesFound> FindTimes(Engine& engine, SearchScope& scope, const SearchR
   ASSIGN_OR_RETURN(PassResult pass,
                    SearchFiles(engine, scope, request, {.goal = SearchGoal::kTimes, .check = add},
                                MatchSinks::None()));
-  return TimesFound{likely.empty() ? unlikely : likely, std::move(pass)};
+  return PassForTimes{likely.empty() ? unlikely : likely, std::move(pass)};
 }
 
 // `day` is the one that a time without a date was put on.
@@ -45,7 +45,7 @@ StatusOr<std::vector<std::string>> HintsOnRange(Engine& engine, SearchScope& sco
     hints.emplace_back("the range ends before it starts");
   } else if (!times.empty() && !times.Meet(range)) {
     // The search has not needed the end of a log whose index it could go by.
-    ASSIGN_OR_RETURN(const TimesFound all, FindTimes(engine, scope, request, false));
+    ASSIGN_OR_RETURN(const PassForTimes all, FindTimes(engine, scope, request, false));
     for (const size_t file : scope.order) {
       // A file that has moved since it was searched has told its times then.
       const Status& failure = all.pass.files[file].failure;
@@ -135,9 +135,10 @@ SearchResult ResultOf(const SearchScope& scope, const SearchRequest& request, in
 
 StatusOr<PassResult> SearchOn(Engine& engine, SearchScope& scope, const SearchRequest& request,
                               MatchSinks sinks, SearchProgress& progress) {
-  TimesFound found;
+  PassForTimes found;
   if (request.query.lacks_a_date() && !progress.day && request.goal == SearchGoal::kMatches) {
-    const bool is_one_file = scope.walks.empty() && scope.order.size() == 1;
+    const bool is_one_file =
+        scope.walks.empty() && !request.expects_more_files && scope.order.size() == 1;
     ASSIGN_OR_RETURN(found, FindTimes(engine, scope, request, !is_one_file));
     const bool may_lack_its_day = std::ranges::any_of(
         found.pass.files,

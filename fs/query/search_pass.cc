@@ -107,12 +107,14 @@ class SearchPass {
   // For a file that has changed under its search. If copytruncate has done that, the copy has the
   // matches that are still to be sent.
   void GoOnInCopy(size_t index, FileOutcome& outcome) {
-    constexpr int kTries = 3;  // gzip changes the copy's mtime when it has written it.
+    // The copy may be renamed or compressed just now, and gzip changes its mtime at the end.
+    constexpr int kTries = 8;
     const std::shared_ptr<const SearchScope::HeldFile> log = scope_.files[index].held;
     if (log == nullptr || log->version == nullptr) return;
     for (int tries = 0; tries < kTries && absl::IsAborted(outcome.failure); ++tries) {
       IndexedVersionPtr copy = FindCopyOf(engine_, *log->version, plan_.allowance);
-      if (copy == nullptr || IsSearched(copy->stat())) return;
+      if (copy == nullptr) continue;
+      if (IsSearched(copy->stat())) return;
       merger_.StartOver(index);
       outcome = Search(index, std::move(copy));
     }

@@ -18,6 +18,7 @@ struct SearchRequest {
   bool only_counts = false;                              // no match is sent
   // Someone may want no more than the first few, and none can be taken back.
   bool shows_matches_at_once = false;
+  bool expects_more_files = false;  // Later searches will have others, as for a followed folder.
 };
 
 struct PassSettings {
