@@ -76,7 +76,7 @@ struct Layout {
   // earlier layout keeps this, and any other finds them all again.
   struct Front {
     uint64_t frame_count = 0;
-    uint64_t size = 0;  // decoded
+    uint64_t size = 0;  // in the view; 0 in a format that stores records, which goes by frames
   };
 
   std::vector<Frame> frames;
@@ -88,7 +88,9 @@ struct Layout {
   SharedDetails parsed_details;
   // These two are not saved.
   Front left_out;
-  uint64_t end_of_last_index = 0;  // where a stream's own index follows its frames, as in xz
+  // For xz, where an index follows the frames of a stream. A scan may go on from here, so this is
+  // set only along with a whole frame, which makes any damage before it final.
+  uint64_t end_of_last_index = 0;
 
   Status Add(const Frame& frame) {
     RETURN_IF_ERROR(kFrameCountLimit.Check(frames.size() + 1));

@@ -10,10 +10,14 @@ bool SeekIndex::Extends(const SeekIndex& earlier) const {
     return false;
   }
   for (size_t i = 0; i < earlier.frame_count(); ++i) {
-    // Only an unfinished last frame gets longer.
+    const Frame& before = earlier.renderer->frame(i);
+    const uint64_t start = renderer->frame(i).source_offset;
+    // Only an unfinished last frame gets longer. An xz stream that is finished becomes its blocks.
     const bool may_grow = i + 1 == earlier.frame_count() && earlier.renderer->IsUnfinished(i);
-    if (renderer->frame(i).source_offset != earlier.renderer->frame(i).source_offset ||
-        FrameSize(i) < earlier.FrameSize(i) || (FrameSize(i) > earlier.FrameSize(i) && !may_grow)) {
+    if (may_grow && start > before.source_offset)
+      return start < before.source_end() || earlier.FrameSize(i) == 0;
+    if (start != before.source_offset || FrameSize(i) < earlier.FrameSize(i) ||
+        (FrameSize(i) > earlier.FrameSize(i) && !may_grow)) {
       return false;
     }
   }

@@ -27,10 +27,12 @@ class XzCodec final : public stream::Codec {
     const uint64_t tail = std::min(end - offset, kKiB);
     ASSIGN_OR_RETURN(const ByteSpan last, reader.Peek(end - tail, tail));
     end -= tail - (AsText(last).find_last_not_of('\0') + 1);
+    const size_t count_before = layout.frames.size();
     ASSIGN_OR_RETURN(const uint64_t reached, context.WithWorkspace([&](Workspace workspace) {
       return AddBlocksByIndexes(reader.source(), offset, end, layout, workspace.limits);
     }));
-    if (reached == offset) return layout.end_of_last_index = end;
+    if (layout.frames.size() > count_before) layout.end_of_last_index = end;
+    if (reached == offset) return end;
     no_index_before_ = reached;
     return std::nullopt;
   }

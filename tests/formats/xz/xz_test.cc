@@ -37,6 +37,34 @@ TEST(Xz, ManyStreamsAfterABreakAreStillFoundByTheirIndexes) {
   EXPECT_EQ(layout->frames.size(), 302) << "an empty stream has no block";
 }
 
+TEST(Xz, GrowthAfterAnEmptyStreamKeepsTheDamageBeforeThat) {
+  const std::string broken = XzStream(TextLines(100'000, 1));
+  for (const std::string& damage : {broken.substr(0, broken.size() / 2), std::string("garbage!")}) {
+    const std::string start = XzStream("first") + damage + XzStream("");
+    TestSources grown;
+    grown.Put("a.xz", start);
+    EXPECT_HAS(grown.Text("a.xz"), "DATA_LOSS");
+    AppendToFile(grown.folder() / "a.xz", XzStream("last"));
+    TestSources fresh;
+    fresh.Put("a.xz", start + XzStream("last"));
+    EXPECT_HAS(grown.Text("a.xz"), "DATA_LOSS");
+    EXPECT_BYTES(grown.Text("a.xz@/partial"), fresh.Text("a.xz@/partial"));
+  }
+}
+
+TEST(Xz, BlocksOfAFinishedStreamExtendWhatItGaveWhileItWasWritten) {
+  const std::string text = TextLines(100'000, 1);
+  const std::string stream = XzStream(text);
+  for (const size_t written : {size_t{12}, stream.size() / 2, stream.size() - 1}) {
+    TestSources sources;
+    sources.Put("a.xz", XzStream("first") + stream.substr(0, written));
+    const SlicedContent shorter = *sources.ContentOf("a.xz");
+    AppendToFile(sources.folder() / "a.xz", stream.substr(written));
+    EXPECT_TRUE(sources.ContentOf("a.xz")->Extends(shorter)) << written;
+    EXPECT_BYTES(sources.Text("a.xz"), "first" + text);
+  }
+}
+
 TEST(Xz, DamagedBlockCostsOnlyItsOwnRange) {
   constexpr size_t kInFirstBlockHeader = 14;
   TestSources sources;
