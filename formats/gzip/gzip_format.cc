@@ -40,6 +40,7 @@ class GzipCodec final : public stream::Codec {
       : Codec({.name = "gzip",
                .magic = kMagic,
                .allows_any_trailer = true,
+               .locates_by_decoding = true,
                .flush_suffix = absl::string_view("\0\0\xff\xff", 4)}) {}
 
   // Only decoding finds the end of a member.

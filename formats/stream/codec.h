@@ -21,6 +21,7 @@ class Codec {
     bool has_skippable_frames = false;
     bool pads_between_streams = false;  // with zeros, in fours
     bool allows_any_trailer = false;    // see IsTrailer
+    bool locates_by_decoding = false;   // so what Locate adds has passed its checks
     // What a flush leaves at the end. Nothing if it cannot be told; empty if any block border will
     // do.
     std::optional<absl::string_view> flush_suffix;

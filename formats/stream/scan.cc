@@ -68,10 +68,10 @@ class Scan {
     ASSIGN_OR_RETURN(const std::optional<uint64_t> end,
                      codec_->Locate(reader_, offset, layout_, context_));
     const uint64_t work = reader_.work_done() - work_before;
-    if (end) {
-      work_to_locate_last_ = work;
-    } else {
+    if (!end) {
       false_walks_.Add(work);
+    } else if (!codec_->traits().locates_by_decoding) {
+      work_to_locate_last_ = work;
     }
     return end;
   }

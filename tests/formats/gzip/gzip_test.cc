@@ -30,6 +30,18 @@ TEST(Gzip, WrongCrcCostsOnlyItsOwnMember) {
   EXPECT_EQ(sources.Read(*sources.ContentOf("a.gz"), 5, 6).value_or("failed"), "second");
 }
 
+TEST(Gzip, StrayTextAfterManySmallMembersCostsNoLaterOne) {
+  std::string file;
+  std::string text;
+  for (size_t i = 1; i <= 6000; ++i) {
+    absl::StrAppend(&text, i, "\n");
+    absl::StrAppend(&file, GzipMember(absl::StrCat(i, "\n")), i % 2500 == 0 ? "stray\n" : "");
+  }
+  TestSources sources;
+  sources.Put("a.gz", file);
+  EXPECT_BYTES(sources.Text("a.gz@/partial"), text);
+}
+
 TEST(Gzip, WrongSizeIsDamage) {
   const std::string member = GzipMember("text");
   EXPECT_HAS(TestSources().TextOf("a.gz", Flipped(member, member.size() - 4)),
