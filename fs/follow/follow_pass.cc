@@ -64,6 +64,10 @@ StatusOr<bool> FollowPass::HasSomethingToSearch(FollowedFile& file) {
   const bool was_unwanted = file.log.bookmark.position == FollowedLog::kPastAll;
   ASSIGN_OR_RETURN(const FollowedFiles::SearchNeed need, files_.Mark(file, allowance_));
   if (need == kNotYetKnown) return false;
+  if (file.is_wanted_only_as_copy && file.log.copy_state == FollowedLog::CopyState::kUnknown) {
+    file.has_news = false;
+    return false;
+  }
   if (file.is_wanted_only_as_copy && file.log.copy_state == FollowedLog::CopyState::kOriginal &&
       file.log.bookmark.position == 0) {
     file.log.bookmark.position = FollowedLog::kPastAll;

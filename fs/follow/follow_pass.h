@@ -22,7 +22,6 @@ struct FollowSettings {
   absl::flat_hash_set<std::string> folders;
   absl::flat_hash_set<std::string> named_files;  // logs, with their later rotations, and archives
   bool is_recursive = false;
-
   FollowSinks sinks;
 };
 

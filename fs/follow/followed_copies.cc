@@ -180,6 +180,7 @@ StatusOr<FollowedFiles::SearchNeed> FollowedFiles::Mark(FollowedFile& file,
                    file.is_member() ? PresentVersionOf(file, allowance) : file.held->version);
   OpenContainer container(engine_, version, {.allowance = allowance});
   // The marks of a view are all in its first frames, so they are final once those are left out.
+  // A format that stores records is marked by its stored bytes, and leaves out no size.
   const LayoutPtr earlier = version->index_before_growth().layout;
   if (earlier != nullptr && earlier->left_out.size > 0) return SearchNeed::kNow;
   ASSIGN_OR_RETURN(BytesToMark bytes, BytesToMark::Of(container));

@@ -123,18 +123,17 @@ void Follower::WaitForSlowPasses() const {
   for (const SlowPass& pass : slow_passes_) pass.ended.wait();
 }
 
-// Of all that has been read, only the ends of the files that are growing will be wanted again.
-void Follower::LetGo() {
-  constexpr uint64_t kRoomForEnds = 8 * kMiB;
+void Follower::CloseFiles() {
   files_.CloseOldest();
   engine_.descriptors.CloseIdle();
   engine_.tree.CloseIdle();
-  if (slow_passes_.empty()) engine_.cache.ShrinkTo(kRoomForEnds);
 }
 
 StatusOr<std::chrono::milliseconds> Follower::Step() {
   // Even bzip2 decodes this in half a second.
   constexpr uint64_t kQuickToSearch = 16 * kMiB;
+  // Of all that has been read, only the ends of the files that are growing will be wanted again.
+  constexpr uint64_t kRoomForEnds = 8 * kMiB;
   const Clock::time_point start = Clock::now();
   RETURN_IF_ERROR(TakeBackEndedPasses());
   SearchResult result;
@@ -149,11 +148,13 @@ StatusOr<std::chrono::milliseconds> Follower::Step() {
   const bool has_planned_all = pass.Plan(news);
   RETURN_IF_ERROR(pass.Search(day_));
   is_first_step_ = false;
+  // This comes before the new slow passes, since a large stream that grows needs one at each step.
+  if (slow_passes_.empty()) engine_.cache.ShrinkTo(kRoomForEnds);
   for (const bool takes_large_files : {true, false}) StartSlowPass(news, takes_large_files);
   for (const std::string& path : files_.TakeLogsEmptiedWithoutCopy())
     result.remarks.AddEmptiedLog(path);
   settings_.sinks.tell(result);
-  LetGo();
+  CloseFiles();
   if (!has_planned_all) return std::chrono::milliseconds(0);
   const auto took = std::chrono::ceil<std::chrono::milliseconds>(Clock::now() - start);
   return std::clamp(4 * took, timing::kLeastFollowPause, timing::kMostFollowPause);

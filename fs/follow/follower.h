@@ -37,7 +37,7 @@ class Follower {
   void List(SearchResult& result);
   void StartSlowPass(std::vector<FollowedFile*> news, bool takes_large_files);
   Status TakeBackEndedPasses();
-  void LetGo();
+  void CloseFiles();
 
   Engine& engine_;
   FollowSettings settings_;

@@ -27,6 +27,7 @@ StatusOr<LayoutPtr> LastFramesOf(OpenContainer& container, uint64_t position) {
   if (line <= index->offsets[0]) return nullptr;
   // The next search looks for the newline before that line.
   const size_t count = std::min(index->FrameAt(line - 1), most);
+  if (count == 0) return nullptr;
   return std::make_shared<const Layout>(layout->WithoutFirst(count, index->offsets[count]));
 }
 

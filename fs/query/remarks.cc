@@ -102,7 +102,7 @@ std::vector<std::string> Remarks::Lines(PathWriter show) const {
       ": truncated or rewritten, with no copy in sight, so lines may be missing or come again; "
       "if it has rotations in another folder, follow that too");
   add("did not search ", foreign_rotations_,
-      ": named like a rotation, but in another folder, and with other lines than the log has had; "
+      ": named like a rotation, but in another folder, and not known to be a copy of the log; "
       "if it is one, follow that folder too");
   add("no record has a time in ", without_times_,
       ", so the range matches nothing there; name the field with -o time_field=FIELD");

@@ -2,6 +2,7 @@
 #include <future>
 #include <thread>
 
+#include "absl/strings/escaping.h"
 #include "tests/fs/follow/follower_fixture.h"
 
 namespace framefs::test {
@@ -357,6 +358,20 @@ TEST_F(Following, TakesOnlyCopiesOfANamedLogFromAFolderBesideIt) {
   EXPECT_EQ(News(), Requests(12, 13));
 }
 
+TEST_F(Following, TakesNothingFromAnotherLogsRotationThatArrivesInPieces) {
+  Do("mkdir other");
+  Append("app.log", Requests(0, 1));
+  Start("id~", "app.log");
+  EXPECT_EQ(News(), Requests(0, 1));
+  std::string news;
+  for (const std::string& piece : Cut(GzipMember(Requests(10, 20)), 20)) {
+    Append("other/app.log.1.gz", piece);
+    news += News();
+  }
+  EXPECT_EQ(news.find('{'), std::string::npos) << news;
+  EXPECT_HAS(news, "did not search 1 file (other/app.log.1.gz)");
+}
+
 TEST_F(Following, KnowsTheCompressedTwinOfALogThatWasRenamed) {
   Append("a.log", Requests(0, 3));
   Start();
@@ -375,6 +390,20 @@ TEST_F(Following, KeepsLittleOfWhatItHasDecoded) {
     EXPECT_EQ(News(), "");
   }
   EXPECT_LE(sources_.engine().cache.bytes_cached(), 8 * kMiB);
+}
+
+TEST_F(Following, KeepsLittleOfAStreamThatNeedsASlowPassAtEachStep) {
+  std::string text;
+  for (uint64_t i = 0; i < 40; ++i)
+    absl::StrAppend(&text, R"({"id":")", absl::Base64Escape(RandomBytes(600 * kKiB, i)), "\"}\n");
+  Start("id=none");
+  for (const std::string& piece : Cut(GzipMember(text), kMiB)) {
+    Append("a.gz", piece);
+    ASSERT_TRUE(follower_->Step().ok());
+    follower_->WaitForSlowPasses();
+  }
+  EXPECT_GT(sources_.engine().stats.bytes_decoded.value(), 24 * kMiB);
+  EXPECT_LE(sources_.engine().cache.bytes_cached(), 16 * kMiB);
 }
 
 TEST_F(Following, NamesADamagedFileAndTextOnce) {
