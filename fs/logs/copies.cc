@@ -104,7 +104,8 @@ class CompressedCopyFinder {
   void PairByName() {
     std::vector<size_t> same_name;
     for (const size_t file : scope_.order) {
-      if (!same_name.empty() && scope_.files[same_name[0]].name != scope_.files[file].name)
+      if (!same_name.empty() &&
+          scope_.files[same_name[0]].name_number != scope_.files[file].name_number)
         same_name.clear();
       for (const size_t earlier : same_name) {
         if (scope_.files[earlier].path != scope_.files[file].path)

@@ -23,7 +23,7 @@ class ScopeOpener {
     std::vector<SearchScope::File*> files = FilesToKeepOpen();
     // If copytruncate has emptied a log before it is opened, the copy is whole afterwards.
     const auto rotations = std::stable_partition(files.begin(), files.end(), [&](const auto* file) {
-      return !file->name.is_rotation() && !copies.contains(file);
+      return !file->is_rotation && !copies.contains(file);
     });
     Open({files.begin(), rotations});
     Open({rotations, files.end()});
@@ -42,8 +42,8 @@ class ScopeOpener {
     std::vector<std::tuple<bool, Timestamp, SearchScope::File*>> ranked;
     ranked.reserve(files.size());
     for (SearchScope::File* const file : files) {
-      ranked.emplace_back(IsBeingWritten(file->stat) || file->name.is_rotation(),
-                          file->stat.changed, file);
+      ranked.emplace_back(IsBeingWritten(file->stat) || file->is_rotation, file->stat.changed,
+                          file);
     }
     std::ranges::sort(ranked, std::greater());
     files.resize(kMostKeptOpen);

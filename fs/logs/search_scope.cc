@@ -147,9 +147,11 @@ void SearchScope::Sort(const Engine& engine) {
   // Of several hard links the first counts, unless only a later one has the suffix of a format.
   absl::flat_hash_map<std::pair<uint64_t, uint64_t>, size_t> chosen;
   const auto has_suffix = [](const File& file) { return ViewPathOf(file.path) != file.path; };
+  std::vector<LogName> names(files.size());
   for (size_t i = 0; i < files.size(); ++i) {
     File& file = files[i];
-    file.name = LogName::Of(file.path);
+    names[i] = LogName::Of(file.path);
+    file.is_rotation = names[i].is_rotation();
     if (file.stat.size == 0 && !file.was_given) continue;
     const auto [known, is_first] =
         chosen.try_emplace({IdOfFile(engine, file.path, file.stat), file.extra}, i);
@@ -158,7 +160,16 @@ void SearchScope::Sort(const Engine& engine) {
   order.clear();
   for (const auto& [id, i] : chosen) order.push_back(i);
   std::ranges::sort(order, {},
-                    [this](const size_t& i) { return std::tie(files[i].name, files[i].path, i); });
+                    [&](const size_t& i) { return std::tie(names[i], files[i].path, i); });
+  uint32_t log_number = 0;
+  uint32_t name_number = 0;
+  for (const LogName* previous = nullptr; const size_t i : order) {
+    if (previous != nullptr && previous->log != names[i].log) ++log_number;
+    if (previous != nullptr && *previous != names[i]) ++name_number;
+    files[i].log_number = log_number;
+    files[i].name_number = name_number;
+    previous = &names[i];
+  }
 }
 
 uint64_t SearchScope::Signature() const {

@@ -34,9 +34,12 @@ struct SearchScope {
     std::string path;
     FileStat stat;  // a search sets it to that of the version which it has read
     std::shared_ptr<const HeldFile> held;
-    LogName name;            // Sort sets it
-    uint64_t bytes_key = 0;  // a search sets it too; see IndexedVersion::BytesKey
-    uint64_t extra = 0;      // tells an extra from its source, whose path and attributes it has
+    // Sort numbers the logs, and the LogNames. That takes less memory than the names would.
+    uint32_t log_number = 0;
+    uint32_t name_number = 0;
+    uint64_t bytes_key = 0;    // a search sets it; see IndexedVersion::BytesKey
+    uint64_t extra = 0;        // tells an extra from its source, whose path and attributes it has
+    bool is_rotation = false;  // by its LogName; Sort sets it
     bool is_opened_by_content = false;  // a search sets it once it has met compressed data
     bool was_given = false;             // to AddFile, so its path may not lead to it
     bool is_in_stream = false;          // a member of a compressed archive; to go back takes long

@@ -23,9 +23,9 @@ MatchMerger::MatchMerger(const SearchScope& scope, std::span<const int64_t> earl
 void MatchMerger::Rank(const SearchScope& scope) {
   uint32_t next_rank = 0;
   for (auto first = scope.order.begin(); first != scope.order.end();) {
-    const std::string& log = scope.files[*first].name.log;
+    const uint32_t log = scope.files[*first].log_number;
     const auto end = std::find_if(first + 1, scope.order.end(),
-                                  [&](size_t file) { return scope.files[file].name.log != log; });
+                                  [&](size_t file) { return scope.files[file].log_number != log; });
     std::vector<size_t> by_view(first, end);
     std::ranges::stable_sort(by_view, {},
                              [&](size_t file) { return ViewPathOf(scope.files[file].path); });
