@@ -32,10 +32,12 @@ TEST_F(ZipFiles, EachWriterAndMethodGivesTheTreeThatItPacked) {
   int number = 0;
   for (const char* const write :
        {"zip -qry $Z .", "zip -qry -0 $Z .", "zip -qry -Z bzip2 $Z .", "zip -qry -fz $Z .",
-        "zip -qry - . | cat >$Z", "bsdtar --format zip -cf $Z .",
-        "bsdtar --format zip --options zip:zip64 -cf - . | cat >$Z", "7z a -tzip -snl $Z .",
-        "7z a -tzip -snl -mm=LZMA $Z .", "7z a -tzip -snl -mm=LZMA:eos=off $Z .",
-        "7z a -tzip -snl -mm=XZ $Z .", "7z a -tzip -snl -mm=BZip2 $Z ."}) {
+        "bsdtar --format zip -cf $Z .", "bsdtar --format zip --options zip:zip64 -cf - . | cat >$Z",
+        "7z a -tzip -snl $Z .", "7z a -tzip -snl -mm=LZMA $Z .",
+        "7z a -tzip -snl -mm=LZMA:eos=off $Z .", "7z a -tzip -snl -mm=XZ $Z .",
+        "7z a -tzip -snl -mm=BZip2 $Z .",
+        // Debian's zip 3.0-13 cannot write a link to a pipe, so this comes last.
+        "rm link; zip -qr - . | cat >$Z"}) {
     const std::string name = absl::StrCat(++number, ".zip");
     Output(
         absl::StrCat("export LC_ALL=C.UTF-8 TZ=Asia/Tokyo Z=$PWD/src/", name, "; cd t; ", write));
